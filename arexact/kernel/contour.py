@@ -1,0 +1,161 @@
+"""Tail probabilities from a moment generating function, along a saddlepoint contour.
+
+For ``c > 0`` where ``M`` is finite, ``P(Q > 0)`` is the integral of ``M(s) / (2 pi i s)`` up the
+line ``Re s = c``; for ``c < 0`` the same integral is ``-P(Q < 0)``. Imhof's formula is the limit
+``c = 0``, where small tails cancel to noise. At the saddlepoint nothing cancels.
+
+Every routine takes a batch of quadratic forms, because most of the cost of one is overhead.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from arexact.kernel.arrays import TINY, Array
+
+# (forms, s) -> log M of those forms, for s of shape (len(forms), nodes) above the real axis.
+LogMgf = Callable[[Array, Array], Array]
+
+_STEP = 0.2
+_FIRST_NODES = 22
+_HALVINGS = 12
+_NEGLIGIBLE = 1e-14
+_LAST_NODE = 600.0  # sinh overflows soon after
+_UNDERFLOW = -760.0
+_OFF_AXIS = 1e-5
+_AROUND_GUESS = np.array([0.3, 0.55, 0.8, 1.05, 1.35, 1.9])
+
+
+class IntegrationError(ArithmeticError):
+    """The integral did not settle, so no probability is reported."""
+
+
+class Tails(NamedTuple):
+    """``P(Q < 0)`` and ``P(Q > 0)``, each with relative accuracy."""
+
+    lower: Array
+    upper: Array
+
+    def normal_scores(self) -> Array:
+        """The standard normal quantile of ``upper``, taken from the smaller tail."""
+        score = special.ndtri(np.maximum(np.minimum(self.lower, self.upper), TINY))
+        return np.where(self.upper < self.lower, score, -score)
+
+
+def contour_integral(
+    log_mgf: LogMgf,
+    forms: Array,
+    center: Array,
+    scale: Array,
+    *,
+    bend: float = 0.0,
+    settled: float = 1e-5,
+) -> Array:
+    """The tail on the side of ``center``, by the trapezoid rule in ``t = scale * sinh(u)``.
+
+    ``bend`` tilts the contour, which damps the oscillation that a threshold brings. The step is
+    halved until that moves the sum by less than ``settled``; the error is about its square.
+    """
+
+    def terms(rows: Array, u: Array) -> Array:
+        # The first node sits just off the real axis, where the branch of log M is defined.
+        path = bend * (np.cosh(u) - 1) + 1j * np.maximum(np.sinh(u), 1e-7)
+        s = center[rows, None] + scale[rows, None] * path
+        logs = log_mgf(forms[rows], s) - np.log(s / center[rows, None])
+        if u[0] == 0:
+            peak[rows] = logs[:, 0].real
+        logs = logs - peak[rows, None]
+        logs.real = np.minimum(logs.real, 50.0)
+        return np.exp(logs) * (np.cosh(u) - 1j * bend * np.sinh(u))
+
+    peak, reach = np.zeros(len(forms)), np.zeros(len(forms), dtype=int)
+    fine, coarse = np.full(len(forms), -0.5), np.full(len(forms), -0.5)
+    rows, done = np.arange(len(forms)), 0
+    while rows.size:
+        if done * _STEP > _LAST_NODE:
+            raise IntegrationError("The integrand decays too slowly for an accurate probability.")
+        count = min(max(_FIRST_NODES, done), 200)
+        values = terms(rows, _STEP * np.arange(done, done + count))
+        sizes = np.abs(values)
+        # Past the first negligible term a tilted contour may climb again, so stop there.
+        spent = np.logical_or.accumulate(sizes < _NEGLIGIBLE, axis=1)
+        if not (spent | (sizes < 1e3)).all():
+            raise IntegrationError("The integrand grows along the contour.")
+        kept = np.where(spent, 0.0, values.real)
+        fine[rows] += kept.sum(axis=1)
+        coarse[rows] += kept[:, ::2].sum(axis=1)
+        reach[rows] += (~spent).sum(axis=1)
+        rows, done = rows[~spent[:, -1]], done + count
+
+    total, previous = _STEP * fine, 2 * _STEP * coarse
+    for halving in range(1, _HALVINGS + 2):
+        rows = np.flatnonzero(~(np.abs(total - previous) <= settled * total))
+        if not rows.size:
+            return np.exp(peak + np.log(total * scale / (np.pi * np.abs(center))))
+        step = _STEP / 2**halving
+        u = step * np.arange(1, reach[rows].max() * 2**halving, 2)
+        kept = np.where(u < _STEP * reach[rows, None], terms(rows, u).real, 0.0)
+        previous = total.copy()
+        total[rows] = total[rows] / 2 + step * kept.sum(axis=1)
+    raise IntegrationError("The integral did not settle.")
+
+
+def tails_from_mgf(log_mgf: LogMgf, spread: Array) -> Tails:
+    """Both tails at zero of quadratic forms known through ``log M`` alone.
+
+    ``spread`` is each form's standard deviation, to within a factor of a hundred or so.
+    """
+    forms = np.arange(len(spread))
+    height = 0.01 / spread
+    near_zero = log_mgf(forms, 1j * height[:, None])[:, 0]
+    mean = near_zero.imag / height
+    variance = np.maximum(-2 * near_zero.real / height**2, 1e-6 * spread**2)
+    side = np.where(mean > 0, -1.0, 1.0)
+    normal_saddle = (np.abs(mean) + np.sqrt(mean**2 + 4 * variance)) / (2 * variance)
+    distance, scale = _saddlepoints(log_mgf, side, normal_saddle)
+    small = np.zeros(len(forms))
+    live = np.flatnonzero(np.isfinite(distance))
+    if live.size:
+        small[live] = contour_integral(log_mgf, live, (side * distance)[live], scale[live])
+    small = np.minimum(small, 1.0)
+    return Tails(np.where(side > 0, 1 - small, small), np.where(side > 0, small, 1 - small))
+
+
+def _saddlepoints(log_mgf: LogMgf, side: Array, guess: Array) -> tuple[Array, Array]:
+    """Distance to the minimum of ``M(c) / |c|`` and its width; NaN where the tail is zero.
+
+    Just above the real axis, the phase of ``M`` is the slope of ``log M`` times the height, and
+    it jumps by ``pi / 2`` at each singularity. So one complex value gives the level, the slope
+    and whether ``M`` is finite there.
+    """
+    count = len(side)
+    distance, scale = np.full(count, np.nan), np.full(count, np.nan)
+    rows = np.arange(count)
+    nodes = guess[:, None] * _AROUND_GUESS
+    for _ in range(60):
+        logs = log_mgf(rows, nodes * (side[rows, None] + 1j * _OFF_AXIS))
+        phase = side[rows, None] * logs.imag
+        finite = phase < 0.4
+        slope = (phase / _OFF_AXIS - 1) / nodes
+        before = np.logical_and.accumulate(finite & (slope < 0), axis=1).sum(axis=1)
+        index = np.arange(len(rows))
+        below, above = np.maximum(before - 1, 0), np.minimum(before, nodes.shape[1] - 1)
+        low, high = nodes[index, below], nodes[index, above]
+        rise = slope[index, above] - slope[index, below]
+        found = (low < high) & finite[index, above] & (rise * (high - low) < 2)
+        width = (high - low)[found] / rise[found]
+        distance[rows[found]] = low[found] - slope[index, below][found] * width
+        scale[rows[found]] = np.sqrt(width)
+        # M(c) bounds the tail, so a tiny value settles it; so does a form of one sign.
+        vanishes = np.where(finite, logs.real, 0.0).min(axis=1) < _UNDERFLOW
+        vanishes |= (before == nodes.shape[1]) & (low > 1e14 * guess[rows])
+        low, high = np.where(before == 0, low / 100, low), np.where(low < high, high, high * 30)
+        high = np.where(before == 0, nodes[:, 0], high)
+        rest = ~(found | vanishes)
+        rows = rows[rest]
+        if not rows.size:
+            return distance, scale
+        nodes = low[rest, None] * (high / low)[rest, None] ** np.linspace(-0.01, 1.01, 9)
+    raise IntegrationError("No saddlepoint was found.")

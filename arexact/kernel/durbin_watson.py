@@ -1,0 +1,81 @@
+"""Durbin-Watson statistics at any lag, and their exact distribution without eigenvalues."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from arexact.kernel.arrays import TINY, Array, transpose
+from arexact.kernel.contour import Tails, tails_from_mgf
+from arexact.kernel.spectral import gram_logdet, inverse_gram, toeplitz_logdet
+
+
+def statistics(residuals: Array, lags: Sequence[int]) -> Array:
+    """The statistic of each row of residuals (regressions, n) at each lag."""
+    changes = (residuals[:, lag:] - residuals[:, :-lag] for lag in lags)
+    sums = np.stack([np.einsum("rn,rn->r", change, change) for change in changes], axis=1)
+    return sums / np.maximum(np.einsum("rn,rn->r", residuals, residuals), TINY)[:, None]
+
+
+def tails(observed: Array, bases: Array, lags: Sequence[int]) -> Tails:
+    """``P(DW > observed)`` as ``lower`` and ``P(DW < observed)`` as ``upper``.
+
+    ``observed`` is (regressions, lags) and ``bases`` holds each regression's orthonormal
+    regressors, (regressions, n, k). The tails are those of the form ``e'(observed - A)e``, flat
+    in the order of ``observed``.
+    """
+    count, size, width = bases.shape
+    spectra = [_cosine_coordinates(bases, lag) for lag in lags]
+    shares = np.stack([share for share, _ in spectra])
+    coordinates = np.stack([rotated for _, rotated in spectra], axis=1)
+    coordinates = coordinates.reshape(count * len(lags), size, width)
+    position = np.tile(np.arange(len(lags)), count)
+    blocks = np.asarray(lags)[position]
+    value = observed.ravel()
+
+    def log_mgf(forms: Array, s: Array) -> Array:
+        low = 1 - 2 * s * value[forms, None]
+        high = low + 8 * s
+        # A block of m rows has the eigenvalue low, and those of the Toeplitz matrix of m - 1.
+        lag = blocks[forms, None]
+        length, longer = np.divmod(size, lag)
+        logdet = lag * np.log(low) + (lag - longer) * toeplitz_logdet(low, high, length - 1)
+        if longer.any():
+            logdet += longer * toeplitz_logdet(low, high, length)
+        if width:
+            basis = coordinates if len(value) == 1 else coordinates[forms]
+            share = shares if len(lags) == 1 else shares[position[forms]]
+            logdet += gram_logdet(inverse_gram(low, high, share, basis, basis), s)
+        return -logdet / 2
+
+    return tails_from_mgf(log_mgf, np.sqrt(2 * (size - width) * (2 + (value - 2) ** 2)))
+
+
+def approximate_scores(observed: Array, bases: Array, lags: Sequence[int]) -> Array:
+    """Normal scores from the exact mean and variance: a cheap, smooth guide for searches."""
+    _, size, width = bases.shape
+    free = size - width
+    scores = np.empty_like(observed)
+    for column, lag in enumerate(lags):
+        changes = bases[:, lag:] - bases[:, :-lag]
+        gram = transpose(changes) @ changes
+        squares = np.einsum("rii->r", gram)
+        overlap = np.einsum("rnk,rnk->r", changes[:, lag:], changes[:, :-lag])
+        trace = 2 * (size - lag) - squares
+        trace_of_square = 4 * (size - lag) + 2 * max(size - 2 * lag, 0)
+        trace_of_square = trace_of_square - 4 * (squares - overlap) + (gram**2).sum(axis=(1, 2))
+        variance = 2 * (trace_of_square - trace**2 / free) / (free * (free + 2))
+        scores[:, column] = (observed[:, column] - trace / free) / np.sqrt(variance + 1e-12)
+    # A Cornish-Fisher term for the short tails of a bounded statistic.
+    return scores * (1 + (scores**2 - 3) / (4 * (free + 2)))
+
+
+def _cosine_coordinates(bases: Array, lag: int) -> tuple[Array, Array]:
+    """Rotate to the basis where the lag's matrix is diagonal: one DCT-II for each phase."""
+    shares, rotated = [], []
+    for phase in range(lag):
+        block = bases[:, phase::lag]
+        length = block.shape[1]
+        shares.append(np.sin(np.pi / (2 * length) * np.arange(length)) ** 2)
+        rotated.append(fft.dct(block, axis=1, norm="ortho") if block.size else block)
+    return np.concatenate(shares), np.concatenate(rotated, axis=1)

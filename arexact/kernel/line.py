@@ -1,0 +1,208 @@
+"""Crossings and maxima of functions of one variable that are evaluated in batches.
+
+A function returns several smooth columns, and what counts is their minimum. A call costs about
+the same for one point as for ten, so each round tries a few points in every open bracket.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from arexact.kernel.arrays import Array
+
+Columns = Callable[[Array], Array]
+Interval = tuple[float, float]
+
+_ROUNDS = 60
+
+
+class _Curve:
+    """The points evaluated so far, in order."""
+
+    def __init__(self, function: Columns, grid: Array, columns: Array | None) -> None:
+        self.function, self.grid, self.x = function, grid, grid
+        self.columns = function(grid) if columns is None else columns
+        self.lowest = self.columns.min(axis=1)
+
+    def cell(self, x: float) -> float:
+        """Width of the grid cell around ``x``: the scale on which the function moves there."""
+        right = min(max(int(np.searchsorted(self.grid, x)), 1), len(self.grid) - 1)
+        return max(float(self.grid[right] - self.grid[right - 1]), 1e-9 * abs(x))
+
+    def add(self, points: list[float]) -> bool:
+        new = np.array(sorted(set(points).difference(self.x.tolist())))
+        new = new[(new > self.x[0]) & (new < self.x[-1])]
+        if not new.size:
+            return False
+        x = np.concatenate([self.x, new])
+        order = np.argsort(x)
+        self.x, self.columns = x[order], np.vstack([self.columns, self.function(new)])[order]
+        self.lowest = self.columns.min(axis=1)
+        return True
+
+    def nearest(self, x: float, count: int) -> Array:
+        return np.argsort(np.abs(self.x - x))[:count]
+
+    def peaks(self, sign: float) -> tuple[Array, Array]:
+        """Local maxima of ``sign * lowest``, and how high each could reach between its points."""
+        values = sign * self.lowest
+        if len(values) < 3:
+            return np.zeros(0, dtype=int), np.zeros(0)
+        rises, steps = np.diff(values), np.diff(self.x)
+        inner = np.flatnonzero((rises[:-1] >= 0) & (rises[1:] <= 0))
+        ratio = np.clip(steps[inner + 1] / steps[inner], 0.25, 4)
+        gain = np.maximum(rises[inner] * ratio, -rises[inner + 1] / ratio)
+        return inner + 1, values[inner + 1] + gain
+
+
+def nonnegative_intervals(
+    function: Columns, grid: Array, columns: Array | None = None, tolerance: float = 1e-7
+) -> list[Interval]:
+    """Every interval of ``[grid[0], grid[-1]]`` on which all columns are at least zero.
+
+    Peaks and dips that could cross zero between grid points are looked into. Each end is the
+    outer side of a bracket no wider than ``tolerance`` grid cells.
+    """
+    curve = _Curve(function, grid, columns)
+    for number in range(_ROUNDS):
+        inside, x = curve.lowest >= 0, curve.x
+        points: list[float] = []
+        for left in np.flatnonzero(inside[1:] != inside[:-1]):
+            low, high = float(x[left]), float(x[left + 1])
+            enough = tolerance * curve.cell((low + high) / 2)
+            if high - low > enough:
+                points += _around_crossing(curve, left, enough)
+                if number >= 3:
+                    points.append((low + high) / 2)
+        for sign in (1.0, -1.0):
+            for peak, reach in zip(*curve.peaks(sign)):
+                hidden = sign * curve.lowest[peak] < 0 < reach
+                if hidden and x[peak + 1] - x[peak - 1] > 100 * tolerance * curve.cell(x[peak]):
+                    points += [(x[peak - 1] + x[peak]) / 2, (x[peak] + x[peak + 1]) / 2]
+        if not curve.add(points):
+            break
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], curve.lowest >= 0, [0]])))
+    x = np.concatenate([curve.x[:1], curve.x, curve.x[-1:]])
+    return [(float(x[start]), float(x[stop + 1])) for start, stop in edges.reshape(-1, 2)]
+
+
+def _around_crossing(curve: _Curve, left: int, enough: float) -> list[float]:
+    """Two points that should straddle the crossing, by inverse interpolation."""
+    low, high = float(curve.x[left]), float(curve.x[left + 1])
+    rejected = left if curve.lowest[left] < 0 else left + 1
+    column = curve.columns[:, np.argmin(curve.columns[rejected])]
+    secant = low + (high - low) * float(column[left] / (column[left] - column[left + 1]))
+    others = [row for row in curve.nearest(secant, 4) if row not in (left, left + 1)]
+    rows = [left, left + 1, *others[:2]]
+    table, values = curve.x[rows].tolist(), column[rows].tolist()
+    guess, error = secant, (high - low) / 4
+    if len(rows) > 2 and len(set(values)) == len(values):
+        for order in range(1, len(rows)):  # Neville's scheme
+            previous = table[0]
+            table = [
+                (values[i + order] * table[i] - values[i] * table[i + 1])
+                / (values[i + order] - values[i])
+                for i in range(len(table) - 1)
+            ]
+        if low < table[0] < high:
+            guess, error = table[0], min(error, abs(table[0] - previous))
+    error = max(error, 0.45 * enough)
+    return [max(guess - error, (low + guess) / 2), min(guess + error, (guess + high) / 2)]
+
+
+def maximum(
+    function: Columns,
+    grid: Array,
+    columns: Array | None = None,
+    *,
+    ceiling: float = np.inf,
+    tolerance: float = 1e-6,
+) -> tuple[float, float]:
+    """The largest value of the lowest column, and where it is; stops early at ``ceiling``."""
+    curve = _Curve(function, grid, columns)
+    for _ in range(_ROUNDS if len(grid) > 1 else 0):
+        top = int(np.argmax(curve.lowest))
+        if curve.lowest[top] >= ceiling:
+            break
+        peaks, reach = curve.peaks(1.0)
+        rivals = np.argsort(-reach)[:3]
+        points: list[float] = []
+        for peak in {top, *peaks[rivals[reach[rivals] > curve.lowest[top]]].tolist()}:
+            points += _around_peak(curve, peak, curve.lowest[top], tolerance)
+        if not curve.add(points):
+            break
+    top = int(np.argmax(curve.lowest))
+    return float(curve.lowest[top]), float(curve.x[top])
+
+
+_ZOOM = np.linspace(0, 1, 65)
+
+
+def _around_peak(curve: _Curve, peak: int, best: float, tolerance: float) -> list[float]:
+    """Points around the maximum of polynomials through each column; none if it is settled."""
+    here = float(curve.x[peak])
+    low, high = float(curve.x[max(peak - 1, 0)]), float(curve.x[min(peak + 1, len(curve.x) - 1)])
+    width, cell = high - low, curve.cell(here)
+    if width <= tolerance * cell:
+        return []
+    rows = np.arange(max(peak - 2, 0), min(peak + 3, len(curve.x)))
+    nodes, table = curve.x[rows], curve.columns[rows].copy()
+    for order in range(1, len(rows)):  # Newton's divided differences
+        steps = (nodes[order:] - nodes[:-order])[:, None]
+        table[order:] = (table[order:] - table[order - 1 : -1]) / steps
+    start, length = low, width
+    for _ in range(4):
+        x = start + length * _ZOOM
+        model = table[-1]
+        for node, coefficient in zip(nodes[-2::-1], table[-2::-1]):
+            model = coefficient + (x - node)[:, None] * model
+        model = model.min(axis=1)
+        index = int(np.argmax(model))
+        guess, start = float(x[index]), float(x[max(index - 1, 0)])
+        length = float(x[min(index + 1, len(x) - 1)]) - start
+    gain = float(model[index]) - best
+    drop = best - curve.lowest[rows].min()
+    settled = gain <= 1e-3 * tolerance * drop or abs(guess - here) <= tolerance * cell
+    if settled and (width < 0.3 * cell or curve.lowest[peak] < best - 0.3 * drop):
+        return []
+    step = max(abs(guess - here) / 10, width / 50)
+    return [guess, max(guess - step, (low + guess) / 2), min(guess + step, (guess + high) / 2)]
+
+
+def merge(intervals: list[Interval]) -> list[Interval]:
+    """The union, as sorted disjoint intervals."""
+    union: list[Interval] = []
+    for low, high in sorted(intervals):
+        if union and low <= np.nextafter(union[-1][1], np.inf):
+            union[-1] = (union[-1][0], max(high, union[-1][1]))
+        else:
+            union.append((low, high))
+    return union
+
+
+def intersect(first: list[Interval], second: list[Interval]) -> list[Interval]:
+    """The intersection of two unions of intervals."""
+    overlaps = [(max(a, c), min(b, d)) for a, b in first for c, d in second]
+    return merge([(low, high) for low, high in overlaps if low <= high])
+
+
+def with_point(intervals: list[Interval], point: float, member: bool) -> list[Interval]:
+    """The set with one point put in or taken out."""
+    if member:
+        return merge([*intervals, (point, point)])
+    below, above = float(np.nextafter(point, -np.inf)), float(np.nextafter(point, np.inf))
+    return intersect(intervals, [(-np.inf, below), (above, np.inf)])
+
+
+def quadratic_intervals(a: float, b: float, c: float) -> list[Interval]:
+    """Where ``a x^2 + b x + c <= 0``."""
+    if a == 0:
+        if b == 0:
+            return [(-np.inf, np.inf)] if c <= 0 else []
+        return [(-np.inf, -c / b)] if b > 0 else [(-c / b, np.inf)]
+    discriminant = b * b - 4 * a * c
+    if discriminant < 0:
+        return [] if a > 0 else [(-np.inf, np.inf)]
+    half = -(b + float(np.copysign(np.sqrt(discriminant), b))) / 2
+    low, high = sorted((half / a, c / half if half else 0.0))
+    return [(low, high)] if a > 0 else merge([(-np.inf, low), (high, np.inf)])

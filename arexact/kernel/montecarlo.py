@@ -1,0 +1,143 @@
+"""Monte Carlo tests: repeatable draws in bounded memory, and p-values from ranks."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from arexact.kernel.arrays import Array, batches
+from arexact.kernel.family import TestFamily, normal_quantile
+from arexact.kernel.lagpoly import ARPoints
+from arexact.kernel.progress import tick
+
+Sampler = Callable[[np.random.Generator, tuple[int, int]], Array]
+
+# Up to this many numbers are kept between questions; more are drawn again from the seed.
+_KEPT_NUMBERS = 20_000_000
+
+
+def standard_normal(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    return rng.standard_normal(shape)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """``count`` error vectors of ``size`` rows, the same on every pass."""
+
+    seed: int
+    count: int
+    size: int
+    sampler: Sampler = standard_normal
+    stored: Array | None = None
+
+    def __iter__(self) -> Iterator[Array]:
+        """Batches of shape (draws, size)."""
+        if self.stored is not None:
+            return (self.stored[part] for part in batches(self.count, self.size))
+        return iter(self._kept) if self.count * self.size <= _KEPT_NUMBERS else self.generate()
+
+    def map(self, statistic: Callable[[Array], Array]) -> Array:
+        """A statistic of each draw, with draws along the first axis."""
+        return np.concatenate([statistic(batch) for batch in self])
+
+    @cached_property
+    def _kept(self) -> list[Array]:
+        return list(self.generate())
+
+    def generate(self) -> Iterator[Array]:
+        """Draw the batches afresh from the seed."""
+        rng = np.random.default_rng(self.seed)
+        # Part of the saved format: a sampler's stream may depend on the shapes it is asked for.
+        at_once = max(1, 100_000 // self.size)
+        for first in range(0, self.count, at_once):
+            shape = (min(at_once, self.count - first), self.size)
+            batch = np.asarray(self.sampler(rng, shape), dtype=float)
+            if batch.shape != shape:
+                raise ValueError(f"errors returned shape {batch.shape} when asked for {shape}.")
+            if not np.isfinite(batch).all():
+                raise ValueError("errors returned a value that is not finite.")
+            yield batch
+
+
+def rank_pvalue(observed: Array | float, ordered: Array) -> Array:
+    """``(1 + draws at least as large) / (draws + 1)``, from sorted simulated statistics."""
+    if not (np.isfinite(observed).all() and np.isfinite(ordered[[0, -1]]).all()):
+        raise FloatingPointError("A Monte Carlo statistic is not finite, so it has no rank.")
+    return np.asarray((1 + len(ordered) - np.searchsorted(ordered, observed)) / (len(ordered) + 1))
+
+
+def rejections(alpha: float, draws: int) -> int:
+    """How many of the ``draws + 1`` ranks reject at a level; zero if the level is out of reach."""
+    return int(alpha * (draws + 1) + 1e-9)
+
+
+def critical_value(ordered: Array, alpha: float) -> float:
+    """The largest statistic that is accepted."""
+    ranks = rejections(alpha, len(ordered))
+    return float(ordered[-ranks]) if ranks else np.inf
+
+
+def continuous_pvalue(observed: Array | float, ordered: Array) -> Array:
+    """A continuous stand-in that lies less than one draw below :func:`rank_pvalue`."""
+    count = len(ordered)
+    step = 1 / (count + 1)
+    ceiling = rank_pvalue(observed, ordered)
+    spread = ordered[-1] - ordered[count // 2] + 1e-12
+    between = np.interp(observed, ordered, step * np.arange(count, 0, -1))
+    above = step / (1 + np.maximum(observed - ordered[-1], 0) / spread) ** 8
+    below = 1 - step / (1 + np.maximum(ordered[0] - observed, 0) / spread)
+    smooth = np.where(observed > ordered[-1], above, np.where(ceiling == 1, below, between))
+    return np.clip(smooth, (ceiling - step) * (1 + 1e-10), ceiling * (1 - 1e-10))
+
+
+class MonteCarloFamily(TestFamily):
+    """Tests that reject for large values of a statistic, with the same draws at every point."""
+
+    rough = True
+    cheap = False
+
+    def __init__(self, draws: Draws) -> None:
+        self.draws = draws
+        self._ranked: dict[bytes, tuple[float, Array]] = {}
+
+    def observed(self, points: ARPoints) -> Array:
+        """The statistic of the data at each point."""
+        raise NotImplementedError
+
+    def simulated(self, point: ARPoints) -> Array:
+        """The statistic of each draw at one point."""
+        raise NotImplementedError
+
+    def ranked(self, points: ARPoints) -> Iterator[tuple[float, Array]]:
+        """For each point, the observed statistic and the sorted simulated ones."""
+        for row, ar in enumerate(points.ar):
+            key = ar.tobytes()
+            if key not in self._ranked:
+                if len(self._ranked) * self.draws.count > _KEPT_NUMBERS / 4:
+                    self._ranked.clear()
+                point = points[row : row + 1]
+                self._ranked[key] = float(self.observed(point)[0]), np.sort(self.simulated(point))
+                tick()
+            yield self._ranked[key]
+
+    def scores(self, points: ARPoints) -> Array:
+        return normal_quantile(np.array([[continuous_pvalue(*at)] for at in self.ranked(points)]))
+
+    def pvalues(self, points: ARPoints) -> Array:
+        return np.array([rank_pvalue(*at) for at in self.ranked(points)])
+
+    def margins(self, points: ARPoints, alpha: float) -> Array:
+        gaps = [critical_value(draws, alpha) - value for value, draws in self.ranked(points)]
+        if np.isnan(gaps).any():
+            raise FloatingPointError("A Monte Carlo statistic is not finite, so it has no rank.")
+        return np.minimum(gaps, 1e6)[:, None]
+
+    def threshold(self, alpha: float) -> float:
+        ranks = rejections(alpha, self.draws.count)
+        return float(normal_quantile(np.asarray(ranks / (self.draws.count + 1))))
+
+    def pvalue_of(self, scores: Array) -> Array:
+        ranks = self.draws.count + 1
+        return np.minimum(np.floor(special.ndtr(scores) * ranks) + 1, ranks) / ranks

@@ -1,0 +1,203 @@
+"""The search over several AR coefficients, across the strata of the parameter space."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from arexact.kernel import line
+from arexact.kernel.arrays import Array, norms
+from arexact.kernel.charts import Geometry
+from arexact.kernel.family import TestFamily
+from arexact.kernel.lagpoly import ARPoints
+from arexact.kernel.line import Interval
+from arexact.kernel.line_search import LineSearch
+from arexact.kernel.search import (
+    POLE,
+    WHOLE_LINE,
+    Band,
+    Best,
+    Objective,
+    OutsideSpaceError,
+    Search,
+    Stratum,
+    capped,
+)
+from arexact.kernel.sheet import Effort, Goal, Sheet, at_limit
+from arexact.kernel.space import Null, Space
+
+# Family, points -> values and extra margins.
+Columns = Callable[[TestFamily, ARPoints], tuple[Array, Array]]
+
+
+def make_search(
+    family: TestFamily,
+    space: Space,
+    geometry: Geometry,
+    strata: Sequence[Stratum] = (),
+    effort: Effort | None = None,
+) -> Search:
+    """The search that suits the number of lags."""
+    if space.lags == 1:
+        return LineSearch(family, space, geometry, strata)
+    return RegionSearch(family, space, geometry, strata, effort)
+
+
+class RegionSearch(Search):
+    """Each end of a projection is refined to the boundary of the region, from several starts."""
+
+    def __init__(
+        self,
+        family: TestFamily,
+        space: Space,
+        geometry: Geometry,
+        strata: Sequence[Stratum] = (),
+        effort: Effort | None = None,
+    ) -> None:
+        super().__init__(family, space, geometry, strata)
+        self.effort = effort or Effort()
+        self._layers = [(self.free, family)]
+        self._layers += [(Null.with_factor(f, space.lags), tests) for f, tests in self.strata]
+        self._sheets: dict[tuple[bytes, int], Sheet] = {}
+        self._scores: dict[tuple[bytes, int], Best | None] = {}
+        self._unbounded: dict[float, bool] = {}
+
+    def _solve(self, null: Null, family: TestFamily, goal: Goal) -> Best | None:
+        if null.is_empty or not (self.space.admits(null.factored[0]) or not self.space.bounded):
+            return None
+        if null.dimension > 0:
+            return self._sheet(null, family).solve(goal)
+        point = self.space.member(null.point)
+        if point is None:
+            return None
+        values, margins = goal.columns(point, family.scores(point))
+        return Best(float(values.min()), point) if (margins >= 0).all() else None
+
+    def _sheet(self, null: Null, family: TestFamily) -> Sheet:
+        key = null.key, id(family)
+        if key not in self._sheets:
+            self._sheets[key] = Sheet(family, null, self.space, self.geometry, self.effort)
+        return self._sheets[key]
+
+    def _best_on(
+        self, null: Null, family: TestFamily, cap: Objective | None, ceiling: float
+    ) -> Best | None:
+        goal = Goal(lambda points, s: (capped(s, cap, points), s[:, :0]), True, ceiling)
+        if cap is not None:
+            return self._solve(null, family, goal)
+        key = null.key + np.float64(ceiling).tobytes(), id(family)
+        if key not in self._scores:
+            self._scores[key] = self._solve(null, family, goal)
+        return self._scores[key]
+
+    def best_score(
+        self, null: Null, cap: Objective | None = None, ceiling: float = np.inf, near: bool = False
+    ) -> Best:
+        parts = [(null if layer is self.free else null & layer, f) for layer, f in self._layers]
+        # A layer's tests do not apply to a part that lies wholly inside a deeper layer.
+        shadowed = [
+            not near
+            and any(
+                deeper.dimension < layer.dimension and (part & deeper).dimension == part.dimension
+                for deeper, _ in self._layers
+            )
+            for (part, _), (layer, _) in zip(parts, self._layers)
+        ]
+        found = [self._best_on(*p, cap, ceiling) for p, skip in zip(parts, shadowed) if not skip]
+        best = _highest(found)
+        if best is None:
+            raise OutsideSpaceError(self.space)
+        return best
+
+    def _best_near(self, null: Null) -> Best:
+        ceiling = float(self.family.score_of(np.asarray(1 - 1e-6)))
+        return self.best_score(null, ceiling=ceiling, near=True)
+
+    def _over_region(self, columns: Columns, alpha: float, stop: float = np.inf) -> Best | None:
+        threshold, found = self.family.threshold(alpha), []
+        for null, family in self._layers:
+
+            def goal(points: ARPoints, scores: Array, f: TestFamily = family) -> tuple[Array, Array]:
+                values, margins = columns(f, points)
+                return values, np.hstack([f.slack(scores, threshold), margins])
+
+            found.append(self._solve(null, family, Goal(goal, ceiling=stop)))
+        return _highest(found)
+
+    def extreme(self, objective: Objective, alpha: float) -> Best | None:
+        return self._over_region(lambda _, points: (objective(points), points.ar[:, :0]), alpha)
+
+    def _reaches_limit(self, alpha: float) -> bool:
+        if self.space.bounded:
+            return False
+        if alpha not in self._unbounded:
+            best = self.extreme(lambda points: -1 / norms(points.polynomials)[:, None], alpha)
+            self._unbounded[alpha] = best is not None and at_limit(best.point)
+        return self._unbounded[alpha]
+
+    def _accepted_ends(self, band: Band, alpha: float) -> tuple[Array, Array, float]:
+        """The band at the scattered points that seem accepted, and its usual width."""
+        sheet = self._sheet(self.free, self.family)
+        places, scores = sheet.pool
+        lowest = scores.min(axis=1)
+        accepted = lowest >= min(self.family.threshold(alpha), lowest.max())
+        lows, highs = band.ends(self.family, sheet.points(places[accepted]))
+        usual = float(np.quantile(np.abs(highs - lows).min(axis=1), 0.2))
+        return lows.max(axis=1), highs.min(axis=1), usual
+
+    def union(self, band: Band, alpha: float, *, gaps: bool = True) -> list[Interval]:
+        lows, highs, usual = self._accepted_ends(band, alpha)
+        unit = usual + (highs.max() - lows.min()) / 4 if len(lows) > 3 else usual
+        unit = min(unit, usual + 4 * float(np.median(np.abs(lows - np.median(lows))))) or 0.1
+
+        def end(sign: float, barrier: float | None = None) -> float | None:
+            """The furthest end on one side, among bands that begin short of the barrier."""
+
+            def columns(family: TestFamily, points: ARPoints) -> tuple[Array, Array]:
+                near, far = band.ends(family, points)[:: int(sign)]
+                near, far = sign * near, sign * far
+                margins = [near[:, :0] if barrier is None else sign * barrier - near]
+                if near.shape[1] > 1:
+                    margins.append((far[:, :, None] - near[:, None]).reshape(len(points), -1))
+                return far, np.hstack(margins) / unit
+
+            best = self._over_region(columns, alpha)
+            if best is None:
+                return None
+            width = -np.subtract(*band.ends(self.family, best.point)).max()
+            infinite = width > POLE * usual or (band.grows and at_limit(best.point))
+            return sign * (np.inf if infinite else best.value)
+
+        if band.grows and self._reaches_limit(alpha):
+            pieces = WHOLE_LINE
+        else:
+            low, high = end(-1.0), end(1.0)
+            if low is None and high is None:
+                return []
+            pieces = [(-np.inf if low is None else low, np.inf if high is None else high)]
+        for middle in _gap_middles(lows, highs) if gaps else []:
+            below, above = end(1.0, middle), end(-1.0, middle)
+            if below is not None and above is not None:
+                clear = 1e-3 * unit
+                if below < middle - clear and above > middle + clear:
+                    pieces = line.intersect(pieces, [(-np.inf, below), (above, np.inf)])
+        return pieces
+
+
+def _highest(found: Sequence[Best | None]) -> Best | None:
+    return max((best for best in found if best is not None), key=lambda b: b.value, default=None)
+
+
+def _gap_middles(lows: Array, highs: Array) -> list[float]:
+    """Values in the widest stretches that no accepted point covers."""
+    covered = np.array(line.merge([(a, b) for a, b in zip(lows, highs) if a <= b])).reshape(-1, 2)
+    if len(covered) < 2:
+        return []
+    starts, stops = covered[:-1, 1], covered[1:, 0]
+    widths = stops - starts
+    # Compare each stretch with those around it, since points thin out far from the estimate.
+    around = np.convolve(np.log(widths), np.ones(9), "full")[4:-4] / np.convolve(
+        np.ones(len(widths)), np.ones(9), "full"
+    )[4:-4]
+    rows = np.argsort(around - np.log(widths))[:3]
+    rows = rows[(widths[rows] > 5 * np.exp(around[rows])) | (len(widths) < 9)]
+    return [float(middle) for middle in (starts[rows] + stops[rows]) / 2]

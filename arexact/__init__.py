@@ -1,1 +1,38 @@
+"""Exact finite-sample inference in autoregressive models, for statsmodels."""
+
+from arexact import datasets
+from arexact.base.saving import rebuild as _rebuild  # noqa: F401  (saved files name it)
+from arexact.diagnostics import durbin_watson
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.outcome import BoundsTestResult, ExactTestResult
+from arexact.inference.region import ConfidenceRegion
+from arexact.kernel.imhof import quadform_cdf, quadform_sf
+from arexact.models.ar_errors.model import ARErrorsRegression
+from arexact.models.ar_errors.results import ARErrorsRegressionResults
+from arexact.models.arx.model import ARXExact
+from arexact.models.arx.results import ARXExactResults
+from arexact.models.restricted.model import RestrictedAR
+from arexact.models.restricted.results import RestrictedARResults
+from arexact.models.two_sided.model import TwoSidedAR
+from arexact.models.two_sided.results import TwoSidedARResults
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "ARErrorsRegression",
+    "ARErrorsRegressionResults",
+    "ARXExact",
+    "ARXExactResults",
+    "BoundsTestResult",
+    "ConfidenceRegion",
+    "ConfidenceSet",
+    "ExactTestResult",
+    "RestrictedAR",
+    "RestrictedARResults",
+    "TwoSidedAR",
+    "TwoSidedARResults",
+    "datasets",
+    "durbin_watson",
+    "quadform_cdf",
+    "quadform_sf",
+]

@@ -31,6 +31,10 @@ class Geometry:
         frame, _ = self._frame(null)
         return frame @ frame[0] / (frame[0] @ frame[0])
 
+    def unrestricted(self) -> ARPoints:
+        """The least-squares AR vector."""
+        return ARPoints.single(-self.least_squares(Null.free(self.lags))[1:])
+
     def project(self, null: Null, polynomials: Array) -> Array:
         """The nearest polynomials in the null, up to scale."""
         if not null.rows.size:

@@ -101,10 +101,10 @@ class Design:
         return [
             factor
             for factor in self.unit_factors
-            if np.abs(loads @ self._annihilated(factor)).max(initial=0.0) > 1e-11
+            if np.abs(loads @ self.annihilated(factor)).max(initial=0.0) > 1e-11
         ]
 
-    def _annihilated(self, factor: Array) -> Array:
+    def annihilated(self, factor: Array) -> Array:
         """The deterministic terms that some power of the factor sends to zero."""
         matrix = self.filter_on_fixed(factor)
         found = np.zeros((self.fixed, 0))

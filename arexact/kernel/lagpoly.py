@@ -99,8 +99,8 @@ class ARPoints:
         return cls(np.asarray(ar, dtype=float).reshape(1, -1))
 
     @classmethod
-    def join(cls, parts: list["ARPoints"]) -> "ARPoints":
-        return cls(np.vstack([part.ar for part in parts]), np.vstack([part.pacf for part in parts]))
+    def from_pacf(cls, pacf: Array) -> "ARPoints":
+        return cls(pacf_to_ar(pacf), pacf)
 
     @cached_property
     def pacf(self) -> Array:

@@ -186,6 +186,12 @@ def intersect(first: list[Interval], second: list[Interval]) -> list[Interval]:
     return merge([(low, high) for low, high in overlaps if low <= high])
 
 
+def scaled(intervals: list[Interval], factor: float, shift: float = 0.0) -> list[Interval]:
+    """The image under ``factor * x + shift``."""
+    images = [(factor * low + shift, factor * high + shift) for low, high in intervals]
+    return merge([(min(ends), max(ends)) for ends in images])
+
+
 def with_point(intervals: list[Interval], point: float, member: bool) -> list[Interval]:
     """The set with one point put in or taken out."""
     if member:

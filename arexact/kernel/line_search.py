@@ -152,14 +152,16 @@ class LineSearch(Search):
             parts.append((-np.inf if infinite[0] else -low, np.inf if infinite[1] else high))
         return line.merge(parts)
 
-    def extreme(self, objective: Objective, alpha: float) -> Best | None:
+    def extreme(self, objective: Objective, alpha: float, tolerance: float = 1e-6) -> Best | None:
         found = [
-            line.maximum(lambda x: objective(on_line(x)), self._over(piece))
+            line.maximum(lambda x: objective(on_line(x)), self._over(piece), tolerance=tolerance)
             for _, piece in self._accepted(alpha)
         ]
         return Best(max(found)[0], on_line(max(found)[1])) if found else None
 
-    def best_score(self, null: Null, cap: Objective | None = None, ceiling: float = np.inf) -> Best:
+    def best_score(
+        self, null: Null, cap: Objective | None = None, ceiling: float = np.inf, rough: bool = False
+    ) -> Best:
         def columns(values: Array, scores: Array | None = None) -> Array:
             points = on_line(values)
             return capped(self.family.scores(points) if scores is None else scores, cap, points)
@@ -172,7 +174,7 @@ class LineSearch(Search):
             found = [at(float(self._only_member(null).ar[0, 0]))]
         else:
             scans = [(grid, columns(grid, s)) for grid, s in zip(self._segments, self._scanned)]
-            tolerance = 1e-2 if self.family.rough else 1e-6
+            tolerance = 1e-2 if rough or self.family.rough else 1e-6
             found = [at(value) for value in self._jumps]
             for grid, values in sorted(scans, key=lambda scan: -scan[1].min(axis=1).max()):
                 if not found or max(found)[0] < ceiling:

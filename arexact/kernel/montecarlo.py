@@ -102,12 +102,8 @@ class MonteCarloFamily(TestFamily):
         self.draws = draws
         self._ranked: dict[bytes, tuple[float, Array]] = {}
 
-    def observed(self, points: ARPoints) -> Array:
-        """The statistic of the data at each point."""
-        raise NotImplementedError
-
-    def simulated(self, point: ARPoints) -> Array:
-        """The statistic of each draw at one point."""
+    def statistics(self, point: ARPoints) -> tuple[float, Array]:
+        """The statistic of the data and that of each draw, at one point."""
         raise NotImplementedError
 
     def ranked(self, points: ARPoints) -> Iterator[tuple[float, Array]]:
@@ -117,8 +113,8 @@ class MonteCarloFamily(TestFamily):
             if key not in self._ranked:
                 if len(self._ranked) * self.draws.count > _KEPT_NUMBERS / 4:
                     self._ranked.clear()
-                point = points[row : row + 1]
-                self._ranked[key] = float(self.observed(point)[0]), np.sort(self.simulated(point))
+                observed, simulated = self.statistics(points[row : row + 1])
+                self._ranked[key] = observed, np.sort(simulated)
                 tick()
             yield self._ranked[key]
 

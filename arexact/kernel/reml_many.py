@@ -110,12 +110,14 @@ class ManyREML:
         return np.minimum(np.sin(angles), np.sin(self._angles[-1]))
 
     def ratios(self, series: Array, rho: Array) -> Array:
-        """Likelihood ratios of each series at each value of ``rho``, (series, values)."""
+        """Likelihood ratios (series, values), signed as the estimate less the value of ``rho``."""
 
         def of(part: slice) -> Array:
             moments = self.moments(series[part])
-            gaps = 2 * (self.maximise(moments)[1][:, None] - self.loglike(moments, rho[None]))
-            return np.where(gaps < 1e-8, 0.0, gaps)  # estimates on the unit root tie exactly
+            estimates, peaks = self.maximise(moments)
+            gaps = 2 * (peaks[:, None] - self.loglike(moments, rho[None]))
+            # Estimates on the unit root must tie exactly.
+            return np.where(gaps < 1e-8, 0.0, gaps) * np.sign(estimates[:, None] - rho)
 
         return in_batches(of, len(series), self._cost)
 

@@ -50,11 +50,10 @@ def inverse_gram(low: Array, high: Array, shares: Array, left: Array, right: Arr
     return (gram[:, :nodes] - 1j * gram[:, nodes:]).reshape(forms, nodes, width, width)
 
 
-def eliminate(matrices: Array, pivot: Array) -> Array:
-    """The Schur complement of the first row and column, given the pivot."""
-    return matrices[..., 1:, 1:] - matrices[..., 1:, :1] * (
-        matrices[..., :1, 1:] / pivot[..., None, None]
-    )
+def eliminate(matrices: Array, reciprocal: Array) -> Array:
+    """The Schur complement of the first row and column, given one over the pivot."""
+    row = matrices[..., :1, 1:] * reciprocal[..., None, None]
+    return matrices[..., 1:, 1:] - matrices[..., 1:, :1] * row
 
 
 def gram_logdet(gram: Array, s: Array) -> Array:
@@ -64,5 +63,5 @@ def gram_logdet(gram: Array, s: Array) -> Array:
     while gram.shape[-1]:
         pivot = gram[..., 0, 0]
         total += np.log(pivot * turn)
-        gram = eliminate(gram, pivot)
+        gram = eliminate(gram, 1 / pivot)
     return total

@@ -28,6 +28,10 @@ class Fisher:
     def sf(self, statistics: Array) -> Array:
         return np.asarray(special.fdtrc(self.restrictions, self.df_resid, statistics))
 
+    def one_sided(self, scores: Array, side: int) -> Array:
+        """The p-value of a t statistic against larger (1) or smaller (-1) values."""
+        return np.asarray(special.stdtr(self.df_resid, -side * scores))
+
     def isf(self, alpha: float) -> float:
         share = special.betaincinv(self.df_resid / 2, self.restrictions / 2, alpha)
         return float(self.df_resid / self.restrictions * (1 / share - 1))
@@ -57,9 +61,11 @@ class Contrast:
     def statistics(self, points: ARPoints, values: Array) -> Array:
         return (self.standardised(points, values) ** 2).mean(axis=1)
 
-    def pvalues(self, points: ARPoints, values: Array) -> Array:
+    def pvalues(self, points: ARPoints, values: Array, side: int = 0) -> Array:
         """Smooth columns whose minimum is the p-value: a single restriction has one a side."""
         scores = self.standardised(points, values)
+        if side:
+            return self.distribution.one_sided(scores, side)
         pvalues = self.distribution.sf((scores**2).mean(axis=1, keepdims=True))
         if len(values) > 1:
             return pvalues
@@ -114,12 +120,12 @@ class TwoStep:
             return []
         return [(low.value, -high.value)]
 
-    def pvalue(self, contrast: Contrast, values: Array, null: Null) -> Best:
+    def pvalue(self, contrast: Contrast, values: Array, null: Null, side: int = 0) -> Best:
         """The smallest alpha at which no AR vector of the null passes both steps."""
         split, search = self.split, self.search
 
         def cap(points: ARPoints) -> Array:
-            pvalues = contrast.pvalues(points, values)
+            pvalues = contrast.pvalues(points, values, side)
             return split * pvalues / (1 - split + (split * pvalues if self.independent else 0))
 
         best = search.supremum(null, cap, top=split)

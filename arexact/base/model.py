@@ -1,0 +1,218 @@
+"""The base of the four models: input is checked here, once."""
+
+import inspect
+import warnings
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.tsa.base.tsa_model import TimeSeriesModel
+
+from arexact.base import degeneracy, saving
+from arexact.base.estimation import DynamicEquation, Equation, ErrorsEquation
+from arexact.base.formula import Formula, evaluate
+from arexact.base.layout import Layout
+from arexact.base.options import (
+    MAX_DRAWS,
+    MAX_LAGS,
+    ROOTS,
+    choice,
+    reject_unknown,
+    seed_from,
+    warn,
+    whole,
+)
+from arexact.base.sample import prepare
+from arexact.base.terms import Terms
+from arexact.base.timeline import label
+
+if TYPE_CHECKING:
+    from arexact.base.procedures import Procedures
+
+Model = TypeVar("Model", bound="ARModel")
+
+
+class ARModel(TimeSeriesModel):
+    """An autoregressive model whose results offer finite-sample tests and sets."""
+
+    _results_class: ClassVar[type]
+    # The name under which saved files know the model. It never changes.
+    _saved_as: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "_saved_as" in vars(cls):
+            saving.MODELS[cls._saved_as] = cls
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        lags: int,
+        trend: str | None,
+        seasonal: bool,
+        period: int | None,
+        missing: str,
+        roots: str,
+        *,
+        dynamic: bool,
+        exog_lags: Any = 0,
+    ) -> None:
+        self.lags = whole("lags", lags, 1, MAX_LAGS)
+        self.roots = choice("roots", roots, ROOTS)
+        self.formula: str | None = None
+        self._formula: Formula | None = None
+        self._dynamic = dynamic
+        sample = self._sample = prepare(endog, exog, missing)
+        terms = self._terms = Terms.build(sample, trend, seasonal, period, exog_lags)
+        self.trend, self.seasonal, self.period = trend, bool(seasonal), terms.period or None
+        self._regressors = terms.matrix(sample.exog)
+        # Rows before this one serve only as lags of the regressors.
+        self._first_row = max(terms.longest_lag - self.lags, 0)
+        self._equation = self._checked_equation()
+        self._layout = self._named()
+        self._start_statsmodels()
+
+    def _rows_needed(self, exog: Any) -> int:
+        """The fewest rows that will do, with regressors like these."""
+        return int(2 * self.lags + exog.shape[1] + 2)
+
+    def _checked_equation(self) -> Equation:
+        sample, names, first, lags = self._sample, self._terms.names, self._first_row, self.lags
+        endog, exog = sample.endog[first:], self._regressors[first:]
+        least = self._rows_needed(exog)
+        if len(endog) < least:
+            raise ValueError(
+                f"Too few rows: {type(self).__name__} with {lags} lag(s) and {len(names)} "
+                f"regressor(s) needs at least {least + first} rows, but {sample.endog_name!r} has "
+                f"{len(sample.endog)}."
+            )
+        unused = lags if self._dynamic else 0
+        degeneracy.check_regressors(exog[unused:], names)
+        rows = degeneracy.resolved_rows(endog, exog, lags, least, sample.endog_name, names)
+        if rows < len(endog):
+            warn(self._rounding_note(first + rows))
+            degeneracy.check_regressors(exog[unused:rows], names)
+        form = DynamicEquation if self._dynamic else ErrorsEquation
+        return form(endog[:rows], exog[:rows], lags, self.roots)
+
+    def _rounding_note(self, rows: int) -> str:
+        return (
+            f"After {label(self._sample.timeline.index, rows - 1)}, {self._sample.endog_name!r} is "
+            "so large that rounding swamps its errors. Estimates and tests use only the first "
+            f"{rows} of its {len(self._sample.endog)} rows."
+        )
+
+    def _named(self) -> Layout:
+        sample, terms, design = self._sample, self._terms, self._equation.design
+        prefix, index = sample.endog_name if self._dynamic else "ar", sample.timeline.index
+        aliases = {
+            name.removesuffix(".L0") if name.endswith(".L0") else f"{name}.L0": column
+            for column, name in enumerate(terms.names)
+            if self._dynamic and (name.endswith(".L0") or name in sample.exog_names)
+        }
+        has_deltas = not self._dynamic and len(design.fixed_columns) == design.fixed
+        layout = Layout(
+            sample.endog_name,
+            terms.names,
+            [f"{prefix}.L{lag + 1}" for lag in range(self.lags)],
+            terms.leading if self._dynamic else len(terms.names),
+            sample.is_pandas,
+            self.roots,
+            f"{label(index, 0)} - {label(index, -1)}",
+            aliases,
+            {f"delta.{terms.names[at]}": at for at in design.fixed_columns if has_deltas},
+        )
+        if repeated := [name for name in layout.names if layout.names.count(name) > 1]:
+            raise ValueError(f"Two parameters would be named {repeated[0]!r}. Rename the column.")
+        return layout
+
+    def _user_data(self) -> tuple[Any, Any]:
+        sample, index = self._sample, self._sample.timeline.index
+        if not sample.is_pandas:
+            return sample.endog, sample.exog if sample.exog.size else None
+        exog = pd.DataFrame(sample.exog, index, sample.exog_names) if sample.exog.size else None
+        return pd.Series(sample.endog, index, name=sample.endog_name), exog
+
+    def _start_statsmodels(self) -> None:
+        with warnings.catch_warnings():
+            # It warns about indexes that have been checked already, and are extended here.
+            warnings.simplefilter("ignore")
+            super().__init__(*self._user_data(), hasconst=False)
+        self.k_constant = int(self._equation.design.has_constant)
+        self.data.param_names = self._layout.names
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the dependent variable."""
+        return self._layout.endog_name
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the regressors, trends and seasonal dummies included."""
+        return list(self._layout.regressor_names)
+
+    @classmethod
+    def from_formula(
+        cls: type[Model], formula: str, data: Any, subset: Any = None, **keywords: Any
+    ) -> Model:
+        """Build the model from a patsy formula and a DataFrame.
+
+        Dated rows are sorted before the formula is evaluated. The formula sees the caller's
+        names, and ``np`` is always NumPy unless the caller says otherwise.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"np.log(y) ~ x + x.shift(1)"``. Write ``0 +`` for no intercept.
+        data : DataFrame or dict
+            The variables.
+        subset : array_like or slice, optional
+            The rows to use, as for ``data.loc``.
+        **keywords
+            Those of the model's constructor; ``trend`` adds to the formula's terms. Also
+            ``eval_env``, as in statsmodels.
+
+        Returns
+        -------
+        model
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> model = arexact.RestrictedAR.from_formula("np.log(velocity) ~ 1", data, trend="ct")
+        >>> model.exog_names
+        ['Intercept', 'trend']
+        """
+        allowed = [*list(inspect.signature(cls).parameters)[2:], "eval_env"]
+        reject_unknown(keywords, allowed, f"{cls.__name__}.from_formula")
+        environment = patsy.EvalEnvironment.capture(keywords.pop("eval_env", None) or 0, reference=1)
+        missing = keywords.get("missing", "drop")
+        endog, exog, evaluated = evaluate(formula, data, subset, missing, environment)
+        if keywords.get("trend") is None:
+            keywords["trend"] = "n"
+        model = cls(endog, exog, **keywords)
+        model.formula, model._formula = formula, evaluated
+        return model
+
+    def _fit(self, rng: Any, draws: int) -> Any:
+        draws = whole("draws", draws, 1, MAX_DRAWS)
+        seed = seed_from(rng)
+        return self._results_class(self, self._equation.estimate, seed, draws, rng is not None)
+
+    def _procedures(self, seed: int, draws: int) -> "Procedures":
+        raise NotImplementedError
+
+    def _keywords(self, *, portable: bool) -> dict[str, Any]:
+        """The keywords that build this model again; if ``portable``, as plain values."""
+        names = list(inspect.signature(saving.MODELS[self._saved_as]).parameters)[2:]
+        plain = {name: getattr(self, name) for name in names if name != "missing"}
+        return {name: str(v) if isinstance(v, np.str_) else v for name, v in plain.items()}
+
+    @classmethod
+    def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
+        return saved
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return saving.rebuild, (saving.model_state(self, portable=False),)

@@ -1,0 +1,161 @@
+"""A joint confidence region for the AR coefficients."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arexact import plots
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.kernel.arrays import Array
+from arexact.kernel.lagpoly import ARPoints
+from arexact.kernel.search import Search
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COORDINATES = {"phi": np.eye(2), "theta": np.array([[1.0, 1.0], [0.0, -1.0]])}
+
+
+def ar_vector(value: ArrayLike, lags: int, name: str) -> Array:
+    """One finite number for each lag."""
+    try:
+        vector = np.atleast_1d(np.asarray(value, dtype=float))
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be numeric, not {value!r}.") from None
+    if vector.shape != (lags,) or not np.isfinite(vector).all():
+        raise ValueError(f"{name} must hold {lags} finite number(s), one a lag, not {value!r}.")
+    return vector
+
+
+class ConfidenceRegion:
+    """The AR vectors that ``test_ar`` does not reject. Use ``x in r`` for membership.
+
+    It comes from ``results.conf_region()``, and can be non-convex, in pieces, unbounded or empty.
+
+    Attributes
+    ----------
+    alpha : float
+        One minus the confidence level.
+    guarantee : {"exact", "conservative", "asymptotic"}
+        As for :class:`ConfidenceSet`.
+    names : tuple of str
+        The AR coefficients.
+
+    Examples
+    --------
+    >>> import arexact
+    >>> data = arexact.datasets.load_nelson_plosser()
+    >>> model = arexact.ARErrorsRegression.from_formula(
+    ...     "np.log(money) ~ 1", data, lags=2, trend="ct", roots="any"
+    ... )
+    >>> region = model.fit().conf_region()
+    >>> (2, -1) in region, (1, 0) in region
+    (True, False)
+    >>> region.project([1, 1])
+    [0.73..., 1.14...]
+    """
+
+    def __init__(
+        self,
+        search: Search,
+        pvalue: Callable[[ARPoints], float],
+        projection: Callable[[Array], ConfidenceSet],
+        *,
+        alpha: float,
+        guarantee: str,
+        names: Sequence[str],
+        estimate: Array,
+    ) -> None:
+        self._search, self._pvalue, self._projection = search, pvalue, projection
+        self.alpha, self.guarantee, self.names = alpha, guarantee, tuple(names)
+        self._estimate = estimate
+
+    def __contains__(self, value: ArrayLike) -> bool:
+        point = self._search.space.member(ar_vector(value, len(self.names), "A point"))
+        return point is not None and self._pvalue(point) > self.alpha
+
+    def project(self, weights: ArrayLike) -> ConfidenceSet:
+        """The values that ``weights @ ar`` takes in the region.
+
+        All projections of one region hold together, at its level.
+
+        Parameters
+        ----------
+        weights : array_like
+            One number for each lag.
+
+        Returns
+        -------
+        ConfidenceSet
+        """
+        vector = ar_vector(weights, len(self.names), "weights")
+        if not vector.any():
+            raise ValueError("weights must not all be zero.")
+        return self._projection(vector)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the data reject every AR vector of the parameter space."""
+        return self.project(np.ones(len(self.names))).is_empty
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether every coefficient has a bounded set."""
+        return all(self.project(weights).is_bounded for weights in np.eye(len(self.names)))
+
+    def plot(self, ax: "Axes | None" = None, *, coordinates: str = "phi") -> "Figure":
+        """Draw the region of two coefficients over the stationarity triangle.
+
+        With one lag it draws the set on a line.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        coordinates : {"phi", "theta"}
+            The AR coefficients, or ``theta_1 = phi_1 + phi_2`` and ``theta_2 = -phi_2``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        if coordinates not in _COORDINATES:
+            raise ValueError(f'coordinates must be "phi" or "theta", not {coordinates!r}.')
+        if len(self.names) > 2:
+            raise ValueError("plot draws one or two lags. With more, use project(weights).")
+        title = f"{100 * (1 - self.alpha):g}% confidence region ({self.guarantee})"
+        if len(self.names) == 1:
+            row = plots.IntervalRow(self.names[0], self._estimate[0], self.project([1]).intervals)
+            return plots.interval_rows([row], title, ax)
+        change = _COORDINATES[coordinates]
+        labels = self.names if coordinates == "phi" else ("theta_1 (persistence)", "theta_2")
+        return plots.region(
+            lambda shown: self._margins(shown @ np.linalg.inv(change).T),
+            [self.project(weights).hull for weights in change],
+            np.array([[-2.0, -1.0], [2.0, -1.0], [0.0, 1.0]]) @ change.T,
+            change @ self._estimate,
+            labels,
+            title,
+            ax,
+            clip=self._search.space.bounded,
+        )
+
+    def _margins(self, ar: Array) -> Array:
+        """Positive inside the region. Exact scores are computed only near its boundary."""
+        family, points = self._search.family, ARPoints(ar)
+        if self._search.space.bounded:
+            # Points just outside the triangle take the value on its edge; the plot clips them.
+            points = ARPoints.from_pacf(np.clip(points.pacf, -1 + 1e-6, 1 - 1e-6))
+        threshold = family.threshold(self.alpha)
+        margins = family.slack(family.guide(points), threshold).min(axis=1)
+        near = np.flatnonzero(np.abs(margins) < (1.0 if family.rough else 0.3))
+        if family.guided and near.size:
+            margins[near] = family.scores(points[near]).min(axis=1) - threshold
+        return margins
+
+    def __repr__(self) -> str:
+        level = f"{100 * (1 - self.alpha):g}%"
+        return f"<{level} confidence region for ({', '.join(self.names)}), {self.guarantee}>"

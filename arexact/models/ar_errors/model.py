@@ -1,0 +1,215 @@
+"""The model class of a regression with AR errors."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arexact import plots
+from arexact.base.estimation import ErrorsEquation
+from arexact.base.model import ARModel
+from arexact.base.options import choice, finite, fraction, side_of, strict
+from arexact.base.procedures import Options
+from arexact.kernel.arrays import Array
+from arexact.kernel.search import OutsideSpaceError
+from arexact.models.ar_errors.power import power
+from arexact.models.ar_errors.procedures import NAMES, ARErrorsProcedures, check_aim, refuse_point
+from arexact.models.ar_errors.results import ARErrorsRegressionResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class ARErrorsRegression(ARModel):
+    """A linear regression with autoregressive errors, and inference that keeps its level.
+
+    The model is ``y = X b + u``, where ``u`` is AR(``lags``) with normal innovations.
+
+    Parameters
+    ----------
+    endog : array_like
+        The dependent variable. Dated rows are put in time order.
+    exog : array_like, optional
+        Strictly exogenous regressors.
+    lags : int, default 1
+        The order of the autoregression.
+    trend : {"n", "c", "t", "ct", "ctt"}, optional
+        No term, a constant, a trend, both, or both and a squared trend. The default is a
+        constant, or whatever a formula says. A constant is never added twice.
+    seasonal : bool, default False
+        Add seasonal dummies.
+    period : int, optional
+        The number of seasons, if the index does not imply it.
+    missing : {"drop", "raise", "none"}
+        ``"drop"`` trims incomplete rows at both ends; the others refuse them. A missing value
+        inside the sample is always an error.
+    roots : {"stationary", "nonexplosive", "any"}
+        The parameter space. ``"stationary"`` assumes a stationary start, and holds the unit root
+        as a limit if there is a constant; the estimates are REML. The others allow any start,
+        and the estimates are conditional least squares.
+
+    See Also
+    --------
+    ARErrorsRegressionResults : The tests and sets.
+
+    Examples
+    --------
+    >>> import arexact
+    >>> data = arexact.datasets.load_nelson_plosser()
+    >>> res = arexact.ARErrorsRegression.from_formula("np.log(real_gnp) ~ 1", data, trend="ct").fit()
+    >>> res.conf_set("trend")
+    [0.01..., 0.04...]
+    """
+
+    _results_class = ARErrorsRegressionResults
+    _saved_as = "ARErrorsRegression"
+    _equation: ErrorsEquation
+
+    @strict
+    def __init__(
+        self,
+        endog: ArrayLike,
+        exog: ArrayLike | None = None,
+        *,
+        lags: int = 1,
+        trend: str | None = None,
+        seasonal: bool = False,
+        period: int | None = None,
+        missing: str = "drop",
+        roots: str = "stationary",
+    ) -> None:
+        super().__init__(endog, exog, lags, trend, seasonal, period, missing, roots, dynamic=False)
+
+    def _rows_needed(self, exog: Array) -> int:
+        # A statistic at the longest lag must still vary once the regressors are removed.
+        return super()._rows_needed(exog) + self.lags - 1
+
+    def _procedures(self, seed: int, draws: int) -> ARErrorsProcedures:
+        return ARErrorsProcedures(self._equation, seed, draws)
+
+    @strict
+    def fit(self, rng: Any = None, draws: int = 999) -> ARErrorsRegressionResults:
+        """Estimate the model. Tests and sets are computed when they are asked for.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            The source of the draws. Only ``method="calibrated"`` simulates.
+        draws : int, default 999
+            The number of simulated samples.
+
+        Returns
+        -------
+        ARErrorsRegressionResults
+        """
+        results: ARErrorsRegressionResults = self._fit(rng, draws)
+        return results
+
+    @strict
+    def power(
+        self,
+        null: float,
+        true: ArrayLike,
+        *,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
+        method: str | None = "poi",
+        point: float | None = None,
+        d1: float = 1.0,
+    ) -> float | Array:
+        """The exact power of ``test_ar`` with one lag. It depends on the regressors alone.
+
+        Parameters
+        ----------
+        null : float
+            The value that is tested.
+        true : float or array_like
+            True values of the AR coefficient. Unless the start is stationary, the first error
+            is taken to have the variance of an innovation.
+        alpha : float, default 0.05
+            The level.
+        alternative, method, point, d1
+            As in ``test_ar``.
+
+        Returns
+        -------
+        float or ndarray
+            The probability of rejection, in the shape of ``true``.
+
+        Notes
+        -----
+        The two-sided point-optimal test joins two tests. The power of each is exact; the chance
+        that both reject is simulated, with a standard error of at most 0.0025 and usually far less.
+
+        Examples
+        --------
+        >>> import arexact, numpy as np
+        >>> model = arexact.ARErrorsRegression(np.sin(np.arange(20.0) ** 2), roots="any")
+        >>> round(model.power(1, 0, alternative="smaller", method="lbi"), 3)
+        0.217
+        """
+        if self.lags > 1:
+            raise ValueError("Exact power is available with one lag only.")
+        side, method = side_of(alternative), choice("method", method or "poi", NAMES)
+        point = None if point is None else finite("point", point)
+        check_aim(Options(method, point, finite("d1", d1)), self._equation.stationary)
+        if not side:
+            refuse_point(point)
+        values = np.array([finite("true", value) for value in np.ravel(true)])
+        space = self._equation.space
+        if any(space.member(np.array([value])) is None for value in (finite("null", null), *values)):
+            raise OutsideSpaceError(space)
+        found = power(self._equation, float(null), values, fraction("alpha", alpha), side, method, point, d1)
+        return found.reshape(np.shape(true)) if np.ndim(true) else float(found[0])
+
+    @strict
+    def plot_power(
+        self,
+        null: float,
+        true: ArrayLike | None = None,
+        *,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
+        methods: Sequence[str] = ("poi", "dw"),
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the power curves of one-lag tests.
+
+        Parameters
+        ----------
+        null, alpha, alternative
+            As in :meth:`power`.
+        true : array_like, optional
+            True values; by default, those around the null.
+        methods : sequence of {"poi", "lbi", "dw", "sb"}
+            The tests to compare.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> model = arexact.ARErrorsRegression.from_formula("np.log(real_gnp) ~ 1", data, trend="ct")
+        >>> figure = model.plot_power(1, alternative="smaller", methods=["poi", "sb", "dw"])
+        """
+        if true is None:
+            side, reach = side_of(alternative), 4 / np.sqrt(len(self.endog))
+            edge = 1.0 + 6 / len(self.endog) if self.roots == "any" else 0.999
+            low = null if side > 0 else max(null - reach, min(-edge, null))
+            high = null if side < 0 else min(null + reach, max(edge, null + 0.02 * (self.roots == "any")))
+            true = np.linspace(low, high, 25)
+        values = np.ravel(true)
+        curves = {
+            NAMES[choice("methods", method, NAMES)]: np.asarray(
+                self.power(null, values, alpha=alpha, alternative=alternative, method=method)
+            )
+            for method in ([methods] if isinstance(methods, str) else methods)
+        }
+        return plots.power_curves(values, curves, null, alpha, ax)

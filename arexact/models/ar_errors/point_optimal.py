@@ -1,0 +1,148 @@
+"""Dufour and King's point-optimal statistic and its distribution, in time linear in n.
+
+The statistic is ``RSS1 / RSS0``, from generalised least squares with the tridiagonal precisions
+``P0`` of the null and ``P1`` of the alternative aimed at. For ``Q = c RSS0 - RSS1`` and
+``W = (1 - 2sc) P0 + 2s P1``,
+
+    M(s)^-2 = det(W) det(X' P0 inv(W) P1 X) / (det(P0) det(X' P1 X)).
+
+``W`` is a Toeplitz matrix, diagonal in the sine basis, with its two corners changed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from arexact.kernel.arrays import Array, batches, diagonals, norms, residuals, triangle
+from arexact.kernel.contour import Tails, tails_from_mgf
+from arexact.kernel.spectral import eliminate, gram_logdet, inverse_gram, toeplitz_logdet
+from arexact.kernel.whitening import FilteredRegression
+
+
+class _Precision(NamedTuple):
+    """``D'D`` for the filter ``D``, plus the squares of weights on the first and the last row."""
+
+    rho: Array
+    first: Array
+    last: Array
+
+    @property
+    def parts(self) -> Array:
+        """The Toeplitz symbol at frequencies 0 and pi, and the changes to the two corners."""
+        rho = self.rho
+        return np.array([(1 - rho) ** 2, (1 + rho) ** 2, self.first**2 - 1, self.last**2 - rho**2])
+
+
+def start_regressors(basis: Array, rho: Array) -> tuple[Array, Array]:
+    """For each ``rho``, the part of ``rho ** t`` that is off the basis, and whether there is any.
+
+    Adding it to the regressors makes a test invariant to the start (the group G2).
+    """
+    explosive, rows = np.abs(rho[:, None]) > 1, np.arange(len(basis))
+    ratio = np.where(explosive, 1 / np.where(explosive, rho[:, None], 1), rho[:, None])
+    powers = ratio ** np.where(explosive, rows[::-1], rows)
+    left = residuals(basis, (powers / norms(powers)[:, None]).T).T
+    lengths = norms(left)
+    return left / np.maximum(lengths, 1e-300)[:, None], lengths > 1e-12
+
+
+class PointOptimal:
+    """Batches of point-optimal tests on one sample."""
+
+    def __init__(self, regression: FilteredRegression) -> None:
+        self.columns, self.stationary = regression.columns, regression.stationary
+        # With a stationary start, the constant is rescaled by hand to get through the unit root.
+        self.scaled_constant = self.stationary and regression.design.has_constant
+        size = len(self.columns)
+        self._shares = np.sin(np.pi / (2 * size + 2) * np.arange(1, size + 1)) ** 2
+        ends = np.zeros((size, 2))
+        ends[0, 0] = ends[-1, 1] = 1
+        self._sines = _sine_coordinates(np.hstack([ends, self.columns[:, :-1]]))
+        self._ones = self._sines[:, 2:3] / self.columns[0, 0]
+
+    def evaluate(self, null: Array, aim: Array, d1: float) -> tuple[Array, Tails]:
+        """Statistics and their tails; ``upper`` is the p-value, as small statistics reject."""
+        answers = np.empty((3, len(null)))
+        for part in batches(len(null), self.columns.size // 3):
+            rows = np.arange(len(null))[part]
+            groups: list[tuple[Array, Array | None]] = [(rows, None)]
+            if not self.stationary:
+                extra, needed = start_regressors(self.columns[:, :-1], null[part])
+                groups = [(rows[needed], extra[needed]), (rows[~needed], None)]
+            for group, added in groups:
+                if group.size:
+                    precisions = self._precisions(null[group], aim[group], d1)
+                    statistic, tails = self._evaluate(*precisions, added)
+                    answers[:, group] = statistic, *tails
+        return answers[0], Tails(answers[1], answers[2])
+
+    def _precisions(self, null: Array, aim: Array, d1: float) -> tuple[_Precision, _Precision]:
+        zero = np.zeros_like(null)
+        if self.stationary:
+            null_side, aim_side = (_Precision(r, np.sqrt(1 - r**2), zero) for r in (null, aim))
+            return null_side, aim_side
+        # The null's start is absorbed by the added regressor. An explosive process is pinned
+        # at its last row instead of its first, which keeps P0 well conditioned.
+        explosive = np.abs(null) > 1
+        return _Precision(null, 1.0 - explosive, explosive * null), _Precision(aim, zero + 1 / d1, zero)
+
+    def _triangles(self, precision: _Precision, columns: Array) -> Array:
+        rho, first, last = (values[:, None, None] for values in precision)
+        ends = first * columns[:, :1] + last * columns[:, -1:]
+        whitened = np.concatenate([ends, columns[:, 1:] - rho * columns[:, :-1]], axis=1)
+        if self.scaled_constant:
+            whitened[:, :1, 0] = np.sqrt(1 + rho[:, 0]) * self.columns[0, 0]
+            whitened[:, 1:, 0] = np.sqrt(1 - rho[:, 0]) * self.columns[0, 0]
+        return diagonals(triangle(whitened))
+
+    def _products(self, precision: _Precision, columns: Array, sines: Array) -> Array:
+        """``[e_1, e_n, P X]`` in the sine basis."""
+        low, high, first, last = precision.parts[:, :, None, None]
+        ends, shares = self._sines[:, :2], self._shares[:, None]
+        products = np.empty((len(low), len(shares), sines.shape[-1] + 2))
+        products[:, :, :2] = ends
+        corners = np.concatenate([first * columns[:, :1, :-1], last * columns[:, -1:, :-1]], axis=1)
+        products[:, :, 2:] = (low + (high - low) * shares) * sines + ends @ corners
+        if self.scaled_constant:
+            rho = precision.rho[:, None]
+            level = (1 - rho) * self._ones[:, 0] + rho * ends.sum(axis=1)
+            products[:, :, 2] = level * self.columns[0, 0]
+        return products
+
+    def _evaluate(self, null: _Precision, aim: _Precision, added: Array | None) -> tuple[Array, Tails]:
+        size, count = len(self.columns), len(null.rho)
+        columns, sines = self.columns[None], self._sines[None, :, 2:]
+        if added is not None:
+            columns = np.insert(np.repeat(columns, count, axis=0), -1, added, axis=2)
+            added_sines = _sine_coordinates(added[:, :, None])
+            sines = np.concatenate([np.repeat(sines, count, axis=0), added_sines], axis=2)
+        under_null, under_aim = self._triangles(null, columns), self._triangles(aim, columns)
+        statistic = (under_aim[:, -1] / under_null[:, -1]) ** 2
+        constant = 2 * np.log(under_aim[:, :-1]).sum(axis=1)
+        if self.stationary:
+            constant += np.log1p(null.rho) + (0 if self.scaled_constant else np.log1p(-null.rho))
+        else:
+            constant += 2 * size * np.log(np.maximum(np.abs(null.rho), 1))
+        left, right = self._products(null, columns, sines), self._products(aim, columns, sines)
+        base, change = null.parts, aim.parts - statistic * null.parts
+
+        def log_mgf(forms: Array, s: Array) -> Array:
+            low, high, *corners = base[:, forms, None] + 2 * s * change[:, forms, None]
+            logdet = toeplitz_logdet(low, high, size) - constant[forms, None]
+            gram = inverse_gram(low, high, self._shares[None], left[forms], right[forms])
+            for corner in corners:  # Sherman-Morrison
+                ratio = 1 + corner * gram[..., 0, 0]
+                logdet += np.log(ratio)
+                gram = eliminate(gram, corner / ratio)
+            return -(logdet + gram_logdet(gram, s)) / 2
+
+        shares = self._shares[min(columns.shape[2] - 1, size - 2) :]
+        weights = (change[0, :, None] + (change[1] - change[0])[:, None] * shares) / (
+            base[0, :, None] + (base[1] - base[0])[:, None] * shares
+        )
+        return statistic, tails_from_mgf(log_mgf, np.sqrt(2) * norms(weights))
+
+
+def _sine_coordinates(columns: Array) -> Array:
+    return np.asarray(fft.dst(columns, type=1, axis=-2, norm="ortho"))

@@ -1,0 +1,170 @@
+"""The results of a regression with AR errors."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from arexact.base.options import fraction
+from arexact.base.results import ARResults
+from arexact.inference.outcome import BoundsTestResult
+from arexact.kernel.lagpoly import ARPoints
+from arexact.models.ar_errors.procedures import ARErrorsProcedures
+
+
+class ARErrorsRegressionResults(ARResults):
+    """The results of :meth:`ARErrorsRegression.fit`.
+
+    Notes
+    -----
+    Tests and sets take these keywords.
+
+    method
+        For the AR coefficients, with one lag: ``"poi"`` (point-optimal, the default), ``"lbi"``
+        (locally best), ``"dw"`` (Durbin-Watson) or, at the unit root, ``"sb"``
+        (Sargan-Bhargava); with more lags, ``"dw"``. For regression coefficients:
+        ``"projection"`` (the default), ``"calibrated"``, ``"liberal"`` (sets only), or the name
+        of the AR test to project over.
+    point
+        The alternative that a one-sided ``"poi"`` test aims at.
+    d1
+        The standard deviation of the first error, over that of an innovation, that ``"poi"``
+        aims at when the start is not stationary. The level holds whatever the true one is.
+    split
+        The share of alpha that the AR set gets: 0.5, or 0.1 for ``"calibrated"``.
+
+    Examples
+    --------
+    >>> import arexact
+    >>> data = arexact.datasets.load_nelson_plosser()
+    >>> res = arexact.ARErrorsRegression.from_formula("np.log(unemployment) ~ 1", data).fit()
+    >>> round(res.test_ar(0.9, alternative="smaller", point=0.45).pvalue, 4)
+    0.074
+    """
+
+    _title = "Regression with AR Errors: Finite-Sample Results"
+    _keywords = ("point", "d1", "split")
+    _procedures: ARErrorsProcedures
+
+    @property
+    def deltas(self) -> Any:
+        """The estimated coefficients of the constant, trend and seasonals in the filtered equation.
+
+        They stay identified at a unit root. Their names, such as ``"delta.trend"``, work in
+        :meth:`conf_set`, :meth:`exact_test` and :meth:`simultaneous_conf_int`.
+        """
+        names = list(self._layout.deltas)
+
+        def estimate() -> Any:
+            ar, pacf = self._estimate.ar, self._estimate.pacf
+            point = ARPoints(ar[None], None if pacf is None else pacf[None])
+            contrasts = (self._procedures.contrast(self._layout.parse(name)) for name in names)
+            return np.array([contrast.estimate(point)[0][0, 0] for contrast in contrasts])
+
+        return self._by_parameter(self._remember(("deltas",), estimate), names)
+
+    def simultaneous_conf_int(
+        self,
+        names: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> Any:
+        """Intervals that all hold at once, with probability at least ``1 - alpha``.
+
+        Parameters
+        ----------
+        names : sequence of str, optional
+            Regression coefficients, combinations of them or deltas; by default all regression
+            coefficients.
+        alpha, progress, **options
+            As in :meth:`conf_set`.
+        method : str, optional
+            The AR test to project over.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            Lower and upper ends, one row a name.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> model = arexact.ARErrorsRegression.from_formula(
+        ...     "np.log(money) ~ 1", data, lags=2, trend="ct", roots="any"
+        ... )
+        >>> model.fit().simultaneous_conf_int(["delta.Intercept", "delta.trend"]).round(2)
+                            0     1
+        delta.Intercept -0.27  0.36
+        delta.trend     -0.01  0.02
+        """
+        alpha, chosen = fraction("alpha", alpha), self._options(method, options)
+        if names is None:
+            names = self._layout.regressor_names
+        labels = [names] if isinstance(names, str) else list(names)
+        targets = [self._target(name) for name in labels]
+        if not targets or any(target.only_ar for target in targets):
+            raise ValueError("Name regression coefficients or deltas. For the AR vector, use conf_region.")
+
+        def answer() -> Any:
+            procedures = self._procedures
+            procedures.ar_options(chosen._replace(split=None))
+            sets = [
+                procedures.projected_set(procedures.contrast(target), alpha, chosen, False, len(targets))
+                for target in targets
+            ]
+            return np.array([np.subtract(s.hull, target.values) for s, target in zip(sets, targets)])
+
+        question = ("simultaneous", tuple(target.key for target in targets), alpha, *chosen)
+        return self._by_parameter(self._remember(question, answer, progress), labels)
+
+    def bounds_test(
+        self,
+        restrictions: Any,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> BoundsTestResult:
+        """Dufour and Neifar's generalised bounds test of the regression coefficients.
+
+        It rejects when the conservative test does, and accepts when even the liberal test does.
+
+        Parameters
+        ----------
+        restrictions : str, array_like or tuple
+            As in :meth:`exact_test`.
+        alpha : float, default 0.05
+            The level.
+        method : str, optional
+            The AR test to project over.
+        progress, **options
+            As in :meth:`conf_set`.
+
+        Returns
+        -------
+        BoundsTestResult
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> model = arexact.ARErrorsRegression.from_formula("np.log(real_gnp) ~ 1", data, trend="ct")
+        >>> res = model.fit()
+        >>> [res.bounds_test(f"trend = {slope}").decision for slope in (0, 0.02, 0.03)]
+        ['reject', 'inconclusive', 'accept']
+        """
+        alpha, chosen = fraction("alpha", alpha), self._options(method, options)
+        parsed = self._layout.parse(restrictions)
+        result = self._remember(
+            ("bounds", parsed.key, alpha, *chosen),
+            lambda: self._procedures.bounds_test(parsed, alpha, chosen),
+            progress,
+        )
+        null, alternative = self._layout.in_words(parsed, 0)
+        return replace(result, null=null, alternative=alternative)

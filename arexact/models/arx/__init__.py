@@ -1,0 +1,1 @@
+"""Monte Carlo tests in dynamic regressions: Kiviet and Dufour (1997)."""

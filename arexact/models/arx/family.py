@@ -1,0 +1,89 @@
+"""The Monte Carlo tests of an AR vector, with the cheap models that steer their searches."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from arexact.kernel import lagpoly
+from arexact.kernel.arrays import Array
+from arexact.kernel.family import Locate, normal_quantile
+from arexact.kernel.lagpoly import ARPoints
+from arexact.kernel.montecarlo import Draws, MonteCarloFamily
+from arexact.models.arx.widened import Fits, Widened
+
+
+class WidenedFamily(MonteCarloFamily):
+    """The statistic is ``log(restricted RSS / unrestricted RSS)``, which rises with F.
+
+    With ``direction``, it is signed by ``direction @ (estimate - point)``, for one-sided tests.
+    ``trends`` counts the polynomial terms among the regressors.
+    """
+
+    guided = True
+
+    def __init__(
+        self, widened: Widened, draws: Draws, method: str, trends: int, direction: Array | None = None
+    ) -> None:
+        super().__init__(draws)
+        self.widened, self.method, self.direction = widened, method, direction
+        self._bias = 4.0 * trends
+
+    def _observed(self, points: ARPoints) -> tuple[Fits, Array]:
+        roots = lagpoly.inverse_roots(points.ar)
+        return self.widened.observed(points, roots, self.method, self.direction), roots
+
+    def _simulated(self, point: ARPoints, roots: Array) -> Fits:
+        return Fits(*self.draws.map(self.widened.simulator(point, roots, self.method, self.direction)).T)
+
+    def statistics(self, point: ARPoints) -> tuple[float, Array]:
+        observed, roots = self._observed(point)
+        simulated = self._simulated(point, roots)
+        return float((observed.sign * observed.log_ratio)[0]), simulated.sign * simulated.log_ratio
+
+    def _drift(self, roots: Array) -> Array:
+        """What explosive roots add to the statistic even under the null, smoothed at the circle."""
+        size = self.widened.size
+        return np.logaddexp(0, 2 * size * np.log(np.abs(roots) + 1e-300)).sum(axis=1) / size
+
+    def guide(self, points: ARPoints) -> Array:
+        """A normal score from the chi-square, allowing for the Dickey-Fuller bias near 1."""
+        (log_ratio, sign), roots = self._observed(points)
+        widened, bias = self.widened, self._bias
+        distances = widened.size * np.abs(1 - roots) / np.maximum(np.abs(roots), 1)
+        shift = (bias**2 / (2 * (bias + np.hypot(distances, 2)))).sum(axis=1)
+        mean = widened.df_tested(self.method) - 0.5 + shift
+        scale = widened.df_resid + widened.df_tested(self.method) / 2
+        statistic = np.logaddexp(0, scale * (log_ratio - self._drift(roots)))
+        return np.where(sign < 0, 5.0, 1.3 * (np.sqrt(mean) - np.sqrt(statistic)))[:, None]
+
+    def nearby(self, locate: Locate, dimension: int, radius: float) -> Callable[[Array], Array]:
+        """Each draw's statistic is taken to be linear, and the data's quadratic."""
+        count = self.draws.count
+        sample = np.random.RandomState(0).standard_normal((2 * (dimension + 2) ** 2, dimension))
+        corners = np.eye(dimension + 1, dimension, k=-1)
+        sample = np.vstack([corners, sample * (0.7 / np.sqrt(dimension))])
+        points = locate(radius * sample)
+        (log_ratio, _), roots = self._observed(points)
+        drift = self._drift(roots)
+        observed = log_ratio - drift
+        curve = np.linalg.lstsq(_quadratic(sample), observed - observed[0], rcond=None)[0]
+        fits = [self._simulated(points[[row]], roots[[row]]) for row in range(dimension + 1)]
+        draws = np.array([fit.log_ratio for fit in fits]).T[fits[0].sign > 0] - drift[: dimension + 1]
+        levels, slopes = draws[:, 0] - observed[0], (draws[:, 1:] - draws[:, :1]).T
+        reach = 1.5 * np.sqrt((slopes**2).sum(axis=0))
+
+        def scores(x: Array) -> Array:
+            rises = _quadratic(x / radius) @ curve
+            # Only the draws near the data's statistic can change places with it.
+            above = levels - reach > rises.max()
+            close = ~above & (levels + reach >= rises.min())
+            gaps = (x / radius) @ slopes[:, close] + levels[close]
+            ranks = above.sum() + np.count_nonzero(gaps >= rises[:, None], axis=1)
+            return normal_quantile((ranks + 0.5 - 0.4 * np.tanh(rises)) / (count + 1))[:, None]
+
+        return scores
+
+
+def _quadratic(x: Array) -> Array:
+    rows, columns = np.triu_indices(x.shape[1])
+    return np.hstack([x, x[:, rows] * x[:, columns]])

@@ -1,0 +1,121 @@
+"""The model class of a dynamic regression with Monte Carlo inference."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arexact.base.model import ARModel
+from arexact.base.options import strict
+from arexact.kernel.arrays import Array
+from arexact.models.arx import errors as distributions
+from arexact.models.arx.procedures import ARXProcedures
+from arexact.models.arx.results import ARXExactResults
+
+
+class ARXExact(ARModel):
+    """An autoregressive distributed lag model, with exact Monte Carlo tests.
+
+    ``y`` is regressed on its own lags and on ``X`` by least squares, as in ``AutoReg`` and
+    ``ARDL``. The errors may have any continuous distribution that is known up to scale.
+
+    Parameters
+    ----------
+    endog, exog, lags, trend, seasonal, period, missing
+        As in :class:`ARErrorsRegression`.
+    roots : {"any", "nonexplosive", "stationary"}
+        The AR vectors that tests and sets range over. The start is always taken as given.
+    exog_lags : int or dict, default 0
+        The longest lag of the regressors, or for each column that lag or a list of lags. A
+        column left out of the dict enters at lag 0. Unless this is 0, the coefficients are
+        named ``x.L0``, ``x.L1`` and so on.
+    errors : "normal", frozen SciPy distribution or callable
+        A function is called as ``errors(rng, (draws, rows))`` and returns one error vector a
+        row. It must take all its randomness from ``rng``.
+
+    See Also
+    --------
+    ARXExactResults : The tests and sets.
+
+    Examples
+    --------
+    >>> import arexact, scipy.stats, statsmodels.api as sm
+    >>> data = sm.datasets.macrodata.load_pandas().data
+    >>> model = arexact.ARXExact.from_formula(
+    ...     "infl ~ unemp", data, lags=2, exog_lags=1, errors=scipy.stats.t(5)
+    ... )
+    >>> model.fit(rng=0).params.index.tolist()
+    ['Intercept', 'infl.L1', 'infl.L2', 'unemp.L0', 'unemp.L1']
+    """
+
+    _results_class = ARXExactResults
+    _saved_as = "ARXExact"
+
+    @strict
+    def __init__(
+        self,
+        endog: ArrayLike,
+        exog: ArrayLike | None = None,
+        *,
+        lags: int = 1,
+        trend: str | None = None,
+        seasonal: bool = False,
+        period: int | None = None,
+        missing: str = "drop",
+        roots: str = "any",
+        exog_lags: int | Mapping[Any, int | Sequence[int]] = 0,
+        errors: Any = "normal",
+    ) -> None:
+        distributions.sampler_of(errors)
+        self.errors = errors
+        super().__init__(
+            endog, exog, lags, trend, seasonal, period, missing, roots, dynamic=True, exog_lags=exog_lags
+        )
+        self.exog_lags: Any = (
+            {key: np.asarray(lag).tolist() for key, lag in exog_lags.items()}
+            if isinstance(exog_lags, Mapping)
+            else int(exog_lags)
+        )
+
+    def _rows_needed(self, exog: Array) -> int:
+        # The widened design has each regressor at `lags` further lags, and `lags` start terms.
+        terms, lags = self._terms, self.lags
+        shifted = {
+            (column, lag + extra) for column, lag in terms.columns if terms.varies[column] for extra in range(lags + 1)
+        }
+        return 3 * lags + terms.deterministic + len(shifted) + 1 + (not exog.shape[1])
+
+    def _procedures(self, seed: int, draws: int) -> ARXProcedures:
+        return ARXProcedures(self._equation, seed, draws, self.errors)
+
+    def _keywords(self, *, portable: bool) -> dict[str, Any]:
+        keywords = super()._keywords(portable=portable)
+        if portable and not isinstance(self.errors, str):
+            keywords["errors"] = distributions.to_plain(self.errors)
+        return keywords
+
+    @classmethod
+    def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
+        errors = saved["errors"]
+        return saved | {"errors": distributions.from_plain(errors) if isinstance(errors, dict) else errors}
+
+    @strict
+    def fit(self, rng: Any = None, draws: int = 999) -> ARXExactResults:
+        """Estimate the model. Tests and sets are computed when they are asked for.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            The source of the draws. The results keep the seed, and the summary prints it.
+        draws : int, default 999
+            The number of simulated samples. A test has size exactly alpha when
+            ``alpha * (draws + 1)`` is a whole number.
+
+        Returns
+        -------
+        ARXExactResults
+        """
+        results: ARXExactResults = self._fit(rng, draws)
+        results._procedures.warn_if_too_few()
+        return results

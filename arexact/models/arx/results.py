@@ -1,0 +1,270 @@
+"""The results of a dynamic regression."""
+
+import re
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from arexact.base.layout import Restrictions
+from arexact.base.options import flag, fraction, listed, progress_bar, side_of, strict, whole
+from arexact.base.results import ARResults
+from arexact.base.timeline import label
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.outcome import ExactTestResult
+from arexact.inference.region import ar_vector
+from arexact.kernel import lagpoly
+from arexact.kernel.arrays import Array
+from arexact.kernel.space import Null
+from arexact.models.arx.procedures import ARXProcedures
+
+
+class LongRun(NamedTuple):
+    """A long-run multiplier and its confidence set."""
+
+    estimate: float
+    conf_set: ConfidenceSet
+
+
+class SeasonalTests(dict[str, ExactTestResult]):
+    """Tests by frequency, in cycles a row: ``"0"``, ``"1/4"``, ``"1/2"`` and so on, and ``"all"``."""
+
+    def summary_frame(self) -> pd.DataFrame:
+        """One row a test."""
+        rows = [(test.statistic, test.pvalue, test.guarantee) for test in self.values()]
+        index = pd.Index(list(self), name="frequency")
+        return pd.DataFrame(rows, index, ["statistic", "pvalue", "guarantee"])
+
+    def __repr__(self) -> str:
+        return f"Tests of a unit root at each frequency\n{self.summary_frame().round(4)}"
+
+
+class ARXExactResults(ARResults):
+    """The results of :meth:`ARXExact.fit`.
+
+    Notes
+    -----
+    Tests and sets take these keywords.
+
+    method
+        ``"f**"`` (the default) also tests that the added regressors have no effect; ``"f*"``
+        tests the AR coefficients alone.
+    split
+        For regression coefficients, the share of alpha that the AR set gets; 0.5 by default.
+
+    A test's ``details`` hold the ``rank`` of the widened design and the ``asymptotic_pvalue``
+    from the F distribution.
+
+    Examples
+    --------
+    >>> import arexact
+    >>> data = arexact.datasets.load_nelson_plosser()
+    >>> model = arexact.ARXExact.from_formula("np.log(real_gnp) ~ 1", data, lags=2, trend="ct")
+    >>> test = model.fit(rng=0).test_ar([1, 0], method="f*")
+    >>> round(test.statistic, 3), test.details["rank"], test.guarantee
+    (9.664, 4, 'exact')
+    """
+
+    _title = "Dynamic Regression: Exact Monte Carlo Results"
+    _keywords = ("split",)
+    _procedures: ARXProcedures
+
+    def _with_factor(self, factor: Array) -> Restrictions:
+        rows = Null.with_factor(factor, self._layout.lags).rows
+        return self._layout.on_ar(rows[:, 1:], rows[:, 0])
+
+    def test_unit_root(
+        self,
+        order: int = 1,
+        *,
+        alternative: str | None = None,
+        method: str | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> ExactTestResult:
+        """Test for a unit root, as the augmented Dickey-Fuller test does, or for several.
+
+        Parameters
+        ----------
+        order : int, default 1
+            The number of unit roots under the null, up to ``lags``.
+        alternative : {"smaller", "two-sided", "larger"}, optional
+            ``"smaller"`` by default; several unit roots have only a two-sided test.
+        method, progress, **options
+            As in :meth:`conf_set`.
+
+        Returns
+        -------
+        ExactTestResult
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> model = arexact.ARXExact.from_formula("np.log(real_gnp) ~ 1", data, lags=2, trend="ct")
+        >>> res = model.fit(rng=0)
+        >>> res.test_unit_root().pvalue > 0.05, res.test_unit_root(order=2).pvalue < 0.05
+        (True, True)
+        """
+        if whole("order", order, 1, self._layout.lags) == 1:
+            return super().test_unit_root(alternative=alternative, method=method, progress=progress, **options)
+        restrictions = self._with_factor(lagpoly.from_inverse_roots(np.ones(order)))
+        side, chosen = side_of(alternative or "two-sided"), self._options(method, options)
+        result = self._test(restrictions, side, chosen, progress)
+        return replace(result, null=f"{order} unit roots", alternative="fewer unit roots")
+
+    @strict
+    def test_seasonal_unit_roots(
+        self, period: int | None = None, *, method: str | None = None, progress: bool = False
+    ) -> SeasonalTests:
+        """Two-sided tests for a unit root at each frequency of a period, as HEGY's are.
+
+        Parameters
+        ----------
+        period : int, optional
+            The number of seasons, at most ``lags``. By default, the model's or the index's.
+        method, progress
+            As in :meth:`conf_set`.
+
+        Returns
+        -------
+        dict of ExactTestResult
+            Keyed by the frequency in cycles a row (``"0"``, ``"1/4"`` and ``"1/2"`` for
+            quarters), and ``"all"`` for all together. ``summary_frame()`` gives a table.
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> data = sm.datasets.macrodata.load_pandas().data
+        >>> res = arexact.ARXExact(data["unemp"], lags=4, roots="nonexplosive").fit(rng=0, draws=99)
+        >>> tests = res.test_seasonal_unit_roots(4)
+        >>> list(tests), tests["all"].pvalue
+        (['0', '1/4', '1/2', 'all'], 0.01)
+        """
+        if period is None:
+            model = self._with_data()
+            period = model.period or model._sample.timeline.period()
+        period = whole("period", period, 2, 1000)
+        if period > self._layout.lags:
+            raise ValueError(f"Unit roots of period {period} need a model with lags={period} or more.")
+        factors = {
+            str(Fraction(step, period)): lagpoly.circle_factor(2 * np.pi * step / period)
+            for step in range(period // 2 + 1)
+        }
+        factors["all"] = lagpoly.polynomial(np.eye(period)[-1])
+        tests, chosen = SeasonalTests(), self._options(method, {})
+        with progress_bar(progress):
+            for name, factor in factors.items():
+                where = f"every frequency of period {period}" if name == "all" else f"frequency {name}"
+                result = self._test(self._with_factor(factor), 0, chosen)
+                tests[name] = replace(result, null=f"a unit root at {where}", alternative="not so")
+        return tests
+
+    @strict
+    def test_break(
+        self,
+        dates: Any,
+        *,
+        value: ArrayLike | None = None,
+        coefficients_change: bool = False,
+        method: str | None = None,
+        progress: bool = False,
+    ) -> ExactTestResult:
+        """Test that the AR coefficients do not change at known dates, as Chow's test does.
+
+        Parameters
+        ----------
+        dates : date, int or a sequence of them
+            The first row of each new regime, as a date or a row number counted from 0.
+        value : array_like, optional
+            The common AR coefficients under the null. If they are left free, the p-value is the
+            largest over them.
+        coefficients_change : bool, default False
+            Let the regression coefficients change too, under the null and the alternative.
+        method, progress
+            As in :meth:`conf_set`.
+
+        Returns
+        -------
+        ExactTestResult
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.ARXExact.from_formula("np.log(unemployment) ~ 1", data).fit(rng=0)
+        >>> res.test_break("1930").pvalue > 0.05
+        True
+        """
+        model, chosen = self._with_data(), self._options(method, {})
+        timeline, first = model._sample.timeline, model._first_row + model.lags
+        rows = sorted(timeline.row_of(date, "dates") for date in (dates if np.ndim(dates) else [dates]))
+        last = model._first_row + len(model._equation.endog) - 1
+        if not rows or len(set(rows)) < len(rows) or rows[0] <= first or rows[-1] > last:
+            raise ValueError(
+                f"dates must be distinct, after {label(timeline.index, first)} and no later than "
+                f"{label(timeline.index, last)}."
+            )
+        common = None if value is None else ar_vector(value, model.lags, "value")
+        changes, breaks = flag("coefficients_change", coefficients_change), [row - first for row in rows]
+        result = self._remember(
+            ("break", tuple(rows), None if common is None else tuple(common.tolist()), changes, *chosen),
+            lambda: self._procedures.test_break(breaks, common, changes, chosen),
+            progress,
+        )
+        when = ", ".join(label(timeline.index, row) for row in rows)
+        if common is None:
+            return replace(result, null="the AR coefficients are constant", alternative=f"they change at {when}")
+        null = f"the AR coefficients are {common.tolist()} throughout"
+        return replace(result, null=null, alternative=f"they differ, or change at {when}")
+
+    def long_run(
+        self,
+        name: str,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> LongRun:
+        """A regressor's long-run multiplier: its coefficients' sum over one less the persistence.
+
+        The set is unbounded where a unit root is not excluded.
+
+        Parameters
+        ----------
+        name : str
+            A regressor, without the suffix of a lag.
+        alpha, method, progress, **options
+            As in :meth:`conf_set`.
+
+        Returns
+        -------
+        estimate : float
+        conf_set : ConfidenceSet
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> data = sm.datasets.macrodata.load_pandas().data
+        >>> res = arexact.ARXExact.from_formula("infl ~ tbilrate", data, exog_lags=1).fit(rng=0)
+        >>> estimate, interval = res.long_run("tbilrate")
+        >>> estimate in interval, interval.is_bounded
+        (True, True)
+        """
+        alpha, chosen, layout = fraction("alpha", alpha), self._options(method, options), self._layout
+        variables = [re.sub(r"\.L\d+$", "", regressor) for regressor in layout.regressor_names]
+        if name not in variables:
+            raise ValueError(f"name must be one of {listed(dict.fromkeys(variables))}, not {name!r}.")
+        weights = np.array([[variable == name for variable in variables]], dtype=float)
+        total = Restrictions(np.zeros((1, layout.lags)), weights, np.zeros(1))
+        found = self._remember(
+            ("long run", name, alpha, *chosen),
+            lambda: self._procedures.long_run(total, alpha, chosen),
+            progress,
+        )
+        estimate = float(weights[0] @ self._estimate.coefficients / (1 - self.persistence))
+        return LongRun(estimate, replace(found, name=f"long run of {name}"))

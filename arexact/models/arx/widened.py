@@ -1,0 +1,195 @@
+"""Kiviet and Dufour's widened regression, in which the F statistics are pivotal.
+
+The paper's added columns span, with X, the series ``v`` for which ``lambda(B) v`` lies in the
+span of X and its lags on all but the first p rows. So the widened design is one fixed basis put
+through the inverse filter: its rank is decided once, and no T x T matrix is formed. The first p
+rows being free, explosive factors can be run backwards in time, where they are stable.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from arexact.kernel import lagpoly
+from arexact.kernel.arrays import Array, in_batches, lag_stack, norms, residuals, span, triangle
+from arexact.kernel.lagpoly import ARPoints
+
+
+class InverseFilter(NamedTuple):
+    """``1 / lambda(B)`` up to scale and to solutions of the homogeneous equation."""
+
+    forward: Array
+    backward: Array
+    sign: float
+
+    def __call__(self, series: Array) -> Array:
+        """Filter along the last axis."""
+        explosive = len(self.backward) - 1
+        if explosive:
+            series = np.concatenate([series[..., explosive:], series[..., :explosive]], axis=-1)
+        if len(self.forward) > 1:
+            series = signal.lfilter([1.0], self.forward, series)
+        if explosive:
+            series = signal.lfilter([self.sign], self.backward, series[..., ::-1])[..., ::-1]
+        return series
+
+
+def inverse_filters(points: ARPoints, roots: Array, size: int) -> list[InverseFilter]:
+    # A root that grows less than twenty-fold over the sample does no harm going forwards.
+    explosive = np.abs(roots) > np.exp(3 / size)
+    counts, lags = explosive.sum(axis=1).tolist(), roots.shape[1]
+    if not any(counts):
+        return [InverseFilter(row, lagpoly.NO_FACTOR, 1.0) for row in points.polynomials]
+    forward = lagpoly.from_inverse_roots(np.where(explosive, 0, roots))
+    backward = lagpoly.from_inverse_roots(explosive / np.where(explosive, roots, 1))
+    return [
+        InverseFilter(ahead[: lags + 1 - count], back[: count + 1], float(np.sign(back[count])))
+        for ahead, back, count in zip(forward, backward, counts)
+    ]
+
+
+class Fits(NamedTuple):
+    """``log(restricted RSS / unrestricted RSS)``, and the sign of the departure from the null."""
+
+    log_ratio: Array
+    sign: Array
+
+
+class Widened:
+    """The statistics F* and F**, for the data and for simulated errors.
+
+    Parameters
+    ----------
+    endog : ndarray
+        The series, with its ``lags`` starting values.
+    basis : ndarray
+        Orthonormal regressors, for the rows that have an equation.
+    breaks : sequence of int
+        The rows at which, under the alternative, the AR coefficients change.
+    order : int, optional
+        The last nonzero AR coefficient under the null. Fewer modes then outlive a break.
+    """
+
+    def __init__(
+        self, endog: Array, basis: Array, lags: int, breaks: Sequence[int] = (), order: int | None = None
+    ) -> None:
+        self.basis, self.lags, self.size = basis, lags, len(basis)
+        self.regimes = list(zip([0, *breaks], [*breaks, self.size]))
+        rows = np.arange(self.size)
+        free = rows < lags
+        for start in breaks:
+            free |= (rows >= start) & (rows < start + (lags if order is None else order))
+        masks = [((rows >= start) & (rows < stop))[:, None] for start, stop in self.regimes]
+        shifted = np.hstack([np.roll(basis, lag, axis=0) for lag in range(1, lags + 1)])
+        own = [span(shifted * (mask & ~free[:, None]), 1e-9) for mask in masks]
+        self.least_rows = [2 * lags + block.shape[1] for block in own]
+        lagged = np.hstack(own)
+        current = span(residuals(lagged, basis * ~free[:, None]), 1e-9)
+        dummies = rows[:, None] == rows[free]
+        self._seeds = np.ascontiguousarray(np.hstack([dummies, lagged, current]).T)
+        self.rank = len(self._seeds)
+        stack = lag_stack(endog, lags).T
+        self._data = np.hstack([*(stack[:, 1:] * mask for mask in masks), stack[:, :1]])
+        self._root = triangle(residuals(basis, stack))
+        self.df_resid = self.size - self.rank - lags * len(self.regimes)
+
+    def df_tested(self, method: str) -> int:
+        added = self.rank - self.basis.shape[1] if method == "f**" else 0
+        return self.lags * len(self.regimes) + added
+
+    def observed(self, points: ARPoints, roots: Array, method: str, weights: Array | None) -> Fits:
+        """The statistic of the data at each point."""
+
+        def corners(part: slice) -> Array:
+            filters = inverse_filters(points[part], roots[part], self.size)
+            columns = np.empty((len(filters), self.rank + self._data.shape[1], self.size))
+            columns[:, self.rank :] = self._data.T
+            for row, inverse in enumerate(filters):
+                columns[row, : self.rank] = inverse(self._seeds)
+            return triangle(columns.swapaxes(1, 2))[:, self.rank :, self.rank :]
+
+        upper = in_batches(corners, len(points), self.size * (self.rank + self._data.shape[1]))
+        if method == "f**":
+            restricted = norms(points.polynomials @ self._root.T)
+        else:
+            slopes = np.tile(points.ar, len(self.regimes))[:, :, None]
+            restricted = norms(upper[:, :, -1] - (upper[:, :, :-1] @ slopes)[:, :, 0])
+        log_ratio = 2 * np.log(restricted / np.abs(upper[:, -1, -1]))
+        if weights is None:
+            return Fits(log_ratio, np.ones(len(points)))
+        estimates = np.linalg.solve(upper[:, :-1, :-1], upper[:, :-1, -1:])[:, :, 0]
+        return Fits(log_ratio, np.sign((estimates - points.ar) @ weights))
+
+    def simulator(
+        self, point: ARPoints, roots: Array, method: str, weights: Array | None
+    ) -> Callable[[Array], Array]:
+        """A function from errors (draws, T) to the two columns of :class:`Fits`."""
+        lags, size, rank = self.lags, self.size, self.rank
+        (inverse,) = inverse_filters(point, roots, size)
+        widened = np.linalg.qr(inverse(self._seeds).T)[0].T
+        count = lags * len(self.regimes)
+        # Multiplying the filtered errors by these rows projects each of their lags.
+        projectors = np.zeros((len(self.regimes), lags, rank, size + lags))
+        for regime, (start, stop) in enumerate(self.regimes):
+            for lag in range(lags):
+                shift = lags - 1 - lag
+                projectors[regime, lag, :, start + shift : stop + shift] = widened[:, start:stop]
+        projectors = projectors.reshape(-1, size + lags)
+        both = np.vstack([widened, self.basis.T])
+
+        def fits(errors: Array) -> Array:
+            series = inverse(np.concatenate([np.zeros((len(errors), lags)), errors], axis=1))
+            series = np.ascontiguousarray(series)
+            gram = self._cross_products(series, errors)
+            explained = both @ errors.T
+            on_regressors = gram[-1, -1] - _squares(explained[rank:].T)
+            projected = np.vstack([projectors @ series.T, explained[:rank]]).reshape(count + 1, rank, -1)
+            gram -= np.einsum("imd,jmd->ijd", projected, projected)
+            restricted = on_regressors if method == "f**" else gram[-1, -1].copy()
+            departure = _eliminate(gram, weights)
+            return np.column_stack([np.log(restricted / gram[-1, -1]), np.sign(departure)])
+
+        return fits
+
+    def _cross_products(self, series: Array, errors: Array) -> Array:
+        """The upper triangle for each regime's lags and the errors, with draws on the last axis."""
+        lags = self.lags
+        count = lags * len(self.regimes)
+        gram = np.zeros((count + 1, count + 1, len(errors)))
+        gram[-1, -1] = _squares(errors)
+        for regime, (start, stop) in enumerate(self.regimes):
+            first, block = start + lags - 1, gram[regime * lags :, regime * lags :]
+            last = first + stop - start
+            for gap in range(lags):
+                lagged = series[:, first - gap : last - gap]
+                block[gap, -1] = np.einsum("dt,dt->d", lagged, errors[:, start:stop])
+                block[0, gap] = np.einsum("dt,dt->d", lagged, series[:, first:last])
+                # One lag further down a diagonal, the sum gains a row and loses a row.
+                for lag in range(1, lags - gap):
+                    gained = series[:, first - lag] * series[:, first - lag - gap]
+                    lost = series[:, last - lag] * series[:, last - lag - gap]
+                    block[lag, lag + gap] = block[lag - 1, lag - 1 + gap] + gained - lost
+        return gram
+
+
+def _squares(rows: Array) -> Array:
+    return np.asarray(np.einsum("dt,dt->d", rows, rows))
+
+
+def _eliminate(gram: Array, weights: Array | None) -> Array:
+    """Regress the last variable on the others in place; return ``weights @ coefficients``."""
+    scale = gram[-1, -1] * 1e-15
+    departure = np.zeros(gram.shape[2]) + (weights is None)
+    loads = None if weights is None else np.outer(weights, np.ones(gram.shape[2]))
+    for column in range(len(gram) - 1):
+        row = gram[column, column + 1 :]
+        # Near a multiple unit root, rounding can leave a lag with nothing of its own.
+        ratios = row / np.where(gram[column, column] > 0, gram[column, column], np.inf)
+        gram[column + 1 :, column + 1 :] -= ratios[:, None] * row
+        if loads is not None:
+            departure += loads[column] * ratios[-1]
+            loads[column + 1 :] -= ratios[:-1] * loads[column]
+    gram[-1, -1] = np.maximum(gram[-1, -1], scale)
+    return departure

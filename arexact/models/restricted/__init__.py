@@ -1,0 +1,1 @@
+"""The restricted likelihood ratio for an autoregression, after Chen and Deo."""

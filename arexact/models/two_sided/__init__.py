@@ -1,0 +1,1 @@
+"""Two-sided autoregressions: Dufour and Torres (2000)."""

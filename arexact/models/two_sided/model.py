@@ -1,0 +1,88 @@
+"""The model class for inference from two-sided autoregressions."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from arexact.base.model import ARModel
+from arexact.base.options import choice, strict
+from arexact.kernel.arrays import Array
+from arexact.models.two_sided.procedures import TwoSidedProcedures
+from arexact.models.two_sided.results import TwoSidedARResults
+
+
+class TwoSidedAR(ARModel):
+    """An autoregression with exact t and F tests, from regressions on leads and lags.
+
+    Given the rows between them, every (``lags`` + 1)-th row follows a classical regression on
+    its neighbours. That needs no simulation and no special tables, at some cost in power.
+
+    Parameters
+    ----------
+    endog, exog, lags, trend, seasonal, period, missing
+        As in :class:`ARErrorsRegression`.
+    roots : {"nonexplosive", "any", "stationary"}
+        The AR vectors that tests and sets range over. Under ``"any"``, a set usually has a
+        second piece, the mirror image of the first.
+    form : {"dynamic", "errors"}
+        ``y`` on its own lags and ``X``, estimated by least squares; or a regression with AR
+        errors, estimated by conditional least squares (REML if ``roots="stationary"``).
+
+    See Also
+    --------
+    TwoSidedARResults : The tests and sets.
+
+    Examples
+    --------
+    >>> import arexact
+    >>> data = arexact.datasets.load_nelson_plosser()
+    >>> res = arexact.TwoSidedAR.from_formula("np.log(unemployment) ~ 1", data, lags=2).fit()
+    >>> len(res.subsamples), res.test_order(0).pvalue < 0.001
+    (3, True)
+    """
+
+    _results_class = TwoSidedARResults
+    _saved_as = "TwoSidedAR"
+
+    @strict
+    def __init__(
+        self,
+        endog: ArrayLike,
+        exog: ArrayLike | None = None,
+        *,
+        lags: int = 1,
+        trend: str | None = None,
+        seasonal: bool = False,
+        period: int | None = None,
+        missing: str = "drop",
+        roots: str = "nonexplosive",
+        form: str = "dynamic",
+    ) -> None:
+        self.form = choice("form", form, ("dynamic", "errors"))
+        super().__init__(endog, exog, lags, trend, seasonal, period, missing, roots, dynamic=form == "dynamic")
+
+    def _rows_needed(self, exog: Array) -> int:
+        # The shortest subsample needs one row more than its wide regression has columns.
+        lags, fixed = self.lags, self._terms.deterministic
+        columns = fixed + (lags + 1) * (exog.shape[1] - fixed) + lags
+        return int(2 * lags + (lags + 1) * (columns + 1))
+
+    def _procedures(self, seed: int, draws: int) -> TwoSidedProcedures:
+        return TwoSidedProcedures(self._equation, seed, draws)
+
+    @strict
+    def fit(self, rng: Any = None, draws: int = 999) -> TwoSidedARResults:
+        """Estimate the model. Tests and sets are computed when they are asked for.
+
+        Parameters
+        ----------
+        rng, draws
+            Unused, as nothing is simulated. They let one loop fit all four models.
+
+        Returns
+        -------
+        TwoSidedARResults
+        """
+        results: TwoSidedARResults = self._fit(rng, draws)
+        results._seeded = False
+        return results

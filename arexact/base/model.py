@@ -106,10 +106,11 @@ class ARModel(TimeSeriesModel):
     def _named(self) -> Layout:
         sample, terms, design = self._sample, self._terms, self._equation.design
         prefix, index = sample.endog_name if self._dynamic else "ar", sample.timeline.index
+        varying = [name for name, varies in zip(sample.exog_names, terms.varies) if varies]
         aliases = {
             name.removesuffix(".L0") if name.endswith(".L0") else f"{name}.L0": column
             for column, name in enumerate(terms.names)
-            if self._dynamic and (name.endswith(".L0") or name in sample.exog_names)
+            if self._dynamic and (name.endswith(".L0") or name in varying)
         }
         has_deltas = not self._dynamic and len(design.fixed_columns) == design.fixed
         layout = Layout(

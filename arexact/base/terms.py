@@ -37,7 +37,10 @@ class Terms:
     ) -> "Terms":
         powers: tuple[int, ...] = _POWERS[choice("trend", trend, (*_POWERS, None)) or "c"]
         size, width = sample.exog.shape
-        has_constant = 0 < width < size and spans(sample.exog, np.ones(size))
+        varies = np.ptp(sample.exog, axis=0) > 0
+        # A constant column or a full set of dummies. Any other sum to a constant is a mistake.
+        levels = sample.exog[:, ~varies | ((sample.exog == 0) | (sample.exog == 1)).all(axis=0)]
+        has_constant = 0 < levels.shape[1] < size and spans(levels, np.ones(size))
         if has_constant:
             powers = tuple(power for power in powers if power)
         seasons: tuple[int, ...] = ()
@@ -50,7 +53,7 @@ class Terms:
             seasons = tuple(range(int(has_constant or 0 in powers), period))
         lags = _lags_by_column(exog_lags, sample)
         columns = [(column, lag) for column in range(width) for lag in lags[column]]
-        varies, tagged = np.ptp(sample.exog, axis=0) > 0, not np.array_equal(exog_lags, 0)
+        tagged = not np.array_equal(exog_lags, 0)
         names = [_TREND_NAMES[power] for power in powers]
         names += [f"s({season + 1},{period})" for season in seasons]
         own = [

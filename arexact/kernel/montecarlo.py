@@ -48,7 +48,8 @@ class Draws:
 
     def generate(self) -> Iterator[Array]:
         """Draw the batches afresh from the seed."""
-        rng = np.random.default_rng(self.seed)
+        # A stream of its own: data that were simulated from the same seed must not recur here.
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1957, 1963)))
         # Part of the saved format: a sampler's stream may depend on the shapes it is asked for.
         at_once = max(1, 100_000 // self.size)
         for first in range(0, self.count, at_once):

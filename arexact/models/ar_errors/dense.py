@@ -34,7 +34,8 @@ class Residuals:
         if not stationary:
             extra, needed = start_regressors(basis, np.array([null]))
             basis = np.hstack([basis, extra[needed].T])
-        self.basis, self.filter = basis, self.whitening(null)
+        self.basis = basis
+        self.filter = self.whitening(null)
         if stationary:
             whitened = self.filter @ basis
             self.frame = linalg.qr(whitened / norms(whitened, axis=0))[0][:, basis.shape[1] :]

@@ -1,0 +1,123 @@
+import copy
+import io
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+
+import arexact
+from arexact.base import saving
+from tests.helpers import example
+
+# So little autocorrelation that both forms of the equation fit.
+DATA = example(ar=0.1)
+FIXTURES = Path(__file__).parent / "saved"
+
+
+def round_trip(value):
+    return pickle.loads(pickle.dumps(value))
+
+
+def test_a_loaded_result_gives_the_same_answers(cls, tmp_path):
+    def local(values):
+        return values**3
+
+    res = cls.from_formula("y ~ local(x)", DATA, trend="ct", seasonal=True).fit(draws=99)
+    res.test_unit_root()
+    res.save(tmp_path / "fit.pickle")
+    for loaded in (type(res).load(tmp_path / "fit.pickle"), sm.load(tmp_path / "fit.pickle"), copy.deepcopy(res)):
+        assert loaded.conf_set("local(x)") == res.conf_set("local(x)")
+        assert str(loaded.summary()) == str(res.summary())
+    future = pd.DataFrame({"x": [1.0, 2]})
+    assert loaded.forecast(2, pd.DataFrame({"local(x)": [1.0, 8]})).equals(res.forecast(2, future))
+    with pytest.raises(ValueError, match="already computed"):
+        loaded.forecast(2, future)
+
+
+def test_a_loaded_formula_still_builds_forecasts(cls):
+    data = DATA.assign(era=pd.Categorical(np.where(np.arange(60) % 5 < 2, "b", "a"), ["b", "a"]), word=list("uuv") * 20)
+    res = cls.from_formula("y ~ np.exp(x.shift(1)) + era + word", data[:56]).fit()
+    assert round_trip(res).forecast(4, data[56:]).equals(res.forecast(4, data[56:]))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2000", periods=60, freq="MS", tz="Europe/Paris", name="when"),
+        pd.bdate_range("2000", periods=60),
+        pd.RangeIndex(1900, 1960),
+        pd.period_range("2000-01", periods=60, freq="M"),
+    ],
+)
+def test_indexes_survive(index):
+    res = arexact.RestrictedAR(DATA["y"].set_axis(index)).fit()
+    pd.testing.assert_series_equal(round_trip(res).predict(0, 63), res.predict(0, 63), check_index_type="equiv")
+
+
+@pytest.mark.parametrize("errors", [stats.t(4), lambda rng, shape: rng.laplace(size=shape)])
+def test_error_distributions_survive(errors):
+    res = arexact.ARXExact(DATA["y"], DATA["x"], exog_lags={"x": [0, 2]}, errors=errors).fit(draws=99)
+    loaded = round_trip(round_trip(res))
+    assert str(loaded.summary()) == str(res.summary())
+
+
+def test_a_file_names_only_numpy_and_the_entry_point(cls):
+    res = cls.from_formula("y ~ x", DATA).fit(draws=39)
+    res.summary()
+    names = {argument for code, argument, _ in pickletools.genops(pickle.dumps(res, 3)) if code.name == "GLOBAL"}
+    assert {name for name in names if not name.startswith("numpy")} == {"arexact _rebuild"}
+
+
+def test_a_newer_format_is_refused(monkeypatch):
+    res = arexact.RestrictedAR(DATA["y"]).fit()
+    with monkeypatch.context() as patch:
+        patch.setattr(saving, "FORMAT", 99)
+        saved = pickle.dumps(res)
+    with pytest.raises(ValueError, match="format 99.*Upgrade"):
+        pickle.loads(saved)
+
+
+def test_remove_data(cls):
+    model = cls.from_formula("y ~ x", DATA)
+    res, file = model.fit(rng=0, draws=39), io.BytesIO()
+    res.save(file, remove_data=True)
+    assert len(res.resid) == res.nobs
+    assert DATA["y"].to_numpy()[5:7].tobytes() not in file.getvalue()
+    expected = str(res.summary()), res.test_ar(0.5)
+    res.remove_data()
+    assert str(pickle.loads(file.getvalue()).summary()) == expected[0]
+    for slim in (res, round_trip(res)):
+        assert (str(slim.summary()), slim.test_ar(0.5)) == expected
+        assert slim.conf_int().shape == (3, 2)
+        assert slim.t_test("x = 0").pvalue < 0.01
+        for call in (lambda s=slim: s.test_ar(0.3), slim.predict, lambda s=slim: s.resid):
+            with pytest.raises(ValueError, match="remove_data"):
+                call()
+    assert model.fit().nobs == res.nobs
+
+
+def test_models_pickle(cls):
+    model = cls.from_formula("y ~ x", DATA, lags=2)
+    assert round_trip(model).fit().params.equals(model.fit().params)
+
+
+def fixture_fit(cls):
+    """The fit that is saved in ``saved/format1``. Old fixtures are never written again."""
+    data = arexact.datasets.load_nelson_plosser()
+    res = cls.from_formula("np.log(unemployment) ~ np.log(velocity)", data, trend="ct").fit(rng=5, draws=199)
+    res.summary()
+    return res
+
+
+def test_files_of_format_1_open_whole(cls):
+    loaded, fresh = sm.load(FIXTURES / "format1" / f"{cls.__name__}.pickle"), fixture_fit(cls)
+    assert (type(loaded), loaded.seed, loaded.draws) == (type(fresh), 5, 199)
+    pd.testing.assert_frame_equal(loaded.summary_frame(), fresh.summary_frame(), rtol=1e-4)
+    assert tuple(loaded.test_ar(0.7)) == pytest.approx(tuple(fresh.test_ar(0.7)), rel=1e-6)
+    future = pd.DataFrame({"velocity": [1.7, 1.8]})
+    pd.testing.assert_series_equal(loaded.forecast(2, future), fresh.forecast(2, future))

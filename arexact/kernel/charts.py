@@ -1,6 +1,5 @@
 """Where to look for AR vectors, and local coordinates in which a unit is a standard error."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -20,7 +19,7 @@ class Geometry:
         self.root = root / np.abs(root).max()
         self.nobs, self.lags = len(columns), lags
 
-    def _frame(self, null: Null) -> tuple[Array, Array]:
+    def frame(self, null: Null) -> tuple[Array, Array]:
         """Polynomials of the null that are orthonormal in this metric, and their images."""
         images, upper = np.linalg.qr(self.root @ null.basis)
         upper[np.diag_indices_from(upper)] += 1e-17
@@ -28,7 +27,7 @@ class Geometry:
 
     def least_squares(self, null: Null) -> Array:
         """The polynomial in the null with the smallest residual norm."""
-        frame, _ = self._frame(null)
+        frame, _ = self.frame(null)
         return frame @ frame[0] / (frame[0] @ frame[0])
 
     def unrestricted(self) -> ARPoints:
@@ -39,20 +38,15 @@ class Geometry:
         """The nearest polynomials in the null, up to scale."""
         if not null.rows.size:
             return polynomials
-        frame, images = self._frame(null)
+        frame, images = self.frame(null)
         return polynomials @ self.root.T @ images @ frame.T
 
     def tangent(self, null: Null, polynomial: Array) -> Array:
         """Directions within the null, one a row, each about one standard error long."""
-        frame, images = self._frame(null)
+        frame, images = self.frame(null)
         image = images.T @ (self.root @ polynomial)
         length = norms(image)
         return (frame @ complement(image[None] / length)).T * (length / np.sqrt(self.nobs))
-
-    def directions(self, points: ARPoints) -> Array:
-        """Coordinates in which distances are about standard errors."""
-        images = points.polynomials @ self.root.T
-        return images * (np.sqrt(self.nobs) / norms(images))[:, None]
 
 
 def from_polynomials(polynomials: Array) -> ARPoints:
@@ -61,52 +55,63 @@ def from_polynomials(polynomials: Array) -> ARPoints:
     return ARPoints(-polynomials[:, 1:] / np.maximum(polynomials[:, 0], floor)[:, None])
 
 
-@dataclass
 class Chart:
-    """Coordinates about a point. ``locate`` gives points, inequalities and equalities."""
+    """Coordinates on a null, between ``low`` and ``high``, in about standard errors."""
 
     low: Array
     high: Array
 
-    def locate(self, x: Array) -> tuple[ARPoints, Array, Array]:
+    def locate(self, x: Array) -> tuple[ARPoints, Array]:
+        """The points, and margins that are at least zero on the null and in the space."""
         raise NotImplementedError
 
+    def settle(self, x: Array) -> Array:
+        """The standard coordinates of the same points."""
+        return x
 
-class LinearChart(Chart):
-    """Straight lines among lag polynomials; the one inequality is the search limit."""
 
-    def __init__(self, geometry: Geometry, null: Null, point: ARPoints) -> None:
-        reach = np.full(null.dimension, 3 * np.sqrt(geometry.nobs))
-        super().__init__(-reach, reach)
-        self.origin = point.polynomials[0]
-        self.tangent = geometry.tangent(null, self.origin)
-        self._slope = float(norms(self.tangent[:, 0])) + float(norms(self.origin)) * 1e-9
+class SphereChart(Chart):
+    """When any roots are allowed: the direction of the residuals, which has no edge at infinity."""
 
-    def locate(self, x: Array) -> tuple[ARPoints, Array, Array]:
-        polynomials = self.origin + x @ self.tangent
-        room = (polynomials[:, 0] - norms(polynomials) / LIMIT) / self._slope
-        return from_polynomials(polynomials), room[:, None], x[:, :0]
+    def __init__(self, geometry: Geometry, null: Null) -> None:
+        self._radius = np.sqrt(geometry.nobs)
+        self._frame, images = geometry.frame(null)
+        self._to_chart = geometry.root.T @ images
+        self.high = np.full(null.dimension + 1, np.inf)
+        self.low = -self.high
+
+    def place(self, points: ARPoints) -> Array:
+        return self.settle(points.polynomials @ self._to_chart)
+
+    def settle(self, x: Array) -> Array:
+        return x * (self._radius / norms(x))[:, None]
+
+    def locate(self, x: Array) -> tuple[ARPoints, Array]:
+        polynomials = x @ self._frame.T
+        room = (polynomials[:, :1] - norms(polynomials)[:, None] / LIMIT) / norms(self._frame[0])
+        return from_polynomials(polynomials), room
 
 
 class BoxChart(Chart):
-    """Partial autocorrelations of the null's cofactor, in which the space is a box."""
+    """In a bounded space: the arcsines of the cofactor's partial autocorrelations."""
 
-    def __init__(self, geometry: Geometry, null: Null, space: Space, pacf: Array) -> None:
-        self.null, self.origin = null, pacf
-        self.box = space.pacf_bounds(null.factored[0])
-        self.scale = pacf_errors(pacf, geometry.nobs)
-        self._unit = np.sqrt(geometry.nobs)
-        super().__init__((self.box[0] - pacf) / self.scale, (self.box[1] - pacf) / self.scale)
+    def __init__(self, geometry: Geometry, null: Null, space: Space) -> None:
+        self.null, self._unit = null, np.sqrt(geometry.nobs)
+        self._box = space.pacf_bounds(null.factored[0])
+        # The sine is cut short of its top, so that it still has a slope at the edge.
+        self._top = np.cos(min(1.5 / self._unit, 0.5))
+        self.low, self.high = (self.place(edge) for edge in self._box)
 
-    def pacf(self, x: Array) -> Array:
-        low, high = self.box
-        return np.where(x >= self.high, high, np.maximum(self.origin + x * self.scale, low)).clip(
-            max=high
-        )
+    def place(self, pacf: Array) -> Array:
+        return self._unit * np.arcsin(pacf * self._top)
 
-    def locate(self, x: Array) -> tuple[ARPoints, Array, Array]:
-        points, cofactors = from_cofactor_pacf(self.null, self.pacf(x))
-        return points, x[:, :0], self._unit * cofactors @ self.null.factored[1].rows.T
+    def locate(self, x: Array) -> tuple[ARPoints, Array]:
+        low, high = self._box
+        pacf = np.where(x >= self.high - 1e-9, high, np.maximum(np.sin(x / self._unit) / self._top, low))
+        points, cofactors = from_cofactor_pacf(self.null, pacf)
+        rows = self.null.factored[1].rows
+        off_null = self._unit * cofactors @ rows.T
+        return points, np.concatenate([off_null, -off_null], axis=1)
 
 
 def pacf_errors(pacf: Array, nobs: int) -> Array:

@@ -40,8 +40,8 @@ class LikelihoodRatio(TestFamily):
 def likelihood_effort(regression: FilteredRegression) -> Effort:
     """A likelihood has several peaks mainly when there are few rows to a parameter."""
     if regression.df_resid >= 12 * regression.lags:
-        return Effort(scatter=24, starts=2, tolerance=1e-10)
-    return Effort(scatter=150, starts=8, tolerance=1e-10)
+        return Effort(scatter=30, starts=3, tolerance=1e-9)
+    return Effort(scatter=200, starts=16, tolerance=1e-9)
 
 
 def maximise(regression: FilteredRegression, space: Space, geometry: Geometry) -> Best:

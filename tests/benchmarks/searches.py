@@ -1,8 +1,9 @@
 """Check the numerical searches against brute force, on random problems.
 
-python -m tests.benchmarks.searches [problems]
+python -m tests.benchmarks.searches [problems [model]]
 """
 
+import os
 import sys
 
 import numpy as np
@@ -45,7 +46,7 @@ def projection_shortfall(cls, seed, points=20_000):
     """How far, in lengths of the set, the worst accepted point lies outside a reported set."""
     rng = np.random.default_rng(seed)
     lags, roots = 2 + seed % 2, ["stationary", "nonexplosive", "any"][seed // 2 % 3]
-    res = random_problem(cls, rng, lags, roots=roots)
+    res = random_problem(cls, rng, lags, (50, 100, 200) if cls is arexact.TwoSidedAR else (30, 50, 100), roots=roots)
     procedures = res._procedures
     search = procedures.search(procedures.ar_options(Options()))
     everywhere = lagpoly.inverse_roots(lagpoly.pacf_to_ar(rng.uniform(-1, 1, (points, lags))))
@@ -70,6 +71,8 @@ def projection_shortfall(cls, seed, points=20_000):
         if found.is_empty:
             return np.inf
         outside = np.min([np.maximum(a - values, values - b) for a, b in found.intervals], axis=0)
+        if os.environ.get("SHOW") and outside.max() > 1e-6:
+            print(seed, res.nobs, res.ar_params, found.name, found, np.vstack([ar, ar])[np.argmax(outside)], lagpoly.ar_to_pacf(np.vstack([ar, ar])[np.argmax(outside)]), values[np.argmax(outside)])
         worst = max(worst, outside.max() / min(found.length, np.ptp(values) + 1e-3))
     return worst
 
@@ -125,7 +128,7 @@ def likelihood_shortfall(seed, starts=12):
     return max(max(found) - peak, *(search.best_score(null).value for null in nulls))
 
 
-def main(problems):
+def main(problems, only=""):
     checks = {
         "REML: likelihood missed": (likelihood_shortfall, 1e-6, 5 * problems),
         "ARErrorsRegression: projection missed": (lambda s: projection_shortfall(arexact.ARErrorsRegression, s), 1e-6, problems),
@@ -134,6 +137,8 @@ def main(problems):
     }
     failed = False
     for name, (check, allowed, count) in checks.items():
+        if only not in name:
+            continue
         gaps = np.array(Parallel(n_jobs=-1)(delayed(check)(seed) for seed in range(count)))
         over = np.flatnonzero(gaps > allowed)
         print(f"{name}: worst {gaps.max():.3g} in {count} problems; over {allowed:g}: {dict(zip(over.tolist(), gaps[over].round(6).tolist()))}", flush=True)
@@ -142,4 +147,4 @@ def main(problems):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 100))
+    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 100, *sys.argv[2:]))

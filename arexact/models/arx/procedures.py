@@ -30,7 +30,7 @@ from arexact.models.arx.family import WidenedFamily
 from arexact.models.arx.widened import Widened
 
 # The guide only has to get near: the answer is polished on the draws themselves.
-_EFFORT = Effort(scatter=100, starts=4, tolerance=1e-4)
+_EFFORT = Effort(scatter=100, starts=6, tolerance=1e-3)
 _SAVED_NUMBERS = 2_000_000
 
 

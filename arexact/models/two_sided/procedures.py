@@ -17,7 +17,6 @@ from arexact.kernel.arrays import Array
 from arexact.kernel.lagpoly import ARPoints
 from arexact.kernel.region_search import make_search
 from arexact.kernel.search import WHOLE_LINE, OutsideSpaceError, Search
-from arexact.kernel.sheet import Effort
 from arexact.models.two_sided import joint, subsamples, wide
 from arexact.models.two_sided.joint import FTests, Hypothesis, JointFamily
 
@@ -27,7 +26,6 @@ _NAMES = {
     "intersection": "intersection of two-sided regression t tests",
     "direct": "direct two-sided regression test",
 }
-_EFFORT = Effort(scatter=150, starts=4, tolerance=1e-8)
 
 
 class TwoSidedProcedures(Procedures):
@@ -119,7 +117,7 @@ class TwoSidedProcedures(Procedures):
             return self._family(options, ARPoints.single(-ordinary[1:]), restrictions, profile)
 
         strata = [(factor, family(factor)) for factor in self._strata]
-        return make_search(family(lagpoly.NO_FACTOR), self.space, self.equation.geometry, strata, _EFFORT)
+        return make_search(family(lagpoly.NO_FACTOR), self.space, self.equation.geometry, strata)
 
     def make_search(self, options: Options) -> Search:
         if options.method == "joint":

@@ -24,14 +24,15 @@ _PENALTY, _DAMPING = 50.0, 0.05
 class Climbers:
     """Trust-region steps with a BFGS model, in coordinates whose unit is a standard error.
 
-    Scores have a natural unit; other values need ``rescale``. ``settle`` maps each new place to
-    an equivalent one.
+    Starts compete only within their entry of ``groups``. Scores have a natural unit; other values
+    need ``rescale``. ``settle`` maps each new place to an equivalent one.
     """
 
     def __init__(
         self,
         problem: Problem,
         starts: Array,
+        groups: Array,
         bounds: tuple[Array, Array],
         settle: Callable[[Array], Array],
         *,
@@ -39,7 +40,7 @@ class Climbers:
     ) -> None:
         self.problem, self.settle, self.rescale = problem, settle, rescale
         self.x, (self.low, self.high) = starts.copy(), bounds
-        count, size = starts.shape
+        self.groups, (count, size) = groups, starts.shape
         self._eye = np.eye(size)
         self._hessian = np.tile(self._eye * (0.4 if rescale else 1.0), (count, 1, 1))
         self.unit = np.full(count, 1e-300 if rescale else 1.0)
@@ -86,9 +87,13 @@ class Climbers:
             going = (promised > tolerance) | ((miss > FEASIBLE / 10) & (left < miss / 2))
             going &= length > 1e-10
             if number and len(everyone) > 1:
-                going &= ~self._joined(rows, everyone)
+                rivals = self.groups[rows, None] == self.groups[everyone]
+                merit = self.value - 3 * self.unit * self.miss
+                close = norms(x[:, None] - self.x[everyone]) < 0.3
+                going &= ~(rivals & close & (merit[everyone] > merit[rows, None])).any(axis=1)
                 if slack is not None and number > 2:
-                    best = self.value[everyone][self.miss[everyone] < 1e-3].max(initial=-np.inf)
+                    reached = rivals & (self.miss[everyone] < 1e-3)
+                    best = np.where(reached, self.value[everyone], -np.inf).max(axis=1)
                     going &= (length > 0.99 * radius) | (value + (slack + 20 * promised) * unit >= best)
             if not going.any():
                 break
@@ -113,12 +118,6 @@ class Climbers:
         lost = lost[(self.miss[lost] > 1e-3) | (not self.rescale)]
         self.x[lost], self.value[lost], self.miss[lost] = safe[lost], safe_value[lost], 0.0
         tick()
-
-    def _joined(self, rows: Array, everyone: Array) -> Array:
-        """Which starts have come close to one that is ahead of them."""
-        merit = self.value - 3 * self.unit * self.miss
-        close = norms(self.x[rows, None] - self.x[everyone]) < 0.1
-        return np.asarray((close & (merit[everyone] > merit[rows, None])).any(axis=1))
 
     def _learn(self, rows: Array, step: Array, change: Array) -> None:
         """Powell's damped BFGS update."""

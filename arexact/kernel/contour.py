@@ -18,18 +18,31 @@ from arexact.kernel.arrays import TINY, Array
 # (forms, s) -> log M of those forms, for s of shape (len(forms), nodes) above the real axis.
 LogMgf = Callable[[Array, Array], Array]
 
-_STEP = 0.2
-_FIRST_NODES = 22
 _HALVINGS = 12
-_NEGLIGIBLE = 1e-14
 _LAST_NODE = 600.0  # sinh overflows soon after
 _UNDERFLOW = -760.0
 _OFF_AXIS = 1e-5
-_AROUND_GUESS = np.array([0.3, 0.55, 0.8, 1.05, 1.35, 1.9])
+_AROUND_GUESS = np.array([0.15, 0.35, 0.55, 0.75, 0.95, 1.2, 1.6, 2.4])
 
 
 class IntegrationError(ArithmeticError):
     """The integral did not settle, so no probability is reported."""
+
+
+class Accuracy(NamedTuple):
+    """The step is halved until that moves the sum by less than ``settled``. The relative error
+    is then about its square. Terms below ``negligible`` end the sum.
+    """
+
+    step: float
+    first_nodes: int
+    settled: float
+    negligible: float
+
+
+BEST = Accuracy(0.2, 22, 1e-9, 1e-14)
+REPORTED = Accuracy(0.2, 22, 1e-5, 1e-14)
+FOR_SEARCHES = Accuracy(0.28, 18, 3e-3, 1e-8)
 
 
 class Tails(NamedTuple):
@@ -49,15 +62,14 @@ def contour_integral(
     forms: Array,
     center: Array,
     scale: Array,
-    *,
+    accuracy: Accuracy,
     bend: float = 0.0,
-    settled: float = 1e-5,
 ) -> Array:
     """The tail on the side of ``center``, by the trapezoid rule in ``t = scale * sinh(u)``.
 
-    ``bend`` tilts the contour, which damps the oscillation that a threshold brings. The step is
-    halved until that moves the sum by less than ``settled``; the error is about its square.
+    ``bend`` tilts the contour, which damps the oscillation that a threshold brings.
     """
+    first_step, first_nodes, settled, negligible = accuracy
 
     def terms(rows: Array, u: Array) -> Array:
         # The first node sits just off the real axis, where the branch of log M is defined.
@@ -74,13 +86,13 @@ def contour_integral(
     fine, coarse = np.full(len(forms), -0.5), np.full(len(forms), -0.5)
     rows, done = np.arange(len(forms)), 0
     while rows.size:
-        if done * _STEP > _LAST_NODE:
+        if done * first_step > _LAST_NODE:
             raise IntegrationError("The integrand decays too slowly for an accurate probability.")
-        count = min(max(_FIRST_NODES, done), 200)
-        values = terms(rows, _STEP * np.arange(done, done + count))
+        count = min(max(first_nodes, done), 200)
+        values = terms(rows, first_step * np.arange(done, done + count))
         sizes = np.abs(values)
         # Past the first negligible term a tilted contour may climb again, so stop there.
-        spent = np.logical_or.accumulate(sizes < _NEGLIGIBLE, axis=1)
+        spent = np.logical_or.accumulate(sizes < negligible, axis=1)
         if not (spent | (sizes < 1e3)).all():
             raise IntegrationError("The integrand grows along the contour.")
         kept = np.where(spent, 0.0, values.real)
@@ -89,20 +101,20 @@ def contour_integral(
         reach[rows] += (~spent).sum(axis=1)
         rows, done = rows[~spent[:, -1]], done + count
 
-    total, previous = _STEP * fine, 2 * _STEP * coarse
+    total, previous = first_step * fine, 2 * first_step * coarse
     for halving in range(1, _HALVINGS + 2):
         rows = np.flatnonzero(~(np.abs(total - previous) <= settled * total))
         if not rows.size:
             return np.exp(peak + np.log(total * scale / (np.pi * np.abs(center))))
-        step = _STEP / 2**halving
+        step = first_step / 2**halving
         u = step * np.arange(1, reach[rows].max() * 2**halving, 2)
-        kept = np.where(u < _STEP * reach[rows, None], terms(rows, u).real, 0.0)
+        kept = np.where(u < first_step * reach[rows, None], terms(rows, u).real, 0.0)
         previous = total.copy()
         total[rows] = total[rows] / 2 + step * kept.sum(axis=1)
     raise IntegrationError("The integral did not settle.")
 
 
-def tails_from_mgf(log_mgf: LogMgf, spread: Array) -> Tails:
+def tails_from_mgf(log_mgf: LogMgf, spread: Array, accuracy: Accuracy = REPORTED) -> Tails:
     """Both tails at zero of quadratic forms known through ``log M`` alone.
 
     ``spread`` is each form's standard deviation, to within a factor of a hundred or so.
@@ -118,7 +130,7 @@ def tails_from_mgf(log_mgf: LogMgf, spread: Array) -> Tails:
     small = np.zeros(len(forms))
     live = np.flatnonzero(np.isfinite(distance))
     if live.size:
-        small[live] = contour_integral(log_mgf, live, (side * distance)[live], scale[live])
+        small[live] = contour_integral(log_mgf, live, (side * distance)[live], scale[live], accuracy)
     small = np.minimum(small, 1.0)
     return Tails(np.where(side > 0, 1 - small, small), np.where(side > 0, small, 1 - small))
 
@@ -144,7 +156,7 @@ def _saddlepoints(log_mgf: LogMgf, side: Array, guess: Array) -> tuple[Array, Ar
         below, above = np.maximum(before - 1, 0), np.minimum(before, nodes.shape[1] - 1)
         low, high = nodes[index, below], nodes[index, above]
         rise = slope[index, above] - slope[index, below]
-        found = (low < high) & finite[index, above] & (rise * (high - low) < 2)
+        found = (low < high) & finite[index, above] & (rise * (high - low) < 3)
         width = (high - low)[found] / rise[found]
         distance[rows[found]] = low[found] - slope[index, below][found] * width
         scale[rows[found]] = np.sqrt(width)

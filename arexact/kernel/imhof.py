@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from arexact.kernel.arrays import Array, in_batches
-from arexact.kernel.contour import IntegrationError, contour_integral
+from arexact.kernel.contour import BEST, IntegrationError, contour_integral
 
 # Tilts of the contour, towards the side on which exp(-s x) decays. Many tiny weights act as a
 # drift that can reverse that side, so the others are there to fall back on.
@@ -160,7 +160,7 @@ def _tail_above_mean(x: float, weights: Array, df: Array, noncentrality: Array) 
     place = np.array([center]), np.array([center / np.sqrt(curvature)])
     for bend in _BENDS if x else (0.0,):
         try:
-            tail = contour_integral(log_mgf, only, *place, bend=bend * np.sign(x), settled=1e-9)
+            tail = contour_integral(log_mgf, only, *place, BEST, bend * np.sign(x))
         except IntegrationError:
             continue
         return min(float(tail[0]), 1.0)

@@ -27,7 +27,8 @@ class _Curve:
     def cell(self, x: float) -> float:
         """Width of the grid cell around ``x``: the scale on which the function moves there."""
         right = min(max(int(np.searchsorted(self.grid, x)), 1), len(self.grid) - 1)
-        return max(float(self.grid[right] - self.grid[right - 1]), 1e-9 * abs(x))
+        width = float(self.grid[right] - self.grid[right - 1])
+        return max(min(width, max(1.0, abs(x)) / 4), 1e-9 * abs(x))
 
     def add(self, points: list[float]) -> bool:
         new = np.array(sorted(set(points).difference(self.x.tolist())))

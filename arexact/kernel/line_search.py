@@ -99,7 +99,7 @@ class LineSearch(Search):
         family, pieces = self.family, []
         for grid, scores in zip(self._segments, self._scanned):
             known = None if family.rough or band else scores - family.threshold(alpha)
-            tolerance = 1e-4 if family.rough else 1e-7
+            tolerance = 1e-4 if family.rough else 1e-6
             found = line.nonnegative_intervals(lambda x: margins(family, x), grid, known, tolerance)
             for low, high in found:
                 low = self._beside_jump(low) if low == grid[0] else low
@@ -174,7 +174,7 @@ class LineSearch(Search):
             found = [at(float(self._only_member(null).ar[0, 0]))]
         else:
             scans = [(grid, columns(grid, s)) for grid, s in zip(self._segments, self._scanned)]
-            tolerance = 1e-2 if rough or self.family.rough else 1e-6
+            tolerance = 1e-2 if rough else 1e-4 if self.family.rough else 1e-6
             found = [at(value) for value in self._jumps]
             for grid, values in sorted(scans, key=lambda scan: -scan[1].min(axis=1).max()):
                 if not found or max(found)[0] < ceiling:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from arexact.kernel.arrays import Array, batches
+from arexact.kernel.arrays import Array
 from arexact.kernel.family import TestFamily, normal_quantile
 from arexact.kernel.lagpoly import ARPoints
 from arexact.kernel.progress import tick
@@ -33,9 +33,7 @@ class Draws:
     stored: Array | None = None
 
     def __iter__(self) -> Iterator[Array]:
-        """Batches of shape (draws, size)."""
-        if self.stored is not None:
-            return (self.stored[part] for part in batches(self.count, self.size))
+        """Batches of shape (draws, size), laid out so that each row of time is contiguous."""
         return iter(self._kept) if self.count * self.size <= _KEPT_NUMBERS else self.generate()
 
     def map(self, statistic: Callable[[Array], Array]) -> Array:
@@ -47,14 +45,16 @@ class Draws:
         return list(self.generate())
 
     def generate(self) -> Iterator[Array]:
-        """Draw the batches afresh from the seed."""
+        """The batches, from the seed or from the stored draws."""
         # A stream of its own: data that were simulated from the same seed must not recur here.
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1957, 1963)))
         # Part of the saved format: a sampler's stream may depend on the shapes it is asked for.
-        at_once = max(1, 100_000 // self.size)
+        at_once = max(100_000 // self.size, min(100, 2_000_000 // self.size), 1)
         for first in range(0, self.count, at_once):
             shape = (min(at_once, self.count - first), self.size)
-            batch = np.asarray(self.sampler(rng, shape), dtype=float)
+            stored = self.stored
+            drawn = self.sampler(rng, shape) if stored is None else stored[first : first + at_once]
+            batch = np.array(drawn, dtype=float, order="F")
             if batch.shape != shape:
                 raise ValueError(f"errors returned shape {batch.shape} when asked for {shape}.")
             if not np.isfinite(batch).all():

@@ -60,17 +60,20 @@ class RegionSearch(Search):
         self._sheets: dict[tuple[bytes, int], Sheet] = {}
         self._scores: dict[tuple[bytes, int], Best | None] = {}
         self._unbounded: dict[float, bool] = {}
+        self._usual: dict[float, list[Best | None]] = {}
 
-    def _solve(self, null: Null, family: TestFamily, goal: Goal) -> Best | None:
-        if null.is_empty or not (self.space.admits(null.factored[0]) or not self.space.bounded):
-            return None
+    def _solve(self, null: Null, family: TestFamily, goal: Goal) -> list[Best | None]:
+        nothing: list[Best | None] = [None] * goal.count
+        if null.is_empty or (self.space.bounded and not self.space.admits(null.factored[0])):
+            return nothing
         if null.dimension > 0:
             return self._sheet(null, family).solve(goal)
         point = self.space.member(null.point)
         if point is None:
-            return None
+            return nothing
         values, margins = goal.columns(point, family.scores(point))
-        return Best(float(values.min()), point) if (margins >= 0).all() else None
+        lowest = values.reshape(goal.count, -1).min(axis=1)
+        return [Best(float(value), point) for value in lowest] if (margins >= 0).all() else nothing
 
     def _sheet(self, null: Null, family: TestFamily) -> Sheet:
         key = null.key, id(family)
@@ -83,10 +86,10 @@ class RegionSearch(Search):
     ) -> Best | None:
         goal = Goal(lambda points, s: (capped(s, cap, points), s[:, :0]), True, ceiling)
         if cap is not None:
-            return self._solve(null, family, goal)
+            return self._solve(null, family, goal)[0]
         key = null.key + np.float64(ceiling).tobytes(), id(family)
         if key not in self._scores:
-            self._scores[key] = self._solve(null, family, goal)
+            self._scores[key] = self._solve(null, family, goal)[0]
         return self._scores[key]
 
     def best_score(
@@ -112,19 +115,32 @@ class RegionSearch(Search):
         ceiling = float(self.family.score_of(np.asarray(1 - 1e-6)))
         return self.best_score(null, ceiling=ceiling, near=True)
 
-    def _over_region(self, columns: Columns, alpha: float, stop: float = np.inf) -> Best | None:
+    def _over_region(self, columns: Columns, alpha: float, count: int = 1) -> list[Best | None]:
         threshold, found = self.family.threshold(alpha), []
         for null, family in self._layers:
 
             def goal(points: ARPoints, scores: Array, f: TestFamily = family) -> tuple[Array, Array]:
                 values, margins = columns(f, points)
-                return values, np.hstack([f.slack(scores, threshold), margins])
+                return values, np.concatenate([f.slack(scores, threshold), margins], axis=1)
 
-            found.append(self._solve(null, family, Goal(goal, ceiling=stop)))
-        return _highest(found)
+            found.append(self._solve(null, family, Goal(goal, count=count)))
+        return [_highest(layers) for layers in zip(*found)]
 
     def extreme(self, objective: Objective, alpha: float) -> Best | None:
-        return self._over_region(lambda _, points: (objective(points), points.ar[:, :0]), alpha)
+        return self._over_region(lambda _, points: (objective(points), points.ar[:, :0]), alpha)[0]
+
+    def _usual_ends(self, weights: Array | None, alpha: float) -> list[Best | None] | None:
+        """The two ends for a coefficient or the sum. Where scores are cheap, one climb finds all."""
+        usual = np.vstack([np.eye(self.space.lags), np.ones(self.space.lags)])
+        if weights is None or self.family.guided or not (usual == weights).all(axis=1).any():
+            return None
+        if alpha not in self._usual:
+            both = np.stack([-usual, usual], axis=1).reshape(-1, self.space.lags).T
+            self._usual[alpha] = self._over_region(
+                lambda _, points: (points.ar @ both, points.ar[:, :0]), alpha, both.shape[1]
+            )
+        row = int(np.argmax((usual == weights).all(axis=1)))
+        return self._usual[alpha][2 * row : 2 * row + 2]
 
     def _reaches_limit(self, alpha: float) -> bool:
         if self.space.bounded:
@@ -149,37 +165,41 @@ class RegionSearch(Search):
         unit = usual + (highs.max() - lows.min()) / 4 if len(lows) > 3 else usual
         unit = min(unit, usual + 4 * float(np.median(np.abs(lows - np.median(lows))))) or 0.1
 
-        def end(sign: float, barrier: float | None = None) -> float | None:
-            """The furthest end on one side, among bands that begin short of the barrier."""
+        def columns(family: TestFamily, points: ARPoints) -> tuple[Array, Array]:
+            """Both ends as values; where there are several intervals, they must overlap."""
+            low, high = band.ends(family, points)
+            overlaps = (high[:, :, None] - low[:, None]).reshape(len(points), -1) / unit
+            return np.concatenate([-low, high], axis=1), overlaps[:, : None if low.shape[1] > 1 else 0]
 
-            def columns(family: TestFamily, points: ARPoints) -> tuple[Array, Array]:
-                near, far = band.ends(family, points)[:: int(sign)]
-                near, far = sign * near, sign * far
-                margins = [near[:, :0] if barrier is None else sign * barrier - near]
-                if near.shape[1] > 1:
-                    margins.append((far[:, :, None] - near[:, None]).reshape(len(points), -1))
-                return far, np.hstack(margins) / unit
+        def beside(barrier: float, sign: int) -> float:
+            """The nearest end of the bands that begin below (1) or finish above (-1) a barrier."""
 
-            best = self._over_region(columns, alpha)
-            if best is None:
-                return None
+            def stopped(family: TestFamily, points: ARPoints) -> tuple[Array, Array]:
+                values, margins = columns(family, points)
+                near, far = np.hsplit(values, 2)[::sign]
+                return far, np.hstack([margins, (near + sign * barrier) / unit])
+
+            (best,) = self._over_region(stopped, alpha)
+            return barrier if best is None else sign * best.value
+
+        def end(best: Best | None) -> float:
+            if best is None or (band.grows and at_limit(best.point)):
+                return np.inf
             width = -np.subtract(*band.ends(self.family, best.point)).max()
-            infinite = width > POLE * usual or (band.grows and at_limit(best.point))
-            return sign * (np.inf if infinite else best.value)
+            return np.inf if width > POLE * usual else best.value
 
-        if band.grows and self._reaches_limit(alpha):
-            pieces = WHOLE_LINE
-        else:
-            low, high = end(-1.0), end(1.0)
+        pieces = WHOLE_LINE
+        if not (band.grows and self._reaches_limit(alpha)):
+            low, high = self._usual_ends(band.weights, alpha) or self._over_region(columns, alpha, 2)
             if low is None and high is None:
                 return []
-            pieces = [(-np.inf if low is None else low, np.inf if high is None else high)]
+            pieces = [(-end(low), end(high))]
         for middle in _gap_middles(lows, highs) if gaps else []:
-            below, above = end(1.0, middle), end(-1.0, middle)
-            if below is not None and above is not None:
-                clear = 1e-3 * unit
-                if below < middle - clear and above > middle + clear:
-                    pieces = line.intersect(pieces, [(-np.inf, below), (above, np.inf)])
+            if not line.intersect(pieces, [(middle, middle)]):
+                continue
+            below = beside(middle, 1)
+            if below < middle - 1e-3 * unit and (above := beside(middle, -1)) > middle + 1e-3 * unit:
+                pieces = line.intersect(pieces, [(-np.inf, below), (above, np.inf)])
         return pieces
 
 
@@ -200,4 +220,6 @@ def _gap_middles(lows: Array, highs: Array) -> list[float]:
     )[4:-4]
     rows = np.argsort(around - np.log(widths))[:3]
     rows = rows[(widths[rows] > 5 * np.exp(around[rows])) | (len(widths) < 9)]
-    return [float(middle) for middle in (starts[rows] + stops[rows]) / 2]
+    # Zero is always tried, so that a set agrees with its p-value.
+    zero = [0.0] if ((starts < 0) & (stops > 0)).any() else []
+    return [*zero, *((starts[rows] + stops[rows]) / 2).tolist()]

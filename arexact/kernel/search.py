@@ -48,15 +48,17 @@ class Best(NamedTuple):
 class Band:
     """An interval for each AR vector: from the highest lower end to the lowest upper end.
 
-    ``grows`` says that the ends go to infinity with the AR coefficients.
+    ``grows`` says that the ends go to infinity with the AR coefficients. ``weights`` is set if
+    the band is just that combination of them.
     """
 
     ends: Callable[[TestFamily, ARPoints], tuple[Array, Array]]
     grows: bool = True
+    weights: Array | None = None
 
     @classmethod
     def linear(cls, weights: Array) -> "Band":
-        return cls(lambda _, points: (points.ar @ weights[:, None],) * 2)
+        return cls(lambda _, points: (points.ar @ weights[:, None],) * 2, weights=weights)
 
 
 class Search:

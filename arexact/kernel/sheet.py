@@ -23,12 +23,21 @@ class Goal:
     """Maximise the lowest value, with no margin below zero.
 
     ``columns`` turns points and their scores into values and margins. Values that are scores
-    have no margins, and the search for them stops at ``ceiling``.
+    have no margins, and the search for them stops at ``ceiling``. With a ``count`` above one, the
+    values are that many equal blocks, each maximised by itself under the same margins.
     """
 
     columns: Callable[[ARPoints, Array], tuple[Array, Array]]
     is_score: bool = False
     ceiling: float = np.inf
+    count: int = 1
+
+    def own(self, points: ARPoints, scores: Array, blocks: Array | int) -> tuple[Array, Array]:
+        """The columns, with only the given block of values for each point."""
+        values, margins = self.columns(points, scores)
+        if self.count > 1:
+            values = values.reshape(len(values), self.count, -1)[np.arange(len(values)), blocks]
+        return values, margins
 
 
 HIGHEST_SCORE = Goal(lambda _, scores: (scores, scores[:, :0]), is_score=True)
@@ -44,6 +53,7 @@ class Effort:
 
 
 class _Trial(NamedTuple):
+    block: int
     point: ARPoints
     miss: float
     value: float
@@ -87,39 +97,46 @@ class Sheet:
     def pool(self) -> tuple[Array, Array]:
         """The cloud and the top of each hill, so that a small piece of the set is not missed."""
         places, scores, special = self._cloud
-        starts = self._starts(HIGHEST_SCORE, places, scores, 3 * self.effort.starts)
-        climbers = self._climbers(HIGHEST_SCORE, places[np.union1d(starts, np.arange(special))])
-        climbers.run(np.arange(len(climbers.x)), 1e-2, slack=None)
+        starts = self._starts(places, scores.min(axis=1), None, 3 * self.effort.starts)
+        starts = np.union1d(starts, np.arange(special))
+        climbers = self._climbers(HIGHEST_SCORE, places[starts], 0 * starts)
+        climbers.run(np.arange(len(starts)), 1e-2, slack=None)
         tops = self.family.guide(self.points(climbers.x))
         return np.vstack([places, climbers.x]), np.vstack([scores, tops])
 
-    def solve(self, goal: Goal) -> Best | None:
-        """The best feasible point found, if any."""
+    def solve(self, goal: Goal) -> list[Best | None]:
+        """For each block of the goal, the best feasible point found, if any."""
         places, scores = self._cloud[:2] if goal.is_score else self.pool
-        starts = self._starts(goal, places, scores, self.effort.starts)
-        if not starts.size:
-            return None
-        trials = self._climb(goal, places[starts], scores.shape[1])
-        if self.family.rough:
-            trials = [self._polished(goal, trial) for trial in self._rivals(goal, trials)]
-        best = max(trials, key=lambda trial: trial.merit)
-        return Best(best.value, best.point) if best.miss <= FEASIBLE else None
-
-    def _starts(self, goal: Goal, places: Array, scores: Array, most: int) -> Array:
-        """Rows that beat their near neighbours, best first."""
         values, margins = goal.columns(self.points(places), scores)
-        miss, values = -margins.min(axis=1, initial=0.0), values.min(axis=1)
+        miss = None if goal.is_score else -margins.min(axis=1, initial=0.0)
+        values = values.reshape(len(places), goal.count, -1).min(axis=2)
+        starts = [self._starts(places, column, miss, self.effort.starts) for column in values.T]
+        if not starts[0].size:
+            return [None] * goal.count
+        blocks = np.repeat(np.arange(goal.count), [len(own) for own in starts])
+        trials = self._climb(goal, places[np.concatenate(starts)], blocks, scores.shape[1])
+        found: list[Best | None] = []
+        for block in range(goal.count):
+            own = [trial for trial in trials if trial.block == block]
+            if self.family.rough:
+                own = [self._polished(goal, trial) for trial in self._rivals(goal, own)]
+            best = max(own, key=lambda trial: trial.merit)
+            found.append(Best(best.value, best.point) if best.miss <= FEASIBLE else None)
+        return found
+
+    def _starts(self, places: Array, values: Array, miss: Array | None, most: int) -> Array:
+        """Rows that beat their near neighbours."""
+        if miss is None:
+            choices = [values >= values.max() - self.family.reach]
+        else:
+            # Points a little outside the set stand in for thin parts that the cloud has not hit.
+            choices = [miss <= 0, miss <= max(0.8, min(miss.min(), 2))]
         starts = []
-        # Points a little outside the set stand in for thin parts that the cloud has not hit.
-        for slack in (0.0,) if goal.is_score else (0.0, 0.8):
-            rows = np.flatnonzero(miss <= slack)
+        for allowed in choices:
+            rows = np.flatnonzero(allowed)
             rows = rows[np.argsort(-values[rows], kind="stable")][: 25 * most]
-            hills = rows[self._hilltops(places[rows])]
-            if goal.is_score:
-                hills = hills[values[hills] >= values.max() - self.family.reach]
-            starts.append(hills[:most])
-        found = np.unique(np.concatenate(starts))
-        return found if found.size or miss.min() > 2 else np.array([np.argmin(miss)])
+            starts.append(rows[self._hilltops(places[rows])][:most])
+        return np.unique(np.concatenate(starts))
 
     def _hilltops(self, ranked: Array) -> Array:
         neighbours = min(self.null.dimension + 3, len(ranked) - 1)
@@ -130,30 +147,31 @@ class Sheet:
         reach = np.minimum(np.partition(squares, neighbours, axis=1)[:, neighbours], 4.0)
         return ~np.tril(squares <= np.maximum(reach, 0.25)[:, None], k=-1).any(axis=1)
 
-    def _climbers(self, goal: Goal, starts: Array, offsets: Array | None = None) -> Climbers:
+    def _climbers(self, goal: Goal, starts: Array, blocks: Array, offsets: Array | None = None) -> Climbers:
         def problem(x: Array, rows: Array) -> tuple[Array, Array]:
             points, room = self.chart.locate(x)
             scores = self.family.guide(points)
-            values, margins = goal.columns(points, scores if offsets is None else scores + offsets[rows])
+            values, margins = goal.own(points, scores if offsets is None else scores + offsets[rows], blocks[rows])
             return values, np.concatenate([margins, room], axis=1)
 
         chart = self.chart
-        return Climbers(problem, starts, (chart.low, chart.high), chart.settle, rescale=not goal.is_score)
+        return Climbers(problem, starts, blocks, (chart.low, chart.high), chart.settle, rescale=not goal.is_score)
 
-    def _climb(self, goal: Goal, starts: Array, columns: int) -> list[_Trial]:
+    def _climb(self, goal: Goal, starts: Array, blocks: Array, columns: int) -> list[_Trial]:
         """Climb, judge the leaders by the exact scores, and go on while their offsets move."""
         family, offsets = self.family, np.zeros((len(starts), columns))
-        climbers, rows = self._climbers(goal, starts, offsets), np.arange(len(starts))
+        climbers, rows = self._climbers(goal, starts, blocks, offsets), np.arange(len(starts))
         # How far behind, in standard errors, a hill can be and still win on the exact scores.
         slack = 1.0 if family.rough else 0.2 if family.guided else 0.0
         ceiling = np.inf if family.guided else goal.ceiling
         climbers.run(rows, max(self.effort.tolerance, 1e-4 * family.guided), ceiling, slack)
         trials: dict[int, list[_Trial]] = {}
         for _ in range(3 if family.rough else 8):
-            rows = self._leaders(climbers, rows, slack)
+            groups = (rows[blocks[rows] == block] for block in np.unique(blocks[rows]))
+            rows = np.concatenate([self._leaders(climbers, own, slack) for own in groups])
             points, room = self.chart.locate(climbers.x[rows])
             scores = family.scores(points)
-            for row, trial in zip(rows.tolist(), self._judge(goal, points, scores, room)):
+            for row, trial in zip(rows.tolist(), self._judge(goal, blocks[rows], points, scores, room)):
                 # A projection starts to be polished on the boundary, from whichever side.
                 trials[row] = [*trials.get(row, []), trial] if goal.is_score else [trial]
             if not family.guided or any(t[-1].value >= goal.ceiling for t in trials.values()):
@@ -178,13 +196,13 @@ class Sheet:
         kept &= climbers.miss[rows] <= max(slack, 1e-3, climbers.miss[rows[0]])
         return rows[kept][:6]
 
-    def _judge(self, goal: Goal, points: ARPoints, scores: Array, room: Array) -> list[_Trial]:
-        values, margins = goal.columns(points, scores)
+    def _judge(self, goal: Goal, blocks: Array, points: ARPoints, scores: Array, room: Array) -> list[_Trial]:
+        values, margins = goal.own(points, scores, blocks)
         miss = -margins.min(axis=1, initial=0.0)
         if not self.family.rough:
             miss = np.where(miss < 1e-3, 0.0, miss)  # just outside the set errs on the safe side
         miss = np.maximum(miss, -room.min(axis=1, initial=0.0) / 100)
-        return [_Trial(points[[row]], float(miss[row]), float(values[row].min())) for row in range(len(miss))]
+        return [_Trial(blocks[row], points[[row]], float(miss[row]), float(values[row].min())) for row in range(len(miss))]
 
     def _rivals(self, goal: Goal, trials: list[_Trial]) -> list[_Trial]:
         """The trials that polishing could make the best."""
@@ -195,7 +213,7 @@ class Sheet:
 
     def _polished(self, goal: Goal, best: _Trial) -> _Trial:
         """A trust-region search on the family's local model, for scores with no gradient."""
-        size, radius = self.null.dimension, 0.8
+        size, radius, block = self.null.dimension, 0.8, best.block
         rng = np.random.default_rng(size)
         for _ in range(10 + 2 * size):
             done = best.miss <= FEASIBLE and best.value >= goal.ceiling
@@ -211,7 +229,7 @@ class Sheet:
 
             def problem(x: Array, model: Callable[[Array], Array] = model) -> tuple[Array, Array]:
                 points = locate(x)
-                values, margins = goal.columns(points, model(x))
+                values, margins = goal.own(points, model(x), block)
                 return values, np.hstack([margins, self._room(points)])
 
             leaders = scatter_search(problem, size, radius, rng)[[0, 3, 7]]
@@ -220,7 +238,7 @@ class Sheet:
                 point = locate(leader[None])
                 room = self._room(point)
                 if (room >= 0).all():
-                    (trial,) = self._judge(goal, point, self.family.scores(point), room)
+                    (trial,) = self._judge(goal, np.array([block]), point, self.family.scores(point), room)
                     if trial.merit > best.merit:
                         best, moved = trial, float(norms(leader))
             if best is start or (moved < 0.5 * radius and best.miss <= FEASIBLE):

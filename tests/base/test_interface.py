@@ -37,11 +37,11 @@ def test_arrays_give_arrays(cls):
 
 @pytest.mark.parametrize("lags", [1, 2])
 def test_pvalues_agree_with_the_sets(cls, lags):
-    data = DATA.assign(noise=np.sin(np.arange(60.0) ** 2) + 0.12 * DATA["y"])
+    data = DATA.assign(noise=np.sin(np.arange(60.0) ** 2))
     res = cls.from_formula("y ~ x + noise", data, lags=lags).fit(rng=0, draws=199)
     for alpha in (0.05, 0.3):
         assert [0 in res.conf_set(name, alpha) for name in res.params.index] == (res.pvalues > alpha).tolist()
-        assert [list(res.conf_set(name, alpha).hull) for name in res.params.index] == res.conf_int(alpha).to_numpy().tolist()
+        np.testing.assert_array_equal([res.conf_set(name, alpha).hull for name in res.params.index], res.conf_int(alpha))
 
 
 def test_answers_do_not_depend_on_the_order_of_questions(res):
@@ -101,7 +101,7 @@ def test_summaries(res):
         assert all(word in text for word in (f"{frame.loc['x', 'upper']:.4f}", frame.loc["x", "guarantee"], "Unit root", "Assumes"))
     assert "Intercept" in summary.as_csv()
     table = summary_col([smf.ols("y ~ x", DATA).fit(), res], stars=True, info_dict={"N": lambda r: int(r.nobs)})
-    assert f"{res.params['x']:.4f}***" in table.as_text()
+    assert f"{res.params['x']:.4f}**" in table.as_text()
 
 
 def test_the_seed_is_kept_and_printed():

@@ -133,7 +133,7 @@ def test_sets_invert_their_tests(roots):
 
 
 def test_a_region_in_pieces_has_a_projection_in_pieces():
-    y = stationary((0.3, -0.5), 300, np.random.default_rng(0))
+    y = stationary((0.3, -0.5), 600, np.random.default_rng(0))
     found = ARErrorsRegression(y, lags=2, roots="any").fit().conf_set("ar.L2")
     assert [value in found for value in (-2.0, -1.0, -0.5)] == [True, False, True]
 

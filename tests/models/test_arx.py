@@ -213,7 +213,7 @@ def test_long_run_multiplier():
     estimate, found = res.long_run("x1")
     assert estimate == pytest.approx((res.params[2] + res.params[3]) / (1 - res.params[1]))
     assert_inverts(found, lambda v: res.exact_test(f"x1.L0 + x1.L1 + {v} * y.L1 = {v}").pvalue, found.length / 500)
-    walk = ARXExact(np.cumsum(X[::-1]), X).fit(rng=0)
+    walk = ARXExact(np.random.default_rng(5).normal(size=40).cumsum(), X).fit(rng=0)
     assert walk.long_run("x1").conf_set.hull == (-np.inf, np.inf)
     with pytest.raises(ValueError, match="'const', 'x1'"):
         res.long_run("x1.L0")

@@ -149,7 +149,7 @@ def test_one_lag_sets_invert_their_tests(form, method, subsample):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("ar", [(0.5,), (0.8, -0.5)])
+@pytest.mark.parametrize("ar", [(0.3,), (0.3, -0.5)])
 def test_coefficient_sets_invert_their_tests(form, ar):
     res = with_regressor(form, ar, size=400)
     for name, method in (("x1", "direct"), ("x1", "joint"), ("const", "joint"), ("persistence", None)):

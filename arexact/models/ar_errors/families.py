@@ -7,7 +7,7 @@ import numpy as np
 from arexact.base.estimation import ErrorsEquation
 from arexact.kernel import durbin_watson
 from arexact.kernel.arrays import TINY, Array, in_batches, span
-from arexact.kernel.contour import Tails
+from arexact.kernel.contour import FOR_SEARCHES, REPORTED, Accuracy, Tails
 from arexact.kernel.family import TestFamily, normal_quantile
 from arexact.kernel.lagpoly import ARPoints
 from arexact.models.ar_errors import dense
@@ -25,7 +25,7 @@ class PointOptimalFamily(TestFamily):
         self.space, self.d1 = equation.space, d1
         self.tests, self.nobs = PointOptimal(equation.regression), len(equation.endog)
 
-    def both_sides(self, points: ARPoints) -> tuple[Array, Array, Array, Array]:
+    def both_sides(self, points: ARPoints, accuracy: Accuracy = REPORTED) -> tuple[Array, Array, Array, Array]:
         """Aims, shares, statistics and p-values, each (points, 2) for below and above."""
         null = points.ar[:, 0]
         below, above, share = default_aims(null, self.nobs, self.space)
@@ -33,11 +33,11 @@ class PointOptimalFamily(TestFamily):
         used = shares > NEGLIGIBLE_SHARE
         statistics, pvalues = np.full(aims.shape, np.nan), np.ones(aims.shape)
         nulls = np.column_stack([null, null])[used]
-        statistics[used], (_, pvalues[used]) = self.tests.evaluate(nulls, aims[used], self.d1)
+        statistics[used], (_, pvalues[used]) = self.tests.evaluate(nulls, aims[used], self.d1, accuracy)
         return aims, shares, statistics, pvalues
 
     def scores(self, points: ARPoints) -> Array:
-        _, shares, _, pvalues = self.both_sides(points)
+        _, shares, _, pvalues = self.both_sides(points, FOR_SEARCHES)
         ratios = np.maximum(pvalues, TINY) / np.maximum(shares, NEGLIGIBLE_SHARE)
         # Past a p-value of 1 the quantile is continued by a logarithm, to stay smooth.
         return np.where(ratios < 1, normal_quantile(ratios / 2), np.sqrt(np.pi / 2) * np.log(ratios))

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from arexact.kernel.arrays import Array, batches, diagonals, norms, residuals, triangle
-from arexact.kernel.contour import Tails, tails_from_mgf
+from arexact.kernel.contour import REPORTED, Accuracy, Tails, tails_from_mgf
 from arexact.kernel.spectral import eliminate, gram_logdet, inverse_gram, toeplitz_logdet
 from arexact.kernel.whitening import FilteredRegression
 
@@ -61,7 +61,7 @@ class PointOptimal:
         self._sines = _sine_coordinates(np.hstack([ends, self.columns[:, :-1]]))
         self._ones = self._sines[:, 2:3] / self.columns[0, 0]
 
-    def evaluate(self, null: Array, aim: Array, d1: float) -> tuple[Array, Tails]:
+    def evaluate(self, null: Array, aim: Array, d1: float, accuracy: Accuracy = REPORTED) -> tuple[Array, Tails]:
         """Statistics and their tails; ``upper`` is the p-value, as small statistics reject."""
         answers = np.empty((3, len(null)))
         for part in batches(len(null), self.columns.size // 3):
@@ -73,7 +73,7 @@ class PointOptimal:
             for group, added in groups:
                 if group.size:
                     precisions = self._precisions(null[group], aim[group], d1)
-                    statistic, tails = self._evaluate(*precisions, added)
+                    statistic, tails = self._evaluate(*precisions, added, accuracy)
                     answers[:, group] = statistic, *tails
         return answers[0], Tails(answers[1], answers[2])
 
@@ -110,7 +110,7 @@ class PointOptimal:
             products[:, :, 2] = level * self.columns[0, 0]
         return products
 
-    def _evaluate(self, null: _Precision, aim: _Precision, added: Array | None) -> tuple[Array, Tails]:
+    def _evaluate(self, null: _Precision, aim: _Precision, added: Array | None, accuracy: Accuracy) -> tuple[Array, Tails]:
         size, count = len(self.columns), len(null.rho)
         columns, sines = self.columns[None], self._sines[None, :, 2:]
         if added is not None:
@@ -141,7 +141,7 @@ class PointOptimal:
         weights = (change[0, :, None] + (change[1] - change[0])[:, None] * shares) / (
             base[0, :, None] + (base[1] - base[0])[:, None] * shares
         )
-        return statistic, tails_from_mgf(log_mgf, np.sqrt(2) * norms(weights))
+        return statistic, tails_from_mgf(log_mgf, np.sqrt(2) * norms(weights), accuracy)
 
 
 def _sine_coordinates(columns: Array) -> Array:

@@ -10,11 +10,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import linalg, signal
 
 from arexact.kernel import lagpoly
 from arexact.kernel.arrays import Array, in_batches, lag_stack, norms, residuals, span, triangle
 from arexact.kernel.lagpoly import ARPoints
+
+_BLOCK = 16
 
 
 class InverseFilter(NamedTuple):
@@ -34,6 +36,42 @@ class InverseFilter(NamedTuple):
         if explosive:
             series = signal.lfilter([self.sign], self.backward, series[..., ::-1])[..., ::-1]
         return series
+
+    def on_draws(self, lags: int) -> Callable[[Array], Array]:
+        """The same filter for errors (T, draws) after ``lags`` rows of zeros.
+
+        A block of rows is one matrix product across all draws, several times faster than a
+        recursion for each draw.
+        """
+        ahead, back = len(self.forward) - 1, len(self.backward) - 1
+        forward = _block_matrix(self.forward, 1.0)
+        backward = np.ascontiguousarray(_block_matrix(self.backward, self.sign)[::-1, ::-1])
+
+        def filtered(errors: Array) -> Array:
+            size = len(errors)
+            rows = np.empty((size + 2 * lags, errors.shape[1]))
+            rows[: 2 * ahead], rows[2 * ahead : 2 * ahead + size], rows[2 * ahead + size :] = 0, errors, 0
+            stop = ahead + size + lags
+            for start in range(2 * ahead, stop if ahead else 0, _BLOCK):
+                count = min(_BLOCK, stop - start)
+                rows[start : start + count] = forward[:count, : ahead + count] @ rows[start - ahead : start + count]
+            for end in range(stop, ahead if back else stop, -_BLOCK):
+                count = min(_BLOCK, end - ahead)
+                rows[end - count : end] = backward[-count:, -count - back :] @ rows[end - count : end + back]
+            return rows[ahead:stop]
+
+        return filtered
+
+
+def _block_matrix(polynomial: Array, gain: float) -> Array:
+    """Maps the last outputs and a block of inputs to that block's outputs."""
+    order = len(polynomial) - 1
+    if not order:
+        return np.zeros((0, 0))
+    system = linalg.toeplitz(np.append(polynomial, np.zeros(_BLOCK - 1)), np.zeros(order + _BLOCK))
+    system[:order] = np.eye(order, order + _BLOCK)
+    system[order:] *= gain
+    return np.asarray(linalg.lapack.dtrtri(system, lower=1)[0][order:])
 
 
 def inverse_filters(points: ARPoints, roots: Array, size: int) -> list[InverseFilter]:
@@ -139,13 +177,15 @@ class Widened:
         projectors = projectors.reshape(-1, size + lags)
         both = np.vstack([widened, self.basis.T])
 
-        def fits(errors: Array) -> Array:
-            series = inverse(np.concatenate([np.zeros((len(errors), lags)), errors], axis=1))
-            series = np.ascontiguousarray(series)
+        filtered = inverse.on_draws(lags)
+
+        def fits(batch: Array) -> Array:
+            errors = batch.T
+            series = filtered(errors)
             gram = self._cross_products(series, errors)
-            explained = both @ errors.T
-            on_regressors = gram[-1, -1] - _squares(explained[rank:].T)
-            projected = np.vstack([projectors @ series.T, explained[:rank]]).reshape(count + 1, rank, -1)
+            explained = both @ errors
+            on_regressors = gram[-1, -1] - _dots(explained[rank:], explained[rank:])
+            projected = np.vstack([projectors @ series, explained[:rank]]).reshape(count + 1, rank, -1)
             gram -= np.einsum("imd,jmd->ijd", projected, projected)
             restricted = on_regressors if method == "f**" else gram[-1, -1].copy()
             departure = _eliminate(gram, weights)
@@ -157,25 +197,25 @@ class Widened:
         """The upper triangle for each regime's lags and the errors, with draws on the last axis."""
         lags = self.lags
         count = lags * len(self.regimes)
-        gram = np.zeros((count + 1, count + 1, len(errors)))
-        gram[-1, -1] = _squares(errors)
+        gram = np.zeros((count + 1, count + 1, errors.shape[1]))
+        gram[-1, -1] = _dots(errors, errors)
         for regime, (start, stop) in enumerate(self.regimes):
             first, block = start + lags - 1, gram[regime * lags :, regime * lags :]
             last = first + stop - start
             for gap in range(lags):
-                lagged = series[:, first - gap : last - gap]
-                block[gap, -1] = np.einsum("dt,dt->d", lagged, errors[:, start:stop])
-                block[0, gap] = np.einsum("dt,dt->d", lagged, series[:, first:last])
+                lagged = series[first - gap : last - gap]
+                block[gap, -1] = _dots(lagged, errors[start:stop])
+                block[0, gap] = _dots(lagged, series[first:last])
                 # One lag further down a diagonal, the sum gains a row and loses a row.
                 for lag in range(1, lags - gap):
-                    gained = series[:, first - lag] * series[:, first - lag - gap]
-                    lost = series[:, last - lag] * series[:, last - lag - gap]
+                    gained = series[first - lag] * series[first - lag - gap]
+                    lost = series[last - lag] * series[last - lag - gap]
                     block[lag, lag + gap] = block[lag - 1, lag - 1 + gap] + gained - lost
         return gram
 
 
-def _squares(rows: Array) -> Array:
-    return np.asarray(np.einsum("dt,dt->d", rows, rows))
+def _dots(first: Array, second: Array) -> Array:
+    return np.asarray(np.einsum("td,td->d", first, second))
 
 
 def _eliminate(gram: Array, weights: Array | None) -> Array:

@@ -76,7 +76,7 @@ class AsymptoticResults(ResultsCore):
     """Standard errors and Wald tests, which can be far off in a short, persistent sample."""
 
     def _covariance(self) -> Array:
-        return wald_moments(self._estimate, self._layout.parse(np.eye(self.df_model)))[1]
+        return wald_moments(self._estimate, self._layout.parameters)[1]
 
     @strict
     def cov_params(self, r_matrix: Any = None) -> Any:

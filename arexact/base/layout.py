@@ -1,6 +1,7 @@
 """What a model's parameters are called, and hypotheses written in those names."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,9 @@ class Restrictions:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def row(self, index: int) -> "Restrictions":
+        return Restrictions(self.ar[[index]], self.coefficients[[index]], self.values[[index]], self.deltas)
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -85,11 +89,17 @@ class Layout:
         others = self.regressor_names
         return [*others[: self.ar_start], *self.ar_names, *others[self.ar_start :]]
 
-    @property
+    @cached_property
     def order(self) -> Array:
         """For each parameter, its place in ``[coefficients, AR vector]``."""
         width = len(self.regressor_names)
         return np.insert(np.arange(width), self.ar_start, width + np.arange(self.lags))
+
+    @cached_property
+    def parameters(self) -> Restrictions:
+        """One row for each parameter."""
+        coefficients, ar = np.hsplit(np.eye(len(self.order))[self.order], [len(self.regressor_names)])
+        return Restrictions(ar, coefficients, np.zeros(len(ar)))
 
     def weights(self, restrictions: Restrictions) -> Array:
         """The rows of the restrictions, in the order of the parameters."""

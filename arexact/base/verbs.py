@@ -82,7 +82,7 @@ class InferenceResults(AsymptoticResults):
 
     def _parameters(self, options: Options) -> list[tuple[Restrictions, Options]]:
         """Each parameter, with those of the options that apply to it."""
-        targets = [self._layout.parse(name) for name in self._layout.names]
+        targets = [self._layout.parameters.row(index) for index in range(self.df_model)]
         if options == Options() or options.method == "asymptotic":
             return [(target, options) for target in targets]
         return [(target, self._procedures.options_for(target, options)) for target in targets]

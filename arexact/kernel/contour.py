@@ -38,11 +38,14 @@ class Accuracy(NamedTuple):
     first_nodes: int
     settled: float
     negligible: float
+    # A lower or an upper tail whose logarithm is below these is replaced by a bound on it.
+    floors: tuple[float, float] = (_UNDERFLOW, _UNDERFLOW)
 
 
 BEST = Accuracy(0.2, 22, 1e-9, 1e-14)
 REPORTED = Accuracy(0.2, 22, 1e-5, 1e-14)
-FOR_SEARCHES = Accuracy(0.28, 18, 3e-3, 1e-8)
+# For searches that use the upper tail alone.
+FOR_SEARCHES = Accuracy(0.28, 18, 3e-3, 1e-8, (-16.0, -35.0))
 
 
 class Tails(NamedTuple):
@@ -69,7 +72,7 @@ def contour_integral(
 
     ``bend`` tilts the contour, which damps the oscillation that a threshold brings.
     """
-    first_step, first_nodes, settled, negligible = accuracy
+    first_step, first_nodes, settled, negligible, _ = accuracy
 
     def terms(rows: Array, u: Array) -> Array:
         # The first node sits just off the real axis, where the branch of log M is defined.
@@ -126,8 +129,8 @@ def tails_from_mgf(log_mgf: LogMgf, spread: Array, accuracy: Accuracy = REPORTED
     variance = np.maximum(-2 * near_zero.real / height**2, 1e-6 * spread**2)
     side = np.where(mean > 0, -1.0, 1.0)
     normal_saddle = (np.abs(mean) + np.sqrt(mean**2 + 4 * variance)) / (2 * variance)
-    distance, scale = _saddlepoints(log_mgf, side, normal_saddle)
-    small = np.zeros(len(forms))
+    floor = np.where(side > 0, *accuracy.floors[::-1])
+    distance, scale, small = _saddlepoints(log_mgf, side, normal_saddle, floor)
     live = np.flatnonzero(np.isfinite(distance))
     if live.size:
         small[live] = contour_integral(log_mgf, live, (side * distance)[live], scale[live], accuracy)
@@ -135,15 +138,15 @@ def tails_from_mgf(log_mgf: LogMgf, spread: Array, accuracy: Accuracy = REPORTED
     return Tails(np.where(side > 0, 1 - small, small), np.where(side > 0, small, 1 - small))
 
 
-def _saddlepoints(log_mgf: LogMgf, side: Array, guess: Array) -> tuple[Array, Array]:
-    """Distance to the minimum of ``M(c) / |c|`` and its width; NaN where the tail is zero.
+def _saddlepoints(log_mgf: LogMgf, side: Array, guess: Array, floor: Array) -> tuple[Array, Array, Array]:
+    """Distance to the minimum of ``M(c) / |c|`` and its width; or NaN, with a bound on a tiny tail.
 
     Just above the real axis, the phase of ``M`` is the slope of ``log M`` times the height, and
     it jumps by ``pi / 2`` at each singularity. So one complex value gives the level, the slope
     and whether ``M`` is finite there.
     """
     count = len(side)
-    distance, scale = np.full(count, np.nan), np.full(count, np.nan)
+    distance, scale, bound = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
     rows = np.arange(count)
     nodes = guess[:, None] * _AROUND_GUESS
     for _ in range(60):
@@ -161,13 +164,15 @@ def _saddlepoints(log_mgf: LogMgf, side: Array, guess: Array) -> tuple[Array, Ar
         distance[rows[found]] = low[found] - slope[index, below][found] * width
         scale[rows[found]] = np.sqrt(width)
         # M(c) bounds the tail, so a tiny value settles it; so does a form of one sign.
-        vanishes = np.where(finite, logs.real, 0.0).min(axis=1) < _UNDERFLOW
+        least = np.where(finite, logs.real, 0.0).min(axis=1)
+        vanishes = least < floor[rows]
+        bound[rows[vanishes]] = np.exp(least[vanishes])
         vanishes |= (before == nodes.shape[1]) & (low > 1e14 * guess[rows])
         low, high = np.where(before == 0, low / 100, low), np.where(low < high, high, high * 30)
         high = np.where(before == 0, nodes[:, 0], high)
         rest = ~(found | vanishes)
         rows = rows[rest]
         if not rows.size:
-            return distance, scale
+            return distance, scale, bound
         nodes = low[rest, None] * (high / low)[rest, None] ** np.linspace(-0.01, 1.01, 9)
     raise IntegrationError("No saddlepoint was found.")

@@ -57,24 +57,33 @@ class _Curve:
 
 
 def nonnegative_intervals(
-    function: Columns, grid: Array, columns: Array | None = None, tolerance: float = 1e-7
+    function: Columns, grid: Array, columns: Array | None = None, *, rough: bool = False
 ) -> list[Interval]:
     """Every interval of ``[grid[0], grid[-1]]`` on which all columns are at least zero.
 
-    Peaks and dips that could cross zero between grid points are looked into. Each end is the
-    outer side of a bracket no wider than ``tolerance`` grid cells.
+    Peaks and dips that could cross zero between grid points are looked into. Each end lies
+    outside its crossing by a tiny part of a grid cell. Unless the function is ``rough``,
+    interpolation that has converged takes the place of a last evaluation.
     """
     curve = _Curve(function, grid, columns)
+    tolerance = 1e-4 if rough else 1e-6
+    settled: dict[float, Interval] = {}
     for number in range(_ROUNDS):
         inside, x = curve.lowest >= 0, curve.x
         points: list[float] = []
         for left in np.flatnonzero(inside[1:] != inside[:-1]):
             low, high = float(x[left]), float(x[left + 1])
-            enough = tolerance * curve.cell((low + high) / 2)
-            if high - low > enough:
-                points += _around_crossing(curve, left, enough)
-                if number >= 3:
-                    points.append((low + high) / 2)
+            cell = curve.cell((low + high) / 2)
+            if high - low <= tolerance * cell or low in settled:
+                continue
+            guess, error = _crossing(curve, left)
+            if not rough and error < tolerance * cell / 2 and high - low < cell / 5:
+                settled[low] = guess - tolerance * cell, guess + tolerance * cell
+                continue
+            error = max(error, 0.45 * tolerance * cell)
+            points += [max(guess - error, (low + guess) / 2), min(guess + error, (guess + high) / 2)]
+            if number >= 3 or not rough:
+                points.append((low + high) / 2 if number >= 3 else guess)
         for sign in (1.0, -1.0):
             for peak, reach in zip(*curve.peaks(sign)):
                 hidden = sign * curve.lowest[peak] < 0 < reach
@@ -83,12 +92,13 @@ def nonnegative_intervals(
         if not curve.add(points):
             break
     edges = np.flatnonzero(np.diff(np.concatenate([[0], curve.lowest >= 0, [0]])))
-    x = np.concatenate([curve.x[:1], curve.x, curve.x[-1:]])
-    return [(float(x[start]), float(x[stop + 1])) for start, stop in edges.reshape(-1, 2)]
+    x = [grid[0], *curve.x.tolist(), grid[-1]]
+    brackets = [settled.get(x[edge] if edge else np.nan, (x[edge], x[edge + 1])) for edge in edges]
+    return merge([(float(start[0]), float(stop[1])) for start, stop in zip(brackets[::2], brackets[1::2])])
 
 
-def _around_crossing(curve: _Curve, left: int, enough: float) -> list[float]:
-    """Two points that should straddle the crossing, by inverse interpolation."""
+def _crossing(curve: _Curve, left: int) -> tuple[float, float]:
+    """The crossing in a bracket by inverse interpolation, and its likely error."""
     low, high = float(curve.x[left]), float(curve.x[left + 1])
     rejected = left if curve.lowest[left] < 0 else left + 1
     column = curve.columns[:, np.argmin(curve.columns[rejected])]
@@ -107,8 +117,7 @@ def _around_crossing(curve: _Curve, left: int, enough: float) -> list[float]:
             ]
         if low < table[0] < high:
             guess, error = table[0], min(error, abs(table[0] - previous))
-    error = max(error, 0.45 * enough)
-    return [max(guess - error, (low + guess) / 2), min(guess + error, (guess + high) / 2)]
+    return guess, error
 
 
 def maximum(
@@ -120,7 +129,7 @@ def maximum(
     tolerance: float = 1e-6,
 ) -> tuple[float, float]:
     """The largest value of the lowest column, and where it is; stops early at ``ceiling``."""
-    curve = _Curve(function, grid, columns)
+    curve, interpolated = _Curve(function, grid, columns), []
     for _ in range(_ROUNDS if len(grid) > 1 else 0):
         top = int(np.argmax(curve.lowest))
         if curve.lowest[top] >= ceiling:
@@ -129,45 +138,51 @@ def maximum(
         rivals = np.argsort(-reach)[:3]
         points: list[float] = []
         for peak in {top, *peaks[rivals[reach[rivals] > curve.lowest[top]]].tolist()}:
-            points += _around_peak(curve, peak, curve.lowest[top], tolerance)
+            trials, summit = _around_peak(curve, peak, curve.lowest[top], tolerance)
+            points += trials
+            interpolated += summit
         if not curve.add(points):
             break
     top = int(np.argmax(curve.lowest))
-    return float(curve.lowest[top]), float(curve.x[top])
+    return max([(float(curve.lowest[top]), float(curve.x[top])), *interpolated])
 
 
 _ZOOM = np.linspace(0, 1, 65)
 
 
-def _around_peak(curve: _Curve, peak: int, best: float, tolerance: float) -> list[float]:
-    """Points around the maximum of polynomials through each column; none if it is settled."""
+def _around_peak(curve: _Curve, peak: int, best: float, tolerance: float) -> tuple[list[float], list[tuple[float, float]]]:
+    """Points around the maximum of polynomials through each column, or else that maximum
+    itself if the polynomials have converged. Both lists are empty if there is nothing to gain.
+    """
     here = float(curve.x[peak])
     low, high = float(curve.x[max(peak - 1, 0)]), float(curve.x[min(peak + 1, len(curve.x) - 1)])
     width, cell = high - low, curve.cell(here)
     if width <= tolerance * cell:
-        return []
+        return [], []
     rows = np.arange(max(peak - 2, 0), min(peak + 3, len(curve.x)))
     nodes, table = curve.x[rows], curve.columns[rows].copy()
     for order in range(1, len(rows)):  # Newton's divided differences
         steps = (nodes[order:] - nodes[:-order])[:, None]
         table[order:] = (table[order:] - table[order - 1 : -1]) / steps
     start, length = low, width
-    for _ in range(4):
+    for _ in range(5):
         x = start + length * _ZOOM
         model = table[-1]
         for node, coefficient in zip(nodes[-2::-1], table[-2::-1]):
             model = coefficient + (x - node)[:, None] * model
-        model = model.min(axis=1)
-        index = int(np.argmax(model))
+        index = int(np.argmax(model.min(axis=1)))
         guess, start = float(x[index]), float(x[max(index - 1, 0)])
         length = float(x[min(index + 1, len(x) - 1)]) - start
-    gain = float(model[index]) - best
-    drop = best - curve.lowest[rows].min()
+    gain, drop = float(model[index].min() - best), best - curve.lowest[rows].min()
+    active = model[index] <= best + gain + 1e-3 * drop
     settled = gain <= 1e-3 * tolerance * drop or abs(guess - here) <= tolerance * cell
     if settled and (width < 0.3 * cell or curve.lowest[peak] < best - 0.3 * drop):
-        return []
+        return [], []
+    last_term = np.abs(table[-1][active] * np.prod(guess - nodes[:-1]))
+    if tolerance <= 1e-6 and len(rows) == 5 and width < 0.1 * cell and last_term.max() < 1e-7 * drop:
+        return [], [(best + gain, guess)]
     step = max(abs(guess - here) / 10, width / 50)
-    return [guess, max(guess - step, (low + guess) / 2), min(guess + step, (guess + high) / 2)]
+    return [guess, max(guess - step, (low + guess) / 2), min(guess + step, (guess + high) / 2)], []
 
 
 def merge(intervals: list[Interval]) -> list[Interval]:

@@ -99,8 +99,7 @@ class LineSearch(Search):
         family, pieces = self.family, []
         for grid, scores in zip(self._segments, self._scanned):
             known = None if family.rough or band else scores - family.threshold(alpha)
-            tolerance = 1e-4 if family.rough else 1e-6
-            found = line.nonnegative_intervals(lambda x: margins(family, x), grid, known, tolerance)
+            found = line.nonnegative_intervals(lambda x: margins(family, x), grid, known, rough=family.rough)
             for low, high in found:
                 low = self._beside_jump(low) if low == grid[0] else low
                 pieces.append((family, (low, self._beside_jump(high) if high == grid[-1] else high)))

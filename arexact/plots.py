@@ -61,12 +61,16 @@ def interval_rows(rows: Sequence[IntervalRow], title: str, ax: "Axes | None") ->
     """One line for each parameter. A new figure gives each its own scale."""
     if ax is None:
         size = (6.4, 1.0 + 0.8 * len(rows))
-        figure, grid = _pyplot().subplots(len(rows), figsize=size, layout="constrained", squeeze=False)
+        figure, grid = _pyplot().subplots(
+            len(rows), figsize=size, layout="constrained", squeeze=False
+        )
         panels = [(axes, [row]) for axes, row in zip(grid[:, 0], rows)]
     else:
         figure, panels = _canvas(ax)[0], [(ax, list(rows))]
     for axes, shown in panels:
-        ends = [end for row in shown for piece in (*row.intervals, *row.asymptotic) for end in piece]
+        ends = [
+            end for row in shown for piece in (*row.intervals, *row.asymptotic) for end in piece
+        ]
         limits = window([*ends, *(row.estimate for row in shown)])
         for height, row in enumerate(shown):
             shift = 0.17 * bool(row.asymptotic)
@@ -137,7 +141,9 @@ def region(
     figure, ax = _canvas(ax, (6.0, 5.0))
     (outline,) = ax.fill(*triangle.T, fill=False, color=_GUIDE, label="stationarity triangle")
     if not np.isnan(hulls).any():
-        cut = np.clip(hulls, np.minimum(estimate, 0)[:, None] - 6, np.maximum(estimate, 0)[:, None] + 6)
+        cut = np.clip(
+            hulls, np.minimum(estimate, 0)[:, None] - 6, np.maximum(estimate, 0)[:, None] + 6
+        )
         nodes = 70 if clip else 130
         x, y = np.meshgrid(*(np.linspace(*window(ends, 0.03), nodes) for ends in cut))
         heights = margins(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)

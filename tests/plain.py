@@ -7,7 +7,11 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 def annihilator(columns, tolerance=1e-9):
     lengths = np.linalg.norm(columns, axis=0)
-    basis = linalg.orth(columns[:, lengths > 0] / lengths[lengths > 0], tolerance) if lengths.any() else columns[:, :0]
+    basis = (
+        linalg.orth(columns[:, lengths > 0] / lengths[lengths > 0], tolerance)
+        if lengths.any()
+        else columns[:, :0]
+    )
     return np.eye(len(columns)) - basis @ basis.T
 
 
@@ -25,9 +29,15 @@ def imhof_below_zero(weights):
 
     def integrand(log_u):
         u = np.exp(log_u)
-        return np.sin(np.arctan(weights * u).sum() / 2) * np.exp(-np.log1p((weights * u) ** 2).sum() / 4)
+        return np.sin(np.arctan(weights * u).sum() / 2) * np.exp(
+            -np.log1p((weights * u) ** 2).sum() / 4
+        )
 
-    return 0.5 - integrate.quad(integrand, -30, 45, limit=2000, epsabs=1e-11, points=range(-6, 20, 2))[0] / np.pi
+    return (
+        0.5
+        - integrate.quad(integrand, -30, 45, limit=2000, epsabs=1e-11, points=range(-6, 20, 2))[0]
+        / np.pi
+    )
 
 
 def differences(size, lag):
@@ -43,7 +53,9 @@ def durbin_watson(y, exog, lag):
 
 
 def covariance(ar, size):
-    return linalg.toeplitz(arma_acovf(np.append(1, -np.asarray(ar)), [1], max(size, len(ar) + 1))[:size])
+    return linalg.toeplitz(
+        arma_acovf(np.append(1, -np.asarray(ar)), [1], max(size, len(ar) + 1))[:size]
+    )
 
 
 def whitening(ar, size, stationary=True):
@@ -113,9 +125,13 @@ def kiviet_dufour(series, exog, ar, breaks=()):
     inverse = linalg.inv(np.eye(size) - sum(a * np.eye(size, k=-i - 1) for i, a in enumerate(ar)))
     start = lagged * (np.arange(size)[:, None] <= np.arange(lags))
     c = [np.eye(size, k=-i) @ inverse for i in range(1, lags + 1)]
-    added = np.column_stack([start + np.column_stack([ci @ start @ ar for ci in c]), *(ci @ exog for ci in c)])
+    added = np.column_stack(
+        [start + np.column_stack([ci @ start @ ar for ci in c]), *(ci @ exog for ci in c)]
+    )
     edges = [*breaks, size]
-    masks = [np.ones(size)] + [(np.arange(size) >= a) & (np.arange(size) < b) for a, b in zip(edges, edges[1:])]
+    masks = [np.ones(size)] + [
+        (np.arange(size) >= a) & (np.arange(size) < b) for a, b in zip(edges, edges[1:])
+    ]
     wide = np.column_stack([exog, *(added * mask[:, None] for mask in masks)])
     regressors = np.column_stack([lagged * mask[:, None] for mask in masks])
     m, tested = rank(annihilator(wide)), regressors.shape[1]
@@ -136,7 +152,9 @@ def two_sided(y, exog, ar, subsample, form="dynamic", known=None):
     precision = filtering.T @ filtering
     rows = np.arange(lags + subsample, size - lags, lags + 1)
     mean = filtering.T @ exog[lags:] if form == "dynamic" else precision @ exog
-    response = (precision @ y - sum(value * mean[:, column] for column, value in known.items()))[rows]
+    response = (precision @ y - sum(value * mean[:, column] for column, value in known.items()))[
+        rows
+    ]
     narrow = np.delete(mean, list(known), axis=1)[rows]
     narrow = narrow * (np.abs(narrow).max(axis=0, initial=0) > 1e-10)
     steps = range(1, lags + 1)

@@ -18,7 +18,11 @@ Y, X = DATA["y"].to_numpy(), np.column_stack([np.ones(40), np.arange(40), DATA["
 # implementation, and lmtest::dwtest agrees at lag 1.
 @pytest.mark.parametrize(
     ("lag", "statistic", "pvalue"),
-    [(1, 0.248775997, 1.10045336e-25), (2, 0.444309428, 1.88166038e-16), (4, 0.874585371, 3.55926041e-07)],
+    [
+        (1, 0.248775997, 1.10045336e-25),
+        (2, 0.444309428, 1.88166038e-16),
+        (4, 0.874585371, 3.55926041e-07),
+    ],
 )
 def test_spirits(lag, statistic, pvalue):
     fit = smf.ols("consumption ~ income + price", shared("spirits")).fit()
@@ -37,7 +41,9 @@ def test_matches_the_dense_formula(lag, width):
     exog = np.column_stack([X, np.random.default_rng(0).normal(size=(40, 9))])[:, :width]
     statistic, below = plain.durbin_watson(Y, exog, lag)
     assert tuple(durbin_watson(Y, exog, lag=lag)) == pytest.approx((statistic, below), abs=1e-8)
-    assert durbin_watson(Y, exog, lag=lag, alternative="less").pvalue == pytest.approx(1 - below, abs=1e-8)
+    assert durbin_watson(Y, exog, lag=lag, alternative="less").pvalue == pytest.approx(
+        1 - below, abs=1e-8
+    )
     both = durbin_watson(Y, exog, lag=lag, alternative="two-sided").pvalue
     assert both == pytest.approx(2 * min(below, 1 - below), abs=1e-8)
 
@@ -46,13 +52,17 @@ def test_matches_the_dense_formula(lag, width):
 def test_tiny_samples_match_the_dense_formula(size):
     for seed in range(20):
         y = np.random.default_rng(seed).normal(size=size)
-        assert tuple(durbin_watson(y, X[:size])) == pytest.approx(plain.durbin_watson(y, X[:size], 1), abs=1e-7)
+        assert tuple(durbin_watson(y, X[:size])) == pytest.approx(
+            plain.durbin_watson(y, X[:size], 1), abs=1e-7
+        )
 
 
 def test_size_with_huge_coefficients():
     rng = np.random.default_rng(1)
     mean = X[:15] @ [1e6, -1e4, 1e5]
-    assert_uniform([durbin_watson(mean + rng.normal(size=15), X[:15], lag=2).pvalue for _ in range(SAMPLES)])
+    assert_uniform(
+        [durbin_watson(mean + rng.normal(size=15), X[:15], lag=2).pvalue for _ in range(SAMPLES)]
+    )
 
 
 def test_a_long_series_matches_the_normal_limit():
@@ -98,7 +108,7 @@ def test_a_fit_that_dropped_an_inner_row_is_refused(index):
         (lambda: durbin_watson(X @ [1.0, 2, 3], X), "perfect fit"),
         (lambda: durbin_watson(Y[:4], X[:4]), "at least 5"),
         (lambda: durbin_watson(Y, X, lag=40), "lag must be an integer from 1 to 39"),
-        (lambda: durbin_watson(np.where(Y == Y[5], np.nan, Y), X), "missing at 5"),
+        (lambda: durbin_watson(np.where(Y[5] == Y, np.nan, Y), X), "missing at 5"),
     ],
 )
 def test_bad_input_is_refused(call, message):

@@ -24,11 +24,15 @@ def analyse_all():
 
 
 def test_processes_match_a_plain_loop(analyse_all):
-    pd.testing.assert_frame_equal(analyse_all(SERIES, n_jobs=2), analyse_all(SERIES, n_jobs=1), check_exact=True)
+    pd.testing.assert_frame_equal(
+        analyse_all(SERIES, n_jobs=2), analyse_all(SERIES, n_jobs=1), check_exact=True
+    )
 
 
 def test_a_local_dask_cluster_matches_a_plain_loop(analyse_all):
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
         found = analyse_all(SERIES, n_jobs=-1)
     pd.testing.assert_frame_equal(found, analyse_all(SERIES, n_jobs=1), check_exact=True)
@@ -37,4 +41,6 @@ def test_a_local_dask_cluster_matches_a_plain_loop(analyse_all):
 def test_models_and_results_cross_between_processes():
     models = [cls.from_formula("y ~ x", example()) for cls in MODELS]
     fits = joblib.Parallel(n_jobs=2)(joblib.delayed(model.fit)(rng=1, draws=39) for model in models)
-    assert [fit.test_ar(0.5) for fit in fits] == [model.fit(rng=1, draws=39).test_ar(0.5) for model in models]
+    assert [fit.test_ar(0.5) for fit in fits] == [
+        model.fit(rng=1, draws=39).test_ar(0.5) for model in models
+    ]

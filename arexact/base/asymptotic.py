@@ -37,8 +37,7 @@ def wald_statistic(estimate: Estimate, restrictions: Restrictions) -> float:
     """The chi-square statistic; what is not identified adds nothing to it."""
     loads = _hidden_loads(estimate, restrictions)
     seen = complement((loads / np.maximum(norms(loads, axis=0), 1e-300)).T).T
-    parts = (seen @ part for part in (restrictions.ar, restrictions.coefficients, restrictions.values))
-    identified = Restrictions(*parts, restrictions.deltas) if loads.any() else restrictions
+    identified = restrictions.combined(seen) if loads.any() else restrictions
     values, covariance = wald_moments(estimate, identified)
     errors = np.sqrt(np.diag(covariance))
     scores = (values - identified.values) / errors

@@ -13,7 +13,8 @@ from arexact.kernel.arrays import Array
 
 # A number as people type it, or one of the marks that they use for a missing one.
 _NUMBER_AS_TEXT = re.compile(
-    r"\s*([-+(\u2212]?\s*[$\u20ac\u00a3]?\s*[-+]?[.,]?\d[\d.,' \u00a0\u202f]*(e[-+]?\d+)?\s*[%)$\u20ac]?"
+    r"\s*([-+(\u2212]?\s*[$\u20ac\u00a3]?\s*[-+]?[.,]?\d[\d.,' \u00a0\u202f]*"
+    r"(e[-+]?\d+)?\s*[%)$\u20ac]?"
     r"|#?n/?a|nan|null|none|[-.?]*)\s*",
     re.IGNORECASE,
 )
@@ -32,7 +33,7 @@ def as_frame(values: Any, role: str) -> tuple[pd.DataFrame, bool]:
     if isinstance(values, pd.DataFrame):
         return values.set_axis([str(name) for name in values.columns], axis=1), True
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -21,6 +21,8 @@ Answer = TypeVar("Answer")
 class ResultsCore(TimeSeriesModelResults):
     """Estimates as pandas objects if the data were, and otherwise as arrays."""
 
+    model: Any
+
     def __init__(self, model: Any, estimate: Estimate, seed: int, draws: int, seeded: bool) -> None:
         self._layout: Layout = model._layout
         self._estimate, self._seeded = estimate, seeded

@@ -15,7 +15,9 @@ _CLEARANCE = 1e3
 def check_regressors(exog: Array, names: Sequence[str]) -> None:
     if columns := dependent_columns(exog):
         if len(columns) == 1:
-            raise ValueError(f"The regressor {names[columns[0]]!r} is zero throughout (collinear).")
+            raise ValueError(
+                f"The regressor {names[columns[0]]!r} is zero in every row used (collinear)."
+            )
         raise ValueError(
             f"The regressors {listed(names[column] for column in columns)} are collinear. "
             "Leave one of them out."

@@ -7,7 +7,7 @@ import numpy as np
 
 from arexact.base.layout import Restrictions
 from arexact.kernel import lagpoly, reml
-from arexact.kernel.arrays import Array, lag_stack, norms, residuals, triangle
+from arexact.kernel.arrays import Array, lag_stack, norms, residuals, span, triangle
 from arexact.kernel.charts import Geometry
 from arexact.kernel.design import Design
 from arexact.kernel.lagpoly import ARPoints
@@ -65,15 +65,22 @@ class ErrorsEquation(Equation):
 
     @cached_property
     def geometry(self) -> Geometry:
-        # One Cochrane-Orcutt step removes the regressors well at any root, unlike OLS.
+        # Least squares would leave much of the regressors in a persistent or explosive series.
+        # So start from the regression on all their lags, and take Cochrane-Orcutt steps.
         basis, lags, fixed = self.design.basis, self.lags, self.design.fixed
-        series = self.regression.columns[:, -1]
-        if basis.shape[1] > fixed:
-            rough = Geometry(series, lags, np.linalg.qr(basis[lags:])[0]).unrestricted()
-            filtered = FilteredRegression(series, self.design, lags, stationary=False)
-            slopes = filtered.estimate(rough, np.eye(basis.shape[1])[fixed:])[0][0]
-            series = series - basis[:, fixed:] @ slopes
-        return Geometry(series, lags, np.linalg.qr(basis[lags:, :fixed])[0])
+        series, steady = self.regression.columns[:, -1], np.linalg.qr(basis[lags:, :fixed])[0]
+        if basis.shape[1] == fixed:
+            return Geometry(series, lags, steady)
+        lagged = span(np.hstack([steady, *lag_stack(basis[:, fixed:], lags)]))
+        roomy = len(lagged) > lagged.shape[1] + lags + 2
+        geometry = Geometry(series, lags, lagged if roomy else steady)
+        filtered = FilteredRegression(series, self.design, lags, stationary=False)
+        for _ in range(2):
+            slopes = filtered.estimate(geometry.unrestricted(), np.eye(basis.shape[1])[fixed:])[0][
+                0
+            ]
+            geometry = Geometry(series - basis[:, fixed:] @ slopes, lags, steady)
+        return geometry
 
     @cached_property
     def estimate(self) -> Estimate:

@@ -44,7 +44,9 @@ class Formula:
         whole = pd.concat([self.history[variables], _numeric(data[variables], self.text)])
         notes = _NoteMissing()
         try:
-            self.design = self.design or _matrices(self.text, self.history, _defaults())[1].design_info
+            self.design = (
+                self.design or _matrices(self.text, self.history, _defaults())[1].design_info
+            )
             (matrix,) = patsy.build_design_matrices([self.design], whole, NA_action=notes)
         except patsy.PatsyError as error:
             raise ValueError(
@@ -88,7 +90,9 @@ def evaluate(
         value = None if name in frame else environment.namespace.get(name)
         if isinstance(value, pd.Series) and not value.index.equals(frame.index):
             raise ValueError(f"{name!r} and the data are on different indexes. Align them first.")
-        if isinstance(value, np.ndarray | pd.Series | list) and np.shape(value)[:1] == (len(frame),):
+        if isinstance(value, np.ndarray | pd.Series | list) and np.shape(value)[:1] == (
+            len(frame),
+        ):
             if np.ndim(value) == 1:
                 frame[name] = value
             elif not in_time_order(frame).index.equals(frame.index):

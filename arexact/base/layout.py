@@ -29,8 +29,9 @@ class Restrictions:
     def __len__(self) -> int:
         return len(self.values)
 
-    def row(self, index: int) -> "Restrictions":
-        return Restrictions(self.ar[[index]], self.coefficients[[index]], self.values[[index]], self.deltas)
+    def combined(self, mix: Array) -> "Restrictions":
+        """The restrictions that these combinations of the rows make."""
+        return Restrictions(mix @ self.ar, mix @ self.coefficients, mix @ self.values, self.deltas)
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -58,8 +59,7 @@ class Restrictions:
         alone, mixed = complement(loads.T).T * scale, span(loads).T * scale
         if not len(alone):
             return Null.free(self.ar.shape[1]), self
-        rest = Restrictions(*(mixed @ part for part in (self.ar, self.coefficients, self.values)), self.deltas)
-        return Null.linear(alone @ self.ar, alone @ self.values), rest
+        return Null.linear(alone @ self.ar, alone @ self.values), self.combined(mixed)
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,9 @@ class Layout:
     @cached_property
     def parameters(self) -> Restrictions:
         """One row for each parameter."""
-        coefficients, ar = np.hsplit(np.eye(len(self.order))[self.order], [len(self.regressor_names)])
+        coefficients, ar = np.hsplit(
+            np.eye(len(self.order))[self.order], [len(self.regressor_names)]
+        )
         return Restrictions(ar, coefficients, np.zeros(len(ar)))
 
     def weights(self, restrictions: Restrictions) -> Array:
@@ -151,7 +153,9 @@ class Layout:
         sides = []
         for row in self.weights(restrictions):
             terms = [
-                ("- " if weight < 0 else "+ ") + ("" if abs(weight) == 1 else f"{abs(weight):g} ") + name
+                ("- " if weight < 0 else "+ ")
+                + ("" if abs(weight) == 1 else f"{abs(weight):g} ")
+                + name
                 for weight, name in zip(row, names)
                 if weight
             ]

@@ -188,7 +188,9 @@ class ARModel(TimeSeriesModel):
         """
         allowed = [*list(inspect.signature(cls).parameters)[2:], "eval_env"]
         reject_unknown(keywords, allowed, f"{cls.__name__}.from_formula")
-        environment = patsy.EvalEnvironment.capture(keywords.pop("eval_env", None) or 0, reference=1)
+        environment = patsy.EvalEnvironment.capture(
+            keywords.pop("eval_env", None) or 0, reference=1
+        )
         missing = keywords.get("missing", "drop")
         endog, exog, evaluated = evaluate(formula, data, subset, missing, environment)
         if keywords.get("trend") is None:

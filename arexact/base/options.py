@@ -51,7 +51,11 @@ def side_of(alternative: str) -> int:
 
 
 def finite(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not np.isfinite(float(value))
+    ):
         raise ValueError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
 
@@ -81,7 +85,9 @@ def seed_from(rng: Any) -> int:
         return int(rng)
     if isinstance(rng, np.random.RandomState):
         return int(rng.randint(2**32, dtype=np.int64))
-    if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None):
+    if isinstance(
+        rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None
+    ):
         return int(np.random.default_rng(rng).integers(2**32))
     raise ValueError(
         "rng must be None, an integer of at least 0, or a NumPy Generator, SeedSequence or "
@@ -99,7 +105,9 @@ def reject_unknown(given: Iterable[str], allowed: Collection[str], owner: str) -
 
 def strict(function: Callable[P, R]) -> Callable[P, R]:
     """Make an unknown keyword's error list the known ones."""
-    allowed = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+    allowed = [
+        name for name in inspect.signature(function).parameters if name not in ("self", "cls")
+    ]
     owner = function.__qualname__.removesuffix(".__init__")
 
     @functools.wraps(function)

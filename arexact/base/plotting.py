@@ -54,7 +54,9 @@ class PlottingResults(InferenceResults, PredictingResults):
         >>> figure = res.plot_pvalue("ar.L1")
         """
         if self._names_half_life(name):
-            raise ValueError(f"Plot {self._layout.ar_names[0]!r}, of which the half-life is a function.")
+            raise ValueError(
+                f"Plot {self._layout.ar_names[0]!r}, of which the half-life is a function."
+            )
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
         target = self._target(name)
         with progress_bar(progress):
@@ -66,7 +68,9 @@ class PlottingResults(InferenceResults, PredictingResults):
             special = [1.0] if target.only_ar and grid[0] < 1 < grid[-1] else []
             values = np.unique([*grid, *special, *filter(np.isfinite, ends)])
             pvalues = np.array([self._pvalue_at(target, value, chosen) for value in values])
-        return plots.pvalue_curve(values, pvalues, found.intervals, alpha, str(name), found.guarantee, ax)
+        return plots.pvalue_curve(
+            values, pvalues, found.intervals, alpha, str(name), found.guarantee, ax
+        )
 
     def _pvalue_at(self, target: Restrictions, value: float, options: Options) -> float:
         at = Restrictions(target.ar, target.coefficients, target.values + value, target.deltas)
@@ -110,13 +114,21 @@ class PlottingResults(InferenceResults, PredictingResults):
         parameters = self._parameters(self._options(method, options))
         with progress_bar(progress):
             for name, value, (target, own) in zip(self._layout.names, self._values, parameters):
-                found, wald = self._set(target, alpha, own), self._set(target, alpha, Options("asymptotic"))
-                rows.append(plots.IntervalRow(name, value, found.intervals, wald.intervals, found.guarantee))
+                found, wald = (
+                    self._set(target, alpha, own),
+                    self._set(target, alpha, Options("asymptotic")),
+                )
+                rows.append(
+                    plots.IntervalRow(name, value, found.intervals, wald.intervals, found.guarantee)
+                )
         return plots.interval_rows(rows, f"{100 * (1 - alpha):g}% confidence sets", ax)
 
     @strict
     def plot_diagnostics(
-        self, lags: int = 10, fig: "Figure | None" = None, figsize: tuple[float, float] | None = None
+        self,
+        lags: int = 10,
+        fig: "Figure | None" = None,
+        figsize: tuple[float, float] | None = None,
     ) -> "Figure":
         """Draw the residuals, their histogram, a normal Q-Q plot and their correlogram.
 

@@ -121,7 +121,9 @@ class PredictingResults(ResultsCore):
         mean, variance = np.full(len(level), np.nan), np.ones(len(level))
         mean[lags:size] = drift[lags:size] + estimate.ar @ lag_stack(series, lags)[1:]
         if estimate.pacf is not None:
-            mean[:lags] = series[:lags] - prediction_errors(estimate.pacf[None], series[:lags, None])[0, :, 0]
+            mean[:lags] = (
+                series[:lags] - prediction_errors(estimate.pacf[None], series[:lags, None])[0, :, 0]
+            )
             with np.errstate(divide="ignore"):
                 variance[:lags] = 1 / np.cumprod(1 - estimate.pacf[::-1] ** 2)[::-1]
         recursive = max(recursive, model._first_row + lags)
@@ -243,13 +245,13 @@ def _future(model: Any, exog: Any, steps: int) -> Array:
         exog = in_time_order(columns.as_frame(exog, "exog")[0])
         expected = sample.timeline.extended(len(sample.endog) + steps)[-steps:]
         dated = isinstance(exog.index, pd.DatetimeIndex | pd.PeriodIndex)
-        if dated and type(expected) is type(exog.index) and len(exog) >= steps:
-            if not exog.index[:steps].equals(expected):
-                raise ValueError(
-                    f"The future regressors are dated {label(exog.index, 0)} to "
-                    f"{label(exog.index, steps - 1)}, but the forecast runs from "
-                    f"{label(expected, 0)} to {label(expected, -1)}."
-                )
+        comparable = dated and type(expected) is type(exog.index) and len(exog) >= steps
+        if comparable and not exog.index[:steps].equals(expected):
+            raise ValueError(
+                f"The future regressors are dated {label(exog.index, 0)} to "
+                f"{label(exog.index, steps - 1)}, but the forecast runs from "
+                f"{label(expected, 0)} to {label(expected, -1)}."
+            )
     return _user_columns(model, exog, steps, through_formula=True)
 
 
@@ -277,5 +279,7 @@ def _user_columns(model: Any, exog: Any, rows: int, *, through_formula: bool) ->
         raise ValueError(f"exog must have {len(names)} column(s), {names}, not {frame.shape[1]}.")
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
-        raise ValueError(f"{sample.exog_names[column]!r} is missing or infinite in row {row} of exog.")
+        raise ValueError(
+            f"{sample.exog_names[column]!r} is missing or infinite in row {row} of exog."
+        )
     return values

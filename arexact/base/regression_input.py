@@ -27,7 +27,9 @@ def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array]:
         sample = prepare(endog, exog, "drop")
         endog, exog, name, names = sample.endog, sample.exog, sample.endog_name, sample.exog_names
     if len(endog) < exog.shape[1] + 2:
-        raise ValueError(f"Too few rows: the test needs at least {exog.shape[1] + 2}, not {len(endog)}.")
+        raise ValueError(
+            f"Too few rows: the test needs at least {exog.shape[1] + 2}, not {len(endog)}."
+        )
     basis, upper = np.linalg.qr(exog)
     if (np.abs(np.diagonal(upper)) <= 1e-6 * norms(upper, axis=0)).any():
         degeneracy.check_regressors(exog, names)
@@ -52,7 +54,9 @@ def _whitened(model: Any) -> tuple[Any, Any]:
         raise ValueError("A zero weight removes a row, and a series is never joined across a hole.")
     labels, size = model.data.row_labels, len(model.wendog)
     dropped = np.asarray(getattr(model.data, "missing_row_idx", []), dtype=int)
-    kept = np.setdiff1d(np.arange(size + len(dropped)), dropped) if dropped.size else np.arange(size)
+    kept = (
+        np.setdiff1d(np.arange(size + len(dropped)), dropped) if dropped.size else np.arange(size)
+    )
     if kept[-1] - kept[0] >= size:
         row = int(dropped[dropped > kept[0]].min())
         raise ValueError(

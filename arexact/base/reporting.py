@@ -131,7 +131,12 @@ class ReportingResults(InferenceResults):
         layout = self._layout
         lines = [
             ["Dep. Variable:", layout.endog_name, "No. Observations:", str(self.nobs)],
-            ["Model:", f"{type(self.model).__name__}({layout.lags})", "Log Likelihood:", f"{self.llf:.3f}"],
+            [
+                "Model:",
+                f"{type(self.model).__name__}({layout.lags})",
+                "Log Likelihood:",
+                f"{self.llf:.3f}",
+            ],
             ["Method:", self._estimate.method, "AIC:", f"{self.aic:.3f}"],
             ["Sample:", layout.span, "BIC:", f"{self.bic:.3f}"],
             ["Roots:", layout.roots, "S.D. of innovations:", _number(math.sqrt(self.sigma2))],
@@ -141,10 +146,26 @@ class ReportingResults(InferenceResults):
         return Table(lines, "lrlr")
 
     def _coefficient_table(self, rows: list[Row], alpha: float) -> Table:
-        header = ["", "coef", "std err", "p-value", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "guarantee"]
+        header = [
+            "",
+            "coef",
+            "std err",
+            "p-value",
+            f"[{alpha / 2:g}",
+            f"{1 - alpha / 2:g}]",
+            "guarantee",
+        ]
         lines = [
-            [name, *map(_number, (value, error)), f"{test.pvalue:.3f}", *map(_number, found.hull), found.guarantee]
-            for name, value, error, (found, test) in zip(self._layout.names, self._values, self.bse, rows)
+            [
+                name,
+                *map(_number, (value, error)),
+                f"{test.pvalue:.3f}",
+                *map(_number, found.hull),
+                found.guarantee,
+            ]
+            for name, value, error, (found, test) in zip(
+                self._layout.names, self._values, self.bse, rows
+            )
         ]
         return Table(lines, "lrrrrrr", header)
 
@@ -156,7 +177,9 @@ class ReportingResults(InferenceResults):
             lines.append(["Half-life", estimate, _written(periods), total.guarantee])
         if unit_root is not None:
             side = "against < 1" if "smaller" in unit_root.alternative else "two-sided"
-            lines.append([f"Unit root, {side}", "", f"p = {unit_root.pvalue:.3f}", unit_root.guarantee])
+            lines.append(
+                [f"Unit root, {side}", "", f"p = {unit_root.pvalue:.3f}", unit_root.guarantee]
+            )
         header = ["", "estimate", f"{100 * (1 - total.alpha):g}% set or test", "guarantee"]
         return Table(lines, "lrrr", header)
 
@@ -190,7 +213,9 @@ class ReportingResults(InferenceResults):
             for name, found in sets.items()
             if len(found.intervals) > 1
         ]
-        if layout.roots == "any" and max(map(abs, ar_set.hull)) > 1.2 * max(1, *abs(self._estimate.ar)):
+        if layout.roots == "any" and max(map(abs, ar_set.hull)) > 1.2 * max(
+            1, *abs(self._estimate.ar)
+        ):
             notes.append(
                 "A root and its reciprocal give the same autocorrelations, so the sets can hold "
                 'explosive mirror images. roots="nonexplosive" rules them out.'

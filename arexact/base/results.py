@@ -36,8 +36,8 @@ class ARResults(ReportingResults, PlottingResults):
         return saving.rebuild, (saving.results_state(self),)
 
     def __repr__(self) -> str:
-        layout = self._layout
-        return f"<{type(self).__name__} for {layout.endog_name!r}, {layout.lags} lag(s), {self.nobs} rows>"
+        name, lags = self._layout.endog_name, self._layout.lags
+        return f"<{type(self).__name__} for {name!r}, {lags} lag(s), {self.nobs} rows>"
 
     @strict
     def save(self, fname: Any, remove_data: bool = False) -> None:
@@ -78,4 +78,4 @@ class ARResults(ReportingResults, PlottingResults):
         self.summary()
         self.model = saving.without_data(type(self.model), self._layout, self.model.formula)
         self.data = self.model.data
-        vars(self).pop("_procedures", None)
+        self.__dict__.pop("_procedures", None)

@@ -85,7 +85,8 @@ def complete_rows(absent: Array, names: Sequence[str], index: pd.Index, missing:
 def _check_same_index(left: pd.DataFrame, right: pd.DataFrame) -> None:
     if not left.index.equals(right.index):
         ranges = [
-            f"{len(index)} rows" + (f", {label(index, 0)} to {label(index, -1)}" if len(index) else "")
+            f"{len(index)} rows"
+            + (f", {label(index, 0)} to {label(index, -1)}" if len(index) else "")
             for index in (left.index, right.index)
         ]
         raise ValueError(

@@ -138,7 +138,13 @@ def _plain(values: Any) -> State:
     if isinstance(index, pd.CategoricalIndex):
         levels = _plain(index.categories)
         codes, ordered = np.asarray(index.codes), bool(index.ordered)
-        return {"kind": "category", "name": name, "values": codes, "levels": levels, "ordered": ordered}
+        return {
+            "kind": "category",
+            "name": name,
+            "values": codes,
+            "levels": levels,
+            "ordered": ordered,
+        }
     if isinstance(index.dtype, np.dtype) and index.dtype != object:
         return {"kind": "array", "name": name, "values": index.to_numpy()}
     labels = [v if type(v) in (str, int, float, bool, type(None)) else str(v) for v in index]

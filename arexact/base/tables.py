@@ -69,14 +69,18 @@ class Table:
         return "\n".join([*parts, "</table>"])
 
     def as_latex(self) -> str:
-        lines = [" & ".join(cell.translate(_LATEX) for cell in line) + r" \\" for line in self.lines]
+        lines = [
+            " & ".join(cell.translate(_LATEX) for cell in line) + r" \\" for line in self.lines
+        ]
         if self.header is not None:
             lines.insert(1, r"\hline")
-        return "\n".join([rf"\begin{{tabular}}{{{self.align}}}", r"\hline", *lines, r"\hline", r"\end{tabular}"])
+        return "\n".join(
+            [rf"\begin{{tabular}}{{{self.align}}}", r"\hline", *lines, r"\hline", r"\end{tabular}"]
+        )
 
 
 class Summary(summary.Summary):
-    """A statsmodels summary, with ``tables``, ``as_text``, ``as_html``, ``as_latex``, ``as_csv``."""
+    """A statsmodels summary that escapes its cells."""
 
     def __init__(self, title: str, tables: list[Table], notes: list[str]) -> None:
         super().__init__()

@@ -38,7 +38,9 @@ class InferenceResults(AsymptoticResults):
             raise ValueError(f'method="asymptotic" takes no {next(iter(checked))}=.')
         return Options(method and str(method), **checked)
 
-    def _answer_test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+    def _answer_test(
+        self, restrictions: Restrictions, side: int, options: Options
+    ) -> ExactTestResult:
         if side and len(restrictions) > 1:
             raise ValueError('Several restrictions have no side: use alternative="two-sided".')
         if options.method == "asymptotic":
@@ -52,7 +54,9 @@ class InferenceResults(AsymptoticResults):
         self, restrictions: Restrictions, side: int, options: Options, progress: bool = False
     ) -> ExactTestResult:
         question = ("test", restrictions.key, side, *options)
-        return self._remember(question, lambda: self._answer_test(restrictions, side, options), progress)
+        return self._remember(
+            question, lambda: self._answer_test(restrictions, side, options), progress
+        )
 
     def _set(
         self, target: Restrictions, alpha: float, options: Options, gaps: bool = True
@@ -72,7 +76,9 @@ class InferenceResults(AsymptoticResults):
 
     def _target(self, name: Any) -> Restrictions:
         if isinstance(name, str) and "=" in name and name not in self._layout.names:
-            equal_signs = name.count("=") - sum(n.count("=") for n in self._layout.names if n in name)
+            equal_signs = name.count("=") - sum(
+                n.count("=") for n in self._layout.names if n in name
+            )
             if equal_signs > 0:
                 raise ValueError(f"Name a parameter or a combination, not the equation {name!r}.")
         target = self._layout.parse(name)
@@ -82,7 +88,7 @@ class InferenceResults(AsymptoticResults):
 
     def _parameters(self, options: Options) -> list[tuple[Restrictions, Options]]:
         """Each parameter, with those of the options that apply to it."""
-        targets = [self._layout.parameters.row(index) for index in range(self.df_model)]
+        targets = [self._layout.parameters.combined(row[None]) for row in np.eye(self.df_model)]
         if options == Options() or options.method == "asymptotic":
             return [(target, options) for target in targets]
         return [(target, self._procedures.options_for(target, options)) for target in targets]
@@ -133,7 +139,9 @@ class InferenceResults(AsymptoticResults):
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
         periods = self._names_half_life(name)
         with progress_bar(progress):
-            found = self._set(self._target(self._layout.ar_names[0] if periods else name), alpha, chosen)
+            found = self._set(
+                self._target(self._layout.ar_names[0] if periods else name), alpha, chosen
+            )
         found = half_life_set(found) if periods else found
         return replace(found, name=name) if isinstance(name, str) else found
 
@@ -175,7 +183,9 @@ class InferenceResults(AsymptoticResults):
         """
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
         with progress_bar(progress):
-            sets = [self._set(target, alpha, own, False) for target, own in self._parameters(chosen)]
+            sets = [
+                self._set(target, alpha, own, False) for target, own in self._parameters(chosen)
+            ]
         return self._by_parameter(np.array([found.hull for found in sets]))
 
     @property
@@ -299,7 +309,9 @@ class InferenceResults(AsymptoticResults):
         """
         lags = self._layout.lags
         restrictions = self._layout.on_ar(np.eye(lags), ar_vector(value, lags, "value"))
-        return self._test(restrictions, side_of(alternative), self._options(method, options), progress)
+        return self._test(
+            restrictions, side_of(alternative), self._options(method, options), progress
+        )
 
     def test_persistence(
         self,
@@ -332,7 +344,9 @@ class InferenceResults(AsymptoticResults):
         True
         """
         restrictions = self._layout.on_ar(np.ones(self._layout.lags), finite("value", value))
-        return self._test(restrictions, side_of(alternative), self._options(method, options), progress)
+        return self._test(
+            restrictions, side_of(alternative), self._options(method, options), progress
+        )
 
     def test_unit_root(
         self,

@@ -107,7 +107,9 @@ class BoxChart(Chart):
 
     def locate(self, x: Array) -> tuple[ARPoints, Array]:
         low, high = self._box
-        pacf = np.where(x >= self.high - 1e-9, high, np.maximum(np.sin(x / self._unit) / self._top, low))
+        pacf = np.where(
+            x >= self.high - 1e-9, high, np.maximum(np.sin(x / self._unit) / self._top, low)
+        )
         points, cofactors = from_cofactor_pacf(self.null, pacf)
         rows = self.null.factored[1].rows
         off_null = self._unit * cofactors @ rows.T

@@ -16,7 +16,6 @@ from arexact.kernel.progress import tick
 Problem = Callable[[Array, Array], tuple[Array, Array]]
 
 FEASIBLE = 1e-6
-_STEP = 1e-5
 # The price of a unit of missed margin in a step, and the curvature given to the gain.
 _PENALTY, _DAMPING = 50.0, 0.05
 
@@ -25,7 +24,8 @@ class Climbers:
     """Trust-region steps with a BFGS model, in coordinates whose unit is a standard error.
 
     Starts compete only within their entry of ``groups``. Scores have a natural unit; other values
-    need ``rescale``. ``settle`` maps each new place to an equivalent one.
+    need ``rescale``. ``settle`` maps each new place to an equivalent one, and ``step`` is
+    that of the finite differences.
     """
 
     def __init__(
@@ -37,11 +37,12 @@ class Climbers:
         settle: Callable[[Array], Array],
         *,
         rescale: bool,
+        step: float = 1e-5,
     ) -> None:
         self.problem, self.settle, self.rescale = problem, settle, rescale
         self.x, (self.low, self.high) = starts.copy(), bounds
         self.groups, (count, size) = groups, starts.shape
-        self._eye = np.eye(size)
+        self._eye, self._step = np.eye(size), step
         self._hessian = np.tile(self._eye * (0.4 if rescale else 1.0), (count, 1, 1))
         self.unit = np.full(count, 1e-300 if rescale else 1.0)
         self.value, self.miss = np.full(count, -np.inf), np.full(count, np.inf)
@@ -49,7 +50,7 @@ class Climbers:
     def _evaluate(self, x: Array, rows: Array) -> tuple[Array, Array]:
         """Values then margins (starts, columns), and their slopes (starts, columns, d)."""
         size = x.shape[1]
-        steps = np.where(x + _STEP > self.high, -_STEP, _STEP)
+        steps = np.where(x + self._step > self.high, -self._step, self._step)
         stencil = np.concatenate([x[:, None], x[:, None] + steps[:, None] * self._eye], axis=1)
         values, margins = self.problem(stencil.reshape(-1, size), np.repeat(rows, size + 1))
         self._values = values.shape[1]
@@ -60,7 +61,9 @@ class Climbers:
         count = self._values
         return levels[:, :count].min(axis=1), -levels[:, count:].min(axis=1, initial=0.0)
 
-    def run(self, rows: Array, tolerance: float, ceiling: float = np.inf, slack: float | None = 0.0) -> None:
+    def run(
+        self, rows: Array, tolerance: float, ceiling: float = np.inf, slack: float | None = 0.0
+    ) -> None:
         """Climb from the given starts.
 
         A start is given up when it joins a better one, or when it is levelling off more than
@@ -69,6 +72,7 @@ class Climbers:
         x, everyone = self.x[rows], rows
         levels, slopes = self._evaluate(x, rows)
         radius = np.full(len(rows), 1.5)
+        given_up = np.zeros(len(self.x), dtype=bool)
         safe, safe_value = self.x.copy(), np.full(len(self.x), -np.inf)
         for number in range(60 + 5 * x.shape[1]):
             value, miss = self._merit(levels)
@@ -78,8 +82,12 @@ class Climbers:
             if safe_value.max() >= ceiling:
                 break
             if self.rescale:
-                steepest = norms(slopes[np.arange(len(rows)), levels[:, : self._values].argmin(axis=1)])
-                self.unit[rows] = np.maximum(self.unit[rows], np.maximum(steepest, 1e-10 * np.abs(value)))
+                steepest = norms(
+                    slopes[np.arange(len(rows)), levels[:, : self._values].argmin(axis=1)]
+                )
+                self.unit[rows] = np.maximum(
+                    self.unit[rows], np.maximum(steepest, 1e-10 * np.abs(value))
+                )
             unit = self.unit[rows]
             step, gain, left, weights = self._steps(rows, x, levels, slopes, radius)
             price = np.maximum(1.5 * weights[:, self._values :].sum(axis=1), 1.0)
@@ -90,18 +98,48 @@ class Climbers:
                 rivals = self.groups[rows, None] == self.groups[everyone]
                 merit = self.value - 3 * self.unit * self.miss
                 close = norms(x[:, None] - self.x[everyone]) < 0.3
-                going &= ~(rivals & close & (merit[everyone] > merit[rows, None])).any(axis=1)
+                ahead = ~given_up[everyone] & (merit[everyone] > merit[rows, None])
+                given_up[rows] = (rivals & close & ahead).any(axis=1)
                 if slack is not None and number > 2:
                     reached = rivals & (self.miss[everyone] < 1e-3)
                     best = np.where(reached, self.value[everyone], -np.inf).max(axis=1)
-                    going &= (length > 0.99 * radius) | (value + (slack + 20 * promised) * unit >= best)
+                    given_up[rows] |= (length < 0.99 * radius) & (
+                        value + (slack + 20 * promised) * unit < best
+                    )
+                going &= ~given_up[rows]
             if not going.any():
                 break
             if not going.all():
-                state = rows, x, levels, slopes, radius, step, weights, value, miss, unit, price, promised, length
-                rows, x, levels, slopes, radius, step, weights, value, miss, unit, price, promised, length = (
-                    part[going] for part in state
+                state = (
+                    rows,
+                    x,
+                    levels,
+                    slopes,
+                    radius,
+                    step,
+                    weights,
+                    value,
+                    miss,
+                    unit,
+                    price,
+                    promised,
+                    length,
                 )
+                (
+                    rows,
+                    x,
+                    levels,
+                    slopes,
+                    radius,
+                    step,
+                    weights,
+                    value,
+                    miss,
+                    unit,
+                    price,
+                    promised,
+                    length,
+                ) = (part[going] for part in state)
             trial = self.settle(x + step)
             new_levels, new_slopes = self._evaluate(trial, rows)
             self._learn(rows, step, (weights[:, None] @ (slopes - new_slopes))[:, 0])
@@ -109,11 +147,19 @@ class Climbers:
             achieved = (new_value - value) / unit + price * (miss - new_miss)
             radius = np.where(
                 achieved > 0.1 * promised,
-                np.where(achieved > 0.5 * promised, np.minimum(np.maximum(radius, 2 * length), 8.0), radius),
+                np.where(
+                    achieved > 0.5 * promised,
+                    np.minimum(np.maximum(radius, 2 * length), 8.0),
+                    radius,
+                ),
                 0.4 * length,
             )
             moved = achieved > 0
-            x[moved], levels[moved], slopes[moved] = trial[moved], new_levels[moved], new_slopes[moved]
+            x[moved], levels[moved], slopes[moved] = (
+                trial[moved],
+                new_levels[moved],
+                new_slopes[moved],
+            )
         lost = everyone[(self.miss[everyone] > FEASIBLE) & np.isfinite(safe_value[everyone])]
         lost = lost[(self.miss[lost] > 1e-3) | (not self.rescale)]
         self.x[lost], self.value[lost], self.miss[lost] = safe[lost], safe_value[lost], 0.0

@@ -133,12 +133,16 @@ def tails_from_mgf(log_mgf: LogMgf, spread: Array, accuracy: Accuracy = REPORTED
     distance, scale, small = _saddlepoints(log_mgf, side, normal_saddle, floor)
     live = np.flatnonzero(np.isfinite(distance))
     if live.size:
-        small[live] = contour_integral(log_mgf, live, (side * distance)[live], scale[live], accuracy)
+        small[live] = contour_integral(
+            log_mgf, live, (side * distance)[live], scale[live], accuracy
+        )
     small = np.minimum(small, 1.0)
     return Tails(np.where(side > 0, 1 - small, small), np.where(side > 0, small, 1 - small))
 
 
-def _saddlepoints(log_mgf: LogMgf, side: Array, guess: Array, floor: Array) -> tuple[Array, Array, Array]:
+def _saddlepoints(
+    log_mgf: LogMgf, side: Array, guess: Array, floor: Array
+) -> tuple[Array, Array, Array]:
     """Distance to the minimum of ``M(c) / |c|`` and its width; or NaN, with a bound on a tiny tail.
 
     Just above the real axis, the phase of ``M`` is the slope of ``log M`` times the height, and

@@ -14,6 +14,7 @@ Columns = Callable[[Array], Array]
 Interval = tuple[float, float]
 
 _ROUNDS = 60
+_MOST_POINTS = 3000
 
 
 class _Curve:
@@ -33,6 +34,8 @@ class _Curve:
     def add(self, points: list[float]) -> bool:
         new = np.array(sorted(set(points).difference(self.x.tolist())))
         new = new[(new > self.x[0]) & (new < self.x[-1])]
+        if len(self.x) > len(self.grid) + _MOST_POINTS:
+            raise FloatingPointError("A p-value is too erratic for its set to be found reliably.")
         if not new.size:
             return False
         x = np.concatenate([self.x, new])
@@ -53,7 +56,14 @@ class _Curve:
         inner = np.flatnonzero((rises[:-1] >= 0) & (rises[1:] <= 0))
         ratio = np.clip(steps[inner + 1] / steps[inner], 0.25, 4)
         gain = np.maximum(rises[inner] * ratio, -rises[inner + 1] / ratio)
-        return inner + 1, values[inner + 1] + gain
+        # A function that falls away from an end may first have risen, as fast as it falls later.
+        ends = [
+            (end, values[end] + abs(rises[further] / steps[further] * steps[first]))
+            for end, first, further, sign in ((0, 0, 1, -1), (len(steps), -1, -2, 1))
+            if sign * rises[first] > 0
+        ]
+        rows = np.array([*(inner + 1), *(end for end, _ in ends)], dtype=int)
+        return rows, np.array([*(values[inner + 1] + gain), *(reach for _, reach in ends)])
 
 
 def nonnegative_intervals(
@@ -71,7 +81,7 @@ def nonnegative_intervals(
     for number in range(_ROUNDS):
         inside, x = curve.lowest >= 0, curve.x
         points: list[float] = []
-        for left in np.flatnonzero(inside[1:] != inside[:-1]):
+        for left in np.flatnonzero(inside[1:] != inside[:-1]).tolist():
             low, high = float(x[left]), float(x[left + 1])
             cell = curve.cell((low + high) / 2)
             if high - low <= tolerance * cell or low in settled:
@@ -81,20 +91,26 @@ def nonnegative_intervals(
                 settled[low] = guess - tolerance * cell, guess + tolerance * cell
                 continue
             error = max(error, 0.45 * tolerance * cell)
-            points += [max(guess - error, (low + guess) / 2), min(guess + error, (guess + high) / 2)]
+            points += [
+                max(guess - error, (low + guess) / 2),
+                min(guess + error, (guess + high) / 2),
+            ]
             if number >= 3 or not rough:
                 points.append((low + high) / 2 if number >= 3 else guess)
         for sign in (1.0, -1.0):
             for peak, reach in zip(*curve.peaks(sign)):
                 hidden = sign * curve.lowest[peak] < 0 < reach
-                if hidden and x[peak + 1] - x[peak - 1] > 100 * tolerance * curve.cell(x[peak]):
-                    points += [(x[peak - 1] + x[peak]) / 2, (x[peak] + x[peak + 1]) / 2]
+                before, after = x[max(peak - 1, 0)], x[min(peak + 1, len(x) - 1)]
+                if hidden and after - before > 100 * tolerance * curve.cell(x[peak]):
+                    points += [(before + x[peak]) / 2, (x[peak] + after) / 2]
         if not curve.add(points):
             break
     edges = np.flatnonzero(np.diff(np.concatenate([[0], curve.lowest >= 0, [0]])))
-    x = [grid[0], *curve.x.tolist(), grid[-1]]
-    brackets = [settled.get(x[edge] if edge else np.nan, (x[edge], x[edge + 1])) for edge in edges]
-    return merge([(float(start[0]), float(stop[1])) for start, stop in zip(brackets[::2], brackets[1::2])])
+    at = [grid[0], *curve.x.tolist(), grid[-1]]
+    brackets = [settled.get(at[i] if i else np.nan, (at[i], at[i + 1])) for i in edges]
+    return merge(
+        [(float(start[0]), float(stop[1])) for start, stop in zip(brackets[::2], brackets[1::2])]
+    )
 
 
 def _crossing(curve: _Curve, left: int) -> tuple[float, float]:
@@ -150,7 +166,9 @@ def maximum(
 _ZOOM = np.linspace(0, 1, 65)
 
 
-def _around_peak(curve: _Curve, peak: int, best: float, tolerance: float) -> tuple[list[float], list[tuple[float, float]]]:
+def _around_peak(
+    curve: _Curve, peak: int, best: float, tolerance: float
+) -> tuple[list[float], list[tuple[float, float]]]:
     """Points around the maximum of polynomials through each column, or else that maximum
     itself if the polynomials have converged. Both lists are empty if there is nothing to gain.
     """
@@ -179,7 +197,12 @@ def _around_peak(curve: _Curve, peak: int, best: float, tolerance: float) -> tup
     if settled and (width < 0.3 * cell or curve.lowest[peak] < best - 0.3 * drop):
         return [], []
     last_term = np.abs(table[-1][active] * np.prod(guess - nodes[:-1]))
-    if tolerance <= 1e-6 and len(rows) == 5 and width < 0.1 * cell and last_term.max() < 1e-7 * drop:
+    if (
+        tolerance <= 1e-6
+        and len(rows) == 5
+        and width < 0.1 * cell
+        and last_term.max() < 1e-7 * drop
+    ):
         return [], [(best + gain, guess)]
     step = max(abs(guess - here) / 10, width / 50)
     return [guess, max(guess - step, (low + guess) / 2), min(guess + step, (guess + high) / 2)], []

@@ -27,7 +27,7 @@ class LineSearch(Search):
 
     @cached_property
     def _jumps(self) -> dict[float, TestFamily]:
-        return {-float(factor[1]): tests for factor, tests in self.strata}
+        return {0.0 - float(factor[1]): tests for factor, tests in self.strata}
 
     @cached_property
     def _segments(self) -> list[Array]:
@@ -60,16 +60,22 @@ class LineSearch(Search):
             room = spacing * (max(1 - value * value, 0) / nobs) ** 0.5 + spacing / nobs
             if abs(value) <= 1 and all(abs(value - other) > room for other in grid):
                 grid.append(value)
-        if self.space.bounded:
-            low, high = self.space.pacf_bounds()
-            return np.unique(np.clip(grid, low[0], high[0]))
         inner = np.array(grid)
         if abs(estimate) > 1:
             # An explosive root is known far more precisely than the scan is fine.
             error = norms(geometry.root @ fit) / norms(geometry.root[:, 1]) / np.sqrt(nobs)
-            steps = error * np.array([1, 3, 10, 1e2, 1e4, 1e6, 1e8])
+            steps = error * np.array([0, 1, 3, 10, 1e2, 1e4, 1e6, 1e8])
             steps = steps[steps < 1 / nobs]
             inner = np.concatenate([inner, 1 / (estimate + np.concatenate([steps, -steps]))])
+        if self.space.bounded:
+            low, high = self.space.pacf_bounds()
+            # Towards an open edge the start's variance grows without end, so scan on a log scale.
+            near_edge = 1 - np.logspace(-0.5, -4, 6) / nobs
+            is_open = low[0] > -1 and folded < -0.5, high[0] < 1 and folded > 0.5
+            inner = np.concatenate(
+                [inner, -near_edge[: 6 * is_open[0]], near_edge[: 6 * is_open[1]]]
+            )
+            return np.unique(np.clip(inner, low[0], high[0]))
         far = np.array([10, 100, LIMIT])
         mirrored = 1 / inner[np.abs(inner) > 1 / LIMIT]
         return np.unique(np.concatenate([inner, mirrored, far, -far]))
@@ -83,7 +89,9 @@ class LineSearch(Search):
     def _pieces(self) -> dict[float, list[tuple[TestFamily, Interval]]]:
         return {}
 
-    def _accepted(self, alpha: float, band: Band | None = None) -> list[tuple[TestFamily, Interval]]:
+    def _accepted(
+        self, alpha: float, band: Band | None = None
+    ) -> list[tuple[TestFamily, Interval]]:
         """The pieces on which the test accepts and the band is not empty."""
         if band is None and alpha in self._pieces:
             return self._pieces[alpha]
@@ -99,10 +107,14 @@ class LineSearch(Search):
         family, pieces = self.family, []
         for grid, scores in zip(self._segments, self._scanned):
             known = None if family.rough or band else scores - family.threshold(alpha)
-            found = line.nonnegative_intervals(lambda x: margins(family, x), grid, known, rough=family.rough)
+            found = line.nonnegative_intervals(
+                lambda x: margins(family, x), grid, known, rough=family.rough
+            )
             for low, high in found:
                 low = self._beside_jump(low) if low == grid[0] else low
-                pieces.append((family, (low, self._beside_jump(high) if high == grid[-1] else high)))
+                pieces.append(
+                    (family, (low, self._beside_jump(high) if high == grid[-1] else high))
+                )
         for value, tests in self._jumps.items():
             if margins(tests, np.array([value])).min() >= 0:
                 pieces.append((tests, (value, value)))

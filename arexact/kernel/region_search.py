@@ -8,9 +8,11 @@ from arexact.kernel import line
 from arexact.kernel.arrays import Array, norms
 from arexact.kernel.charts import Geometry
 from arexact.kernel.family import TestFamily
+from arexact.kernel.goal import Goal
 from arexact.kernel.lagpoly import ARPoints
 from arexact.kernel.line import Interval
 from arexact.kernel.line_search import LineSearch
+from arexact.kernel.rough_sheet import RoughSheet
 from arexact.kernel.search import (
     POLE,
     WHOLE_LINE,
@@ -22,7 +24,7 @@ from arexact.kernel.search import (
     Stratum,
     capped,
 )
-from arexact.kernel.sheet import Effort, Goal, Sheet, at_limit
+from arexact.kernel.sheet import Effort, Sheet, at_limit
 from arexact.kernel.space import Null, Space
 
 # Family, points -> values and extra margins.
@@ -78,7 +80,8 @@ class RegionSearch(Search):
     def _sheet(self, null: Null, family: TestFamily) -> Sheet:
         key = null.key, id(family)
         if key not in self._sheets:
-            self._sheets[key] = Sheet(family, null, self.space, self.geometry, self.effort)
+            kind = RoughSheet if family.rough else Sheet
+            self._sheets[key] = kind(family, null, self.space, self.geometry, self.effort)
         return self._sheets[key]
 
     def _best_on(
@@ -119,7 +122,9 @@ class RegionSearch(Search):
         threshold, found = self.family.threshold(alpha), []
         for null, family in self._layers:
 
-            def goal(points: ARPoints, scores: Array, f: TestFamily = family) -> tuple[Array, Array]:
+            def goal(
+                points: ARPoints, scores: Array, f: TestFamily = family
+            ) -> tuple[Array, Array]:
                 values, margins = columns(f, points)
                 return values, np.concatenate([f.slack(scores, threshold), margins], axis=1)
 
@@ -130,7 +135,7 @@ class RegionSearch(Search):
         return self._over_region(lambda _, points: (objective(points), points.ar[:, :0]), alpha)[0]
 
     def _usual_ends(self, weights: Array | None, alpha: float) -> list[Best | None] | None:
-        """The two ends for a coefficient or the sum. Where scores are cheap, one climb finds all."""
+        """The ends for a coefficient or the sum. With cheap scores, one climb finds them all."""
         usual = np.vstack([np.eye(self.space.lags), np.ones(self.space.lags)])
         if weights is None or self.family.guided or not (usual == weights).all(axis=1).any():
             return None
@@ -149,6 +154,12 @@ class RegionSearch(Search):
             best = self.extreme(lambda points: -1 / norms(points.polynomials)[:, None], alpha)
             self._unbounded[alpha] = best is not None and at_limit(best.point)
         return self._unbounded[alpha]
+
+    def _rejects(self, weights: Array, value: float, alpha: float) -> bool:
+        try:
+            return self.supremum(Null.linear(weights, value)).value <= alpha
+        except OutsideSpaceError:
+            return False
 
     def _accepted_ends(self, band: Band, alpha: float) -> tuple[Array, Array, float]:
         """The band at the scattered points that seem accepted, and its usual width."""
@@ -169,7 +180,9 @@ class RegionSearch(Search):
             """Both ends as values; where there are several intervals, they must overlap."""
             low, high = band.ends(family, points)
             overlaps = (high[:, :, None] - low[:, None]).reshape(len(points), -1) / unit
-            return np.concatenate([-low, high], axis=1), overlaps[:, : None if low.shape[1] > 1 else 0]
+            return np.concatenate([-low, high], axis=1), overlaps[
+                :, : None if low.shape[1] > 1 else 0
+            ]
 
         def beside(barrier: float, sign: int) -> float:
             """The nearest end of the bands that begin below (1) or finish above (-1) a barrier."""
@@ -180,7 +193,7 @@ class RegionSearch(Search):
                 return far, np.hstack([margins, (near + sign * barrier) / unit])
 
             (best,) = self._over_region(stopped, alpha)
-            return barrier if best is None else sign * best.value
+            return np.nan if best is None else sign * best.value
 
         def end(best: Best | None) -> float:
             if best is None or (band.grows and at_limit(best.point)):
@@ -190,16 +203,25 @@ class RegionSearch(Search):
 
         pieces = WHOLE_LINE
         if not (band.grows and self._reaches_limit(alpha)):
-            low, high = self._usual_ends(band.weights, alpha) or self._over_region(columns, alpha, 2)
+            low, high = self._usual_ends(band.weights, alpha) or self._over_region(
+                columns, alpha, 2
+            )
             if low is None and high is None:
                 return []
             pieces = [(-end(low), end(high))]
         for middle in _gap_middles(lows, highs) if gaps else []:
             if not line.intersect(pieces, [(middle, middle)]):
                 continue
-            below = beside(middle, 1)
-            if below < middle - 1e-3 * unit and (above := beside(middle, -1)) > middle + 1e-3 * unit:
-                pieces = line.intersect(pieces, [(-np.inf, below), (above, np.inf)])
+            # A gap that is not there would be a wrong answer, so a second search must confirm it.
+            if band.weights is not None and not self._rejects(band.weights, middle, alpha):
+                continue
+            below, above = beside(middle, 1), beside(middle, -1)
+            if band.weights is not None:
+                below = np.fmin(below, np.nextafter(middle, -np.inf))
+                above = np.fmax(above, np.nextafter(middle, np.inf))
+            elif not below + 1e-3 * unit < middle < above - 1e-3 * unit:
+                continue
+            pieces = line.intersect(pieces, [(-np.inf, below), (above, np.inf)])
         return pieces
 
 
@@ -210,16 +232,17 @@ def _highest(found: Sequence[Best | None]) -> Best | None:
 def _gap_middles(lows: Array, highs: Array) -> list[float]:
     """Values in the widest stretches that no accepted point covers."""
     covered = np.array(line.merge([(a, b) for a, b in zip(lows, highs) if a <= b])).reshape(-1, 2)
+    # Zero is always tried, so that a set agrees with its p-value.
+    zero = [] if ((covered[:, 0] <= 0) & (covered[:, 1] >= 0)).any() else [0.0]
     if len(covered) < 2:
-        return []
+        return zero
     starts, stops = covered[:-1, 1], covered[1:, 0]
     widths = stops - starts
     # Compare each stretch with those around it, since points thin out far from the estimate.
-    around = np.convolve(np.log(widths), np.ones(9), "full")[4:-4] / np.convolve(
-        np.ones(len(widths)), np.ones(9), "full"
-    )[4:-4]
+    around = (
+        np.convolve(np.log(widths), np.ones(9), "full")[4:-4]
+        / np.convolve(np.ones(len(widths)), np.ones(9), "full")[4:-4]
+    )
     rows = np.argsort(around - np.log(widths))[:3]
     rows = rows[(widths[rows] > 5 * np.exp(around[rows])) | (len(widths) < 9)]
-    # Zero is always tried, so that a set agrees with its p-value.
-    zero = [0.0] if ((starts < 0) & (stops > 0)).any() else []
     return [*zero, *((starts[rows] + stops[rows]) / 2).tolist()]

@@ -5,12 +5,13 @@ from scipy import special
 
 from arexact.kernel.arrays import Array
 from arexact.kernel.charts import Geometry
+from arexact.kernel.climb import Climbers
 from arexact.kernel.family import TestFamily
 from arexact.kernel.lagpoly import UNIT_ROOT, ARPoints
 from arexact.kernel.region_search import make_search
 from arexact.kernel.search import Best
 from arexact.kernel.sheet import Effort
-from arexact.kernel.space import Null, Space
+from arexact.kernel.space import OPEN_EDGE, Null, Space
 from arexact.kernel.whitening import FilteredRegression
 
 
@@ -46,8 +47,12 @@ def likelihood_effort(regression: FilteredRegression) -> Effort:
 
 def maximise(regression: FilteredRegression, space: Space, geometry: Geometry) -> Best:
     """The highest log likelihood in the space."""
-    search = make_search(LikelihoodRatio(regression), space, geometry, (), likelihood_effort(regression))
+    search = make_search(
+        LikelihoodRatio(regression), space, geometry, (), likelihood_effort(regression)
+    )
     best = search.best_score(search.free)
+    if regression.stationary and np.abs(best.point.pacf[0, 1:]).max(initial=0) > 0.97:
+        best = max(best, _along_ridge(regression, space, best.point), key=lambda found: found.value)
     near_unit_root = 1 - best.point.ar.sum() < 10 / regression.nobs
     if space.bounded and space.has_unit_root and near_unit_root:
         # With a trend the likelihood is flat at the unit root, so a climb never quite gets there.
@@ -55,3 +60,18 @@ def maximise(regression: FilteredRegression, space: Space, geometry: Geometry) -
         if edge.value >= best.value - 1e-9:
             return edge
     return best
+
+
+def _along_ridge(regression: FilteredRegression, space: Space, start: ARPoints) -> Best:
+    """Near a corner of the space the likelihood has ridges that are straight on a log scale."""
+
+    def problem(x: Array, _: Array) -> tuple[Array, Array]:
+        return regression.restricted_loglike(ARPoints.from_pacf(np.tanh(x)))[:, None], x[:, :0]
+
+    edge = np.full(space.lags, 1 - OPEN_EDGE)
+    place, bound, only = np.arctanh(start.pacf.clip(-edge, edge)), np.arctanh(edge), np.arange(1)
+    climbers = Climbers(
+        problem, place, only, (-bound, bound), lambda x: x, rescale=False, step=1e-4
+    )
+    climbers.run(only, 1e-10)
+    return Best(float(climbers.value[0]), ARPoints.from_pacf(np.tanh(climbers.x)))

@@ -15,7 +15,7 @@ from arexact.kernel.space import Null, Space
 
 # Points -> (points, columns); the lowest column counts.
 Objective = Callable[[ARPoints], Array]
-# A unit-root factor, and the tests that replace the usual ones where it is present.
+# A factor of the lag polynomial, and the tests that replace the usual ones where it is present.
 Stratum = tuple[Array, TestFamily]
 
 WHOLE_LINE: list[Interval] = [(-np.inf, np.inf)]
@@ -71,7 +71,7 @@ class Search:
         self.strata = [
             (factor, tests)
             for factor, tests in strata
-            if space.admits(factor) and len(factor) <= space.lags + 1
+            if (space.admits(factor) or factor[-1] == 0) and len(factor) <= space.lags + 1
         ]
         self.free = Null.free(space.lags)
 

@@ -1,46 +1,19 @@
 """A many-start search of one linear hypothesis on several AR coefficients."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from arexact.kernel import charts
 from arexact.kernel.arrays import Array, norms
 from arexact.kernel.charts import BoxChart, Geometry, SphereChart
-from arexact.kernel.climb import FEASIBLE, Climbers, scatter_search
+from arexact.kernel.climb import FEASIBLE, Climbers
 from arexact.kernel.family import TestFamily
+from arexact.kernel.goal import HIGHEST_SCORE, Goal, Trial
 from arexact.kernel.lagpoly import ARPoints
-from arexact.kernel.progress import tick
 from arexact.kernel.search import Best
 from arexact.kernel.space import LIMIT, Null, Space
-
-
-@dataclass(frozen=True)
-class Goal:
-    """Maximise the lowest value, with no margin below zero.
-
-    ``columns`` turns points and their scores into values and margins. Values that are scores
-    have no margins, and the search for them stops at ``ceiling``. With a ``count`` above one, the
-    values are that many equal blocks, each maximised by itself under the same margins.
-    """
-
-    columns: Callable[[ARPoints, Array], tuple[Array, Array]]
-    is_score: bool = False
-    ceiling: float = np.inf
-    count: int = 1
-
-    def own(self, points: ARPoints, scores: Array, blocks: Array | int) -> tuple[Array, Array]:
-        """The columns, with only the given block of values for each point."""
-        values, margins = self.columns(points, scores)
-        if self.count > 1:
-            values = values.reshape(len(values), self.count, -1)[np.arange(len(values)), blocks]
-        return values, margins
-
-
-HIGHEST_SCORE = Goal(lambda _, scores: (scores, scores[:, :0]), is_score=True)
 
 
 @dataclass(frozen=True)
@@ -50,17 +23,6 @@ class Effort:
     scatter: int = 300
     starts: int = 10
     tolerance: float = 1e-8
-
-
-class _Trial(NamedTuple):
-    block: int
-    point: ARPoints
-    miss: float
-    value: float
-
-    @property
-    def merit(self) -> tuple[float, float]:
-        return -max(self.miss, FEASIBLE), self.value
 
 
 class Sheet:
@@ -75,7 +37,9 @@ class Sheet:
     ) -> None:
         self.family, self.null, self.space = family, null, space
         self.geometry, self.effort = geometry, effort
-        self.chart = BoxChart(geometry, null, space) if space.bounded else SphereChart(geometry, null)
+        self.chart = (
+            BoxChart(geometry, null, space) if space.bounded else SphereChart(geometry, null)
+        )
 
     def points(self, places: Array) -> ARPoints:
         return self.chart.locate(places)[0]
@@ -96,13 +60,17 @@ class Sheet:
     @cached_property
     def pool(self) -> tuple[Array, Array]:
         """The cloud and the top of each hill, so that a small piece of the set is not missed."""
+        return self._scattered_and_climbed()
+
+    def _scattered_and_climbed(self) -> tuple[Array, Array]:
         places, scores, special = self._cloud
         starts = self._starts(places, scores.min(axis=1), None, 3 * self.effort.starts)
         starts = np.union1d(starts, np.arange(special))
         climbers = self._climbers(HIGHEST_SCORE, places[starts], 0 * starts)
         climbers.run(np.arange(len(starts)), 1e-2, slack=None)
-        tops = self.family.guide(self.points(climbers.x))
-        return np.vstack([places, climbers.x]), np.vstack([scores, tops])
+        places = np.vstack([places, climbers.x])
+        scores = np.vstack([scores, self.family.guide(self.points(climbers.x))])
+        return places, scores
 
     def solve(self, goal: Goal) -> list[Best | None]:
         """For each block of the goal, the best feasible point found, if any."""
@@ -111,18 +79,36 @@ class Sheet:
         miss = None if goal.is_score else -margins.min(axis=1, initial=0.0)
         values = values.reshape(len(places), goal.count, -1).min(axis=2)
         starts = [self._starts(places, column, miss, self.effort.starts) for column in values.T]
-        if not starts[0].size:
+        if miss is not None and miss.min() > 2:
             return [None] * goal.count
         blocks = np.repeat(np.arange(goal.count), [len(own) for own in starts])
         trials = self._climb(goal, places[np.concatenate(starts)], blocks, scores.shape[1])
         found: list[Best | None] = []
         for block in range(goal.count):
             own = [trial for trial in trials if trial.block == block]
-            if self.family.rough:
-                own = [self._polished(goal, trial) for trial in self._rivals(goal, own)]
+            own = self._refined(goal, own)
             best = max(own, key=lambda trial: trial.merit)
             found.append(Best(best.value, best.point) if best.miss <= FEASIBLE else None)
         return found
+
+    @cached_property
+    def _top(self) -> Best | None:
+        return self.solve(HIGHEST_SCORE)[0]
+
+    def _from_the_top(self, goal: Goal, block: int) -> list[Trial]:
+        """When the guide has led out of the set, start again from the best accepted point."""
+        if self._top is None:
+            return []
+        point = self._top.point
+        (trial,) = self._judge(
+            goal, np.array([block]), point, self.family.scores(point), point.ar[:, :0]
+        )
+        return [trial]
+
+    def _refined(self, goal: Goal, trials: list[Trial]) -> list[Trial]:
+        if goal.is_score or any(trial.miss <= FEASIBLE for trial in trials):
+            return trials
+        return trials + self._from_the_top(goal, trials[0].block)
 
     def _starts(self, places: Array, values: Array, miss: Array | None, most: int) -> Array:
         """Rows that beat their near neighbours."""
@@ -130,7 +116,7 @@ class Sheet:
             choices = [values >= values.max() - self.family.reach]
         else:
             # Points a little outside the set stand in for thin parts that the cloud has not hit.
-            choices = [miss <= 0, miss <= max(0.8, min(miss.min(), 2))]
+            choices = [miss <= 0, miss <= max(0.8, miss.min())]
         starts = []
         for allowed in choices:
             rows = np.flatnonzero(allowed)
@@ -147,17 +133,31 @@ class Sheet:
         reach = np.minimum(np.partition(squares, neighbours, axis=1)[:, neighbours], 4.0)
         return ~np.tril(squares <= np.maximum(reach, 0.25)[:, None], k=-1).any(axis=1)
 
-    def _climbers(self, goal: Goal, starts: Array, blocks: Array, offsets: Array | None = None) -> Climbers:
+    def _guide(self, goal: Goal, places: Array, points: ARPoints) -> Array:
+        return self.family.guide(points)
+
+    def _climbers(
+        self, goal: Goal, starts: Array, blocks: Array, offsets: Array | None = None
+    ) -> Climbers:
         def problem(x: Array, rows: Array) -> tuple[Array, Array]:
             points, room = self.chart.locate(x)
-            scores = self.family.guide(points)
-            values, margins = goal.own(points, scores if offsets is None else scores + offsets[rows], blocks[rows])
+            scores = self._guide(goal, x, points)
+            values, margins = goal.own(
+                points, scores if offsets is None else scores + offsets[rows], blocks[rows]
+            )
             return values, np.concatenate([margins, room], axis=1)
 
         chart = self.chart
-        return Climbers(problem, starts, blocks, (chart.low, chart.high), chart.settle, rescale=not goal.is_score)
+        return Climbers(
+            problem,
+            starts,
+            blocks,
+            (chart.low, chart.high),
+            chart.settle,
+            rescale=not goal.is_score,
+        )
 
-    def _climb(self, goal: Goal, starts: Array, blocks: Array, columns: int) -> list[_Trial]:
+    def _climb(self, goal: Goal, starts: Array, blocks: Array, columns: int) -> list[Trial]:
         """Climb, judge the leaders by the exact scores, and go on while their offsets move."""
         family, offsets = self.family, np.zeros((len(starts), columns))
         climbers, rows = self._climbers(goal, starts, blocks, offsets), np.arange(len(starts))
@@ -165,18 +165,23 @@ class Sheet:
         slack = 1.0 if family.rough else 0.2 if family.guided else 0.0
         ceiling = np.inf if family.guided else goal.ceiling
         climbers.run(rows, max(self.effort.tolerance, 1e-4 * family.guided), ceiling, slack)
-        trials: dict[int, list[_Trial]] = {}
+        trials: dict[int, list[Trial]] = {}
         for _ in range(3 if family.rough else 8):
             groups = (rows[blocks[rows] == block] for block in np.unique(blocks[rows]))
             rows = np.concatenate([self._leaders(climbers, own, slack) for own in groups])
             points, room = self.chart.locate(climbers.x[rows])
             scores = family.scores(points)
-            for row, trial in zip(rows.tolist(), self._judge(goal, blocks[rows], points, scores, room)):
+            for row, trial in zip(
+                rows.tolist(), self._judge(goal, blocks[rows], points, scores, room)
+            ):
                 # A projection starts to be polished on the boundary, from whichever side.
                 trials[row] = [*trials.get(row, []), trial] if goal.is_score else [trial]
             if not family.guided or any(t[-1].value >= goal.ceiling for t in trials.values()):
                 break
-            previous, offsets[rows] = offsets[rows], scores - family.guide(points)
+            previous, offsets[rows] = (
+                offsets[rows],
+                scores - self._guide(goal, climbers.x[rows], points),
+            )
             lowest = scores <= scores.min(axis=1, keepdims=True) + 0.05
             moves = (np.abs(offsets[rows] - previous) * lowest).max(axis=1)
             rows = rows[moves > (0.05 if family.rough else 3e-5)]
@@ -196,63 +201,18 @@ class Sheet:
         kept &= climbers.miss[rows] <= max(slack, 1e-3, climbers.miss[rows[0]])
         return rows[kept][:6]
 
-    def _judge(self, goal: Goal, blocks: Array, points: ARPoints, scores: Array, room: Array) -> list[_Trial]:
+    def _judge(
+        self, goal: Goal, blocks: Array, points: ARPoints, scores: Array, room: Array
+    ) -> list[Trial]:
         values, margins = goal.own(points, scores, blocks)
         miss = -margins.min(axis=1, initial=0.0)
         if not self.family.rough:
             miss = np.where(miss < 1e-3, 0.0, miss)  # just outside the set errs on the safe side
         miss = np.maximum(miss, -room.min(axis=1, initial=0.0) / 100)
-        return [_Trial(blocks[row], points[[row]], float(miss[row]), float(values[row].min())) for row in range(len(miss))]
-
-    def _rivals(self, goal: Goal, trials: list[_Trial]) -> list[_Trial]:
-        """The trials that polishing could make the best."""
-        trials = sorted(trials, key=lambda trial: (trial.miss > 0.5, -trial.value))
-        if goal.is_score:
-            return [trial for trial in trials if trial.value > trials[0].value - 0.4][:4]
-        return trials[:2]
-
-    def _polished(self, goal: Goal, best: _Trial) -> _Trial:
-        """A trust-region search on the family's local model, for scores with no gradient."""
-        size, radius, block = self.null.dimension, 0.8, best.block
-        rng = np.random.default_rng(size)
-        for _ in range(10 + 2 * size):
-            done = best.miss <= FEASIBLE and best.value >= goal.ceiling
-            if done or radius < (0.04 if goal.is_score else 0.1) or (at_limit(best.point) and not goal.is_score):
-                break
-            origin = best.point.polynomials[0]
-            tangent = self.geometry.tangent(self.null, origin)
-
-            def locate(x: Array, origin: Array = origin, tangent: Array = tangent) -> ARPoints:
-                return charts.from_polynomials(origin + x @ tangent)
-
-            model = self.family.nearby(locate, size, radius)
-
-            def problem(x: Array, model: Callable[[Array], Array] = model) -> tuple[Array, Array]:
-                points = locate(x)
-                values, margins = goal.own(points, model(x), block)
-                return values, np.hstack([margins, self._room(points)])
-
-            leaders = scatter_search(problem, size, radius, rng)[[0, 3, 7]]
-            start, moved = best, 0.0
-            for leader in leaders:
-                point = locate(leader[None])
-                room = self._room(point)
-                if (room >= 0).all():
-                    (trial,) = self._judge(goal, np.array([block]), point, self.family.scores(point), room)
-                    if trial.merit > best.merit:
-                        best, moved = trial, float(norms(leader))
-            if best is start or (moved < 0.5 * radius and best.miss <= FEASIBLE):
-                radius /= 2.5
-            tick()
-        return best
-
-    def _room(self, points: ARPoints) -> Array:
-        """Margins that keep points in the space and short of the search limit."""
-        if not self.space.bounded:
-            return 1.5 - norms(points.polynomials)[:, None] / LIMIT
-        low, high = self.space.pacf_bounds(self.null.factored[0])
-        pacf = charts.cofactor_pacf(self.null, points.polynomials)
-        return 100 * np.minimum(high + 1e-12 - pacf, pacf - low + 1e-12)
+        return [
+            Trial(blocks[row], points[[row]], float(miss[row]), float(values[row].min()))
+            for row in range(len(miss))
+        ]
 
 
 def at_limit(point: ARPoints) -> bool:

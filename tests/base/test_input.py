@@ -29,11 +29,16 @@ def changed(column, row, value):
 
 
 def both_ways(cls, data, **keywords):
-    return [lambda: cls(data["y"], data[["x"]], **keywords), lambda: cls.from_formula("y ~ x", data, **keywords)]
+    return [
+        lambda: cls(data["y"], data[["x"]], **keywords),
+        lambda: cls.from_formula("y ~ x", data, **keywords),
+    ]
 
 
 def test_missing_rows_at_the_ends_are_trimmed(cls):
-    ragged = changed("x", slice(0, 3), np.nan).reindex(pd.period_range("1989Q1", periods=56, freq="Q"))
+    ragged = changed("x", slice(0, 3), np.nan).reindex(
+        pd.period_range("1989Q1", periods=56, freq="Q")
+    )
     for build in both_ways(cls, ragged, trend="ct"):
         assert_same(build(), cls(Y[3:], X[3:], trend="ct"))
     assert_same(cls.from_formula("y ~ x.shift(1)", DATA), cls(Y[1:], X.shift(1)[1:]))
@@ -84,18 +89,28 @@ def test_dates_are_sorted_before_the_formula_is_evaluated(cls):
         (pd.Index(list(range(1950, 1998))), 1998),
         (pd.RangeIndex(1950, 1998), 1998),
         (pd.Index(np.arange(1700.0, 1940, 5)), 1940),
-        (pd.DatetimeIndex([f"{year}-07-15" for year in range(1950, 1998)]), pd.Timestamp("1998-07-15")),
+        (
+            pd.DatetimeIndex([f"{year}-07-15" for year in range(1950, 1998)]),
+            pd.Timestamp("1998-07-15"),
+        ),
         (pd.period_range("1700", periods=240, freq="Y")[::5], pd.Period("1940", "Y")),
     ],
 )
 def test_regular_indexes_work_with_forecasts(cls, index, following):
     res = cls(Y.set_axis(index)).fit()
     assert res.forecast(2).index[0] == following
-    assert res.predict(following, following).iloc[0] == pytest.approx(cls(Y).fit().forecast().iloc[0])
+    assert res.predict(following, following).iloc[0] == pytest.approx(
+        cls(Y).fit().forecast().iloc[0]
+    )
 
 
 @pytest.mark.parametrize(
-    "index", [pd.bdate_range("2020-01-01", periods=49).delete(12), pd.Index(np.arange(48) ** 2), pd.RangeIndex(48, 0, -1)]
+    "index",
+    [
+        pd.bdate_range("2020-01-01", periods=49).delete(12),
+        pd.Index(np.arange(48) ** 2),
+        pd.RangeIndex(48, 0, -1),
+    ],
 )
 def test_an_irregular_index_uses_row_order_with_one_warning(cls, index):
     for build in both_ways(cls, DATA.set_axis(index)):
@@ -103,11 +118,15 @@ def test_an_irregular_index_uses_row_order_with_one_warning(cls, index):
             warnings.simplefilter("always")
             model = build()
             model.fit().forecast(1, X[:1].to_numpy())
-        assert [("present order" in str(w.message), w.filename) for w in caught] == [(True, __file__)]
+        assert [("present order" in str(w.message), w.filename) for w in caught] == [
+            (True, __file__)
+        ]
         assert_same(model, cls(Y, X))
 
 
-@pytest.mark.parametrize("dtype", ["int64", "Int64", "Float64", "float32", "int64[pyarrow]", "double[pyarrow]", object])
+@pytest.mark.parametrize(
+    "dtype", ["int64", "Int64", "Float64", "float32", "int64[pyarrow]", "double[pyarrow]", object]
+)
 def test_containers_of_numbers_give_the_same_result(cls, dtype):
     whole = (100 * DATA).round()
     for build in both_ways(cls, whole.astype(dtype)):
@@ -135,13 +154,19 @@ def test_lists_frames_and_masks(cls):
 def test_numbers_read_as_text_are_refused(cls, column, text):
     mixed = changed(column, 5, text)
     for data in (mixed, mixed.astype({column: str})):
-        for build in (*both_ways(cls, data), lambda d=data: cls.from_formula("np.exp(y) ~ np.exp(x)", d)):
+        for build in (
+            *both_ways(cls, data),
+            lambda d=data: cls.from_formula("np.exp(y) ~ np.exp(x)", d),
+        ):
             with pytest.raises(ValueError, match=f"'{column}'.*'{text}'"):
                 build()
 
 
 def test_real_categories_are_dummies(cls):
-    data = DATA.assign(regime=np.where(np.arange(48) < 20, "early", "late"), code=(np.arange(48) >= 20).astype(int).astype(str))
+    data = DATA.assign(
+        regime=np.where(np.arange(48) < 20, "early", "late"),
+        code=(np.arange(48) >= 20).astype(int).astype(str),
+    )
     assert_same(cls.from_formula("y ~ regime", data), cls.from_formula("y ~ C(code)", data))
 
 
@@ -178,14 +203,24 @@ def test_too_few_rows_says_how_many_are_needed(cls, lags, exog):
     assert build(needed).fit(rng=0, draws=39).pvalues.between(0, 1).all()
 
 
-@pytest.mark.parametrize(("scale", "level", "unit"), [(1e-12, 0, 1e12), (1e12, 0, 1e-12), (1, 1e9, 1)])
+@pytest.mark.parametrize(
+    ("scale", "level", "unit"), [(1e-12, 0, 1e12), (1e12, 0, 1e-12), (1, 1e9, 1)]
+)
 def test_units_and_levels_do_not_matter(cls, scale, level, unit):
     years = 1950.0 + np.arange(48)
     plain = cls(Y, X, trend="ct").fit(rng=0, draws=199)
     moved = cls(Y * scale + level, (X * unit + level).assign(year=years)).fit(rng=0, draws=199)
-    for ours, theirs, factor in (("x", "x", scale / unit), ("year", "trend", scale), ("persistence",) * 2 + (1,)):
-        assert np.divide(moved.conf_set(ours).hull, factor) == pytest.approx(plain.conf_set(theirs).hull, rel=1e-3)
-        assert moved.exact_test(ours).pvalue == pytest.approx(plain.exact_test(theirs).pvalue, rel=1e-3, abs=1e-9)
+    for ours, theirs, factor in (
+        ("x", "x", scale / unit),
+        ("year", "trend", scale),
+        ("persistence",) * 2 + (1,),
+    ):
+        assert np.divide(moved.conf_set(ours).hull, factor) == pytest.approx(
+            plain.conf_set(theirs).hull, rel=1e-3
+        )
+        assert moved.exact_test(ours).pvalue == pytest.approx(
+            plain.exact_test(theirs).pvalue, rel=1e-3, abs=1e-9
+        )
 
 
 def test_unknown_keywords_and_options_list_what_is_allowed(cls):
@@ -212,7 +247,10 @@ def test_unknown_keywords_and_options_list_what_is_allowed(cls):
         (lambda: res.test_order(1), "from 0 to 0"),
         (lambda: res.conf_set("nothing"), "'const'"),
         (lambda: res.exact_test("const = 0, const = 1"), "contradictory"),
-        *((lambda a=alpha: res.conf_int(a), "between 0 and 1") for alpha in (0, 1, 95, np.nan, "0.05")),
+        *(
+            (lambda a=alpha: res.conf_int(a), "between 0 and 1")
+            for alpha in (0, 1, 95, np.nan, "0.05")
+        ),
     ):
         with pytest.raises(ValueError, match=allowed):
             call()

@@ -24,14 +24,27 @@ def res(cls):
 def test_it_is_a_statsmodels_result(res):
     assert isinstance(res, TimeSeriesModelResults)
     assert isinstance(res.model, TimeSeriesModel)
-    assert list(res.params.index) == list(res.bse.index) == list(res.conf_int().index) == res.model.data.param_names
+    assert (
+        list(res.params.index)
+        == list(res.bse.index)
+        == list(res.conf_int().index)
+        == res.model.data.param_names
+    )
     assert np.allclose(res.resid + res.fittedvalues, DATA["y"][-res.nobs :])
     assert res.bic - res.aic == pytest.approx(5 * (np.log(res.nobs) - 2))
 
 
 def test_arrays_give_arrays(cls):
     res = cls(DATA["y"].to_numpy(), DATA["x"].to_numpy()).fit(draws=39)
-    members = res.params, res.ar_params, res.bse, res.pvalues, res.conf_int(), res.resid, res.forecast(1, [0.5])
+    members = (
+        res.params,
+        res.ar_params,
+        res.bse,
+        res.pvalues,
+        res.conf_int(),
+        res.resid,
+        res.forecast(1, [0.5]),
+    )
     assert all(type(member) is np.ndarray for member in members)
 
 
@@ -40,12 +53,21 @@ def test_pvalues_agree_with_the_sets(cls, lags):
     data = DATA.assign(noise=np.sin(np.arange(60.0) ** 2))
     res = cls.from_formula("y ~ x + noise", data, lags=lags).fit(rng=0, draws=199)
     for alpha in (0.05, 0.3):
-        assert [0 in res.conf_set(name, alpha) for name in res.params.index] == (res.pvalues > alpha).tolist()
-        np.testing.assert_array_equal([res.conf_set(name, alpha).hull for name in res.params.index], res.conf_int(alpha))
+        assert [0 in res.conf_set(name, alpha) for name in res.params.index] == (
+            res.pvalues > alpha
+        ).tolist()
+        np.testing.assert_array_equal(
+            [res.conf_set(name, alpha).hull for name in res.params.index], res.conf_int(alpha)
+        )
 
 
 def test_answers_do_not_depend_on_the_order_of_questions(res):
-    questions = [lambda r: r.conf_set("x"), lambda r: r.test_unit_root(), lambda r: r.exact_test("trend = 0.05"), lambda r: r.conf_set("persistence", 0.1)]
+    questions = [
+        lambda r: r.conf_set("x"),
+        lambda r: r.test_unit_root(),
+        lambda r: r.exact_test("trend = 0.05"),
+        lambda r: r.conf_set("persistence", 0.1),
+    ]
     again = res.model.fit(rng=res.seed, draws=res.draws)
     assert [ask(res) for ask in questions] == [ask(again) for ask in questions[::-1]][::-1]
 
@@ -61,7 +83,9 @@ def test_equivalent_questions_get_one_answer(res):
     assert len({test.pvalue for test in tests}) == 1
     assert res.test_order(0).pvalue == pytest.approx(res.test_ar(0).pvalue)
     assert res.conf_set("2 * x + 1").hull == pytest.approx(2 * np.array(res.conf_set("x").hull) + 1)
-    assert res.conf_region().project([-1]).hull == pytest.approx(-np.array(res.conf_set(name).hull[::-1]))
+    assert res.conf_region().project([-1]).hull == pytest.approx(
+        -np.array(res.conf_set(name).hull[::-1])
+    )
     assert res.exact_test("x = trend = 0").null == "- trend + x = 0, trend = 0"
 
 
@@ -69,7 +93,11 @@ def test_a_combination_of_both_kinds_of_parameter(res):
     combination = f"x + {res.ar_params.index[0]}"
     found = res.conf_set(combination)
     low, step = found.hull[0], found.length / 200
-    assert res.exact_test(f"{combination} = {low - step}").pvalue <= 0.05 < res.exact_test(f"{combination} = {low + step}").pvalue
+    assert (
+        res.exact_test(f"{combination} = {low - step}").pvalue
+        <= 0.05
+        < res.exact_test(f"{combination} = {low + step}").pvalue
+    )
 
 
 def test_the_region_holds_what_test_ar_accepts(cls):
@@ -83,12 +111,20 @@ def test_the_region_holds_what_test_ar_accepts(cls):
 
 def test_wald_inference_is_labelled_asymptotic(res):
     reach = stats.norm.isf(0.05) * res.bse
-    assert np.allclose(res.conf_int(0.1, method="asymptotic"), np.column_stack([res.params - reach, res.params + reach]))
+    assert np.allclose(
+        res.conf_int(0.1, method="asymptotic"),
+        np.column_stack([res.params - reach, res.params + reach]),
+    )
     assert res.conf_set("x", method="asymptotic").guarantee == "asymptotic"
     assert res.t_test("x = 2").tvalue == pytest.approx((res.params["x"] - 2) / res.bse["x"])
     names = ["trend", "x"]
-    statistic = res.params[names] @ np.linalg.solve(res.cov_params().loc[names, names], res.params[names])
-    assert (res.f_test("x = trend = 0").fvalue, res.f_test("x = trend = 0").df_num) == (pytest.approx(statistic / 2), 2)
+    statistic = res.params[names] @ np.linalg.solve(
+        res.cov_params().loc[names, names], res.params[names]
+    )
+    assert (res.f_test("x = trend = 0").fvalue, res.f_test("x = trend = 0").df_num) == (
+        pytest.approx(statistic / 2),
+        2,
+    )
     assert res.wald_test("x = trend = 0").statistic == pytest.approx(statistic)
     assert "P>|z|" in str(res.t_test("x = 2, trend = 0"))
 
@@ -98,16 +134,31 @@ def test_summaries(res):
     assert np.array_equal(frame[["lower", "upper"]], res.conf_int(0.1))
     assert frame["pvalue"].tolist() == res.pvalues.tolist()
     for text in (summary.as_text(), summary.as_html(), summary.as_latex()):
-        assert all(word in text for word in (f"{frame.loc['x', 'upper']:.4f}", frame.loc["x", "guarantee"], "Unit root", "Assumes"))
+        assert all(
+            word in text
+            for word in (
+                f"{frame.loc['x', 'upper']:.4f}",
+                frame.loc["x", "guarantee"],
+                "Unit root",
+                "Assumes",
+            )
+        )
     assert "Intercept" in summary.as_csv()
-    table = summary_col([smf.ols("y ~ x", DATA).fit(), res], stars=True, info_dict={"N": lambda r: int(r.nobs)})
+    table = summary_col(
+        [smf.ols("y ~ x", DATA).fit(), res], stars=True, info_dict={"N": lambda r: int(r.nobs)}
+    )
     assert f"{res.params['x']:.4f}**" in table.as_text()
 
 
 def test_the_seed_is_kept_and_printed():
     from arexact import ARXExact
 
-    for rng in (None, np.random.default_rng(0), np.random.RandomState(0), np.random.SeedSequence(0)):
+    for rng in (
+        None,
+        np.random.default_rng(0),
+        np.random.RandomState(0),
+        np.random.SeedSequence(0),
+    ):
         res = ARXExact(DATA["y"]).fit(rng, draws=39)
         assert str(res.seed) in str(res.summary())
         assert res.model.fit(res.seed, draws=39).test_ar(0.9) == res.test_ar(0.9)

@@ -28,7 +28,9 @@ def test_the_pvalue_curve_crosses_alpha_at_the_ends_of_its_set(res):
 
 def test_intervals_are_drawn_beside_the_asymptotic_ones(res):
     figure = res.plot_conf_int()
-    drawn = [tuple(line.get_xdata()) for line in figure.axes[list(res.params.index).index("x")].lines]
+    drawn = [
+        tuple(line.get_xdata()) for line in figure.axes[list(res.params.index).index("x")].lines
+    ]
     assert res.conf_set("x").intervals[0] in drawn
     assert res.conf_set("x", method="asymptotic").hull in drawn
     own, ax = plt.subplots()
@@ -39,7 +41,9 @@ def test_diagnostics_have_a_normal_qq_plot(res):
     figure = plt.figure()
     assert res.plot_diagnostics(fig=figure) is figure
     assert figure.axes[2].get_title() == "Normal Q-Q"
-    assert np.allclose(figure.axes[2].lines[0].get_ydata(), np.sort(res.resid[-59:]) / res.sigma2**0.5)
+    assert np.allclose(
+        figure.axes[2].lines[0].get_ydata(), np.sort(res.resid[-59:]) / res.sigma2**0.5
+    )
 
 
 def test_every_model_draws_its_region(cls):
@@ -50,7 +54,9 @@ def test_every_model_draws_its_region(cls):
 
 
 def test_the_region_in_theta_coordinates():
-    region = ARErrorsRegression(log_series("money"), lags=2, trend="ct", roots="any").fit().conf_region()
+    region = (
+        ARErrorsRegression(log_series("money"), lags=2, trend="ct", roots="any").fit().conf_region()
+    )
     (ax,) = region.plot(coordinates="theta").axes
     assert ax.patches[0].get_xy()[:3].tolist() == [[-3, 1], [1, 1], [1, -1]]
     filled = ax.collections[0].get_paths()[0]
@@ -60,7 +66,9 @@ def test_the_region_in_theta_coordinates():
 def test_power_curves():
     model = ARErrorsRegression(DATA["y"][:30])
     (ax,) = model.plot_power(1, [0.5, 1], alternative="smaller", methods=["poi", "sb"]).axes
-    assert ax.lines[1].get_ydata() == pytest.approx([model.power(1, 0.5, alternative="smaller", method="sb"), 0.05])
+    assert ax.lines[1].get_ydata() == pytest.approx(
+        [model.power(1, 0.5, alternative="smaller", method="sb"), 0.05]
+    )
 
 
 def test_a_missing_extra_is_named(res, monkeypatch):

@@ -23,10 +23,17 @@ def test_equals_autoreg(cls):
     assert_close(ours.forecast(6, FUTURE[["x"]]), theirs.forecast(6, FUTURE[["x"]]))
     assert_close(ours.predict(), theirs.predict())
     for dynamic in (False, True, 3, "2004Q1"):
-        keywords = {"start": "2002Q2", "end": "2007Q2", "dynamic": dynamic, "exog_oos": FUTURE[["x"]]}
+        keywords = {
+            "start": "2002Q2",
+            "end": "2007Q2",
+            "dynamic": dynamic,
+            "exog_oos": FUTURE[["x"]],
+        }
         assert_close(ours.predict(**keywords), theirs.predict(**keywords))
     keywords = {"start": 60, "end": 69, "exog_oos": FUTURE[["x"]]}
-    assert_close(ours.get_prediction(**keywords).conf_int(), theirs.get_prediction(**keywords).conf_int())
+    assert_close(
+        ours.get_prediction(**keywords).conf_int(), theirs.get_prediction(**keywords).conf_int()
+    )
 
 
 def test_equals_ardl():
@@ -37,7 +44,12 @@ def test_equals_ardl():
 
 @pytest.mark.parametrize(
     ("cls", "keywords", "first"),
-    [(ARErrorsRegression, {}, 0), (RestrictedAR, {}, 0), (ARErrorsRegression, {"roots": "any"}, 3), (TwoSidedAR, {"form": "errors"}, 3)],
+    [
+        (ARErrorsRegression, {}, 0),
+        (RestrictedAR, {}, 0),
+        (ARErrorsRegression, {"roots": "any"}, 3),
+        (TwoSidedAR, {"form": "errors"}, 3),
+    ],
 )
 def test_equals_arima_at_the_same_parameters(cls, keywords, first):
     ours = cls(Y, X, lags=3, trend="ct", **keywords).fit()
@@ -51,7 +63,13 @@ def test_equals_arima_at_the_same_parameters(cls, keywords, first):
 def test_future_regressors_go_through_the_formula(cls):
     whole = WHOLE.assign(era=np.where(np.arange(70) % 7 < 3, "a", "b"))
     res = cls.from_formula("y ~ center(x) + np.exp(x.shift(1)) + era", whole[:64]).fit()
-    by_hand = pd.DataFrame({"b": whole["era"] == "b", "c": whole["x"] - X["x"].mean(), "e": np.exp(whole["x"].shift(1))})
+    by_hand = pd.DataFrame(
+        {
+            "b": whole["era"] == "b",
+            "c": whole["x"] - X["x"].mean(),
+            "e": np.exp(whole["x"].shift(1)),
+        }
+    )
     expected = cls(Y, by_hand[:64]).fit().forecast(6, by_hand[64:][["e", "c", "b"]])
     assert_close(res.forecast("2007Q2", whole[64:].drop(columns="y")), expected)
     assert_close(res.forecast(6, whole[64:][::-1]), expected)

@@ -30,7 +30,11 @@ def test_a_loaded_result_gives_the_same_answers(cls, tmp_path):
     res = cls.from_formula("y ~ local(x)", DATA, trend="ct", seasonal=True).fit(draws=99)
     res.test_unit_root()
     res.save(tmp_path / "fit.pickle")
-    for loaded in (type(res).load(tmp_path / "fit.pickle"), sm.load(tmp_path / "fit.pickle"), copy.deepcopy(res)):
+    for loaded in (
+        type(res).load(tmp_path / "fit.pickle"),
+        sm.load(tmp_path / "fit.pickle"),
+        copy.deepcopy(res),
+    ):
         assert loaded.conf_set("local(x)") == res.conf_set("local(x)")
         assert str(loaded.summary()) == str(res.summary())
     future = pd.DataFrame({"x": [1.0, 2]})
@@ -40,7 +44,10 @@ def test_a_loaded_result_gives_the_same_answers(cls, tmp_path):
 
 
 def test_a_loaded_formula_still_builds_forecasts(cls):
-    data = DATA.assign(era=pd.Categorical(np.where(np.arange(60) % 5 < 2, "b", "a"), ["b", "a"]), word=list("uuv") * 20)
+    data = DATA.assign(
+        era=pd.Categorical(np.where(np.arange(60) % 5 < 2, "b", "a"), ["b", "a"]),
+        word=list("uuv") * 20,
+    )
     res = cls.from_formula("y ~ np.exp(x.shift(1)) + era + word", data[:56]).fit()
     assert round_trip(res).forecast(4, data[56:]).equals(res.forecast(4, data[56:]))
 
@@ -56,12 +63,16 @@ def test_a_loaded_formula_still_builds_forecasts(cls):
 )
 def test_indexes_survive(index):
     res = arexact.RestrictedAR(DATA["y"].set_axis(index)).fit()
-    pd.testing.assert_series_equal(round_trip(res).predict(0, 63), res.predict(0, 63), check_index_type="equiv")
+    pd.testing.assert_series_equal(
+        round_trip(res).predict(0, 63), res.predict(0, 63), check_index_type="equiv"
+    )
 
 
 @pytest.mark.parametrize("errors", [stats.t(4), lambda rng, shape: rng.laplace(size=shape)])
 def test_error_distributions_survive(errors):
-    res = arexact.ARXExact(DATA["y"], DATA["x"], exog_lags={"x": [0, 2]}, errors=errors).fit(draws=99)
+    res = arexact.ARXExact(DATA["y"], DATA["x"], exog_lags={"x": [0, 2]}, errors=errors).fit(
+        draws=99
+    )
     loaded = round_trip(round_trip(res))
     assert str(loaded.summary()) == str(res.summary())
 
@@ -69,7 +80,11 @@ def test_error_distributions_survive(errors):
 def test_a_file_names_only_numpy_and_the_entry_point(cls):
     res = cls.from_formula("y ~ x", DATA).fit(draws=39)
     res.summary()
-    names = {argument for code, argument, _ in pickletools.genops(pickle.dumps(res, 3)) if code.name == "GLOBAL"}
+    names = {
+        argument
+        for code, argument, _ in pickletools.genops(pickle.dumps(res, 3))
+        if code.name == "GLOBAL"
+    }
     assert {name for name in names if not name.startswith("numpy")} == {"arexact _rebuild"}
 
 
@@ -109,7 +124,9 @@ def test_models_pickle(cls):
 def fixture_fit(cls):
     """The fit that is saved in ``saved/format1``. Old fixtures are never written again."""
     data = arexact.datasets.load_nelson_plosser()
-    res = cls.from_formula("np.log(unemployment) ~ np.log(velocity)", data, trend="ct").fit(rng=5, draws=199)
+    res = cls.from_formula("np.log(unemployment) ~ np.log(velocity)", data, trend="ct").fit(
+        rng=5, draws=199
+    )
     res.summary()
     return res
 

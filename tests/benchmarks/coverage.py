@@ -23,12 +23,18 @@ VIOLATIONS = ("heavy tails", "rising variance", "MA term", "a lag too few")
 
 def errors(rho, violation, rng):
     """A series whose AR coefficients sum to ``rho``. The true slope of its trend is zero."""
-    shocks = rng.standard_t(3, BURN_IN + SIZE) if violation == "heavy tails" else rng.normal(size=BURN_IN + SIZE)
+    shocks = (
+        rng.standard_t(3, BURN_IN + SIZE)
+        if violation == "heavy tails"
+        else rng.normal(size=BURN_IN + SIZE)
+    )
     if violation == "rising variance":
         shocks[-SIZE // 2 :] *= 3
     if violation == "MA term":
         shocks[1:] -= 0.5 * shocks[:-1].copy()
-    return autoregression([rho + 0.4, -0.4] if violation == "a lag too few" else rho, shocks)[-SIZE:]
+    return autoregression([rho + 0.4, -0.4] if violation == "a lag too few" else rho, shocks)[
+        -SIZE:
+    ]
 
 
 def one_sample(rho, violation, seed):
@@ -55,7 +61,11 @@ def one_sample(rho, violation, seed):
         sets = (res.conf_set(name).intervals for name in ("trend", "persistence"))
         found[type(model).__name__] = (*sets, res.test_unit_root().pvalue)
         if number == 0:
-            found["ARErrorsRegression, calibrated"] = res.conf_set("trend", method="calibrated").intervals, None, None
+            found["ARErrorsRegression, calibrated"] = (
+                res.conf_set("trend", method="calibrated").intervals,
+                None,
+                None,
+            )
     rows = []
     for method, (slope, coefficient, pvalue) in found.items():
         row = {"rho": rho, "violation": violation, "method": method}
@@ -68,18 +78,42 @@ def one_sample(rho, violation, seed):
 
 
 def table(rows, figure, by, how="mean"):
-    wide = rows.dropna(subset=figure).groupby(["method", by], sort=False)[figure].agg(how).unstack(sort=False)
-    return wide.map(lambda value: f"{value:.3f}").rename(columns=lambda c: c if by == "violation" else f"rho = {c:g}").reset_index()
+    wide = (
+        rows.dropna(subset=figure)
+        .groupby(["method", by], sort=False)[figure]
+        .agg(how)
+        .unstack(sort=False)
+    )
+    return (
+        wide.map(lambda value: f"{value:.3f}")
+        .rename(columns=lambda c: c if by == "violation" else f"rho = {c:g}")
+        .reset_index()
+    )
 
 
 def draw(rows):
     figure, axes = plt.subplots(1, 2, figsize=(10, 4.6), layout="constrained")
-    styles = dict(zip(rows["method"].unique(), zip(plt.rcParams["axes.prop_cycle"].by_key()["color"], "osd^vPX*<>")))
-    for ax, column, title in zip(axes, ("slope covered", "rejected"), ("Coverage of 95% sets for a trend", "Rejections of a unit root at 5%")):
+    styles = dict(
+        zip(
+            rows["method"].unique(),
+            zip(plt.rcParams["axes.prop_cycle"].by_key()["color"], "osd^vPX*<>"),
+        )
+    )
+    for ax, column, title in zip(
+        axes,
+        ("slope covered", "rejected"),
+        ("Coverage of 95% sets for a trend", "Rejections of a unit root at 5%"),
+    ):
         for method, own in rows.dropna(subset=column).groupby("method", sort=False):
             ours = method.startswith(("ARE", "Res", "ARX", "Two"))
             color, marker = styles[method]
-            ax.plot(own.groupby("rho")[column].mean(), "-" if ours else "--", color=color, marker=marker, label=method)
+            ax.plot(
+                own.groupby("rho")[column].mean(),
+                "-" if ours else "--",
+                color=color,
+                marker=marker,
+                label=method,
+            )
         ax.axhline(0.05 if column == "rejected" else 0.95, color="black", linewidth=0.6)
         ax.set(title=title, xlabel="AR coefficient", ylim=(0, 1.03))
         ax.legend(fontsize="small")
@@ -87,9 +121,17 @@ def draw(rows):
 
 
 def main(samples):
-    cases = [(rho, "none") for rho in ROOTS] + [(rho, violation) for violation in VIOLATIONS for rho in (0.8, 1)]
-    tasks = [(*case, number * samples + seed) for number, case in enumerate(cases) for seed in range(samples)]
-    rows = pd.DataFrame([row for rows in report.in_parallel(one_sample, tasks, "Samples") for row in rows])
+    cases = [(rho, "none") for rho in ROOTS] + [
+        (rho, violation) for violation in VIOLATIONS for rho in (0.8, 1)
+    ]
+    tasks = [
+        (*case, number * samples + seed)
+        for number, case in enumerate(cases)
+        for seed in range(samples)
+    ]
+    rows = pd.DataFrame(
+        [row for rows in report.in_parallel(one_sample, tasks, "Samples") for row in rows]
+    )
     valid, broken = rows[rows["violation"] == "none"], rows[rows["violation"] != "none"]
     for name in ("slope", "ar"):
         report.publish(f"{name}_coverage", table(valid, f"{name} covered", "rho"))
@@ -99,7 +141,10 @@ def main(samples):
     report.publish("broken_unit_root", table(broken[broken["rho"] == 1], "rejected", "violation"))
     report.publish_figure("coverage", draw(valid))
     error = report.rate_error(0.05, samples)
-    report.publish_setting("coverage", f"{samples:,} samples a cell, so a rate near 5% or 95% has a standard error of {error:.3f}.")
+    report.publish_setting(
+        "coverage",
+        f"{samples:,} samples a cell: a rate near 5% or 95% has a standard error of {error:.3f}.",
+    )
 
 
 if __name__ == "__main__":

@@ -34,7 +34,10 @@ def rejections(null, true, samples):
 
 def main(samples):
     tasks = [(null, true, samples) for null in TRUE for true in TRUE[null]]
-    table = pd.DataFrame(report.in_parallel(rejections, tasks, "Power"), columns=["null", "true", "combined", "single"])
+    table = pd.DataFrame(
+        report.in_parallel(rejections, tasks, "Power"),
+        columns=["null", "true", "combined", "single"],
+    )
     figure, axes = plt.subplots(1, 3, figsize=(10, 3.4), layout="constrained", sharey=True)
     for ax, (null, own) in zip(axes, table.groupby("null")):
         ax.plot(own["true"], own["combined"], "o-", markersize=3, label="both subsamples")
@@ -49,10 +52,16 @@ def main(samples):
         ("largest gain from combining, null 1", gains.max()[1], gains.max()[1] > 0.03),
         ("largest loss from combining, null 0", -gains.min()[0], 0 < -gains.min()[0] < 0.12),
         ("rejections of 0.5 when the truth is 2", around[2], around[2] < 0.07),
-        ("rejections of 0.5 when the truth is 1.9 or 2.1", around[[1.9, 2.1]].min(), around[[1.9, 2.1]].min() > 0.9),
+        (
+            "rejections of 0.5 when the truth is 1.9 or 2.1",
+            around[[1.9, 2.1]].min(),
+            around[[1.9, 2.1]].min() > 0.9,
+        ),
     ]
     rows = [(name, round(value, 3), "yes" if holds else "NO") for name, value, holds in findings]
-    report.publish("dufour_torres", pd.DataFrame(rows, columns=["finding", "value", "as in the paper"]))
+    report.publish(
+        "dufour_torres", pd.DataFrame(rows, columns=["finding", "value", "as in the paper"])
+    )
     report.publish_figure("dufour_torres", figure)
     return not all(holds for *_, holds in findings)
 

@@ -13,7 +13,9 @@ RESULTS = Path(__file__).resolve().parents[2] / "docs" / "results"
 
 def in_parallel(function, tasks, title):
     """``function(*task)`` for each task, in order, with a progress bar."""
-    jobs = joblib.Parallel(n_jobs=-1, return_as="generator")(joblib.delayed(function)(*task) for task in tasks)
+    jobs = joblib.Parallel(n_jobs=-1, return_as="generator")(
+        joblib.delayed(function)(*task) for task in tasks
+    )
     return list(tqdm(jobs, title, total=len(tasks), mininterval=2))
 
 
@@ -31,9 +33,15 @@ def publish_setting(name, text):
     """Record the hardware and the software beside a run's figures."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    processor = next((line.partition(":")[2].strip() for line in lines if "model name" in line), platform.machine())
-    versions = ", ".join(f"{package} {metadata.version(package)}" for package in ("numpy", "scipy", "statsmodels"))
-    setting = f"{text} Hardware: {joblib.cpu_count()} cores of {processor}. Python {platform.python_version()}, {versions}."
+    processor = next(
+        (line.partition(":")[2].strip() for line in lines if "model name" in line),
+        platform.machine(),
+    )
+    versions = ", ".join(
+        f"{package} {metadata.version(package)}" for package in ("numpy", "scipy", "statsmodels")
+    )
+    hardware = f"{joblib.cpu_count()} cores of {processor}"
+    setting = f"{text} Hardware: {hardware}. Python {platform.python_version()}, {versions}."
     print(setting)
     (RESULTS / f"{name}.txt").write_text(setting + "\n")
 

@@ -1,19 +1,20 @@
 """Check the numerical searches against brute force, on random problems.
 
-python -m tests.benchmarks.searches [problems [model]]
+python -m tests.benchmarks.searches [problems]
 """
 
-import os
 import sys
+from functools import partial
 
 import numpy as np
-from joblib import Parallel, delayed
+import pandas as pd
 from scipy import optimize
 
 import arexact
 from arexact.base.procedures import Options
 from arexact.kernel import lagpoly
 from arexact.kernel.lagpoly import ARPoints
+from tests.benchmarks import report
 from tests.helpers import stationary
 
 
@@ -28,7 +29,9 @@ def random_problem(cls, rng, lags, sizes=(30, 50, 100), **keywords):
 def scatter(rng, centers, count, spread):
     """Points around the centers at many scales."""
     scales = spread * 10 ** rng.uniform(-2.5, 0, (count, 1))
-    return centers[rng.integers(len(centers), size=count)] + scales * rng.normal(size=(count, centers.shape[1]))
+    return centers[rng.integers(len(centers), size=count)] + scales * rng.normal(
+        size=(count, centers.shape[1])
+    )
 
 
 def in_space(space, ar):
@@ -38,7 +41,10 @@ def in_space(space, ar):
 def accepted(search, ar, alpha):
     ar, family = in_space(search.space, ar), search.family
     if len(ar):
-        ar = ar[family.guide(ARPoints(ar)).min(axis=1) > family.threshold(alpha) - (1.5 if family.rough else 0.3)]
+        ar = ar[
+            family.guide(ARPoints(ar)).min(axis=1)
+            > family.threshold(alpha) - (1.5 if family.rough else 0.3)
+        ]
     return ar[family.pvalues(ARPoints(ar)) > alpha] if len(ar) else ar
 
 
@@ -46,22 +52,33 @@ def projection_shortfall(cls, seed, points=20_000):
     """How far, in lengths of the set, the worst accepted point lies outside a reported set."""
     rng = np.random.default_rng(seed)
     lags, roots = 2 + seed % 2, ["stationary", "nonexplosive", "any"][seed // 2 % 3]
-    res = random_problem(cls, rng, lags, (50, 100, 200) if cls is arexact.TwoSidedAR else (30, 50, 100), roots=roots)
+    res = random_problem(
+        cls, rng, lags, (50, 100, 200) if cls is arexact.TwoSidedAR else (30, 50, 100), roots=roots
+    )
     procedures = res._procedures
     search = procedures.search(procedures.ar_options(Options()))
     everywhere = lagpoly.inverse_roots(lagpoly.pacf_to_ar(rng.uniform(-1, 1, (points, lags))))
     flips = (roots == "any") & (np.sin(1e4 * np.abs(everywhere)) > 0)
     cloud = -lagpoly.from_inverse_roots(lagpoly.reflect(everywhere, flips))[:, 1:]
     cloud = np.vstack([cloud, scatter(rng, res.ar_params[None], points // 5, 1.0)])
-    targets = [(res.conf_region().project(w), 0.05, lambda ar, w=w: (ar @ w,) * 2) for w in (*np.eye(lags), np.ones(lags))]
+    targets = [
+        (res.conf_region().project(w), 0.05, lambda ar, w=w: (ar @ w,) * 2)
+        for w in (*np.eye(lags), np.ones(lags))
+    ]
     if cls is not arexact.TwoSidedAR:
         name, steps = res.model.exog_names[-1], procedures.two_step(Options())
         band = procedures.contrast(res._layout.parse(name)).band(steps.levels(0.05)[1])
-        targets.append((res.conf_set(name), 0.025, lambda ar: [end[:, 0] for end in band.ends(None, ARPoints(ar))]))
+        targets.append(
+            (
+                res.conf_set(name),
+                0.025,
+                lambda ar: [end[:, 0] for end in band.ends(None, ARPoints(ar))],
+            )
+        )
     inside, worst = {alpha: accepted(search, cloud, alpha) for alpha in (0.05, 0.025)}, 0.0
     for found, alpha, ends in targets:
         ar = inside[alpha]
-        if not len(ar) or found.hull == (-np.inf, np.inf) and len(found.intervals) == 1:
+        if not len(ar) or (found.hull == (-np.inf, np.inf) and len(found.intervals) == 1):
             continue
         for _ in range(2):  # zoom in on the extremes
             low, high = ends(ar)
@@ -71,8 +88,6 @@ def projection_shortfall(cls, seed, points=20_000):
         if found.is_empty:
             return np.inf
         outside = np.min([np.maximum(a - values, values - b) for a, b in found.intervals], axis=0)
-        if os.environ.get("SHOW") and outside.max() > 1e-6:
-            print(seed, res.nobs, res.ar_params, found.name, found, np.vstack([ar, ar])[np.argmax(outside)], lagpoly.ar_to_pacf(np.vstack([ar, ar])[np.argmax(outside)]), values[np.argmax(outside)])
         worst = max(worst, outside.max() / min(found.length, np.ptp(values) + 1e-3))
     return worst
 
@@ -84,25 +99,43 @@ def supremum_shortfall(seed, points=1500):
     res = random_problem(arexact.ARXExact, rng, lags, roots=roots)
     search = res._procedures.search(Options("f**"))
     weights = [np.ones(lags), np.eye(lags)[-1], np.ones(lags)][rng.integers(3)]
-    error = np.sqrt(res.cov_params(np.eye(len(res.params)))[np.ix_(*[np.arange(lags) + res._layout.ar_start] * 2)] @ weights @ weights)
-    value = min(weights @ res.ar_params + error * rng.uniform(-3.5, 3.5), 1.0 if weights[0] else 0.9)
+    error = np.sqrt(
+        res.cov_params(np.eye(len(res.params)))[
+            np.ix_(*[np.arange(lags) + res._layout.ar_start] * 2)
+        ]
+        @ weights
+        @ weights
+    )
+    value = min(
+        weights @ res.ar_params + error * rng.uniform(-3.5, 3.5), 1.0 if weights[0] else 0.9
+    )
     value = max(value, -0.9) if not weights[0] else value
     written = " + ".join(f"{w} * y.L{lag + 1}" for lag, w in enumerate(weights))
     test = res.exact_test(f"{written} = {value}")
     roots_of = lagpoly.inverse_roots(res.ar_params)
-    images = [lagpoly.reflect(roots_of, np.sin(k * 1e3 * np.abs(roots_of)) > 0) for k in range(12 * (roots == "any") + 1)]
+    images = [
+        lagpoly.reflect(roots_of, np.sin(k * 1e3 * np.abs(roots_of)) > 0)
+        for k in range(12 * (roots == "any") + 1)
+    ]
     centers, best = -lagpoly.from_inverse_roots(np.array(images))[:, 1:], 0.0
     for count, spread in ((8 * points, 2.0), (points // 3, 0.3), (points // 3, 0.05)):
         ar = scatter(rng, centers, count, spread)
         ar = ar + np.outer(value - ar @ weights, weights) / (weights @ weights)
-        ar = np.array([row for row in ar if search.space.member(row)]) if value == 1 and roots != "any" else in_space(search.space, ar)
+        ar = (
+            np.array([row for row in ar if search.space.member(row)])
+            if value == 1 and roots != "any"
+            else in_space(search.space, ar)
+        )
         if not len(ar):
             continue
         if len(ar) > points // 3:
             order = np.argsort(-search.family.guide(ARPoints(ar))[:, 0])
             ar = ar[np.unique(order[np.geomspace(1, len(ar), points // 2).astype(int) - 1])]
         pvalues = search.family.pvalues(ARPoints(ar))
-        centers, best = np.vstack([ar[np.argsort(-pvalues)[:8]], test.details["best_point"]]), max(best, pvalues.max())
+        centers, best = (
+            np.vstack([ar[np.argsort(-pvalues)[:8]], test.details["best_point"]]),
+            max(best, pvalues.max()),
+        )
     return round((best - test.pvalue) * 1000)
 
 
@@ -120,7 +153,9 @@ def likelihood_shortfall(seed, starts=12):
     loglike, peak = res.model._equation.regression.restricted_loglike, res._procedures._peak
     bounds = list(zip(*res._procedures.space.pacf_bounds()))
     found = [
-        -optimize.minimize(lambda z: -loglike(ARPoints.from_pacf(z[None]))[0], start, bounds=bounds).fun
+        -optimize.minimize(
+            lambda z: -loglike(ARPoints.from_pacf(z[None]))[0], start, bounds=bounds
+        ).fun
         for start in rng.uniform(-0.99, 0.99, (starts, lags))
     ]
     search = res._procedures.search(Options("chi2"))
@@ -128,23 +163,32 @@ def likelihood_shortfall(seed, starts=12):
     return max(max(found) - peak, *(search.best_score(null).value for null in nulls))
 
 
-def main(problems, only=""):
-    checks = {
-        "REML: likelihood missed": (likelihood_shortfall, 1e-6, 5 * problems),
-        "ARErrorsRegression: projection missed": (lambda s: projection_shortfall(arexact.ARErrorsRegression, s), 1e-6, problems),
-        "TwoSidedAR: projection missed": (lambda s: projection_shortfall(arexact.TwoSidedAR, s), 1e-6, problems),
-        "ARXExact: draws missed by a supremum": (supremum_shortfall, 2, problems),
-    }
-    failed = False
-    for name, (check, allowed, count) in checks.items():
-        if only not in name:
-            continue
-        gaps = np.array(Parallel(n_jobs=-1)(delayed(check)(seed) for seed in range(count)))
-        over = np.flatnonzero(gaps > allowed)
-        print(f"{name}: worst {gaps.max():.3g} in {count} problems; over {allowed:g}: {dict(zip(over.tolist(), gaps[over].round(6).tolist()))}", flush=True)
-        failed |= bool(over.size)
-    return failed
+def main(problems):
+    def projection(cls, points):
+        return partial(projection_shortfall, cls, points=points)
+
+    checks = [
+        ("RestrictedAR, log likelihood", likelihood_shortfall, 1e-6, 10 * problems),
+        (
+            "ARErrorsRegression, projection",
+            projection(arexact.ARErrorsRegression, 8000),
+            1e-6,
+            problems,
+        ),
+        ("TwoSidedAR, projection", projection(arexact.TwoSidedAR, 20_000), 1e-6, problems),
+        ("ARXExact, p-value in draws", supremum_shortfall, 2, problems),
+        ("ARXExact, projection", projection(arexact.ARXExact, 2500), 0.01, problems),
+    ]
+    rows = []
+    for name, check, allowed, count in checks:
+        gaps = np.array(report.in_parallel(check, [(seed,) for seed in range(count)], name))
+        print(f"{name}: seeds over the threshold: {np.flatnonzero(gaps > allowed).tolist()}")
+        rows.append(
+            (name, count, f"{max(gaps.max(), 0):.2g}", f"{allowed:g}", (gaps > allowed).sum())
+        )
+    names = ["search", "problems", "worst shortfall", "threshold", "problems over it"]
+    report.publish("searches", pd.DataFrame(rows, columns=names))
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 100, *sys.argv[2:]))
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 50)

@@ -69,12 +69,26 @@ def summaries():
     for lags, targets in TARGETS.items():
         samples = [series(lags, 100, seed) for seed in range(11)]
         # Each series is timed with every method in turn, so that drift affects them alike.
-        times = [[seconds(arima(y, lags)), *(seconds(summarise(cls, y, lags)) for cls in MODELS)] for y in samples]
+        times = [
+            [seconds(arima(y, lags)), *(seconds(summarise(cls, y, lags)) for cls in MODELS)]
+            for y in samples
+        ]
         peer, *ours = np.median(times, axis=0)
         for cls, own, target in zip(MODELS, ours, targets):
             goal = ("", "") if target is None else (str(target), verdict(own / peer <= target))
-            rows.append((cls.__name__, lags, round(1e3 * own), round(1e3 * peer), round(own / peer, 2), *goal))
-    return pd.DataFrame(rows, columns=["model", "lags", "ms", "ARIMA ms", "ratio", "target", "verdict"])
+            rows.append(
+                (
+                    cls.__name__,
+                    lags,
+                    round(1e3 * own),
+                    round(1e3 * peer),
+                    round(own / peer, 2),
+                    *goal,
+                )
+            )
+    return pd.DataFrame(
+        rows, columns=["model", "lags", "ms", "ARIMA ms", "ratio", "target", "verdict"]
+    )
 
 
 def external(program, script, data):
@@ -84,14 +98,25 @@ def external(program, script, data):
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(Path(folder) / "data.csv", index=False)
         (Path(folder) / "script.inp").write_text(script.replace("data.csv", f"{folder}/data.csv"))
-        run = subprocess.run([*program, f"{folder}/script.inp"], cwd=folder, capture_output=True, text=True, check=False)
+        run = subprocess.run(
+            [*program, f"{folder}/script.inp"],
+            cwd=folder,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
     found = [line.split()[1] for line in run.stdout.splitlines() if line.startswith("SECONDS")]
     return float(found[-1]) if found else np.nan
 
 
 def in_r(package, call, data, repeats):
-    script = f"""suppressMessages(library({package})); d <- read.csv("data.csv"); f <- function() {call}
-    invisible(f()); cat("SECONDS", system.time(for (i in 1:{repeats}) f())[["elapsed"]] / {repeats}, "\\n")"""
+    script = f"""suppressMessages(library({package}))
+    d <- read.csv("data.csv")
+    f <- function() {call}
+    invisible(f())
+    elapsed <- system.time(for (i in 1:{repeats}) f())[["elapsed"]]
+    cat("SECONDS", elapsed / {repeats}, "\\n")
+    """
     return external(["Rscript"], script, data)
 
 
@@ -120,39 +145,92 @@ def against_other_programs():
         else:
             ratio = times[name] / own
             listed = ", ".join(f"{peer} {1e3 * value:.1f}" for peer, value in times.items())
-            rows.append((task, round(1e3 * own, 2), listed, round(ratio, 1), target, verdict(ratio >= target)))
+            rows.append(
+                (
+                    task,
+                    round(1e3 * own, 2),
+                    listed,
+                    round(ratio, 1),
+                    target,
+                    verdict(ratio >= target),
+                )
+            )
 
     for size, repeats, target in ((100, 200, 10), (1000, 2, 1000)):
-        data = pd.DataFrame(np.random.default_rng(0).normal(size=(size, 3)), columns=["y", "a", "b"])
+        data = pd.DataFrame(
+            np.random.default_rng(0).normal(size=(size, 3)), columns=["y", "a", "b"]
+        )
         y, exog = data["y"].to_numpy(), np.column_stack([np.ones(size), data[["a", "b"]]])
-        own = np.median([seconds(lambda y=y, x=exog: arexact.durbin_watson(y, x), 50) for _ in range(9)])
-        peers = {"lmtest": in_r("lmtest", "dwtest(y ~ a + b, data = d, exact = TRUE)", data, repeats)}
-        add(f"durbin_watson, {size:,} rows", own, peers | {"gretl": in_gretl(data, repeats)}, target)
+        own = np.median(
+            [seconds(lambda y=y, x=exog: arexact.durbin_watson(y, x), 50) for _ in range(9)]
+        )
+        peers = {
+            "lmtest": in_r("lmtest", "dwtest(y ~ a + b, data = d, exact = TRUE)", data, repeats)
+        }
+        add(
+            f"durbin_watson, {size:,} rows", own, peers | {"gretl": in_gretl(data, repeats)}, target
+        )
     samples = [series(4, 100, seed) for seed in range(5)]
-    own = np.median([seconds(lambda y=y: arexact.RestrictedAR(y, lags=4, trend="ct").fit(), 10) for y in samples])
+    own = np.median(
+        [
+            seconds(lambda y=y: arexact.RestrictedAR(y, lags=4, trend="ct").fit(), 10)
+            for y in samples
+        ]
+    )
     call = 'gls(y ~ t, d, correlation = corARMA(p = 4), method = "REML")'
-    peer = np.median([in_r("nlme", call, pd.DataFrame({"y": y, "t": range(100)}), 3) for y in samples])
+    peer = np.median(
+        [in_r("nlme", call, pd.DataFrame({"y": y, "t": range(100)}), 3) for y in samples]
+    )
     add("RestrictedAR(lags=4).fit(), 100 rows", own, {"nlme": peer}, 10)
-    return pd.DataFrame(rows, columns=["task", "ms", "peers ms", "times faster", "target", "verdict"])
+    return pd.DataFrame(
+        rows, columns=["task", "ms", "peers ms", "times faster", "target", "verdict"]
+    )
 
 
 def growth():
     rows = []
     for cls in MODELS:
         for lags in (1, 2):
-            small, large = (np.median([seconds(summarise(cls, series(lags, size, seed), lags)) for seed in range(3)]) for size in (1000, 10_000))
+            small, large = (
+                np.median(
+                    [seconds(summarise(cls, series(lags, size, seed), lags)) for seed in range(3)]
+                )
+                for size in (1000, 10_000)
+            )
             memory = megabytes(summarise(cls, series(lags, 10_000, 0), lags))
             met = large / small <= 15 and memory < 1000
-            rows.append((cls.__name__, lags, round(small, 2), round(large, 2), round(large / small, 1), round(memory), verdict(met)))
-    return pd.DataFrame(rows, columns=["model", "lags", "s at 1,000", "s at 10,000", "ratio", "peak MB", "verdict"])
+            rows.append(
+                (
+                    cls.__name__,
+                    lags,
+                    round(small, 2),
+                    round(large, 2),
+                    round(large / small, 1),
+                    round(memory),
+                    verdict(met),
+                )
+            )
+    return pd.DataFrame(
+        rows, columns=["model", "lags", "s at 1,000", "s at 10,000", "ratio", "peak MB", "verdict"]
+    )
 
 
 def large_problems():
     data = np.random.default_rng(0).normal(size=(1_000_000, 4))
-    calls = {"durbin_watson, 1,000,000 rows, 3 regressors": lambda: arexact.durbin_watson(data[:, 0], data[:, 1:])}
-    calls |= {f"{cls.__name__} summary, 240 rows, 12 lags": summarise(cls, series(12, 240, 0), 12) for cls in MODELS}
+    calls = {
+        "durbin_watson, 1,000,000 rows, 3 regressors": lambda: arexact.durbin_watson(
+            data[:, 0], data[:, 1:]
+        )
+    }
+    calls |= {
+        f"{cls.__name__} summary, 240 rows, 12 lags": summarise(cls, series(12, 240, 0), 12)
+        for cls in MODELS
+    }
     memory = round(megabytes(next(iter(calls.values()))))
-    rows = [(task, round(seconds(call), 1), "" if number else memory) for number, (task, call) in enumerate(calls.items())]
+    rows = [
+        (task, round(seconds(call), 1), "" if number else memory)
+        for number, (task, call) in enumerate(calls.items())
+    ]
     return pd.DataFrame(rows, columns=["task", "seconds", "peak MB"])
 
 
@@ -160,7 +238,9 @@ def draw(table):
     figure, ax = plt.subplots(figsize=(7, 4.2), layout="constrained")
     labels = [f"{row.model}, {row.lags} lag{'s' * (row.lags > 1)}" for row in table.itertuples()]
     ax.plot(table["ratio"], labels, "o", color="#0072b2", label="measured")
-    ax.plot(pd.to_numeric(table["target"]), labels, "|", color="#d55e00", markersize=12, label="target")
+    ax.plot(
+        pd.to_numeric(table["target"]), labels, "|", color="#d55e00", markersize=12, label="target"
+    )
     ax.set(xscale="log", xlabel="time of fit() plus summary(), in ARIMA fits (100 rows)")
     ax.invert_yaxis()
     ax.grid(axis="y", linewidth=0.3)

@@ -37,7 +37,9 @@ def test_overlapping_pieces_are_refused():
 
 
 def test_a_test_result_is_frozen_unpacks_and_prints():
-    test = ExactTestResult(1.5, 0.25, "some test", "exact", "a = 0", "a differs", {"best_point": (0.5,)})
+    test = ExactTestResult(
+        1.5, 0.25, "some test", "exact", "a = 0", "a differs", {"best_point": (0.5,)}
+    )
     assert tuple(test) == (1.5, 0.25)
     assert all(words in str(test) for words in ("a = 0", "0.25 (exact)", "numerical search"))
     with pytest.raises(dataclasses.FrozenInstanceError):

@@ -21,7 +21,9 @@ weights = st.lists(
 def test_both_tails_match_the_chi_square(tail, df):
     high, low = stats.chi2.isf(tail, df), stats.chi2.ppf(tail, df)
     assert quadform_sf(high, np.ones(df)) == pytest.approx(stats.chi2.sf(high, df), rel=1e-8, abs=0)
-    assert quadform_cdf(3 * low, [3], df=df) == pytest.approx(stats.chi2.cdf(low, df), rel=1e-8, abs=0)
+    assert quadform_cdf(3 * low, [3], df=df) == pytest.approx(
+        stats.chi2.cdf(low, df), rel=1e-8, abs=0
+    )
 
 
 @pytest.mark.parametrize("tail", TAILS)

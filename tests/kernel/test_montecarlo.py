@@ -7,10 +7,17 @@ from arexact.kernel import montecarlo
 
 
 def test_ties_count_against_rejection():
-    assert montecarlo.rank_pvalue(np.array([0, 2, 2.5, 9]), np.array([1, 2, 2, 3])).tolist() == [1, 0.8, 0.4, 0.2]
+    assert montecarlo.rank_pvalue(np.array([0, 2, 2.5, 9]), np.array([1, 2, 2, 3])).tolist() == [
+        1,
+        0.8,
+        0.4,
+        0.2,
+    ]
 
 
-@pytest.mark.parametrize(("observed", "simulated"), [(np.nan, [1, 2]), (np.inf, [1, 2]), (1, [1, np.nan])])
+@pytest.mark.parametrize(
+    ("observed", "simulated"), [(np.nan, [1, 2]), (np.inf, [1, 2]), (1, [1, np.nan])]
+)
 def test_a_statistic_that_is_not_finite_is_an_error(observed, simulated):
     with pytest.raises(FloatingPointError, match="not finite"):
         montecarlo.rank_pvalue(observed, np.sort(simulated))

@@ -11,19 +11,33 @@ from tests.helpers import SAMPLES, assert_inverts, assert_size, example, log_ser
 def test_the_interval_inverts_its_test_and_is_shorter_than_projection():
     res = ARErrorsRegression.from_formula("y ~ x", example(100, ar=0.5), trend="ct").fit(rng=1)
     found = res.conf_set("trend", method="calibrated")
-    assert_inverts(found, lambda b: res.exact_test(f"trend = {b}", method="calibrated").pvalue, found.length / 200)
+    assert_inverts(
+        found,
+        lambda b: res.exact_test(f"trend = {b}", method="calibrated").pvalue,
+        found.length / 200,
+    )
     assert np.mean(found.hull) == pytest.approx(res.params["trend"], rel=1e-5)
     assert found.length < res.conf_set("trend").length
     assert res.conf_int(method="calibrated").loc["trend"].tolist() == list(found.hull)
-    assert res.conf_int(method="calibrated").loc["ar.L1"].tolist() == res.conf_int().loc["ar.L1"].tolist()
+    assert (
+        res.conf_int(method="calibrated").loc["ar.L1"].tolist()
+        == res.conf_int().loc["ar.L1"].tolist()
+    )
 
 
 def test_the_critical_value_matches_plain_refits():
-    res = ARErrorsRegression(stationary(0.2, 60, np.random.default_rng(0)), trend="ct").fit(rng=3, draws=39)
+    res = ARErrorsRegression(stationary(0.2, 60, np.random.default_rng(0)), trend="ct").fit(
+        rng=3, draws=39
+    )
     found = res.conf_set("trend", 0.2, method="calibrated")
     (errors,) = Draws(3, 39, 60)
     critical = [
-        np.sort([abs(RestrictedAR(y, trend="ct").fit().tvalues[1]) for y in stationary_series(errors, rho)])[-7]
+        np.sort(
+            [
+                abs(RestrictedAR(y, trend="ct").fit().tvalues[1])
+                for y in stationary_series(errors, rho)
+            ]
+        )[-7]
         for rho in np.linspace(*res.conf_set("ar.L1", 0.02).hull, 5)
     ]
     assert 1 - 1e-4 < found.length / 2 / res.bse[1] / max(critical) < 1.02
@@ -34,7 +48,9 @@ def test_the_statistic_has_its_simulated_law_under_huge_coefficients(rho):
     rng, pvalues = np.random.default_rng(2), []
     for seed in range(SAMPLES):
         model = ARErrorsRegression(1e6 + 1e3 * np.arange(20) + stationary(rho, 20, rng), trend="ct")
-        test = model._procedures(seed, 19)._calibrated(model._layout.parse("trend"), Options("calibrated"))
+        test = model._procedures(seed, 19)._calibrated(
+            model._layout.parse("trend"), Options("calibrated")
+        )
         pvalues.append(rank_pvalue(abs(test.estimate - 1e3) / test.error, test._ordered(rho, 0)))
     assert_size(pvalues)
 
@@ -47,8 +63,14 @@ def test_the_constant_is_unbounded_when_a_unit_root_is_possible():
 
 @pytest.mark.parametrize(
     ("keywords", "restrictions", "message"),
-    [({"lags": 2}, "x", "lags=1"), ({"roots": "any"}, "x", "stationary"), ({}, "x = Intercept = 0", "one restriction")],
+    [
+        ({"lags": 2}, "x", "lags=1"),
+        ({"roots": "any"}, "x", "stationary"),
+        ({}, "x = Intercept = 0", "one restriction"),
+    ],
 )
 def test_limits(keywords, restrictions, message):
     with pytest.raises(ValueError, match=message):
-        ARErrorsRegression.from_formula("y ~ x", example(), **keywords).fit().exact_test(restrictions, method="calibrated")
+        ARErrorsRegression.from_formula("y ~ x", example(), **keywords).fit().exact_test(
+            restrictions, method="calibrated"
+        )

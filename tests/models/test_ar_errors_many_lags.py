@@ -46,7 +46,10 @@ def test_reference_projections(name, alpha, theta_1, theta_2):
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [("money", (0.14621964, 2.307695e-10, 0.47428399)), ("gnp_deflator", (0.01600963, 8.665878e-05, 0.34496935))],
+    [
+        ("money", (0.14621964, 2.307695e-10, 0.47428399)),
+        ("gnp_deflator", (0.01600963, 8.665878e-05, 0.34496935)),
+    ],
 )
 def test_reference_pvalues(name, expected):
     found = [paper(name).test_ar(ar).pvalue for ar in ((2, -1), (1, 0), (1.5, -0.6))]
@@ -63,7 +66,9 @@ def test_reference_persistence_without_explosive_roots(name, start):
 def test_reference_deltas():
     # The reference has 2.5% in each step, which is this level and split.
     alpha = 1 - 0.975**2
-    found = paper("money").simultaneous_conf_int(["delta.const", "delta.trend"], alpha, split=0.025 / alpha)
+    found = paper("money").simultaneous_conf_int(
+        ["delta.const", "delta.trend"], alpha, split=0.025 / alpha
+    )
     assert found.loc["delta.const"].tolist() == pytest.approx([-0.266, 0.361], abs=0.005)
     assert found.loc["delta.trend"].tolist() == pytest.approx([-0.0098, 0.0171], abs=0.0003)
 
@@ -71,7 +76,9 @@ def test_reference_deltas():
 def test_conditional_least_squares_is_the_autoregression_with_a_trend():
     res = paper("money")
     expected = AutoReg(log_series("money"), 2, "ct").fit()
-    assert [*res.deltas, *res.ar_params, res.llf] == pytest.approx([*expected.params, expected.llf], abs=1e-6)
+    assert [*res.deltas, *res.ar_params, res.llf] == pytest.approx(
+        [*expected.params, expected.llf], abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("roots", ["stationary", "any"])
@@ -80,10 +87,15 @@ def test_matches_the_dense_formulas(roots, ar):
     data = example(40)
     exog = np.column_stack([np.ones(40), np.arange(1, 41), data["x"]])
     whitening = plain.whitening(ar, 40, roots == "stationary")
-    tests = [plain.durbin_watson(whitening @ data["y"], whitening @ exog, lag + 1) for lag in range(len(ar))]
+    tests = [
+        plain.durbin_watson(whitening @ data["y"], whitening @ exog, lag + 1)
+        for lag in range(len(ar))
+    ]
     found = ARErrorsRegression(data["y"], exog, lags=len(ar), roots=roots).fit().test_ar(ar)
     assert found.details["statistics"] == pytest.approx([statistic for statistic, _ in tests])
-    assert found.pvalue == pytest.approx(min(1, 2 * len(ar) * min(min(p, 1 - p) for _, p in tests)), abs=1e-7)
+    assert found.pvalue == pytest.approx(
+        min(1, 2 * len(ar) * min(min(p, 1 - p) for _, p in tests)), abs=1e-7
+    )
 
 
 @pytest.mark.parametrize("roots", ["stationary", "any"])
@@ -91,7 +103,9 @@ def test_deltas_are_the_filtered_deterministic_terms(roots):
     res = ARErrorsRegression.from_formula("y ~ x", example(), lags=2, trend="ct", roots=roots).fit()
     constant, slope, _, first, second = res.params
     gap = 1 - first - second
-    assert res.deltas.tolist() == pytest.approx([gap * constant + (first + 2 * second) * slope, gap * slope])
+    assert res.deltas.tolist() == pytest.approx(
+        [gap * constant + (first + 2 * second) * slope, gap * slope]
+    )
 
 
 @pytest.mark.parametrize(
@@ -106,11 +120,19 @@ def test_deltas_are_the_filtered_deterministic_terms(roots):
 )
 def test_coverage_under_hostile_nuisance_values(roots, ar):
     rng, lags = np.random.default_rng(4), len(ar)
-    x, null = rng.normal(size=25), ", ".join(f"ar.L{lag + 1} = {value}" for lag, value in enumerate(ar))
+    x, null = (
+        rng.normal(size=25),
+        ", ".join(f"ar.L{lag + 1} = {value}" for lag, value in enumerate(ar)),
+    )
     pvalues = []
     for _ in range(SAMPLES):
         far = autoregression(ar, rng.normal(size=25 - lags), 1e3 * rng.normal(size=lags))
-        y = 1e6 + 1e3 * np.arange(25) + 1e4 * x + (stationary(ar, 25, rng) if roots == "stationary" else far)
+        y = (
+            1e6
+            + 1e3 * np.arange(25)
+            + 1e4 * x
+            + (stationary(ar, 25, rng) if roots == "stationary" else far)
+        )
         model = ARErrorsRegression(y, x, lags=lags, trend="ct", roots=roots)
         # Projected sets hold the truth whenever these two tests accept it.
         pvalues.append([quick_pvalue(model, ar), quick_pvalue(model, f"{null}, x1 = 1e4")])
@@ -129,7 +151,12 @@ def test_sets_invert_their_tests(roots):
     res = ARErrorsRegression.from_formula("y ~ x", data, lags=2, trend="ct", roots=roots).fit()
     for name in ("ar.L1", "persistence", "x", "delta.trend"):
         found = res.conf_set(name)
-        assert_inverts(found, lambda v, n=name: res.exact_test(f"{n} = {v}").pvalue, found.length / 1000, (-0.999, 50))
+        assert_inverts(
+            found,
+            lambda v, n=name: res.exact_test(f"{n} = {v}").pvalue,
+            found.length / 1000,
+            (-0.999, 50),
+        )
 
 
 def test_a_region_in_pieces_has_a_projection_in_pieces():
@@ -139,13 +166,17 @@ def test_a_region_in_pieces_has_a_projection_in_pieces():
 
 
 def test_an_unbounded_region_is_reported_so():
-    res = ARErrorsRegression(stationary(0.5, 60, np.random.default_rng(0)), lags=2, roots="any").fit()
+    res = ARErrorsRegression(
+        stationary(0.5, 60, np.random.default_rng(0)), lags=2, roots="any"
+    ).fit()
     assert not res.conf_region().is_bounded
     assert res.conf_set("ar.L1").hull == (-np.inf, np.inf)
 
 
 def test_an_empty_region_is_explained():
-    y = autoregression(1.15, np.random.default_rng(0).normal(size=60), [30.0]) + stationary((0, 0, 0.9), 61, np.random.default_rng(1))
+    y = autoregression(1.15, np.random.default_rng(0).normal(size=60), [30.0]) + stationary(
+        (0, 0, 0.9), 61, np.random.default_rng(1)
+    )
     res = ARErrorsRegression(y, lags=2).fit()
     assert res.conf_region().is_empty
     assert np.isnan(res.conf_int()).all()
@@ -157,7 +188,12 @@ def test_bounds_test_agrees_with_the_two_sets(lags):
     res = ARErrorsRegression.from_formula("y ~ x", example(100), lags=lags, trend="ct").fit()
     outer, inner = res.conf_set("x", split=0.3), res.conf_set("x", method="liberal", split=0.3)
     assert inner.guarantee == "liberal"
-    values = [outer.hull[1] + 1e-3, outer.hull[1] - 1e-3, inner.hull[1] + 1e-3, inner.hull[1] - 1e-3]
+    values = [
+        outer.hull[1] + 1e-3,
+        outer.hull[1] - 1e-3,
+        inner.hull[1] + 1e-3,
+        inner.hull[1] - 1e-3,
+    ]
     decisions = [res.bounds_test(f"x = {value}", split=0.3).decision for value in values]
     assert decisions == ["reject", "inconclusive", "inconclusive", "accept"]
     test = res.bounds_test("x = 0, trend = 0")

@@ -68,10 +68,14 @@ def test_point_optimal_and_locally_best_match_the_dense_formulas(columns, roots,
     y = stationary(0.7, 30, np.random.default_rng(3))
     res = ARErrorsRegression(y, exog, trend="n", roots=roots).fit()
     test = res.test_ar(null, alternative="larger" if aim > null else "smaller", point=aim, d1=d1)
-    assert tuple(test) == pytest.approx(plain.point_optimal(y, exog, null, aim, roots != "any", d1), abs=1e-8)
+    assert tuple(test) == pytest.approx(
+        plain.point_optimal(y, exog, null, aim, roots != "any", d1), abs=1e-8
+    )
     if null != 1 or 1 not in columns:
         test = res.test_ar(null, alternative="larger", method="lbi")
-        assert tuple(test) == pytest.approx(plain.locally_best(y, exog, null, roots != "any"), abs=1e-8)
+        assert tuple(test) == pytest.approx(
+            plain.locally_best(y, exog, null, roots != "any"), abs=1e-8
+        )
 
 
 @pytest.mark.parametrize("roots", ["stationary", "any"])
@@ -89,6 +93,12 @@ def test_fast_route_matches_eigenvalues_far_in_the_tail(roots):
         assert test.pvalue == pytest.approx(expected, rel=1e-7, abs=0)
 
 
+def test_a_dummy_for_the_last_row_leaves_far_explosive_values_accurate():
+    res = ARErrorsRegression(Y, np.arange(30) == 29, trend="ct", roots="any").fit()
+    pvalues = [res.test_ar(null, alternative="larger").pvalue for null in (1e2, 1e3, 5e3, 1e4)]
+    assert pvalues == pytest.approx([pvalues[-1]] * 4, rel=0.1)
+
+
 @pytest.mark.parametrize("method", ["poi", "lbi", "dw"])
 def test_the_stationary_test_at_one_is_the_limit_from_below(method):
     res = ARErrorsRegression(Y, X[:, 2]).fit()
@@ -101,7 +111,9 @@ def test_sargan_bhargava_is_the_durbin_watson_of_the_levels():
     m, sums = plain.annihilator(X), np.tril(np.ones((30, 30)))
     statistic = plain.durbin_watson(Y, X, 1)[0]
     form = sums.T @ m @ (plain.differences(30, 1) - statistic * np.eye(30)) @ m @ sums
-    assert tuple(test) == pytest.approx((statistic, 1 - plain.imhof_below_zero(np.linalg.eigvalsh(form))), abs=1e-8)
+    assert tuple(test) == pytest.approx(
+        (statistic, 1 - plain.imhof_below_zero(np.linalg.eigvalsh(form))), abs=1e-8
+    )
 
 
 @pytest.mark.parametrize(
@@ -130,18 +142,28 @@ def test_size_under_hostile_nuisance_values(roots, rho, method, side):
     assert_size(pvalues) if method == "poi" and not side else assert_uniform(pvalues)
 
 
-@given(st.floats(-1.3, 1.3), st.floats(-1e3, 1e3), st.floats(-1e3, 1e3), st.sampled_from(["poi", "dw", "lbi"]))
+@given(
+    st.floats(-1.3, 1.3),
+    st.floats(-1e3, 1e3),
+    st.floats(-1e3, 1e3),
+    st.sampled_from(["poi", "dw", "lbi"]),
+)
 def test_invariance_under_the_group_g2(null, coefficient, start, method):
     null = round(null, 2)
     moved = 7 * Y + coefficient * X[:, 2] + start * null ** np.arange(30)
-    first, second = (quick_pvalue(ARErrorsRegression(y, X[:, 2], roots="any"), null, method=method) for y in (Y, moved))
+    first, second = (
+        quick_pvalue(ARErrorsRegression(y, X[:, 2], roots="any"), null, method=method)
+        for y in (Y, moved)
+    )
     assert first == pytest.approx(second, rel=1e-6)
 
 
 @pytest.mark.parametrize("method", ["poi", "lbi", "dw"])
 @pytest.mark.parametrize("roots", ["stationary", "nonexplosive", "any"])
 def test_the_ar_set_inverts_its_test(roots, method):
-    res = ARErrorsRegression.from_formula("y ~ x", example(80, ar=0.5), trend="ct", roots=roots).fit()
+    res = ARErrorsRegression.from_formula(
+        "y ~ x", example(80, ar=0.5), trend="ct", roots=roots
+    ).fit()
     found = res.conf_set("ar.L1", 0.1, method=method)
     space = (-1e4, 1e4) if roots == "any" else (-1, 1)
     assert_inverts(found, lambda r: res.test_ar(r, method=method).pvalue, 1e-5, space)
@@ -169,7 +191,9 @@ def test_a_strongly_explosive_root_has_a_narrow_set_around_it():
 
 def test_half_life():
     res = ARErrorsRegression(log_series("unemployment")).fit()
-    assert res.conf_set("half_life").hull == pytest.approx(np.log(0.5) / np.log(res.conf_set("ar.L1").hull))
+    assert res.conf_set("half_life").hull == pytest.approx(
+        np.log(0.5) / np.log(res.conf_set("ar.L1").hull)
+    )
     assert ARErrorsRegression(log_series("velocity")).fit().conf_set("half_life").hull[1] == np.inf
 
 
@@ -183,16 +207,28 @@ def test_projection_is_the_union_of_the_gls_intervals(roots, split):
     grid = np.linspace(*res.conf_set("ar.L1", first).hull, 60)
     for column, name in enumerate(["Intercept", "trend", "x"]):
         second = 1 - 0.95 / (1 - first)
-        ends = [plain.gls_interval(data["y"].to_numpy(), exog, [r], column, second, roots == "stationary") for r in grid]
+        ends = [
+            plain.gls_interval(
+                data["y"].to_numpy(), exog, [r], column, second, roots == "stationary"
+            )
+            for r in grid
+        ]
         found = res.conf_set(name, split=split)
         assert found.hull == pytest.approx((np.min(ends), np.max(ends)), rel=1e-5)
-        assert_inverts(found, lambda b, n=name: res.exact_test(f"{n} = {b}", split=split).pvalue, 1e-4 * found.length)
+        assert_inverts(
+            found,
+            lambda b, n=name: res.exact_test(f"{n} = {b}", split=split).pvalue,
+            1e-4 * found.length,
+        )
 
 
 def test_what_stays_bounded_at_a_unit_root():
     y = log_series("real_gnp")
     bounded = {
-        roots: [ARErrorsRegression(y, trend="ct", roots=roots).fit().conf_set(name).is_bounded for name in ("const", "trend", "delta.trend")]
+        roots: [
+            ARErrorsRegression(y, trend="ct", roots=roots).fit().conf_set(name).is_bounded
+            for name in ("const", "trend", "delta.trend")
+        ]
         for roots in ("stationary", "nonexplosive")
     }
     assert bounded == {"stationary": [False, True, True], "nonexplosive": [False, False, True]}
@@ -206,7 +242,10 @@ def test_seasonal_contrasts_stay_bounded_at_a_unit_root():
 
 def test_size_of_the_joint_test_on_which_projection_rests():
     rng, exog = np.random.default_rng(5), X[:20]
-    models = (ARErrorsRegression(exog @ [1e6, 3, 1e4] + stationary(0.95, 20, rng), exog) for _ in range(SAMPLES))
+    models = (
+        ARErrorsRegression(exog @ [1e6, 3, 1e4] + stationary(0.95, 20, rng), exog)
+        for _ in range(SAMPLES)
+    )
     assert_size([quick_pvalue(model, "ar.L1 = 0.95, x1 = 3") for model in models])
 
 

@@ -66,13 +66,17 @@ def design():
     return np.column_stack([prices["1959Q1":][:60], prices["1958Q4":][:60]])
 
 
-@pytest.mark.parametrize(("case", "test"), [(case, test) for case in PRINTED for test in PRINTED[case]], ids=str)
+@pytest.mark.parametrize(
+    ("case", "test"), [(case, test) for case in PRINTED for test in PRINTED[case]], ids=str
+)
 def test_tables_2_to_4(case, test):
     roots, null, alternative = case
     options = {"method": test} if isinstance(test, str) else {"point": test[0], "d1": test[1]}
     true = np.array(TRUE[null, alternative])
     true = np.where((true == 0.999) & (roots == "any"), 1, true)
-    power = ARErrorsRegression(NOISE, design(), roots=roots).power(null, [null, *true], alternative=alternative, **options)
+    power = ARErrorsRegression(NOISE, design(), roots=roots).power(
+        null, [null, *true], alternative=alternative, **options
+    )
     assert power[0] == pytest.approx(0.05, abs=1e-8)
     # The price index has been revised since the paper, which moves power by up to 0.003.
     assert np.abs(np.round(1000 * power[1:]) - PRINTED[case][test]).max() <= 3
@@ -94,15 +98,22 @@ def assert_matches_simulation(power, pvalues):
 )
 def test_table_6_agrees_with_a_simulation(true, side, options):
     exog, rng = design(), np.random.default_rng(6)
-    models = [ARErrorsRegression(autoregression(true, rng.normal(size=60)), exog, roots="any") for _ in range(SAMPLES // 2)]
+    models = [
+        ARErrorsRegression(autoregression(true, rng.normal(size=60)), exog, roots="any")
+        for _ in range(SAMPLES // 2)
+    ]
     power = models[0].power(1.1, true, alternative="larger" if side > 0 else "smaller", **options)
-    assert_matches_simulation(power, [quick_pvalue(model, 1.1, side, **options) for model in models])
+    assert_matches_simulation(
+        power, [quick_pvalue(model, 1.1, side, **options) for model in models]
+    )
 
 
 def test_two_sided_power_agrees_with_a_simulation():
     rng = np.random.default_rng(7)
     models = [ARErrorsRegression(stationary(0.5, 30, rng)) for _ in range(SAMPLES // 2)]
-    assert_matches_simulation(models[0].power(0.8, 0.5), [quick_pvalue(model, 0.8) for model in models])
+    assert_matches_simulation(
+        models[0].power(0.8, 0.5), [quick_pvalue(model, 0.8) for model in models]
+    )
     assert 0.049 < models[0].power(0.8, 0.8) <= 0.05 + 1e-8
     assert models[0].power(0.8, 0.8, method="dw") == pytest.approx(0.05)
 

@@ -50,16 +50,31 @@ def test_reference_figures(null, method, statistic, pvalue):
     res = ARXExact(log_series("real_gnp"), lags=2, trend="ct").fit(rng=0, draws=199_999)
     test = res.test_ar(null, method=method)
     assert test.statistic == pytest.approx(statistic, abs=1e-7)
-    assert test.pvalue == pytest.approx(pvalue, abs=5e-4 + 3 * (2 * pvalue * (1 - pvalue) / 2e5) ** 0.5)
+    assert test.pvalue == pytest.approx(
+        pvalue, abs=5e-4 + 3 * (2 * pvalue * (1 - pvalue) / 2e5) ** 0.5
+    )
     assert test.details["rank"] == 4
-    assert test.details["asymptotic_pvalue"] == pytest.approx(stats.f.sf(statistic, *test.details["df"]), rel=1e-6)
+    assert test.details["asymptotic_pvalue"] == pytest.approx(
+        stats.f.sf(statistic, *test.details["df"]), rel=1e-6
+    )
 
 
 def test_estimates_equal_those_of_autoreg_and_ardl():
     ours = ARXExact(DATA["y"], DATA[["x"]], lags=2, trend="ct", seasonal=True).fit()
     theirs = AutoReg(DATA["y"], 2, "ct", True, DATA[["x"]]).fit()
     assert list(ours.params.index) == list(theirs.params.index)
-    for name in ("params", "bse", "resid", "fittedvalues", "llf", "aic", "bic", "hqic", "sigma2", "nobs"):
+    for name in (
+        "params",
+        "bse",
+        "resid",
+        "fittedvalues",
+        "llf",
+        "aic",
+        "bic",
+        "hqic",
+        "sigma2",
+        "nobs",
+    ):
         assert np.allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-8), name
     exog = DATA[["x"]].assign(z=np.sin(np.arange(40) ** 2))
     for order in (3, {"x": 1, "z": [1, 3]}):
@@ -69,14 +84,19 @@ def test_estimates_equal_those_of_autoreg_and_ardl():
         assert list(ours.params.index) == list(theirs.params.index)
 
 
-@pytest.mark.parametrize("null", [(0.6,), (1.0,), (1.25,), (-1.2,), (1, 0), (2, -1), (0.9, 0.5), (0.3, -1.3), (1.8, -0.9, 0.2)])
+@pytest.mark.parametrize(
+    "null",
+    [(0.6,), (1.0,), (1.25,), (-1.2,), (1, 0), (2, -1), (0.9, 0.5), (0.3, -1.3), (1.8, -0.9, 0.2)],
+)
 @pytest.mark.parametrize("columns", [[], [0], [2], [0, 1, 2]])
 def test_statistics_equal_the_dense_formulas(null, columns):
     exog = np.column_stack([np.ones(40), np.arange(40), X])[:, columns]
     res = ARXExact(Y, exog, lags=len(null), trend="n").fit(draws=19)
     tests = [res.test_ar(null, method=method) for method in ("f*", "f**")]
     expected = plain.kiviet_dufour(Y, exog[len(null) :], null)
-    assert (tests[0].statistic, tests[1].statistic, tests[0].details["rank"]) == pytest.approx(expected, rel=1e-6)
+    assert (tests[0].statistic, tests[1].statistic, tests[0].details["rank"]) == pytest.approx(
+        expected, rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("null", [(0.8,), (1.0,), (1.15,), (1, 0), (1.2, -0.7), (0, 0)])
@@ -88,9 +108,14 @@ def test_break_statistics_equal_the_dense_formulas(null, dates, change):
         regime = np.searchsorted(dates, np.arange(40), side="right")[:, None]
         exog = np.hstack([exog * (regime == r) for r in range(len(dates) + 1)])
     res = ARXExact(Y, X, lags=lags).fit(draws=19)
-    tests = [res.test_break(dates, value=null, coefficients_change=change, method=m) for m in ("f*", "f**")]
+    tests = [
+        res.test_break(dates, value=null, coefficients_change=change, method=m)
+        for m in ("f*", "f**")
+    ]
     expected = plain.kiviet_dufour(Y, exog[lags:], null, [date - lags for date in dates])
-    assert (tests[0].statistic, tests[1].statistic, tests[0].details["rank"]) == pytest.approx(expected, rel=1e-6)
+    assert (tests[0].statistic, tests[1].statistic, tests[0].details["rank"]) == pytest.approx(
+        expected, rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("null", [(0.5, 0.2), (2, -1), (1.9, -0.6), (0.2, -1.5), (-0.5, 1.5)])
@@ -104,19 +129,30 @@ def test_simulated_statistics_are_those_of_simulated_data(null, breaks):
     direction = None if breaks else np.array([1.0, 0.5])
 
     def statistics(y):
-        return WidenedFamily(Widened(y, basis, 2, breaks), procedures.draws, "f**", 1, direction).statistics(point)
+        return WidenedFamily(
+            Widened(y, basis, 2, breaks), procedures.draws, "f**", {}, direction
+        ).statistics(point)
 
     (errors,) = procedures.draws
     series = [autoregression(null, 3 + 5 * X[2:32] + 2 * row, [4, -7]) for row in errors]
     assert statistics(Y[:32])[1] == pytest.approx([statistics(y)[0] for y in series], rel=1e-5)
 
 
-@given(st.floats(-1, 1.1), st.floats(-0.5, 0.1), st.floats(-100, 100), st.floats(-100, 100), st.floats(-12, 12))
+@given(
+    st.floats(-1, 1.1),
+    st.floats(-0.5, 0.1),
+    st.floats(-100, 100),
+    st.floats(-100, 100),
+    st.floats(-12, 12),
+)
 def test_invariance_under_transformation_34_and_units(first, second, shift, start, power):
     null = [first, second]
     filtered = Y[2:] - first * Y[1:-1] - second * Y[:-2]
     moved = autoregression(null, -3 * filtered + shift * X[2:] + 5, [start, 1.0])
-    tests = [ARXExact(y, x, lags=2).fit(rng=0, draws=19).test_ar(null) for y, x in ((Y, X), (moved / 10**power, X * 10**power))]
+    tests = [
+        ARXExact(y, x, lags=2).fit(rng=0, draws=19).test_ar(null)
+        for y, x in ((Y, X), (moved / 10**power, X * 10**power))
+    ]
     assert tuple(tests[0]) == pytest.approx(tuple(tests[1]), rel=1e-5)
 
 
@@ -164,7 +200,9 @@ def test_size_of_the_break_test(rho):
     x = rng.normal(size=25)
     for seed in range(SAMPLES):
         model = ARXExact(autoregression(rho, 100 + 100 * x[1:] + rng.normal(size=24), [1e3]), x)
-        pvalues.append(model._procedures(seed, 19).test_break([12], np.array([rho]), False, Options()).pvalue)
+        pvalues.append(
+            model._procedures(seed, 19).test_break([12], np.array([rho]), False, Options()).pvalue
+        )
     assert_size(pvalues)
 
 
@@ -176,7 +214,9 @@ def test_the_regression_step_is_simulated_when_errors_are_not_normal():
     exog = np.column_stack([np.ones(24), x[1:]])
     fit, rss = np.linalg.lstsq(exog, shocks, rcond=None)[:2]
     scores = fit[1] / np.sqrt(rss / 22 * np.linalg.inv(exog.T @ exog)[1, 1])
-    assert_size(np.column_stack([law.sf(scores**2), law.one_sided(scores, 1), law.one_sided(scores, -1)]))
+    assert_size(
+        np.column_stack([law.sf(scores**2), law.one_sided(scores, 1), law.one_sided(scores, -1)])
+    )
     assert np.mean(stats.t.cdf(scores, 22) <= 0.05) < 0.02
 
 
@@ -190,29 +230,42 @@ def test_one_lag_sets_invert_their_tests(errors):
     res = ARXExact(*dynamic(), errors=errors).fit(rng=0, draws=199)
     for name in ("y.L1", "x1", "const"):
         found = res.conf_set(name)
-        assert_inverts(found, lambda v, n=name: res.exact_test(f"{n} = {v}").pvalue, found.length / 500)
-    assert [res.conf_set("y.L1", alpha).guarantee for alpha in (0.05, 0.033)] == ["exact", "conservative"]
+        assert_inverts(
+            found, lambda v, n=name: res.exact_test(f"{n} = {v}").pvalue, found.length / 500
+        )
+    assert [res.conf_set("y.L1", alpha).guarantee for alpha in (0.05, 0.033)] == [
+        "exact",
+        "conservative",
+    ]
 
 
 def test_two_lag_sets_invert_their_tests():
     res = ARXExact(*dynamic((0.9, -0.3)), lags=2).fit(rng=0)
     for name in ("y.L1", "persistence", "x1"):
         found = res.conf_set(name)
-        assert_inverts(found, lambda v, n=name: res.exact_test(f"{n} = {v}").pvalue, found.length / 200)
+        assert_inverts(
+            found, lambda v, n=name: res.exact_test(f"{n} = {v}").pvalue, found.length / 200
+        )
 
 
 def test_a_pure_autoregression_has_a_mirror_piece():
     y = stationary(0.5, 200, np.random.default_rng(0))
     found = ARXExact(y).fit(rng=0).conf_set("y.L1")
     assert [value in found for value in (0.5, 1, 2)] == [True, False, True]
-    assert ARXExact(y, roots="nonexplosive").fit(rng=0).conf_set("y.L1").hull == pytest.approx(found.intervals[0], abs=1e-4)
+    assert ARXExact(y, roots="nonexplosive").fit(rng=0).conf_set("y.L1").hull == pytest.approx(
+        found.intervals[0], abs=1e-4
+    )
 
 
 def test_long_run_multiplier():
     res = ARXExact(*dynamic(), exog_lags=1).fit(rng=0)
     estimate, found = res.long_run("x1")
     assert estimate == pytest.approx((res.params[2] + res.params[3]) / (1 - res.params[1]))
-    assert_inverts(found, lambda v: res.exact_test(f"x1.L0 + x1.L1 + {v} * y.L1 = {v}").pvalue, found.length / 500)
+    assert_inverts(
+        found,
+        lambda v: res.exact_test(f"x1.L0 + x1.L1 + {v} * y.L1 = {v}").pvalue,
+        found.length / 500,
+    )
     walk = ARXExact(np.random.default_rng(5).normal(size=40).cumsum(), X).fit(rng=0)
     assert walk.long_run("x1").conf_set.hull == (-np.inf, np.inf)
     with pytest.raises(ValueError, match="'const', 'x1'"):
@@ -223,10 +276,21 @@ def test_unit_roots_by_number_and_by_frequency():
     rng = np.random.default_rng(3)
     twice = ARXExact(autoregression((2, -1), rng.normal(size=80)), lags=3).fit(rng=0, draws=199)
     once = ARXExact(autoregression(1.0, rng.normal(size=80)), lags=3).fit(rng=0, draws=199)
-    assert once.test_unit_root(2).pvalue <= 0.05 < min(twice.test_unit_root(2).pvalue, once.test_unit_root().pvalue)
-    annual = ARXExact(autoregression((0, -1), rng.normal(size=150)), lags=4, roots="nonexplosive").fit(rng=0, draws=99)
+    assert (
+        once.test_unit_root(2).pvalue
+        <= 0.05
+        < min(twice.test_unit_root(2).pvalue, once.test_unit_root().pvalue)
+    )
+    annual = ARXExact(
+        autoregression((0, -1), rng.normal(size=150)), lags=4, roots="nonexplosive"
+    ).fit(rng=0, draws=99)
     tests = annual.test_seasonal_unit_roots(4)
-    assert {name: test.pvalue > 0.05 for name, test in tests.items()} == {"0": False, "1/4": True, "1/2": False, "all": False}
+    assert {name: test.pvalue > 0.05 for name, test in tests.items()} == {
+        "0": False,
+        "1/4": True,
+        "1/2": False,
+        "all": False,
+    }
     assert tests["all"].pvalue == annual.test_ar([0, 0, 0, 1]).pvalue
     with pytest.raises(ValueError, match="lags=12"):
         annual.test_seasonal_unit_roots(12)
@@ -239,7 +303,10 @@ def test_an_odd_period_has_no_root_at_minus_one():
 
 def test_one_sided_restrictions():
     res = ARXExact(*dynamic((0.5, 0.1)), lags=2).fit(rng=0)
-    pvalues = [res.test_persistence(0.7, alternative=side).pvalue for side in ("smaller", "two-sided", "larger")]
+    pvalues = [
+        res.test_persistence(0.7, alternative=side).pvalue
+        for side in ("smaller", "two-sided", "larger")
+    ]
     assert pvalues[0] < pvalues[1] < pvalues[2] == 1
 
 
@@ -253,7 +320,12 @@ def test_a_break_is_found_by_date_or_by_row():
     steady = ARXExact(*dynamic()).fit(rng=0, draws=199)
     brute = max(steady.test_break(40, value=value).pvalue for value in np.linspace(0, 1, 101))
     assert brute <= steady.test_break(40).pvalue < brute + 0.05
-    for dates, message in ((1, "dates must be"), ([60, 60], "distinct"), (118, "each regime needs"), ("1900Q1", "not a row")):
+    for dates, message in (
+        (1, "dates must be"),
+        ([60, 60], "distinct"),
+        (118, "each regime needs"),
+        ("1900Q1", "not a row"),
+    ):
         with pytest.raises(ValueError, match=message):
             res.test_break(dates)
 

@@ -52,9 +52,21 @@ def test_table_6(name, lags, expected):
     [
         ("real_gnp", "ct", [4.6083718, 0.0305098, 1.2719939, -0.4022980], 82.355830, 0.0985791),
         ("unemployment", "c", [1.6974513, 0.7685143], -51.845953, 0.2102424),
-        ("employment", "ct", [10.0673255, 0.0155085, 1.2915350, -0.4901143, 0.0945609], 149.912229, 0.0629751),
+        (
+            "employment",
+            "ct",
+            [10.0673255, 0.0155085, 1.2915350, -0.4901143, 0.0945609],
+            149.912229,
+            0.0629751,
+        ),
         ("real_wages", "ct", [2.8615538, 0.0192779, 1.1478273, -0.2435479], 129.598772, 0.0705690),
-        ("unemployment", "ct", [1.7626019, -0.0016642, 1.0480560, -0.5261634, 0.4572194, -0.2576344], -49.940059, 0.3285504),
+        (
+            "unemployment",
+            "ct",
+            [1.7626019, -0.0016642, 1.0480560, -0.5261634, 0.4572194, -0.2576344],
+            -49.940059,
+            0.3285504,
+        ),
     ],
 )
 def test_agrees_with_nlme(name, trend, params, llf, error):
@@ -70,8 +82,15 @@ def test_agrees_with_nlme(name, trend, params, llf, error):
 def test_converges_where_nlme_does_not(y, lags):
     res = RestrictedAR(y, lags=lags, trend="ct").fit()
     exog = np.column_stack([np.ones(len(y)), np.arange(1, len(y) + 1)])
-    nearby = np.clip(res.pacf.to_numpy() + 0.02 * np.random.default_rng(0).normal(size=(30, lags)), -0.9999, 0.9999)
-    values = [plain.restricted_loglike(y.to_numpy(), exog, searches.lagpoly.pacf_to_ar(pacf)) for pacf in nearby]
+    nearby = np.clip(
+        res.pacf.to_numpy() + 0.02 * np.random.default_rng(0).normal(size=(30, lags)),
+        -0.9999,
+        0.9999,
+    )
+    values = [
+        plain.restricted_loglike(y.to_numpy(), exog, searches.lagpoly.pacf_to_ar(pacf))
+        for pacf in nearby
+    ]
     assert res.llf - 0.1 < max(values) <= res.llf + 1e-7
     assert res.persistence in res.conf_set("persistence")
 
@@ -85,9 +104,13 @@ def test_the_ratio_matches_a_dense_constrained_fit():
     data = example()
     res = RestrictedAR(data["y"], data["x"], lags=2).fit()
     y, exog = data["y"].to_numpy(), np.column_stack([np.ones(60), data["x"]])
-    best = optimize.minimize_scalar(lambda b: -plain.restricted_loglike(y, exog, [0.7 - b, b]), bounds=(-0.9, 0.8))
+    best = optimize.minimize_scalar(
+        lambda b: -plain.restricted_loglike(y, exog, [0.7 - b, b]), bounds=(-0.9, 0.8)
+    )
     ratio = 2 * (res.llf + best.fun)
-    assert tuple(res.test_persistence(0.7)) == pytest.approx((ratio, stats.chi2.sf(ratio, 1)), abs=1e-6)
+    assert tuple(res.test_persistence(0.7)) == pytest.approx(
+        (ratio, stats.chi2.sf(ratio, 1)), abs=1e-6
+    )
     ratio = 2 * (res.llf - plain.restricted_loglike(y, exog, [0.5, 0.2]))
     assert tuple(res.test_ar([0.5, 0.2])) == pytest.approx((ratio, stats.chi2.sf(ratio, 2)))
     shorter = RestrictedAR(data["y"], data["x"]).fit()
@@ -96,7 +119,9 @@ def test_the_ratio_matches_a_dense_constrained_fit():
 
 @pytest.mark.parametrize(("lags", "method"), [(1, "chi2"), (1, "montecarlo"), (3, "chi2")])
 def test_sets_invert_their_tests(lags, method):
-    res = RestrictedAR(log_series("unemployment"), lags=lags, seasonal=True, period=2).fit(rng=0, draws=199)
+    res = RestrictedAR(log_series("unemployment"), lags=lags, seasonal=True, period=2).fit(
+        rng=0, draws=199
+    )
     for name in ("persistence", f"ar.L{lags}"):
         found = res.conf_set(name, method=method)
         assert_inverts(found, lambda v, n=name: res.exact_test(f"{n} = {v}", method=method).pvalue)
@@ -109,7 +134,9 @@ def test_the_region_has_as_many_degrees_of_freedom_as_lags():
     assert joint.hull == pytest.approx(res.conf_set("persistence").hull, abs=1e-6)
 
 
-@pytest.mark.parametrize(("rho", "alternative"), [(0.8, "two-sided"), (0.95, "larger"), (1.0, "smaller")])
+@pytest.mark.parametrize(
+    ("rho", "alternative"), [(0.8, "two-sided"), (0.95, "larger"), (1.0, "smaller")]
+)
 def test_monte_carlo_size_under_huge_coefficients(rho, alternative):
     from arexact.base.options import side_of
     from arexact.base.procedures import Options
@@ -118,7 +145,9 @@ def test_monte_carlo_size_under_huge_coefficients(rho, alternative):
     rng, pvalues = np.random.default_rng(8), []
     for seed in range(SAMPLES):
         model = RestrictedAR(1e6 + 1e3 * np.arange(20) + stationary(rho, 20, rng), trend="ct")
-        test = model._procedures(seed, 19).test_point(ARPoints.single(rho), side_of(alternative), Options("montecarlo"))
+        test = model._procedures(seed, 19).test_point(
+            ARPoints.single(rho), side_of(alternative), Options("montecarlo")
+        )
         pvalues.append(test.pvalue)
     assert_size(pvalues)
 
@@ -138,8 +167,13 @@ def test_the_unit_root_pvalue_is_not_halved():
 def test_regression_coefficients_have_gls_intervals():
     data = example()
     res = RestrictedAR(data["y"], data["x"]).fit()
-    expected = plain.gls_interval(data["y"].to_numpy(), np.column_stack([np.ones(60), data["x"]]), res.ar_params, 1, 0.05)
-    assert (res.conf_set("x").hull, res.conf_set("x").guarantee) == (pytest.approx(expected), "asymptotic")
+    expected = plain.gls_interval(
+        data["y"].to_numpy(), np.column_stack([np.ones(60), data["x"]]), res.ar_params, 1, 0.05
+    )
+    assert (res.conf_set("x").hull, res.conf_set("x").guarantee) == (
+        pytest.approx(expected),
+        "asymptotic",
+    )
     with pytest.raises(ValueError, match="'gls'"):
         res.conf_set("x", method="montecarlo")
 

@@ -25,7 +25,11 @@ class Calibrated:
     """The test and the set for one combination of the regression coefficients."""
 
     def __init__(
-        self, equation: ErrorsEquation, target: Restrictions, search: LineSearch, draws: montecarlo.Draws
+        self,
+        equation: ErrorsEquation,
+        target: Restrictions,
+        search: LineSearch,
+        draws: montecarlo.Draws,
     ) -> None:
         self.search, self.draws = search, draws
         self.hiding = equation.contrast(target).hiding

@@ -77,7 +77,9 @@ class Residuals:
 class Ratio:
     """The statistic ``scale * v'Av / v'Bv``."""
 
-    def __init__(self, numerator: Array, denominator: Array | None = None, scale: float = 1) -> None:
+    def __init__(
+        self, numerator: Array, denominator: Array | None = None, scale: float = 1
+    ) -> None:
         self.numerator, self.scale = numerator, scale
         self.denominator = np.eye(len(numerator)) if denominator is None else denominator
         self._plain = denominator is None
@@ -88,20 +90,26 @@ class Ratio:
 
     @cached_property
     def _eigenvalues(self) -> Array:
-        return np.asarray(linalg.eigvalsh(self.numerator, None if self._plain else self.denominator))
+        return np.asarray(
+            linalg.eigvalsh(self.numerator, None if self._plain else self.denominator)
+        )
 
     def tails(self, value: float, loadings: Array | None = None) -> tuple[float, float]:
         """The probabilities below and above an unscaled value."""
         if loadings is None and self._plain:
             return weighted_tails(self._eigenvalues - value)
         form = self.numerator - value * self.denominator
-        return weighted_tails(linalg.eigvalsh(form if loadings is None else loadings.T @ form @ loadings))
+        return weighted_tails(
+            linalg.eigvalsh(form if loadings is None else loadings.T @ form @ loadings)
+        )
 
     def critical(self, alpha: float, tail: int) -> float:
         """The value with probability ``alpha`` below it (tail 0) or above it (tail 1)."""
         low, high = self._eigenvalues[[0, -1]]
         tolerance = 1e-15 * (high - low)
-        return float(optimize.brentq(lambda c: self.tails(c)[tail] - alpha, low, high, xtol=tolerance))
+        return float(
+            optimize.brentq(lambda c: self.tails(c)[tail] - alpha, low, high, xtol=tolerance)
+        )
 
 
 def point_optimal(space: Residuals, aim: float, d1: float) -> Ratio:

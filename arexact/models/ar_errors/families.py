@@ -22,10 +22,23 @@ class PointOptimalFamily(TestFamily):
     cheap = False
 
     def __init__(self, equation: ErrorsEquation, d1: float) -> None:
-        self.space, self.d1 = equation.space, d1
-        self.tests, self.nobs = PointOptimal(equation.regression), len(equation.endog)
+        self.equation, self.space, self.d1 = equation, equation.space, d1
+        self._tests, self.nobs = PointOptimal(equation.regression), len(equation.endog)
 
-    def both_sides(self, points: ARPoints, accuracy: Accuracy = REPORTED) -> tuple[Array, Array, Array, Array]:
+    def one_sided(self, null: Array, aim: Array, accuracy: Accuracy = REPORTED) -> Array:
+        """Statistics and p-values, as two rows; from eigenvalues where the fast route declines."""
+        statistics, tails = self._tests.evaluate(null, aim, self.d1, accuracy)
+        answers, equation = np.array([statistics, tails.upper]), self.equation
+        for row in np.flatnonzero(np.isnan(tails.upper)):
+            residuals = dense.Residuals(equation.design, float(null[row]), equation.stationary)
+            ratio = dense.point_optimal(residuals, float(aim[row]), self.d1)
+            value = float(ratio.value(residuals.of(equation.regression.columns[:, -1])))
+            answers[:, row] = value, ratio.tails(value)[0]
+        return answers
+
+    def both_sides(
+        self, points: ARPoints, accuracy: Accuracy = REPORTED
+    ) -> tuple[Array, Array, Array, Array]:
         """Aims, shares, statistics and p-values, each (points, 2) for below and above."""
         null = points.ar[:, 0]
         below, above, share = default_aims(null, self.nobs, self.space)
@@ -33,14 +46,16 @@ class PointOptimalFamily(TestFamily):
         used = shares > NEGLIGIBLE_SHARE
         statistics, pvalues = np.full(aims.shape, np.nan), np.ones(aims.shape)
         nulls = np.column_stack([null, null])[used]
-        statistics[used], (_, pvalues[used]) = self.tests.evaluate(nulls, aims[used], self.d1, accuracy)
+        statistics[used], pvalues[used] = self.one_sided(nulls, aims[used], accuracy)
         return aims, shares, statistics, pvalues
 
     def scores(self, points: ARPoints) -> Array:
         _, shares, _, pvalues = self.both_sides(points, FOR_SEARCHES)
         ratios = np.maximum(pvalues, TINY) / np.maximum(shares, NEGLIGIBLE_SHARE)
         # Past a p-value of 1 the quantile is continued by a logarithm, to stay smooth.
-        return np.where(ratios < 1, normal_quantile(ratios / 2), np.sqrt(np.pi / 2) * np.log(ratios))
+        return np.where(
+            ratios < 1, normal_quantile(ratios / 2), np.sqrt(np.pi / 2) * np.log(ratios)
+        )
 
 
 class EqualTailed(TestFamily):
@@ -106,14 +121,18 @@ class DurbinWatsonFamily(EqualTailed):
         def of(part: slice) -> Array:
             statistics, bases = self._regressions(points[part])
             tails = durbin_watson.tails(statistics, bases, self.lags)
-            return np.stack([statistics, *(tail.reshape(statistics.shape) for tail in tails)], axis=2)
+            return np.stack(
+                [statistics, *(tail.reshape(statistics.shape) for tail in tails)], axis=2
+            )
 
         table = in_batches(of, len(points), self.regression.columns.size * len(self.lags))
         return table[:, :, 0], Tails(table[:, :, 1], table[:, :, 2])
 
     def guide(self, points: ARPoints) -> Array:
         scores = in_batches(
-            lambda part: durbin_watson.approximate_scores(*self._regressions(points[part]), self.lags),
+            lambda part: durbin_watson.approximate_scores(
+                *self._regressions(points[part]), self.lags
+            ),
             len(points),
             self.regression.columns.size,
         )

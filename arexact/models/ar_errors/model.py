@@ -58,8 +58,8 @@ class ARErrorsRegression(ARModel):
     --------
     >>> import arexact
     >>> data = arexact.datasets.load_nelson_plosser()
-    >>> res = arexact.ARErrorsRegression.from_formula("np.log(real_gnp) ~ 1", data, trend="ct").fit()
-    >>> res.conf_set("trend")
+    >>> model = arexact.ARErrorsRegression.from_formula("np.log(real_gnp) ~ 1", data, trend="ct")
+    >>> model.fit().conf_set("trend")
     [0.01..., 0.04...]
     """
 
@@ -159,9 +159,13 @@ class ARErrorsRegression(ARModel):
             refuse_point(point)
         values = np.array([finite("true", value) for value in np.ravel(true)])
         space = self._equation.space
-        if any(space.member(np.array([value])) is None for value in (finite("null", null), *values)):
+        if any(
+            space.member(np.array([value])) is None for value in (finite("null", null), *values)
+        ):
             raise OutsideSpaceError(space)
-        found = power(self._equation, float(null), values, fraction("alpha", alpha), side, method, point, d1)
+        found = power(
+            self._equation, float(null), values, fraction("alpha", alpha), side, method, point, d1
+        )
         return found.reshape(np.shape(true)) if np.ndim(true) else float(found[0])
 
     @strict
@@ -194,16 +198,20 @@ class ARErrorsRegression(ARModel):
 
         Examples
         --------
-        >>> import arexact
+        >>> import arexact, numpy as np
         >>> data = arexact.datasets.load_nelson_plosser()
-        >>> model = arexact.ARErrorsRegression.from_formula("np.log(real_gnp) ~ 1", data, trend="ct")
+        >>> model = arexact.ARErrorsRegression(np.log(data["real_gnp"]), trend="ct")
         >>> figure = model.plot_power(1, alternative="smaller", methods=["poi", "sb", "dw"])
         """
         if true is None:
             side, reach = side_of(alternative), 4 / np.sqrt(len(self.endog))
             edge = 1.0 + 6 / len(self.endog) if self.roots == "any" else 0.999
             low = null if side > 0 else max(null - reach, min(-edge, null))
-            high = null if side < 0 else min(null + reach, max(edge, null + 0.02 * (self.roots == "any")))
+            high = (
+                null
+                if side < 0
+                else min(null + reach, max(edge, null + 0.02 * (self.roots == "any")))
+            )
             true = np.linspace(low, high, 25)
         values = np.ravel(true)
         curves = {

@@ -59,10 +59,15 @@ class PointOptimal:
         ends = np.zeros((size, 2))
         ends[0, 0] = ends[-1, 1] = 1
         self._sines = _sine_coordinates(np.hstack([ends, self.columns[:, :-1]]))
-        self._ones = self._sines[:, 2:3] / self.columns[0, 0]
 
-    def evaluate(self, null: Array, aim: Array, d1: float, accuracy: Accuracy = REPORTED) -> tuple[Array, Tails]:
-        """Statistics and their tails; ``upper`` is the p-value, as small statistics reject."""
+    def evaluate(
+        self, null: Array, aim: Array, d1: float, accuracy: Accuracy = REPORTED
+    ) -> tuple[Array, Tails]:
+        """Statistics and their tails; ``upper`` is the p-value, as small statistics reject.
+
+        The tails are NaN where too few digits would be left: far into the explosive range, with
+        dummies for the last rows among the regressors.
+        """
         answers = np.empty((3, len(null)))
         for part in batches(len(null), self.columns.size // 3):
             rows = np.arange(len(null))[part]
@@ -85,7 +90,9 @@ class PointOptimal:
         # The null's start is absorbed by the added regressor. An explosive process is pinned
         # at its last row instead of its first, which keeps P0 well conditioned.
         explosive = np.abs(null) > 1
-        return _Precision(null, 1.0 - explosive, explosive * null), _Precision(aim, zero + 1 / d1, zero)
+        return _Precision(null, 1.0 - explosive, explosive * null), _Precision(
+            aim, zero + 1 / d1, zero
+        )
 
     def _triangles(self, precision: _Precision, columns: Array) -> Array:
         rho, first, last = (values[:, None, None] for values in precision)
@@ -106,11 +113,14 @@ class PointOptimal:
         products[:, :, 2:] = (low + (high - low) * shares) * sines + ends @ corners
         if self.scaled_constant:
             rho = precision.rho[:, None]
-            level = (1 - rho) * self._ones[:, 0] + rho * ends.sum(axis=1)
-            products[:, :, 2] = level * self.columns[0, 0]
+            products[:, :, 2] = (1 - rho) * self._sines[:, 2] + rho * ends.sum(
+                axis=1
+            ) * self.columns[0, 0]
         return products
 
-    def _evaluate(self, null: _Precision, aim: _Precision, added: Array | None, accuracy: Accuracy) -> tuple[Array, Tails]:
+    def _evaluate(
+        self, null: _Precision, aim: _Precision, added: Array | None, accuracy: Accuracy
+    ) -> tuple[Array, Tails]:
         size, count = len(self.columns), len(null.rho)
         columns, sines = self.columns[None], self._sines[None, :, 2:]
         if added is not None:
@@ -141,7 +151,17 @@ class PointOptimal:
         weights = (change[0, :, None] + (change[1] - change[0])[:, None] * shares) / (
             base[0, :, None] + (base[1] - base[0])[:, None] * shares
         )
-        return statistic, tails_from_mgf(log_mgf, np.sqrt(2) * norms(weights), accuracy)
+        sizes = under_aim[:, :-1]
+        sound = (np.abs(aim.rho) < 1.5) | (
+            sizes.max(axis=1, initial=0) < 1e4 * sizes.min(axis=1, initial=np.inf)
+        )
+        rows, tails = np.flatnonzero(sound), np.full((2, count), np.nan)
+        if rows.size:
+            spread = np.sqrt(2) * norms(weights[rows])
+            tails[:, rows] = tails_from_mgf(
+                lambda forms, s: log_mgf(rows[forms], s), spread, accuracy
+            )
+        return statistic, Tails(*tails)
 
 
 def _sine_coordinates(columns: Array) -> Array:

@@ -31,7 +31,9 @@ def power(
         aim = one_sided_aim(null, side, point, nobs, equation.space)
         tails = [(dense.point_optimal(residuals, aim, d1), 0, 1.0)]
     else:
-        below, above, share = (float(x[0]) for x in default_aims(np.array([null]), nobs, equation.space))
+        below, above, share = (
+            float(x[0]) for x in default_aims(np.array([null]), nobs, equation.space)
+        )
         aims = [(aim, w) for aim, w in ((below, 1 - share), (above, share)) if w > NEGLIGIBLE_SHARE]
         tails = [(dense.point_optimal(residuals, aim, d1), 0, weight) for aim, weight in aims]
     regions = [(ratio, tail, ratio.critical(alpha * weight, tail)) for ratio, tail, weight in tails]

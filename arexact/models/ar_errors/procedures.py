@@ -121,7 +121,9 @@ class ARErrorsProcedures(Procedures):
         if self.space.lags > 1:
             details = {"lag": lag + 1, "statistics": tuple(statistics[0].tolist())}
             details["pvalues"] = tuple(np.minimum(2 * tails, 1.0).tolist())
-        return ExactTestResult(float(statistics[0, lag]), float(pvalue), name, guarantee, details=details)
+        return ExactTestResult(
+            float(statistics[0, lag]), float(pvalue), name, guarantee, details=details
+        )
 
     def _point_optimal(self, point: ARPoints, side: int, options: Options) -> ExactTestResult:
         family = self._family(options)
@@ -129,39 +131,52 @@ class ARErrorsProcedures(Procedures):
         if side:
             null = point.ar[0]
             aim = one_sided_aim(float(null[0]), side, options.point, family.nobs, self.space)
-            statistic, tails = family.tests.evaluate(null, np.array([aim]), family.d1)
+            statistic, pvalue = family.one_sided(null, np.array([aim]))[:, 0].tolist()
             name, details = f"point-optimal test, aimed at {aim:.4g}", details | {"point": aim}
-            return ExactTestResult(float(statistic[0]), float(tails.upper[0]), name, "exact", details=details)
+            return ExactTestResult(statistic, pvalue, name, "exact", details=details)
         refuse_point(options.point)
         columns = [column[0] for column in family.both_sides(point)]
-        details |= {n: tuple(c.tolist()) for n, c in zip(("points", "shares", "statistics", "pvalues"), columns)}
+        details |= {
+            n: tuple(c.tolist())
+            for n, c in zip(("points", "shares", "statistics", "pvalues"), columns)
+        }
         _, shares, statistics, pvalues = columns
         ratios = np.where(np.isnan(statistics), np.inf, pvalues / np.maximum(shares, 1e-300))
         pvalue = float(min(ratios.min(), 1.0))
-        return ExactTestResult(float(statistics[np.argmin(ratios)]), pvalue, *self.describe(options), details=details)
+        return ExactTestResult(
+            float(statistics[np.argmin(ratios)]), pvalue, *self.describe(options), details=details
+        )
 
     def _calibrated(self, target: Restrictions, options: Options) -> Calibrated:
         search = self.search(self.first_step(options))
         if not (self.equation.stationary and isinstance(search, LineSearch)):
             raise ValueError('method="calibrated" needs lags=1 and roots="stationary".')
         if len(target) > 1 or target.ar.any() or target.deltas:
-            raise ValueError('method="calibrated" takes one restriction on the regression coefficients.')
+            raise ValueError(
+                'method="calibrated" takes one restriction on the regression coefficients.'
+            )
         return Calibrated(self.equation, target, search, self._draws)
 
     @cached_property
     def _draws(self) -> Draws:
         return Draws(self.seed, self.draw_count, len(self.equation.endog))
 
-    def test_coefficients(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+    def test_coefficients(
+        self, restrictions: Restrictions, side: int, options: Options
+    ) -> ExactTestResult:
         if options.method == "liberal":
             raise ValueError('method="liberal" gives sets only. For its test, use bounds_test.')
         if options.method != "calibrated":
             return super().test_coefficients(restrictions, side, options)
         split = options.split or DEFAULT_SPLIT
-        statistic, best = self._calibrated(restrictions, options).test(restrictions.values[0], side, split)
+        statistic, best = self._calibrated(restrictions, options).test(
+            restrictions.values[0], side, split
+        )
         details = {"split": split, "best_point": tuple(best.point.ar[0].tolist())}
         details |= {"seed": self.seed, "draws": self.draw_count}
-        return ExactTestResult(statistic, best.value, "calibrated t test", "conservative", details=details)
+        return ExactTestResult(
+            statistic, best.value, "calibrated t test", "conservative", details=details
+        )
 
     def coefficient_set(
         self, target: Restrictions, alpha: float, options: Options, gaps: bool
@@ -169,18 +184,28 @@ class ARErrorsProcedures(Procedures):
         if options.method == "calibrated":
             split, calibrated = options.split or DEFAULT_SPLIT, self._calibrated(target, options)
             self.check_draws((1 - split) * alpha)
-            pieces, name, guarantee = calibrated.interval(alpha, split), "calibrated t interval", "conservative"
+            pieces, name, guarantee = (
+                calibrated.interval(alpha, split),
+                "calibrated t interval",
+                "conservative",
+            )
         elif options.method == "liberal":
             steps = self.two_step(options)
             split, pieces = steps.split, steps.liberal_set(self.contrast(target), alpha)
             name, guarantee = "t intervals, intersected over the AR set", "liberal"
         else:
             return super().coefficient_set(target, alpha, options, gaps)
-        return ConfidenceSet(tuple(pieces), alpha, guarantee, name, details={"searched": True, "split": split})
+        return ConfidenceSet(
+            tuple(pieces), alpha, guarantee, name, details={"searched": True, "split": split}
+        )
 
-    def bounds_test(self, restrictions: Restrictions, alpha: float, options: Options) -> BoundsTestResult:
+    def bounds_test(
+        self, restrictions: Restrictions, alpha: float, options: Options
+    ) -> BoundsTestResult:
         if restrictions.separated()[0].rows.size:
-            raise ValueError("bounds_test is for regression coefficients. For the AR vector, use exact_test.")
+            raise ValueError(
+                "bounds_test is for regression coefficients. For the AR vector, use exact_test."
+            )
         self.ar_options(options._replace(split=None))
         conservative = self.test_coefficients(restrictions, 0, options)
         contrast, steps = self.contrast(restrictions), self.two_step(options)

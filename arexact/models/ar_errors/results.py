@@ -108,16 +108,22 @@ class ARErrorsRegressionResults(ARResults):
         labels = [names] if isinstance(names, str) else list(names)
         targets = [self._target(name) for name in labels]
         if not targets or any(target.only_ar for target in targets):
-            raise ValueError("Name regression coefficients or deltas. For the AR vector, use conf_region.")
+            raise ValueError(
+                "Name regression coefficients or deltas. For the AR vector, use conf_region."
+            )
 
         def answer() -> Any:
             procedures = self._procedures
             procedures.ar_options(chosen._replace(split=None))
             sets = [
-                procedures.projected_set(procedures.contrast(target), alpha, chosen, False, len(targets))
+                procedures.projected_set(
+                    procedures.contrast(target), alpha, chosen, False, len(targets)
+                )
                 for target in targets
             ]
-            return np.array([np.subtract(s.hull, target.values) for s, target in zip(sets, targets)])
+            return np.array(
+                [np.subtract(s.hull, target.values) for s, target in zip(sets, targets)]
+            )
 
         question = ("simultaneous", tuple(target.key for target in targets), alpha, *chosen)
         return self._by_parameter(self._remember(question, answer, progress), labels)
@@ -152,9 +158,9 @@ class ARErrorsRegressionResults(ARResults):
 
         Examples
         --------
-        >>> import arexact
+        >>> import arexact, numpy as np
         >>> data = arexact.datasets.load_nelson_plosser()
-        >>> model = arexact.ARErrorsRegression.from_formula("np.log(real_gnp) ~ 1", data, trend="ct")
+        >>> model = arexact.ARErrorsRegression(np.log(data["real_gnp"]), trend="ct")
         >>> res = model.fit()
         >>> [res.bounds_test(f"trend = {slope}").decision for slope in (0, 0.02, 0.03)]
         ['reject', 'inconclusive', 'accept']

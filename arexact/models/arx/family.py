@@ -16,24 +16,34 @@ class WidenedFamily(MonteCarloFamily):
     """The statistic is ``log(restricted RSS / unrestricted RSS)``, which rises with F.
 
     With ``direction``, it is signed by ``direction @ (estimate - point)``, for one-sided tests.
-    ``trends`` counts the polynomial terms among the regressors.
+    ``unit_roots`` are those of the deterministic regressors, each with its multiplicity.
     """
 
     guided = True
 
     def __init__(
-        self, widened: Widened, draws: Draws, method: str, trends: int, direction: Array | None = None
+        self,
+        widened: Widened,
+        draws: Draws,
+        method: str,
+        unit_roots: dict[complex, int],
+        direction: Array | None = None,
     ) -> None:
         super().__init__(draws)
         self.widened, self.method, self.direction = widened, method, direction
-        self._bias = 4.0 * trends
+        self._unit_roots, self._bias = (
+            np.array([*unit_roots]),
+            4.0 * np.array([*unit_roots.values()]),
+        )
 
     def _observed(self, points: ARPoints) -> tuple[Fits, Array]:
         roots = lagpoly.inverse_roots(points.ar)
         return self.widened.observed(points, roots, self.method, self.direction), roots
 
     def _simulated(self, point: ARPoints, roots: Array) -> Fits:
-        return Fits(*self.draws.map(self.widened.simulator(point, roots, self.method, self.direction)).T)
+        return Fits(
+            *self.draws.map(self.widened.simulator(point, roots, self.method, self.direction)).T
+        )
 
     def statistics(self, point: ARPoints) -> tuple[float, Array]:
         observed, roots = self._observed(point)
@@ -46,11 +56,13 @@ class WidenedFamily(MonteCarloFamily):
         return np.logaddexp(0, 2 * size * np.log(np.abs(roots) + 1e-300)).sum(axis=1) / size
 
     def guide(self, points: ARPoints) -> Array:
-        """A normal score from the chi-square, allowing for the Dickey-Fuller bias near 1."""
+        """A normal score from the chi-square, allowing for the Dickey-Fuller bias at unit roots."""
         (log_ratio, sign), roots = self._observed(points)
         widened, bias = self.widened, self._bias
-        distances = widened.size * np.abs(1 - roots) / np.maximum(np.abs(roots), 1)
-        shift = (bias**2 / (2 * (bias + np.hypot(distances, 2)))).sum(axis=1)
+        distances = (
+            np.abs(self._unit_roots - roots[:, :, None]) / np.maximum(np.abs(roots), 1)[:, :, None]
+        )
+        shift = (bias**2 / (2 * (bias + np.hypot(widened.size * distances, 2)))).sum(axis=(1, 2))
         mean = widened.df_tested(self.method) - 0.5 + shift
         scale = widened.df_resid + widened.df_tested(self.method) / 2
         statistic = np.logaddexp(0, scale * (log_ratio - self._drift(roots)))
@@ -68,7 +80,9 @@ class WidenedFamily(MonteCarloFamily):
         observed = log_ratio - drift
         curve = np.linalg.lstsq(_quadratic(sample), observed - observed[0], rcond=None)[0]
         fits = [self._simulated(points[[row]], roots[[row]]) for row in range(dimension + 1)]
-        draws = np.array([fit.log_ratio for fit in fits]).T[fits[0].sign > 0] - drift[: dimension + 1]
+        draws = (
+            np.array([fit.log_ratio for fit in fits]).T[fits[0].sign > 0] - drift[: dimension + 1]
+        )
         levels, slopes = draws[:, 0] - observed[0], (draws[:, 1:] - draws[:, :1]).T
         reach = 1.5 * np.sqrt((slopes**2).sum(axis=0))
 

@@ -70,7 +70,16 @@ class ARXExact(ARModel):
         distributions.sampler_of(errors)
         self.errors = errors
         super().__init__(
-            endog, exog, lags, trend, seasonal, period, missing, roots, dynamic=True, exog_lags=exog_lags
+            endog,
+            exog,
+            lags,
+            trend,
+            seasonal,
+            period,
+            missing,
+            roots,
+            dynamic=True,
+            exog_lags=exog_lags,
         )
         self.exog_lags: Any = (
             {key: np.asarray(lag).tolist() for key, lag in exog_lags.items()}
@@ -82,7 +91,10 @@ class ARXExact(ARModel):
         # The widened design has each regressor at `lags` further lags, and `lags` start terms.
         terms, lags = self._terms, self.lags
         shifted = {
-            (column, lag + extra) for column, lag in terms.columns if terms.varies[column] for extra in range(lags + 1)
+            (column, lag + extra)
+            for column, lag in terms.columns
+            if terms.varies[column]
+            for extra in range(lags + 1)
         }
         return 3 * lags + terms.deterministic + len(shifted) + 1 + (not exog.shape[1])
 
@@ -98,7 +110,9 @@ class ARXExact(ARModel):
     @classmethod
     def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
         errors = saved["errors"]
-        return saved | {"errors": distributions.from_plain(errors) if isinstance(errors, dict) else errors}
+        return saved | {
+            "errors": distributions.from_plain(errors) if isinstance(errors, dict) else errors
+        }
 
     @strict
     def fit(self, rng: Any = None, draws: int = 999) -> ARXExactResults:

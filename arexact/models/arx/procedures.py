@@ -30,7 +30,7 @@ from arexact.models.arx.family import WidenedFamily
 from arexact.models.arx.widened import Widened
 
 # The guide only has to get near: the answer is polished on the draws themselves.
-_EFFORT = Effort(scatter=100, starts=6, tolerance=1e-3)
+_EFFORT = Effort(scatter=250, starts=6, tolerance=1e-3)
 _SAVED_NUMBERS = 2_000_000
 
 
@@ -40,9 +40,18 @@ class ARXProcedures(Procedures):
     def __init__(self, equation: Equation, seed: int, draws: int, errors: Any) -> None:
         super().__init__(equation, seed, draws)
         self.errors = errors
-        self.draws = Draws(seed, draws, len(equation.design.basis), distributions.sampler_of(errors))
-        design = equation.design
-        self._trends = design.annihilated(lagpoly.UNIT_ROOT).shape[1] if design.fixed else 0
+        self.draws = Draws(
+            seed, draws, len(equation.design.basis), distributions.sampler_of(errors)
+        )
+
+    @cached_property
+    def _unit_roots(self) -> dict[complex, int]:
+        design = self.equation.design
+        return {
+            complex(root): design.annihilated(factor).shape[1] // (len(factor) - 1)
+            for factor in design.unit_factors
+            for root in np.roots(factor)
+        }
 
     @property
     def ar_methods(self) -> tuple[str, ...]:
@@ -83,7 +92,9 @@ class ARXProcedures(Procedures):
         self, options: Options, direction: Array | None = None, widened: Widened | None = None
     ) -> WidenedFamily:
         method = str(options.method)
-        return WidenedFamily(widened or self._widened, self.draws, method, self._trends, direction)
+        return WidenedFamily(
+            widened or self._widened, self.draws, method, self._unit_roots, direction
+        )
 
     def _search_with(self, family: WidenedFamily, geometry: Geometry | None = None) -> Search:
         return make_search(family, self.space, geometry or self.equation.geometry, (), _EFFORT)
@@ -96,7 +107,12 @@ class ARXProcedures(Procedures):
         widened = family.widened
         df = widened.df_tested(family.method), widened.df_resid
         statistic = float(np.expm1(abs(observed)) * df[1] / df[0])
-        details: dict[str, Any] = {"rank": widened.rank, "df": df, "seed": self.seed, "draws": self.draw_count}
+        details: dict[str, Any] = {
+            "rank": widened.rank,
+            "df": df,
+            "seed": self.seed,
+            "draws": self.draw_count,
+        }
         details["asymptotic_pvalue"] = float(special.fdtrc(*df, statistic))
         name, guarantee = self.describe(options)
         if family.direction is not None:
@@ -105,10 +121,14 @@ class ARXProcedures(Procedures):
             details["towards_alternative"], name = bool(observed > 0), f"one-sided {name}"
         if self.draw_count < 19:
             details["notes"] = (f"With {self.draw_count} draws no p-value can reach 0.05.",)
-        return ExactTestResult(statistic, float(rank_pvalue(observed, simulated)), name, guarantee, details=details)
+        return ExactTestResult(
+            statistic, float(rank_pvalue(observed, simulated)), name, guarantee, details=details
+        )
 
     def test_point(self, point: ARPoints, side: int, options: Options) -> ExactTestResult:
-        return self._result(self._family(options, np.array([float(side)]) if side else None), point, options)
+        return self._result(
+            self._family(options, np.array([float(side)]) if side else None), point, options
+        )
 
     def test_part(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
         if not side:
@@ -120,9 +140,13 @@ class ARXProcedures(Procedures):
         # where the p-value tends to 1.
         return result if result.details["towards_alternative"] else replace(result, pvalue=1.0)
 
-    def test_coefficients(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+    def test_coefficients(
+        self, restrictions: Restrictions, side: int, options: Options
+    ) -> ExactTestResult:
         result = super().test_coefficients(restrictions, side, options)
-        return replace(result, details=result.details | {"seed": self.seed, "draws": self.draw_count})
+        return replace(
+            result, details=result.details | {"seed": self.seed, "draws": self.draw_count}
+        )
 
     def contrast(self, restrictions: Restrictions) -> Contrast:
         contrast, design = super().contrast(restrictions), self.equation.design
@@ -146,7 +170,11 @@ class ARXProcedures(Procedures):
         return self.projected_set(contrast, alpha, options, gaps=True)
 
     def test_break(
-        self, breaks: Sequence[int], value: Array | None, coefficients_change: bool, options: Options
+        self,
+        breaks: Sequence[int],
+        value: Array | None,
+        coefficients_change: bool,
+        options: Options,
     ) -> ExactTestResult:
         """``breaks`` count from the first row that has an equation."""
         options, equation, lags = self.ar_options(options), self.equation, self.space.lags
@@ -172,13 +200,17 @@ class ARXProcedures(Procedures):
         found: list[tuple[Best, WidenedFamily]] = []
         for order in range(lags, -1, -1):
             tests = family(order)
-            found.append((self._search_with(tests, geometry).supremum(Null.order(lags, order)), tests))
+            found.append(
+                (self._search_with(tests, geometry).supremum(Null.order(lags, order)), tests)
+            )
         best, tests = max(found, key=lambda pair: pair[0].value)
         return searched(self._result(tests, best.point, options), best)
 
     def warn_if_too_few(self) -> None:
         if self.draw_count < 19:
-            warn(f"draws={self.draw_count} is too few for any p-value to reach 0.05; that needs 19.")
+            warn(
+                f"draws={self.draw_count} is too few for any p-value to reach 0.05; that needs 19."
+            )
 
 
 def _check_regimes(widened: Widened) -> None:

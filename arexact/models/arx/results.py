@@ -30,7 +30,7 @@ class LongRun(NamedTuple):
 
 
 class SeasonalTests(dict[str, ExactTestResult]):
-    """Tests by frequency, in cycles a row: ``"0"``, ``"1/4"``, ``"1/2"`` and so on, and ``"all"``."""
+    """Tests by frequency, in cycles a row, such as ``"0"`` and ``"1/4"``; and ``"all"``."""
 
     def summary_frame(self) -> pd.DataFrame:
         """One row a test."""
@@ -110,7 +110,9 @@ class ARXExactResults(ARResults):
         (True, True)
         """
         if whole("order", order, 1, self._layout.lags) == 1:
-            return super().test_unit_root(alternative=alternative, method=method, progress=progress, **options)
+            return super().test_unit_root(
+                alternative=alternative, method=method, progress=progress, **options
+            )
         restrictions = self._with_factor(lagpoly.from_inverse_roots(np.ones(order)))
         side, chosen = side_of(alternative or "two-sided"), self._options(method, options)
         result = self._test(restrictions, side, chosen, progress)
@@ -149,7 +151,9 @@ class ARXExactResults(ARResults):
             period = model.period or model._sample.timeline.period()
         period = whole("period", period, 2, 1000)
         if period > self._layout.lags:
-            raise ValueError(f"Unit roots of period {period} need a model with lags={period} or more.")
+            raise ValueError(
+                f"Unit roots of period {period} need a model with lags={period} or more."
+            )
         factors = {
             str(Fraction(step, period)): lagpoly.circle_factor(2 * np.pi * step / period)
             for step in range(period // 2 + 1)
@@ -158,7 +162,9 @@ class ARXExactResults(ARResults):
         tests, chosen = SeasonalTests(), self._options(method, {})
         with progress_bar(progress):
             for name, factor in factors.items():
-                where = f"every frequency of period {period}" if name == "all" else f"frequency {name}"
+                where = (
+                    f"every frequency of period {period}" if name == "all" else f"frequency {name}"
+                )
                 result = self._test(self._with_factor(factor), 0, chosen)
                 tests[name] = replace(result, null=f"a unit root at {where}", alternative="not so")
         return tests
@@ -201,7 +207,9 @@ class ARXExactResults(ARResults):
         """
         model, chosen = self._with_data(), self._options(method, {})
         timeline, first = model._sample.timeline, model._first_row + model.lags
-        rows = sorted(timeline.row_of(date, "dates") for date in (dates if np.ndim(dates) else [dates]))
+        rows = sorted(
+            timeline.row_of(date, "dates") for date in (dates if np.ndim(dates) else [dates])
+        )
         last = model._first_row + len(model._equation.endog) - 1
         if not rows or len(set(rows)) < len(rows) or rows[0] <= first or rows[-1] > last:
             raise ValueError(
@@ -209,15 +217,28 @@ class ARXExactResults(ARResults):
                 f"{label(timeline.index, last)}."
             )
         common = None if value is None else ar_vector(value, model.lags, "value")
-        changes, breaks = flag("coefficients_change", coefficients_change), [row - first for row in rows]
+        changes, breaks = (
+            flag("coefficients_change", coefficients_change),
+            [row - first for row in rows],
+        )
         result = self._remember(
-            ("break", tuple(rows), None if common is None else tuple(common.tolist()), changes, *chosen),
+            (
+                "break",
+                tuple(rows),
+                None if common is None else tuple(common.tolist()),
+                changes,
+                *chosen,
+            ),
             lambda: self._procedures.test_break(breaks, common, changes, chosen),
             progress,
         )
         when = ", ".join(label(timeline.index, row) for row in rows)
         if common is None:
-            return replace(result, null="the AR coefficients are constant", alternative=f"they change at {when}")
+            return replace(
+                result,
+                null="the AR coefficients are constant",
+                alternative=f"they change at {when}",
+            )
         null = f"the AR coefficients are {common.tolist()} throughout"
         return replace(result, null=null, alternative=f"they differ, or change at {when}")
 
@@ -255,10 +276,16 @@ class ARXExactResults(ARResults):
         >>> estimate in interval, interval.is_bounded
         (True, True)
         """
-        alpha, chosen, layout = fraction("alpha", alpha), self._options(method, options), self._layout
+        alpha, chosen, layout = (
+            fraction("alpha", alpha),
+            self._options(method, options),
+            self._layout,
+        )
         variables = [re.sub(r"\.L\d+$", "", regressor) for regressor in layout.regressor_names]
         if name not in variables:
-            raise ValueError(f"name must be one of {listed(dict.fromkeys(variables))}, not {name!r}.")
+            raise ValueError(
+                f"name must be one of {listed(dict.fromkeys(variables))}, not {name!r}."
+            )
         weights = np.array([[variable == name for variable in variables]], dtype=float)
         total = Restrictions(np.zeros((1, layout.lags)), weights, np.zeros(1))
         found = self._remember(

@@ -50,14 +50,22 @@ class InverseFilter(NamedTuple):
         def filtered(errors: Array) -> Array:
             size = len(errors)
             rows = np.empty((size + 2 * lags, errors.shape[1]))
-            rows[: 2 * ahead], rows[2 * ahead : 2 * ahead + size], rows[2 * ahead + size :] = 0, errors, 0
+            rows[: 2 * ahead], rows[2 * ahead : 2 * ahead + size], rows[2 * ahead + size :] = (
+                0,
+                errors,
+                0,
+            )
             stop = ahead + size + lags
             for start in range(2 * ahead, stop if ahead else 0, _BLOCK):
                 count = min(_BLOCK, stop - start)
-                rows[start : start + count] = forward[:count, : ahead + count] @ rows[start - ahead : start + count]
+                rows[start : start + count] = (
+                    forward[:count, : ahead + count] @ rows[start - ahead : start + count]
+                )
             for end in range(stop, ahead if back else stop, -_BLOCK):
                 count = min(_BLOCK, end - ahead)
-                rows[end - count : end] = backward[-count:, -count - back :] @ rows[end - count : end + back]
+                rows[end - count : end] = (
+                    backward[-count:, -count - back :] @ rows[end - count : end + back]
+                )
             return rows[ahead:stop]
 
         return filtered
@@ -111,7 +119,12 @@ class Widened:
     """
 
     def __init__(
-        self, endog: Array, basis: Array, lags: int, breaks: Sequence[int] = (), order: int | None = None
+        self,
+        endog: Array,
+        basis: Array,
+        lags: int,
+        breaks: Sequence[int] = (),
+        order: int | None = None,
     ) -> None:
         self.basis, self.lags, self.size = basis, lags, len(basis)
         self.regimes = list(zip([0, *breaks], [*breaks, self.size]))
@@ -169,12 +182,12 @@ class Widened:
         widened = np.linalg.qr(inverse(self._seeds).T)[0].T
         count = lags * len(self.regimes)
         # Multiplying the filtered errors by these rows projects each of their lags.
-        projectors = np.zeros((len(self.regimes), lags, rank, size + lags))
+        placed = np.zeros((len(self.regimes), lags, rank, size + lags))
         for regime, (start, stop) in enumerate(self.regimes):
             for lag in range(lags):
                 shift = lags - 1 - lag
-                projectors[regime, lag, :, start + shift : stop + shift] = widened[:, start:stop]
-        projectors = projectors.reshape(-1, size + lags)
+                placed[regime, lag, :, start + shift : stop + shift] = widened[:, start:stop]
+        projectors = placed.reshape(-1, size + lags)
         both = np.vstack([widened, self.basis.T])
 
         filtered = inverse.on_draws(lags)
@@ -185,7 +198,9 @@ class Widened:
             gram = self._cross_products(series, errors)
             explained = both @ errors
             on_regressors = gram[-1, -1] - _dots(explained[rank:], explained[rank:])
-            projected = np.vstack([projectors @ series, explained[:rank]]).reshape(count + 1, rank, -1)
+            projected = np.vstack([projectors @ series, explained[:rank]]).reshape(
+                count + 1, rank, -1
+            )
             gram -= np.einsum("imd,jmd->ijd", projected, projected)
             restricted = on_regressors if method == "f**" else gram[-1, -1].copy()
             departure = _eliminate(gram, weights)

@@ -49,9 +49,9 @@ class RestrictedAR(ARModel):
 
     Examples
     --------
-    >>> import arexact
+    >>> import arexact, numpy as np
     >>> data = arexact.datasets.load_nelson_plosser()
-    >>> model = arexact.RestrictedAR.from_formula("np.log(unemployment) ~ 1", data, lags=4, trend="ct")
+    >>> model = arexact.RestrictedAR(np.log(data["unemployment"]), lags=4, trend="ct")
     >>> model.fit().conf_set("persistence")
     [0.54..., 0.91...]
     """
@@ -71,7 +71,9 @@ class RestrictedAR(ARModel):
         period: int | None = None,
         missing: str = "drop",
     ) -> None:
-        super().__init__(endog, exog, lags, trend, seasonal, period, missing, "stationary", dynamic=False)
+        super().__init__(
+            endog, exog, lags, trend, seasonal, period, missing, "stationary", dynamic=False
+        )
 
     def _procedures(self, seed: int, draws: int) -> RestrictedProcedures:
         return RestrictedProcedures(self._equation, seed, draws)

@@ -88,18 +88,24 @@ class RestrictedProcedures(Procedures):
 
     @cached_property
     def _simulated(self) -> SimulatedRatio:
-        return SimulatedRatio(self.equation, Draws(self.seed, self.draw_count, len(self.equation.endog)))
+        return SimulatedRatio(
+            self.equation, Draws(self.seed, self.draw_count, len(self.equation.endog))
+        )
 
     def _require_one_lag(self) -> None:
         if self.space.lags > 1:
-            raise ValueError('With more than one lag, method="montecarlo" tests the unit root only.')
+            raise ValueError(
+                'With more than one lag, method="montecarlo" tests the unit root only.'
+            )
 
     def make_search(self, options: Options) -> Search:
         regression, geometry = self.equation.regression, self.equation.geometry
         if options == _MONTE_CARLO:
             self._require_one_lag()
             return make_search(self._simulated, self.space, geometry)
-        family = LikelihoodRatio(regression, self._peak, self.space.lags if options == _JOINT else 1)
+        family = LikelihoodRatio(
+            regression, self._peak, self.space.lags if options == _JOINT else 1
+        )
         return make_search(family, self.space, geometry, (), likelihood_effort(regression))
 
     def test_point(self, point: ARPoints, side: int, options: Options) -> ExactTestResult:
@@ -116,7 +122,9 @@ class RestrictedProcedures(Procedures):
         result = self._result(-2 * best.value, restrictions, side, options)
         return searched(result, Best(result.pvalue, best.point))
 
-    def _result(self, ratio: float, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+    def _result(
+        self, ratio: float, restrictions: Restrictions, side: int, options: Options
+    ) -> ExactTestResult:
         ratio, count = max(ratio, 0.0), len(restrictions)
         if side and restrictions.is_unit_root:
             if side * restrictions.values[0] > 0:
@@ -127,7 +135,9 @@ class RestrictedProcedures(Procedures):
             rho = restrictions.values[0] / restrictions.ar[0, 0]
             observed, simulated = self._simulated.signed(on_line(rho))
             observed = observed if self.space.lags == 1 else ratio * (ratio > 1e-8)
-            oriented = (side * observed, side * simulated) if side else (abs(observed), abs(simulated))
+            oriented = (
+                (side * observed, side * simulated) if side else (abs(observed), abs(simulated))
+            )
             pvalue = float(rank_pvalue(oriented[0], np.sort(oriented[1])))
             details = {"seed": self.seed, "draws": self.draw_count}
         else:
@@ -138,10 +148,14 @@ class RestrictedProcedures(Procedures):
         return ExactTestResult(ratio, pvalue, *self.describe(options), details=details)
 
     def _check_gls(self, options: Options) -> int:
-        choice("For regression coefficients, method", options.method or "gls", ("gls", "asymptotic"))
+        choice(
+            "For regression coefficients, method", options.method or "gls", ("gls", "asymptotic")
+        )
         return self.equation.regression.df_resid
 
-    def test_coefficients(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+    def test_coefficients(
+        self, restrictions: Restrictions, side: int, options: Options
+    ) -> ExactTestResult:
         result = wald_result(self.equation.estimate, restrictions, side, self._check_gls(options))
         return replace(result, method="GLS test at the REML estimate")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from arexact.kernel.arrays import Array, complement, in_batches, norms, residuals, span
+from arexact.kernel.arrays import Array, complement, in_batches, norms, residuals, span, triangle
 from arexact.kernel.family import TestFamily, normal_quantile
 from arexact.kernel.lagpoly import ARPoints
 from arexact.kernel.search import Band
@@ -68,7 +68,10 @@ class JointFamily(TestFamily):
         _, forced = self._project(reference)
         self._whole_block = bool((self._ranks[0] == data.fixed_rank).all())
         self.df_tested = data.rank - self._ranks[0] - self._ranks[1]
-        self.identified = norms(forced[0], axis=1).min(axis=1, initial=np.inf) * lengths.min(initial=1e300) > 1e-10
+        self.identified = (
+            norms(forced[0], axis=1).min(axis=1, initial=np.inf) * lengths.min(initial=1e300)
+            > 1e-10
+        )
 
     def _frames(self, columns: Array, stage: int) -> Array:
         """Orthonormal bases of the columns, cut to the reference's rank."""
@@ -116,7 +119,9 @@ class JointFamily(TestFamily):
             return ((response - forced @ self.hypothesis.values) ** 2).sum(axis=-1)
 
         sums = in_batches(squares, len(points), self.data.terms[:, 0].size + 1)
-        return FTests(sums / (self.df_tested * self.data.variance), self.df_tested, self.data.df_resid)
+        return FTests(
+            sums / (self.df_tested * self.data.variance), self.df_tested, self.data.df_resid
+        )
 
     def scores(self, points: ARPoints) -> Array:
         return normal_quantile(self.tests(points).pvalues)
@@ -148,10 +153,10 @@ def nested_tests(data: Coordinates, response: Array, sums: Array, terms: Array) 
     """F tests of a narrow regression that does not depend on the AR vector."""
     statistics, tested = [], []
     for index, rank in enumerate(data.rank):
-        frame = span(np.hstack([terms[index, :0].reshape(terms.shape[2], 0), *terms[index]]), 1e-9)
+        frame = span(np.hstack(list(terms[index])), 1e-9)
         left = residuals(frame, np.column_stack([*sums[index], response[index]]))
         tested.append(rank - frame.shape[1] - sums.shape[1])
-        statistics.append(np.linalg.qr(left, mode="r")[-1, -1] ** 2 / tested[-1])
+        statistics.append(triangle(left)[-1, -1] ** 2 / tested[-1])
     return FTests(np.array(statistics) / data.variance, np.array(tested), data.df_resid)
 
 

@@ -59,7 +59,9 @@ class TwoSidedAR(ARModel):
         form: str = "dynamic",
     ) -> None:
         self.form = choice("form", form, ("dynamic", "errors"))
-        super().__init__(endog, exog, lags, trend, seasonal, period, missing, roots, dynamic=form == "dynamic")
+        super().__init__(
+            endog, exog, lags, trend, seasonal, period, missing, roots, dynamic=form == "dynamic"
+        )
 
     def _rows_needed(self, exog: Array) -> int:
         # The shortest subsample needs one row more than its wide regression has columns.

@@ -83,18 +83,30 @@ class TwoSidedProcedures(Procedures):
         return [wide.WideRegression(self.equation, own, self._dynamic) for own in rows]
 
     def _chosen(self, options: Options) -> list[wide.WideRegression]:
-        return self.regressions if options.subsample is None else [self.regressions[options.subsample]]
+        return (
+            self.regressions if options.subsample is None else [self.regressions[options.subsample]]
+        )
 
     def _t_tests(self, options: Options) -> wide.OneLagTTests:
-        return wide.OneLagTTests(self._chosen(options), self._dynamic, options.method == "intersection")
+        return wide.OneLagTTests(
+            self._chosen(options), self._dynamic, options.method == "intersection"
+        )
 
     def _family(
-        self, options: Options, at: ARPoints, restrictions: Restrictions | None = None, profile: bool = False
+        self,
+        options: Options,
+        at: ARPoints,
+        restrictions: Restrictions | None = None,
+        profile: bool = False,
     ) -> JointFamily:
         design = self.equation.design
         if restrictions is None:
-            restrictions = Restrictions.on_ar(np.zeros((0, self.space.lags)), np.zeros(0), len(design.to_user))
-        hypothesis = Hypothesis(restrictions.coefficients @ design.to_user, restrictions.ar, restrictions.values)
+            restrictions = Restrictions.on_ar(
+                np.zeros((0, self.space.lags)), np.zeros(0), len(design.to_user)
+            )
+        hypothesis = Hypothesis(
+            restrictions.coefficients @ design.to_user, restrictions.ar, restrictions.values
+        )
         data = self._coordinates.only(options.subsample)
         return JointFamily(data, design.fixed, self._dynamic, hypothesis, at, profile=profile)
 
@@ -103,7 +115,9 @@ class TwoSidedProcedures(Procedures):
         """The powers of ``1 - z`` and ``1 + z`` at which the narrow regressions lose rank."""
         design, factors = self.equation.design, []
         for factor in design.unit_factors:
-            most = min(design.annihilated(factor).shape[1], self.space.lags) if len(factor) == 2 else 0
+            most = (
+                min(design.annihilated(factor).shape[1], self.space.lags) if len(factor) == 2 else 0
+            )
             factors += [lagpoly.from_inverse_roots(np.full(m + 1, -factor[1])) for m in range(most)]
         return factors
 
@@ -116,8 +130,19 @@ class TwoSidedProcedures(Procedures):
             ordinary = np.convolve(factor, lagpoly.polynomial(lagpoly.pacf_to_ar(pacf)))
             return self._family(options, ARPoints.single(-ordinary[1:]), restrictions, profile)
 
-        strata = [(factor, family(factor)) for factor in self._strata]
-        return make_search(family(lagpoly.NO_FACTOR), self.space, self.equation.geometry, strata)
+        usual, strata = (
+            family(lagpoly.NO_FACTOR),
+            [(factor, family(factor)) for factor in self._strata],
+        )
+        if self.space.lags == 1:
+            # A dummy for one row can drop out of a subsample at zero.
+            zero = np.array([1.0, 0.0])
+            strata += [
+                (zero, tests)
+                for tests in [family(zero)]
+                if (tests.df_tested != usual.df_tested).any()
+            ]
+        return make_search(usual, self.space, self.equation.geometry, strata)
 
     def make_search(self, options: Options) -> Search:
         if options.method == "joint":
@@ -132,10 +157,14 @@ class TwoSidedProcedures(Procedures):
             "df": tuple(zip(tests.df_tested.tolist(), tests.df_resid.tolist())),
         }
         pvalue = float(min(len(pvalues) * pvalues.min(), 1.0))
-        return ExactTestResult(float(statistics[np.argmin(pvalues)]), pvalue, *self.describe(options), details=details)
+        return ExactTestResult(
+            float(statistics[np.argmin(pvalues)]), pvalue, *self.describe(options), details=details
+        )
 
     def test_point(self, point: ARPoints, side: int, options: Options) -> ExactTestResult:
-        family = self._family(options, point) if options.method == "joint" else self._t_tests(options)
+        family = (
+            self._family(options, point) if options.method == "joint" else self._t_tests(options)
+        )
         return self._result(family.tests(point), options)
 
     def test_part(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
@@ -161,22 +190,32 @@ class TwoSidedProcedures(Procedures):
             pieces = self._t_tests(options).closed_form(alpha)
             pieces = line.intersect(pieces, [(-1.0, 1.0)] if self.space.bounded else WHOLE_LINE)
             name, guarantee = self.describe(options)
-            return ConfidenceSet(tuple(line.scaled(pieces, float(weights[0]))), alpha, guarantee, name)
+            return ConfidenceSet(
+                tuple(line.scaled(pieces, float(weights[0]))), alpha, guarantee, name
+            )
         found = super().ar_set(weights, alpha, options, gaps)
         if len(weights) == 1 or np.ptp(weights) or not self.space.has_unit_root:
             return found
         # The unit root has a test of its own, which needs no search.
         accepted = self._unit_root(options).pvalue > alpha
-        return replace(found, intervals=tuple(line.with_point(list(found.intervals), weights[0], accepted)))
+        return replace(
+            found, intervals=tuple(line.with_point(list(found.intervals), weights[0], accepted))
+        )
 
     def _coefficient_options(self, options: Options) -> Options:
-        method = choice("For regression coefficients, method", options.method or "joint", ("joint", "direct"))
+        method = choice(
+            "For regression coefficients, method", options.method or "joint", ("joint", "direct")
+        )
         return self.first_step(options)._replace(method=method)
 
     def _pencils(self, restrictions: Restrictions, options: Options) -> list[wide.Pencil]:
         if restrictions.ar.any():
-            raise ValueError('method="direct" tests regression coefficients only. Use method="joint".')
-        return wide.direct_pencils(self._chosen(options), restrictions.coefficients, self.space.lags, self._dynamic)
+            raise ValueError(
+                'method="direct" tests regression coefficients only. Use method="joint".'
+            )
+        return wide.direct_pencils(
+            self._chosen(options), restrictions.coefficients, self.space.lags, self._dynamic
+        )
 
     def _hiding(self, restrictions: Restrictions) -> list[Array]:
         if restrictions.deltas:
@@ -184,10 +223,14 @@ class TwoSidedProcedures(Procedures):
         design = self.equation.design
         return design.hiding_factors(restrictions.coefficients @ design.to_user)
 
-    def test_coefficients(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+    def test_coefficients(
+        self, restrictions: Restrictions, side: int, options: Options
+    ) -> ExactTestResult:
         options, hiding = self._coefficient_options(options), self._hiding(restrictions)
         if side:
-            raise ValueError('The F tests of TwoSidedAR have no sides: use alternative="two-sided".')
+            raise ValueError(
+                'The F tests of TwoSidedAR have no sides: use alternative="two-sided".'
+            )
         if options.method == "direct":
             return self._direct(restrictions, options)
         null, rest = restrictions.separated()
@@ -202,7 +245,9 @@ class TwoSidedProcedures(Procedures):
             profile = self._joint_search(options, rest, profile=True)
             hidden = (profile.hidden_supremum(null, factor) for factor in hiding)
             best = max([best, *filter(None, hidden)], key=lambda found: found.value)
-        return searched(self._result(self._family(options, best.point, rest).tests(best.point), options), best)
+        return searched(
+            self._result(self._family(options, best.point, rest).tests(best.point), options), best
+        )
 
     def _direct(self, restrictions: Restrictions, options: Options) -> ExactTestResult:
         pencils, chosen = self._pencils(restrictions, options), self._chosen(options)
@@ -210,7 +255,9 @@ class TwoSidedProcedures(Procedures):
         values = restrictions.values * pencils[0].value
         statistics = np.array([regression.statistic(weights, values) for regression in chosen])
         df_resid = np.array([regression.df_resid for regression in chosen])
-        return self._result(FTests(statistics, np.full_like(df_resid, len(values)), df_resid), options)
+        return self._result(
+            FTests(statistics, np.full_like(df_resid, len(values)), df_resid), options
+        )
 
     def coefficient_set(
         self, target: Restrictions, alpha: float, options: Options, gaps: bool
@@ -230,4 +277,6 @@ class TwoSidedProcedures(Procedures):
         elif not search.touches(hiding, alpha):
             band = joint.value_band(alpha, grows=self._dynamic or bool(target.ar.any()))
             pieces = search.union(band, alpha, gaps=gaps)
-        return ConfidenceSet(tuple(pieces), alpha, "conservative", f"projected {name}", details={"searched": True})
+        return ConfidenceSet(
+            tuple(pieces), alpha, "conservative", f"projected {name}", details={"searched": True}
+        )

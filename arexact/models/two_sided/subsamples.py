@@ -38,7 +38,9 @@ def two_sided_weights(points: ARPoints, dynamic: bool) -> tuple[Array, Array]:
     """``beta`` and ``a`` at each point."""
     c = points.polynomials
     scaled = c / (c * c).sum(axis=1, keepdims=True)
-    beta = np.column_stack([-(scaled[:, :-gap] * c[:, gap:]).sum(axis=1) for gap in range(1, c.shape[1])])
+    beta = np.column_stack(
+        [-(scaled[:, :-gap] * c[:, gap:]).sum(axis=1) for gap in range(1, c.shape[1])]
+    )
     return beta, scaled if dynamic else np.column_stack([np.ones(len(c)), -beta])
 
 
@@ -81,5 +83,15 @@ def coordinates(equation: Equation, dynamic: bool) -> Coordinates:
         rank = steady.shape[1] + moving.shape[1] + lags
         df_resid = len(rows) - rank
         variance = upper[-1, -1] ** 2 / df_resid
-        parts.append((placed[:, -1], placed[:, :-1].T, placed_terms, rank, steady.shape[1], variance, df_resid))
+        parts.append(
+            (
+                placed[:, -1],
+                placed[:, :-1].T,
+                placed_terms,
+                rank,
+                steady.shape[1],
+                variance,
+                df_resid,
+            )
+        )
     return Coordinates(*(np.array(part) for part in zip(*parts)))

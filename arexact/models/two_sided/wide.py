@@ -29,7 +29,9 @@ class WideRegression:
         terms = regressor_terms(equation.exog, rows, equation.lags, dynamic)
         regressors = np.hstack(list(terms))
         self.rows, self.response = rows, equation.endog[rows]
-        self.columns = np.column_stack([regressors, *symmetric_sums(equation.endog, rows, equation.lags)])
+        self.columns = np.column_stack(
+            [regressors, *symmetric_sums(equation.endog, rows, equation.lags)]
+        )
         self.kept: list[int] = []
         for column in range(regressors.shape[1]):
             if not dependent_columns(regressors[:, [*self.kept, column]]):
@@ -93,7 +95,9 @@ class OneLagTTests(TestFamily):
     too (section 5.3), all joined by Bonferroni.
     """
 
-    def __init__(self, regressions: list[WideRegression], dynamic: bool, intersection: bool) -> None:
+    def __init__(
+        self, regressions: list[WideRegression], dynamic: bool, intersection: bool
+    ) -> None:
         self.regressions = regressions
         unit = np.eye(regressions[0].columns.shape[1])
         width = len(unit) // 2
@@ -113,7 +117,9 @@ class OneLagTTests(TestFamily):
             for column, (regression, pencil) in enumerate(pairs):
                 x = value / (1 + value**2) if pencil.in_beta else value
                 weights = (pencil.base + x * pencil.step)[None]
-                statistics[row, column] = regression.statistic(weights, np.array([x * pencil.value]))
+                statistics[row, column] = regression.statistic(
+                    weights, np.array([x * pencil.value])
+                )
         df_resid = np.array([regression.df_resid for regression, _ in pairs])
         return FTests(statistics, np.ones_like(df_resid), df_resid)
 
@@ -125,11 +131,15 @@ class OneLagTTests(TestFamily):
         for regression in self.regressions:
             for pencil in self.pencils:
                 own = regression.accepted(pencil, alpha * self.share)
-                pieces = line.intersect(pieces, coefficients_with_beta(own) if pencil.in_beta else own)
+                pieces = line.intersect(
+                    pieces, coefficients_with_beta(own) if pencil.in_beta else own
+                )
         return pieces
 
 
-def direct_pencils(regressions: list[WideRegression], weights: Array, lags: int, dynamic: bool) -> list[Pencil]:
+def direct_pencils(
+    regressions: list[WideRegression], weights: Array, lags: int, dynamic: bool
+) -> list[Pencil]:
     """Section 5.1: restrictions on ``b`` as restrictions on the wide regression.
 
     In the dynamic form the last lead has the coefficient ``-b * beta_p``. With AR errors the

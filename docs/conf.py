@@ -1,0 +1,20 @@
+"""Sphinx settings."""
+
+import arexact
+
+project = "arexact"
+author = "the arexact developers"
+project_copyright = "2026, the arexact developers"
+release = arexact.__version__
+
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc", "myst_nb"]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "jupyter_execute"]
+html_theme = "furo"
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+nb_execution_mode = "force"
+nb_execution_raise_on_error = True
+nb_execution_timeout = 600

@@ -156,7 +156,7 @@ def region(
         title += ": empty"
     ax.plot(*estimate, "+", color="black", markersize=9, label="estimate")
     ax.set(xlabel=_text(labels[0]), ylabel=_text(labels[1]), title=title)
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="small", loc="upper left")
     return figure
 
 

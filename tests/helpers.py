@@ -50,6 +50,19 @@ def example(size=60, seed=0, ar=0.6):
     return pd.DataFrame({"y": y, "x": x}, pd.period_range("1990Q1", periods=size, freq="Q"))
 
 
+def with_series(model, y):
+    """The model for another series on the same regressors, without checking the input again."""
+    twin, old = object.__new__(type(model)), model._equation
+    vars(twin).update(
+        vars(model), _equation=type(old)(y, old.exog, old.lags, model.roots, old.design)
+    )
+    return twin
+
+
+def noise(size):
+    return np.random.default_rng(99).normal(size=size)
+
+
 def quick_pvalue(model, restrictions, side=0, seed=0, draws=19, **options):
     """What ``fit().exact_test`` gives, without the time that estimation takes."""
     layout = model._layout

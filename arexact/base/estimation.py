@@ -58,8 +58,10 @@ class Equation:
 class ErrorsEquation(Equation):
     """``y = X b + u``, where ``u`` is autoregressive."""
 
-    def __init__(self, endog: Array, exog: Array, lags: int, roots: str) -> None:
-        super().__init__(endog, exog, lags, roots, Design(exog))
+    def __init__(
+        self, endog: Array, exog: Array, lags: int, roots: str, design: Design | None = None
+    ) -> None:
+        super().__init__(endog, exog, lags, roots, design or Design(exog))
         self.stationary = roots == "stationary"
         self.regression = FilteredRegression(endog, self.design, lags, stationary=self.stationary)
 
@@ -157,8 +159,10 @@ class ErrorsEquation(Equation):
 class DynamicEquation(Equation):
     """``y`` on its own lags and ``X``. The design covers only the rows with an equation."""
 
-    def __init__(self, endog: Array, exog: Array, lags: int, roots: str) -> None:
-        super().__init__(endog, exog, lags, roots, Design(exog[lags:]))
+    def __init__(
+        self, endog: Array, exog: Array, lags: int, roots: str, design: Design | None = None
+    ) -> None:
+        super().__init__(endog, exog, lags, roots, design or Design(exog[lags:]))
         self.lagged = lag_stack(endog, lags).T
         self.nobs = len(self.lagged)
         self._explained = self.design.basis.T @ self.lagged

@@ -71,6 +71,13 @@ class Procedures:
         """The name and the guarantee of the two-sided test of a whole AR vector."""
         raise NotImplementedError
 
+    def simulation_details(self, share: float = 1.0) -> dict[str, Any]:
+        """The details of a test whose simulated step has this share of alpha."""
+        details: dict[str, Any] = {"seed": self.seed, "draws": self.draw_count}
+        if not montecarlo.rejections(0.05 * share, self.draw_count):
+            details["notes"] = (f"{self.draw_count} draws are too few to reject at 5%.",)
+        return details
+
     def saved(self) -> dict[str, Any]:
         """Plain values from which a loaded result gets the same draws."""
         return {"first_draws": self._first_draws()}
@@ -208,7 +215,7 @@ class Procedures:
         if steps.search.family.rough:
             self.check_draws(steps.levels(alpha)[0])
         pieces = steps.conservative_set(contrast, alpha, together=together, gaps=gaps)
-        name = f"t intervals, joined over the {self.describe(self.first_step(options))[0]}"
+        name = "t intervals, joined over the AR set"
         details = {"searched": True, "split": steps.split}
         return ConfidenceSet(tuple(pieces), alpha, "conservative", name, details=details)
 

@@ -187,7 +187,10 @@ class ReportingResults(InferenceResults):
         layout = self._layout
         sets = dict(zip(layout.names, (found for found, _ in rows)))
         ar_set = sets[layout.ar_names[0]]
-        notes = [f"AR coefficients: {ar_set.method}. Standard errors are asymptotic."]
+        others = dict.fromkeys(sets[name].method for name in layout.regressor_names)
+        notes = [f"AR coefficients: {ar_set.method}."]
+        notes[0] += f" Others: {'; '.join(others)}." if others else ""
+        notes[0] += " Standard errors are asymptotic."
         if any(found.details.get("searched") for found in sets.values()):
             notes[0] += " Projections and their p-values rest on a numerical search."
         if not testable:
@@ -195,7 +198,8 @@ class ReportingResults(InferenceResults):
         if empty := [name for name, found in sets.items() if found.is_empty]:
             notes.append(
                 f"The set is empty for {', '.join(empty)}: the data reject the model at every "
-                "value. It may need more lags, other regressors or wider roots=."
+                "value, which is all that small p-values then show. It may need more lags, other "
+                f"regressors{'' if layout.roots == 'any' else ' or wider roots='}."
             )
         unbounded = [name for name, found in sets.items() if not found.is_bounded]
         if unbounded and not ar_set.is_bounded:

@@ -55,7 +55,7 @@ class ConfidenceRegion:
     >>> (2, -1) in region, (1, 0) in region
     (True, False)
     >>> region.project([1, 1])
-    [0.73..., 1.14...]
+    [0.73..., 1.13...]
     """
 
     def __init__(

@@ -5,7 +5,16 @@ from arexact import ARErrorsRegression, RestrictedAR
 from arexact.base.procedures import Options
 from arexact.kernel.montecarlo import Draws, rank_pvalue
 from arexact.kernel.reml_many import stationary_series
-from tests.helpers import SAMPLES, assert_inverts, assert_size, example, log_series, stationary
+from tests.helpers import (
+    SAMPLES,
+    assert_inverts,
+    assert_size,
+    example,
+    log_series,
+    noise,
+    stationary,
+    with_series,
+)
 
 
 def test_the_interval_inverts_its_test_and_is_shorter_than_projection():
@@ -46,8 +55,9 @@ def test_the_critical_value_matches_plain_refits():
 @pytest.mark.parametrize("rho", [0.6, 1.0])
 def test_the_statistic_has_its_simulated_law_under_huge_coefficients(rho):
     rng, pvalues = np.random.default_rng(2), []
+    template = ARErrorsRegression(noise(20), trend="ct")
     for seed in range(SAMPLES):
-        model = ARErrorsRegression(1e6 + 1e3 * np.arange(20) + stationary(rho, 20, rng), trend="ct")
+        model = with_series(template, 1e6 + 1e3 * np.arange(20) + stationary(rho, 20, rng))
         test = model._procedures(seed, 19)._calibrated(
             model._layout.parse("trend"), Options("calibrated")
         )

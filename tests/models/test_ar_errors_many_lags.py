@@ -16,8 +16,10 @@ from tests.helpers import (
     autoregression,
     example,
     log_series,
+    noise,
     quick_pvalue,
     stationary,
+    with_series,
 )
 
 
@@ -124,7 +126,7 @@ def test_coverage_under_hostile_nuisance_values(roots, ar):
         rng.normal(size=25),
         ", ".join(f"ar.L{lag + 1} = {value}" for lag, value in enumerate(ar)),
     )
-    pvalues = []
+    template, pvalues = ARErrorsRegression(noise(25), x, lags=lags, trend="ct", roots=roots), []
     for _ in range(SAMPLES):
         far = autoregression(ar, rng.normal(size=25 - lags), 1e3 * rng.normal(size=lags))
         y = (
@@ -133,7 +135,7 @@ def test_coverage_under_hostile_nuisance_values(roots, ar):
             + 1e4 * x
             + (stationary(ar, 25, rng) if roots == "stationary" else far)
         )
-        model = ARErrorsRegression(y, x, lags=lags, trend="ct", roots=roots)
+        model = with_series(template, y)
         # Projected sets hold the truth whenever these two tests accept it.
         pvalues.append([quick_pvalue(model, ar), quick_pvalue(model, f"{null}, x1 = 1e4")])
     assert_size(pvalues, exact=False)

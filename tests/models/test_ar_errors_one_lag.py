@@ -15,9 +15,11 @@ from tests.helpers import (
     autoregression,
     example,
     log_series,
+    noise,
     quick_pvalue,
     shared,
     stationary,
+    with_series,
 )
 
 DATA = example(30)
@@ -133,11 +135,11 @@ def test_sargan_bhargava_is_the_durbin_watson_of_the_levels():
 )
 def test_size_under_hostile_nuisance_values(roots, rho, method, side):
     rng, exog = np.random.default_rng(11), X[:20]
-    pvalues = []
+    template, pvalues = ARErrorsRegression(noise(20), exog, roots=roots), []
     for _ in range(SAMPLES):
         far = autoregression(rho, rng.normal(size=19), [1e3 * rng.standard_cauchy()])
         errors = stationary(rho, 20, rng) if roots == "stationary" else far
-        model = ARErrorsRegression(exog @ [1e6, -1e3, 1e4] + errors, exog, roots=roots)
+        model = with_series(template, exog @ [1e6, -1e3, 1e4] + errors)
         pvalues.append(quick_pvalue(model, rho, side, method=method))
     assert_size(pvalues) if method == "poi" and not side else assert_uniform(pvalues)
 
@@ -242,8 +244,9 @@ def test_seasonal_contrasts_stay_bounded_at_a_unit_root():
 
 def test_size_of_the_joint_test_on_which_projection_rests():
     rng, exog = np.random.default_rng(5), X[:20]
+    template = ARErrorsRegression(noise(20), exog)
     models = (
-        ARErrorsRegression(exog @ [1e6, 3, 1e4] + stationary(0.95, 20, rng), exog)
+        with_series(template, exog @ [1e6, 3, 1e4] + stationary(0.95, 20, rng))
         for _ in range(SAMPLES)
     )
     assert_size([quick_pvalue(model, "ar.L1 = 0.95, x1 = 3") for model in models])

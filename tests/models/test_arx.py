@@ -20,8 +20,10 @@ from tests.helpers import (
     autoregression,
     example,
     log_series,
+    noise,
     quick_pvalue,
     stationary,
+    with_series,
 )
 
 DATA = example(40)
@@ -177,10 +179,11 @@ def skewed(rng, shape):
 def test_size_under_hostile_nuisance_values(ar, errors, side):
     rng, lags = np.random.default_rng(9), len(ar)
     x, pvalues = rng.normal(size=25), []
-    draws = ARXExact(Y, errors=errors)._procedures(0, 1).draws.sampler(rng, (SAMPLES, 25 - lags))
+    template = ARXExact(noise(25), x, lags=lags, errors=errors)
+    draws = template._procedures(0, 1).draws.sampler(rng, (SAMPLES, 25 - lags))
     for seed, shocks in enumerate(draws):
         y = autoregression(ar, 100 + 100 * x[lags:] + shocks, 1e3 * rng.normal(size=lags))
-        pvalues.append(quick_pvalue(ARXExact(y, x, lags=lags, errors=errors), ar, side, seed + 1))
+        pvalues.append(quick_pvalue(with_series(template, y), ar, side, seed + 1))
     assert_size(pvalues)
 
 
@@ -198,8 +201,11 @@ def test_size_when_the_series_outgrows_floating_point():
 def test_size_of_the_break_test(rho):
     rng, pvalues = np.random.default_rng(12), []
     x = rng.normal(size=25)
+    template = ARXExact(noise(25), x)
     for seed in range(SAMPLES):
-        model = ARXExact(autoregression(rho, 100 + 100 * x[1:] + rng.normal(size=24), [1e3]), x)
+        model = with_series(
+            template, autoregression(rho, 100 + 100 * x[1:] + rng.normal(size=24), [1e3])
+        )
         pvalues.append(
             model._procedures(seed, 19).test_break([12], np.array([rho]), False, Options()).pvalue
         )
@@ -338,6 +344,7 @@ def test_too_few_draws_are_pointed_out():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         ARXExact(Y).fit(draws=19).conf_set("y.L1")
+    assert "too few to reject" in str(ARXExact(Y).fit(draws=19).exact_test("const"))
 
 
 @pytest.mark.parametrize(

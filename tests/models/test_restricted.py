@@ -14,7 +14,9 @@ from tests.helpers import (
     assert_size,
     example,
     log_series,
+    noise,
     stationary,
+    with_series,
 )
 
 
@@ -143,8 +145,9 @@ def test_monte_carlo_size_under_huge_coefficients(rho, alternative):
     from arexact.kernel.lagpoly import ARPoints
 
     rng, pvalues = np.random.default_rng(8), []
+    template = RestrictedAR(noise(20), trend="ct")
     for seed in range(SAMPLES):
-        model = RestrictedAR(1e6 + 1e3 * np.arange(20) + stationary(rho, 20, rng), trend="ct")
+        model = with_series(template, 1e6 + 1e3 * np.arange(20) + stationary(rho, 20, rng))
         test = model._procedures(seed, 19).test_point(
             ARPoints.single(rho), side_of(alternative), Options("montecarlo")
         )

@@ -17,8 +17,10 @@ from tests.helpers import (
     assert_uniform,
     autoregression,
     example,
+    noise,
     shared,
     stationary,
+    with_series,
 )
 
 FORMS = ["dynamic", "errors"]
@@ -134,12 +136,11 @@ def test_each_subsamples_pvalue_is_uniform(form, ar):
     rng, lags, rows = np.random.default_rng(13), len(ar), np.arange(64)
     x = rng.normal(size=64)
     mean, options, pvalues = 1e4 + 50 * rows + 300 * (rows % 4 == 1) + 1e3 * x, Options("joint"), []
+    keywords = {"trend": "ct", "seasonal": True, "period": 4, "form": form, "roots": "any"}
+    template = TwoSidedAR(noise(64), x, lags=lags, **keywords)
     for _ in range(SAMPLES):
         y = simulate(form, ar, mean, rng, 1e3 * rng.normal(size=lags))
-        model = TwoSidedAR(
-            y, x, lags=lags, trend="ct", seasonal=True, period=4, form=form, roots="any"
-        )
-        procedures = model._procedures(0, 1)
+        procedures = with_series(template, y)._procedures(0, 1)
         tests = [procedures.test_point(ARPoints.single(np.array(ar)), 0, options)]
         if np.isclose(sum(ar), 1):
             tests.append(procedures._unit_root(options))
@@ -151,9 +152,10 @@ def test_each_subsamples_pvalue_is_uniform(form, ar):
 def test_order_direct_and_intersection_pvalues_are_uniform(form):
     rng, pvalues = np.random.default_rng(14), []
     x = rng.normal(size=40)
+    templates = [TwoSidedAR(noise(40), x, lags=lags, form=form) for lags in (1, 2)]
     for _ in range(SAMPLES):
         y = simulate(form, (0.9,), 1e4 + 1e3 * x, rng, [1e3])
-        one, two = (TwoSidedAR(y, x, lags=lags, form=form) for lags in (1, 2))
+        one, two = (with_series(template, y) for template in templates)
         procedures = one._procedures(0, 1)
         tests = [
             procedures.test(one._layout.parse("x1 = 1000"), 0, Options("direct", subsample=0)),

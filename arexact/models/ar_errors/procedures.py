@@ -173,7 +173,7 @@ class ARErrorsProcedures(Procedures):
             restrictions.values[0], side, split
         )
         details = {"split": split, "best_point": tuple(best.point.ar[0].tolist())}
-        details |= {"seed": self.seed, "draws": self.draw_count}
+        details |= self.simulation_details(1 - split)
         return ExactTestResult(
             statistic, best.value, "calibrated t test", "conservative", details=details
         )

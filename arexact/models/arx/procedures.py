@@ -107,20 +107,13 @@ class ARXProcedures(Procedures):
         widened = family.widened
         df = widened.df_tested(family.method), widened.df_resid
         statistic = float(np.expm1(abs(observed)) * df[1] / df[0])
-        details: dict[str, Any] = {
-            "rank": widened.rank,
-            "df": df,
-            "seed": self.seed,
-            "draws": self.draw_count,
-        }
+        details = {"rank": widened.rank, "df": df} | self.simulation_details()
         details["asymptotic_pvalue"] = float(special.fdtrc(*df, statistic))
         name, guarantee = self.describe(options)
         if family.direction is not None:
             half = details["asymptotic_pvalue"] / 2
             details["asymptotic_pvalue"] = half if observed > 0 else 1 - half
             details["towards_alternative"], name = bool(observed > 0), f"one-sided {name}"
-        if self.draw_count < 19:
-            details["notes"] = (f"With {self.draw_count} draws no p-value can reach 0.05.",)
         return ExactTestResult(
             statistic, float(rank_pvalue(observed, simulated)), name, guarantee, details=details
         )
@@ -144,9 +137,8 @@ class ARXProcedures(Procedures):
         self, restrictions: Restrictions, side: int, options: Options
     ) -> ExactTestResult:
         result = super().test_coefficients(restrictions, side, options)
-        return replace(
-            result, details=result.details | {"seed": self.seed, "draws": self.draw_count}
-        )
+        simulation = self.simulation_details(result.details["split"])
+        return replace(result, details=result.details | simulation)
 
     def contrast(self, restrictions: Restrictions) -> Contrast:
         contrast, design = super().contrast(restrictions), self.equation.design

@@ -109,9 +109,11 @@ class RestrictedProcedures(Procedures):
         return make_search(family, self.space, geometry, (), likelihood_effort(regression))
 
     def test_point(self, point: ARPoints, side: int, options: Options) -> ExactTestResult:
+        ratio = None
         if options == _MONTE_CARLO:
             self._require_one_lag()
-        ratio = 2 * (self._peak - float(self.equation.regression.restricted_loglike(point)[0]))
+        else:
+            ratio = 2 * (self._peak - float(self.equation.regression.restricted_loglike(point)[0]))
         whole = Restrictions.on_ar(np.eye(self.space.lags), point.ar[0], 0)
         return self._result(ratio, whole, side, options)
 
@@ -123,9 +125,10 @@ class RestrictedProcedures(Procedures):
         return searched(result, Best(result.pvalue, best.point))
 
     def _result(
-        self, ratio: float, restrictions: Restrictions, side: int, options: Options
+        self, ratio: float | None, restrictions: Restrictions, side: int, options: Options
     ) -> ExactTestResult:
-        ratio, count = max(ratio, 0.0), len(restrictions)
+        """With one lag, the Monte Carlo test computes the ratio just as it does the draws'."""
+        count = len(restrictions)
         if side and restrictions.is_unit_root:
             if side * restrictions.values[0] > 0:
                 raise ValueError("RestrictedAR allows no persistence larger than 1.")
@@ -134,18 +137,20 @@ class RestrictedProcedures(Procedures):
         if options == _MONTE_CARLO:
             rho = restrictions.values[0] / restrictions.ar[0, 0]
             observed, simulated = self._simulated.signed(on_line(rho))
-            observed = observed if self.space.lags == 1 else ratio * (ratio > 1e-8)
+            observed = observed if ratio is None else ratio * (ratio > 1e-8)
+            statistic = abs(observed)
             oriented = (
                 (side * observed, side * simulated) if side else (abs(observed), abs(simulated))
             )
             pvalue = float(rank_pvalue(oriented[0], np.sort(oriented[1])))
-            details = {"seed": self.seed, "draws": self.draw_count}
+            details = self.simulation_details()
         else:
             difference = restrictions.ar[0] @ self.equation.estimate.ar - restrictions.values[0]
-            root = np.copysign(np.sqrt(ratio), difference)
-            pvalue = float(special.ndtr(-side * root) if side else special.chdtrc(count, ratio))
+            statistic = max(ratio or 0.0, 0.0)
+            root = np.copysign(np.sqrt(statistic), difference)
+            pvalue = float(special.ndtr(-side * root) if side else special.chdtrc(count, statistic))
             details = {"df": count}
-        return ExactTestResult(ratio, pvalue, *self.describe(options), details=details)
+        return ExactTestResult(statistic, pvalue, *self.describe(options), details=details)
 
     def _check_gls(self, options: Options) -> int:
         choice(

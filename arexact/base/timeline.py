@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,9 +85,9 @@ class Timeline:
             steps = np.diff(index.asi8)
             if (steps == steps[0]).all() and (steps[0] == index.freq.n or steps[0] > 1):
                 return cls(index, index[1] - index[0])
-            calendar = index.freq.name[0] in "YAQM"
+            calendar = index.freq.rule_code[0] in "YAQM"
         else:
-            if frequency := index.freq or index.inferred_freq:
+            if frequency := index.freq or _inferred_frequency(index):
                 index = pd.DatetimeIndex(index, freq=frequency)
                 return cls(index, index.freq)
             steps = np.diff(np.asarray(12 * index.year + index.month))
@@ -185,6 +186,13 @@ class Timeline:
             return self.index.to_timestamp().to_numpy()
         plottable = isinstance(self.index, pd.DatetimeIndex) or self.step is not None
         return self.index.to_numpy() if plottable else np.arange(len(self))
+
+
+def _inferred_frequency(index: pd.DatetimeIndex) -> Any:
+    with warnings.catch_warnings():
+        # pandas warns that this will become an offset instead of text. Either will do.
+        warnings.simplefilter("ignore")
+        return index.inferred_freq
 
 
 def _first_missing(index: Any, row: int, step: int) -> str:

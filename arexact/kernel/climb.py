@@ -5,6 +5,7 @@ quadratic programming moves all its starts in step, which SciPy's optimisers can
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -18,6 +19,17 @@ Problem = Callable[[Array, Array], tuple[Array, Array]]
 FEASIBLE = 1e-6
 # The price of a unit of missed margin in a step, and the curvature given to the gain.
 _PENALTY, _DAMPING = 50.0, 0.05
+
+
+class _Steps(NamedTuple):
+    """Proposed steps. ``price`` is what a unit of miss costs, and ``left`` the miss after them."""
+
+    step: Array
+    length: Array
+    weights: Array  # the Lagrange multipliers
+    price: Array
+    promised: Array
+    left: Array
 
 
 class Climbers:
@@ -64,106 +76,87 @@ class Climbers:
     def run(
         self, rows: Array, tolerance: float, ceiling: float = np.inf, slack: float | None = 0.0
     ) -> None:
-        """Climb from the given starts.
+        """Climb from the given starts, until a step promises less than ``tolerance``.
 
         A start is given up when it joins a better one, or when it is levelling off more than
         ``slack`` units below the best; with ``slack=None`` every hill is climbed.
         """
-        x, everyone = self.x[rows], rows
-        levels, slopes = self._evaluate(x, rows)
-        radius = np.full(len(rows), 1.5)
-        given_up = np.zeros(len(self.x), dtype=bool)
-        safe, safe_value = self.x.copy(), np.full(len(self.x), -np.inf)
-        for number in range(60 + 5 * x.shape[1]):
-            value, miss = self._merit(levels)
-            self.x[rows], self.value[rows], self.miss[rows] = x, value, miss
-            better = (miss <= FEASIBLE) & (value > safe_value[rows])
-            safe[rows[better]], safe_value[rows[better]] = x[better], value[better]
-            if safe_value.max() >= ceiling:
+        everyone, given_up = rows, np.zeros(len(self.x), dtype=bool)
+        levels, slopes = self._evaluate(self.x[rows], rows)
+        self._levels = np.zeros((len(self.x), *levels.shape[1:]))
+        self._slopes = np.zeros((len(self.x), *slopes.shape[1:]))
+        self._radius = np.full(len(self.x), 1.5)
+        self._safe, self._safe_value = self.x.copy(), np.full(len(self.x), -np.inf)
+        self._move(rows, self.x[rows], levels, slopes)
+        for number in range(60 + 5 * self.x.shape[1]):
+            if self._safe_value.max() >= ceiling:
                 break
-            if self.rescale:
-                steepest = norms(
-                    slopes[np.arange(len(rows)), levels[:, : self._values].argmin(axis=1)]
-                )
-                self.unit[rows] = np.maximum(
-                    self.unit[rows], np.maximum(steepest, 1e-10 * np.abs(value))
-                )
-            unit = self.unit[rows]
-            step, gain, left, weights = self._steps(rows, x, levels, slopes, radius)
-            price = np.maximum(1.5 * weights[:, self._values :].sum(axis=1), 1.0)
-            promised, length = gain + price * (miss - left), np.abs(step).max(axis=1)
-            going = (promised > tolerance) | ((miss > FEASIBLE / 10) & (left < miss / 2))
-            going &= length > 1e-10
+            steps, miss = self._propose(rows), self.miss[rows]
+            going = (steps.promised > tolerance) | (
+                (miss > FEASIBLE / 10) & (steps.left < miss / 2)
+            )
             if number and len(everyone) > 1:
-                rivals = self.groups[rows, None] == self.groups[everyone]
-                merit = self.value - 3 * self.unit * self.miss
-                close = norms(x[:, None] - self.x[everyone]) < 0.3
-                ahead = ~given_up[everyone] & (merit[everyone] > merit[rows, None])
-                given_up[rows] = (rivals & close & ahead).any(axis=1)
-                if slack is not None and number > 2:
-                    reached = rivals & (self.miss[everyone] < 1e-3)
-                    best = np.where(reached, self.value[everyone], -np.inf).max(axis=1)
-                    given_up[rows] |= (length < 0.99 * radius) & (
-                        value + (slack + 20 * promised) * unit < best
-                    )
-                going &= ~given_up[rows]
+                rivals = everyone[~given_up[everyone]]
+                given_up[rows] = self._beaten(rows, rivals, steps, slack if number > 2 else None)
+            going &= (steps.length > 1e-10) & ~given_up[rows]
             if not going.any():
                 break
-            if not going.all():
-                state = (
-                    rows,
-                    x,
-                    levels,
-                    slopes,
-                    radius,
-                    step,
-                    weights,
-                    value,
-                    miss,
-                    unit,
-                    price,
-                    promised,
-                    length,
-                )
-                (
-                    rows,
-                    x,
-                    levels,
-                    slopes,
-                    radius,
-                    step,
-                    weights,
-                    value,
-                    miss,
-                    unit,
-                    price,
-                    promised,
-                    length,
-                ) = (part[going] for part in state)
-            trial = self.settle(x + step)
-            new_levels, new_slopes = self._evaluate(trial, rows)
-            self._learn(rows, step, (weights[:, None] @ (slopes - new_slopes))[:, 0])
-            new_value, new_miss = self._merit(new_levels)
-            achieved = (new_value - value) / unit + price * (miss - new_miss)
-            radius = np.where(
-                achieved > 0.1 * promised,
-                np.where(
-                    achieved > 0.5 * promised,
-                    np.minimum(np.maximum(radius, 2 * length), 8.0),
-                    radius,
-                ),
-                0.4 * length,
-            )
-            moved = achieved > 0
-            x[moved], levels[moved], slopes[moved] = (
-                trial[moved],
-                new_levels[moved],
-                new_slopes[moved],
-            )
-        lost = everyone[(self.miss[everyone] > FEASIBLE) & np.isfinite(safe_value[everyone])]
-        lost = lost[(self.miss[lost] > 1e-3) | (not self.rescale)]
-        self.x[lost], self.value[lost], self.miss[lost] = safe[lost], safe_value[lost], 0.0
+            rows = rows[going]
+            self._try(rows, _Steps(*(part[going] for part in steps)))
+        # A start that ended outside goes back to its best feasible place. Just outside a set
+        # is good enough for the end of a projection.
+        lost = self.miss[everyone] > (1e-3 if self.rescale else FEASIBLE)
+        lost = everyone[lost & np.isfinite(self._safe_value[everyone])]
+        self.x[lost], self.value[lost], self.miss[lost] = (
+            self._safe[lost],
+            self._safe_value[lost],
+            0,
+        )
         tick()
+
+    def _move(self, rows: Array, x: Array, levels: Array, slopes: Array) -> None:
+        value, miss = self._merit(levels)
+        self.x[rows], self._levels[rows], self._slopes[rows] = x, levels, slopes
+        self.value[rows], self.miss[rows] = value, miss
+        better = (miss <= FEASIBLE) & (value > self._safe_value[rows])
+        self._safe[rows[better]], self._safe_value[rows[better]] = x[better], value[better]
+        if self.rescale:
+            lowest = levels[:, : self._values].argmin(axis=1)
+            steepness = np.maximum(
+                norms(slopes[np.arange(len(rows)), lowest]), 1e-10 * np.abs(value)
+            )
+            self.unit[rows] = np.maximum(self.unit[rows], steepness)
+
+    def _beaten(self, rows: Array, rivals: Array, steps: _Steps, slack: float | None) -> Array:
+        same_goal = self.groups[rows, None] == self.groups[rivals]
+        merit = self.value - 3 * self.unit * self.miss
+        close = norms(self.x[rows, None] - self.x[rivals]) < 0.3
+        beaten = (same_goal & close & (merit[rivals] > merit[rows, None])).any(axis=1)
+        if slack is not None:
+            reached = same_goal & (self.miss[rivals] < 1e-3)
+            best = np.where(reached, self.value[rivals], -np.inf).max(axis=1)
+            hope = self.value[rows] + (slack + 20 * steps.promised) * self.unit[rows]
+            beaten |= (steps.length < 0.99 * self._radius[rows]) & (hope < best)
+        return np.asarray(beaten)
+
+    def _try(self, rows: Array, steps: _Steps) -> None:
+        """Take the steps that help, and adjust each trust radius to how well its promise held."""
+        x = self.settle(self.x[rows] + steps.step)
+        levels, slopes = self._evaluate(x, rows)
+        self._learn(
+            rows, steps.step, (steps.weights[:, None] @ (self._slopes[rows] - slopes))[:, 0]
+        )
+        value, miss = self._merit(levels)
+        achieved = (value - self.value[rows]) / self.unit[rows] + steps.price * (
+            self.miss[rows] - miss
+        )
+        wider = np.minimum(2 * steps.length * (achieved > 0.5 * steps.promised), 8.0)
+        kept = achieved > 0.1 * steps.promised
+        self._radius[rows] = np.where(
+            kept, np.maximum(self._radius[rows], wider), 0.4 * steps.length
+        )
+        helped = achieved > 0
+        self._move(rows[helped], x[helped], levels[helped], slopes[helped])
 
     def _learn(self, rows: Array, step: Array, change: Array) -> None:
         """Powell's damped BFGS update."""
@@ -177,14 +170,18 @@ class Climbers:
         hessian += gained[:, :, None] * gained[:, None] - lost[:, :, None] * lost[:, None]
         self._hessian[rows] = hessian
 
-    def _steps(
-        self, rows: Array, x: Array, levels: Array, slopes: Array, radius: Array
-    ) -> tuple[Array, Array, Array, Array]:
-        """Each start's step, its gain, the miss that it leaves, and the Lagrange multipliers.
+    def _propose(self, rows: Array) -> _Steps:
+        """Solve each start's quadratic model.
 
         The unknowns are the step, the gain and the miss. The quadratic programme is turned into
         one of least distance, which non-negative least squares solves (Lawson and Hanson).
         """
+        x, levels, slopes, radius = (
+            self.x[rows],
+            self._levels[rows],
+            self._slopes[rows],
+            self._radius[rows],
+        )
         (count, columns, size), values = slopes.shape, self._values
         unit = self.unit[rows, None]
         curvatures, axes = np.linalg.eigh(self._hessian[rows])
@@ -206,7 +203,7 @@ class Climbers:
         system /= lengths[:, :, None]
         target = np.zeros(size + 3)
         target[-1] = 1
-        duals = np.array([_nonnegative_fit(rows.T, target) for rows in system])
+        duals = np.array([_nonnegative_fit(own.T, target) for own in system])
         fitted = (duals[:, None] @ system)[:, 0]
         spare = np.maximum(1 - fitted[:, -1:], 1e-300)
         step = (whitening @ (fitted[:, :size] / spare)[:, :, None])[:, :, 0]
@@ -214,7 +211,9 @@ class Climbers:
         value, miss = self._merit(levels + (slopes @ step[:, :, None])[:, :, 0])
         weights = (duals / (lengths * spare))[:, :columns]
         weights[:, :values] /= unit
-        return step, (value - self._merit(levels)[0]) / unit[:, 0], miss, weights
+        price = np.maximum(1.5 * weights[:, values:].sum(axis=1), 1.0)
+        promised = (value - self.value[rows]) / unit[:, 0] + price * (self.miss[rows] - miss)
+        return _Steps(step, np.abs(step).max(axis=1), weights, price, promised, miss)
 
 
 def _nonnegative_fit(matrix: Array, target: Array) -> Array:

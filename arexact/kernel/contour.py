@@ -117,20 +117,35 @@ def contour_integral(
     raise IntegrationError("The integral did not settle.")
 
 
-def tails_from_mgf(log_mgf: LogMgf, spread: Array, accuracy: Accuracy = REPORTED) -> Tails:
-    """Both tails at zero of quadratic forms known through ``log M`` alone.
-
-    ``spread`` is each form's standard deviation, to within a factor of a hundred or so.
-    """
-    forms = np.arange(len(spread))
+def moments_from_mgf(log_mgf: LogMgf, spread: Array) -> tuple[Array, Array]:
+    """Each form's mean and variance, given its standard deviation to a factor of 100 or so."""
     height = 0.01 / spread
-    near_zero = log_mgf(forms, 1j * height[:, None])[:, 0]
-    mean = near_zero.imag / height
-    variance = np.maximum(-2 * near_zero.real / height**2, 1e-6 * spread**2)
+    near_zero = log_mgf(np.arange(len(spread)), 1j * height[:, None])[:, 0]
+    return near_zero.imag / height, np.maximum(-2 * near_zero.real / height**2, 1e-6 * spread**2)
+
+
+def tails_from_mgf(
+    log_mgf: LogMgf,
+    mean: Array,
+    variance: Array,
+    accuracy: Accuracy = REPORTED,
+    largest: Array | None = None,
+) -> Tails:
+    """Both tails at zero of quadratic forms known through ``log M``.
+
+    The variance need only be rough. ``largest`` bounds the size of the weights; where that shows
+    a form to be close to normal, the normal's saddlepoint is near enough.
+    """
     side = np.where(mean > 0, -1.0, 1.0)
-    normal_saddle = (np.abs(mean) + np.sqrt(mean**2 + 4 * variance)) / (2 * variance)
-    floor = np.where(side > 0, *accuracy.floors[::-1])
-    distance, scale, small = _saddlepoints(log_mgf, side, normal_saddle, floor)
+    distance = (np.abs(mean) + np.sqrt(mean**2 + 4 * variance)) / (2 * variance)
+    if (
+        largest is not None
+        and (largest * distance * np.maximum(1, variance * distance**2 / 6) < 0.3).all()
+    ):
+        scale, small = (variance + distance**-2) ** -0.5, np.zeros(len(mean))
+    else:
+        floor = np.where(side > 0, *accuracy.floors[::-1])
+        distance, scale, small = _saddlepoints(log_mgf, side, distance, floor)
     live = np.flatnonzero(np.isfinite(distance))
     if live.size:
         small[live] = contour_integral(

@@ -37,10 +37,10 @@ def tails(observed: Array, bases: Array, lags: Sequence[int]) -> Tails:
         low = 1 - 2 * s * value[forms, None]
         high = low + 8 * s
         # A block of m rows has the eigenvalue low, and those of the Toeplitz matrix of m - 1.
-        lag = blocks[forms, None]
-        length, longer = np.divmod(size, lag)
+        lag = lags[0] if len(lags) == 1 else blocks[forms, None]
+        length, longer = divmod(size, lag)
         logdet = lag * np.log(low) + (lag - longer) * toeplitz_logdet(low, high, length - 1)
-        if longer.any():
+        if np.any(longer):
             logdet += longer * toeplitz_logdet(low, high, length)
         if width:
             basis = coordinates if len(value) == 1 else coordinates[forms]
@@ -48,7 +48,10 @@ def tails(observed: Array, bases: Array, lags: Sequence[int]) -> Tails:
             logdet += gram_logdet(inverse_gram(low, high, share, basis, basis), s)
         return -logdet / 2
 
-    return tails_from_mgf(log_mgf, np.sqrt(2 * (size - width) * (2 + (value - 2) ** 2)))
+    weights = value[:, None] - 4 * shares[position]
+    kept = weights * (1 - np.einsum("fnk,fnk->fn", coordinates, coordinates))
+    moments = kept.sum(axis=1), 2 * np.einsum("fn,fn->f", kept, weights) + 1e-12
+    return tails_from_mgf(log_mgf, *moments, largest=np.maximum(value, 4 - value))
 
 
 def approximate_scores(observed: Array, bases: Array, lags: Sequence[int]) -> Array:

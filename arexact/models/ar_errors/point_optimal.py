@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from arexact.kernel.arrays import Array, batches, diagonals, norms, residuals, triangle
-from arexact.kernel.contour import REPORTED, Accuracy, Tails, tails_from_mgf
+from arexact.kernel.contour import REPORTED, Accuracy, Tails, moments_from_mgf, tails_from_mgf
 from arexact.kernel.spectral import eliminate, gram_logdet, inverse_gram, toeplitz_logdet
 from arexact.kernel.whitening import FilteredRegression
 
@@ -157,10 +157,12 @@ class PointOptimal:
         )
         rows, tails = np.flatnonzero(sound), np.full((2, count), np.nan)
         if rows.size:
-            spread = np.sqrt(2) * norms(weights[rows])
-            tails[:, rows] = tails_from_mgf(
-                lambda forms, s: log_mgf(rows[forms], s), spread, accuracy
-            )
+
+            def of_sound(forms: Array, s: Array) -> Array:
+                return log_mgf(rows[forms], s)
+
+            moments = moments_from_mgf(of_sound, np.sqrt(2) * norms(weights[rows]))
+            tails[:, rows] = tails_from_mgf(of_sound, *moments, accuracy)
         return statistic, Tails(*tails)
 
 

@@ -107,7 +107,7 @@ class ARXProcedures(Procedures):
         widened = family.widened
         df = widened.df_tested(family.method), widened.df_resid
         statistic = float(np.expm1(abs(observed)) * df[1] / df[0])
-        details = {"rank": widened.rank, "df": df} | self.simulation_details()
+        details: dict[str, Any] = {"rank": widened.rank, "df": df} | self.simulation_details()
         details["asymptotic_pvalue"] = float(special.fdtrc(*df, statistic))
         name, guarantee = self.describe(options)
         if family.direction is not None:

@@ -122,7 +122,8 @@ def kiviet_dufour(series, exog, ar, breaks=()):
     size = len(series) - lags
     y = series[lags:]
     lagged = np.column_stack([series[lags - i : -i] for i in range(1, lags + 1)])
-    inverse = linalg.inv(np.eye(size) - sum(a * np.eye(size, k=-i - 1) for i, a in enumerate(ar)))
+    gamma = np.eye(size) - sum(a * np.eye(size, k=-i - 1) for i, a in enumerate(ar))
+    inverse = linalg.solve_triangular(gamma, np.eye(size), lower=True)
     start = lagged * (np.arange(size)[:, None] <= np.arange(lags))
     c = [np.eye(size, k=-i) @ inverse for i in range(1, lags + 1)]
     added = np.column_stack(

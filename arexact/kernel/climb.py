@@ -150,6 +150,18 @@ class Climbers:
         achieved = (value - self.value[rows]) / self.unit[rows] + steps.price * (
             self.miss[rows] - miss
         )
+        # A good step along curved constraints leaves a small miss, which the next step mends.
+        # Judging it by the Lagrangian keeps the radius from collapsing (the Maratos effect).
+        linear = (steps.weights * (self._slopes[rows] @ steps.step[:, :, None])[:, :, 0]).sum(
+            axis=1
+        )
+        actual = (steps.weights * (levels - self._levels[rows])).sum(axis=1)
+        along = (
+            (actual > 0.15 * linear) & (linear > 0) & (miss < np.minimum(0.2 * steps.length, 0.1))
+        )
+        achieved = np.where(
+            along, np.maximum(achieved, 2 * steps.promised * actual / (linear + 1e-300)), achieved
+        )
         wider = np.minimum(2 * steps.length * (achieved > 0.5 * steps.promised), 8.0)
         kept = achieved > 0.1 * steps.promised
         self._radius[rows] = np.where(

@@ -207,7 +207,7 @@ class Sheet:
         values, margins = goal.own(points, scores, blocks)
         miss = -margins.min(axis=1, initial=0.0)
         if not self.family.rough:
-            miss = np.where(miss < 1e-3, 0.0, miss)  # just outside the set errs on the safe side
+            miss = np.where(miss < 0.05, 0.0, miss)  # just outside the set errs on the safe side
         miss = np.maximum(miss, -room.min(axis=1, initial=0.0) / 100)
         return [
             Trial(blocks[row], points[[row]], float(miss[row]), float(values[row].min()))

@@ -64,20 +64,28 @@ def rates(table, case, events, printed):
     ]
 
 
+def envelope(model, reml, rho, critical):
+    """The most power that any invariant test can have at the likelihood ratio test's size."""
+    walks = stationary_series(np.random.default_rng(0).normal(size=(10 * SAMPLES, SIZE)), 1.0)
+    size = np.mean(np.abs(reml.ratios(walks, np.ones(1))) > critical)
+    return model.power(1, rho, alpha=size, alternative="smaller", point=rho)
+
+
 def one_lag(trend, rho):
     """All samples go through the batched REML; a few go through the public class as a check."""
     series = stationary_series(
         np.random.default_rng([len(trend), int(1000 * rho)]).normal(size=(SAMPLES, SIZE)), rho
     )
-    reml, critical = (
-        ManyREML(arexact.RestrictedAR(series[0], trend=trend)._equation.design),
-        stats.chi2.ppf(LEVELS, 1),
-    )
+    model = arexact.ARErrorsRegression(series[0], trend=trend)
+    reml, critical = ManyREML(model._equation.design), stats.chi2.ppf(LEVELS, 1)
     at_truth, at_one = np.abs(reml.ratios(series, np.array([rho, 1.0]))).T
     case = f"trend={trend}, rho={rho}"
     rows = rates("I", case, at_truth <= critical[:, None], TABLE_1[trend][rho])
     if rho in TABLE_2[trend]:
-        rows += rates("II", case, at_one > critical[:, None], TABLE_2[trend][rho])
+        power = rates("II", case, at_one > critical[:, None], TABLE_2[trend][rho])
+        for row, limit in zip(power, critical):
+            impossible = row[-1] == "NO" and row[-2] > (most := envelope(model, reml, rho, limit))
+            rows.append((*row[:-1], f"no: the envelope is {most:.4f}") if impossible else row)
         grid = 1 - (np.arange(2000) + 0.5) / 2000
         lengths = np.concatenate(
             [

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 from arexact import quadform_cdf, quadform_sf
 from tests import plain
@@ -29,7 +29,8 @@ def test_both_tails_match_the_chi_square(tail, df):
 @pytest.mark.parametrize("tail", TAILS)
 @pytest.mark.parametrize("df", [(1, 1), (1, 30), (5, 2), (40, 200)])
 def test_both_tails_match_the_f_distribution(tail, df):
-    low = stats.f.ppf(tail, *df)
+    share = special.betaincinv(df[0] / 2, df[1] / 2, tail)
+    low = df[1] / df[0] * share / (1 - share)
     expected = pytest.approx(stats.f.cdf(low, *df), rel=1e-8, abs=0)
     assert quadform_cdf(0, [1 / df[0], -low / df[1]], df=df) == expected
     assert quadform_sf(0, [1 / df[1], -1 / low / df[0]], df=df[::-1]) == expected

@@ -161,6 +161,14 @@ def test_sets_invert_their_tests(roots):
         )
 
 
+def test_a_projection_with_many_lags_reaches_both_sides_of_the_estimate():
+    y = stationary([0.5, *[0] * 6, 0.3], 120, np.random.default_rng(0))
+    res = ARErrorsRegression(y, lags=8).fit()
+    low, high = res.conf_region().project(np.eye(8)[1]).hull
+    assert low + 2 * res.bse[2] < res.params[2] < high - 2 * res.bse[2]
+    assert res.exact_test(f"ar.L2 = {high + 0.01}").pvalue <= 0.05
+
+
 def test_a_region_in_pieces_has_a_projection_in_pieces():
     y = stationary((0.3, -0.5), 600, np.random.default_rng(0))
     found = ARErrorsRegression(y, lags=2, roots="any").fit().conf_set("ar.L2")

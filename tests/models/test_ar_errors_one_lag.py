@@ -191,6 +191,13 @@ def test_a_strongly_explosive_root_has_a_narrow_set_around_it():
     assert piece[1] - piece[0] < 1e-4
 
 
+def test_a_sliver_beside_an_open_edge_is_found():
+    y = autoregression(0.95, np.random.default_rng(0).normal(size=59), [100.0])
+    res = ARErrorsRegression(y, trend="n").fit()
+    found = res.conf_set("ar.L1")
+    assert 0.99 < found.hull[0] < res.ar_params[0] < found.hull[1]
+
+
 def test_half_life():
     res = ARErrorsRegression(log_series("unemployment")).fit()
     assert res.conf_set("half_life").hull == pytest.approx(

@@ -89,6 +89,14 @@ class AsymptoticResults(ResultsCore):
         Returns
         -------
         ndarray or DataFrame
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.RestrictedAR.from_formula("np.log(unemployment) ~ 1", data).fit()
+        >>> res.cov_params().shape
+        (2, 2)
         """
         if r_matrix is not None:
             return wald_moments(self._estimate, self._layout.parse(r_matrix))[1]
@@ -120,6 +128,14 @@ class AsymptoticResults(ResultsCore):
         Returns
         -------
         statsmodels.stats.contrast.ContrastResults
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.RestrictedAR.from_formula("np.log(unemployment) ~ 1", data).fit()
+        >>> res.t_test("ar.L1 = 0.5").tvalue.round(1)
+        array([3.8])
         """
         restrictions = self._layout.parse(r_matrix, independent=False)
         effect, covariance = wald_moments(self._estimate, restrictions)
@@ -146,6 +162,14 @@ class AsymptoticResults(ResultsCore):
         Returns
         -------
         statsmodels.stats.contrast.ContrastResults
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.RestrictedAR.from_formula("np.log(unemployment) ~ 1", data).fit()
+        >>> float(res.wald_test("ar.L1 = 0.5").pvalue) < 0.001
+        True
         """
         restrictions = self._layout.parse(r_matrix)
         count, statistic = len(restrictions), wald_statistic(self._estimate, restrictions)
@@ -168,5 +192,13 @@ class AsymptoticResults(ResultsCore):
         Returns
         -------
         statsmodels.stats.contrast.ContrastResults
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.RestrictedAR.from_formula("np.log(unemployment) ~ 1", data).fit()
+        >>> res.f_test("Intercept = 2, ar.L1 = 0.5").df_num
+        2
         """
         return self.wald_test(r_matrix, use_f=True)

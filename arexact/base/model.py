@@ -218,4 +218,4 @@ class ARModel(TimeSeriesModel):
         return saved
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return saving.rebuild, (saving.model_state(self, portable=False),)
+        return saving.reduced(saving.model_state(self, portable=False))

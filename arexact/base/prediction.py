@@ -179,6 +179,14 @@ class PredictingResults(ResultsCore):
         Returns
         -------
         statsmodels.tsa.base.prediction.PredictionResults
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.RestrictedAR.from_formula("np.log(unemployment) ~ 1", data).fit()
+        >>> res.get_forecast(3).guarantee
+        'asymptotic'
         """
         timeline = self._with_data()._sample.timeline
         size = len(timeline)

@@ -33,7 +33,7 @@ class ARResults(ReportingResults, PlottingResults):
     """
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return saving.rebuild, (saving.results_state(self),)
+        return saving.reduced(saving.results_state(self))
 
     def __repr__(self) -> str:
         name, lags = self._layout.endog_name, self._layout.lags
@@ -74,6 +74,15 @@ class ARResults(ReportingResults, PlottingResults):
 
         The estimates, the Wald tests, the default ``summary``, ``conf_int`` and ``pvalues``, and
         every answer given so far remain. A new question raises an error.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.RestrictedAR.from_formula("np.log(unemployment) ~ 1", data).fit()
+        >>> res.remove_data()
+        >>> res.conf_int().shape
+        (2, 2)
         """
         self.summary()
         self.model = saving.without_data(type(self.model), self._layout, self.model.formula)

@@ -1,4 +1,4 @@
-"""The saved format: a format number, and plain Python and NumPy values.
+"""The saved format: a format number, and plain Python values.
 
 A file names one function, ``arexact._rebuild``, and no class. To change the format, raise
 ``FORMAT``, migrate older states in :func:`rebuild`, and keep the old fixtures in the tests.
@@ -7,6 +7,7 @@ A file names one function, ``arexact._rebuild``, and no class. To change the for
 import contextlib
 import dataclasses
 import warnings
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -20,6 +21,7 @@ from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.outcome import BoundsTestResult, ExactTestResult
 
 FORMAT = 1
+_ARRAY = "__array__"
 MODELS: dict[str, Any] = {}
 _ANSWERS: dict[str, Any] = {
     "set": ConfidenceSet,
@@ -37,6 +39,7 @@ def rebuild(state: State) -> Any:
             f"The file has format {state.get('format')!r}, but this version of arexact reads "
             f"format {FORMAT}. Upgrade arexact to open it."
         )
+    state = _unpacked(state)
     model = _model(state)
     if "results" not in state:
         return model
@@ -54,6 +57,31 @@ def rebuild(state: State) -> Any:
 
 # The public home of the entry point, so that this module can move too.
 rebuild.__module__, rebuild.__name__, rebuild.__qualname__ = "arexact", "_rebuild", "_rebuild"
+
+
+def reduced(state: State) -> tuple[Any, ...]:
+    """What ``__reduce__`` returns for a state."""
+    return rebuild, (_packed(state),)
+
+
+def _packed(value: Any) -> Any:
+    """Write arrays as bytes: NumPy's own pickles name modules that move between its versions."""
+    if isinstance(value, np.ndarray):
+        return {_ARRAY: (value.dtype.str, value.shape, value.tobytes())}
+    return value.item() if isinstance(value, np.generic) else _inside(_packed, value)
+
+
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, dict) and _ARRAY in value:
+        dtype, shape, data = value[_ARRAY]
+        return np.frombuffer(data, dtype).reshape(shape).copy()
+    return _inside(_unpacked, value)
+
+
+def _inside(function: Callable[[Any], Any], value: Any) -> Any:
+    if type(value) is dict:
+        return {function(key): function(item) for key, item in value.items()}
+    return type(value)(map(function, value)) if type(value) in (list, tuple) else value
 
 
 def results_state(results: Any) -> State:

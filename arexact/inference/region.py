@@ -90,6 +90,14 @@ class ConfidenceRegion:
         Returns
         -------
         ConfidenceSet
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.RestrictedAR(data["unemployment"], lags=2).fit()
+        >>> res.persistence in res.conf_region().project([1, 1])
+        True
         """
         vector = ar_vector(weights, len(self.names), "weights")
         if not vector.any():
@@ -121,6 +129,13 @@ class ConfidenceRegion:
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.RestrictedAR(data["unemployment"], lags=2).fit()
+        >>> figure = res.conf_region().plot(coordinates="theta")
         """
         if coordinates not in _COORDINATES:
             raise ValueError(f'coordinates must be "phi" or "theta", not {coordinates!r}.')

@@ -74,9 +74,9 @@ class RoughSheet(Sheet):
             rivals = [trial for trial in trials if trial.value > trials[0].value - 0.4][:4]
             return [self._polished(goal, trial) for trial in rivals]
         trials = [self._polished(goal, trial) for trial in trials[: self.null.dimension]]
-        best = max(super()._refined(goal, trials), key=lambda trial: trial.merit)
-        if all(best is not trial for trial in trials) and best.miss <= FEASIBLE:
-            best = self._polished(goal, best)
+        best = max(trials, key=lambda trial: trial.merit)
+        if best.miss > FEASIBLE and (top := self._top_trial(goal, best.block)) is not None:
+            best = self._polished(goal, top)
         tried: set[int] = set()
         for _ in range(3):
             if at_limit(best.point) or (rival := self._challenger(goal, best, tried)) is None:

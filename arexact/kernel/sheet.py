@@ -95,20 +95,21 @@ class Sheet:
     def _top(self) -> Best | None:
         return self.solve(HIGHEST_SCORE)[0]
 
-    def _from_the_top(self, goal: Goal, block: int) -> list[Trial]:
-        """When the guide has led out of the set, start again from the best accepted point."""
+    def _top_trial(self, goal: Goal, block: int) -> Trial | None:
+        """The point with the highest exact score, if it meets the goal's margins."""
         if self._top is None:
-            return []
+            return None
         point = self._top.point
-        (trial,) = self._judge(
-            goal, np.array([block]), point, self.family.scores(point), point.ar[:, :0]
-        )
-        return [trial]
+        scores, room = self.family.scores(point), point.ar[:, :0]
+        (trial,) = self._judge(goal, np.array([block]), point, scores, room)
+        return trial if trial.miss <= FEASIBLE else None
 
     def _refined(self, goal: Goal, trials: list[Trial]) -> list[Trial]:
         if goal.is_score or any(trial.miss <= FEASIBLE for trial in trials):
             return trials
-        return trials + self._from_the_top(goal, trials[0].block)
+        top = self._top_trial(goal, trials[0].block)
+        # The set is not empty, yet every climb ended outside it: err on the long side.
+        return trials if top is None else [top, *(trial._replace(miss=0.0) for trial in trials)]
 
     def _starts(self, places: Array, values: Array, miss: Array | None, most: int) -> Array:
         """Rows that beat their near neighbours."""

@@ -77,7 +77,7 @@ def test_error_distributions_survive(errors):
     assert str(loaded.summary()) == str(res.summary())
 
 
-def test_a_file_names_only_numpy_and_the_entry_point(cls):
+def test_a_file_names_only_the_entry_point(cls):
     res = cls.from_formula("y ~ x", DATA).fit(draws=39)
     res.summary()
     names = {
@@ -85,7 +85,7 @@ def test_a_file_names_only_numpy_and_the_entry_point(cls):
         for code, argument, _ in pickletools.genops(pickle.dumps(res, 3))
         if code.name == "GLOBAL"
     }
-    assert {name for name in names if not name.startswith("numpy")} == {"arexact _rebuild"}
+    assert names == {"arexact _rebuild"}
 
 
 def test_a_newer_format_is_refused(monkeypatch):

@@ -302,6 +302,11 @@ def test_unit_roots_by_number_and_by_frequency():
         annual.test_seasonal_unit_roots(12)
 
 
+def test_the_unit_root_test_has_power_when_any_roots_are_allowed():
+    y = stationary((0.3, 0.1), 100, np.random.default_rng(1))
+    assert ARXExact(y, lags=2, trend="ct").fit(rng=0, draws=199).test_unit_root().pvalue <= 0.01
+
+
 def test_an_odd_period_has_no_root_at_minus_one():
     res = ARXExact(autoregression((0, 0, 1), X), lags=3).fit(rng=0, draws=39)
     assert list(res.test_seasonal_unit_roots(3).summary_frame().index) == ["0", "1/3", "all"]

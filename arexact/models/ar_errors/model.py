@@ -103,6 +103,13 @@ class ARErrorsRegression(ARModel):
         Returns
         -------
         ARErrorsRegressionResults
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> arexact.ARErrorsRegression(data["unemployment"]).fit().nobs
+        81
         """
         results: ARErrorsRegressionResults = self._fit(rng, draws)
         return results

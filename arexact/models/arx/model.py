@@ -129,6 +129,13 @@ class ARXExact(ARModel):
         Returns
         -------
         ARXExactResults
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> arexact.ARXExact(data["unemployment"]).fit().nobs
+        80
         """
         results: ARXExactResults = self._fit(rng, draws)
         results._procedures.warn_if_too_few()

@@ -92,6 +92,13 @@ class RestrictedAR(ARModel):
         Returns
         -------
         RestrictedARResults
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> arexact.RestrictedAR(data["unemployment"]).fit().nobs
+        81
         """
         results: RestrictedARResults = self._fit(rng, draws)
         return results

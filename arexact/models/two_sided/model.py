@@ -84,6 +84,13 @@ class TwoSidedAR(ARModel):
         Returns
         -------
         TwoSidedARResults
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> arexact.TwoSidedAR(data["unemployment"]).fit().nobs
+        80
         """
         results: TwoSidedARResults = self._fit(rng, draws)
         results._seeded = False

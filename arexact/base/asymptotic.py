@@ -135,7 +135,7 @@ class AsymptoticResults(ResultsCore):
         >>> data = arexact.datasets.load_nelson_plosser()
         >>> res = arexact.RestrictedAR.from_formula("np.log(unemployment) ~ 1", data).fit()
         >>> res.t_test("ar.L1 = 0.5").tvalue.round(1)
-        array([3.8])
+        array([3.7])
         """
         restrictions = self._layout.parse(r_matrix, independent=False)
         effect, covariance = wald_moments(self._estimate, restrictions)

@@ -47,6 +47,11 @@ class _Curve:
     def nearest(self, x: float, count: int) -> Array:
         return np.argsort(np.abs(self.x - x))[:count]
 
+    def halfway(self, row: int) -> list[float]:
+        """The middles between a point and its neighbours."""
+        around = self.x[max(row - 1, 0) : row + 2]
+        return [float(middle) for middle in (around[1:] + around[:-1]) / 2]
+
     def peaks(self, sign: float) -> tuple[Array, Array]:
         """Local maxima of ``sign * lowest``, and how high each could reach between its points."""
         values = sign * self.lowest
@@ -102,7 +107,7 @@ def nonnegative_intervals(
                 hidden = sign * curve.lowest[peak] < 0 < reach
                 before, after = x[max(peak - 1, 0)], x[min(peak + 1, len(x) - 1)]
                 if hidden and after - before > 100 * tolerance * curve.cell(x[peak]):
-                    points += [(before + x[peak]) / 2, (x[peak] + after) / 2]
+                    points += curve.halfway(peak)
         if not curve.add(points):
             break
     edges = np.flatnonzero(np.diff(np.concatenate([[0], curve.lowest >= 0, [0]])))
@@ -146,7 +151,7 @@ def maximum(
 ) -> tuple[float, float]:
     """The largest value of the lowest column, and where it is; stops early at ``ceiling``."""
     curve, interpolated = _Curve(function, grid, columns), []
-    for _ in range(_ROUNDS if len(grid) > 1 else 0):
+    for number in range(_ROUNDS if len(grid) > 1 else 0):
         top = int(np.argmax(curve.lowest))
         if curve.lowest[top] >= ceiling:
             break
@@ -156,6 +161,9 @@ def maximum(
         for peak in {top, *peaks[rivals[reach[rivals] > curve.lowest[top]]].tolist()}:
             trials, summit = _around_peak(curve, peak, curve.lowest[top], tolerance)
             points += trials
+            if trials and number >= 3:
+                # Interpolation can creep along one side of a lopsided bracket, so halve it too.
+                points += curve.halfway(peak)
             interpolated += summit
         if not curve.add(points):
             break

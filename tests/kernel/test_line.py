@@ -41,6 +41,12 @@ def test_maximum_at_a_kink_and_on_the_higher_of_two_hills():
     assert hills == pytest.approx((1.01, 7.25), abs=1e-6)
 
 
+@pytest.mark.parametrize("edge", [3.05, 3.25, 3.45])
+def test_maximum_reaches_the_edge_of_a_cliff(edge):
+    value, _ = line.maximum(lambda x: np.where(x < edge, x, -100)[:, None], GRID)
+    assert value == pytest.approx(edge, abs=1e-5)
+
+
 @given(*[st.integers(-3, 3)] * 3)
 def test_quadratic_inequality(a, b, c):
     pieces = line.quadratic_intervals(a, b, c)

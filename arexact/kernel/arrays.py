@@ -32,6 +32,14 @@ def norms(vectors: Array, axis: int = -1) -> Array:
     return np.sqrt((vectors * vectors).sum(axis=axis))
 
 
+def flushed(values: Array) -> Array:
+    """Values on a scale of about one, with zeros for the tail of a geometric decay.
+
+    That tail ends in subnormal numbers, which slow arithmetic tenfold.
+    """
+    return np.where(np.abs(values) < 1e-100, 0.0, values)
+
+
 def triangle(matrices: Array) -> Array:
     """The R factor of each matrix; it has the same cross-products and fewer rows."""
     return np.asarray(np.linalg.qr(matrices, mode="r"))

@@ -13,7 +13,16 @@ import numpy as np
 from scipy import linalg, signal
 
 from arexact.kernel import lagpoly
-from arexact.kernel.arrays import Array, in_batches, lag_stack, norms, residuals, span, triangle
+from arexact.kernel.arrays import (
+    Array,
+    flushed,
+    in_batches,
+    lag_stack,
+    norms,
+    residuals,
+    span,
+    triangle,
+)
 from arexact.kernel.lagpoly import ARPoints
 
 _BLOCK = 16
@@ -27,7 +36,7 @@ class InverseFilter(NamedTuple):
     sign: float
 
     def __call__(self, series: Array) -> Array:
-        """Filter along the last axis."""
+        """Filter series on a scale of about one, along the last axis."""
         explosive = len(self.backward) - 1
         if explosive:
             series = np.concatenate([series[..., explosive:], series[..., :explosive]], axis=-1)
@@ -35,7 +44,7 @@ class InverseFilter(NamedTuple):
             series = signal.lfilter([1.0], self.forward, series)
         if explosive:
             series = signal.lfilter([self.sign], self.backward, series[..., ::-1])[..., ::-1]
-        return series
+        return flushed(series)
 
     def on_draws(self, lags: int) -> Callable[[Array], Array]:
         """The same filter for errors (T, draws) after ``lags`` rows of zeros.
@@ -179,7 +188,7 @@ class Widened:
         """A function from errors (draws, T) to the two columns of :class:`Fits`."""
         lags, size, rank = self.lags, self.size, self.rank
         (inverse,) = inverse_filters(point, roots, size)
-        widened = np.linalg.qr(inverse(self._seeds).T)[0].T
+        widened = flushed(np.linalg.qr(inverse(self._seeds).T)[0].T)
         count = lags * len(self.regimes)
         # Multiplying the filtered errors by these rows projects each of their lags.
         placed = np.zeros((len(self.regimes), lags, rank, size + lags))

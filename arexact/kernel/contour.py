@@ -38,7 +38,7 @@ class Accuracy(NamedTuple):
     first_nodes: int
     settled: float
     negligible: float
-    # A lower or an upper tail whose logarithm is below these is replaced by a bound on it.
+    # A lower or an upper tail whose logarithm is below these is raised to them.
     floors: tuple[float, float] = (_UNDERFLOW, _UNDERFLOW)
 
 
@@ -138,34 +138,32 @@ def tails_from_mgf(
     """
     side = np.where(mean > 0, -1.0, 1.0)
     distance = (np.abs(mean) + np.sqrt(mean**2 + 4 * variance)) / (2 * variance)
+    floor, small = np.where(side > 0, *accuracy.floors[::-1]), np.zeros(len(mean))
     if (
         largest is not None
         and (largest * distance * np.maximum(1, variance * distance**2 / 6) < 0.3).all()
     ):
-        scale, small = (variance + distance**-2) ** -0.5, np.zeros(len(mean))
+        scale = (variance + distance**-2) ** -0.5
     else:
-        floor = np.where(side > 0, *accuracy.floors[::-1])
-        distance, scale, small = _saddlepoints(log_mgf, side, distance, floor)
+        distance, scale = _saddlepoints(log_mgf, side, distance, floor)
     live = np.flatnonzero(np.isfinite(distance))
     if live.size:
         small[live] = contour_integral(
             log_mgf, live, (side * distance)[live], scale[live], accuracy
         )
-    small = np.minimum(small, 1.0)
+    small = np.minimum(np.maximum(small, np.exp(floor)), 1.0)
     return Tails(np.where(side > 0, 1 - small, small), np.where(side > 0, small, 1 - small))
 
 
-def _saddlepoints(
-    log_mgf: LogMgf, side: Array, guess: Array, floor: Array
-) -> tuple[Array, Array, Array]:
-    """Distance to the minimum of ``M(c) / |c|`` and its width; or NaN, with a bound on a tiny tail.
+def _saddlepoints(log_mgf: LogMgf, side: Array, guess: Array, floor: Array) -> tuple[Array, Array]:
+    """Distance to the minimum of ``M(c) / |c|`` and its width; NaN for a tail below the floor.
 
     Just above the real axis, the phase of ``M`` is the slope of ``log M`` times the height, and
     it jumps by ``pi / 2`` at each singularity. So one complex value gives the level, the slope
     and whether ``M`` is finite there.
     """
     count = len(side)
-    distance, scale, bound = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
+    distance, scale = np.full(count, np.nan), np.full(count, np.nan)
     rows = np.arange(count)
     nodes = guess[:, None] * _AROUND_GUESS
     for _ in range(60):
@@ -183,15 +181,13 @@ def _saddlepoints(
         distance[rows[found]] = low[found] - slope[index, below][found] * width
         scale[rows[found]] = np.sqrt(width)
         # M(c) bounds the tail, so a tiny value settles it; so does a form of one sign.
-        least = np.where(finite, logs.real, 0.0).min(axis=1)
-        vanishes = least < floor[rows]
-        bound[rows[vanishes]] = np.exp(least[vanishes])
+        vanishes = np.where(finite, logs.real, 0.0).min(axis=1) < floor[rows]
         vanishes |= (before == nodes.shape[1]) & (low > 1e14 * guess[rows])
         low, high = np.where(before == 0, low / 100, low), np.where(low < high, high, high * 30)
         high = np.where(before == 0, nodes[:, 0], high)
         rest = ~(found | vanishes)
         rows = rows[rest]
         if not rows.size:
-            return distance, scale, bound
+            return distance, scale
         nodes = low[rest, None] * (high / low)[rest, None] ** np.linspace(-0.01, 1.01, 9)
     raise IntegrationError("No saddlepoint was found.")

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import lapack
 from statsmodels.regression.linear_model import GLS, OLS, WLS
 
 from arexact.base import columns, degeneracy
@@ -30,11 +31,14 @@ def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array]:
         raise ValueError(
             f"Too few rows: the test needs at least {exog.shape[1] + 2}, not {len(endog)}."
         )
-    basis, upper = np.linalg.qr(exog)
-    if (np.abs(np.diagonal(upper)) <= 1e-6 * norms(upper, axis=0)).any():
+    # Straight to LAPACK: NumPy's wrapper would take a tenth of the whole test at 100 rows.
+    factored, reflectors, _, _ = lapack.dgeqrf(exog)
+    if (np.abs(factored.diagonal()) <= 1e-6 * norms(exog, axis=0)).any():
         degeneracy.check_regressors(exog, names)
-    errors = residuals(basis, endog / (np.abs(endog).max() or 1.0))
-    if np.ptp(endog) == 0 or norms(errors) < 1e3 * EPS * np.sqrt(len(endog)):
+    basis = lapack.dorgqr(factored, reflectors, overwrite_a=True)[0] if exog.size else exog
+    least, most = endog.min(), endog.max()
+    errors = residuals(basis, endog / (max(most, -least) or 1.0))
+    if least == most or errors @ errors < (1e3 * EPS) ** 2 * len(endog):
         raise ValueError(f"{name!r} is constant or a perfect fit, so there are no errors to test.")
     return errors, basis
 

@@ -76,17 +76,19 @@ def contour_integral(
 
     def terms(rows: Array, u: Array) -> Array:
         # The first node sits just off the real axis, where the branch of log M is defined.
-        path = bend * (np.cosh(u) - 1) + 1j * np.maximum(np.sinh(u), 1e-7)
-        s = center[rows, None] + scale[rows, None] * path
-        logs = log_mgf(forms[rows], s) - np.log(s / center[rows, None])
+        path, speed = 1j * np.maximum(np.sinh(u), 1e-7), np.cosh(u)
+        if bend:
+            path, speed = path + bend * (speed - 1), speed - 1j * bend * np.sinh(u)
+        origin = center[rows][:, None]
+        s = origin + scale[rows][:, None] * path
+        logs = log_mgf(forms[rows], s) - np.log(s / origin)
         if u[0] == 0:
             peak[rows] = logs[:, 0].real
-        logs = logs - peak[rows, None]
-        logs.real = np.minimum(logs.real, 50.0)
-        return np.exp(logs) * (np.cosh(u) - 1j * bend * np.sinh(u))
+        logs.real = np.minimum(logs.real - peak[rows][:, None], 50.0)
+        return np.asarray(np.exp(logs) * speed)
 
     peak, reach = np.zeros(len(forms)), np.zeros(len(forms), dtype=int)
-    fine, coarse = np.full(len(forms), -0.5), np.full(len(forms), -0.5)
+    fine, coarse = peak - 0.5, peak - 0.5
     rows, done = np.arange(len(forms)), 0
     while rows.size:
         if done * first_step > _LAST_NODE:
@@ -106,7 +108,7 @@ def contour_integral(
 
     total, previous = first_step * fine, 2 * first_step * coarse
     for halving in range(1, _HALVINGS + 2):
-        rows = np.flatnonzero(~(np.abs(total - previous) <= settled * total))
+        (rows,) = (~(np.abs(total - previous) <= settled * total)).nonzero()
         if not rows.size:
             return np.exp(peak + np.log(total * scale / (np.pi * np.abs(center))))
         step = first_step / 2**halving
@@ -136,9 +138,10 @@ def tails_from_mgf(
     The variance need only be rough. ``largest`` bounds the size of the weights; where that shows
     a form to be close to normal, the normal's saddlepoint is near enough.
     """
-    side = np.where(mean > 0, -1.0, 1.0)
+    lower_is_small = mean > 0
+    side = np.where(lower_is_small, -1.0, 1.0)
     distance = (np.abs(mean) + np.sqrt(mean**2 + 4 * variance)) / (2 * variance)
-    floor, small = np.where(side > 0, *accuracy.floors[::-1]), np.zeros(len(mean))
+    floor, small = np.where(lower_is_small, *accuracy.floors), np.zeros(len(mean))
     if (
         largest is not None
         and (largest * distance * np.maximum(1, variance * distance**2 / 6) < 0.3).all()
@@ -146,13 +149,13 @@ def tails_from_mgf(
         scale = (variance + distance**-2) ** -0.5
     else:
         distance, scale = _saddlepoints(log_mgf, side, distance, floor)
-    live = np.flatnonzero(np.isfinite(distance))
+    (live,) = np.isfinite(distance).nonzero()
     if live.size:
         small[live] = contour_integral(
             log_mgf, live, (side * distance)[live], scale[live], accuracy
         )
     small = np.minimum(np.maximum(small, np.exp(floor)), 1.0)
-    return Tails(np.where(side > 0, 1 - small, small), np.where(side > 0, small, 1 - small))
+    return Tails(*np.where(lower_is_small, [small, 1 - small], [1 - small, small]))
 
 
 def _saddlepoints(log_mgf: LogMgf, side: Array, guess: Array, floor: Array) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ from arexact.kernel.spectral import gram_logdet, inverse_gram, toeplitz_logdet
 def statistics(residuals: Array, lags: Sequence[int]) -> Array:
     """The statistic of each row of residuals (regressions, n) at each lag."""
     changes = (residuals[:, lag:] - residuals[:, :-lag] for lag in lags)
-    sums = np.stack([np.einsum("rn,rn->r", change, change) for change in changes], axis=1)
-    return sums / np.maximum(np.einsum("rn,rn->r", residuals, residuals), TINY)[:, None]
+    sums = np.array([np.einsum("rn,rn->r", values, values) for values in (residuals, *changes)])
+    return (sums[1:] / np.maximum(sums[0], TINY)).T
 
 
 def tails(observed: Array, bases: Array, lags: Sequence[int]) -> Tails:
@@ -26,21 +26,20 @@ def tails(observed: Array, bases: Array, lags: Sequence[int]) -> Tails:
     """
     count, size, width = bases.shape
     spectra = [_cosine_coordinates(bases, lag) for lag in lags]
-    shares = np.stack([share for share, _ in spectra])
-    coordinates = np.stack([rotated for _, rotated in spectra], axis=1)
+    shares = np.array([share for share, _ in spectra])
+    coordinates = np.concatenate([rotated for _, rotated in spectra], axis=1)
     coordinates = coordinates.reshape(count * len(lags), size, width)
-    position = np.tile(np.arange(len(lags)), count)
-    blocks = np.asarray(lags)[position]
+    position = np.arange(observed.size) % len(lags)
     value = observed.ravel()
 
     def log_mgf(forms: Array, s: Array) -> Array:
         low = 1 - 2 * s * value[forms, None]
         high = low + 8 * s
         # A block of m rows has the eigenvalue low, and those of the Toeplitz matrix of m - 1.
-        lag = lags[0] if len(lags) == 1 else blocks[forms, None]
+        lag = lags[0] if len(lags) == 1 else np.asarray(lags)[position[forms, None]]
         length, longer = divmod(size, lag)
         logdet = lag * np.log(low) + (lag - longer) * toeplitz_logdet(low, high, length - 1)
-        if np.any(longer):
+        if np.count_nonzero(longer):
             logdet += longer * toeplitz_logdet(low, high, length)
         if width:
             basis = coordinates if len(value) == 1 else coordinates[forms]

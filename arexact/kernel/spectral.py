@@ -29,7 +29,7 @@ def inverse_gram(low: Array, high: Array, shares: Array, left: Array, right: Arr
     and ``right`` are (forms, n, k). Real arithmetic is several times faster than complex here.
     """
     (forms, nodes), (_, size, width) = low.shape, left.shape
-    ends = np.stack([low, high], axis=2)
+    ends = np.concatenate([low[:, :, None], high[:, :, None]], axis=2)
     ends = np.concatenate([ends.real, ends.imag], axis=1)
     gram = np.zeros((forms, 2 * nodes, width * width))
     cost = max(2 * nodes, width * width)
@@ -60,8 +60,9 @@ def gram_logdet(gram: Array, s: Array) -> Array:
     """Log determinant of :func:`inverse_gram`; ``2 s`` times a pivot lies above the real axis."""
     turn = -1j * s / np.abs(s)
     total = -gram.shape[-1] * np.log(turn)
-    while gram.shape[-1]:
+    for left in range(gram.shape[-1], 0, -1):
         pivot = gram[..., 0, 0]
         total += np.log(pivot * turn)
-        gram = eliminate(gram, 1 / pivot)
+        if left > 1:
+            gram = eliminate(gram, 1 / pivot)
     return total

@@ -3,14 +3,16 @@
 python -m tests.benchmarks.speed
 
 The peers from R and gretl are used if they are installed (Debian's r-cran-lmtest, r-cran-nlme
-and gretl).
+and gretl). Memory is read in Linux's units.
 """
 
+import itertools
+import multiprocessing
+import resource
 import shutil
 import subprocess
 import tempfile
 import time
-import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -19,10 +21,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.arima.model import ARIMA
 from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 import arexact
 from tests.benchmarks import report
-from tests.helpers import MODELS, stationary
+from tests.helpers import MODELS, autoregression, stationary
 
 PROCESSES = {1: [0.8], 2: [1.1, -0.3], 4: [0.9, -0.2, 0.2, -0.15], 12: [0.5, *[0] * 10, 0.3]}
 # The most that fit() plus summary() should take, in ARIMA fits, for each model in turn.
@@ -40,16 +43,30 @@ def seconds(call, repeats=1):
     return (time.perf_counter() - start) / repeats
 
 
-def megabytes(call):
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+def _measured(task, *arguments):
+    with threadpool_limits(1):
+        summary_task(arexact.RestrictedAR, 1, 50, 0)()  # the first call imports lazily
+        elapsed = seconds(task(*arguments))
+    return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+
+
+def seconds_and_megabytes(task, *arguments):
+    """Run the call that ``task`` prepares in a new process, so that its peak memory is its own."""
+    with multiprocessing.get_context("forkserver").Pool(1) as pool:
+        return pool.apply(_measured, (task, *arguments))
 
 
 def summarise(cls, y, lags):
     return lambda: str(cls(y, lags=lags, trend="ct").fit(rng=0).summary())
+
+
+def summary_task(cls, lags, size, seed):
+    return summarise(cls, series(lags, size, seed), lags)
+
+
+def million_rows_task():
+    data = np.random.default_rng(0).normal(size=(1_000_000, 4))
+    return lambda: arexact.durbin_watson(data[:, 0], data[:, 1:])
 
 
 def arima(y, lags):
@@ -156,10 +173,11 @@ def against_other_programs():
                 )
             )
 
-    for size, repeats, target in ((100, 200, 10), (1000, 2, 1000)):
+    for size, rho, repeats, target in ((100, 0, 200, 10), (100, 0.5, 200, 10), (1000, 0, 2, 1000)):
         data = pd.DataFrame(
             np.random.default_rng(0).normal(size=(size, 3)), columns=["y", "a", "b"]
         )
+        data["y"] = autoregression(rho, data["y"].to_numpy())
         y, exog = data["y"].to_numpy(), np.column_stack([np.ones(size), data[["a", "b"]]])
         own = np.median(
             [seconds(lambda y=y, x=exog: arexact.durbin_watson(y, x), 50) for _ in range(9)]
@@ -167,9 +185,8 @@ def against_other_programs():
         peers = {
             "lmtest": in_r("lmtest", "dwtest(y ~ a + b, data = d, exact = TRUE)", data, repeats)
         }
-        add(
-            f"durbin_watson, {size:,} rows", own, peers | {"gretl": in_gretl(data, repeats)}, target
-        )
+        peers["gretl"] = in_gretl(data, repeats)
+        add(f"durbin_watson, {size:,} rows, rho = {rho}", own, peers, target)
     samples = [series(4, 100, seed) for seed in range(5)]
     own = np.median(
         [
@@ -189,48 +206,29 @@ def against_other_programs():
 
 def growth():
     rows = []
-    for cls in MODELS:
-        for lags in (1, 2):
-            small, large = (
-                np.median(
-                    [seconds(summarise(cls, series(lags, size, seed), lags)) for seed in range(3)]
-                )
+    for cls, lags in tqdm(list(itertools.product(MODELS, (1, 2))), "Growth"):
+        runs = np.array(
+            [
+                [seconds_and_megabytes(summary_task, cls, lags, size, seed) for seed in range(3)]
                 for size in (1000, 10_000)
-            )
-            memory = megabytes(summarise(cls, series(lags, 10_000, 0), lags))
-            met = large / small <= 15 and memory < 1000
-            rows.append(
-                (
-                    cls.__name__,
-                    lags,
-                    round(small, 2),
-                    round(large, 2),
-                    round(large / small, 1),
-                    round(memory),
-                    verdict(met),
-                )
-            )
+            ]
+        )
+        (small, large), memory = np.median(runs[:, :, 0], axis=1), runs[:, :, 1].max()
+        figures = round(small, 2), round(large, 2), round(large / small, 1), round(memory)
+        rows.append((cls.__name__, lags, *figures, verdict(large / small <= 15 and memory < 1000)))
     return pd.DataFrame(
         rows, columns=["model", "lags", "s at 1,000", "s at 10,000", "ratio", "peak MB", "verdict"]
     )
 
 
 def large_problems():
-    data = np.random.default_rng(0).normal(size=(1_000_000, 4))
-    calls = {
-        "durbin_watson, 1,000,000 rows, 3 regressors": lambda: arexact.durbin_watson(
-            data[:, 0], data[:, 1:]
-        )
-    }
-    calls |= {
-        f"{cls.__name__} summary, 240 rows, 12 lags": summarise(cls, series(12, 240, 0), 12)
-        for cls in MODELS
-    }
-    memory = round(megabytes(next(iter(calls.values()))))
-    rows = [
-        (task, round(seconds(call), 1), "" if number else memory)
-        for number, (task, call) in enumerate(calls.items())
-    ]
+    tasks = {"durbin_watson, 1,000,000 rows, 3 regressors": (million_rows_task,)}
+    for cls in MODELS:
+        tasks[f"{cls.__name__} summary, 240 rows, 12 lags"] = summary_task, cls, 12, 240, 0
+    rows = []
+    for name, task in tqdm(tasks.items(), "Large problems"):
+        elapsed, memory = seconds_and_megabytes(*task)
+        rows.append((name, round(elapsed, 1), round(memory)))
     return pd.DataFrame(rows, columns=["task", "seconds", "peak MB"])
 
 

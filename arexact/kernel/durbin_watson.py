@@ -74,10 +74,9 @@ def approximate_scores(observed: Array, bases: Array, lags: Sequence[int]) -> Ar
 
 def _cosine_coordinates(bases: Array, lag: int) -> tuple[Array, Array]:
     """Rotate to the basis where the lag's matrix is diagonal: one DCT-II for each phase."""
-    shares, rotated = [], []
-    for phase in range(lag):
-        block = bases[:, phase::lag]
-        length = block.shape[1]
-        shares.append(np.sin(np.pi / (2 * length) * np.arange(length)) ** 2)
-        rotated.append(fft.dct(block, axis=1, norm="ortho") if block.size else block)
-    return np.concatenate(shares), np.concatenate(rotated, axis=1)
+    if lag > 1:
+        shares, rotated = zip(*(_cosine_coordinates(bases[:, at::lag], 1) for at in range(lag)))
+        return np.concatenate(shares), np.concatenate(rotated, axis=1)
+    length = bases.shape[1]
+    share = np.sin(np.pi / (2 * length) * np.arange(length)) ** 2
+    return share, fft.dct(bases, axis=1, norm="ortho") if bases.size else bases

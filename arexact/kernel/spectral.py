@@ -58,11 +58,9 @@ def eliminate(matrices: Array, reciprocal: Array) -> Array:
 
 def gram_logdet(gram: Array, s: Array) -> Array:
     """Log determinant of :func:`inverse_gram`; ``2 s`` times a pivot lies above the real axis."""
+    pivots = np.empty((gram.shape[-1], *s.shape), dtype=complex)
+    for row in range(len(pivots)):
+        gram = eliminate(gram, 1 / pivots[row - 1]) if row else gram
+        pivots[row] = gram[..., 0, 0]
     turn = -1j * s / np.abs(s)
-    total = -gram.shape[-1] * np.log(turn)
-    for left in range(gram.shape[-1], 0, -1):
-        pivot = gram[..., 0, 0]
-        total += np.log(pivot * turn)
-        if left > 1:
-            gram = eliminate(gram, 1 / pivot)
-    return total
+    return np.asarray(np.log(pivots * turn).sum(axis=0) - len(pivots) * np.log(turn))

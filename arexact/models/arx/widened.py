@@ -10,9 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, signal
 
-from arexact.kernel import lagpoly
 from arexact.kernel.arrays import (
     Array,
     flushed,
@@ -24,85 +22,7 @@ from arexact.kernel.arrays import (
     triangle,
 )
 from arexact.kernel.lagpoly import ARPoints
-
-_BLOCK = 16
-
-
-class InverseFilter(NamedTuple):
-    """``1 / lambda(B)`` up to scale and to solutions of the homogeneous equation."""
-
-    forward: Array
-    backward: Array
-    sign: float
-
-    def __call__(self, series: Array) -> Array:
-        """Filter series on a scale of about one, along the last axis."""
-        explosive = len(self.backward) - 1
-        if explosive:
-            series = np.concatenate([series[..., explosive:], series[..., :explosive]], axis=-1)
-        if len(self.forward) > 1:
-            series = signal.lfilter([1.0], self.forward, series)
-        if explosive:
-            series = signal.lfilter([self.sign], self.backward, series[..., ::-1])[..., ::-1]
-        return flushed(series)
-
-    def on_draws(self, lags: int) -> Callable[[Array], Array]:
-        """The same filter for errors (T, draws) after ``lags`` rows of zeros.
-
-        A block of rows is one matrix product across all draws, several times faster than a
-        recursion for each draw.
-        """
-        ahead, back = len(self.forward) - 1, len(self.backward) - 1
-        forward = _block_matrix(self.forward, 1.0)
-        backward = np.ascontiguousarray(_block_matrix(self.backward, self.sign)[::-1, ::-1])
-
-        def filtered(errors: Array) -> Array:
-            size = len(errors)
-            rows = np.empty((size + 2 * lags, errors.shape[1]))
-            rows[: 2 * ahead], rows[2 * ahead : 2 * ahead + size], rows[2 * ahead + size :] = (
-                0,
-                errors,
-                0,
-            )
-            stop = ahead + size + lags
-            for start in range(2 * ahead, stop if ahead else 0, _BLOCK):
-                count = min(_BLOCK, stop - start)
-                rows[start : start + count] = (
-                    forward[:count, : ahead + count] @ rows[start - ahead : start + count]
-                )
-            for end in range(stop, ahead if back else stop, -_BLOCK):
-                count = min(_BLOCK, end - ahead)
-                rows[end - count : end] = (
-                    backward[-count:, -count - back :] @ rows[end - count : end + back]
-                )
-            return rows[ahead:stop]
-
-        return filtered
-
-
-def _block_matrix(polynomial: Array, gain: float) -> Array:
-    """Maps the last outputs and a block of inputs to that block's outputs."""
-    order = len(polynomial) - 1
-    if not order:
-        return np.zeros((0, 0))
-    system = linalg.toeplitz(np.append(polynomial, np.zeros(_BLOCK - 1)), np.zeros(order + _BLOCK))
-    system[:order] = np.eye(order, order + _BLOCK)
-    system[order:] *= gain
-    return np.asarray(linalg.lapack.dtrtri(system, lower=1)[0][order:])
-
-
-def inverse_filters(points: ARPoints, roots: Array, size: int) -> list[InverseFilter]:
-    # A root that grows less than twenty-fold over the sample does no harm going forwards.
-    explosive = np.abs(roots) > np.exp(3 / size)
-    counts, lags = explosive.sum(axis=1).tolist(), roots.shape[1]
-    if not any(counts):
-        return [InverseFilter(row, lagpoly.NO_FACTOR, 1.0) for row in points.polynomials]
-    forward = lagpoly.from_inverse_roots(np.where(explosive, 0, roots))
-    backward = lagpoly.from_inverse_roots(explosive / np.where(explosive, roots, 1))
-    return [
-        InverseFilter(ahead[: lags + 1 - count], back[: count + 1], float(np.sign(back[count])))
-        for ahead, back, count in zip(forward, backward, counts)
-    ]
+from arexact.models.arx.inverse_filter import InverseFilters
 
 
 class Fits(NamedTuple):
@@ -163,11 +83,9 @@ class Widened:
         """The statistic of the data at each point."""
 
         def corners(part: slice) -> Array:
-            filters = inverse_filters(points[part], roots[part], self.size)
-            columns = np.empty((len(filters), self.rank + self._data.shape[1], self.size))
-            columns[:, self.rank :] = self._data.T
-            for row, inverse in enumerate(filters):
-                columns[row, : self.rank] = inverse(self._seeds)
+            widened = InverseFilters(points[part], roots[part], self.size).on_series(self._seeds)
+            columns = np.empty((len(widened), self.rank + self._data.shape[1], self.size))
+            columns[:, : self.rank], columns[:, self.rank :] = widened, self._data.T
             return triangle(columns.swapaxes(1, 2))[:, self.rank :, self.rank :]
 
         upper = in_batches(corners, len(points), self.size * (self.rank + self._data.shape[1]))
@@ -187,8 +105,8 @@ class Widened:
     ) -> Callable[[Array], Array]:
         """A function from errors (draws, T) to the two columns of :class:`Fits`."""
         lags, size, rank = self.lags, self.size, self.rank
-        (inverse,) = inverse_filters(point, roots, size)
-        widened = flushed(np.linalg.qr(inverse(self._seeds).T)[0].T)
+        inverse = InverseFilters(point, roots, size)
+        widened = flushed(np.linalg.qr(inverse.on_series(self._seeds)[0].T)[0].T)
         count = lags * len(self.regimes)
         # Multiplying the filtered errors by these rows projects each of their lags.
         placed = np.zeros((len(self.regimes), lags, rank, size + lags))
@@ -199,7 +117,7 @@ class Widened:
         projectors = placed.reshape(-1, size + lags)
         both = np.vstack([widened, self.basis.T])
 
-        filtered = inverse.on_draws(lags)
+        filtered = inverse.on_draws()
 
         def fits(batch: Array) -> Array:
             errors = batch.T

@@ -1,0 +1,86 @@
+"""``1 / lambda(B)``, up to scale and to solutions of the homogeneous equation.
+
+Explosive factors are run backwards in time, where they are stable.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from arexact.kernel import lagpoly
+from arexact.kernel.arrays import Array, flushed
+from arexact.kernel.lagpoly import ARPoints
+
+_BLOCK = 16
+
+
+class InverseFilters:
+    """The filter at each of a batch of points with these inverse roots, for ``size`` rows."""
+
+    def __init__(self, points: ARPoints, roots: Array, size: int) -> None:
+        self.size, self.lags = size, roots.shape[1]
+        # A root that grows less than twenty-fold over the sample does no harm going forwards.
+        explosive = np.abs(roots) > np.exp(3 / size)
+        self.explosive = explosive.sum(axis=1)
+        self.forward, self.backward = points.polynomials, np.ones((len(roots), 1))
+        if explosive.any():
+            self.forward = lagpoly.from_inverse_roots(np.where(explosive, 0, roots))
+            self.backward = lagpoly.from_inverse_roots(explosive / np.where(explosive, roots, 1))
+
+    def on_series(self, series: Array) -> Array:
+        """Each filter, up to sign, on each row of ``series``: (points, rows, size).
+
+        All the recursions together are one banded triangular system.
+        """
+        times = np.arange(self.size)
+        shifted = series.take(times + self.explosive[:, None], axis=1, mode="wrap")
+        solved = shifted.reshape(len(series), -1).T
+        inside = times[:, None] + np.arange(self.lags + 1) < self.size
+        for polynomials, direction in ((self.forward, "N"), (self.backward, "T")):
+            if polynomials.shape[1] > 1:
+                band = (polynomials[:, None] * inside).reshape(-1, self.lags + 1).T
+                solved = linalg.lapack.dtbtrs(band, solved, "L", direction, "U", True)[0]
+        return flushed(solved.T).reshape(shifted.shape).swapaxes(0, 1)
+
+    def on_draws(self) -> Callable[[Array], Array]:
+        """The first filter, for errors (size, draws) after ``lags`` rows of zeros.
+
+        A block of rows is one matrix product across all draws, several times faster than a
+        recursion for each draw.
+        """
+        lags, back = self.lags, int(self.explosive[0])
+        ahead, sign = lags - back, float(np.sign(self.backward[0, back]))
+        forward = _block_matrix(self.forward[0, : ahead + 1], 1.0)
+        backward = _block_matrix(self.backward[0, : back + 1], sign)[::-1, ::-1].copy()
+
+        def filtered(errors: Array) -> Array:
+            size = len(errors)
+            rows = np.empty((size + 2 * lags, errors.shape[1]))
+            rows[: 2 * ahead] = rows[2 * ahead + size :] = 0
+            rows[2 * ahead : 2 * ahead + size] = errors
+            stop = ahead + size + lags
+            for start in range(2 * ahead, stop if ahead else 0, _BLOCK):
+                count = min(_BLOCK, stop - start)
+                rows[start : start + count] = (
+                    forward[:count, : ahead + count] @ rows[start - ahead : start + count]
+                )
+            for end in range(stop, ahead if back else stop, -_BLOCK):
+                count = min(_BLOCK, end - ahead)
+                rows[end - count : end] = (
+                    backward[-count:, -count - back :] @ rows[end - count : end + back]
+                )
+            return rows[ahead:stop]
+
+        return filtered
+
+
+def _block_matrix(polynomial: Array, gain: float) -> Array:
+    """Maps the last outputs and a block of inputs to that block's outputs."""
+    order = len(polynomial) - 1
+    if not order:
+        return np.zeros((0, 0))
+    system = linalg.toeplitz(np.append(polynomial, np.zeros(_BLOCK - 1)), np.zeros(order + _BLOCK))
+    system[:order] = np.eye(order, order + _BLOCK)
+    system[order:] *= gain
+    return np.asarray(linalg.lapack.dtrtri(system, lower=1)[0][order:])

@@ -1,6 +1,7 @@
 """The Monte Carlo tests of an AR vector, with the cheap models that steer their searches."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -31,19 +32,23 @@ class WidenedFamily(MonteCarloFamily):
     ) -> None:
         super().__init__(draws)
         self.widened, self.method, self.direction = widened, method, direction
-        self._unit_roots, self._bias = (
-            np.array([*unit_roots]),
-            4.0 * np.array([*unit_roots.values()]),
-        )
+        self._unit_roots = np.array([*unit_roots])
+        self._bias = 4.0 * np.array([*unit_roots.values()])
+        self._recent: dict[bytes, Fits] = {}
 
     def _observed(self, points: ARPoints) -> tuple[Fits, Array]:
         roots = lagpoly.inverse_roots(points.ar)
         return self.widened.observed(points, roots, self.method, self.direction), roots
 
     def _simulated(self, point: ARPoints, roots: Array) -> Fits:
-        return Fits(
-            *self.draws.map(self.widened.simulator(point, roots, self.method, self.direction)).T
-        )
+        # A local model is centred on a point that was simulated a moment ago.
+        key = point.ar.tobytes()
+        if key not in self._recent:
+            if len(self._recent) > 32:
+                del self._recent[next(iter(self._recent))]
+            simulator = self.widened.simulator(point, roots, self.method, self.direction)
+            self._recent[key] = Fits(*self.draws.map(simulator).T)
+        return self._recent[key]
 
     def statistics(self, point: ARPoints) -> tuple[float, Array]:
         observed, roots = self._observed(point)
@@ -70,10 +75,7 @@ class WidenedFamily(MonteCarloFamily):
 
     def nearby(self, locate: Locate, dimension: int, radius: float) -> Callable[[Array], Array]:
         """Each draw's statistic is taken to be linear, and the data's quadratic."""
-        count = self.draws.count
-        sample = np.random.RandomState(0).standard_normal((2 * (dimension + 2) ** 2, dimension))
-        corners = np.eye(dimension + 1, dimension, k=-1)
-        sample = np.vstack([corners, sample * (0.7 / np.sqrt(dimension))])
+        count, sample = self.draws.count, _sample(dimension)
         points = locate(radius * sample)
         (log_ratio, _), roots = self._observed(points)
         drift = self._drift(roots)
@@ -96,6 +98,14 @@ class WidenedFamily(MonteCarloFamily):
             return normal_quantile((ranks + 0.5 - 0.4 * np.tanh(rises)) / (count + 1))[:, None]
 
         return scores
+
+
+@cache
+def _sample(dimension: int) -> Array:
+    """The origin, a step along each axis, and enough scattered points to fit a quadratic."""
+    scattered = np.random.RandomState(0).standard_normal((2 * (dimension + 2) ** 2, dimension))
+    corners = np.eye(dimension + 1, dimension, k=-1)
+    return np.vstack([corners, scattered * (0.7 / np.sqrt(dimension))])
 
 
 def _quadratic(x: Array) -> Array:

@@ -33,13 +33,13 @@ class InverseFilters:
 
         All the recursions together are one banded triangular system.
         """
-        times = np.arange(self.size)
-        shifted = series.take(times + self.explosive[:, None], axis=1, mode="wrap")
+        shifted = series.take(np.arange(self.size) + self.explosive[:, None], axis=1, mode="wrap")
         solved = shifted.reshape(len(series), -1).T
-        inside = times[:, None] + np.arange(self.lags + 1) < self.size
         for polynomials, direction in ((self.forward, "N"), (self.backward, "T")):
             if polynomials.shape[1] > 1:
-                band = (polynomials[:, None] * inside).reshape(-1, self.lags + 1).T
+                band = np.repeat(polynomials, self.size, axis=0).T
+                for lag in range(1, self.lags + 1):
+                    band[lag:, self.size - lag :: self.size] = 0  # stop at each point's last row
                 solved = linalg.lapack.dtbtrs(band, solved, "L", direction, "U", True)[0]
         return flushed(solved.T).reshape(shifted.shape).swapaxes(0, 1)
 
@@ -80,7 +80,6 @@ def _block_matrix(polynomial: Array, gain: float) -> Array:
     order = len(polynomial) - 1
     if not order:
         return np.zeros((0, 0))
-    system = linalg.toeplitz(np.append(polynomial, np.zeros(_BLOCK - 1)), np.zeros(order + _BLOCK))
-    system[:order] = np.eye(order, order + _BLOCK)
-    system[order:] *= gain
+    system, rows = np.eye(order + _BLOCK), np.arange(order, order + _BLOCK)[:, None]
+    system[rows, rows - np.arange(order + 1)] = gain * polynomial
     return np.asarray(linalg.lapack.dtrtri(system, lower=1)[0][order:])

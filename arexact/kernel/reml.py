@@ -51,7 +51,7 @@ def maximise(regression: FilteredRegression, space: Space, geometry: Geometry) -
         LikelihoodRatio(regression), space, geometry, (), likelihood_effort(regression)
     )
     best = search.best_score(search.free)
-    if regression.stationary and np.abs(best.point.pacf[0, 1:]).max(initial=0) > 0.97:
+    if regression.stationary and np.abs(best.point.pacf[0, 1:]).max(initial=0) > 0.9:
         best = max(best, _along_ridge(regression, space, best.point), key=lambda found: found.value)
     near_unit_root = 1 - best.point.ar.sum() < 10 / regression.nobs
     if space.bounded and space.has_unit_root and near_unit_root:

@@ -17,6 +17,15 @@ from arexact.kernel.sheet import Sheet, at_limit
 from arexact.kernel.space import LIMIT
 
 
+def _spread_out(places: Array, most: int) -> tuple[list[int], float]:
+    """The first row, then each the farthest from those before; and the widest gap left."""
+    chosen, distances = [0], norms(places - places[0])
+    for _ in range(min(most, len(places)) - 1):
+        chosen.append(int(np.argmax(distances)))
+        distances = np.minimum(distances, norms(places - places[chosen[-1]]))
+    return chosen, float(distances.max())
+
+
 class _Anchors(NamedTuple):
     """Exact scores less the guide at a few spread-out places, and a smooth surface through them."""
 
@@ -30,17 +39,10 @@ class _Anchors(NamedTuple):
         cls, family: TestFamily, points: Callable[[Array], ARPoints], places: Array, guide: Array
     ) -> "_Anchors":
         order = np.argsort(-guide)[: max(int((guide > -3.5).sum()), 10)]
-        places, guide, chosen = places[order], guide[order], [0]
-        distances = norms(places - places[0])
-        for _ in range(min(8 * places.shape[1], 48, len(places)) - 1):
-            chosen.append(int(np.argmax(distances)))
-            distances = np.minimum(distances, norms(places - places[chosen[-1]]))
-        offsets = family.scores(points(places[chosen]))[:, 0].clip(-3.5, 3) - guide[chosen].clip(
-            -3.5, 3
-        )
-        surface = cls(
-            places[chosen], offsets, float(np.median(offsets)), 1.5 * float(distances.max()) + 0.5
-        )
+        chosen, gap = _spread_out(places[order], min(8 * places.shape[1], 48))
+        places, guide = places[order[chosen]], guide[order[chosen]].clip(-3.5, 3)
+        offsets = family.scores(points(places))[:, 0].clip(-3.5, 3) - guide
+        surface = cls(places, offsets, float(np.median(offsets)), 1.5 * gap + 0.5)
         kernel = surface._kernel(surface.places) + 0.1 * np.eye(len(chosen))
         return surface._replace(weights=np.linalg.solve(kernel, offsets - surface.level))
 
@@ -72,7 +74,8 @@ class RoughSheet(Sheet):
         trials = sorted(trials, key=lambda trial: (trial.miss > 0.5, -trial.value))
         if goal.is_score:
             rivals = [trial for trial in trials if trial.value > trials[0].value - 0.4][:4]
-            return [self._polished(goal, trial) for trial in rivals]
+            best = max((self._polished(goal, trial) for trial in rivals), key=lambda t: t.merit)
+            return [best, *(self._polished(goal, trial) for trial in self._outsiders(goal, best))]
         trials = [self._polished(goal, trial) for trial in trials[: self.null.dimension]]
         best = max(trials, key=lambda trial: trial.merit)
         if best.miss > FEASIBLE and (top := self._top_trial(goal, best.block)) is not None:
@@ -101,12 +104,27 @@ class RoughSheet(Sheet):
         if not rows:
             return None
         tried.update(rows)
-        points, room = self.chart.locate(places[rows])
-        trials = self._judge(
-            goal, np.full(len(rows), best.block), points, self.family.scores(points), room
-        )
-        rival = max(trials, key=lambda trial: trial.merit)
-        return rival if rival.miss <= FEASIBLE else None
+        return self._best_of(goal, best.block, places[rows])
+
+    def _outsiders(self, goal: Goal, best: Trial) -> list[Trial]:
+        """A start on a hill that the guide does not show, as at complex roots near the circle."""
+        if best.value >= goal.ceiling or self.family.pvalue_of(np.asarray(best.value)) < 0.002:
+            return []
+        places, scores, _ = self._cloud
+        values = goal.own(self.points(places), scores, best.block)[0].min(axis=1)
+        order = np.argsort(-values)
+        places = places[order[values[order] > min(best.value, values.max()) - 0.4]]
+        chosen = _spread_out(places, 1 + 6 * min(self.null.dimension, 4))[0][1:]
+        rival = self._best_of(goal, best.block, places[chosen]) if chosen else None
+        return [rival] if rival is not None and rival.value > best.value - 0.1 else []
+
+    def _best_of(self, goal: Goal, block: int, places: Array) -> Trial | None:
+        """The best of some places by the exact scores, if it is feasible."""
+        points, room = self.chart.locate(places)
+        scores = self.family.scores(points)
+        trials = self._judge(goal, np.full(len(places), block), points, scores, room)
+        best = max(trials, key=lambda trial: trial.merit)
+        return best if best.miss <= FEASIBLE else None
 
     def _polished(self, goal: Goal, best: Trial) -> Trial:
         """A trust-region search on the family's local model, for scores with no gradient."""

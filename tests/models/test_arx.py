@@ -226,7 +226,7 @@ def test_the_regression_step_is_simulated_when_errors_are_not_normal():
     assert np.mean(stats.t.cdf(scores, 22) <= 0.05) < 0.02
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(6), 16])
 def test_no_supremum_is_too_small(seed):
     assert searches.supremum_shortfall(seed, points=500) <= 2
 

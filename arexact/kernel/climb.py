@@ -17,6 +17,7 @@ from arexact.kernel.progress import tick
 Problem = Callable[[Array, Array], tuple[Array, Array]]
 
 FEASIBLE = 1e-6
+_STEP = 1e-5  # of the finite differences
 # The price of a unit of missed margin in a step, and the curvature given to the gain.
 _PENALTY, _DAMPING = 50.0, 0.05
 
@@ -36,8 +37,7 @@ class Climbers:
     """Trust-region steps with a BFGS model, in coordinates whose unit is a standard error.
 
     Starts compete only within their entry of ``groups``. Scores have a natural unit; other values
-    need ``rescale``. ``settle`` maps each new place to an equivalent one, and ``step`` is
-    that of the finite differences.
+    need ``rescale``. ``settle`` maps each new place to an equivalent one.
     """
 
     def __init__(
@@ -49,12 +49,11 @@ class Climbers:
         settle: Callable[[Array], Array],
         *,
         rescale: bool,
-        step: float = 1e-5,
     ) -> None:
         self.problem, self.settle, self.rescale = problem, settle, rescale
         self.x, (self.low, self.high) = starts.copy(), bounds
         self.groups, (count, size) = groups, starts.shape
-        self._eye, self._step = np.eye(size), step
+        self._eye = np.eye(size)
         self._hessian = np.tile(self._eye * (0.4 if rescale else 1.0), (count, 1, 1))
         self.unit = np.full(count, 1e-300 if rescale else 1.0)
         self.value, self.miss = np.full(count, -np.inf), np.full(count, np.inf)
@@ -62,7 +61,7 @@ class Climbers:
     def _evaluate(self, x: Array, rows: Array) -> tuple[Array, Array]:
         """Values then margins (starts, columns), and their slopes (starts, columns, d)."""
         size = x.shape[1]
-        steps = np.where(x + self._step > self.high, -self._step, self._step)
+        steps = np.where(x + _STEP > self.high, -_STEP, _STEP)
         stencil = np.concatenate([x[:, None], x[:, None] + steps[:, None] * self._eye], axis=1)
         values, margins = self.problem(stencil.reshape(-1, size), np.repeat(rows, size + 1))
         self._values = values.shape[1]

@@ -1,11 +1,10 @@
 """Likelihoods of a regression with AR errors as things to maximise and to test with."""
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from arexact.kernel.arrays import Array
 from arexact.kernel.charts import Geometry
-from arexact.kernel.climb import Climbers
 from arexact.kernel.family import TestFamily
 from arexact.kernel.lagpoly import UNIT_ROOT, ARPoints
 from arexact.kernel.region_search import make_search
@@ -13,6 +12,9 @@ from arexact.kernel.search import Best
 from arexact.kernel.sheet import Effort
 from arexact.kernel.space import OPEN_EDGE, Null, Space
 from arexact.kernel.whitening import FilteredRegression
+
+# Distances from the unit root, times the number of rows.
+_INWARDS = np.geomspace(0.01, 2, 8)
 
 
 class LikelihoodRatio(TestFamily):
@@ -51,9 +53,9 @@ def maximise(regression: FilteredRegression, space: Space, geometry: Geometry) -
         LikelihoodRatio(regression), space, geometry, (), likelihood_effort(regression)
     )
     best = search.best_score(search.free)
-    if regression.stationary and np.abs(best.point.pacf[0, 1:]).max(initial=0) > 0.9:
-        best = max(best, _along_ridge(regression, space, best.point), key=lambda found: found.value)
     near_unit_root = 1 - best.point.ar.sum() < 10 / regression.nobs
+    if regression.stationary and space.lags > 1:
+        best = _past_flat_places(regression, best)
     if space.bounded and space.has_unit_root and near_unit_root:
         # With a trend the likelihood is flat at the unit root, so a climb never quite gets there.
         edge = search.best_score(Null.with_factor(UNIT_ROOT, space.lags))
@@ -62,16 +64,34 @@ def maximise(regression: FilteredRegression, space: Space, geometry: Geometry) -
     return best
 
 
-def _along_ridge(regression: FilteredRegression, space: Space, start: ARPoints) -> Best:
-    """Near a corner of the space the likelihood has ridges that are straight on a log scale."""
+def _past_flat_places(regression: FilteredRegression, best: Best) -> Best:
+    """Go on from where a climb can stall: a trough at the unit root, or a ridge near a corner."""
+    pacf = np.repeat(best.point.pacf, len(_INWARDS), axis=0)
+    pacf[:, 0] = 1 - _INWARDS / regression.nobs
+    values = regression.restricted_loglike(ARPoints.from_pacf(pacf))
+    if values.max() > best.value:
+        start = pacf[np.argmax(values)]
+    elif np.abs(pacf[0, 1:]).max() > 0.9:
+        start = best.point.pacf[0]
+    else:
+        return best
+    return max(best, _on_log_scale(regression, start), key=lambda found: found.value)
 
-    def problem(x: Array, _: Array) -> tuple[Array, Array]:
-        return regression.restricted_loglike(ARPoints.from_pacf(np.tanh(x)))[:, None], x[:, :0]
 
-    edge = np.full(space.lags, 1 - OPEN_EDGE)
-    place, bound, only = np.arctanh(start.pacf.clip(-edge, edge)), np.arctanh(edge), np.arange(1)
-    climbers = Climbers(
-        problem, place, only, (-bound, bound), lambda x: x, rescale=False, step=1e-4
+def _on_log_scale(regression: FilteredRegression, start: Array) -> Best:
+    """Climb in the inverse tanh of the partial autocorrelations, where ridges are straight."""
+    size, step, edge = len(start), 1e-4, 1 - OPEN_EDGE
+    stencil = step * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+
+    def loss(x: Array) -> tuple[float, Array]:
+        values = -regression.restricted_loglike(ARPoints.from_pacf(np.tanh(x + stencil)))
+        return values[0], (values[1 : size + 1] - values[size + 1 :]) / (2 * step)
+
+    found = optimize.minimize(
+        loss,
+        np.arctanh(start.clip(-edge, edge)),
+        jac=True,
+        bounds=[np.arctanh([-edge, edge])] * size,
+        tol=1e-13,
     )
-    climbers.run(only, 1e-10)
-    return Best(float(climbers.value[0]), ARPoints.from_pacf(np.tanh(climbers.x)))
+    return Best(-float(found.fun), ARPoints.from_pacf(np.tanh(found.x)[None]))

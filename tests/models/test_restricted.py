@@ -97,7 +97,7 @@ def test_converges_where_nlme_does_not(y, lags):
     assert res.persistence in res.conf_set("persistence")
 
 
-@pytest.mark.parametrize("seed", [*range(16), 484])
+@pytest.mark.parametrize("seed", [*range(16), 484, 627, 1143, 1399])
 def test_the_optimum_is_global(seed):
     assert searches.likelihood_shortfall(seed, starts=4) < 1e-6
 

@@ -24,6 +24,11 @@ class Effort:
     starts: int = 10
     tolerance: float = 1e-8
 
+    def for_rows(self, nobs: int) -> "Effort":
+        """More for a short sample, whose region is large and has thin pieces on its edges."""
+        factor = min(max(150 / nobs, 1), 3)
+        return Effort(round(factor * self.scatter), round(factor * self.starts), self.tolerance)
+
 
 class Sheet:
     """Scatter points over the null, climb from the best of each hill, then refine.

@@ -16,6 +16,7 @@ from arexact.kernel.line_search import LineSearch
 from arexact.kernel.montecarlo import Draws
 from arexact.kernel.region_search import make_search
 from arexact.kernel.search import Search
+from arexact.kernel.sheet import Effort
 from arexact.models.ar_errors import families
 from arexact.models.ar_errors.aims import one_sided_aim
 from arexact.models.ar_errors.calibrated import DEFAULT_SPLIT, Calibrated
@@ -106,7 +107,8 @@ class ARErrorsProcedures(Procedures):
         # The start's regressor joins the deterministic terms at a unit root, so p-values jump.
         jumps = equation.lags == 1 and not equation.stationary
         strata = [(factor, family) for factor in equation.design.unit_factors if jumps]
-        return make_search(family, self.space, equation.geometry, strata)
+        effort = Effort().for_rows(equation.geometry.nobs)
+        return make_search(family, self.space, equation.geometry, strata, effort)
 
     def test_point(self, point: ARPoints, side: int, options: Options) -> ExactTestResult:
         if options.method == "poi":

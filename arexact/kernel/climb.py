@@ -18,8 +18,7 @@ Problem = Callable[[Array, Array], tuple[Array, Array]]
 
 FEASIBLE = 1e-6
 _STEP = 1e-5  # of the finite differences
-# The price of a unit of missed margin in a step, and the curvature given to the gain.
-_PENALTY, _DAMPING = 50.0, 0.05
+_DAMPING = 0.05  # the curvature given to the gain
 
 
 class _Steps(NamedTuple):
@@ -53,6 +52,7 @@ class Climbers:
         self.problem, self.settle, self.rescale = problem, settle, rescale
         self.x, (self.low, self.high) = starts.copy(), bounds
         self.groups, (count, size) = groups, starts.shape
+        self.penalty = 50.0  # the most that a unit of missed margin costs in a step
         self._eye = np.eye(size)
         self._hessian = np.tile(self._eye * (0.4 if rescale else 1.0), (count, 1, 1))
         self.unit = np.full(count, 1e-300 if rescale else 1.0)
@@ -205,7 +205,7 @@ class Climbers:
         system[:, :values] /= unit[:, :, None]
         system[:, :values, size] = -(_DAMPING**-0.5)
         system[:, :values, -1] += 1 / _DAMPING
-        system[:, values : columns + 1, size + 1] = _PENALTY**-0.5
+        system[:, values : columns + 1, size + 1] = self.penalty**-0.5
         system[:, values : columns + 1, -1] += 1
         system[:, columns + 1 :, :size] = np.concatenate([whitening, -whitening], axis=1)
         room = np.concatenate([self.low - x, x - self.high], axis=1)

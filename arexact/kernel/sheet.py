@@ -174,7 +174,15 @@ class Sheet:
         trials: dict[int, list[Trial]] = {}
         for _ in range(3 if family.rough else 8):
             groups = (rows[blocks[rows] == block] for block in np.unique(blocks[rows]))
+            climbed = rows
             rows = np.concatenate([self._leaders(climbers, own, slack) for own in groups])
+            if not goal.is_score and not family.rough:
+                # An earlier answer, perhaps outside the set, gives way to the climb that it joined.
+                joined = _close(climbers, climbed, rows) & (blocks[climbed, None] == blocks[rows])
+                for row in climbed[joined.any(axis=1)].tolist():
+                    trials.pop(row, None)
+                # Where two margins meet in a thin wedge, a tiny miss buys a long step.
+                climbers.penalty = 2000.0
             points, room = self.chart.locate(climbers.x[rows])
             scores = family.scores(points)
             for row, trial in zip(
@@ -190,7 +198,7 @@ class Sheet:
             )
             lowest = scores <= scores.min(axis=1, keepdims=True) + 0.05
             moves = (np.abs(offsets[rows] - previous) * lowest).max(axis=1)
-            rows = rows[moves > (0.05 if family.rough else 3e-5)]
+            rows = rows[moves > (0.05 if family.rough else 2e-6)]
             # An offset does not move the top of a single score.
             if not rows.size or (goal.is_score and goal.columns(points, scores)[0].shape[1] == 1):
                 break
@@ -201,8 +209,7 @@ class Sheet:
     def _leaders(self, climbers: Climbers, rows: Array, slack: float) -> Array:
         """The distinct places that are within ``slack`` of the best."""
         rows = rows[np.lexsort((-climbers.value[rows], np.maximum(climbers.miss[rows], 1e-3)))]
-        close = norms(climbers.x[rows, None] - climbers.x[rows]) < 0.15
-        kept = ~np.tril(close, k=-1).any(axis=1)
+        kept = ~np.tril(_close(climbers, rows, rows), k=-1).any(axis=1)
         kept &= climbers.value[rows] + slack * climbers.unit[rows] >= climbers.value[rows[0]]
         kept &= climbers.miss[rows] <= max(slack, 1e-3, climbers.miss[rows[0]])
         return rows[kept][:6]
@@ -219,6 +226,11 @@ class Sheet:
             Trial(blocks[row], points[[row]], float(miss[row]), float(values[row].min()))
             for row in range(len(miss))
         ]
+
+
+def _close(climbers: Climbers, rows: Array, others: Array) -> Array:
+    """Which pairs of climbs have come to the same place."""
+    return norms(climbers.x[rows, None] - climbers.x[others]) < 0.15
 
 
 def at_limit(point: ARPoints) -> bool:

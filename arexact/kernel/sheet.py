@@ -26,7 +26,7 @@ class Effort:
 
     def for_rows(self, nobs: int) -> "Effort":
         """More for a short sample, whose region is large and has thin pieces on its edges."""
-        factor = min(max(150 / nobs, 1), 3)
+        factor = min(max(240 / nobs, 1), 3)
         return Effort(round(factor * self.scatter), round(factor * self.starts), self.tolerance)
 
 

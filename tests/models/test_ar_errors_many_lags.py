@@ -142,7 +142,7 @@ def test_coverage_under_hostile_nuisance_values(roots, ar):
     assert (np.mean(np.array(pvalues) <= 0.05, axis=0) > 0.025).all()
 
 
-@pytest.mark.parametrize("seed", [*range(6), 69, 87])
+@pytest.mark.parametrize("seed", [*range(6), 69, 73, 87])
 def test_no_projection_is_too_short(seed):
     assert searches.projection_shortfall(ARErrorsRegression, seed, points=3000) <= 1e-6
 

@@ -88,7 +88,7 @@ def contour_integral(
         return np.asarray(np.exp(logs) * speed)
 
     peak, reach = np.zeros(len(forms)), np.zeros(len(forms), dtype=int)
-    fine, coarse = peak - 0.5, peak - 0.5
+    fine, coarse = np.full((2, len(forms)), -0.5)
     rows, done = np.arange(len(forms)), 0
     while rows.size:
         if done * first_step > _LAST_NODE:

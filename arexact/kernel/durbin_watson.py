@@ -30,13 +30,14 @@ def tails(observed: Array, bases: Array, lags: Sequence[int]) -> Tails:
     coordinates = np.concatenate([rotated for _, rotated in spectra], axis=1)
     coordinates = coordinates.reshape(count * len(lags), size, width)
     position = np.arange(observed.size) % len(lags)
+    blocks = np.asarray(lags)[position]
     value = observed.ravel()
 
     def log_mgf(forms: Array, s: Array) -> Array:
         low = 1 - 2 * s * value[forms, None]
         high = low + 8 * s
         # A block of m rows has the eigenvalue low, and those of the Toeplitz matrix of m - 1.
-        lag = lags[0] if len(lags) == 1 else np.asarray(lags)[position[forms, None]]
+        lag = lags[0] if len(lags) == 1 else blocks[forms, None]
         length, longer = divmod(size, lag)
         logdet = lag * np.log(low) + (lag - longer) * toeplitz_logdet(low, high, length - 1)
         if np.count_nonzero(longer):

@@ -187,6 +187,27 @@ def test_size_under_hostile_nuisance_values(ar, errors, side):
     assert_size(pvalues)
 
 
+@pytest.mark.parametrize("ar", [(1.0,), (1.7, -0.6)])
+def test_size_of_f_star_the_joint_test_and_a_break_in_everything(ar):
+    rng, lags = np.random.default_rng(15), len(ar)
+    x, pvalues = rng.normal(size=40), []
+    null = ", ".join(f"y.L{lag + 1} = {value}" for lag, value in enumerate(ar))
+    template = ARXExact(noise(40), x, lags=lags)
+    for seed in range(SAMPLES):
+        shocks = 100 + 100 * x[lags:] + rng.normal(size=40 - lags)
+        model = with_series(template, autoregression(ar, shocks, 1e3 * rng.normal(size=lags)))
+        pvalues.append(
+            [
+                quick_pvalue(model, ar, seed=seed, method="f*"),
+                model._procedures(seed, 19).test_break([19], np.array(ar), True, Options()).pvalue,
+                # Half of alpha goes to the draws, so they need 39 to reach it.
+                quick_pvalue(model, f"{null}, x1 = 100", seed=seed, draws=39),
+            ]
+        )
+    assert_size(np.array(pvalues)[:, :2])
+    assert_size(np.array(pvalues)[:, 2], exact=False)
+
+
 def test_size_when_the_series_outgrows_floating_point():
     rng, pvalues = np.random.default_rng(10), []
     for seed in range(SAMPLES):

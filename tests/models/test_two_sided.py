@@ -14,6 +14,7 @@ from tests.benchmarks import searches
 from tests.helpers import (
     SAMPLES,
     assert_inverts,
+    assert_size,
     assert_uniform,
     autoregression,
     example,
@@ -137,7 +138,7 @@ def test_each_subsamples_pvalue_is_uniform(form, ar):
     x = rng.normal(size=64)
     mean, options, pvalues = 1e4 + 50 * rows + 300 * (rows % 4 == 1) + 1e3 * x, Options("joint"), []
     keywords = {"trend": "ct", "seasonal": True, "period": 4, "form": form, "roots": "any"}
-    template = TwoSidedAR(noise(64), x, lags=lags, **keywords)
+    template, combined = TwoSidedAR(noise(64), x, lags=lags, **keywords), []
     for _ in range(SAMPLES):
         y = simulate(form, ar, mean, rng, 1e3 * rng.normal(size=lags))
         procedures = with_series(template, y)._procedures(0, 1)
@@ -145,7 +146,9 @@ def test_each_subsamples_pvalue_is_uniform(form, ar):
         if np.isclose(sum(ar), 1):
             tests.append(procedures._unit_root(options))
         pvalues.append([p for test in tests for p in test.details["pvalues"]])
+        combined.append([test.pvalue for test in tests])
     assert_uniform(pvalues)
+    assert_size(combined, exact=False)
 
 
 @pytest.mark.parametrize("form", FORMS)

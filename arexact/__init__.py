@@ -6,7 +6,7 @@ from arexact.diagnostics import durbin_watson
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.outcome import BoundsTestResult, ExactTestResult
 from arexact.inference.region import ConfidenceRegion
-from arexact.kernel.imhof import quadform_cdf, quadform_sf
+from arexact.kernel.distributions.quadform import quadform_cdf, quadform_sf
 from arexact.models.ar_errors.model import ARErrorsRegression
 from arexact.models.ar_errors.results import ARErrorsRegressionResults
 from arexact.models.arx.model import ARXExact

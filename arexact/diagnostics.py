@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from arexact.base.options import side_of, strict, whole
-from arexact.base.regression_input import regression_arrays
+from arexact._validation import check_int, side_of, strict
+from arexact.base.input.static_regression import regression_arrays
 from arexact.inference.outcome import ExactTestResult
-from arexact.kernel import durbin_watson as kernel
+from arexact.kernel.distributions import durbin_watson as kernel
 
 __all__ = ["durbin_watson"]
 
@@ -57,7 +57,7 @@ def durbin_watson(
     """
     side = side_of(alternative)
     residuals, basis = regression_arrays(results_or_endog, exog)
-    lags = [whole("lag", lag, 1, len(residuals) - 1)]
+    lags = [check_int("lag", lag, 1, len(residuals) - 1)]
     statistic = kernel.statistics(residuals[None], lags)
     negative, positive = (float(tail[0]) for tail in kernel.tails(statistic, basis[None], lags))
     pvalue = {1: positive, -1: negative, 0: float(np.minimum(1, 2 * min(positive, negative)))}[side]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from arexact.kernel.arrays import Array
+from arexact.kernel.linalg import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

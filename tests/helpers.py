@@ -8,7 +8,7 @@ import pytest
 from scipy import signal, stats
 
 import arexact
-from arexact.base.procedures import Options
+from arexact.inference.method import Options
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 NELSON_PLOSSER = arexact.datasets.load_nelson_plosser()
@@ -65,11 +65,11 @@ def noise(size):
 
 def quick_pvalue(model, restrictions, side=0, seed=0, draws=19, **options):
     """What ``fit().exact_test`` gives, without the time that estimation takes."""
-    layout = model._layout
+    parameters = model._parameters
     if not isinstance(restrictions, str):
-        parsed = layout.on_ar(np.eye(model.lags), np.atleast_1d(restrictions))
+        parsed = parameters.on_ar(np.eye(model.lags), np.atleast_1d(restrictions))
     else:
-        parsed = layout.parse(restrictions)
+        parsed = parameters.parse(restrictions)
     return model._procedures(seed, draws).test(parsed, side, Options(**options)).pvalue
 
 

@@ -1,1 +1,1 @@
-"""All contact with statsmodels, pandas and patsy, shared by the four models."""
+"""All contact with pandas, patsy and statsmodels."""

@@ -2,45 +2,50 @@
 
 import inspect
 import warnings
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 import patsy
 from statsmodels.tsa.base.tsa_model import TimeSeriesModel
 
-from arexact.base import degeneracy, saving
-from arexact.base.estimation import DynamicEquation, Equation, ErrorsEquation
-from arexact.base.formula import Formula, evaluate
-from arexact.base.layout import Layout
-from arexact.base.options import (
+from arexact._validation import (
     MAX_DRAWS,
     MAX_LAGS,
     ROOTS,
+    check_int,
     choice,
     reject_unknown,
     seed_from,
+    strict,
     warn,
-    whole,
 )
-from arexact.base.sample import prepare
-from arexact.base.terms import Terms
-from arexact.base.timeline import label
+from arexact.base import saving
+from arexact.base.input import degeneracy
+from arexact.base.input.formula import Formula, evaluate
+from arexact.base.input.sample import prepare
+from arexact.base.input.terms import Terms
+from arexact.base.input.timeline import label
+from arexact.base.parameters import Parameters
+from arexact.inference.procedures import Procedures
+from arexact.regression.equations import DynamicEquation, Equation, ErrorsEquation
 
-if TYPE_CHECKING:
-    from arexact.base.procedures import Procedures
-
-Model = TypeVar("Model", bound="ARModel")
+Model = TypeVar("Model", bound="ARModel[Any]")
+Results = TypeVar("Results")
 
 
-class ARModel(TimeSeriesModel):
+class ARModel(TimeSeriesModel, Generic[Results]):
     """An autoregressive model whose results offer finite-sample tests and sets."""
 
     _results_class: ClassVar[type]
     # The name under which saved files know the model. It never changes.
     _saved_as: ClassVar[str]
 
+    # Whether any method draws random numbers.
+    _simulates: ClassVar[bool] = True
+
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "_saved_as" in vars(cls):
             saving.MODELS[cls._saved_as] = cls
 
@@ -58,7 +63,7 @@ class ARModel(TimeSeriesModel):
         dynamic: bool,
         exog_lags: Any = 0,
     ) -> None:
-        self.lags = whole("lags", lags, 1, MAX_LAGS)
+        self.lags = check_int("lags", lags, 1, MAX_LAGS)
         self.roots = choice("roots", roots, ROOTS)
         self.formula: str | None = None
         self._formula: Formula | None = None
@@ -70,7 +75,7 @@ class ARModel(TimeSeriesModel):
         # Rows before this one serve only as lags of the regressors.
         self._first_row = max(terms.longest_lag - self.lags, 0)
         self._equation = self._checked_equation()
-        self._layout = self._named()
+        self._parameters = self._named()
         self._start_statsmodels()
 
     def _rows_needed(self, exog: Any) -> int:
@@ -103,7 +108,7 @@ class ARModel(TimeSeriesModel):
             f"{rows} of its {len(self._sample.endog)} rows."
         )
 
-    def _named(self) -> Layout:
+    def _named(self) -> Parameters:
         sample, terms, design = self._sample, self._terms, self._equation.design
         prefix, index = sample.endog_name if self._dynamic else "ar", sample.timeline.index
         varying = [name for name, varies in zip(sample.exog_names, terms.varies) if varies]
@@ -113,7 +118,7 @@ class ARModel(TimeSeriesModel):
             if self._dynamic and (name.endswith(".L0") or name in varying)
         }
         has_deltas = not self._dynamic and len(design.fixed_columns) == design.fixed
-        layout = Layout(
+        parameters = Parameters(
             sample.endog_name,
             terms.names,
             [f"{prefix}.L{lag + 1}" for lag in range(self.lags)],
@@ -124,9 +129,9 @@ class ARModel(TimeSeriesModel):
             aliases,
             {f"delta.{terms.names[at]}": at for at in design.fixed_columns if has_deltas},
         )
-        if repeated := [name for name in layout.names if layout.names.count(name) > 1]:
+        if repeated := [name for name in parameters.names if parameters.names.count(name) > 1]:
             raise ValueError(f"Two parameters would be named {repeated[0]!r}. Rename the column.")
-        return layout
+        return parameters
 
     def _user_data(self) -> tuple[Any, Any]:
         sample, index = self._sample, self._sample.timeline.index
@@ -141,17 +146,17 @@ class ARModel(TimeSeriesModel):
             warnings.simplefilter("ignore")
             super().__init__(*self._user_data(), hasconst=False)
         self.k_constant = int(self._equation.design.has_constant)
-        self.data.param_names = self._layout.names
+        self.data.param_names = self._parameters.names
 
     @property
     def endog_names(self) -> str:
         """The name of the dependent variable."""
-        return self._layout.endog_name
+        return self._parameters.endog_name
 
     @property
     def exog_names(self) -> list[str]:
         """The names of the regressors, trends and seasonal dummies included."""
-        return list(self._layout.regressor_names)
+        return list(self._parameters.regressor_names)
 
     @classmethod
     def from_formula(
@@ -199,12 +204,39 @@ class ARModel(TimeSeriesModel):
         model.formula, model._formula = formula, evaluated
         return model
 
-    def _fit(self, rng: Any, draws: int) -> Any:
-        draws = whole("draws", draws, 1, MAX_DRAWS)
-        seed = seed_from(rng)
-        return self._results_class(self, self._equation.estimate, seed, draws, rng is not None)
+    @strict
+    def fit(self, rng: Any = None, draws: int = 999) -> Results:
+        """Estimate the model. Tests and sets are computed when they are asked for.
 
-    def _procedures(self, seed: int, draws: int) -> "Procedures":
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            The source of the draws, for the methods that simulate. The results keep the seed.
+        draws : int, default 999
+            The number of simulated samples. A Monte Carlo test has size exactly alpha when
+            ``alpha * (draws + 1)`` is a whole number.
+
+        Returns
+        -------
+        results
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> arexact.ARXExact(data["unemployment"]).fit(rng=0).nobs
+        80
+        """
+        draws, seed = check_int("draws", draws, 1, MAX_DRAWS), seed_from(rng)
+        self._check_draws(draws)
+        seeded = rng is not None and self._simulates
+        results: Results = self._results_class(self, self._equation.estimate, seed, draws, seeded)
+        return results
+
+    def _check_draws(self, draws: int) -> None:
+        """Warn if the default methods cannot work with so few."""
+
+    def _procedures(self, seed: int, draws: int) -> Procedures:
         raise NotImplementedError
 
     def _keywords(self, *, portable: bool) -> dict[str, Any]:

@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arexact.base.estimation import Estimate
-from arexact.base.formula import Formula
-from arexact.base.layout import Layout
+from arexact.base.input.formula import Formula
+from arexact.base.parameters import Parameters
 from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.method import Options
 from arexact.inference.outcome import BoundsTestResult, ExactTestResult
+from arexact.regression.equations import Estimate
 
-FORMAT = 1
+FORMAT = 2
 _ARRAY = "__array__"
 MODELS: dict[str, Any] = {}
 _ANSWERS: dict[str, Any] = {
@@ -34,19 +35,21 @@ State = dict[str, Any]
 
 def rebuild(state: State) -> Any:
     """Turn a saved state back into a model or its results."""
-    if state.get("format") != FORMAT:
+    if state.get("format") not in range(1, FORMAT + 1):
         raise ValueError(
             f"The file has format {state.get('format')!r}, but this version of arexact reads "
-            f"format {FORMAT}. Upgrade arexact to open it."
+            f"formats up to {FORMAT}. Upgrade arexact to open it."
         )
     state = _unpacked(state)
+    if state["format"] == 1:
+        state = _from_format_1(state)
     model = _model(state)
     if "results" not in state:
         return model
     saved = state["results"]
     estimate = Estimate(**saved["estimate"])
     results = model._results_class(model, estimate, saved["seed"], saved["draws"], saved["seeded"])
-    results._answers = {
+    results._answers.kept = {
         question: _ANSWERS[kind](**value) if kind in _ANSWERS else value
         for question, kind, value in saved["answers"]
     }
@@ -57,6 +60,21 @@ def rebuild(state: State) -> Any:
 
 # The public home of the entry point, so that this module can move too.
 rebuild.__module__, rebuild.__name__, rebuild.__qualname__ = "arexact", "_rebuild", "_rebuild"
+
+
+def _from_format_1(state: State) -> State:
+    """Format 1 ended a question with these five options by position; two kinds had none."""
+    names = ("method", "point", "d1", "split", "subsample")
+
+    def by_name(question: tuple[Any, ...]) -> tuple[Any, ...]:
+        if question[0] in ("facts", "deltas"):
+            return (*question, Options().key)
+        return (*question[:-5], Options(**dict(zip(names, question[-5:]))).key)
+
+    if "results" in state:
+        answers = state["results"]["answers"]
+        state["results"]["answers"] = [(by_name(question), *rest) for question, *rest in answers]
+    return state
 
 
 def reduced(state: State) -> tuple[Any, ...]:
@@ -90,7 +108,7 @@ def results_state(results: Any) -> State:
         (question, kinds[type(answer)], dataclasses.asdict(answer))
         if type(answer) in kinds
         else (question, "plain", answer)
-        for question, answer in results._answers.items()
+        for question, answer in results._answers.kept.items()
     ]
     has_data = results.model._equation is not None
     return model_state(results.model, portable=True) | {
@@ -109,7 +127,7 @@ def model_state(model: Any, *, portable: bool) -> State:
     """With ``portable``, a user's error distribution is replaced by its description."""
     state = {"format": FORMAT, "model": model._saved_as, "formula": model.formula}
     if model._equation is None:
-        return state | {"layout": dataclasses.asdict(model._layout)}
+        return state | {"layout": dataclasses.asdict(model._parameters)}
     sample, keywords = model._sample, model._keywords(portable=portable)
     state |= {
         "keywords": keywords,
@@ -125,19 +143,19 @@ def model_state(model: Any, *, portable: bool) -> State:
     return state
 
 
-def without_data(cls: Any, layout: Layout, formula: str | None) -> Any:
+def without_data(cls: Any, parameters: Parameters, formula: str | None) -> Any:
     """A model that knows only its names."""
     model = object.__new__(cls)
-    model._layout, model.formula, model._equation = layout, formula, None
-    model.lags, model.roots, model.endog, model.exog = layout.lags, layout.roots, None, None
-    model.data = SimpleNamespace(param_names=layout.names, endog=None, exog=None)
+    model._parameters, model.formula, model._equation = parameters, formula, None
+    model.lags, model.roots, model.endog, model.exog = parameters.lags, parameters.roots, None, None
+    model.data = SimpleNamespace(param_names=parameters.names, endog=None, exog=None)
     return model
 
 
 def _model(state: State) -> Any:
     cls = MODELS[state["model"]]
     if "layout" in state:
-        return without_data(cls, Layout(**state["layout"]), state["formula"])
+        return without_data(cls, Parameters(**state["layout"]), state["formula"])
     endog, exog = state["endog"], state["exog"]
     if state["index"] is not None:
         index = _labels(state["index"])

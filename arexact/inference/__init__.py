@@ -1,1 +1,1 @@
-"""What tests and confidence procedures return."""
+"""Tests and confidence sets on arrays, and the objects that they return."""

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arexact import plots
 from arexact.inference.confidence_set import ConfidenceSet
-from arexact.kernel.arrays import Array
-from arexact.kernel.lagpoly import ARPoints
-from arexact.kernel.search import Search
+from arexact.kernel.linalg import Array
+from arexact.processes.ar.lagpoly import ARPoints
+from arexact.search.base import Search
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -137,6 +136,8 @@ class ConfidenceRegion:
         >>> res = arexact.RestrictedAR(data["unemployment"], lags=2).fit()
         >>> figure = res.conf_region().plot(coordinates="theta")
         """
+        from arexact import plots  # drawing is a layer above inference
+
         if coordinates not in _COORDINATES:
             raise ValueError(f'coordinates must be "phi" or "theta", not {coordinates!r}.')
         if len(self.names) > 2:
@@ -165,9 +166,9 @@ class ConfidenceRegion:
             # Points just outside the triangle take the value on its edge; the plot clips them.
             points = ARPoints.from_pacf(np.clip(points.pacf, -1 + 1e-6, 1 - 1e-6))
         threshold = family.threshold(self.alpha)
-        margins = family.slack(family.guide(points), threshold).min(axis=1)
-        near = np.flatnonzero(np.abs(margins) < (1.0 if family.rough else 0.3))
-        if family.guided and near.size:
+        margins = family.slack(family.surrogate(points), threshold).min(axis=1)
+        near = np.flatnonzero(np.abs(margins) < (1.0 if family.is_step_function else 0.3))
+        if family.has_surrogate and near.size:
             margins[near] = family.scores(points[near]).min(axis=1) - threshold
         return margins
 

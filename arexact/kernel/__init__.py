@@ -1,1 +1,1 @@
-"""Arrays in, numbers out. Private, and built on NumPy and SciPy alone."""
+"""Numerics that know nothing of time series."""

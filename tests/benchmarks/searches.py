@@ -11,9 +11,11 @@ import pandas as pd
 from scipy import optimize
 
 import arexact
-from arexact.base.procedures import Options
-from arexact.kernel import lagpoly
-from arexact.kernel.lagpoly import ARPoints
+from arexact.inference.method import Options
+from arexact.models.arx.f_tests import FDoubleStar
+from arexact.models.restricted.ratio import ChiSquareRatio
+from arexact.processes.ar import lagpoly
+from arexact.processes.ar.lagpoly import ARPoints
 from tests.benchmarks import report
 from tests.helpers import stationary
 
@@ -42,8 +44,8 @@ def accepted(search, ar, alpha):
     ar, family = in_space(search.space, ar), search.family
     if len(ar):
         ar = ar[
-            family.guide(ARPoints(ar)).min(axis=1)
-            > family.threshold(alpha) - (1.5 if family.rough else 0.3)
+            family.surrogate(ARPoints(ar)).min(axis=1)
+            > family.threshold(alpha) - (1.5 if family.is_step_function else 0.3)
         ]
     return ar[family.pvalues(ARPoints(ar)) > alpha] if len(ar) else ar
 
@@ -56,7 +58,8 @@ def projection_shortfall(cls, seed, points=20_000):
         cls, rng, lags, (50, 100, 200) if cls is arexact.TwoSidedAR else (30, 50, 100), roots=roots
     )
     procedures = res._procedures
-    search = procedures.search(procedures.ar_options(Options()))
+    method, options = procedures.ar_method(Options())
+    search = method.search(options)
     everywhere = lagpoly.inverse_roots(lagpoly.pacf_to_ar(rng.uniform(-1, 1, (points, lags))))
     flips = (roots == "any") & (np.sin(1e4 * np.abs(everywhere)) > 0)
     cloud = -lagpoly.from_inverse_roots(lagpoly.reflect(everywhere, flips))[:, 1:]
@@ -66,8 +69,9 @@ def projection_shortfall(cls, seed, points=20_000):
         for w in (*np.eye(lags), np.ones(lags))
     ]
     if cls is not arexact.TwoSidedAR:
-        name, steps = res.model.exog_names[-1], procedures.two_step(Options())
-        band = procedures.contrast(res._layout.parse(name)).band(steps.levels(0.05)[1])
+        projection = procedures.coefficient_method(Options())[0]
+        name, steps = res.model.exog_names[-1], projection.two_step(Options())
+        band = projection.contrast(res._parameters.parse(name)).band(steps.levels(0.05)[1])
         targets.append(
             (
                 res.conf_set(name),
@@ -97,11 +101,11 @@ def supremum_shortfall(seed, points=1500):
     rng = np.random.default_rng(seed)
     lags, roots = 2 + seed % 3, ["any", "nonexplosive"][seed // 3 % 2]
     res = random_problem(arexact.ARXExact, rng, lags, roots=roots)
-    search = res._procedures.search(Options("f**"))
+    search = res._procedures.method(FDoubleStar).search(Options("f**"))
     weights = [np.ones(lags), np.eye(lags)[-1], np.ones(lags)][rng.integers(3)]
     error = np.sqrt(
         res.cov_params(np.eye(len(res.params)))[
-            np.ix_(*[np.arange(lags) + res._layout.ar_start] * 2)
+            np.ix_(*[np.arange(lags) + res._parameters.ar_start] * 2)
         ]
         @ weights
         @ weights
@@ -129,7 +133,7 @@ def supremum_shortfall(seed, points=1500):
         if not len(ar):
             continue
         if len(ar) > points // 3:
-            order = np.argsort(-search.family.guide(ARPoints(ar))[:, 0])
+            order = np.argsort(-search.family.surrogate(ARPoints(ar))[:, 0])
             ar = ar[np.unique(order[np.geomspace(1, len(ar), points // 2).astype(int) - 1])]
         pvalues = search.family.pvalues(ARPoints(ar))
         centers, best = (
@@ -150,7 +154,10 @@ def likelihood_shortfall(seed, starts=12):
     trend = "ct" if near_unit_root else rng.choice(["n", "c", "ct"])
     y = stationary(lagpoly.pacf_to_ar(pacf), size, rng)
     res = arexact.RestrictedAR(y, x, lags=lags, trend=trend).fit()
-    loglike, peak = res.model._equation.regression.restricted_loglike, res._procedures._peak
+    loglike, peak = (
+        res.model._equation.regression.restricted_loglike,
+        res._procedures.method(ChiSquareRatio).peak,
+    )
     bounds = list(zip(*res._procedures.space.pacf_bounds()))
     found = [
         -optimize.minimize(
@@ -158,8 +165,8 @@ def likelihood_shortfall(seed, starts=12):
         ).fun
         for start in rng.uniform(-0.99, 0.99, (starts, lags))
     ]
-    search = res._procedures.search(Options("chi2"))
-    nulls = [res._layout.on_ar(np.ones(lags), value).null for value in (0.5, 0.95)]
+    search = res._procedures.method(ChiSquareRatio).search(Options("chi2"))
+    nulls = [res._parameters.on_ar(np.ones(lags), value).null for value in (0.5, 0.95)]
     return max(max(found) - peak, *(search.best_score(null).value for null in nulls))
 
 

@@ -10,7 +10,11 @@ from scipy import stats
 from statsmodels.tsa.api import ARDL, AutoReg
 
 from arexact import ARXExact
-from arexact.base.procedures import Options
+from arexact.inference.method import Options
+from arexact.models.arx.augmented import AugmentedRegression
+from arexact.models.arx.f_tests import FDoubleStar
+from arexact.models.arx.family import AugmentedFamily
+from arexact.models.arx.projection import DynamicProjection
 from tests import plain
 from tests.benchmarks import searches
 from tests.helpers import (
@@ -123,16 +127,14 @@ def test_break_statistics_equal_the_dense_formulas(null, dates, change):
 @pytest.mark.parametrize("null", [(0.5, 0.2), (2, -1), (1.9, -0.6), (0.2, -1.5), (-0.5, 1.5)])
 @pytest.mark.parametrize("breaks", [(), (15,)])
 def test_simulated_statistics_are_those_of_simulated_data(null, breaks):
-    from arexact.models.arx.family import WidenedFamily
-    from arexact.models.arx.widened import Widened
 
     procedures = ARXExact(Y[:32], X[:32], lags=2)._procedures(0, 5)
     basis, point = procedures.equation.design.basis, searches.ARPoints.single(np.array(null))
     direction = None if breaks else np.array([1.0, 0.5])
 
     def statistics(y):
-        return WidenedFamily(
-            Widened(y, basis, 2, breaks), procedures.draws, "f**", {}, direction
+        return AugmentedFamily(
+            AugmentedRegression(y, basis, 2, breaks), procedures.draws, "f**", {}, direction
         ).statistics(point)
 
     (errors,) = procedures.draws
@@ -199,7 +201,10 @@ def test_size_of_f_star_the_joint_test_and_a_break_in_everything(ar):
         pvalues.append(
             [
                 quick_pvalue(model, ar, seed=seed, method="f*"),
-                model._procedures(seed, 19).test_break([19], np.array(ar), True, Options()).pvalue,
+                model._procedures(seed, 19)
+                .method(FDoubleStar)
+                .test_break([19], np.array(ar), True, Options())
+                .pvalue,
                 # Half of alpha goes to the draws, so they need 39 to reach it.
                 quick_pvalue(model, f"{null}, x1 = 100", seed=seed, draws=39),
             ]
@@ -228,7 +233,10 @@ def test_size_of_the_break_test(rho):
             template, autoregression(rho, 100 + 100 * x[1:] + rng.normal(size=24), [1e3])
         )
         pvalues.append(
-            model._procedures(seed, 19).test_break([12], np.array([rho]), False, Options()).pvalue
+            model._procedures(seed, 19)
+            .method(FDoubleStar)
+            .test_break([12], np.array([rho]), False, Options())
+            .pvalue
         )
     assert_size(pvalues)
 
@@ -236,7 +244,9 @@ def test_size_of_the_break_test(rho):
 def test_the_regression_step_is_simulated_when_errors_are_not_normal():
     x = np.exp(2 * np.random.default_rng(0).normal(size=25))
     res = ARXExact(Y[:25], x, errors=stats.expon()).fit(rng=1, draws=9999)
-    law = res._procedures.contrast(res._layout.parse("x1")).distribution
+    law = (
+        res._procedures.method(DynamicProjection).contrast(res._parameters.parse("x1")).distribution
+    )
     shocks = stats.expon().rvs((24, 4000), random_state=0)
     exog = np.column_stack([np.ones(24), x[1:]])
     fit, rss = np.linalg.lstsq(exog, shocks, rcond=None)[:2]

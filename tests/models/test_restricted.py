@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from arexact import RestrictedAR
+from arexact._validation import side_of
 from tests import plain
 from tests.benchmarks import searches
 from tests.helpers import (
@@ -15,6 +16,7 @@ from tests.helpers import (
     example,
     log_series,
     noise,
+    quick_pvalue,
     stationary,
     with_series,
 )
@@ -140,18 +142,12 @@ def test_the_region_has_as_many_degrees_of_freedom_as_lags():
     ("rho", "alternative"), [(0.8, "two-sided"), (0.95, "larger"), (1.0, "smaller")]
 )
 def test_monte_carlo_size_under_huge_coefficients(rho, alternative):
-    from arexact.base.options import side_of
-    from arexact.base.procedures import Options
-    from arexact.kernel.lagpoly import ARPoints
 
     rng, pvalues = np.random.default_rng(8), []
     template = RestrictedAR(noise(20), trend="ct")
     for seed in range(SAMPLES):
         model = with_series(template, 1e6 + 1e3 * np.arange(20) + stationary(rho, 20, rng))
-        test = model._procedures(seed, 19).test_point(
-            ARPoints.single(rho), side_of(alternative), Options("montecarlo")
-        )
-        pvalues.append(test.pvalue)
+        pvalues.append(quick_pvalue(model, rho, side_of(alternative), seed, method="montecarlo"))
     assert_size(pvalues)
 
 

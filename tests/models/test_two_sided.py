@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from arexact import TwoSidedAR
-from arexact.base.procedures import Options
-from arexact.kernel.lagpoly import ARPoints
-from arexact.models.two_sided.wide import coefficients_with_beta
+from arexact.inference.method import Options
+from arexact.models.two_sided.joint import JointTest
+from arexact.models.two_sided.t_tests import Intersection, coefficients_with_beta
+from arexact.processes.ar.lagpoly import ARPoints
 from tests import plain
 from tests.benchmarks import searches
 from tests.helpers import (
@@ -107,7 +108,9 @@ def test_matches_the_conditional_distribution(form, size, null, columns):
     res = TwoSidedAR(y, exog, lags=len(null), trend="n", form=form, roots="any").fit()
     hypotheses = [(res.test_ar(null), {})]
     if columns:
-        written = ", ".join(f"{name} = {value}" for name, value in zip(res._layout.ar_names, null))
+        written = ", ".join(
+            f"{name} = {value}" for name, value in zip(res._parameters.ar_names, null)
+        )
         hypotheses += [
             (res.exact_test(f"{written}, {res.model.exog_names[at]} = 1.5"), {at: 1.5})
             for at in (0, 1)
@@ -141,10 +144,10 @@ def test_each_subsamples_pvalue_is_uniform(form, ar):
     template, combined = TwoSidedAR(noise(64), x, lags=lags, **keywords), []
     for _ in range(SAMPLES):
         y = simulate(form, ar, mean, rng, 1e3 * rng.normal(size=lags))
-        procedures = with_series(template, y)._procedures(0, 1)
-        tests = [procedures.test_point(ARPoints.single(np.array(ar)), 0, options)]
+        joint = with_series(template, y)._procedures(0, 1).method(JointTest)
+        tests = [joint.test_point(ARPoints.single(np.array(ar)), 0, options)]
         if np.isclose(sum(ar), 1):
-            tests.append(procedures._unit_root(options))
+            tests.append(joint._unit_root(options))
         pvalues.append([p for test in tests for p in test.details["pvalues"]])
         combined.append([test.pvalue for test in tests])
     assert_uniform(pvalues)
@@ -161,10 +164,12 @@ def test_order_direct_and_intersection_pvalues_are_uniform(form):
         one, two = (with_series(template, y) for template in templates)
         procedures = one._procedures(0, 1)
         tests = [
-            procedures.test(one._layout.parse("x1 = 1000"), 0, Options("direct", subsample=0)),
-            procedures.test_point(ARPoints.single(0.9), 0, Options("intersection", subsample=0)),
+            procedures.test(one._parameters.parse("x1 = 1000"), 0, Options("direct", subsample=0)),
+            procedures.method(Intersection).test_point(
+                ARPoints.single(0.9), 0, Options("intersection", subsample=0)
+            ),
             two._procedures(0, 1).test_order(
-                two._layout.on_ar(np.array([0.0, 1])), Options(subsample=0)
+                two._parameters.on_ar(np.array([0.0, 1])), Options(subsample=0)
             ),
         ]
         pvalues.append([p for test in tests for p in test.details["pvalues"]])

@@ -1,28 +1,28 @@
 """The model class of a regression with AR errors."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from arexact import plots
-from arexact.base.estimation import ErrorsEquation
+from arexact._validation import choice, finite, fraction, side_of, strict
 from arexact.base.model import ARModel
-from arexact.base.options import choice, finite, fraction, side_of, strict
-from arexact.base.procedures import Options
-from arexact.kernel.arrays import Array
-from arexact.kernel.search import OutsideSpaceError
-from arexact.models.ar_errors.power import power
-from arexact.models.ar_errors.procedures import NAMES, ARErrorsProcedures, check_aim, refuse_point
+from arexact.inference.method import Options
+from arexact.kernel.linalg import Array
+from arexact.models.ar_errors.base import power
+from arexact.models.ar_errors.procedures import ONE_LAG_TESTS, ARErrorsProcedures
 from arexact.models.ar_errors.results import ARErrorsRegressionResults
+from arexact.regression.equations import ErrorsEquation
+from arexact.search.base import member
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class ARErrorsRegression(ARModel):
+class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
     """A linear regression with autoregressive errors, and inference that keeps its level.
 
     The model is ``y = X b + u``, where ``u`` is AR(``lags``) with normal innovations.
@@ -90,31 +90,6 @@ class ARErrorsRegression(ARModel):
         return ARErrorsProcedures(self._equation, seed, draws)
 
     @strict
-    def fit(self, rng: Any = None, draws: int = 999) -> ARErrorsRegressionResults:
-        """Estimate the model. Tests and sets are computed when they are asked for.
-
-        Parameters
-        ----------
-        rng : int or numpy.random.Generator, optional
-            The source of the draws. Only ``method="calibrated"`` simulates.
-        draws : int, default 999
-            The number of simulated samples.
-
-        Returns
-        -------
-        ARErrorsRegressionResults
-
-        Examples
-        --------
-        >>> import arexact
-        >>> data = arexact.datasets.load_nelson_plosser()
-        >>> arexact.ARErrorsRegression(data["unemployment"]).fit().nobs
-        81
-        """
-        results: ARErrorsRegressionResults = self._fit(rng, draws)
-        return results
-
-    @strict
     def power(
         self,
         null: float,
@@ -159,20 +134,14 @@ class ARErrorsRegression(ARModel):
         """
         if self.lags > 1:
             raise ValueError("Exact power is available with one lag only.")
-        side, method = side_of(alternative), choice("method", method or "poi", NAMES)
-        point = None if point is None else finite("point", point)
-        check_aim(Options(method, point, finite("d1", d1)), self._equation.stationary)
-        if not side:
-            refuse_point(point)
+        side, name = side_of(alternative), choice("method", method or "poi", ONE_LAG_TESTS)
+        options = Options(name, None if point is None else finite("point", point), finite("d1", d1))
+        test = self._procedures(0, 1).method(ONE_LAG_TESTS[name])
+        test.check(options)
         values = np.array([finite("true", value) for value in np.ravel(true)])
-        space = self._equation.space
-        if any(
-            space.member(np.array([value])) is None for value in (finite("null", null), *values)
-        ):
-            raise OutsideSpaceError(space)
-        found = power(
-            self._equation, float(null), values, fraction("alpha", alpha), side, method, point, d1
-        )
+        for value in (finite("null", null), *values):
+            member(self._equation.space, np.array([value]))
+        found = power(test, float(null), values, fraction("alpha", alpha), side, options)
         return found.reshape(np.shape(true)) if np.ndim(true) else float(found[0])
 
     @strict
@@ -222,7 +191,7 @@ class ARErrorsRegression(ARModel):
             true = np.linspace(low, high, 25)
         values = np.ravel(true)
         curves = {
-            NAMES[choice("methods", method, NAMES)]: np.asarray(
+            ONE_LAG_TESTS[choice("methods", method, ONE_LAG_TESTS)].label: np.asarray(
                 self.power(null, values, alpha=alpha, alternative=alternative, method=method)
             )
             for method in ([methods] if isinstance(methods, str) else methods)

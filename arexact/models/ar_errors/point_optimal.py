@@ -1,37 +1,45 @@
 """Dufour and King's point-optimal statistic and its distribution, in time linear in n.
 
 The statistic is ``RSS1 / RSS0``, from generalised least squares with the tridiagonal precisions
-``P0`` of the null and ``P1`` of the alternative aimed at. For ``Q = c RSS0 - RSS1`` and
+``P0`` of the null and ``P1`` of the alternative. For ``Q = c RSS0 - RSS1`` and
 ``W = (1 - 2sc) P0 + 2s P1``,
 
     M(s)^-2 = det(W) det(X' P0 inv(W) P1 X) / (det(P0) det(X' P1 X)).
 
 ``W`` is a Toeplitz matrix, diagonal in the sine basis, with its two corners changed.
-"""
 
-from typing import NamedTuple
+References
+----------
+Dufour, J.-M. and King, M. L. (1991). Optimal invariant tests for the autocorrelation coefficient in
+    linear regressions with stationary or nonstationary AR(1) errors. Journal of Econometrics 47,
+    115-143. Theorems 2 and 5, equations (11) and (20).
+"""
 
 import numpy as np
 from scipy import fft
 
-from arexact.kernel.arrays import Array, batches, diagonals, norms, residuals, triangle
-from arexact.kernel.contour import REPORTED, Accuracy, Tails, moments_from_mgf, tails_from_mgf
-from arexact.kernel.spectral import eliminate, gram_logdet, inverse_gram, toeplitz_logdet
-from arexact.kernel.whitening import FilteredRegression
+from arexact.kernel.batching import batches
+from arexact.kernel.distributions.mgf_inversion import (
+    REPORTED,
+    Accuracy,
+    Tails,
+    moments_from_mgf,
+    tails_from_mgf,
+)
+from arexact.kernel.distributions.toeplitz import (
+    gram_logdet,
+    inverse_gram,
+    schur_complement,
+    toeplitz_logdet,
+)
+from arexact.kernel.linalg import TINY, Array, diagonals, norms, qr_r, residuals
+from arexact.processes.ar.covariance import log_determinant
+from arexact.processes.ar.one_lag import Precision
+from arexact.regression.gls import FilteredRegression
 
-
-class _Precision(NamedTuple):
-    """``D'D`` for the filter ``D``, plus the squares of weights on the first and the last row."""
-
-    rho: Array
-    first: Array
-    last: Array
-
-    @property
-    def parts(self) -> Array:
-        """The Toeplitz symbol at frequencies 0 and pi, and the changes to the two corners."""
-        rho = self.rho
-        return np.array([(1 - rho) ** 2, (1 + rho) ** 2, self.first**2 - 1, self.last**2 - rho**2])
+# Past this coefficient, a whitened design with a larger condition number leaves the determinants
+# too few digits, and eigenvalues are used instead.
+_MILDLY_EXPLOSIVE, _LARGEST_CONDITION = 1.5, 1e4
 
 
 def start_regressors(basis: Array, rho: Array) -> tuple[Array, Array]:
@@ -44,10 +52,10 @@ def start_regressors(basis: Array, rho: Array) -> tuple[Array, Array]:
     powers = ratio ** np.where(explosive, rows[::-1], rows)
     left = residuals(basis, (powers / norms(powers)[:, None]).T).T
     lengths = norms(left)
-    return left / np.maximum(lengths, 1e-300)[:, None], lengths > 1e-12
+    return left / np.maximum(lengths, TINY)[:, None], lengths > 1e-12
 
 
-class PointOptimal:
+class PointOptimalStatistic:
     """Batches of point-optimal tests on one sample."""
 
     def __init__(self, regression: FilteredRegression) -> None:
@@ -61,7 +69,7 @@ class PointOptimal:
         self._sines = _sine_coordinates(np.hstack([ends, self.columns[:, :-1]]))
 
     def evaluate(
-        self, null: Array, aim: Array, d1: float, accuracy: Accuracy = REPORTED
+        self, null: Array, alternative: Array, d1: float, accuracy: Accuracy = REPORTED
     ) -> tuple[Array, Tails]:
         """Statistics and their tails; ``upper`` is the p-value, as small statistics reject.
 
@@ -77,33 +85,19 @@ class PointOptimal:
                 groups = [(rows[needed], extra[needed]), (rows[~needed], None)]
             for group, added in groups:
                 if group.size:
-                    precisions = self._precisions(null[group], aim[group], d1)
+                    precisions = self._precisions(null[group], alternative[group], d1)
                     statistic, tails = self._evaluate(*precisions, added, accuracy)
                     answers[:, group] = statistic, *tails
         return answers[0], Tails(answers[1], answers[2])
 
-    def _precisions(self, null: Array, aim: Array, d1: float) -> tuple[_Precision, _Precision]:
-        zero = np.zeros_like(null)
+    def _precisions(
+        self, null: Array, alternative: Array, d1: float
+    ) -> tuple[Precision, Precision]:
         if self.stationary:
-            null_side, aim_side = (_Precision(r, np.sqrt(1 - r**2), zero) for r in (null, aim))
-            return null_side, aim_side
-        # The null's start is absorbed by the added regressor. An explosive process is pinned
-        # at its last row instead of its first, which keeps P0 well conditioned.
-        explosive = np.abs(null) > 1
-        return _Precision(null, 1.0 - explosive, explosive * null), _Precision(
-            aim, zero + 1 / d1, zero
-        )
+            return Precision.stationary(null), Precision.stationary(alternative)
+        return Precision.any_start(null), Precision.from_start(alternative, d1)
 
-    def _triangles(self, precision: _Precision, columns: Array) -> Array:
-        rho, first, last = (values[:, None, None] for values in precision)
-        ends = first * columns[:, :1] + last * columns[:, -1:]
-        whitened = np.concatenate([ends, columns[:, 1:] - rho * columns[:, :-1]], axis=1)
-        if self.scaled_constant:
-            whitened[:, :1, 0] = np.sqrt(1 + rho[:, 0]) * self.columns[0, 0]
-            whitened[:, 1:, 0] = np.sqrt(1 - rho[:, 0]) * self.columns[0, 0]
-        return diagonals(triangle(whitened))
-
-    def _products(self, precision: _Precision, columns: Array, sines: Array) -> Array:
+    def _products(self, precision: Precision, columns: Array, sines: Array) -> Array:
         """``[e_1, e_n, P X]`` in the sine basis."""
         low, high, first, last = precision.parts[:, :, None, None]
         ends, shares = self._sines[:, :2], self._shares[:, None]
@@ -119,7 +113,7 @@ class PointOptimal:
         return products
 
     def _evaluate(
-        self, null: _Precision, aim: _Precision, added: Array | None, accuracy: Accuracy
+        self, null: Precision, alternative: Precision, added: Array | None, accuracy: Accuracy
     ) -> tuple[Array, Tails]:
         size, count = len(self.columns), len(null.rho)
         columns, sines = self.columns[None], self._sines[None, :, 2:]
@@ -127,15 +121,21 @@ class PointOptimal:
             columns = np.insert(np.repeat(columns, count, axis=0), -1, added, axis=2)
             added_sines = _sine_coordinates(added[:, :, None])
             sines = np.concatenate([np.repeat(sines, count, axis=0), added_sines], axis=2)
-        under_null, under_aim = self._triangles(null, columns), self._triangles(aim, columns)
-        statistic = (under_aim[:, -1] / under_null[:, -1]) ** 2
-        constant = 2 * np.log(under_aim[:, :-1]).sum(axis=1)
+        under_null, under_alternative = (
+            diagonals(qr_r(side.whiten(columns, self.scaled_constant)))
+            for side in (null, alternative)
+        )
+        statistic = (under_alternative[:, -1] / under_null[:, -1]) ** 2
+        constant = 2 * np.log(under_alternative[:, :-1]).sum(axis=1)
         if self.stationary:
-            constant += np.log1p(null.rho) + (0 if self.scaled_constant else np.log1p(-null.rho))
+            constant += log_determinant(null.rho[:, None], self.scaled_constant)
         else:
             constant += 2 * size * np.log(np.maximum(np.abs(null.rho), 1))
-        left, right = self._products(null, columns, sines), self._products(aim, columns, sines)
-        base, change = null.parts, aim.parts - statistic * null.parts
+        left, right = (
+            self._products(null, columns, sines),
+            self._products(alternative, columns, sines),
+        )
+        base, change = null.parts, alternative.parts - statistic * null.parts
 
         def log_mgf(forms: Array, s: Array) -> Array:
             low, high, *corners = base[:, forms, None] + 2 * s * change[:, forms, None]
@@ -144,16 +144,16 @@ class PointOptimal:
             for corner in corners:  # Sherman-Morrison
                 ratio = 1 + corner * gram[..., 0, 0]
                 logdet += np.log(ratio)
-                gram = eliminate(gram, corner / ratio)
+                gram = schur_complement(gram, corner / ratio)
             return -(logdet + gram_logdet(gram, s)) / 2
 
         shares = self._shares[min(columns.shape[2] - 1, size - 2) :]
         weights = (change[0, :, None] + (change[1] - change[0])[:, None] * shares) / (
             base[0, :, None] + (base[1] - base[0])[:, None] * shares
         )
-        sizes = under_aim[:, :-1]
-        sound = (np.abs(aim.rho) < 1.5) | (
-            sizes.max(axis=1, initial=0) < 1e4 * sizes.min(axis=1, initial=np.inf)
+        sizes = under_alternative[:, :-1]
+        sound = (np.abs(alternative.rho) < _MILDLY_EXPLOSIVE) | (
+            sizes.max(axis=1, initial=0) < _LARGEST_CONDITION * sizes.min(axis=1, initial=np.inf)
         )
         rows, tails = np.flatnonzero(sound), np.full((2, count), np.nan)
         if rows.size:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from arexact.base.options import fraction
-from arexact.base.results import ARResults
+from arexact._validation import fraction
+from arexact.base.results.combined import ARResults
+from arexact.inference.method import Options
 from arexact.inference.outcome import BoundsTestResult
-from arexact.kernel.lagpoly import ARPoints
-from arexact.models.ar_errors.procedures import ARErrorsProcedures
+from arexact.inference.projection import Projection
+from arexact.models.ar_errors.bounds import Liberal
+from arexact.processes.ar.lagpoly import ARPoints
 
 
 class ARErrorsRegressionResults(ARResults):
@@ -45,7 +47,6 @@ class ARErrorsRegressionResults(ARResults):
 
     _title = "Regression with AR Errors: Finite-Sample Results"
     _keywords = ("point", "d1", "split")
-    _procedures: ARErrorsProcedures
 
     @property
     def deltas(self) -> Any:
@@ -54,15 +55,17 @@ class ARErrorsRegressionResults(ARResults):
         They stay identified at a unit root. Their names, such as ``"delta.trend"``, work in
         :meth:`conf_set`, :meth:`exact_test` and :meth:`simultaneous_conf_int`.
         """
-        names = list(self._layout.deltas)
+        names = list(self._parameters.deltas)
 
         def estimate() -> Any:
             ar, pacf = self._estimate.ar, self._estimate.pacf
             point = ARPoints(ar[None], None if pacf is None else pacf[None])
-            contrasts = (self._procedures.contrast(self._layout.parse(name)) for name in names)
+            contrasts = (
+                self._procedures.equation.contrast(self._parameters.parse(name)) for name in names
+            )
             return np.array([contrast.estimate(point)[0][0, 0] for contrast in contrasts])
 
-        return self._by_parameter(self._remember(("deltas",), estimate), names)
+        return self._by_parameter(self._remember(("deltas",), Options(), estimate), names)
 
     def simultaneous_conf_int(
         self,
@@ -104,20 +107,20 @@ class ARErrorsRegressionResults(ARResults):
         """
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
         if names is None:
-            names = self._layout.regressor_names
+            names = self._parameters.regressor_names
         labels = [names] if isinstance(names, str) else list(names)
-        targets = [self._target(name) for name in labels]
+        targets = [self._combination(name) for name in labels]
         if not targets or any(target.only_ar for target in targets):
             raise ValueError(
                 "Name regression coefficients or deltas. For the AR vector, use conf_region."
             )
 
         def answer() -> Any:
-            procedures = self._procedures
-            procedures.ar_options(chosen._replace(split=None))
+            self._procedures.ar_method(chosen._replace(split=None))
+            projection = self._procedures.method(Projection)
             sets = [
-                procedures.projected_set(
-                    procedures.contrast(target), alpha, chosen, False, len(targets)
+                projection.projected_set(
+                    projection.contrast(target), alpha, chosen, False, len(targets)
                 )
                 for target in targets
             ]
@@ -125,8 +128,8 @@ class ARErrorsRegressionResults(ARResults):
                 [np.subtract(s.hull, target.values) for s, target in zip(sets, targets)]
             )
 
-        question = ("simultaneous", tuple(target.key for target in targets), alpha, *chosen)
-        return self._by_parameter(self._remember(question, answer, progress), labels)
+        question = ("simultaneous", tuple(target.key for target in targets), alpha)
+        return self._by_parameter(self._remember(question, chosen, answer, progress), labels)
 
     def bounds_test(
         self,
@@ -166,11 +169,12 @@ class ARErrorsRegressionResults(ARResults):
         ['reject', 'inconclusive', 'accept']
         """
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
-        parsed = self._layout.parse(restrictions)
+        parsed = self._parameters.parse(restrictions)
         result = self._remember(
-            ("bounds", parsed.key, alpha, *chosen),
-            lambda: self._procedures.bounds_test(parsed, alpha, chosen),
+            ("bounds", parsed.key, alpha),
+            chosen,
+            lambda: self._procedures.method(Liberal).bounds_test(parsed, alpha, chosen),
             progress,
         )
-        null, alternative = self._layout.in_words(parsed, 0)
+        null, alternative = self._parameters.in_words(parsed, 0)
         return replace(result, null=null, alternative=alternative)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from arexact.kernel import montecarlo
-from arexact.kernel.arrays import Array, norms, residuals
-from arexact.kernel.montecarlo import Draws, Sampler
-from arexact.kernel.two_step import Fisher
+from arexact.kernel.distributions import montecarlo
+from arexact.kernel.distributions.fisher import Fisher
+from arexact.kernel.distributions.montecarlo import Draws, Sampler
+from arexact.kernel.linalg import Array, norms, residuals
 
 
 class LostSampler:

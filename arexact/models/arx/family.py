@@ -5,83 +5,103 @@ from functools import cache
 
 import numpy as np
 
-from arexact.kernel import lagpoly
-from arexact.kernel.arrays import Array
-from arexact.kernel.family import Locate, normal_quantile
-from arexact.kernel.lagpoly import ARPoints
-from arexact.kernel.montecarlo import Draws, MonteCarloFamily
-from arexact.models.arx.widened import Fits, Widened
+from arexact.kernel.distributions.montecarlo import Draws
+from arexact.kernel.linalg import TINY, Array
+from arexact.models.arx.augmented import AugmentedRegression, Fits
+from arexact.processes.ar import lagpoly
+from arexact.processes.ar.lagpoly import ARPoints
+from arexact.search.family import Locate, normal_quantile
+from arexact.search.family_mc import MonteCarloFamily
+
+# The surrogate's tuning; it only steers, and the draws decide. Each deterministic term at a unit
+# root adds about half this to the mean of the statistic, fading with the distance from that root.
+_BIAS_PER_TERM = 4.0
+# The root of a chi-square has a standard deviation of about one over this.
+_SCORE_SLOPE = 1.3
+# The score of an estimate on the wrong side of a one-sided null, whose p-value is near 1.
+_WRONG_SIDE = 5.0
+# Simulations that are kept for local models.
+_RECENT = 32
 
 
-class WidenedFamily(MonteCarloFamily):
+class AugmentedFamily(MonteCarloFamily):
     """The statistic is ``log(restricted RSS / unrestricted RSS)``, which rises with F.
 
     With ``direction``, it is signed by ``direction @ (estimate - point)``, for one-sided tests.
     ``unit_roots`` are those of the deterministic regressors, each with its multiplicity.
     """
 
-    guided = True
+    has_surrogate = True
 
     def __init__(
         self,
-        widened: Widened,
+        augmented: AugmentedRegression,
         draws: Draws,
         method: str,
         unit_roots: dict[complex, int],
         direction: Array | None = None,
     ) -> None:
         super().__init__(draws)
-        self.widened, self.method, self.direction = widened, method, direction
+        self.augmented, self.method, self.direction = augmented, method, direction
         self._unit_roots = np.array([*unit_roots])
-        self._bias = 4.0 * np.array([*unit_roots.values()])
+        self._bias = _BIAS_PER_TERM * np.array([*unit_roots.values()])
         self._recent: dict[bytes, Fits] = {}
 
     def _observed(self, points: ARPoints) -> tuple[Fits, Array]:
-        roots = lagpoly.inverse_roots(points.ar)
-        return self.widened.observed(points, roots, self.method, self.direction), roots
+        inverse_roots = lagpoly.inverse_roots(points.ar)
+        return self.augmented.observed(
+            points, inverse_roots, self.method, self.direction
+        ), inverse_roots
 
-    def _simulated(self, point: ARPoints, roots: Array) -> Fits:
+    def _simulated(self, point: ARPoints, inverse_roots: Array) -> Fits:
         # A local model is centred on a point that was simulated a moment ago.
         key = point.ar.tobytes()
         if key not in self._recent:
-            if len(self._recent) > 32:
+            if len(self._recent) > _RECENT:
                 del self._recent[next(iter(self._recent))]
-            simulator = self.widened.simulator(point, roots, self.method, self.direction)
+            simulator = self.augmented.simulator(point, inverse_roots, self.method, self.direction)
             self._recent[key] = Fits(*self.draws.map(simulator).T)
         return self._recent[key]
 
     def statistics(self, point: ARPoints) -> tuple[float, Array]:
-        observed, roots = self._observed(point)
-        simulated = self._simulated(point, roots)
+        observed, inverse_roots = self._observed(point)
+        simulated = self._simulated(point, inverse_roots)
         return float((observed.sign * observed.log_ratio)[0]), simulated.sign * simulated.log_ratio
 
-    def _drift(self, roots: Array) -> Array:
+    def _drift(self, inverse_roots: Array) -> Array:
         """What explosive roots add to the statistic even under the null, smoothed at the circle."""
-        size = self.widened.size
-        return np.logaddexp(0, 2 * size * np.log(np.abs(roots) + 1e-300)).sum(axis=1) / size
+        size = self.augmented.size
+        return np.logaddexp(0, 2 * size * np.log(np.abs(inverse_roots) + TINY)).sum(axis=1) / size
 
-    def guide(self, points: ARPoints) -> Array:
+    def surrogate(self, points: ARPoints) -> Array:
         """A normal score from the chi-square, allowing for the Dickey-Fuller bias at unit roots."""
-        (log_ratio, sign), roots = self._observed(points)
-        widened, bias = self.widened, self._bias
+        (log_ratio, sign), inverse_roots = self._observed(points)
+        augmented, bias = self.augmented, self._bias
         distances = (
-            np.abs(self._unit_roots - roots[:, :, None]) / np.maximum(np.abs(roots), 1)[:, :, None]
+            np.abs(self._unit_roots - inverse_roots[:, :, None])
+            / np.maximum(np.abs(inverse_roots), 1)[:, :, None]
         )
-        shift = (bias**2 / (2 * (bias + np.hypot(widened.size * distances, 2)))).sum(axis=(1, 2))
-        mean = widened.df_tested(self.method) - 0.5 + shift
-        scale = widened.df_resid + widened.df_tested(self.method) / 2
-        statistic = np.logaddexp(0, scale * (log_ratio - self._drift(roots)))
-        return np.where(sign < 0, 5.0, 1.3 * (np.sqrt(mean) - np.sqrt(statistic)))[:, None]
+        shift = (bias**2 / (2 * (bias + np.hypot(augmented.size * distances, 2)))).sum(axis=(1, 2))
+        mean = augmented.df_tested(self.method) - 0.5 + shift
+        scale = augmented.df_resid + augmented.df_tested(self.method) / 2
+        statistic = np.logaddexp(0, scale * (log_ratio - self._drift(inverse_roots)))
+        return np.where(sign < 0, _WRONG_SIDE, _SCORE_SLOPE * (np.sqrt(mean) - np.sqrt(statistic)))[
+            :, None
+        ]
 
-    def nearby(self, locate: Locate, dimension: int, radius: float) -> Callable[[Array], Array]:
+    def local_model(
+        self, locate: Locate, dimension: int, radius: float
+    ) -> Callable[[Array], Array]:
         """Each draw's statistic is taken to be linear, and the data's quadratic."""
         count, sample = self.draws.count, _sample(dimension)
         points = locate(radius * sample)
-        (log_ratio, _), roots = self._observed(points)
-        drift = self._drift(roots)
+        (log_ratio, _), inverse_roots = self._observed(points)
+        drift = self._drift(inverse_roots)
         observed = log_ratio - drift
         curve = np.linalg.lstsq(_quadratic(sample), observed - observed[0], rcond=None)[0]
-        fits = [self._simulated(points[[row]], roots[[row]]) for row in range(dimension + 1)]
+        fits = [
+            self._simulated(points[[row]], inverse_roots[[row]]) for row in range(dimension + 1)
+        ]
         draws = (
             np.array([fit.log_ratio for fit in fits]).T[fits[0].sign > 0] - drift[: dimension + 1]
         )

@@ -8,25 +8,28 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from arexact.kernel import lagpoly
-from arexact.kernel.arrays import Array, flushed
-from arexact.kernel.lagpoly import ARPoints
+from arexact.kernel.linalg import Array, flushed
+from arexact.processes.ar import lagpoly
+from arexact.processes.ar.lagpoly import ARPoints
 
+# Rows to a matrix product: more would waste work on zeros, and fewer on calls.
 _BLOCK = 16
 
 
 class InverseFilters:
     """The filter at each of a batch of points with these inverse roots, for ``size`` rows."""
 
-    def __init__(self, points: ARPoints, roots: Array, size: int) -> None:
-        self.size, self.lags = size, roots.shape[1]
+    def __init__(self, points: ARPoints, inverse_roots: Array, size: int) -> None:
+        self.size, self.lags = size, inverse_roots.shape[1]
         # A root that grows less than twenty-fold over the sample does no harm going forwards.
-        explosive = np.abs(roots) > np.exp(3 / size)
+        explosive = np.abs(inverse_roots) > np.exp(3 / size)
         self.explosive = explosive.sum(axis=1)
-        self.forward, self.backward = points.polynomials, np.ones((len(roots), 1))
+        self.forward, self.backward = points.polynomials, np.ones((len(inverse_roots), 1))
         if explosive.any():
-            self.forward = lagpoly.from_inverse_roots(np.where(explosive, 0, roots))
-            self.backward = lagpoly.from_inverse_roots(explosive / np.where(explosive, roots, 1))
+            self.forward = lagpoly.from_inverse_roots(np.where(explosive, 0, inverse_roots))
+            self.backward = lagpoly.from_inverse_roots(
+                explosive / np.where(explosive, inverse_roots, 1)
+            )
 
     def on_series(self, series: Array) -> Array:
         """Each filter, up to sign, on each row of ``series``: (points, rows, size).

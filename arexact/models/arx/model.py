@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from arexact._validation import strict, warn
 from arexact.base.model import ARModel
-from arexact.base.options import strict
-from arexact.kernel.arrays import Array
+from arexact.kernel.distributions.montecarlo import rejections
+from arexact.kernel.linalg import Array
 from arexact.models.arx import errors as distributions
 from arexact.models.arx.procedures import ARXProcedures
 from arexact.models.arx.results import ARXExactResults
 
 
-class ARXExact(ARModel):
+class ARXExact(ARModel[ARXExactResults]):
     """An autoregressive distributed lag model, with exact Monte Carlo tests.
 
     ``y`` is regressed on its own lags and on ``X`` by least squares, as in ``AutoReg`` and
@@ -88,7 +89,7 @@ class ARXExact(ARModel):
         )
 
     def _rows_needed(self, exog: Array) -> int:
-        # The widened design has each regressor at `lags` further lags, and `lags` start terms.
+        # The augmented design has each regressor at `lags` further lags, and `lags` start terms.
         terms, lags = self._terms, self.lags
         shifted = {
             (column, lag + extra)
@@ -100,6 +101,10 @@ class ARXExact(ARModel):
 
     def _procedures(self, seed: int, draws: int) -> ARXProcedures:
         return ARXProcedures(self._equation, seed, draws, self.errors)
+
+    def _check_draws(self, draws: int) -> None:
+        if not rejections(0.05, draws):
+            warn(f"draws={draws} is too few for any p-value to reach 0.05; that needs 19.")
 
     def _keywords(self, *, portable: bool) -> dict[str, Any]:
         keywords = super()._keywords(portable=portable)
@@ -113,30 +118,3 @@ class ARXExact(ARModel):
         return saved | {
             "errors": distributions.from_plain(errors) if isinstance(errors, dict) else errors
         }
-
-    @strict
-    def fit(self, rng: Any = None, draws: int = 999) -> ARXExactResults:
-        """Estimate the model. Tests and sets are computed when they are asked for.
-
-        Parameters
-        ----------
-        rng : int or numpy.random.Generator, optional
-            The source of the draws. The results keep the seed, and the summary prints it.
-        draws : int, default 999
-            The number of simulated samples. A test has size exactly alpha when
-            ``alpha * (draws + 1)`` is a whole number.
-
-        Returns
-        -------
-        ARXExactResults
-
-        Examples
-        --------
-        >>> import arexact
-        >>> data = arexact.datasets.load_nelson_plosser()
-        >>> arexact.ARXExact(data["unemployment"]).fit().nobs
-        80
-        """
-        results: ARXExactResults = self._fit(rng, draws)
-        results._procedures.warn_if_too_few()
-        return results

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from arexact.base.layout import Restrictions
-from arexact.base.options import flag, fraction, listed, progress_bar, side_of, strict, whole
-from arexact.base.results import ARResults
-from arexact.base.timeline import label
+from arexact._validation import check_int, flag, fraction, listed, progress_bar, side_of, strict
+from arexact.base.input.timeline import label
+from arexact.base.results.combined import ARResults
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.region import ar_vector
-from arexact.kernel import lagpoly
-from arexact.kernel.arrays import Array
-from arexact.kernel.space import Null
-from arexact.models.arx.procedures import ARXProcedures
+from arexact.kernel.linalg import Array
+from arexact.models.arx.long_run import LongRunMultiplier
+from arexact.processes.ar import lagpoly
+from arexact.processes.ar.space import Null
+from arexact.regression.restrictions import Restrictions
 
 
 class LongRun(NamedTuple):
@@ -55,7 +55,7 @@ class ARXExactResults(ARResults):
     split
         For regression coefficients, the share of alpha that the AR set gets; 0.5 by default.
 
-    A test's ``details`` hold the ``rank`` of the widened design and the ``asymptotic_pvalue``
+    A test's ``details`` hold the ``rank`` of the augmented design and the ``asymptotic_pvalue``
     from the F distribution.
 
     Examples
@@ -70,11 +70,10 @@ class ARXExactResults(ARResults):
 
     _title = "Dynamic Regression: Exact Monte Carlo Results"
     _keywords = ("split",)
-    _procedures: ARXProcedures
 
     def _with_factor(self, factor: Array) -> Restrictions:
-        rows = Null.with_factor(factor, self._layout.lags).rows
-        return self._layout.on_ar(rows[:, 1:], rows[:, 0])
+        rows = Null.with_factor(factor, self._parameters.lags).rows
+        return self._parameters.on_ar(rows[:, 1:], rows[:, 0])
 
     def test_unit_root(
         self,
@@ -109,7 +108,7 @@ class ARXExactResults(ARResults):
         >>> res.test_unit_root().pvalue > 0.05, res.test_unit_root(order=2).pvalue < 0.05
         (True, True)
         """
-        if whole("order", order, 1, self._layout.lags) == 1:
+        if check_int("order", order, 1, self._parameters.lags) == 1:
             return super().test_unit_root(
                 alternative=alternative, method=method, progress=progress, **options
             )
@@ -149,8 +148,8 @@ class ARXExactResults(ARResults):
         if period is None:
             model = self._with_data()
             period = model.period or model._sample.timeline.period()
-        period = whole("period", period, 2, 1000)
-        if period > self._layout.lags:
+        period = check_int("period", period, 2, 1000)
+        if period > self._parameters.lags:
             raise ValueError(
                 f"Unit roots of period {period} need a model with lags={period} or more."
             )
@@ -221,15 +220,16 @@ class ARXExactResults(ARResults):
             flag("coefficients_change", coefficients_change),
             [row - first for row in rows],
         )
+
+        def answer() -> ExactTestResult:
+            tests, named = self._procedures.ar_method(chosen)
+            result: ExactTestResult = tests.test_break(breaks, common, changes, named)
+            return result
+
         result = self._remember(
-            (
-                "break",
-                tuple(rows),
-                None if common is None else tuple(common.tolist()),
-                changes,
-                *chosen,
-            ),
-            lambda: self._procedures.test_break(breaks, common, changes, chosen),
+            ("break", tuple(rows), None if common is None else tuple(common.tolist()), changes),
+            chosen,
+            answer,
             progress,
         )
         when = ", ".join(label(timeline.index, row) for row in rows)
@@ -276,22 +276,19 @@ class ARXExactResults(ARResults):
         >>> estimate in interval, interval.is_bounded
         (True, True)
         """
-        alpha, chosen, layout = (
+        alpha, chosen, parameters = (
             fraction("alpha", alpha),
             self._options(method, options),
-            self._layout,
+            self._parameters,
         )
-        variables = [re.sub(r"\.L\d+$", "", regressor) for regressor in layout.regressor_names]
+        variables = [re.sub(r"\.L\d+$", "", regressor) for regressor in parameters.regressor_names]
         if name not in variables:
             raise ValueError(
                 f"name must be one of {listed(dict.fromkeys(variables))}, not {name!r}."
             )
         weights = np.array([[variable == name for variable in variables]], dtype=float)
-        total = Restrictions(np.zeros((1, layout.lags)), weights, np.zeros(1))
-        found = self._remember(
-            ("long run", name, alpha, *chosen),
-            lambda: self._procedures.long_run(total, alpha, chosen),
-            progress,
-        )
-        estimate = float(weights[0] @ self._estimate.coefficients / (1 - self.persistence))
-        return LongRun(estimate, replace(found, name=f"long run of {name}"))
+        total = Restrictions(np.zeros((1, parameters.lags)), weights, np.zeros(1))
+        target = LongRunMultiplier(name, total)
+        with progress_bar(progress):
+            found = target.confidence_set(self._answers, alpha, chosen)
+        return LongRun(target.estimate(self._estimate), replace(found, name=f"long run of {name}"))

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from arexact._validation import MAX_LAGS, check_int, choice, strict
 from arexact.base.model import ARModel
-from arexact.base.options import MAX_LAGS, choice, strict, whole
 from arexact.models.restricted.procedures import RestrictedProcedures
 from arexact.models.restricted.results import RestrictedARResults
 
@@ -31,7 +31,7 @@ class OrderSelection(int):
     model: "RestrictedAR"
 
 
-class RestrictedAR(ARModel):
+class RestrictedAR(ARModel[RestrictedARResults]):
     """An autoregression around a mean, fitted by restricted maximum likelihood (REML).
 
     The model is ``y = X b + u``, where ``u`` is AR(``lags``), stationary or with one unit root.
@@ -77,31 +77,6 @@ class RestrictedAR(ARModel):
 
     def _procedures(self, seed: int, draws: int) -> RestrictedProcedures:
         return RestrictedProcedures(self._equation, seed, draws)
-
-    @strict
-    def fit(self, rng: Any = None, draws: int = 999) -> RestrictedARResults:
-        """Estimate the model. Tests and sets are computed when they are asked for.
-
-        Parameters
-        ----------
-        rng : int or numpy.random.Generator, optional
-            The source of the draws. Only ``method="montecarlo"`` simulates.
-        draws : int, default 999
-            The number of simulated samples.
-
-        Returns
-        -------
-        RestrictedARResults
-
-        Examples
-        --------
-        >>> import arexact
-        >>> data = arexact.datasets.load_nelson_plosser()
-        >>> arexact.RestrictedAR(data["unemployment"]).fit().nobs
-        81
-        """
-        results: RestrictedARResults = self._fit(rng, draws)
-        return results
 
     @classmethod
     @strict
@@ -150,7 +125,7 @@ class RestrictedAR(ARModel):
         """
         names = ("aic", "bic", "hqic")
         choice("ic", ic, names)
-        most = whole("maxlags", maxlags, 1, MAX_LAGS)
+        most = check_int("maxlags", maxlags, 1, MAX_LAGS)
         keywords: dict[str, Any] = {"trend": trend, "seasonal": seasonal, "period": period}
         largest = cls(endog, exog, lags=most, **keywords)
         with warnings.catch_warnings():

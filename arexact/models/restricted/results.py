@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from arexact.base.results import ARResults
+from arexact.base.results.combined import ARResults
 
 
 class RestrictedARResults(ARResults):
@@ -33,4 +33,4 @@ class RestrictedARResults(ARResults):
     @property
     def pacf(self) -> Any:
         """The estimated partial autocorrelations; the first is 1 at a unit root."""
-        return self._by_parameter(np.array(self._estimate.pacf), self._layout.ar_names)
+        return self._by_parameter(np.array(self._estimate.pacf), self._parameters.ar_names)

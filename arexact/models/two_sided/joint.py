@@ -1,172 +1,172 @@
-"""F tests of the wide two-sided regressions against the narrow ones that a hypothesis leaves."""
+"""The joint two-sided regression test.
 
-from typing import NamedTuple
+An AR vector, and any restrictions on the regression coefficients, fix linear restrictions on each
+subsample's regression. Their F statistic has its classical law, and the subsamples are joined by
+Bonferroni.
+
+References
+----------
+Dufour, J.-M. and Torrès, O. (2000). Markovian processes, two-sided autoregressions and
+    finite-sample inference for stationary and nonstationary autoregressive processes. CRDE Cahier
+    12-2000. Sections 5.2 and 5.6.
+"""
+
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from arexact.kernel.arrays import Array, complement, in_batches, norms, residuals, span, triangle
-from arexact.kernel.family import TestFamily, normal_quantile
-from arexact.kernel.lagpoly import ARPoints
-from arexact.kernel.search import Band
-from arexact.kernel.two_step import Fisher
-from arexact.models.two_sided.subsamples import Coordinates, two_sided_weights
-
-_RANK_TOLERANCE = 1e-12
-
-
-class FTests(NamedTuple):
-    """One entry for each subsample, on the last axis."""
-
-    statistics: Array
-    df_tested: Array
-    df_resid: Array
-
-    @property
-    def pvalues(self) -> Array:
-        return np.asarray(special.fdtrc(self.df_tested, self.df_resid, self.statistics))
-
-
-class Hypothesis(NamedTuple):
-    """``weights @ b + ar @ (AR vector) = values``, with ``b`` in the basis of the design."""
-
-    weights: Array
-    ar: Array
-    values: Array
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.inversion import Inversion, searched
+from arexact.inference.method import Options
+from arexact.inference.outcome import ExactTestResult
+from arexact.kernel.intervals import WHOLE_LINE, with_point
+from arexact.kernel.linalg import Array
+from arexact.models.two_sided.base import SubsampleTests, check_coefficient_question
+from arexact.models.two_sided.nested import (
+    Hypothesis,
+    JointFamily,
+    order_tests,
+    unit_root_tests,
+    value_band,
+)
+from arexact.processes.ar import lagpoly
+from arexact.processes.ar.lagpoly import ARPoints
+from arexact.regression.design import Design
+from arexact.regression.restrictions import Restrictions
+from arexact.search.base import OutsideSpaceError, Search, member
+from arexact.search.vector import make_search
 
 
-class JointFamily(TestFamily):
-    """The joint test of an AR vector and of restrictions on the regression coefficients.
+class JointTest(SubsampleTests, Inversion):
+    """``method="joint"``, for the AR coefficients."""
 
-    The ranks of the narrow regressions are those at ``reference``, and are held there, so that
-    the scores are smooth. Where the true rank is lower, that only adds a harmless regressor.
-    With ``profile``, a single restriction takes its most favourable value.
-    """
+    label = "two-sided regression F test"
 
-    def __init__(
+    def family(
         self,
-        data: Coordinates,
-        fixed: int,
-        dynamic: bool,
-        hypothesis: Hypothesis,
-        reference: ARPoints,
-        *,
+        options: Options,
+        at: ARPoints,
+        restrictions: Restrictions | None = None,
         profile: bool = False,
-    ) -> None:
-        self.data, self.fixed, self.dynamic = data, fixed, dynamic
-        self.hypothesis, self.profile = hypothesis, profile
-        self.share = 1 / len(data.rank)
-        lengths = norms(hypothesis.weights)[:, None]
-        rows, width = hypothesis.weights / lengths, hypothesis.weights.shape[1]
-        steady = np.pad(complement(rows[:, :fixed]), ((0, width - fixed), (0, 0)))
-        moving = complement(np.vstack([rows, steady.T]))
-        self._steady = data.terms[:, :, :fixed] @ steady
-        self._moving = data.terms @ moving
-        self._forced = data.terms @ (np.linalg.pinv(rows) / lengths.T)
-        self._ranks: list[Array] = []
-        self._whole_block = False
-        _, forced = self._project(reference)
-        self._whole_block = bool((self._ranks[0] == data.fixed_rank).all())
-        self.df_tested = data.rank - self._ranks[0] - self._ranks[1]
-        self.identified = (
-            norms(forced[0], axis=1).min(axis=1, initial=np.inf) * lengths.min(initial=1e300)
-            > 1e-10
+    ) -> JointFamily:
+        design = self.equation.design
+        if restrictions is None:
+            restrictions = Restrictions.on_ar(
+                np.zeros((0, self.space.lags)), np.zeros(0), len(design.to_user)
+            )
+        hypothesis = Hypothesis(
+            restrictions.coefficients @ design.to_user, restrictions.ar, restrictions.values
+        )
+        data = self.procedures.rotated.only(options.subsample)
+        return JointFamily(
+            data, design.fixed, self.procedures.dynamic, hypothesis, at, profile=profile
         )
 
-    def _frames(self, columns: Array, stage: int) -> Array:
-        """Orthonormal bases of the columns, cut to the reference's rank."""
-        if columns.shape[-1] <= 1:
-            values = norms(columns, axis=-2)
-            left = columns / np.maximum(values, 1e-300)[..., None, :]
-        else:
-            left, values, _ = np.linalg.svd(columns, full_matrices=False)
-        if len(self._ranks) == stage:
-            self._ranks.append((values[0] > _RANK_TOLERANCE).sum(axis=-1))
-        return left * (np.arange(left.shape[-1]) < self._ranks[stage][:, None, None])
+    @cached_property
+    def _strata(self) -> list[Array]:
+        """The powers of ``1 - z`` and ``1 + z`` at which the restricted regressions lose rank."""
+        design, factors = self.equation.design, []
+        for factor in design.unit_factors:
+            most = (
+                min(design.annihilated(factor).shape[1], self.space.lags) if len(factor) == 2 else 0
+            )
+            factors += [lagpoly.from_inverse_roots(np.full(m + 1, -factor[1])) for m in range(most)]
+        return factors
 
-    def _project(self, points: ARPoints) -> tuple[Array, Array]:
-        """What the free regressors leave of the response and of the restricted directions."""
-        data, fixed = self.data, self.fixed
-        beta, mix = two_sided_weights(points, self.dynamic)
-        response = data.response - np.tensordot(beta, data.sums, axes=(1, 1))
-        forced, moving = (np.tensordot(mix, x, axes=(1, 1)) for x in (self._forced, self._moving))
-        response -= (forced @ -(points.ar @ self.hypothesis.ar.T)[:, None, :, None])[..., 0]
-        columns = np.concatenate([response[..., None], forced, moving], axis=-1)
-        # The deterministic block goes first and by itself, so that its small singular values
-        # near a unit root cannot leak into the other coordinates.
-        if self._whole_block:
-            columns[:, :, :fixed] = 0
-        else:
-            frames = self._frames(np.tensordot(mix, self._steady, axes=(1, 1)), 0)
-            columns[:, :, :fixed] = residuals(frames, columns[:, :, :fixed])
-        kept = 1 + forced.shape[-1]
-        columns = residuals(self._frames(columns[..., kept:], 1), columns[..., :kept])
-        return columns[..., 0], columns[..., 1:]
+    def joint_search(
+        self, options: Options, restrictions: Restrictions | None = None, profile: bool = False
+    ) -> Search:
+        def family(factor: Array) -> JointFamily:
+            # Any AR vector with the factor and nothing else special about it.
+            pacf = 0.6 * np.cos(np.arange(self.space.lags + 1 - len(factor)) ** 2 + 0.7)
+            ordinary = np.convolve(factor, lagpoly.polynomial(lagpoly.pacf_to_ar(pacf)))
+            return self.family(options, ARPoints.single(-ordinary[1:]), restrictions, profile)
 
-    def _best_values(self, points: ARPoints) -> tuple[Array, Array, Array]:
-        """For one restriction: its best value, that value's precision, and the squares left."""
-        response, forced = self._project(points)
-        direction = forced[..., 0] * self.identified[:, None]
-        precision = np.maximum((direction**2).sum(axis=-1), 1e-200)
-        best = (direction * response).sum(axis=-1) / precision
-        return best, precision, ((response - best[..., None] * direction) ** 2).sum(axis=-1)
+        usual, strata = (
+            family(lagpoly.NO_FACTOR),
+            [(factor, family(factor)) for factor in self._strata],
+        )
+        if self.space.lags == 1:
+            # A dummy for one row can drop out of a subsample at zero.
+            zero = np.array([1.0, 0.0])
+            strata += [
+                (zero, tests)
+                for tests in [family(zero)]
+                if (tests.df_tested != usual.df_tested).any()
+            ]
+        return make_search(usual, self.space, self.equation.metric, strata)
 
-    def tests(self, points: ARPoints) -> FTests:
-        def squares(part: slice) -> Array:
-            if self.profile:
-                return self._best_values(points[part])[2]
-            response, forced = self._project(points[part])
-            return ((response - forced @ self.hypothesis.values) ** 2).sum(axis=-1)
+    def make_search(self, options: Options) -> Search:
+        return self.joint_search(options)
 
-        sums = in_batches(squares, len(points), self.data.terms[:, 0].size + 1)
-        return FTests(
-            sums / (self.df_tested * self.data.variance), self.df_tested, self.data.df_resid
+    def test_point(self, point: ARPoints, side: int, options: Options) -> ExactTestResult:
+        return self.result(self.family(options, point).tests(point), options)
+
+    def test_part(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+        if not restrictions.is_unit_root:
+            return super().test_part(restrictions, side, options)
+        if not self.space.has_unit_root:
+            raise OutsideSpaceError(self.space)
+        return self._unit_root(options)
+
+    def _unit_root(self, options: Options) -> ExactTestResult:
+        data = self.procedures.rotated.only(options.subsample)
+        return self.result(unit_root_tests(data, self.procedures.dynamic), options)
+
+    def test_order(self, restrictions: Restrictions, options: Options) -> ExactTestResult:
+        data = self.procedures.rotated.only(options.subsample)
+        return self.result(order_tests(data, self.space.lags - len(restrictions)), options)
+
+    def confidence_set(
+        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+    ) -> ConfidenceSet:
+        found, weights = super().confidence_set(target, alpha, options, gaps), target.ar[0]
+        if len(weights) == 1 or np.ptp(weights) or not self.space.has_unit_root:
+            return found
+        # The unit root has a test of its own, which needs no search.
+        accepted = self._unit_root(options).pvalue > alpha
+        return replace(
+            found, intervals=tuple(with_point(list(found.intervals), weights[0], accepted))
         )
 
-    def scores(self, points: ARPoints) -> Array:
-        return normal_quantile(self.tests(points).pvalues)
 
-    def ends(self, points: ARPoints, alpha: float) -> tuple[Array, Array]:
-        """Each subsample's interval for the restricted value; reversed where it is empty."""
-        best, precision, squares = self._best_values(points)
-        limits = [
-            Fisher(tested, resid).isf(alpha * self.share) * tested
-            for tested, resid in zip(self.df_tested, self.data.df_resid)
-        ]
-        slack = limits * self.data.variance - squares
-        reach = np.sign(slack) * np.sqrt(np.abs(slack) / precision)
-        used = self.identified if self.identified.any() else slice(None)
-        return (best - reach)[:, used], (best + reach)[:, used]
+class ProjectedJointTest(SubsampleTests):
+    """``method="joint"``, for regression coefficients: the AR vector is projected out."""
 
+    label = JointTest.label
 
-def value_band(alpha: float, grows: bool) -> Band:
-    """The values of a single restriction that every subsample accepts."""
+    def _hiding(self, restrictions: Restrictions) -> list[Array]:
+        design: Design = self.equation.design
+        return design.hiding_factors(restrictions.coefficients @ design.to_user)
 
-    def ends(family: TestFamily, points: ARPoints) -> tuple[Array, Array]:
-        assert isinstance(family, JointFamily)
-        return family.ends(points, alpha)
+    def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+        check_coefficient_question(restrictions, side)
+        joint, hiding = self.procedures.method(JointTest), self._hiding(restrictions)
+        null, rest = restrictions.separated()
+        if not null.dimension:
+            point = member(self.space, null.point)
+            return self.result(joint.family(options, point, rest).tests(point), options)
+        best = joint.joint_search(options, rest).supremum(null)
+        if len(rest) == 1 and hiding:
+            # Next to such a root the set for the value is unbounded, so no value is rejected.
+            profile = joint.joint_search(options, rest, profile=True)
+            hidden = (profile.hidden_supremum(null, factor) for factor in hiding)
+            best = max([best, *filter(None, hidden)], key=lambda found: found.value)
+        at_best = joint.family(options, best.point, rest).tests(best.point)
+        return searched(self.result(at_best, options), best)
 
-    return Band(ends, grows)
-
-
-def nested_tests(data: Coordinates, response: Array, sums: Array, terms: Array) -> FTests:
-    """F tests of a narrow regression that does not depend on the AR vector."""
-    statistics, tested = [], []
-    for index, rank in enumerate(data.rank):
-        frame = span(np.hstack(list(terms[index])), 1e-9)
-        left = residuals(frame, np.column_stack([*sums[index], response[index]]))
-        tested.append(rank - frame.shape[1] - sums.shape[1])
-        statistics.append(triangle(left)[-1, -1] ** 2 / tested[-1])
-    return FTests(np.array(statistics) / data.variance, np.array(tested), data.df_resid)
-
-
-def order_tests(data: Coordinates, lags: int) -> FTests:
-    """Section 5.6: the leads and lags beyond ``lags`` have no effect."""
-    return nested_tests(data, data.response, data.sums[:, :lags], data.terms[:, : lags + 1])
-
-
-def unit_root_tests(data: Coordinates, dynamic: bool) -> FTests:
-    """At a unit root the betas sum to one half, and the weights on the regressors cancel."""
-    first = data.sums[:, :1]
-    terms = data.terms[:, 1:] - (1 if dynamic else 2) * data.terms[:, :1]
-    return nested_tests(data, data.response - first[:, 0] / 2, data.sums[:, 1:] - first, terms)
+    def confidence_set(
+        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+    ) -> ConfidenceSet:
+        check_coefficient_question(target)
+        search = self.procedures.method(JointTest).joint_search(options, target, profile=True)
+        assert isinstance(search.family, JointFamily)
+        pieces = WHOLE_LINE
+        if not search.family.identified.any():
+            pieces = WHOLE_LINE if search.supremum(search.free).value > alpha else []
+        elif not search.touches(self._hiding(target), alpha):
+            band = value_band(alpha, grows=self.procedures.dynamic or bool(target.ar.any()))
+            pieces = search.union(band, alpha, gaps=gaps)
+        name = f"projected {self.describe(options)[0]}"
+        return ConfidenceSet(tuple(pieces), alpha, "conservative", name, details={"searched": True})

@@ -1,17 +1,15 @@
 """The model class for inference from two-sided autoregressions."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
+from arexact._validation import choice, strict
 from arexact.base.model import ARModel
-from arexact.base.options import choice, strict
-from arexact.kernel.arrays import Array
+from arexact.kernel.linalg import Array
 from arexact.models.two_sided.procedures import TwoSidedProcedures
 from arexact.models.two_sided.results import TwoSidedARResults
 
 
-class TwoSidedAR(ARModel):
+class TwoSidedAR(ARModel[TwoSidedARResults]):
     """An autoregression with exact t and F tests, from regressions on leads and lags.
 
     Given the rows between them, every (``lags`` + 1)-th row follows a classical regression on
@@ -43,6 +41,7 @@ class TwoSidedAR(ARModel):
 
     _results_class = TwoSidedARResults
     _saved_as = "TwoSidedAR"
+    _simulates = False
 
     @strict
     def __init__(
@@ -64,34 +63,10 @@ class TwoSidedAR(ARModel):
         )
 
     def _rows_needed(self, exog: Array) -> int:
-        # The shortest subsample needs one row more than its wide regression has columns.
+        # The shortest subsample needs one row more than its unrestricted regression has columns.
         lags, fixed = self.lags, self._terms.deterministic
         columns = fixed + (lags + 1) * (exog.shape[1] - fixed) + lags
         return int(2 * lags + (lags + 1) * (columns + 1))
 
     def _procedures(self, seed: int, draws: int) -> TwoSidedProcedures:
         return TwoSidedProcedures(self._equation, seed, draws)
-
-    @strict
-    def fit(self, rng: Any = None, draws: int = 999) -> TwoSidedARResults:
-        """Estimate the model. Tests and sets are computed when they are asked for.
-
-        Parameters
-        ----------
-        rng, draws
-            Unused, as nothing is simulated. They let one loop fit all four models.
-
-        Returns
-        -------
-        TwoSidedARResults
-
-        Examples
-        --------
-        >>> import arexact
-        >>> data = arexact.datasets.load_nelson_plosser()
-        >>> arexact.TwoSidedAR(data["unemployment"]).fit().nobs
-        80
-        """
-        results: TwoSidedARResults = self._fit(rng, draws)
-        results._seeded = False
-        return results

@@ -5,8 +5,7 @@ from typing import Any
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
-from arexact.base.results import ARResults
-from arexact.models.two_sided.procedures import TwoSidedProcedures
+from arexact.base.results.combined import ARResults
 
 
 class TwoSidedARResults(ARResults):
@@ -41,7 +40,6 @@ class TwoSidedARResults(ARResults):
 
     _title = "Two-Sided Autoregression: Finite-Sample Results"
     _keywords = ("subsample",)
-    _procedures: TwoSidedProcedures
 
     @property
     def subsamples(self) -> list[Any]:
@@ -50,14 +48,18 @@ class TwoSidedARResults(ARResults):
         ``y.S1`` is the first lead plus the first lag of ``y``, and ``x.F1`` the first lead of
         ``x``. Columns that repeat others, such as the leads of a trend, are left out.
         """
-        model, layout = self._with_data(), self._layout
-        suffix, lags = "F" if model.form == "dynamic" else "S", range(1, layout.lags + 1)
-        names = [f"{name}.{suffix}{lag}" for lag in lags for name in layout.regressor_names]
-        names = [*layout.regressor_names, *names, *(f"{layout.endog_name}.S{lag}" for lag in lags)]
+        model, parameters = self._with_data(), self._parameters
+        suffix, lags = "F" if model.form == "dynamic" else "S", range(1, parameters.lags + 1)
+        names = [f"{name}.{suffix}{lag}" for lag in lags for name in parameters.regressor_names]
+        names = [
+            *parameters.regressor_names,
+            *names,
+            *(f"{parameters.endog_name}.S{lag}" for lag in lags),
+        ]
         fits = []
         for regression in self._procedures.regressions:
             index = model._sample.timeline.index[regression.rows]
             exog = pd.DataFrame(regression.columns, index, names).iloc[:, regression.kept]
-            endog = pd.Series(regression.response, index, name=layout.endog_name)
+            endog = pd.Series(regression.response, index, name=parameters.endog_name)
             fits.append(OLS(endog, exog).fit())
         return fits

@@ -7,15 +7,21 @@ With ``c`` the lag polynomial, the mean of ``y[t]`` given all other rows is
 In the dynamic form ``Z_i`` is the i-th lead of the regressors and ``a = c / |c|^2``. With AR
 errors ``Z_0`` is the regressors, ``Z_j`` their j-th lead plus lag, and ``a = (1, -beta)``. Given
 the other rows, this is a classical regression with independent normal errors.
+
+References
+----------
+Dufour, J.-M. and Torrès, O. (2000). Markovian processes, two-sided autoregressions and
+    finite-sample inference for stationary and nonstationary autoregressive processes. CRDE Cahier
+    12-2000. Sections 4 and 5.6.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from arexact.base.estimation import Equation
-from arexact.kernel.arrays import Array, residuals, span, triangle
-from arexact.kernel.lagpoly import ARPoints
+from arexact.kernel.linalg import Array, qr_r, residuals, span
+from arexact.processes.ar.lagpoly import ARPoints
+from arexact.regression.equations import Equation
 
 
 def rows_of(size: int, lags: int) -> list[Array]:
@@ -44,8 +50,8 @@ def two_sided_weights(points: ARPoints, dynamic: bool) -> tuple[Array, Array]:
     return beta, scaled if dynamic else np.column_stack([np.ones(len(c)), -beta])
 
 
-class Coordinates(NamedTuple):
-    """The subsamples in orthonormal bases of their wide regressions, padded to one size.
+class RotatedSubsamples(NamedTuple):
+    """The subsamples in orthonormal bases of their unrestricted regressions, padded to one size.
 
     The first ``fixed`` coordinates hold the deterministic terms, which are zero in the others.
     """
@@ -58,11 +64,11 @@ class Coordinates(NamedTuple):
     variance: Array
     df_resid: Array
 
-    def only(self, subsample: int | None) -> "Coordinates":
-        return self if subsample is None else Coordinates(*(x[[subsample]] for x in self))
+    def only(self, subsample: int | None) -> "RotatedSubsamples":
+        return self if subsample is None else RotatedSubsamples(*(x[[subsample]] for x in self))
 
 
-def coordinates(equation: Equation, dynamic: bool) -> Coordinates:
+def rotated(equation: Equation, dynamic: bool) -> RotatedSubsamples:
     design, lags, endog = equation.design, equation.lags, equation.endog
     basis, fixed, width = design.basis, design.fixed, design.basis.shape[1]
     if dynamic:
@@ -76,7 +82,7 @@ def coordinates(equation: Equation, dynamic: bool) -> Coordinates:
         frame = np.zeros((len(rows), size - lags))
         frame[:, : steady.shape[1]], frame[:, fixed : fixed + moving.shape[1]] = steady, moving
         series = np.column_stack([*symmetric_sums(endog, rows, lags), endog[rows]])
-        upper = triangle(residuals(frame, series))
+        upper = qr_r(residuals(frame, series))
         placed = np.vstack([frame.T @ series, upper[:-1]])
         placed_terms = np.pad(frame.T @ terms, ((0, 0), (0, lags), (0, 0)))
         placed_terms[:, fixed:, :fixed] = 0
@@ -94,4 +100,4 @@ def coordinates(equation: Equation, dynamic: bool) -> Coordinates:
                 df_resid,
             )
         )
-    return Coordinates(*(np.array(part) for part in zip(*parts)))
+    return RotatedSubsamples(*(np.array(part) for part in zip(*parts)))

@@ -1,0 +1,138 @@
+"""Checks of the arguments that users pass, and the limits of the package."""
+
+import functools
+import inspect
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from arexact.kernel.progress import listener
+
+MAX_ROWS = 1_000_000
+MAX_LAGS = 60
+MAX_DRAWS = 10_000_000
+
+ROOTS = ("stationary", "nonexplosive", "any")
+_SIDES = {"two-sided": 0, "smaller": -1, "larger": 1, "less": -1, "greater": 1}
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ValueWarning, stacklevel=level)
+
+
+def listed(names: Iterable[object]) -> str:
+    return ", ".join(repr(name) for name in names)
+
+
+def choice(name: str, value: Any, allowed: Collection[Any]) -> Any:
+    if not isinstance(value, str | None) or value not in allowed:
+        raise ValueError(f"{name} must be one of {listed(allowed)}, not {value!r}.")
+    return value
+
+
+def side_of(alternative: str) -> int:
+    """0 for two-sided, -1 for smaller and 1 for larger."""
+    return _SIDES[choice("alternative", alternative, _SIDES)]
+
+
+def finite(name: str, value: Any) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not np.isfinite(float(value))
+    ):
+        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must be a number strictly between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def check_int(name: str, value: Any, least: int, most: int) -> int:
+    integral = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not integral or not least <= int(value) <= most:
+        raise ValueError(f"{name} must be an integer from {least} to {most:,}, not {value!r}.")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def seed_from(rng: Any) -> int:
+    """An integer that fixes the draws, whatever source of randomness was given."""
+    if isinstance(rng, numbers.Integral) and not isinstance(rng, bool) and int(rng) >= 0:
+        return int(rng)
+    if isinstance(rng, np.random.RandomState):
+        return int(rng.randint(2**32, dtype=np.int64))
+    if isinstance(
+        rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None
+    ):
+        return int(np.random.default_rng(rng).integers(2**32))
+    raise ValueError(
+        "rng must be None, an integer of at least 0, or a NumPy Generator, SeedSequence or "
+        f"RandomState, not {rng!r}."
+    )
+
+
+def reject_unknown(given: Iterable[str], allowed: Collection[str], owner: str) -> None:
+    if unknown := [name for name in given if name not in allowed]:
+        raise TypeError(
+            f"{owner} got the unknown keyword {listed(unknown)}. "
+            f"Allowed: {listed(allowed) or 'none'}."
+        )
+
+
+def strict(function: Callable[P, R]) -> Callable[P, R]:
+    """Make an unknown keyword's error list the known ones."""
+    allowed = [
+        name for name in inspect.signature(function).parameters if name not in ("self", "cls")
+    ]
+    owner = function.__qualname__.removesuffix(".__init__")
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+        reject_unknown(kwargs, allowed, owner)
+        return function(*args, **kwargs)
+
+    return checked
+
+
+@contextmanager
+def progress_bar(shown: bool) -> Iterator[None]:
+    """Count the steps of the searches that run inside the block."""
+    if not flag("progress", shown):
+        yield
+        return
+    try:
+        from tqdm import tqdm
+    except ImportError as error:
+        raise ImportError(
+            'progress=True needs tqdm. Install the "progress" extra, arexact[progress], or tqdm.'
+        ) from error
+    with tqdm(desc="Searching", unit=" steps") as bar:
+        token = listener.set(bar.update)
+        try:
+            yield
+        finally:
+            listener.reset(token)

@@ -1,0 +1,75 @@
+"""A static regression, from statsmodels results or from arrays."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import lapack
+from statsmodels.regression.linear_model import GLS, OLS, WLS
+
+from arexact.base.input import columns, degeneracy
+from arexact.base.input.sample import prepare
+from arexact.base.input.timeline import in_time_order
+from arexact.kernel.linalg import EPS, Array, norms, residuals
+
+
+def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array]:
+    """The residuals in time order, scaled, and an orthonormal basis of the regressors."""
+    endog = results_or_endog
+    if hasattr(endog, "model") and not isinstance(endog, pd.Series | pd.DataFrame):
+        if exog is not None:
+            raise ValueError("Pass exog with a dependent variable, not with fitted results.")
+        endog, exog = _whitened(endog.model)
+    if _is_clean(endog, 1) and _is_clean(exog, 2) and len(endog) == len(exog):
+        # Plain finite arrays need none of the work below, which would triple the time.
+        columns.check_size(len(endog))
+        name, names = "y", [f"x{number + 1}" for number in range(exog.shape[1])]
+    else:
+        sample = prepare(endog, exog, "drop")
+        endog, exog, name, names = sample.endog, sample.exog, sample.endog_name, sample.exog_names
+    if len(endog) < exog.shape[1] + 2:
+        raise ValueError(
+            f"Too few rows: the test needs at least {exog.shape[1] + 2}, not {len(endog)}."
+        )
+    # Straight to LAPACK: NumPy's wrapper would take a tenth of the whole test at 100 rows.
+    factored, reflectors, _, _ = lapack.dgeqrf(exog)
+    if (np.abs(factored.diagonal()) <= 1e-6 * norms(exog, axis=0)).any():
+        degeneracy.check_regressors(exog, names)
+    basis = lapack.dorgqr(factored, reflectors, overwrite_a=True)[0] if exog.size else exog
+    least, most = endog.min(), endog.max()
+    errors = residuals(basis, endog / (max(most, -least) or 1.0))
+    if least == most or errors @ errors < (1e3 * EPS) ** 2 * len(endog):
+        raise ValueError(f"{name!r} is constant or a perfect fit, so there are no errors to test.")
+    return errors, basis
+
+
+def _is_clean(values: Any, dimensions: int) -> bool:
+    plain = type(values) is np.ndarray and values.dtype == float and values.ndim == dimensions
+    return plain and bool(np.isfinite(values).all())
+
+
+def _whitened(model: Any) -> tuple[Any, Any]:
+    if type(model) not in (OLS, WLS, GLS):
+        raise ValueError(
+            f"The test is exact for OLS, and for WLS and GLS with known weights, but not for the "
+            f"results of {type(model).__name__}."
+        )
+    if type(model) is WLS and not (np.asarray(model.weights) > 0).all():
+        raise ValueError("A zero weight removes a row, and a series is never joined across a hole.")
+    labels, size = model.data.row_labels, len(model.wendog)
+    dropped = np.asarray(getattr(model.data, "missing_row_idx", []), dtype=int)
+    kept = (
+        np.setdiff1d(np.arange(size + len(dropped)), dropped) if dropped.size else np.arange(size)
+    )
+    if kept[-1] - kept[0] >= size:
+        row = int(dropped[dropped > kept[0]].min())
+        raise ValueError(
+            f"The fit dropped row {row}, inside the sample, as missing. A series is never joined "
+            "across a hole: supply the value, or use the rows on one side."
+        )
+    if labels is None:
+        return np.asarray(model.wendog, dtype=float), np.asarray(model.wexog, dtype=float)
+    exog = pd.DataFrame(model.wexog, labels, model.exog_names)
+    if type(model) is GLS and not in_time_order(exog).index.equals(labels):
+        raise ValueError("Sort the rows by date before fitting GLS: whitening mixes them.")
+    return pd.Series(model.wendog, labels, name=model.endog_names), exog

@@ -1,0 +1,109 @@
+"""The regressors of a model: trend, seasonal dummies, and the user's columns at their lags."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from arexact._validation import MAX_LAGS, check_int, choice, flag, listed
+from arexact.base.input.sample import Sample
+from arexact.kernel.linalg import Array
+from arexact.regression.design import spans
+
+_POWERS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
+_TREND_NAMES = ("const", "trend", "trend_squared")
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A recipe that builds the regressors for the sample and for any rows after it.
+
+    ``columns`` pairs a column of the user's with a lag. The first ``leading`` regressors come
+    before the lags of the dependent variable in a dynamic model's parameters.
+    """
+
+    powers: tuple[int, ...]
+    seasons: tuple[int, ...]
+    period: int
+    columns: list[tuple[int, int]]
+    varies: list[bool]
+    intercept_first: bool
+    names: list[str]
+
+    @classmethod
+    def build(
+        cls, sample: Sample, trend: str | None, seasonal: bool, period: int | None, exog_lags: Any
+    ) -> "Terms":
+        powers: tuple[int, ...] = _POWERS[choice("trend", trend, (*_POWERS, None)) or "c"]
+        size, width = sample.exog.shape
+        varies = np.ptp(sample.exog, axis=0) > 0
+        # A constant column or a full set of dummies. Any other sum to a constant is a mistake.
+        levels = sample.exog[:, ~varies | ((sample.exog == 0) | (sample.exog == 1)).all(axis=0)]
+        has_constant = 0 < levels.shape[1] < size and spans(levels, np.ones(size))
+        if has_constant:
+            powers = tuple(power for power in powers if power)
+        seasons: tuple[int, ...] = ()
+        if period is not None:
+            period = check_int("period", period, 2, 1000)
+        if flag("seasonal", seasonal):
+            period = period or sample.timeline.period()
+            if period is None:
+                raise ValueError("seasonal=True needs period=, as the index does not imply one.")
+            seasons = tuple(range(int(has_constant or 0 in powers), period))
+        lags = _lags_by_column(exog_lags, sample)
+        columns = [(column, lag) for column in range(width) for lag in lags[column]]
+        tagged = not np.array_equal(exog_lags, 0)
+        names = [_TREND_NAMES[power] for power in powers]
+        names += [f"s({season + 1},{period})" for season in seasons]
+        own = [
+            sample.exog_names[column] + (f".L{lag}" if tagged and varies[column] else "")
+            for column, lag in columns
+        ]
+        first = own[:1] == ["Intercept"]
+        names = own[:first] + names + own[first:]
+        return cls(powers, seasons, period or 0, columns, varies.tolist(), first, names)
+
+    @property
+    def leading(self) -> int:
+        return self.intercept_first + len(self.powers) + len(self.seasons)
+
+    @property
+    def deterministic(self) -> int:
+        """How many regressors are known to be a constant, a trend or a seasonal dummy."""
+        return len(self.powers) + len(self.seasons) + self.varies.count(False)
+
+    @property
+    def longest_lag(self) -> int:
+        return max((lag for _, lag in self.columns), default=0)
+
+    def matrix(self, exog: Array) -> Array:
+        """The regressors for rows of the user's columns; NaN where a lag has no value."""
+        rows = np.arange(len(exog))
+        built = [(rows + 1.0) ** power for power in self.powers]
+        built += [rows % self.period == season for season in self.seasons]
+        own = [np.where(rows >= lag, np.roll(exog[:, at], lag), np.nan) for at, lag in self.columns]
+        ordered = own[: self.intercept_first] + built + own[self.intercept_first :]
+        return np.column_stack(ordered).astype(float) if ordered else np.zeros((len(exog), 0))
+
+
+def _lags_by_column(exog_lags: Any, sample: Sample) -> list[Sequence[int]]:
+    names = sample.exog_names
+    if not isinstance(exog_lags, Mapping):
+        most = check_int("exog_lags", exog_lags, 0, MAX_LAGS)
+        varies = np.ptp(sample.exog, axis=0) > 0
+        if most and not varies.any():
+            raise ValueError(f"exog_lags={most} needs a regressor to lag, but there is none.")
+        return [range(most + 1 if lagged else 1) for lagged in varies]
+    lags: list[Sequence[int]] = [(0,)] * len(names)
+    for key, value in exog_lags.items():
+        if str(key) not in names and not (isinstance(key, int) and 0 <= key < len(names)):
+            raise ValueError(f"exog_lags names {key!r}, but the columns are {listed(names)}.")
+        what = f"exog_lags[{key!r}]"
+        if np.ndim(value) == 0:
+            value = range(check_int(what, value, 0, MAX_LAGS) + 1)
+        chosen = [check_int(what, lag, 0, MAX_LAGS) for lag in value]
+        if not chosen or len(set(chosen)) < len(chosen):
+            raise ValueError(f"{what} must list at least one lag, and none twice.")
+        lags[names.index(str(key)) if str(key) in names else key] = chosen
+    return lags

@@ -1,0 +1,122 @@
+"""What a model's parameters are called, and hypotheses written in those names."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import patsy
+
+from arexact._validation import listed
+from arexact.kernel.linalg import TINY, Array, norms, span
+from arexact.regression.restrictions import Restrictions
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Plain facts about a model, which outlive its data.
+
+    ``ar_start`` is where the AR coefficients sit among the parameters. ``aliases`` and
+    ``deltas`` map further names to regressors.
+    """
+
+    endog_name: str
+    regressor_names: list[str]
+    ar_names: list[str]
+    ar_start: int
+    is_pandas: bool
+    roots: str
+    span: str
+    aliases: dict[str, int] = field(default_factory=dict)
+    deltas: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def lags(self) -> int:
+        return len(self.ar_names)
+
+    @property
+    def names(self) -> list[str]:
+        others = self.regressor_names
+        return [*others[: self.ar_start], *self.ar_names, *others[self.ar_start :]]
+
+    @cached_property
+    def order(self) -> Array:
+        """For each parameter, its place in ``[coefficients, AR vector]``."""
+        width = len(self.regressor_names)
+        return np.insert(np.arange(width), self.ar_start, width + np.arange(self.lags))
+
+    @cached_property
+    def each(self) -> Restrictions:
+        """One row for each parameter."""
+        coefficients, ar = np.hsplit(
+            np.eye(len(self.order))[self.order], [len(self.regressor_names)]
+        )
+        return Restrictions(ar, coefficients, np.zeros(len(ar)))
+
+    def weights(self, restrictions: Restrictions) -> Array:
+        """The rows of the restrictions, in the order of the parameters."""
+        return np.hstack([restrictions.coefficients, restrictions.ar])[:, self.order]
+
+    def on_ar(self, weights: Array, values: Array | float = 0.0) -> Restrictions:
+        return Restrictions.on_ar(weights, values, len(self.regressor_names))
+
+    def parse(self, written: Any, *, independent: bool = True) -> Restrictions:
+        """Restrictions as ``f_test`` takes them: text, a matrix, or a matrix and values."""
+        width, size = len(self.regressor_names), len(self.order)
+        meanings = dict(zip(self.names, np.eye(size + width)[self.order]))
+        if isinstance(written, str) or (
+            isinstance(written, list | tuple) and all(isinstance(part, str) for part in written)
+        ):
+            unit = np.eye(size + width)
+            extras = {"persistence": unit[width:size].sum(axis=0)}
+            extras |= {name: unit[column] for name, column in self.aliases.items()}
+            extras |= {name: unit[size + column] for name, column in self.deltas.items()}
+            meanings |= {name: row for name, row in extras.items() if name not in meanings}
+        names = list(meanings)
+        if isinstance(written, str) and written in meanings:
+            weights, values = meanings[written][None], np.zeros(1)
+        else:
+            try:
+                parsed = patsy.DesignInfo(names).linear_constraint(written)
+            except (patsy.PatsyError, ValueError, TypeError) as error:
+                raise ValueError(
+                    f"Could not read {written!r} as linear in the parameters: "
+                    f"{getattr(error, 'message', error)}. The names are {listed(names)}."
+                ) from None
+            weights = parsed.coefs @ np.array(list(meanings.values()))
+            values = parsed.constants[:, 0]
+        if not (np.isfinite(weights).all() and np.isfinite(values).all()):
+            raise ValueError(f"The restrictions {written!r} hold a value that is not finite.")
+        rank = span((weights / np.maximum(norms(weights), TINY)[:, None]).T).shape[1]
+        if not weights.any(axis=1).all() or (independent and rank < len(values)):
+            raise ValueError(f"The restrictions {written!r} are empty, redundant or contradictory.")
+        coefficients, ar, deltas = np.hsplit(weights, [width, size])
+        if deltas.any() and coefficients.any():
+            raise ValueError("Deltas and regression coefficients cannot be mixed in a hypothesis.")
+        return Restrictions(ar, coefficients + deltas, values, bool(deltas.any()))
+
+    def expressions(self, restrictions: Restrictions) -> list[str]:
+        """The left side of each restriction, in words."""
+        names = self.names
+        if restrictions.deltas:
+            names = [name if name in self.ar_names else f"delta.{name}" for name in names]
+        sides = []
+        for row in self.weights(restrictions):
+            terms = [
+                ("- " if weight < 0 else "+ ")
+                + ("" if abs(weight) == 1 else f"{abs(weight):g} ")
+                + name
+                for weight, name in zip(row, names)
+                if weight
+            ]
+            sides.append(" ".join(terms).removeprefix("+ "))
+        return sides
+
+    def in_words(self, restrictions: Restrictions, side: int) -> tuple[str, str]:
+        """The null and the alternative."""
+        pairs = list(zip(self.expressions(restrictions), restrictions.values + 0.0))
+        null = ", ".join(f"{left} = {value:.10g}" for left, value in pairs)
+        if len(pairs) > 1:
+            return null, "at least one of these does not hold"
+        relation = {0: "differs from", -1: "is smaller than", 1: "is larger than"}[side]
+        return null, f"{pairs[0][0]} {relation} {pairs[0][1]:.10g}"

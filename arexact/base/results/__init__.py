@@ -1,0 +1,1 @@
+"""The members that all results classes share, one job to a file."""

@@ -1,0 +1,248 @@
+"""The summary of a fit: each figure with its guarantee, and what needs explaining."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from arexact._validation import fraction, progress_bar
+from arexact.base.results.exact import ExactResults
+from arexact.base.results.tables import Summary, Table
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.method import Options
+from arexact.inference.outcome import ExactTestResult
+from arexact.inference.targets import HalfLife
+
+Row = tuple[ConfidenceSet, ExactTestResult]
+
+
+class SummaryResults(ExactResults):
+    """Tables of the estimates, their sets and their p-values."""
+
+    _title: ClassVar[str]
+    _leads_with_persistence: ClassVar[bool] = False
+
+    def _rows(self, alpha: float, options: Options) -> list[Row]:
+        rows = []
+        for target, own in self._each_parameter(options):
+            found, test = (
+                self._answers.confidence_set(target, alpha, own, False),
+                self._test(target, 0, own),
+            )
+            if test.pvalue <= alpha and 0 in found:
+                found = self._answers.confidence_set(
+                    target, alpha, own
+                )  # zero lies in a gap, which the notes show
+            rows.append((found, test))
+        return rows
+
+    def summary_frame(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The table of coefficients as a DataFrame.
+
+        Parameters
+        ----------
+        alpha, method, progress, **options
+            As in :meth:`conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``coef``, ``std err`` (asymptotic), ``pvalue``, ``lower``, ``upper``,
+            ``guarantee`` and ``method``.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.ARErrorsRegression.from_formula("np.log(unemployment) ~ 1", data).fit()
+        >>> res.summary_frame()["guarantee"].tolist()
+        ['conservative', 'conservative']
+        """
+        with progress_bar(progress):
+            rows = self._rows(fraction("alpha", alpha), self._options(method, options))
+        names = ["coef", "std err", "pvalue", "lower", "upper", "guarantee", "method"]
+        lines = [
+            (value, error, test.pvalue, *found.hull, found.guarantee, found.method)
+            for value, error, (found, test) in zip(self._values, self.bse, rows)
+        ]
+        return pd.DataFrame(lines, self._parameters.names, names)
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> Summary:
+        """The estimates, each interval with its guarantee, the unit-root test and the assumptions.
+
+        Parameters
+        ----------
+        alpha, method, progress, **options
+            As in :meth:`conf_int`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call ``as_text()``, ``as_html()`` or ``as_latex()``.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.ARErrorsRegression.from_formula("np.log(unemployment) ~ 1", data).fit()
+        >>> "conservative" in res.summary().as_text()
+        True
+        """
+        alpha, chosen = fraction("alpha", alpha), self._options(method, options)
+        facts = self._remember(("facts",), Options(), self._facts)
+        with progress_bar(progress):
+            rows = self._rows(alpha, chosen)
+            own = self._each_parameter(chosen)[self._parameters.ar_start][1]
+            total = self._answers.confidence_set(
+                self._parameters.on_ar(np.ones(self._parameters.lags)), alpha, own, False
+            )
+            unit_root = self._unit_root_for_summary(own) if facts["has_unit_root"] else None
+        tables = [
+            self._coefficient_table(rows, alpha),
+            self._persistence_table(total, unit_root, own),
+        ]
+        simulates = any("draws" in test.details for _, test in rows)
+        return Summary(
+            self._title,
+            [self._header(simulates), *(tables[::-1] if self._leads_with_persistence else tables)],
+            [*facts["notes"], *self._notes(rows, facts["has_unit_root"])],
+        )
+
+    def _unit_root_for_summary(self, options: Options) -> ExactTestResult:
+        return self.test_unit_root(**options.given)
+
+    def _facts(self) -> dict[str, Any]:
+        model, procedures = self._with_data(), self._procedures
+        notes = [procedures.assumptions()]
+        rows = model._first_row + len(model._equation.endog)
+        if rows < len(model.endog):
+            notes.append(model._rounding_note(rows))
+        if procedures.space.bounded and (np.abs(self.roots) < 1 - 1e-6).any():
+            notes.append(
+                f'The estimate is explosive, which roots="{model.roots}" excludes from the sets.'
+            )
+        return {"notes": notes, "has_unit_root": procedures.space.has_unit_root}
+
+    def _header(self, simulates: bool) -> Table:
+        parameters = self._parameters
+        lines = [
+            ["Dep. Variable:", parameters.endog_name, "No. Observations:", str(self.nobs)],
+            [
+                "Model:",
+                f"{type(self.model).__name__}({parameters.lags})",
+                "Log Likelihood:",
+                f"{self.llf:.3f}",
+            ],
+            ["Method:", self._estimate.method, "AIC:", f"{self.aic:.3f}"],
+            ["Sample:", parameters.span, "BIC:", f"{self.bic:.3f}"],
+            ["Roots:", parameters.roots, "S.D. of innovations:", _number(math.sqrt(self.sigma2))],
+        ]
+        if simulates or self._seeded:
+            lines.append(["Seed:", str(self.seed), "Draws:", str(self.draws)])
+        return Table(lines, "lrlr")
+
+    def _coefficient_table(self, rows: list[Row], alpha: float) -> Table:
+        header = [
+            "",
+            "coef",
+            "std err",
+            "p-value",
+            f"[{alpha / 2:g}",
+            f"{1 - alpha / 2:g}]",
+            "guarantee",
+        ]
+        lines = [
+            [
+                name,
+                *map(_number, (value, error)),
+                f"{test.pvalue:.3f}",
+                *map(_number, found.hull),
+                found.guarantee,
+            ]
+            for name, value, error, (found, test) in zip(
+                self._parameters.names, self._values, self.bse, rows
+            )
+        ]
+        return Table(lines, "lrrrrrr", header)
+
+    def _persistence_table(
+        self, total: ConfidenceSet, unit_root: ExactTestResult | None, options: Options
+    ) -> Table:
+        lines = [["Persistence", _number(self.persistence), _written(total), total.guarantee]]
+        if self._parameters.lags == 1:
+            periods = HalfLife().confidence_set(self._answers, total.alpha, options)
+            estimate = _number(HalfLife().estimate(self._estimate))
+            lines.append(["Half-life", estimate, _written(periods), total.guarantee])
+        if unit_root is not None:
+            side = "against < 1" if "smaller" in unit_root.alternative else "two-sided"
+            lines.append(
+                [f"Unit root, {side}", "", f"p = {unit_root.pvalue:.3f}", unit_root.guarantee]
+            )
+        header = ["", "estimate", f"{100 * (1 - total.alpha):g}% set or test", "guarantee"]
+        return Table(lines, "lrrr", header)
+
+    def _notes(self, rows: list[Row], testable: bool) -> list[str]:
+        parameters = self._parameters
+        sets = dict(zip(parameters.names, (found for found, _ in rows)))
+        ar_set = sets[parameters.ar_names[0]]
+        others = dict.fromkeys(sets[name].method for name in parameters.regressor_names)
+        notes = [f"AR coefficients: {ar_set.method}."]
+        notes[0] += f" Others: {'; '.join(others)}." if others else ""
+        notes[0] += " Standard errors are asymptotic."
+        if any(found.details.get("searched") for found in sets.values()):
+            notes[0] += " Projections and their p-values rest on a numerical search."
+        if not testable:
+            notes.append("A stationary start without a constant has no unit root to test.")
+        if empty := [name for name, found in sets.items() if found.is_empty]:
+            notes.append(
+                f"The set is empty for {', '.join(empty)}: the data reject the model at every "
+                "value, which is all that small p-values then show. It may need more lags, other "
+                f"regressors{'' if parameters.roots == 'any' else ' or wider roots='}."
+            )
+        unbounded = [name for name, found in sets.items() if not found.is_bounded]
+        if unbounded and not ar_set.is_bounded:
+            notes.append(
+                f"The set is unbounded for {', '.join(unbounded)}: the data do not exclude "
+                "arbitrarily large AR coefficients."
+            )
+        elif unbounded:
+            notes.append(
+                f"The set is unbounded for {', '.join(unbounded)}: not identified at a unit root "
+                "or another AR vector that the data do not exclude."
+            )
+        notes += [
+            f"The set for {name} is in pieces, {found}; the table shows its hull."
+            for name, found in sets.items()
+            if len(found.intervals) > 1
+        ]
+        if parameters.roots == "any" and max(map(abs, ar_set.hull)) > 1.2 * max(
+            1, *abs(self._estimate.ar)
+        ):
+            notes.append(
+                "A root and its reciprocal give the same autocorrelations, so the sets can hold "
+                'explosive mirror images. roots="nonexplosive" rules them out.'
+            )
+        return notes
+
+
+def _number(value: float) -> str:
+    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.3e}"
+
+
+def _written(found: ConfidenceSet) -> str:
+    return "empty" if found.is_empty else str(found)

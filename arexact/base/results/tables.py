@@ -1,0 +1,112 @@
+"""A summary as text, HTML and LaTeX, in which users' text stays text."""
+
+import html
+import textwrap
+from dataclasses import dataclass
+
+from statsmodels.iolib import summary
+from statsmodels.iolib.table import SimpleTable
+
+_WIDTH = 78
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        # A bracket at the start of a row would be read as the row break's argument.
+        "[": "{[}",
+        "]": "{]}",
+    }
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """``align`` has an "l" or an "r" for each column."""
+
+    rows: list[list[str]]
+    align: str
+    header: list[str] | None = None
+
+    @property
+    def lines(self) -> list[list[str]]:
+        return self.rows if self.header is None else [self.header, *self.rows]
+
+    def widths(self) -> list[int]:
+        return [max(len(cell) for cell in column) for column in zip(*self.lines)]
+
+    def as_text(self, width: int) -> list[str]:
+        widths = self.widths()
+        gap, spare = divmod(width - sum(widths), len(widths) - 1)
+        widths[0] += spare
+        lines = [
+            (" " * gap)
+            .join(
+                cell.ljust(size) if side == "l" else cell.rjust(size)
+                for cell, size, side in zip(line, widths, self.align)
+            )
+            .rstrip()
+            for line in self.lines
+        ]
+        return lines if self.header is None else [lines[0], "-" * width, *lines[1:]]
+
+    def as_html(self, caption: str) -> str:
+        parts = ['<table class="simpletable" style="margin-bottom: 1em">']
+        if caption:
+            parts.append(f"<caption>{html.escape(caption)}</caption>")
+        for line in self.lines:
+            cells = []
+            for column, (cell, side) in enumerate(zip(line, self.align)):
+                is_label = column == 0 or (self.header is None and side == "l")
+                tag = "th" if is_label or line is self.header else "td"
+                style = f"text-align: {'left' if side == 'l' else 'right'}; padding: 0.1em 0.6em"
+                cells.append(f'<{tag} style="{style}">{html.escape(cell)}</{tag}>')
+            parts.append(f"<tr>{''.join(cells)}</tr>")
+        return "\n".join([*parts, "</table>"])
+
+    def as_latex(self) -> str:
+        lines = [
+            " & ".join(cell.translate(_LATEX) for cell in line) + r" \\" for line in self.lines
+        ]
+        if self.header is not None:
+            lines.insert(1, r"\hline")
+        return "\n".join(
+            [rf"\begin{{tabular}}{{{self.align}}}", r"\hline", *lines, r"\hline", r"\end{tabular}"]
+        )
+
+
+class Summary(summary.Summary):
+    """A statsmodels summary that escapes its cells."""
+
+    def __init__(self, title: str, tables: list[Table], notes: list[str]) -> None:
+        super().__init__()
+        self._title, self._tables = title, tables
+        self.tables = [SimpleTable(table.rows, table.header) for table in tables]
+        self.extra_txt = "\n".join(f"[{number + 1}] {note}" for number, note in enumerate(notes))
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def as_text(self) -> str:
+        width = max(_WIDTH, *(sum(t.widths()) + 2 * (len(t.align) - 1) for t in self._tables))
+        lines = [self._title.center(width).rstrip(), "=" * width]
+        for table in self._tables:
+            lines += [*table.as_text(width), "=" * width]
+        for note in self.extra_txt.splitlines():
+            lines += textwrap.wrap(note, width, subsequent_indent="    ", break_on_hyphens=False)
+        return "\n".join(lines)
+
+    def as_html(self) -> str:
+        tables = [t.as_html("" if number else self._title) for number, t in enumerate(self._tables)]
+        notes = "<br/>\n".join(html.escape(note) for note in self.extra_txt.splitlines())
+        return "\n".join([*tables, f'<p style="max-width: 50em">{notes}</p>'])
+
+    def as_latex(self) -> str:
+        tables = "\n\n\\medskip\n".join(table.as_latex() for table in self._tables)
+        notes = "\n\n".join(note.translate(_LATEX) for note in self.extra_txt.splitlines())
+        title = rf"\textbf{{{self._title.translate(_LATEX)}}}"
+        return f"\\begin{{center}}\n{title}\n\n\\medskip\n{tables}\n\\end{{center}}\n\n{notes}\n"

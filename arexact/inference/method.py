@@ -1,0 +1,58 @@
+"""A method: one way to test hypotheses, with the confidence set that inverts the test."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.outcome import ExactTestResult
+from arexact.regression.restrictions import Restrictions
+
+if TYPE_CHECKING:
+    from arexact.inference.procedures import Procedures
+
+
+class Options(NamedTuple):
+    """The keywords of one question; None stands for the default."""
+
+    method: str | None = None
+    point: float | None = None
+    d1: float | None = None
+    split: float | None = None
+    subsample: int | None = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in self._asdict().items() if value is not None}
+
+    @property
+    def key(self) -> tuple[tuple[str, Any], ...]:
+        """The options by name, so that saved answers outlive the addition of an option."""
+        return tuple(sorted(self.given.items()))
+
+
+class Method:
+    """A model lists its methods by name in its :class:`Procedures`, which builds each once."""
+
+    # Whether a method for regression coefficients starts from a set for the AR vector, so that
+    # the name of an AR method may stand for it.
+    has_first_step = False
+
+    def __init__(self, procedures: "Procedures") -> None:
+        self.procedures, self.space = procedures, procedures.space
+        self.equation: Any = procedures.equation
+
+    def check(self, options: Options) -> None:
+        """Refuse options that have nothing to act on."""
+
+    def applies_to(self, target: Restrictions, options: Options) -> bool:
+        """Whether a table of all parameters can use this method for one of them."""
+        return True
+
+    def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+        """``side`` is 0 for a two-sided test, and else the sign of the alternative."""
+        raise NotImplementedError
+
+    def confidence_set(
+        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+    ) -> ConfidenceSet:
+        """The values of the left side that are not rejected; without ``gaps``, the hull will do."""
+        raise NotImplementedError

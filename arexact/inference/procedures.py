@@ -1,0 +1,128 @@
+"""Which method answers which question, on one sample and with one set of draws."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from arexact._validation import choice, warn
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.inversion import Inversion
+from arexact.inference.method import Method, Options
+from arexact.inference.outcome import ExactTestResult
+from arexact.kernel.distributions import montecarlo
+from arexact.kernel.linalg import Array
+from arexact.regression.equations import Equation
+from arexact.regression.restrictions import Restrictions
+
+Kind = TypeVar("Kind", bound=Method)
+
+
+class Procedures:
+    """A model's tables of methods by name, each with its default first."""
+
+    # For hypotheses on the AR vector alone, and for all others.
+    ar_methods: Mapping[str, type[Inversion]]
+    coefficient_methods: Mapping[str, type[Method]]
+
+    def __init__(self, equation: Equation, seed: int, draws: int) -> None:
+        self.equation, self.space = equation, equation.space
+        self.seed, self.draw_count = seed, draws
+        self._built: dict[type, Any] = {}
+
+    def assumptions(self) -> str:
+        """What the guarantees rest on, for the summary."""
+        raise NotImplementedError
+
+    def method(self, kind: type[Kind]) -> Kind:
+        """The one instance of a method, which keeps its searches between questions."""
+        if kind not in self._built:
+            self._built[kind] = kind(self)
+        built: Kind = self._built[kind]
+        return built
+
+    def ar_method(self, options: Options) -> tuple[Inversion, Options]:
+        """The method for a question about the AR vector, and the options with its name."""
+        if options.split is not None:
+            raise ValueError("split applies to regression coefficients only.")
+        name = choice("method", options.method or next(iter(self.ar_methods)), self.ar_methods)
+        method, options = self.method(self.ar_methods[name]), options._replace(method=name)
+        method.check(options)
+        return method, options
+
+    def first_step(self, options: Options) -> tuple[Inversion, Options]:
+        """The method of the AR set behind a question about regression coefficients."""
+        if options.method is not None:
+            choice("method", options.method, {**self.coefficient_methods, **self.ar_methods})
+        name = options.method if options.method in self.ar_methods else None
+        return self.ar_method(options._replace(method=name, split=None))
+
+    def coefficient_method(self, options: Options) -> tuple[Method, Options]:
+        """The method for a question about regression coefficients."""
+        name, default = next(iter(self.coefficient_methods.items()))
+        table = dict(self.coefficient_methods)
+        if default.has_first_step:
+            table |= {other: default for other in self.ar_methods if other not in table}
+        name = choice("For regression coefficients, method", options.method or name, table)
+        method = self.method(table[name])
+        method.check(options)
+        return method, options
+
+    def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
+        return self.ar_method(options) if restrictions.only_ar else self.coefficient_method(options)
+
+    def options_for(self, target: Restrictions, options: Options) -> Options:
+        """Of options meant for all parameters, those that apply to one."""
+        _, first_step = self.first_step(options)
+        if target.only_ar:
+            return first_step
+        default = next(iter(self.coefficient_methods.values()))
+        known = default.has_first_step or options.method in self.coefficient_methods
+        if known and self.coefficient_method(options)[0].applies_to(target, options):
+            return options
+        return options._replace(method=None)
+
+    def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+        method, options = self.method_for(restrictions, options)
+        return method.test(restrictions, side, options)
+
+    def test_order(self, restrictions: Restrictions, options: Options) -> ExactTestResult:
+        method, options = self.ar_method(options)
+        return method.test_order(restrictions, options)
+
+    def confidence_set(
+        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+    ) -> ConfidenceSet:
+        method, options = self.method_for(target, options)
+        return method.confidence_set(target, alpha, options, gaps)
+
+    def simulation_details(self, share: float = 1.0) -> dict[str, Any]:
+        """The details of a test whose simulated step has this share of alpha."""
+        details: dict[str, Any] = {"seed": self.seed, "draws": self.draw_count}
+        if not montecarlo.rejections(0.05 * share, self.draw_count):
+            details["notes"] = (f"{self.draw_count} draws are too few to reject at 5%.",)
+        return details
+
+    def check_draws(self, alpha: float) -> bool:
+        """Whether the draws attain a level exactly; warns if they cannot reach it at all."""
+        ranks = montecarlo.rejections(alpha, self.draw_count)
+        if not ranks:
+            warn(
+                f"draws={self.draw_count} is too few to reject at level {alpha:.4g}, so nothing "
+                f"is rejected. Fit again with draws={int(np.ceil(1 / alpha - 1e-9)) - 1} or more."
+            )
+        return abs(ranks - alpha * (self.draw_count + 1)) < 1e-6
+
+    def saved(self) -> dict[str, Any]:
+        """Plain values from which a loaded result gets the same draws."""
+        return {"first_draws": self._first_draws()}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        if not np.allclose(saved["first_draws"], self._first_draws(), rtol=1e-12, atol=0):
+            warn(
+                "This version of NumPy draws other numbers from the saved seed. New Monte Carlo "
+                "answers are valid, but differ from those that the original would have given."
+            )
+
+    def _first_draws(self) -> Array:
+        return next(iter(montecarlo.Draws(self.seed, 1, 4)))[0]

@@ -1,0 +1,1 @@
+"""Null distributions: of quadratic forms, of F statistics, and by simulation."""

@@ -1,0 +1,93 @@
+"""The array type, and the least-squares steps that every routine shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+# Keeps a divisor or the argument of a logarithm off zero; its reciprocal is still finite.
+TINY = 1e-300
+
+
+# Squares of smaller numbers are near the subnormal range.
+_NEGLIGIBLE = 1e-100
+# For columns of length about one: far above rounding, and far below any real difference.
+RANK_TOLERANCE = 1e-10
+
+
+def norms(vectors: Array, axis: int = -1) -> Array:
+    """Euclidean lengths along an axis."""
+    return np.sqrt((vectors * vectors).sum(axis=axis))
+
+
+def flushed(values: Array) -> Array:
+    """Values on a scale of about one, with zeros for the tail of a geometric decay.
+
+    That tail ends in subnormal numbers, which slow arithmetic tenfold.
+    """
+    return np.where(np.abs(values) < _NEGLIGIBLE, 0.0, values)
+
+
+def qr_r(matrices: Array) -> Array:
+    """The R factor of each matrix; it has the same cross-products and fewer rows."""
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
+
+
+def diagonals(matrices: Array) -> Array:
+    """Absolute diagonal of each matrix, kept off zero so that logs and ratios are finite."""
+    return np.maximum(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)), TINY)
+
+
+def transpose(matrices: Array) -> Array:
+    """Transpose each matrix of a stack."""
+    return matrices.swapaxes(-1, -2)
+
+
+def residuals(basis: Array, columns: Array) -> Array:
+    """What is left of ``columns`` off an orthonormal basis; the second pass restores digits."""
+    for _ in range(2):
+        columns = columns - basis @ (transpose(basis) @ columns)
+    return columns
+
+
+def span(columns: Array, tolerance: float = RANK_TOLERANCE) -> Array:
+    """Orthonormal basis of the span of columns that are on a scale of about one."""
+    if 0 in columns.shape:
+        return columns[:, :0]
+    left, values, _ = np.linalg.svd(columns, full_matrices=False)
+    return left[:, values > tolerance]
+
+
+def complement(rows: Array, tolerance: float = RANK_TOLERANCE) -> Array:
+    """Orthonormal basis of the vectors that rows on a scale of about one send to zero."""
+    if 0 in rows.shape:
+        return np.eye(rows.shape[1])
+    _, values, right = np.linalg.svd(rows)
+    return right[int((values > tolerance).sum()) :].T
+
+
+def lag_stack(series: Array, lags: int) -> Array:
+    """Stack lags 0 to ``lags`` on a new first axis, over the rows that have them all."""
+    return np.stack([series[lags - lag : len(series) - lag] for lag in range(lags + 1)])
+
+
+def eliminate(gram: Array, *sides: Array) -> Array:
+    """Gaussian elimination of symmetric matrices ``L D L'``, in place; returns the pivots ``D``.
+
+    The batch lies on the trailing axes, which for small matrices is several times faster than
+    LAPACK. Only the upper triangle is read. Each of ``sides`` becomes ``inv(L) @ side``, so that
+    ``a' inv(gram) b`` is the sum of ``a * b / pivots``. A pivot that rounding has left at zero or
+    below is returned as infinite, which drops its variable.
+    """
+    pivots = np.empty(gram.shape[1:])
+    for column in range(len(gram)):
+        row, rest = gram[column], slice(column + 1, None)
+        pivots[column] = np.where(row[column] > 0, row[column], np.inf)
+        ratios = row[rest] / pivots[column]
+        gram[rest, rest] -= ratios[:, None] * row[rest]
+        for side in sides:
+            side[rest] -= ratios * side[column]
+    return pivots

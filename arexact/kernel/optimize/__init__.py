@@ -1,0 +1,1 @@
+"""Optimisers and root finders that evaluate many points in one call."""

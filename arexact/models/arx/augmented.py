@@ -1,0 +1,178 @@
+"""Kiviet and Dufour's augmented regression, in which the F statistics are pivotal.
+
+To the regression of ``y`` on its lags and X, they add the columns that carry the dependence of
+those lags on b and on the start. Both statistics are ``(RSS0 / RSS - 1) df_resid / df_tested``,
+where F* keeps the added columns in ``RSS0`` and F** drops them.
+
+The paper's added columns span, with X, the series ``v`` for which ``lambda(B) v`` lies in the
+span of X and its lags on all but the first p rows. So the augmented design is one fixed basis put
+through the inverse filter: its rank is decided once, and no T x T matrix is formed. The first p
+rows being free, explosive factors can be run backwards in time, where they are stable.
+
+References
+----------
+Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregressive distributed
+    lag models. Journal of Econometrics 80, 325-353. Equations (22), (24), (27) and (29).
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from arexact.kernel.batching import in_batches
+from arexact.kernel.linalg import Array, eliminate, flushed, lag_stack, norms, qr_r, residuals, span
+from arexact.models.arx.inverse_filter import InverseFilters
+from arexact.processes.ar.lagpoly import ARPoints
+
+
+class Fits(NamedTuple):
+    """``log(restricted RSS / unrestricted RSS)``, and the sign of the departure from the null."""
+
+    log_ratio: Array
+    sign: Array
+
+
+class AugmentedRegression:
+    """The statistics F* and F**, for the data and for simulated errors.
+
+    Parameters
+    ----------
+    endog : ndarray
+        The series, with its ``lags`` starting values.
+    basis : ndarray
+        Orthonormal regressors, for the rows that have an equation.
+    breaks : sequence of int
+        The rows at which, under the alternative, the AR coefficients change.
+    order : int, optional
+        The last nonzero AR coefficient under the null. Fewer modes then outlive a break.
+    """
+
+    def __init__(
+        self,
+        endog: Array,
+        basis: Array,
+        lags: int,
+        breaks: Sequence[int] = (),
+        order: int | None = None,
+    ) -> None:
+        self.basis, self.lags, self.size = basis, lags, len(basis)
+        self.regimes = list(zip([0, *breaks], [*breaks, self.size]))
+        rows = np.arange(self.size)
+        free = rows < lags
+        for start in breaks:
+            free |= (rows >= start) & (rows < start + (lags if order is None else order))
+        masks = [((rows >= start) & (rows < stop))[:, None] for start, stop in self.regimes]
+        shifted = np.hstack([np.roll(basis, lag, axis=0) for lag in range(1, lags + 1)])
+        own = [span(shifted * (mask & ~free[:, None]), 1e-9) for mask in masks]
+        self.least_rows = [2 * lags + block.shape[1] for block in own]
+        lagged = np.hstack(own)
+        current = span(residuals(lagged, basis * ~free[:, None]), 1e-9)
+        dummies = rows[:, None] == rows[free]
+        self._seeds = np.ascontiguousarray(np.hstack([dummies, lagged, current]).T)
+        self.rank = len(self._seeds)
+        stack = lag_stack(endog, lags).T
+        self._data = np.hstack([*(stack[:, 1:] * mask for mask in masks), stack[:, :1]])
+        self._r_factor = qr_r(residuals(basis, stack))
+        self.df_resid = self.size - self.rank - lags * len(self.regimes)
+
+    def df_tested(self, method: str) -> int:
+        added = self.rank - self.basis.shape[1] if method == "f**" else 0
+        return self.lags * len(self.regimes) + added
+
+    def observed(
+        self, points: ARPoints, inverse_roots: Array, method: str, weights: Array | None
+    ) -> Fits:
+        """The statistic of the data at each point."""
+
+        def corners(part: slice) -> Array:
+            augmented = InverseFilters(points[part], inverse_roots[part], self.size).on_series(
+                self._seeds
+            )
+            columns = np.empty((len(augmented), self.rank + self._data.shape[1], self.size))
+            columns[:, : self.rank], columns[:, self.rank :] = augmented, self._data.T
+            return qr_r(columns.swapaxes(1, 2))[:, self.rank :, self.rank :]
+
+        upper = in_batches(corners, len(points), self.size * (self.rank + self._data.shape[1]))
+        if method == "f**":
+            restricted = norms(points.polynomials @ self._r_factor.T)
+        else:
+            slopes = np.tile(points.ar, len(self.regimes))[:, :, None]
+            restricted = norms(upper[:, :, -1] - (upper[:, :, :-1] @ slopes)[:, :, 0])
+        log_ratio = 2 * np.log(restricted / np.abs(upper[:, -1, -1]))
+        if weights is None:
+            return Fits(log_ratio, np.ones(len(points)))
+        estimates = np.linalg.solve(upper[:, :-1, :-1], upper[:, :-1, -1:])[:, :, 0]
+        return Fits(log_ratio, np.sign((estimates - points.ar) @ weights))
+
+    def simulator(
+        self, point: ARPoints, inverse_roots: Array, method: str, weights: Array | None
+    ) -> Callable[[Array], Array]:
+        """A function from errors (draws, T) to the two columns of :class:`Fits`."""
+        lags, size, rank = self.lags, self.size, self.rank
+        inverse = InverseFilters(point, inverse_roots, size)
+        augmented = flushed(np.linalg.qr(inverse.on_series(self._seeds)[0].T)[0].T)
+        count = lags * len(self.regimes)
+        # Multiplying the filtered errors by these rows projects each of their lags.
+        placed = np.zeros((len(self.regimes), lags, rank, size + lags))
+        for regime, (start, stop) in enumerate(self.regimes):
+            for lag in range(lags):
+                shift = lags - 1 - lag
+                placed[regime, lag, :, start + shift : stop + shift] = augmented[:, start:stop]
+        projectors = placed.reshape(-1, size + lags)
+        both = np.vstack([augmented, self.basis.T])
+
+        filtered = inverse.on_draws()
+
+        def fits(batch: Array) -> Array:
+            errors = batch.T
+            series = filtered(errors)
+            gram = self._cross_products(series, errors)
+            explained = both @ errors
+            on_regressors = gram[-1, -1] - _dots(explained[rank:], explained[rank:])
+            projected = np.vstack([projectors @ series, explained[:rank]]).reshape(
+                count + 1, rank, -1
+            )
+            gram -= np.einsum("imd,jmd->ijd", projected, projected)
+            restricted = on_regressors if method == "f**" else gram[-1, -1].copy()
+            rss, sign = _regress(gram, weights)
+            return np.column_stack([np.log(restricted / rss), sign])
+
+        return fits
+
+    def _cross_products(self, series: Array, errors: Array) -> Array:
+        """The upper triangle for each regime's lags and the errors, with draws on the last axis."""
+        lags = self.lags
+        count = lags * len(self.regimes)
+        gram = np.zeros((count + 1, count + 1, errors.shape[1]))
+        gram[-1, -1] = _dots(errors, errors)
+        for regime, (start, stop) in enumerate(self.regimes):
+            first, block = start + lags - 1, gram[regime * lags :, regime * lags :]
+            last = first + stop - start
+            for gap in range(lags):
+                lagged = series[first - gap : last - gap]
+                block[gap, -1] = _dots(lagged, errors[start:stop])
+                block[0, gap] = _dots(lagged, series[first:last])
+                # One lag further down a diagonal, the sum gains a row and loses a row.
+                for lag in range(1, lags - gap):
+                    gained = series[first - lag] * series[first - lag - gap]
+                    lost = series[last - lag] * series[last - lag - gap]
+                    block[lag, lag + gap] = block[lag - 1, lag - 1 + gap] + gained - lost
+        return gram
+
+
+def _dots(first: Array, second: Array) -> Array:
+    return np.asarray(np.einsum("td,td->d", first, second))
+
+
+def _regress(gram: Array, weights: Array | None) -> tuple[Array, Array]:
+    """The RSS of the last variable on the others, and the sign of ``weights @ coefficients``."""
+    total, cross = gram[-1, -1], gram[:-1, -1]
+    if weights is None:
+        pivots, sign = eliminate(gram[:-1, :-1], cross), np.ones(len(total))
+    else:
+        loads = np.outer(weights, np.ones(len(total)))
+        pivots = eliminate(gram[:-1, :-1], cross, loads)
+        sign = np.sign((loads * cross / pivots).sum(axis=0))
+    # Near a multiple unit root, rounding can leave nothing of the errors.
+    return np.maximum(total - (cross**2 / pivots).sum(axis=0), total * 1e-15), sign

@@ -1,0 +1,67 @@
+r"""Regression coefficients and long-run multipliers of a dynamic regression, by projection.
+
+At the true AR vector, the regression of :math:`y - Y \lambda` on :math:`X` is classical. Its t
+intervals are joined over a set for :math:`\lambda`. The steps are not independent, so their alphas
+add up.
+
+References
+----------
+Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregressive distributed
+    lag models. Journal of Econometrics 80, 325-353. Equation (40), for the set.
+Dufour, J.-M. and Neifar, M. (2003). Méthodes d'inférence exactes pour un modèle de régression avec
+    erreurs AR(2) gaussiennes. CIRANO 2003s-54. Equation (5.1), for the union.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.method import Options
+from arexact.inference.outcome import ExactTestResult
+from arexact.inference.projection import Projection
+from arexact.models.arx.errors import SimulatedFisher
+from arexact.processes.ar.lagpoly import UNIT_ROOT, ARPoints
+from arexact.regression.contrast import Contrast
+from arexact.regression.gls import Estimates
+from arexact.regression.restrictions import Restrictions
+
+if TYPE_CHECKING:
+    from arexact.models.arx.procedures import ARXProcedures
+
+# Stands for a distance of zero from the unit root, where a long run is infinite.
+_AT_UNIT_ROOT = 1e-30
+
+
+class DynamicProjection(Projection):
+    """``method="projection"``; the t step is simulated if the errors are not normal."""
+
+    procedures: "ARXProcedures"
+    independent_steps = False
+
+    def contrast(self, restrictions: Restrictions) -> Contrast:
+        contrast, design = super().contrast(restrictions), self.equation.design
+        if isinstance(self.procedures.errors, str):
+            return contrast
+        weights = restrictions.coefficients @ design.to_user
+        law = SimulatedFisher.simulate(design.basis, weights, self.procedures.draws)
+        return replace(contrast, distribution=law)
+
+    def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+        result = super().test(restrictions, side, options)
+        simulation = self.procedures.simulation_details(result.details["split"])
+        return replace(result, details=result.details | simulation)
+
+    def long_run(self, total: Restrictions, alpha: float, options: Options) -> ConfidenceSet:
+        """The set for a sum of regression coefficients over one less the persistence."""
+        short_run = self.contrast(total)
+
+        def estimate(points: ARPoints) -> Estimates:
+            values, cov_sqrt = short_run.estimate(points)
+            gap = 1 - points.ar.sum(axis=1, keepdims=True)
+            gap = np.where(gap == 0, _AT_UNIT_ROOT, gap)
+            return values / gap, cov_sqrt / gap[:, :, None]
+
+        contrast = Contrast(estimate, short_run.distribution, [UNIT_ROOT])
+        return self.projected_set(contrast, alpha, options, gaps=True)

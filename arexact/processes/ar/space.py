@@ -1,0 +1,134 @@
+"""The parameter space of the AR vector, and linear hypotheses within it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arexact.kernel.linalg import TINY, Array, complement, norms, span
+from arexact.processes.ar import lagpoly
+
+# No search goes past coefficients of this size; a set that gets here is reported as unbounded.
+LIMIT = 1e4
+# How near a search comes to an edge that is not part of the space.
+OPEN_EDGE = 1e-8
+
+
+class Null:
+    """The AR vectors with ``weights @ ar = values``.
+
+    It is held as the linear space of their lag polynomials and all multiples of them, in which
+    infinitely large coefficients are ordinary points.
+    """
+
+    def __init__(self, rows: Array) -> None:
+        self.rows = rows / np.maximum(norms(rows), TINY)[:, None]
+        self.basis = complement(self.rows)
+        self.lags = rows.shape[1] - 1
+        self.dimension = self.basis.shape[1] - 1
+        self.is_empty = bool(norms(self.basis[0]) < 1e-12)
+        self.key = self.rows.tobytes()
+
+    @classmethod
+    def free(cls, lags: int) -> "Null":
+        return cls(np.zeros((0, lags + 1)))
+
+    @classmethod
+    def linear(cls, weights: Array, values: Array | float) -> "Null":
+        return cls(np.column_stack([np.atleast_1d(values), np.atleast_2d(weights)]))
+
+    @classmethod
+    def order(cls, lags: int, kept: int) -> "Null":
+        """The vectors that need no more than ``kept`` lags."""
+        return cls(np.eye(lags + 1)[kept + 1 :])
+
+    @classmethod
+    def with_factor(cls, factor: Array, lags: int) -> "Null":
+        """The vectors whose lag polynomial is a multiple of ``factor``."""
+        if len(factor) > lags + 1:
+            return cls(np.eye(lags + 1))
+        return cls(complement(lagpoly.multiplication_matrix(factor, lags).T).T)
+
+    def __and__(self, other: "Null") -> "Null":
+        return Null(np.vstack([self.rows, other.rows]))
+
+    @property
+    def point(self) -> Array:
+        """The only member, with the noise of the basis rounded away."""
+        ar = -self.basis[1:, 0] / self.basis[0, 0]
+        return np.where(np.abs(ar - ar.round(9)) < 1e-14 * (1 + np.abs(ar)), ar.round(9), ar) + 0.0
+
+    @cached_property
+    def factored(self) -> tuple[Array, "Null"]:
+        """The unit-circle factor that all members share, and the hypothesis on the cofactor."""
+        factor, basis = lagpoly.NO_FACTOR, self.basis
+        while self.rows.size and len(basis) > 1:
+            member = basis @ np.cos(np.arange(basis.shape[1]) ** 2 + 0.3)
+            roots = np.roots(member)
+            angles = np.angle(roots[(np.abs(np.abs(roots) - 1) < 1e-9) & (roots.imag > 0)])
+            for candidate in map(lagpoly.circle_factor, [0.0, np.pi, *angles]):
+                if (cofactors := lagpoly.divide(basis, candidate)) is not None:
+                    factor, basis = np.convolve(factor, candidate), span(cofactors)
+                    break
+            else:
+                break
+        return factor, Null(complement(basis.T).T) if len(factor) > 1 else self
+
+
+@dataclass(frozen=True)
+class Space:
+    """``roots`` is "stationary", "nonexplosive" or "any".
+
+    A stationary space holds one unit root, as a limit, if the regressors span a constant.
+    """
+
+    roots: str
+    lags: int
+    has_constant: bool
+
+    @property
+    def bounded(self) -> bool:
+        return self.roots != "any"
+
+    @property
+    def has_unit_root(self) -> bool:
+        return self.roots != "stationary" or self.has_constant
+
+    def admits(self, factor: Array) -> bool:
+        """Whether members can have this unit-circle factor."""
+        if self.roots != "stationary" or len(factor) == 1:
+            return True
+        return self.has_constant and len(factor) == 2 and factor[1] < 0
+
+    def pacf_bounds(self, factor: Array = lagpoly.NO_FACTOR) -> tuple[Array, Array]:
+        """The box of partial autocorrelations of the cofactor."""
+        edge = 1 - OPEN_EDGE if self.roots == "stationary" else 1.0
+        high = np.full(self.lags + 1 - len(factor), edge)
+        low = -high
+        if len(factor) == 1 and self.has_unit_root:
+            high[0] = 1.0
+        return low, high
+
+    def member(self, ar: Array) -> lagpoly.ARPoints | None:
+        """The vector as a point of the space, or None if it lies outside."""
+        point = lagpoly.ARPoints.single(ar)
+        if not self.bounded:
+            return point
+        if self.lags == 1:
+            inside = abs(ar[0]) < 1 or (abs(ar[0]) == 1 and self.admits(point.polynomials[0]))
+            return point if inside else None
+        factor, rest = Null.linear(np.eye(self.lags), ar).factored
+        pacf = lagpoly.ar_to_pacf(rest.point)
+        if not self.admits(factor) or (np.abs(pacf) >= 1).any():
+            return None
+        return lagpoly.ARPoints(point.ar, product_pacf(factor, pacf[None]))
+
+
+def product_pacf(factor: Array, cofactor_pacf: Array) -> Array | None:
+    """Partial autocorrelations of a product, where the stationary space needs them."""
+    if len(factor) == 1:
+        return cofactor_pacf
+    if len(factor) == 2 and factor[1] < 0:
+        # Lemma 3 of Chen and Deo.
+        return np.column_stack([np.ones(len(cofactor_pacf)), -cofactor_pacf])
+    return None

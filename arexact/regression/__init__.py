@@ -1,0 +1,1 @@
+"""Regressors, linear restrictions, and estimation by GLS and REML."""

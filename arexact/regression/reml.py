@@ -1,0 +1,111 @@
+r"""Likelihoods of a regression with AR errors, as things to maximise and to test with.
+
+The ratio :math:`2 (\max \log L - \max_{H_0} \log L)` is asymptotically chi-square, with a degree of
+freedom for each restriction. For the restricted likelihood the error of that approximation stays
+bounded up to the unit root.
+
+References
+----------
+Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
+    title page). Equation (6) and Theorem 1.
+"""
+
+import numpy as np
+from scipy import optimize, special
+
+from arexact.kernel.linalg import Array
+from arexact.processes.ar.coordinates import Metric
+from arexact.processes.ar.lagpoly import UNIT_ROOT, ARPoints
+from arexact.processes.ar.space import OPEN_EDGE, Null, Space
+from arexact.regression.gls import FilteredRegression
+from arexact.search.base import Best
+from arexact.search.family import TestFamily
+from arexact.search.settings import ONE_PEAK, RESIDUALS_FOR_ONE_PEAK, SEVERAL_PEAKS, Settings
+from arexact.search.vector import make_search
+
+# Distances from the unit root, times the number of rows.
+_INWARDS = np.geomspace(0.01, 2, 8)
+# Within this distance, times the rows, the unit root itself is tried; it wins a tie of this size.
+_NEAR_UNIT_ROOT, _TIE = 10, 1e-9
+# Past this size of a later partial autocorrelation, the likelihood has narrow curved ridges.
+_NEAR_CORNER = 0.9
+
+
+class LikelihoodRatio(TestFamily):
+    """Scores are the log likelihood less ``peak``; p-values come from the chi-square.
+
+    The likelihood is the restricted one with a stationary start, else the conditional one.
+    """
+
+    def __init__(self, regression: FilteredRegression, peak: float = 0.0, df: int = 1) -> None:
+        self.regression, self.peak, self.df = regression, peak, df
+        # A scattered point lies further below its peak in more dimensions.
+        self.reach = 3.0 + regression.lags
+
+    def scores(self, points: ARPoints) -> Array:
+        regression = self.regression
+        if regression.stationary:
+            return regression.restricted_loglike(points)[:, None] - self.peak
+        return regression.conditional_loglike(points)[:, None] - self.peak
+
+    def score_of(self, pvalues: Array) -> Array:
+        return np.asarray(-special.chdtri(self.df, pvalues) / 2)
+
+    def pvalue_of(self, scores: Array) -> Array:
+        return np.asarray(special.chdtrc(self.df, np.maximum(-2 * scores, 0.0)))
+
+
+def likelihood_settings(regression: FilteredRegression) -> Settings:
+    """How hard to search this likelihood."""
+    one_peak = regression.df_resid >= RESIDUALS_FOR_ONE_PEAK * regression.lags
+    return ONE_PEAK if one_peak else SEVERAL_PEAKS
+
+
+def maximise(regression: FilteredRegression, space: Space, metric: Metric) -> Best:
+    """The highest log likelihood in the space."""
+    search = make_search(
+        LikelihoodRatio(regression), space, metric, (), likelihood_settings(regression)
+    )
+    best = search.best_score(search.free)
+    near_unit_root = 1 - best.point.ar.sum() < _NEAR_UNIT_ROOT / regression.nobs
+    if regression.stationary and space.lags > 1:
+        best = _past_flat_places(regression, best)
+    if space.bounded and space.has_unit_root and near_unit_root:
+        # With a trend the likelihood is flat at the unit root, so a search never quite gets there.
+        edge = search.best_score(Null.with_factor(UNIT_ROOT, space.lags))
+        if edge.value >= best.value - _TIE:
+            return edge
+    return best
+
+
+def _past_flat_places(regression: FilteredRegression, best: Best) -> Best:
+    """Go on from where a search can stall: a trough at the unit root, or a ridge near a corner."""
+    pacf = np.repeat(best.point.pacf, len(_INWARDS), axis=0)
+    pacf[:, 0] = 1 - _INWARDS / regression.nobs
+    values = regression.restricted_loglike(ARPoints.from_pacf(pacf))
+    if values.max() > best.value:
+        start = pacf[np.argmax(values)]
+    elif np.abs(pacf[0, 1:]).max() > _NEAR_CORNER:
+        start = best.point.pacf[0]
+    else:
+        return best
+    return max(best, _on_log_scale(regression, start), key=lambda found: found.value)
+
+
+def _on_log_scale(regression: FilteredRegression, start: Array) -> Best:
+    """Maximise in the inverse tanh of the partial autocorrelations, where ridges are straight."""
+    size, step, edge = len(start), 1e-4, 1 - OPEN_EDGE
+    stencil = step * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+
+    def loss(x: Array) -> tuple[float, Array]:
+        values = -regression.restricted_loglike(ARPoints.from_pacf(np.tanh(x + stencil)))
+        return values[0], (values[1 : size + 1] - values[size + 1 :]) / (2 * step)
+
+    found = optimize.minimize(
+        loss,
+        np.arctanh(start.clip(-edge, edge)),
+        jac=True,
+        bounds=[np.arctanh([-edge, edge])] * size,
+        tol=1e-13,
+    )
+    return Best(-float(found.fun), ARPoints.from_pacf(np.tanh(found.x)[None]))

@@ -1,0 +1,1 @@
+"""Inverting a test of the AR vector, maximising its p-value, and projecting its region."""

@@ -11,12 +11,14 @@ from arexact.models.ar_errors.model import ARErrorsRegression
 from arexact.models.ar_errors.results import ARErrorsRegressionResults
 from arexact.models.arx.model import ARXExact
 from arexact.models.arx.results import ARXExactResults
+from arexact.models.gls.model import GLSExact
+from arexact.models.gls.results import GLSExactResults
 from arexact.models.restricted.model import RestrictedAR
 from arexact.models.restricted.results import RestrictedARResults
 from arexact.models.two_sided.model import TwoSidedAR
 from arexact.models.two_sided.results import TwoSidedARResults
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ARErrorsRegression",
@@ -27,6 +29,8 @@ __all__ = [
     "ConfidenceRegion",
     "ConfidenceSet",
     "ExactTestResult",
+    "GLSExact",
+    "GLSExactResults",
     "RestrictedAR",
     "RestrictedARResults",
     "TwoSidedAR",

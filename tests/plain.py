@@ -164,3 +164,36 @@ def two_sided(y, exog, ar, subsample, form="dynamic", known=None):
     df = rank(annihilator(wide)) - rank(annihilator(narrow)), len(rows) - rank(annihilator(wide))
     least = rss(y[rows], wide)
     return (rss(response / precision[lags, lags], narrow) - least) / df[0] / (least / df[1]), df
+
+
+def process_covariance(dates, ar, ma=()):
+    """The covariance of stationary ARMA errors on the observed dates, unit by unit."""
+    autocovariances = arma_acovf(
+        np.append(1, -np.asarray(ar)), np.append(1, ma), dates.lengths.max()
+    )
+    distances = np.abs(dates.times[:, None] - dates.times)
+    return autocovariances[distances] * (dates.units[:, None] == dates.units)
+
+
+def process_errors(dates, pacf, ma, samples, rng):
+    """Errors (rows, samples) with a stationary start, by Durbin-Levinson. A unit root starts at 0."""
+    shocks = rng.normal(size=(dates.lengths.max() + len(ma), len(dates.lengths), samples))
+    series, ar = np.zeros(shocks.shape), np.zeros(0)
+    for time, shock in enumerate(shocks):
+        share = np.prod(1 - pacf[time:] ** 2)
+        series[time] = np.tensordot(ar[::-1], series[time - len(ar) : time], 1)
+        series[time] += shock / np.sqrt(share) if share else 0
+        if time < len(pacf):
+            ar = np.append(ar - pacf[time] * ar[::-1], pacf[time])
+    if len(ma):
+        series = series[1:] + ma[0] * series[:-1]
+    return series[dates.times, dates.units]
+
+
+def process_loss(covariance, exog, endog, free=None):
+    """Minus the restricted log likelihood, less a constant; ``free`` spans the restricted fit."""
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    x, y, kept = whiten @ exog, whiten @ endog, whiten @ (exog if free is None else free)
+    errors = y - kept @ np.linalg.lstsq(kept, y, rcond=None)[0]
+    logdet = np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(x.T @ x)[1]
+    return (logdet + (len(y) - x.shape[1]) * np.log(errors @ errors)) / 2

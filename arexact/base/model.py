@@ -1,6 +1,7 @@
 """The base of the four models: input is checked here, once."""
 
 import inspect
+import re
 import warnings
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -28,6 +29,7 @@ from arexact.base.input.terms import Terms
 from arexact.base.input.timeline import label
 from arexact.base.parameters import Parameters
 from arexact.inference.procedures import Procedures
+from arexact.kernel.linalg import Array
 from arexact.regression.equations import DynamicEquation, Equation, ErrorsEquation
 
 Model = TypeVar("Model", bound="ARModel[Any]")
@@ -98,8 +100,11 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         if rows < len(endog):
             warn(self._rounding_note(first + rows))
             degeneracy.check_regressors(exog[unused:rows], names)
+        return self._make_equation(endog[:rows], exog[:rows])
+
+    def _make_equation(self, endog: Array, exog: Array) -> Equation:
         form = DynamicEquation if self._dynamic else ErrorsEquation
-        return form(endog[:rows], exog[:rows], lags, self.roots)
+        return form(endog, exog, self.lags, self.roots)
 
     def _rounding_note(self, rows: int) -> str:
         return (
@@ -132,6 +137,22 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         if repeated := [name for name in parameters.names if parameters.names.count(name) > 1]:
             raise ValueError(f"Two parameters would be named {repeated[0]!r}. Rename the column.")
         return parameters
+
+    def _seasonal_names(self) -> list[str]:
+        """The seasonal dummies: those of ``seasonal=True``, or a factor whose levels repeat in turn."""
+        names = self._terms.names
+        factors: dict[str, list[int]] = {}
+        for column, name in enumerate(names):
+            if match := re.fullmatch(r"(s)\(\d+,\d+\)|([^:]+)\[[^:]*\]", name):
+                factors.setdefault(match[1] or match[2], []).append(column)
+        for columns in factors.values():
+            dummies = self._regressors[self._first_row :, columns]
+            period = len(columns) + (not dummies.any(axis=1).all())
+            seasons = self._sample.times[self._first_row :] % period
+            patterns = np.unique(np.column_stack([seasons, dummies]), axis=0)
+            if len(columns) > 1 and len(patterns) == period:
+                return [names[column] for column in columns]
+        return []
 
     def _user_data(self) -> tuple[Any, Any]:
         sample, index = self._sample, self._sample.timeline.index

@@ -29,6 +29,7 @@ class Parameters:
     span: str
     aliases: dict[str, int] = field(default_factory=dict)
     deltas: dict[str, int] = field(default_factory=dict)
+    ma_names: list[str] = field(default_factory=list)
 
     @property
     def lags(self) -> int:
@@ -37,13 +38,13 @@ class Parameters:
     @property
     def names(self) -> list[str]:
         others = self.regressor_names
-        return [*others[: self.ar_start], *self.ar_names, *others[self.ar_start :]]
+        return [*others[: self.ar_start], *self.ar_names, *self.ma_names, *others[self.ar_start :]]
 
     @cached_property
     def order(self) -> Array:
         """For each parameter, its place in ``[coefficients, AR vector]``."""
         width = len(self.regressor_names)
-        return np.insert(np.arange(width), self.ar_start, width + np.arange(self.lags))
+        return np.insert(np.arange(width), self.ar_start, np.arange(width, len(self.names)))
 
     @cached_property
     def each(self) -> Restrictions:
@@ -58,6 +59,7 @@ class Parameters:
         return np.hstack([restrictions.coefficients, restrictions.ar])[:, self.order]
 
     def on_ar(self, weights: Array, values: Array | float = 0.0) -> Restrictions:
+        weights = np.pad(np.atleast_2d(weights), ((0, 0), (0, len(self.ma_names))))
         return Restrictions.on_ar(weights, values, len(self.regressor_names))
 
     def parse(self, written: Any, *, independent: bool = True) -> Restrictions:
@@ -68,7 +70,7 @@ class Parameters:
             isinstance(written, list | tuple) and all(isinstance(part, str) for part in written)
         ):
             unit = np.eye(size + width)
-            extras = {"persistence": unit[width:size].sum(axis=0)}
+            extras = {"persistence": unit[width : width + self.lags].sum(axis=0)}
             extras |= {name: unit[column] for name, column in self.aliases.items()}
             extras |= {name: unit[size + column] for name, column in self.deltas.items()}
             meanings |= {name: row for name, row in extras.items() if name not in meanings}

@@ -18,6 +18,8 @@ class Options(NamedTuple):
     d1: float | None = None
     split: float | None = None
     subsample: int | None = None
+    # Of a set; a test has its side beside its options.
+    alternative: str | None = None
 
     @property
     def given(self) -> dict[str, Any]:
@@ -35,6 +37,7 @@ class Method:
     # Whether a method for regression coefficients starts from a set for the AR vector, so that
     # the name of an AR method may stand for it.
     has_first_step = False
+    has_one_sided_sets = False
 
     def __init__(self, procedures: "Procedures") -> None:
         self.procedures, self.space = procedures, procedures.space

@@ -1,11 +1,13 @@
 """Which method answers which question, on one sample and with one set of draws."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from arexact._validation import choice, warn
+from arexact.inference.calibrated.calibration import Calibration, Calibrator
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.inversion import Inversion
 from arexact.inference.method import Method, Options
@@ -29,6 +31,15 @@ class Procedures:
         self.equation, self.space = equation, equation.space
         self.seed, self.draw_count = seed, draws
         self._built: dict[type, Any] = {}
+        self._calibrations: dict[tuple[Any, ...], Calibration] = {}
+
+    @cached_property
+    def calibrator(self) -> Calibrator:
+        """For the calibrated methods, which need an equation with stationary errors."""
+        equation: Any = self.equation
+        calibrator = Calibrator(equation.fits.regression, self.seed, self.draw_count)
+        calibrator.used = self._calibrations
+        return calibrator
 
     def assumptions(self) -> str:
         """What the guarantees rest on, for the summary."""
@@ -94,6 +105,8 @@ class Procedures:
         self, target: Restrictions, alpha: float, options: Options, gaps: bool
     ) -> ConfidenceSet:
         method, options = self.method_for(target, options)
+        if options.alternative is not None and not method.has_one_sided_sets:
+            raise ValueError('A one-sided set needs method="lr".')
         return method.confidence_set(target, alpha, options, gaps)
 
     def simulation_details(self, share: float = 1.0) -> dict[str, Any]:
@@ -115,9 +128,12 @@ class Procedures:
 
     def saved(self) -> dict[str, Any]:
         """Plain values from which a loaded result gets the same draws."""
-        return {"first_draws": self._first_draws()}
+        calibrations = [(key, tuple(kept)) for key, kept in self._calibrations.items()]
+        return {"first_draws": self._first_draws(), "calibrations": calibrations}
 
     def restore(self, saved: dict[str, Any]) -> None:
+        for key, kept in saved.get("calibrations", ()):
+            self._calibrations[key] = Calibration(*kept)
         if not np.allclose(saved["first_draws"], self._first_draws(), rtol=1e-12, atol=0):
             warn(
                 "This version of NumPy draws other numbers from the saved seed. New Monte Carlo "

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.kernel.linalg import Array
 from arexact.processes.ar.lagpoly import ARPoints
-from arexact.search.base import Search
+from arexact.search.base import OutsideSpaceError, Search
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +74,10 @@ class ConfidenceRegion:
 
     def __contains__(self, value: ArrayLike) -> bool:
         point = self._search.space.member(ar_vector(value, len(self.names), "A point"))
-        return point is not None and self._pvalue(point) > self.alpha
+        try:
+            return point is not None and self._pvalue(point) > self.alpha
+        except OutsideSpaceError:
+            return False
 
     def project(self, weights: ArrayLike) -> ConfidenceSet:
         """The values that ``weights @ ar`` takes in the region.

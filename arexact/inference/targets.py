@@ -30,7 +30,7 @@ class LinearCombination:
     row: Restrictions
 
     def estimate(self, estimate: Estimate) -> float:
-        left = self.row.coefficients @ estimate.coefficients + self.row.ar @ estimate.ar
+        left = self.row.coefficients @ estimate.coefficients + self.row.ar @ estimate.errors
         return float(left[0] - self.row.values[0])
 
     def confidence_set(self, answers: Answers, alpha: float, options: Options) -> ConfidenceSet:

@@ -23,7 +23,7 @@ def wald_moments(estimate: Estimate, restrictions: Restrictions) -> tuple[Array,
     covariance = weights @ estimate.covariance @ weights.T
     hidden = np.flatnonzero(_hidden_loads(estimate, restrictions).any(axis=1))
     covariance[hidden, hidden] = np.inf
-    return weights @ np.concatenate([estimate.coefficients, estimate.ar]), covariance
+    return weights @ np.concatenate([estimate.coefficients, estimate.errors]), covariance
 
 
 def _hidden_loads(estimate: Estimate, restrictions: Restrictions) -> Array:

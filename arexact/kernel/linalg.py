@@ -74,20 +74,40 @@ def lag_stack(series: Array, lags: int) -> Array:
     return np.stack([series[lags - lag : len(series) - lag] for lag in range(lags + 1)])
 
 
-def eliminate(gram: Array, *sides: Array) -> Array:
+def eliminate(gram: Array, *sides: Array, mirror: bool = False) -> Array:
     """Gaussian elimination of symmetric matrices ``L D L'``, in place; returns the pivots ``D``.
 
     The batch lies on the trailing axes, which for small matrices is several times faster than
     LAPACK. Only the upper triangle is read. Each of ``sides`` becomes ``inv(L) @ side``, so that
     ``a' inv(gram) b`` is the sum of ``a * b / pivots``. A pivot that rounding has left at zero or
-    below is returned as infinite, which drops its variable.
+    below is returned as infinite, which drops its variable; with ``mirror`` it is made positive.
     """
     pivots = np.empty(gram.shape[1:])
     for column in range(len(gram)):
         row, rest = gram[column], slice(column + 1, None)
-        pivots[column] = np.where(row[column] > 0, row[column], np.inf)
+        pivot = np.abs(row[column]) if mirror else row[column]
+        pivots[column] = np.where(pivot > 0, pivot, np.inf)
+        if column + 1 == len(gram):
+            break
         ratios = row[rest] / pivots[column]
         gram[rest, rest] -= ratios[:, None] * row[rest]
         for side in sides:
             side[rest] -= ratios * side[column]
     return pivots
+
+
+def sweep(matrix: Array, columns: range) -> Array:
+    """Gauss-Jordan steps in place, batched on the last axis; returns the pivots' log product.
+
+    For blocks ``[[A, B], [C, D]]`` with ``A`` swept, the result is
+    ``[[inv(A), inv(A) B], [-C inv(A), D - C inv(A) B]]``.
+    """
+    logdet = np.zeros(matrix.shape[-1])
+    for at in columns:
+        pivot = np.maximum(matrix[at, at], _NEGLIGIBLE)
+        logdet += np.log(pivot)
+        row, column = matrix[at] / pivot, matrix[:, at].copy()
+        matrix -= column[:, None] * row
+        matrix[at], matrix[:, at] = row, column / -pivot
+        matrix[at, at] = 1 / pivot
+    return logdet

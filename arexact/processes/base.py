@@ -1,6 +1,6 @@
 """What regression needs to know about an error process with covariance ``sigma^2 Sigma``."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from arexact.kernel.linalg import Array
 from arexact.processes.ar.lagpoly import ARPoints
@@ -28,3 +28,34 @@ class Whitening(Protocol):
 
     def constant_scale(self, points: ARPoints) -> Array:
         """The factor that was taken out of the constant's column."""
+
+
+class Gram(NamedTuple):
+    """Cross-products in the metric ``inv(Sigma)``, with series on the last axis.
+
+    Whatever does not depend on the series has length one there if the parameters do. Constants
+    are kept apart, one for each unit, with their factor ``gap``, the distance from the unit root,
+    taken out: ``1'Pz = gap * m(z)``. ``logdet`` is ``log |Sigma|`` plus ``log(gap)`` for each.
+    """
+
+    logdet: Array
+    xx: Array
+    xy: Array
+    yy: Array
+    gap: Array
+    ones_ones: Array  # (units, series)
+    ones_x: Array  # (units, columns, series)
+    ones_y: Array  # (units, series)
+
+
+class CrossProducts(Protocol):
+    """Fixed regressors, ready to be multiplied with thousands of series at any parameters."""
+
+    # About how many numbers one series takes in an evaluation.
+    cost: int
+
+    def moments(self, series: Array) -> Array:
+        """All that :meth:`gram` needs of series (rows, series), with series on the last axis."""
+
+    def gram(self, theta: Array, moments: Array) -> Gram:
+        """At parameters (dimension, series), or (dimension, 1) for all series alike."""

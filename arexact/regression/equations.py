@@ -12,7 +12,7 @@ Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregre
     lag models. Journal of Econometrics 80, 325-353. Equation (3).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -23,16 +23,20 @@ from arexact.processes.ar import lagpoly
 from arexact.processes.ar.coordinates import Metric
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.space import Space
+from arexact.processes.dates import Dates
+from arexact.processes.process import ErrorProcess
 from arexact.regression import reml
 from arexact.regression.contrast import Contrast
 from arexact.regression.design import Design
+from arexact.regression.fits import Fits
 from arexact.regression.gls import Estimates, FilteredRegression, profiled
+from arexact.regression.likelihood import Regression
 from arexact.regression.restrictions import Restrictions
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """``covariance`` is asymptotic, in the order ``[coefficients, ar]``.
+    """``covariance`` is asymptotic, in the order ``[coefficients, ar, ma]``.
 
     The rows of ``hidden`` are the directions of the coefficients that the estimate leaves
     unidentified. ``pacf`` is None unless the start is stationary.
@@ -47,6 +51,12 @@ class Estimate:
     llf: float
     nobs: int
     method: str
+    ma: Array = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def errors(self) -> Array:
+        """The parameters of the error process."""
+        return np.concatenate([self.ar, self.ma])
 
 
 class Equation:
@@ -78,6 +88,12 @@ class ErrorsEquation(Equation):
         super().__init__(endog, exog, lags, roots, design or Design(exog))
         self.stationary = roots == "stationary"
         self.regression = FilteredRegression(endog, self.design, lags, stationary=self.stationary)
+
+    @cached_property
+    def fits(self) -> Fits:
+        """The sample, as the calibrated methods see it."""
+        process = ErrorProcess(Dates.regular(len(self.endog)), self.lags, self.design.has_constant)
+        return Fits(Regression(process, self.design.basis), self.endog[:, None])
 
     @cached_property
     def metric(self) -> Metric:
@@ -122,7 +138,7 @@ class ErrorsEquation(Equation):
             point.pacf[0] if self.stationary else None,
             float(sigma2),
             spread @ spread.T,
-            _without_noise(design.to_user, hidden),
+            without_noise(design.to_user, hidden),
             llf,
             regression.nobs,
             "REML" if self.stationary else "Conditional LS",
@@ -220,7 +236,7 @@ class DynamicEquation(Equation):
         return Contrast(estimate, Fisher(len(weights), df_resid), grows=True)
 
 
-def _without_noise(to_user: Array, directions: Array) -> Array:
+def without_noise(to_user: Array, directions: Array) -> Array:
     """Working directions in the user's coefficients, one a row, with true zeros."""
     converted = to_user @ directions
     return np.where(np.abs(converted) > 1e-11 * norms(to_user)[:, None], converted, 0.0).T

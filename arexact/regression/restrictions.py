@@ -11,7 +11,10 @@ from arexact.processes.ar.space import Null
 
 @dataclass(frozen=True)
 class Restrictions:
-    """``ar @ (AR vector) + coefficients @ b = values``; with ``deltas``, ``b`` is the deltas."""
+    """``ar @ (AR vector) + coefficients @ b = values``; with ``deltas``, ``b`` is the deltas.
+
+    An MA coefficient follows the AR vector.
+    """
 
     ar: Array
     coefficients: Array

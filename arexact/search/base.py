@@ -23,7 +23,10 @@ Stratum = tuple[Array, TestFamily]
 class OutsideSpaceError(ValueError):
     """No AR vector of the parameter space satisfies the hypothesis."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space | str) -> None:
+        if isinstance(space, str):
+            super().__init__(space)
+            return
         advice = 'roots="any"'
         if space.roots == "stationary":
             advice = f'roots="nonexplosive" or {advice}'

@@ -24,6 +24,10 @@ class Sample:
     timeline: Timeline
     is_pandas: bool
 
+    @property
+    def times(self) -> Array:
+        return np.arange(len(self.endog))
+
 
 def prepare(endog: Any, exog: Any, missing: str) -> Sample:
     """Align, sort, convert and trim the user's data."""

@@ -80,11 +80,12 @@ class ExactResults(WaldResults):
         name: str,
         alpha: float = 0.05,
         *,
+        alternative: str = "two-sided",
         method: str | None = None,
         progress: bool = False,
         **options: Any,
     ) -> ConfidenceSet:
-        """The values of a parameter that its two-sided test does not reject.
+        """The values of a parameter that its test does not reject.
 
         Parameters
         ----------
@@ -93,6 +94,8 @@ class ExactResults(WaldResults):
             AR coefficients) or, with one lag, ``"half_life"``.
         alpha : float, default 0.05
             One minus the confidence level.
+        alternative : {"two-sided", "smaller", "larger"}
+            With ``method="lr"``, invert a one-sided test: ``"larger"`` gives a lower bound.
         method : str, optional
             One of the model's methods, or ``"asymptotic"`` for a Wald interval.
         progress : bool, default False
@@ -119,6 +122,10 @@ class ExactResults(WaldResults):
         [8.5..., inf)
         """
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
+        if side := side_of(alternative):
+            if method == WALD:
+                raise ValueError('A one-sided set needs method="lr".')
+            chosen = chosen._replace(alternative="larger" if side > 0 else "smaller")
         with progress_bar(progress):
             found = self._target(name).confidence_set(self._answers, alpha, chosen)
         if not isinstance(name, str):

@@ -46,6 +46,12 @@ class ForecastResults(ResultsState):
         fitted = self.fittedvalues
         return self.model.endog[-len(fitted) :] - fitted
 
+    def _innovations(self) -> Array:
+        """Standardised residuals, without the first rows, which have another variance or none."""
+        model = self._with_data()
+        rows = slice(model._first_row + model.lags, model._first_row + len(model._equation.endog))
+        return np.asarray((model.endog - np.asarray(self.predict()))[rows] / np.sqrt(self.sigma2))
+
     @strict
     def get_prediction(
         self,

@@ -25,7 +25,9 @@ class ResultsState(TimeSeriesModelResults):
         self._estimate, self._seeded = estimate, seeded
         self._answers = Answers(estimate, lambda: self._with_data()._procedures(seed, draws))
         self.seed, self.draws = seed, draws
-        self._values = np.concatenate([estimate.coefficients, estimate.ar])[self._parameters.order]
+        self._values = np.concatenate([estimate.coefficients, estimate.errors])[
+            self._parameters.order
+        ]
         super().__init__(model, self._by_parameter(self._values.copy()), None, estimate.sigma2)
         self.nobs, self.sigma2 = estimate.nobs, estimate.sigma2
         self.df_model = len(self._values)

@@ -22,18 +22,21 @@ class SummaryResults(ExactResults):
 
     _title: ClassVar[str]
     _leads_with_persistence: ClassVar[bool] = False
+    _points_to_gls: ClassVar[bool] = False
 
-    def _rows(self, alpha: float, options: Options) -> list[Row]:
+    def _rows(self, alpha: float, options: Options, names: list[str] | None = None) -> list[Row]:
+        """The set and the test of zero for each parameter, or for those named."""
         rows = []
-        for target, own in self._each_parameter(options):
+        for name, (target, own) in zip(self._parameters.names, self._each_parameter(options)):
+            if names is not None and name not in names:
+                continue
             found, test = (
                 self._answers.confidence_set(target, alpha, own, False),
                 self._test(target, 0, own),
             )
             if test.pvalue <= alpha and 0 in found:
-                found = self._answers.confidence_set(
-                    target, alpha, own
-                )  # zero lies in a gap, which the notes show
+                # Zero lies in a gap, which the notes show.
+                found = self._answers.confidence_set(target, alpha, own)
             rows.append((found, test))
         return rows
 
@@ -113,7 +116,7 @@ class SummaryResults(ExactResults):
             )
             unit_root = self._unit_root_for_summary(own) if facts["has_unit_root"] else None
         tables = [
-            self._coefficient_table(rows, alpha),
+            self._coefficient_table(dict(zip(self._parameters.names, rows)), alpha),
             self._persistence_table(total, unit_root, own),
         ]
         simulates = any("draws" in test.details for _, test in rows)
@@ -150,13 +153,18 @@ class SummaryResults(ExactResults):
             ],
             ["Method:", self._estimate.method, "AIC:", f"{self.aic:.3f}"],
             ["Sample:", parameters.span, "BIC:", f"{self.bic:.3f}"],
-            ["Roots:", parameters.roots, "S.D. of innovations:", _number(math.sqrt(self.sigma2))],
+            [
+                "Roots:",
+                parameters.roots,
+                "S.D. of innovations:",
+                number_text(math.sqrt(self.sigma2)),
+            ],
         ]
         if simulates or self._seeded:
             lines.append(["Seed:", str(self.seed), "Draws:", str(self.draws)])
         return Table(lines, "lrlr")
 
-    def _coefficient_table(self, rows: list[Row], alpha: float) -> Table:
+    def _coefficient_table(self, rows: dict[str, Row], alpha: float) -> Table:
         header = [
             "",
             "coef",
@@ -166,32 +174,36 @@ class SummaryResults(ExactResults):
             f"{1 - alpha / 2:g}]",
             "guarantee",
         ]
+        estimates = dict(zip(self._parameters.names, zip(self._values, self.bse)))
         lines = [
             [
                 name,
-                *map(_number, (value, error)),
-                f"{test.pvalue:.3f}",
-                *map(_number, found.hull),
+                *map(number_text, estimates[name]),
+                pvalue_text(test),
+                *map(number_text, found.hull),
                 found.guarantee,
             ]
-            for name, value, error, (found, test) in zip(
-                self._parameters.names, self._values, self.bse, rows
-            )
+            for name, (found, test) in rows.items()
         ]
         return Table(lines, "lrrrrrr", header)
 
     def _persistence_table(
         self, total: ConfidenceSet, unit_root: ExactTestResult | None, options: Options
     ) -> Table:
-        lines = [["Persistence", _number(self.persistence), _written(total), total.guarantee]]
+        lines = [["Persistence", number_text(self.persistence), set_text(total), total.guarantee]]
         if self._parameters.lags == 1:
             periods = HalfLife().confidence_set(self._answers, total.alpha, options)
-            estimate = _number(HalfLife().estimate(self._estimate))
-            lines.append(["Half-life", estimate, _written(periods), total.guarantee])
+            estimate = number_text(HalfLife().estimate(self._estimate))
+            lines.append(["Half-life", estimate, set_text(periods), total.guarantee])
         if unit_root is not None:
             side = "against < 1" if "smaller" in unit_root.alternative else "two-sided"
             lines.append(
-                [f"Unit root, {side}", "", f"p = {unit_root.pvalue:.3f}", unit_root.guarantee]
+                [
+                    f"Unit root, {side}",
+                    "",
+                    f"p = {pvalue_text(unit_root)}".replace("= <", "< "),
+                    unit_root.guarantee,
+                ]
             )
         header = ["", "estimate", f"{100 * (1 - total.alpha):g}% set or test", "guarantee"]
         return Table(lines, "lrrr", header)
@@ -206,6 +218,10 @@ class SummaryResults(ExactResults):
         notes[0] += " Standard errors are asymptotic."
         if any(found.details.get("searched") for found in sets.values()):
             notes[0] += " Projections and their p-values rest on a numerical search."
+        if self._points_to_gls and any(
+            "draws" not in sets[name].details for name in parameters.names
+        ):
+            notes.append("GLSExact gives short intervals that are valid for all these parameters.")
         if not testable:
             notes.append("A stationary start without a constant has no unit root to test.")
         if empty := [name for name, found in sets.items() if found.is_empty]:
@@ -225,11 +241,7 @@ class SummaryResults(ExactResults):
                 f"The set is unbounded for {', '.join(unbounded)}: not identified at a unit root "
                 "or another AR vector that the data do not exclude."
             )
-        notes += [
-            f"The set for {name} is in pieces, {found}; the table shows its hull."
-            for name, found in sets.items()
-            if len(found.intervals) > 1
-        ]
+        notes += notes_on_pieces(dict(zip(sets, rows)))
         if parameters.roots == "any" and max(map(abs, ar_set.hull)) > 1.2 * max(
             1, *abs(self._estimate.ar)
         ):
@@ -240,9 +252,24 @@ class SummaryResults(ExactResults):
         return notes
 
 
-def _number(value: float) -> str:
+def number_text(value: float) -> str:
     return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.3e}"
 
 
-def _written(found: ConfidenceSet) -> str:
+def set_text(found: ConfidenceSet) -> str:
     return "empty" if found.is_empty else str(found)
+
+
+def pvalue_text(test: ExactTestResult) -> str:
+    """A p-value at the least that a calibration can reach is only an upper bound."""
+    if test.pvalue <= test.details.get("least_pvalue", -1):
+        return f"<{math.ceil(1000 * test.pvalue) / 1000:.3f}"
+    return f"{test.pvalue:.3f}"
+
+
+def notes_on_pieces(rows: dict[str, Row]) -> list[str]:
+    return [
+        f"The set for {name} is in pieces, {found}; the table shows its hull."
+        for name, (found, _) in rows.items()
+        if len(found.intervals) > 1
+    ]

@@ -1,5 +1,6 @@
 """The methods of a regression with AR errors."""
 
+from arexact.inference.calibrated.methods import CalibratedRatio, Shortest
 from arexact.inference.procedures import Procedures
 from arexact.inference.projection import Projection
 from arexact.models.ar_errors.base import ErrorsInversion
@@ -23,11 +24,14 @@ class ARErrorsProcedures(Procedures):
 
     def __init__(self, equation: ErrorsEquation, seed: int, draws: int) -> None:
         super().__init__(equation, seed, draws)
-        self.ar_methods = ONE_LAG_TESTS if equation.lags == 1 else {"dw": DurbinWatson}
+        tests = ONE_LAG_TESTS if equation.lags == 1 else {"dw": DurbinWatson}
+        self.ar_methods = {**tests, "lr": CalibratedRatio}
         self.coefficient_methods = {
             "projection": Projection,
             "liberal": Liberal,
             "calibrated": Calibrated,
+            "lr": CalibratedRatio,
+            "shortest": Shortest,
         }
 
     def assumptions(self) -> str:

@@ -27,7 +27,8 @@ class ARErrorsRegressionResults(ARResults):
         (locally best), ``"dw"`` (Durbin-Watson) or, at the unit root, ``"sb"``
         (Sargan-Bhargava); with more lags, ``"dw"``. For regression coefficients:
         ``"projection"`` (the default), ``"calibrated"``, ``"liberal"`` (sets only), or the name
-        of the AR test to project over.
+        of the AR test to project over. With a stationary start, ``"lr"`` and ``"shortest"`` are the
+        methods of :class:`GLSExact`, and give shorter sets than ``"calibrated"``.
     point
         The alternative that a one-sided ``"poi"`` test aims at.
     d1
@@ -46,6 +47,7 @@ class ARErrorsRegressionResults(ARResults):
     """
 
     _title = "Regression with AR Errors: Finite-Sample Results"
+    _points_to_gls = True
     _keywords = ("point", "d1", "split")
 
     @property

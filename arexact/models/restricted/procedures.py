@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from arexact.inference.calibrated.methods import CalibratedRatio, Shortest
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Method, Options
 from arexact.inference.outcome import ExactTestResult
@@ -30,12 +31,16 @@ class PlugInGLS(Method):
 class RestrictedProcedures(Procedures):
     def __init__(self, equation: Equation, seed: int, draws: int) -> None:
         super().__init__(equation, seed, draws)
-        self.ar_methods = {"chi2": ChiSquareRatio, "montecarlo": MonteCarloRatio}
-        self.coefficient_methods = {"gls": PlugInGLS}
+        self.ar_methods = {
+            "chi2": ChiSquareRatio,
+            "montecarlo": MonteCarloRatio,
+            "lr": CalibratedRatio,
+        }
+        self.coefficient_methods = {"gls": PlugInGLS, "lr": CalibratedRatio, "shortest": Shortest}
 
     def assumptions(self) -> str:
         return (
             f"Assumes strictly exogenous regressors and AR({self.space.lags}) errors with normal "
             "innovations, stationary in levels or in differences. Regression coefficients have GLS "
-            "intervals, which can be far too short; ARErrorsRegression gives valid ones."
+            "intervals, which can be far too short."
         )

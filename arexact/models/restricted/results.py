@@ -14,8 +14,8 @@ class RestrictedARResults(ARResults):
     -----
     For the AR coefficients, ``method`` is ``"chi2"`` (the default, asymptotic) or
     ``"montecarlo"`` (exact with one lag; with more, asymptotic and for the unit root only).
-    Regression coefficients get asymptotic GLS intervals; :class:`ARErrorsRegression` gives ones
-    that keep their level.
+    Regression coefficients get asymptotic GLS intervals. For any parameter, ``"lr"`` and
+    ``"shortest"`` are the methods of :class:`GLSExact`, which keep their level.
 
     Examples
     --------
@@ -29,6 +29,7 @@ class RestrictedARResults(ARResults):
 
     _title = "Autoregression by Restricted Likelihood"
     _leads_with_persistence = True
+    _points_to_gls = True
 
     @property
     def pacf(self) -> Any:

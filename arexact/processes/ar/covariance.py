@@ -19,7 +19,7 @@ from functools import cached_property
 import numpy as np
 
 from arexact.kernel.linalg import Array, lag_stack, qr_r, transpose
-from arexact.processes.ar.lagpoly import ARPoints
+from arexact.processes.ar.lagpoly import ARPoints, step_down
 
 
 def startup_scales(pacf: Array) -> Array:
@@ -121,3 +121,33 @@ class StationaryWhitening(ConditionalWhitening):
             head[:, 1:, 0] = scales[:, 1:] * gains[:, :-1] * level
             tail[:, 0] = gains[:, -1:] * lagged[0, 0]
         return np.concatenate([transpose(head), tail], axis=2)
+
+
+def simulate_ar(pacf: Array, shocks: Array, first_factor: Array) -> None:
+    """Turn shocks (time, units, series) into AR errors in place, with ``pacf`` (lags, series).
+
+    ``first_factor`` stands for ``1 - pacf[0] ** 2`` in the variance of the first row.
+    """
+    lags, scales, ar = len(pacf), startup_scales(pacf.T).T, pacf.copy()
+    shocks[0] /= scales[0] * np.sqrt(first_factor)
+    for time in range(1, len(shocks)):
+        order = min(time, lags)
+        if time < lags:
+            shocks[time] /= scales[time]
+        if lags == 1:
+            shocks[time] += ar[0] * shocks[time - 1]
+        else:
+            shocks[time] += np.einsum(
+                "ls,lus->us", ar[order - 1 :: -1], shocks[time - order : time]
+            )
+        if time < lags:
+            ar[:time] -= pacf[time] * ar[time - 1 :: -1]
+
+
+def stationary_logdet(ar: Array, has_constant: bool) -> Array:
+    """Minus :func:`log_determinant`, from AR coefficients (lags, series)."""
+    pacf = ar.copy()
+    step_down(pacf)
+    logdet = -log_determinant(pacf.T, has_constant)
+    # Here a constant cancels all of 1 - persistence, of which 1 - pacf[0] is one factor.
+    return logdet + np.log1p(-pacf[1:]).sum(axis=0) if has_constant else logdet

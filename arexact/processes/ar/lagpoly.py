@@ -40,11 +40,15 @@ def ar_to_pacf(ar: Array) -> Array:
     """Partial autocorrelations; some leave [-1, 1] if the polynomial is explosive."""
     pacf = np.array(ar, dtype=float)
     with np.errstate(all="ignore"):
-        for order in range(pacf.shape[-1] - 1, 0, -1):
-            last = pacf[..., order, None]
-            pacf[..., :order] += last * pacf[..., order - 1 :: -1]
-            pacf[..., :order] /= 1 - last**2
+        step_down(np.moveaxis(pacf, -1, 0))
     return np.nan_to_num(pacf, nan=2.0, posinf=2.0, neginf=-2.0)
+
+
+def step_down(ar: Array) -> None:
+    """Turn AR coefficients, with the lags on the first axis, into partial autocorrelations."""
+    for order in range(len(ar) - 1, 0, -1):
+        ar[:order] += ar[order] * ar[order - 1 :: -1]
+        ar[:order] /= 1 - ar[order] ** 2
 
 
 def inverse_roots(ar: Array) -> Array:

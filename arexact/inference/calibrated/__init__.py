@@ -1,0 +1,1 @@
+"""Tests whose worst case over the error process is simulated once for a design."""

@@ -1,0 +1,252 @@
+"""The calibrated tests as methods, ``"lr"`` and ``"shortest"``, for any model with stationary errors."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from arexact._validation import side_of, warn
+from arexact.inference.calibrated.calibration import Calibration
+from arexact.inference.calibrated.correction import factor
+from arexact.inference.calibrated.ratio import OUTSIDE, Hypothesis, RatioTest
+from arexact.inference.calibrated.shortest import ShortestTest
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.inversion import Inversion
+from arexact.inference.method import Method, Options
+from arexact.inference.outcome import ExactTestResult
+from arexact.kernel.intervals import with_point
+from arexact.kernel.linalg import Array
+from arexact.processes.ar.lagpoly import ARPoints
+from arexact.processes.ar.space import OPEN_EDGE
+from arexact.processes.process import ErrorProcess
+from arexact.regression.fits import Fits
+from arexact.regression.restrictions import Restrictions
+from arexact.search.base import OutsideSpaceError, Search
+from arexact.search.family import TestFamily
+from arexact.search.settings import SEVERAL_PEAKS
+from arexact.search.vector import make_search
+
+# The size study reaches this many lags. With more, the survey of the space is too thin to trust.
+MAX_CALIBRATED_LAGS = 12
+# Turns a distance past ``max_persistence`` into a score that no level accepts.
+_STEEP = 1e6
+
+
+def check_lags(lags: int) -> None:
+    if lags > MAX_CALIBRATED_LAGS:
+        raise ValueError(
+            f"The calibrated methods take at most {MAX_CALIBRATED_LAGS} lags, not {lags}: with more, "
+            "their search for the worst case cannot be trusted. For a seasonal pattern, use seasonal=True."
+        )
+
+
+class CalibratedMethod(Method):
+    """What the two methods share."""
+
+    has_one_sided_sets = True
+
+    def check(self, options: Options) -> None:
+        if self.space.roots != "stationary":
+            raise ValueError(f'method="{options.method}" needs roots="stationary".')
+        check_lags(self.space.lags)
+        if other := [name for name in options.given if name not in ("method", "alternative")]:
+            raise ValueError(f'method="{options.method}" takes no {other[0]}=.')
+
+    @property
+    def fits(self) -> Fits:
+        fits: Fits = self.equation.fits
+        return fits
+
+    def _details(self, calibration: Calibration, alpha: float | None = None) -> dict[str, Any]:
+        calibrator, least = self.procedures.calibrator, float(calibration.pvalues[-1])
+        details = {"seed": calibrator.seed, "draws": calibrator.draws, "least_pvalue": least}
+        if alpha is None:
+            return details | {
+                "notes": ("The worst case over the error process comes from a search.",)
+            }
+        if least > alpha:
+            warn(
+                f"draws={calibrator.draws} is too few to reject at level {alpha:.4g}, so nothing is "
+                f"rejected. Fit again with draws={int(2 * calibrator.draws * least / alpha)} or more."
+            )
+        return details | {"searched": True}
+
+    def _weights(self, restrictions: Restrictions) -> Array:
+        if restrictions.deltas:
+            raise ValueError('The deltas have no calibrated test: use method="projection".')
+        return np.asarray(restrictions.coefficients @ self.equation.design.to_user)
+
+
+class CalibratedRatio(CalibratedMethod, Inversion):
+    """``method="lr"``."""
+
+    def describe(self, options: Options) -> tuple[str, str]:
+        return "calibrated likelihood ratio test", "conservative"
+
+    def _split(self, restrictions: Restrictions) -> tuple[Array, Array, Array]:
+        """Rows on the coefficients, rows on the error parameters, and their values in that order."""
+        weights, on_errors = self._weights(restrictions), restrictions.ar.any(axis=1)
+        if (weights.any(axis=1) & on_errors).any():
+            raise ValueError(
+                'With method="lr", one restriction cannot mix regression and AR coefficients, which '
+                "are in different units. State each kind by itself."
+            )
+        weights, values = weights[~on_errors], restrictions.values
+        own = self.fits.centred(weights, values[~on_errors, None], np.zeros(1, dtype=int))
+        return weights, restrictions.ar[on_errors], np.vstack([own, values[on_errors, None]])
+
+    def test(
+        self,
+        restrictions: Restrictions,
+        side: int,
+        options: Options,
+        face: tuple[tuple[int, float], ...] = (),
+    ) -> ExactTestResult:
+        weights, rows, values = self._split(restrictions)
+        process = self.fits.regression.process
+        if side and len(rows) and np.array_equal(rows[0], values[0, 0] * process.persistence):
+            if side * values[0, 0] > 0:
+                raise ValueError("The model allows no persistence larger than 1.")
+            # A unit-root test has its own calibration, there alone, which gives it more power.
+            face = ((0, 1.0),)
+        test = RatioTest(self.procedures.calibrator, Hypothesis(weights, rows, side, face))
+        (ratio,), theta = test.ratios(self.fits, np.zeros(1, dtype=int), values)
+        if ratio >= OUTSIDE:
+            raise OutsideSpaceError(_described(process))
+        statistic = float(ratio / factor(process, test.calibration.tuning, theta)[0])
+        details = self._details(test.calibration) | {"ratio": abs(float(ratio))}
+        pvalue = float(test.calibration.pvalue(statistic))
+        return ExactTestResult(statistic, pvalue, *self.describe(options), details=details)
+
+    def _on_ar(self, weights: Array, values: Array | float) -> Restrictions:
+        rows = np.atleast_2d(weights)
+        rows = np.pad(rows, ((0, 0), (0, self.fits.regression.process.dimension - rows.shape[1])))
+        return Restrictions.on_ar(rows, values, len(self.equation.design.to_user))
+
+    def test_point(self, point: ARPoints, side: int, options: Options) -> ExactTestResult:
+        return self.test(self._on_ar(np.eye(self.space.lags), point.ar[0]), side, options)
+
+    def test_order(self, restrictions: Restrictions, options: Options) -> ExactTestResult:
+        dropped = range(self.space.lags - len(restrictions), self.space.lags)
+        return self.test(restrictions, 0, options, tuple((lag, 0.0) for lag in dropped))
+
+    def confidence_set(
+        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+    ) -> ConfidenceSet:
+        weights, rows, _ = self._split(target)
+        side = side_of(options.alternative or "two-sided")
+        test = RatioTest(self.procedures.calibrator, Hypothesis(weights, rows, side))
+        (pieces,), (name, guarantee) = test.intervals(self.fits, alpha), self.describe(options)
+        process = self.fits.regression.process
+        is_persistence = len(rows) and np.array_equal(rows[0], rows[0, 0] * process.persistence)
+        if is_persistence and side * rows[0, 0] < 0 and process.has_unit_root:
+            accepted = self.test(replace(target, values=rows[0, :1]), side, options).pvalue > alpha
+            pieces = with_point(pieces, float(rows[0, 0]), accepted)
+        details = self._details(test.calibration, alpha)
+        return ConfidenceSet(tuple(pieces), alpha, guarantee, name, details=details)
+
+    def project_region(
+        self, weights: Array, alpha: float, options: Options, gaps: bool = True
+    ) -> ConfidenceSet:
+        if self.space.lags == 1:
+            return self.confidence_set(self._on_ar(weights, 0.0), alpha, options, gaps)
+        return super().project_region(weights, alpha, options, gaps)
+
+    def make_search(self, options: Options) -> Search:
+        whole = self._on_ar(np.eye(self.space.lags), np.zeros(self.space.lags))
+        test = RatioTest(self.procedures.calibrator, Hypothesis(whole.coefficients[:0], whole.ar))
+        return make_search(
+            _RegionFamily(test, self.fits), self.space, self.equation.metric, (), SEVERAL_PEAKS
+        )
+
+
+class _RegionFamily(TestFamily):
+    """The tests of a whole AR vector. A score is minus half the corrected ratio."""
+
+    def __init__(self, test: RatioTest, fits: Fits) -> None:
+        self.test, self.fits = test, fits
+
+    def scores(self, points: ARPoints) -> Array:
+        process, fits, which = self.test.process, self.fits, np.zeros(len(points), dtype=int)
+        if process.has_ma:
+            return -self.test.statistics(fits, which, points.ar.T)[:, None] / 2
+        # The likelihood is smooth past ``max_persistence``, which is a score of its own.
+        theta = process.from_box(points.pacf.T.clip(OPEN_EDGE - 1, 1))
+        ratios = 2 * (fits.likelihood.loss(theta, which) - fits.free.loss[0])
+        statistics = np.nan_to_num(
+            ratios / factor(process, self.test.calibration.tuning, theta), nan=OUTSIDE
+        )
+        if process.max_persistence == 1:
+            return -statistics[:, None] / 2
+        return np.column_stack(
+            [-statistics / 2, _STEEP * (process.max_persistence - theta.sum(axis=0))]
+        )
+
+    def score_of(self, pvalues: Array) -> Array:
+        return -np.minimum(np.vectorize(self.test.calibration.cut)(pvalues), OUTSIDE) / 2
+
+    def pvalue_of(self, scores: Array) -> Array:
+        return self.test.calibration.pvalue(-2 * scores)
+
+
+def _described(process: ErrorProcess) -> str:
+    bound = (
+        f"a persistence of at most {process.max_persistence:g}"
+        if process.max_persistence < 1
+        else ""
+    )
+    bound = bound or (
+        "at most one unit root" if process.has_constant else "no unit root without a constant"
+    )
+    moving = "" if process.ma_bound is None else f", and ma.L1 from {-process.ma_bound:g} to 1"
+    return f"The hypothesis lies outside the parameter space, which has no explosive root, {bound}{moving}."
+
+
+class Shortest(CalibratedMethod):
+    """``method="shortest"``. A combination with the constant, which has no finite set at the unit
+    root, is left to ``"lr"``.
+    """
+
+    def applies_to(self, target: Restrictions, options: Options) -> bool:
+        single = len(target) == 1 and not target.ar.any() and options.alternative is None
+        return single and self.fits.regression.process.dimension == 1
+
+    def _test_for(self, target: Restrictions, side: int, options: Options) -> ShortestTest | None:
+        if side or not self.applies_to(target, options):
+            raise ValueError(
+                'method="shortest" is two-sided, for one combination of the regression coefficients, '
+                'with lags=1 and ma=0. Use method="lr".'
+            )
+        regression, weights = self.fits.regression, self._weights(target)
+        if regression.process.has_unit_root and regression.involves_constant(weights):
+            return None
+        return ShortestTest(self.procedures.calibrator, weights)
+
+    def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+        test = self._test_for(restrictions, side, options)
+        if test is None:
+            return self.procedures.method(CalibratedRatio).test(restrictions, side, options)
+        first, observed = np.zeros(1, dtype=int), test.observed(self.fits)
+        values = self.fits.centred(test.weights, restrictions.values[:, None], first)[0]
+        statistic, pvalue = (
+            float(observed.statistics(first, values)[0]),
+            float(observed.pvalues(values)[0]),
+        )
+        details = self._details(test.calibration)
+        return ExactTestResult(
+            statistic, pvalue, "test of the shortest set", "conservative", details=details
+        )
+
+    def confidence_set(
+        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+    ) -> ConfidenceSet:
+        test = self._test_for(target, 0, options)
+        if test is None:
+            return self.procedures.method(CalibratedRatio).confidence_set(
+                target, alpha, options, gaps
+            )
+        (pieces,), details = (
+            test.observed(self.fits).intervals(alpha),
+            self._details(test.calibration, alpha),
+        )
+        return ConfidenceSet(tuple(pieces), alpha, "conservative", "shortest set", details=details)

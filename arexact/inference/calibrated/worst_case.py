@@ -1,0 +1,72 @@
+"""The search for the error parameters at which a likelihood ratio is largest.
+
+It is successive halving. A survey of the space, faces and corners included, gets few draws at each
+point and fits the correction factor. Its worst points and their neighbours get more, and the worst
+of those get all the draws. Each stage has fresh draws, so being chosen does not bias a point's law.
+``python -m tests.benchmarks.size`` checks the result at points that it never saw.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from arexact.inference.calibrated.calibration import Calibration, Calibrator, upper_bound
+from arexact.inference.calibrated.correction import factor, fit_factor
+from arexact.kernel.linalg import Array
+from arexact.processes.points import neighbours, survey
+
+# Points at each stage, for one, two, and three or more error parameters; the survey grows further.
+_SURVEY, _SURVEY_PER_PARAMETER = (24, 56, 96), 10
+_SHORTLIST, _FINALISTS = (6, 10, 14), (4, 5, 6)
+# The draws of the survey and of the shortlist, over those of a finalist, and the least.
+_SURVEY_SHARE, _SHORTLIST_SHARE, _LEAST_DRAWS = 1 / 15, 1 / 5, 20
+# Points are ranked by their mean excess within these ranges of the pooled quantiles, in turn: twice
+# around the usual level, then in the bulk and in the far tail, so that other levels are served too.
+_RANGES = ((0.85, 0.99), (0.85, 0.99), (0.4, 0.9), (0.95, 0.999))
+
+# A batch of errors and their points of the box -> ratios, and the null estimates.
+Ratios = Callable[[Array, Array], tuple[Array, Array]]
+
+
+def calibrate_ratio(calibrator: Calibrator, ratios: Ratios, face: dict[int, float]) -> Calibration:
+    """``face`` holds the coordinates of the box that the null fixes."""
+    process, draws, rng = calibrator.regression.process, calibrator.draws, calibrator.stream(0)
+    free = process.dimension - len(face)
+    size = int(np.clip(free, 1, 3)) - 1
+
+    def on_face(box: Array) -> Array:
+        box[list(face)] = np.array(list(face.values()))[:, None]
+        return np.unique(process.admitted(box), axis=1)
+
+    def simulate(box: Array, share: float, stage: int) -> tuple[Array, Array]:
+        count = draws if share == 1 else max(round(share * draws), _LEAST_DRAWS)
+        parts = [ratios(*batch) for batch in calibrator.series(box, count, stage, common=stage > 1)]
+        return np.concatenate([part[0] for part in parts]), np.hstack([part[1] for part in parts])
+
+    def corrected(box: Array, values: Array, theta: Array) -> Array:
+        return np.asarray((values / factor(process, weights, theta)).reshape(-1, box.shape[1]))
+
+    box = on_face(survey(process, _SURVEY[size] + _SURVEY_PER_PARAMETER * max(free - 3, 0), rng))
+    pilot = simulate(box, _SURVEY_SHARE, 1)
+    weights = fit_factor(process, *pilot)
+    if free:
+        box = box[:, _worst(corrected(box, *pilot), _SHORTLIST[size])]
+        box = on_face(np.hstack([box, neighbours(process, box[:, : box.shape[1] // 2], rng)]))
+        box = box[:, _worst(corrected(box, *simulate(box, _SHORTLIST_SHARE, 2)), _FINALISTS[size])]
+    # At each rank, the largest statistic of any point: that is the largest p-value at each value.
+    thresholds = np.sort(corrected(box, *simulate(box, 1, 3)), axis=0).max(axis=1)
+    pvalues = np.append(1.0, upper_bound(np.arange(draws - 1, -1, -1), draws))
+    return Calibration(thresholds, pvalues, weights)
+
+
+def _worst(statistics: Array, count: int) -> list[int]:
+    """The points, which are the columns, with the largest statistics by each measure in turn."""
+    signed_roots = np.sign(statistics) * np.sqrt(np.abs(statistics))
+    excesses = [
+        signed_roots.clip(*np.quantile(signed_roots, ends)).mean(axis=0) for ends in _RANGES
+    ]
+    chosen: list[int] = []
+    for turn in range(min(count, statistics.shape[1])):
+        order = np.argsort(-excesses[turn % len(excesses)], kind="stable").tolist()
+        chosen.append(next(point for point in order if point not in chosen))
+    return chosen

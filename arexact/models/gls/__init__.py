@@ -1,0 +1,1 @@
+"""Regression with stationary or unit-root errors, and calibrated inference."""

@@ -1,0 +1,30 @@
+"""The results of a regression with calibrated inference."""
+
+from arexact.models.gls.summary import GLSSummary
+
+
+class GLSExactResults(GLSSummary):
+    """The results of :meth:`GLSExact.fit`. ``llf`` is the restricted log likelihood.
+
+    Notes
+    -----
+    Tests and sets take ``method``.
+
+    ``"shortest"``
+        The valid set of least average length, for one regression coefficient or combination with
+        ``lags=1, ma=0``. It is the default where it applies.
+    ``"lr"``
+        The calibrated likelihood ratio, for everything else: the constant, AR coefficients,
+        one-sided and joint hypotheses.
+    ``"asymptotic"``
+        The Wald test.
+
+    Examples
+    --------
+    >>> import arexact
+    >>> data = arexact.datasets.load_nelson_plosser()
+    >>> res = arexact.GLSExact.from_formula("np.log(unemployment) ~ 1", data).fit()
+    >>> test = res.test_unit_root()
+    >>> test.pvalue < 0.05, test.guarantee
+    (True, 'conservative')
+    """

@@ -1,0 +1,65 @@
+"""The fixed matrices of which the precision of AR errors is a weighted sum."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arexact.kernel.linalg import Array
+
+
+class Term(NamedTuple):
+    """The matrices with ``z'Sz = sum_t weights[t] z[t] z[t + lag]``, one for each row of weights."""
+
+    lag: int
+    weights: Array
+
+
+def applied(terms: list[Term], columns: Array) -> Array:
+    """``S @ columns`` for each matrix, (matrices, columns, rows)."""
+    size, parts = len(columns), []
+    for lag, weights in terms:
+        part = np.zeros((len(weights), columns.shape[1], size))
+        part[:, :, : size - lag] = weights[:, None] * columns[lag:].T / 2
+        part[:, :, lag:] += weights[:, None] * columns[: size - lag].T / 2
+        parts.append(part)
+    return np.concatenate(parts)
+
+
+def squares(terms: list[Term], series: Array) -> Array:
+    """``z'Sz`` for each matrix and each series."""
+    size = len(series)
+    return np.vstack([weights @ (series[: size - lag] * series[lag:]) for lag, weights in terms])
+
+
+def ar_terms(lengths: Array, lags: int) -> tuple[list[Term], Array, Array]:
+    """For complete units of at least ``lags`` rows: the ``S_ij``, their pairs ``i <= j``, and the
+    vectors ``v_j``.
+    """
+    since = np.concatenate([np.arange(length) for length in lengths])
+    until = np.repeat(lengths, lengths) - 1 - since
+    depth = np.arange(lags + 1)[:, None]
+    terms, pairs = [], []
+    for lag in range(lags + 1):
+        first, kept = depth[: lags + 1 - lag], len(since) - lag
+        weights = 1.0 * (since[:kept] >= first) + (until[:kept] - lag >= first) - 1
+        terms.append(Term(lag, weights * (until[:kept] >= lag)))
+        pairs += [(i, i + lag) for i in range(lags + 1 - lag)]
+    return terms, np.array(pairs).T, 1.0 * (since >= depth) + (until >= depth) - 1
+
+
+def combined(weights: Array, parts: Array) -> Array:
+    """The sum over the first axis of weights (terms, series or 1) times parts (terms, m, series)."""
+    if weights.shape[1] == 1:
+        return np.tensordot(weights[:, 0], parts, 1)
+    return np.asarray(np.einsum("ts,tms->ms", weights, parts))
+
+
+def powers_and_sums(rho: Array, steps: Array) -> tuple[Array, Array]:
+    """``rho^d`` and ``1 + rho + ... + rho^(d - 1)`` for each ``d`` of the rising ``steps``."""
+    powers, sums = np.empty((2, len(steps), len(rho)))
+    power, total, done = np.ones(len(rho)), np.zeros(len(rho)), 0
+    for row, step in enumerate(steps):
+        for _ in range(step - done):
+            power, total = power * rho, total + power
+        powers[row], sums[row], done = power, total, step
+    return powers, sums

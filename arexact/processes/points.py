@@ -1,0 +1,123 @@
+"""Points of a process's space: where to start a search, and where to look for the worst case."""
+
+import numpy as np
+
+from arexact.kernel.linalg import EPS, TINY, Array, transpose
+from arexact.processes.process import ErrorProcess
+
+# Distances from 1 and -1, times the length of the sample. A statistic's law changes over these,
+# and has reached its limit at the first.
+_EDGE_DISTANCES = np.array([0.01, 1, 3, 8])
+# Cross-products lose as many digits as the errors' variance exceeds the innovations'. Later
+# partial autocorrelations may make it this much larger, by when the laws have settled.
+_LARGEST_VARIANCE = 1e6
+# A step towards a hypothesis goes at most this share of the way to an edge, this many times.
+_TO_EDGE, _ROUNDS = 0.8, 25
+
+
+def survey(process: ErrorProcess, count: int, rng: np.random.Generator) -> Array:
+    """Points of the box (dimension, count): in the interior, on the faces and in the corners."""
+    near = (1 - _EDGE_DISTANCES / process.length).clip(0.3)
+    # The first coordinate is stratified: half at or near the unit root, where laws change most.
+    special = np.resize([1, *near[::-1], 1, *near[1:], *-near[:3]], count // 2)
+    even = np.sin(np.linspace(-1.2, 1.4, count - len(special)))
+    shape = (process.dimension - 1, count)
+    mild = (
+        rng.normal(0, 0.3, shape).clip(-0.8, 0.8) / np.arange(1, process.dimension)[:, None] ** 0.5
+    )
+    anywhere = rng.uniform(-0.95, 0.95, shape)
+    edges = rng.choice(near, shape) * rng.choice([-1, 1], shape)
+    face = np.arange(shape[0])[:, None] == rng.integers(max(shape[0], 1), size=count)
+    kinds = [
+        mild,
+        anywhere,
+        np.where(face, edges, mild),
+        np.where(face | (rng.random(shape) < 0.5), edges, anywhere),
+    ]
+    later = np.choose(np.arange(count) % len(kinds), kinds)
+    if process.has_ma:
+        # Both bounds, the ridge of white noise, and the rest.
+        first = np.append(special, even)
+        later = np.choose(
+            np.arange(count) % 5,
+            [-np.ones(shape), np.ones(shape), -first[None], anywhere, anywhere],
+        )
+        return representable(process, np.vstack([first, later]))
+    return representable(process, np.vstack([rng.permutation(np.append(special, even)), later]))
+
+
+def neighbours(process: ErrorProcess, box: Array, rng: np.random.Generator) -> Array:
+    """A point a standard error or two from each, in the arcsines; those on a face may stay on it."""
+    moves = rng.normal(0, 1.5 / np.sqrt(process.length), box.shape) * (rng.random(box.shape) < 0.7)
+    moved = np.sin(np.arcsin(box) + moves)
+    inner = 1 - _EDGE_DISTANCES[0] / process.length
+    moved[1 : process.lags] = moved[1 : process.lags].clip(-inner, inner)
+    return representable(process, moved)
+
+
+def representable(process: ErrorProcess, box: Array) -> Array:
+    """The points, moved into the space and drawn in until floats can tell their innovations."""
+    box = box.copy()
+    later = box[1 : process.lags]
+    far = np.flatnonzero(np.prod(1 - later**2, axis=0) * _LARGEST_VARIANCE < 1)
+    while far.size:
+        later[:, far] *= 1 - 0.3 * (1 - later[:, far] ** 2)
+        far = far[np.prod(1 - later[:, far] ** 2, axis=0) * _LARGEST_VARIANCE < 1]
+    return process.admitted(box)
+
+
+def near_unit_root(process: ErrorProcess, theta: Array) -> Array:
+    """The points with their first partial autocorrelation just inside its upper bound.
+
+    With a trend the likelihood is flat at the unit root itself, and a search would stall there.
+    """
+    box = process.to_box(theta)
+    box[0] = 1 - 1 / max(process.length, 2)
+    return process.from_box(process.admitted(box))
+
+
+def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Array) -> Array:
+    """Points near ``theta`` with ``rows @ point = values``; NaN where none was found.
+
+    Gauss-Newton steps in the box bring each point near enough to be projected.
+    """
+    found, inverse = np.full(theta.shape, np.nan), np.linalg.pinv(rows)
+    if len(rows) == process.dimension:
+        return np.where(process.contains(inverse @ values), inverse @ values, np.nan)
+    box, left, size = process.to_box(theta), np.arange(theta.shape[1]), process.dimension
+    box[0] = np.minimum(box[0], 1 - 1 / max(process.length, 2))
+    box[process.lags :] = box[process.lags :].clip(-0.99, 0.99)
+    corners = np.eye(size, size + 1, 1)[:, :, None]
+    for _ in range(_ROUNDS):
+        # The map is linear in each coordinate, so a unit step gives its exact slope.
+        images = rows @ process.from_box((box[:, None] + corners).reshape(size, -1))
+        images = images.reshape(len(rows), size + 1, -1)
+        slopes = (images[:, 1:] - images[:, :1]).transpose(2, 0, 1)
+        weighted = slopes * (1 - box.T[:, None] ** 2)
+        normal = weighted @ transpose(slopes) + EPS * np.eye(len(rows))
+        normal += 1e-12 * normal * np.eye(len(rows))
+        misses = (values[:, left] - images[:, 0]).T[:, :, None]
+        step = (transpose(weighted) @ np.linalg.solve(normal, misses))[:, :, 0].T
+        box = (box + step).clip(box - _TO_EDGE * (1 + box), box + _TO_EDGE * (1 - box))
+        moved = process.from_box(box)
+        moved += inverse @ (values[:, left] - rows @ moved)
+        inside = process.contains(moved)
+        found[:, left[inside]] = moved[:, inside]
+        box, left = box[:, ~inside], left[~inside]
+        if not left.size:
+            break
+    return found
+
+
+def burg(series: Array, lags: int) -> Array:
+    """Burg's partial autocorrelations of series (rows, series), which never leave the box."""
+    forward, backward, pacf = series[1:], series[:-1], np.empty((lags, series.shape[1]))
+    for order in range(lags):
+        energy = np.einsum("ts,ts->s", forward, forward) + np.einsum("ts,ts->s", backward, backward)
+        pacf[order] = last = 2 * np.einsum("ts,ts->s", forward, backward) / (energy + TINY)
+        if order + 1 < lags:
+            forward, backward = (
+                forward[1:] - last * backward[1:],
+                backward[:-1] - last * forward[:-1],
+            )
+    return np.asarray(pacf.clip(-1 + 1 / _LARGEST_VARIANCE, 1 - 1 / _LARGEST_VARIANCE))

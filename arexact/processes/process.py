@@ -1,0 +1,168 @@
+r"""An error process: its parameter space, its cross-products, and how to simulate it.
+
+This is all that the calibrated methods know of the errors. Their covariance is
+:math:`\sigma^2 \Sigma(\theta)` on the observed dates, block diagonal over the units of a panel.
+
+References
+----------
+Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
+    title page). Theorem 2 and Lemma 2, for the space.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from arexact.kernel.intervals import Interval
+from arexact.kernel.linalg import Array, complement
+from arexact.kernel.optimize.newton import Domain
+from arexact.processes.ar import lagpoly
+from arexact.processes.ar.covariance import simulate_ar
+from arexact.processes.ar.cross_products import ARProducts, OneLagProducts
+from arexact.processes.ar.derivatives import ARDerivatives
+from arexact.processes.arma import ARMAProducts, simulate_arma
+from arexact.processes.base import CrossProducts
+from arexact.processes.dates import Dates
+
+# How near a partial autocorrelation comes to an edge that is not part of the space.
+_EDGE = 1e-9
+# The innovations' share of the variance, below which rounding hides where the edges are.
+_LEAST_ROOM = 1e-13
+# At a unit root the level is arbitrary. It is drawn as if 1 - pacf^2 were this over the length,
+# which is far out of any test's reach and still leaves most digits.
+_FAR_LEVEL = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorProcess:
+    """Normal errors on given dates: AR(``lags``), or with ``ma_bound`` ARMA(1,1).
+
+    Parameters ``theta`` are the AR coefficients and then the MA one, as (dimension, series). In the
+    *box*, partial autocorrelations replace the AR coefficients. The unit root is in the space if
+    the regressors have a constant.
+    """
+
+    dates: Dates
+    lags: int
+    has_constant: bool
+    max_persistence: float = 1.0
+    ma_bound: float | None = None
+
+    @property
+    def has_ma(self) -> bool:
+        return self.ma_bound is not None
+
+    @property
+    def dimension(self) -> int:
+        return self.lags + self.has_ma
+
+    @property
+    def has_unit_root(self) -> bool:
+        return self.has_constant and self.max_persistence == 1
+
+    @cached_property
+    def length(self) -> float:
+        """The periods that a unit spans, which set the scale of "near a unit root"."""
+        return float(self.dates.lengths.mean())
+
+    @cached_property
+    def persistence(self) -> Array:
+        """The weights that sum the AR coefficients."""
+        return 1.0 * (np.arange(self.dimension) < self.lags)
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        dates = self.dates.times.tobytes(), self.dates.is_panel
+        return *dates, self.lags, self.has_constant, self.max_persistence, self.ma_bound
+
+    def cross_products(self, columns: Array) -> CrossProducts:
+        """For regressors other than the constants."""
+        if self.has_ma:
+            return ARMAProducts(self.dates, columns, self.has_constant)
+        if self.lags == 1:
+            return OneLagProducts(self.dates, columns, self.has_constant)
+        return ARProducts(self.dates, columns, self.has_constant, self.lags)
+
+    def exact_derivatives(self, columns: Array, constant: int | None) -> ARDerivatives | None:
+        """Where the likelihood has them in closed form; ``constant`` is that column's place."""
+        if self.has_ma or self.dates.has_gaps or self.dates.is_panel:
+            return None
+        return ARDerivatives(columns, constant, self.lags)
+
+    def from_box(self, box: Array) -> Array:
+        return np.vstack([lagpoly.pacf_to_ar(box[: self.lags].T).T, box[self.lags :]])
+
+    def to_box(self, theta: Array) -> Array:
+        box = theta.copy()
+        with np.errstate(all="ignore"):
+            lagpoly.step_down(box[: self.lags])
+        return box
+
+    def contains(self, theta: Array) -> Array:
+        """Whether the likelihood exists at each point; the closed bounds are not looked at."""
+        pacf = self.to_box(theta)[: self.lags]
+        with np.errstate(all="ignore"):
+            room = 1 - pacf**2
+            if self.has_constant:
+                room[0] = np.where(pacf[0] < 1 + _EDGE, 1 + pacf[0], 0)
+            return np.asarray((room.min(axis=0) > _EDGE) & (room.prod(axis=0) > _LEAST_ROOM))
+
+    def domain(self, fixed: Array) -> Domain:
+        """The space, for moves that keep ``fixed @ theta`` as it is."""
+        rows, bounds = [-self.persistence], [-self.max_persistence]
+        if self.ma_bound is not None:
+            rows, bounds = (
+                [*rows, np.array([0, 1.0]), np.array([0, -1.0])],
+                [*bounds, -self.ma_bound, -1],
+            )
+        directions = complement(fixed)
+        if directions.size:
+            # Persistence goes last, so that its curvature at the unit root disturbs no other step.
+            directions = (
+                directions @ np.linalg.svd((self.persistence @ directions)[None])[2][::-1].T
+            )
+        return Domain(directions, np.array(rows), np.array(bounds), self.contains)
+
+    def admitted(self, box: Array) -> Array:
+        """Points of the closed box, moved into the space by the least change."""
+        box, lags = box.copy(), self.lags
+        inner = 1 - _FAR_LEVEL / self.length
+        box[0] = box[0].clip(-inner, 1 if self.has_constant else inner)
+        if self.ma_bound is not None:
+            box[1] = box[1].clip(-self.ma_bound, 1)
+        if self.max_persistence < 1:
+            # Since 1 - persistence = prod(1 - pacf), lower the first, or failing that the others.
+            needed, rest = 1 - self.max_persistence, np.prod(1 - box[1:lags], axis=0)
+            while (short := (1 + inner) * rest < needed).any():
+                box[1:lags, short] -= 0.1 * (1 + box[1:lags, short])
+                rest = np.prod(1 - box[1:lags], axis=0)
+            box[0] = np.minimum(box[0], 1 - needed / rest)
+        return box
+
+    def extent(self, weights: Array) -> Interval:
+        """Bounds on ``weights @ theta``, which is multilinear in the box and so extreme at corners."""
+        signs = np.where(np.arange(self.lags) < np.arange(self.lags + 1)[:, None], 1.0, -1.0)
+        values = -lagpoly.from_inverse_roots(signs)[:, 1:] @ weights[: self.lags]
+        if not np.ptp(weights[: self.lags]):
+            values = weights[0] * np.array([1 - 2.0**self.lags, self.max_persistence])
+        if self.ma_bound is not None:
+            values = values[:, None] + weights[1] * np.array([-self.ma_bound, 1])
+        return float(values.min()), float(values.max())
+
+    @property
+    def shocks_per_series(self) -> int:
+        return int(self.dates.lengths.max() + self.has_ma) * len(self.dates.lengths)
+
+    def simulate(self, box: Array, shocks: Array) -> Array:
+        """Errors (rows, series) with a stationary start, from standard normals (shocks, series)."""
+        errors = shocks.reshape(-1, len(self.dates.lengths), shocks.shape[1]).copy()
+        first_factor = np.maximum(1 - box[0] ** 2, _FAR_LEVEL / self.length)
+        if self.has_ma:
+            errors = simulate_arma(box, errors, first_factor)
+        else:
+            simulate_ar(box, errors, first_factor)
+        if self.dates.has_gaps or self.dates.is_panel:
+            return np.asarray(errors[self.dates.times, self.dates.units])
+        return errors[:, 0]

@@ -1,0 +1,259 @@
+r"""The restricted likelihood of thousands of series at once, for any error process.
+
+With :math:`D = |\Sigma| \, |X' \Sigma^{-1} X|` and :math:`\nu = n - k`, it is
+:math:`L = D^{-1/2} RSS^{-\nu/2}`. Under a hypothesis on the regression coefficients, the RSS is
+that of the restricted GLS fit, which adds their Wald form to it, and :math:`D` stays as it is.
+
+References
+----------
+Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
+    title page). Equation (6).
+"""
+
+import hashlib
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from arexact.kernel.linalg import EPS, RANK_TOLERANCE, TINY, Array, complement, eliminate, norms
+from arexact.kernel.optimize.newton import Derivatives
+from arexact.processes.ar.derivatives import ARDerivatives, Expansion
+from arexact.processes.base import CrossProducts, Gram
+from arexact.processes.process import ErrorProcess
+
+# Numbers in one batch of Newton steps: enough to hide the cost of a call, within the cache.
+_BATCH_NUMBERS, _MOST_SERIES = 1_500_000, 6000
+# Differences take this share of a standard error: truncation and rounding are then both near 1e-6.
+_DIFFERENCE = 2e-3
+# Stands for a distance of zero from the unit root, where a constant's variance is infinite.
+_AT_UNIT_ROOT = 1e-24
+
+
+class Regression:
+    """A process, and orthonormal regressors of which the first is the constant, if there is one.
+
+    In a panel the regressors have no constant, and have had their unit means taken out.
+    """
+
+    def __init__(self, process: ErrorProcess, basis: Array) -> None:
+        self.process, self.basis = process, basis
+        self.has_constant = process.has_constant and not process.dates.is_panel
+        absorbed = len(process.dates.firsts) if process.dates.is_panel else 0
+        self.df_resid = len(basis) - basis.shape[1] - absorbed
+        self.unrestricted = Likelihood(self, np.zeros((0, basis.shape[1])))
+
+    @cached_property
+    def key(self) -> bytes:
+        """The same for two regressions just when their simulations are."""
+        *arrays, settings = self.process.key[0], self.basis.tobytes(), repr(self.process.key[1:])
+        return hashlib.sha256(b"".join([*arrays, settings.encode()])).digest()
+
+    def involves_constant(self, rows: Array) -> bool:
+        return self.has_constant and bool((np.abs(rows[:, 0]) > RANK_TOLERANCE * norms(rows)).any())
+
+
+class GLSFit(NamedTuple):
+    """``log D`` and the RSS; for some combinations, their estimates and a root of their unscaled
+    covariance, (combinations, regressors, series).
+    """
+
+    logdet: Array
+    rss: Array
+    estimates: Array
+    cov_sqrt: Array
+
+
+class Likelihood:
+    """The restricted likelihood, with the coefficients held to ``rows @ b = 0``.
+
+    Its *loss* is minus its logarithm, up to a constant that is the same for all hypotheses.
+    """
+
+    def __init__(self, regression: Regression, rows: Array) -> None:
+        self.process, self.df_resid = regression.process, regression.df_resid
+        basis, self._tests_constant = regression.basis, regression.involves_constant(rows)
+        rows = rows / norms(rows)[:, None]
+        self._shares_constant, skip = regression.has_constant, int(regression.has_constant)
+        if self._tests_constant:
+            free = complement(rows)
+            others = np.column_stack([free, complement(np.vstack([free.T, np.eye(len(free))[0]]))])
+        else:
+            free = complement(rows[:, skip:])
+            others = np.pad(np.column_stack([free, complement(free.T)]), ((skip, 0), (0, 0)))
+        self._free, self._rotation, self._columns = free.shape[1], others, basis @ others
+        self._constant = basis[:, :skip]
+        self._fitted = self._columns[:, : self._free]
+        if not self._tests_constant:
+            self._fitted = np.hstack([self._constant, self._fitted])
+        # What the change of basis adds to the log determinant.
+        self._offset = 0.0
+        if skip:
+            self._offset = (
+                2 * np.linalg.slogdet(np.column_stack([np.eye(len(others))[0], others]))[1]
+            )
+
+    @cached_property
+    def _products(self) -> CrossProducts:
+        return self.process.cross_products(self._columns)
+
+    @cached_property
+    def _exact(self) -> ARDerivatives | None:
+        if self._tests_constant:
+            columns, place = np.hstack([self._columns, self._constant]), self._columns.shape[1]
+        else:
+            columns, place = np.hstack([self._constant, self._columns]), 0
+        return self.process.exact_derivatives(columns, place if self._shares_constant else None)
+
+    @property
+    def batch(self) -> int:
+        """How many series to work on at once."""
+        size = self.process.dimension
+        cost = (
+            self._exact.cost if self._exact else self._products.cost * (size + 1) * (size + 2) // 2
+        )
+        return int(np.clip(_BATCH_NUMBERS // cost, 50, _MOST_SERIES))
+
+    def of(self, series: Array) -> "SeriesLikelihood":
+        """For series (rows, series). Taking out what the free coefficients fit keeps the digits."""
+        if self.process.dates.is_panel:
+            series = self.process.dates.within_units(series)
+        return SeriesLikelihood(self, series - self._fitted @ (self._fitted.T @ series))
+
+    def _reduced(self, gram: Gram) -> tuple[Array, Array, Array, Array]:
+        """The log determinant, ``X'PX``, ``X'Py`` and ``y'Py``, with the constants absorbed."""
+        if not self.process.has_constant:
+            return gram.logdet, gram.xx, gram.xy, gram.yy
+        share = gram.gap / np.maximum(gram.ones_ones, EPS)
+        weighted = share[:, None] * gram.ones_x
+        scale = np.log(len(self._columns)) if self._shares_constant else 0.0
+        return (
+            gram.logdet
+            + np.log(np.maximum(gram.ones_ones, TINY)).sum(axis=0)
+            - scale
+            - self._offset,
+            gram.xx - np.einsum("ujs,uks->jks", weighted, gram.ones_x),
+            gram.xy - np.einsum("uks,us->ks", weighted, gram.ones_y),
+            gram.yy - (share * gram.ones_y**2).sum(axis=0),
+        )
+
+    def _logdet_and_rss(self, theta: Array, moments: Array) -> tuple[Array, Array]:
+        gram, free = self._products.gram(theta, moments), slice(self._free)
+        logdet, xx, xy, yy = self._reduced(gram)
+        if self._tests_constant:
+            logdet = logdet + np.log(eliminate(xx)).sum(axis=0)
+            xy, yy = gram.xy[free], gram.yy
+            pivots = eliminate(gram.xx[free, free], xy)
+        else:
+            pivots = eliminate(xx, xy)
+            logdet = logdet + np.log(pivots).sum(axis=0)
+        return logdet, _resolved(yy - (xy[free] ** 2 / pivots[free]).sum(axis=0))
+
+
+def _resolved(rss: Array) -> Array:
+    """A sum of squares that rounding has wiped out marks a point to keep away from."""
+    return np.where(rss > 0, rss, 1 / TINY**0.5)
+
+
+class SeriesLikelihood:
+    """The likelihood of each of a batch of series; ``which`` picks series, with repeats."""
+
+    def __init__(self, likelihood: Likelihood, residuals: Array) -> None:
+        self._of, self.process, self.residuals = likelihood, likelihood.process, residuals
+        self.count = residuals.shape[1]
+
+    @cached_property
+    def _moments(self) -> Array:
+        return self._of._products.moments(self.residuals)
+
+    @cached_property
+    def _exact_moments(self) -> Array:
+        assert self._of._exact is not None
+        return self._of._exact.moments(self.residuals)
+
+    def loss(self, theta: Array, which: Array | None = None) -> Array:
+        moments = self._moments if which is None else self._moments.take(which, axis=-1)
+        logdet, rss = self._of._logdet_and_rss(theta, moments)
+        return np.asarray((logdet + self._of.df_resid * np.log(rss)) / 2)
+
+    def gls(self, theta: Array, weights: Array, which: Array | None = None) -> GLSFit:
+        """Without restrictions: the fit of the residuals, for ``weights @ b``."""
+        moments = self._moments if which is None else self._moments.take(which, axis=-1)
+        of, gram = self._of, self._of._products.gram(theta, moments)
+        logdet, xx, xy, yy = of._reduced(gram)
+        loads = (weights @ of._rotation).T[:, :, None] + np.zeros(theta.shape[1])
+        own = np.zeros((len(weights), 1, theta.shape[1]))
+        estimates = np.zeros((len(weights), moments.shape[-1]))
+        if of._shares_constant:
+            # The constant's estimate is the weighted mean of what the other regressors leave.
+            on_ones = weights[:, :1] / (of._constant[0, 0] * gram.ones_ones)
+            loads -= gram.ones_x[0][:, None] * on_ones
+            estimates += on_ones * gram.ones_y
+            own[:, 0] = on_ones * np.sqrt(gram.ones_ones / np.maximum(gram.gap, _AT_UNIT_ROOT))
+        pivots = eliminate(xx, xy, *loads.swapaxes(0, 1))
+        estimates += np.einsum("kqs,ks->qs", loads, xy / pivots)
+        cov_sqrt = np.concatenate([own, loads.swapaxes(0, 1) / np.sqrt(pivots)], axis=1)
+        rss = _resolved(yy - (xy**2 / pivots).sum(axis=0))
+        return GLSFit(logdet + np.log(pivots).sum(axis=0), rss, estimates, cov_sqrt)
+
+    def derivatives(self, theta: Array, which: Array) -> Derivatives:
+        """Of the loss. The RSS is nearly quadratic, so its logarithm gives the concave part."""
+        of, half_df = self._of, self._of.df_resid / 2
+        if of._exact is None:
+            logdet, rss = self._differences(theta, which)
+        else:
+            moments = self._exact_moments.take(which, axis=-1)
+            logdet, rss = of._exact.expand(theta, moments, of._fitted.shape[1])
+            logdet = logdet._replace(value=logdet.value - of._offset)
+        size = _resolved(rss.value)
+        slope = rss.gradient / size
+        return Derivatives(
+            logdet.value / 2 + half_df * np.log(size),
+            logdet.gradient / 2 + half_df * slope,
+            logdet.hessian / 2 + rss.hessian * (half_df / size),
+            half_df**0.5 * slope,
+        )
+
+    def _differences(self, theta: Array, which: Array) -> list[Expansion]:
+        """Central differences along the edges of the box, each on the scale of its own error."""
+        process, (size, count) = self.process, theta.shape
+        box, rows = process.to_box(theta), len(process.dates)
+        room = (1 - np.abs(box)).clip(0)
+        steps = np.sqrt(2 * room / rows) + 1 / rows
+        for order in range(process.lags):
+            steps[:order] *= np.sqrt(1 - box[order] ** 2) if order else 1
+        open_edge = (np.arange(size) < process.lags)[:, None] & np.ones(count, dtype=bool)
+        open_edge[0] = (box[0] < 0) | (not process.has_constant)
+        steps = _DIFFERENCE * np.where(open_edge, np.minimum(steps, 10 * room), steps)
+        # At the unit root the stencil moves inside, and the Hessian carries its result back.
+        shift = np.maximum(box[0] + 2 * steps[0] - 1, 0) / steps[0]
+        box[0] -= shift * steps[0]
+        centre = process.from_box(box)
+        moved = box[:, None] + np.eye(size)[:, :, None] * steps
+        axes = (
+            process.from_box(moved.reshape(size, -1)).reshape(size, size, count) - centre[:, None]
+        )
+        i, j = np.triu_indices(size, 1)
+        offsets = np.concatenate(
+            [np.zeros((size, 1, count)), axes, -axes, axes[:, i] + axes[:, j]], axis=1
+        )
+        stencil = (centre[:, None] + offsets).reshape(size, -1)
+        tables = self._of._logdet_and_rss(
+            stencil, np.tile(self._moments.take(which, axis=-1), offsets.shape[1])
+        )
+        inverse = (
+            1 / axes if size == 1 else np.linalg.inv(axes.transpose(2, 0, 1)).transpose(1, 2, 0)
+        )
+        expansions = []
+        for table in tables:
+            middle, up, down, both = np.split(table.reshape(-1, count), [1, size + 1, 2 * size + 1])
+            gradient, hessian = (up - down) / 2, np.empty((size, size, count))
+            hessian[range(size), range(size)] = up + down - 2 * middle
+            hessian[i, j] = hessian[j, i] = both - up[i] - up[j] + middle
+            value = middle[0] + shift * (gradient[0] + shift * hessian[0, 0] / 2)
+            gradient = np.einsum("ias,is->as", inverse, gradient + shift * hessian[0])
+            hessian = np.einsum(
+                "ias,ibs->abs", inverse, np.einsum("ijs,jbs->ibs", hessian, inverse)
+            )
+            expansions.append(Expansion(value, gradient, hessian))
+        return expansions

@@ -1,0 +1,207 @@
+"""Maximising the restricted likelihood of many series, freely and under a hypothesis.
+
+A test stays valid if the data get no better a free maximum than the simulated series do, and no
+worse a restricted one. So the free search is one routine for both, and the restricted search of the
+data is the thorough one.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from arexact.kernel.linalg import Array
+from arexact.kernel.optimize.newton import ON_BOUND, Derivatives, Domain, minimise
+from arexact.processes.points import burg, near_unit_root, onto_hypothesis, representable
+from arexact.processes.process import ErrorProcess
+from arexact.regression.likelihood import Regression, SeriesLikelihood
+
+# Predicted gains in the log likelihood at which to stop. What is left is of the order of the gain's
+# 3/2 power.
+SIMULATION_TOLERANCE, DATA_TOLERANCE, _ESTIMATE_TOLERANCE = 2e-3, 1e-6, 1e-13
+# A peak at the unit root from which the likelihood falls by less than this may hide a higher one.
+_FLAT = 0.005
+# With fewer residuals to a parameter, or with gaps or an MA term, likelihoods have several peaks.
+_RESIDUALS_FOR_ONE_PEAK = 15
+# Then this many scattered points a dimension are screened, and the best few are followed up.
+_SCATTERED, _FOLLOWED = 10, 3
+# Near 1 the likelihood can be so flat that only a tie decides.
+_NEAR_UNIT_ROOT, _TIE = 2, 1e-9
+
+
+class Maximum(NamedTuple):
+    """Each series' least loss, and the parameters that attain it."""
+
+    loss: Array
+    theta: Array
+
+
+def descend(
+    likelihood: SeriesLikelihood,
+    starts: Array,
+    which: Array,
+    domain: Domain,
+    tolerance: float,
+    ceiling: Array | None = None,
+) -> Maximum:
+    """A local search from each start, for the series that ``which`` names.
+
+    With a ``ceiling`` for each series, its searches compete, and give up if they stay above it.
+    """
+    if not domain.directions.size:
+        outside = (domain.rows @ starts < domain.bounds[:, None] - ON_BOUND).any(axis=0)
+        return Maximum(np.where(outside, np.inf, likelihood.loss(starts, which)), starts)
+
+    def derivatives(theta: Array, problems: Array) -> Derivatives:
+        return likelihood.derivatives(theta, which[problems])
+
+    if ceiling is None:
+        return Maximum(*minimise(derivatives, starts, domain, tolerance))
+    return Maximum(*minimise(derivatives, starts, domain, tolerance, which, ceiling[which]))
+
+
+def best_of(
+    likelihood: SeriesLikelihood,
+    starts: Array,
+    domain: Domain,
+    tolerance: float,
+    ceiling: Array | None = None,
+) -> Maximum:
+    """The best search from starts (dimension, starts, series), of which NaN marks the absent."""
+    usable = ~np.isnan(starts[0])
+    losses, places = np.full(usable.shape, np.inf), np.zeros(starts.shape)
+    if usable.any():
+        found = descend(
+            likelihood, starts[:, usable], usable.nonzero()[1], domain, tolerance, ceiling
+        )
+        losses[usable], places[:, usable] = found
+    best, series = losses.argmin(axis=0), np.arange(likelihood.count)
+    return Maximum(losses[best, series], places[:, best, series])
+
+
+def screened(likelihood: SeriesLikelihood, starts: Array, kept: int = 1) -> Array:
+    """Each series' most likely starts, from (dimension, starts, series or 1)."""
+    size, number, own = starts.shape
+    if own == 1 and likelihood.count > number:
+        losses = np.array([likelihood.loss(starts[:, at]) for at in range(number)])
+    else:
+        starts = np.broadcast_to(starts, (size, number, likelihood.count))
+        usable, losses = ~np.isnan(starts[0]), np.full(starts.shape[1:], np.inf)
+        if usable.any():
+            losses[usable] = likelihood.loss(starts[:, usable], usable.nonzero()[1])
+    return np.take_along_axis(starts, losses.argsort(axis=0)[None, :kept], axis=1)
+
+
+def first_starts(process: ErrorProcess) -> Array:
+    """Points (dimension, starts, 1). From zero, a complete panel steps to least squares."""
+    if process.has_ma:
+        box = np.array(
+            list(itertools.product([-0.9, -0.4, 0.3, 0.75, 0.95], [-0.75, -0.1, 0.5, 0.95]))
+        ).T
+    else:
+        first = [-0.7, 0.1, 0.6, 0.9] if process.dates.has_gaps else [0.0]
+        box = np.pad([first], ((0, process.lags - 1), (0, 0)))
+    return process.from_box(process.admitted(box))[:, :, None]
+
+
+def free_maximum(likelihood: SeriesLikelihood, tolerance: float) -> Maximum:
+    """The search that the data and the simulated series share."""
+    process = likelihood.process
+    starts, domain = first_starts(process), process.domain(np.zeros((0, process.dimension)))
+    if starts.shape[1] > 1:
+        starts = screened(likelihood, starts)
+    elif not process.dates.is_panel:
+        starts = process.from_box(representable(process, burg(likelihood.residuals, process.lags)))[
+            :, None
+        ]
+    starts = np.broadcast_to(starts, (process.dimension, 1, likelihood.count))
+    found = best_of(likelihood, starts, domain, tolerance)
+    return with_unit_root_start(likelihood, found, domain, tolerance, margin=0.0)
+
+
+def with_unit_root_start(
+    likelihood: SeriesLikelihood, found: Maximum, domain: Domain, tolerance: float, margin: float
+) -> Maximum:
+    """Search again from just inside the unit root, where that is within ``margin`` of the best.
+
+    A far value of a coefficient raises a second peak there, and a search can stall on the edge.
+    """
+    process, starts = likelihood.process, near_unit_root(likelihood.process, found.theta)
+    distance = process.length * (process.to_box(starts)[0] - process.to_box(found.theta)[0])
+    (which,) = ((distance < -0.5) | ((distance > 1) & (margin > 0))).nonzero()
+    if which.size:
+        allowed = found.loss[which] + np.where(distance[which] > 0, margin, _FLAT)
+        which = which[likelihood.loss(starts[:, which], which) < allowed]
+    if which.size:
+        second = descend(likelihood, starts[:, which], which, domain, tolerance)
+        better = second.loss < found.loss[which]
+        found.loss[which[better]] = second.loss[better]
+        found.theta[:, which[better]] = second.theta[:, better]
+    return found
+
+
+def has_several_peaks(regression: Regression) -> bool:
+    process = regression.process
+    few = regression.df_resid < _RESIDUALS_FOR_ONE_PEAK * process.dimension
+    return few or process.has_ma or process.dates.has_gaps
+
+
+def scattered(process: ErrorProcess) -> Array:
+    """Fixed points (dimension, starts, 1) across the interior of the space."""
+    rng, size = np.random.RandomState(process.dimension), min(process.dimension, 4)
+    box = np.sin(rng.uniform(-1.3, 1.3, (process.dimension, _SCATTERED * size)))
+    box[size:] /= 2
+    return np.concatenate(
+        [first_starts(process), process.from_box(process.admitted(box))[:, :, None]], axis=1
+    )
+
+
+def thorough_maximum(
+    regression: Regression,
+    likelihood: SeriesLikelihood,
+    free: Array,
+    rows: Array,
+    values: Array,
+    tolerance: float = DATA_TOLERANCE,
+    ceiling: Array | float = np.inf,
+) -> Maximum:
+    """The maximum with ``rows @ theta = values``, given each series' free maximiser.
+
+    The loss is infinite where the hypothesis has no point in the space, and need not be least
+    where it is above ``ceiling``.
+    """
+    process, count = regression.process, likelihood.count
+
+    def placed(starts: Array) -> Array:
+        if not len(rows):
+            return starts
+        flat = np.broadcast_to(starts, (*starts.shape[:2], count)).reshape(len(starts), -1)
+        found = onto_hypothesis(process, flat, rows, np.tile(values, starts.shape[1]))
+        return found.reshape(len(starts), -1, count)
+
+    if len(rows) == process.dimension:
+        return best_of(likelihood, placed(free[:, None]), process.domain(rows), tolerance)
+    starts = placed(np.stack([free, near_unit_root(process, free)], axis=1))
+    if has_several_peaks(regression):
+        others = screened(likelihood, placed(scattered(process)), _FOLLOWED)
+        starts = np.concatenate([starts, others], axis=1)
+    return best_of(likelihood, starts, process.domain(rows), tolerance, ceiling + np.zeros(count))
+
+
+def reml_estimate(regression: Regression, likelihood: SeriesLikelihood, free: Maximum) -> Array:
+    """Each series' REML estimate, to full precision and with a unit root hit exactly."""
+    process, none = regression.process, np.zeros((0, regression.process.dimension))
+    loss, theta = thorough_maximum(
+        regression, likelihood, free.theta, none, none.T, _ESTIMATE_TOLERANCE
+    )
+    box = process.to_box(theta)
+    (near,) = (process.length * (1 - box[0]) < _NEAR_UNIT_ROOT).nonzero()
+    if process.has_unit_root and near.size:
+        box[0] = 1
+        domain = process.domain(process.persistence[None])
+        edge = descend(
+            likelihood, process.from_box(box[:, near]), near, domain, _ESTIMATE_TOLERANCE
+        )
+        tied = edge.loss <= loss[near] + _TIE
+        theta[:, near[tied]] = edge.theta[:, tied]
+    return theta

@@ -1,0 +1,147 @@
+"""The size of GLSExact's tests, on samples and at error parameters that the calibration never saw.
+
+python -m tests.benchmarks.size [samples]
+
+Each design and process is tried at random points of the space and at its faces and corners. A cell
+that looks too large is drawn again, with many more samples, and only that second look is judged.
+"""
+
+import itertools
+import sys
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import arexact
+from arexact.inference.calibrated.ratio import Hypothesis, RatioTest
+from arexact.inference.calibrated.shortest import ShortestTest
+from arexact.regression.fits import Fits
+from tests import plain
+from tests.benchmarks import report
+
+ALPHA, ALLOWED = 0.05, 0.055
+
+
+def regressors(design, size, rng):
+    """The columns besides the constant; the last is the one tested."""
+    time = np.arange(size, dtype=float)
+    return {
+        "trend": time[:, None],
+        "level shift": np.column_stack([time, time >= size // 2]),
+        "persistent regressor": rng.normal(size=(size, 1)).cumsum(axis=0),
+        "seasonals": np.column_stack([*(time % 4 == season for season in (1, 2, 3)), time]),
+    }[design]
+
+
+def points(process, rng, count):
+    """Partial autocorrelations, then any MA coefficient: in turn inside, on a face, in a corner."""
+    found, size = [], process.dimension
+    for number in range(count):
+        box = rng.uniform(-0.9, 0.9, size) * rng.choice([0.4, 1])
+        edges = rng.choice([-1, 1], size) * (1 - 10 ** rng.uniform(-3.5, -1, size))
+        if number % 3:
+            face = rng.integers(size)
+            box[face] = edges[face]
+        if number % 3 == 2:
+            box = np.where(rng.random(size) < 0.7, edges, box)
+        box[0] = [box[0], 1.0, box[0], 1 - rng.uniform(0, 12) / process.length][number % 4]
+        if process.has_ma:
+            box[1] = -box[0] if number == 0 else box[1]
+            box[1] = np.clip(box[1], -process.ma_bound, 1)
+        while np.prod(1 - box[1 : process.lags] ** 2) < 1e-7:
+            box[1:] *= 0.99
+        found.append(box)
+    return found
+
+
+def pvalues(res, question, box, samples, rng):
+    """The p-values of a true null, as the fit's own tests would give them for other samples."""
+    calibrator, design = res._procedures.calibrator, res.model._equation.design
+    regression, process = calibrator.regression, calibrator.regression.process
+    theta, width = process.from_box(box[:, None])[:, 0], len(design.to_user)
+    truth = 1e3 * rng.normal(size=width)
+    errors = plain.process_errors(
+        process.dates, box[: process.lags], box[process.lags :], samples, rng
+    )
+    fits, which = Fits(regression, regression.basis @ truth[:, None] + errors), np.arange(samples)
+    weights, rows, side, face = np.zeros((0, width)), np.zeros((0, process.dimension)), 0, ()
+    if question in ("coefficient", "one-sided", "shortest", "joint"):
+        weights, side = design.to_user[-1:], int(question == "one-sided")
+    elif question == "constant":
+        weights = design.to_user[:1]
+    if question in ("persistence", "unit root", "joint"):
+        rows = process.persistence[None]
+    elif question == "last parameter":
+        rows = np.eye(process.dimension)[-1:]
+    elif question == "region":
+        rows = np.eye(process.dimension)[: process.lags]
+    if question == "unit root":
+        side, face = -1, ((0, 1.0),)
+    own = fits.centred(weights, (weights @ truth)[:, None], which)
+    if question == "shortest":
+        return ShortestTest(calibrator, weights).observed(fits).pvalues(own[0])
+    test = RatioTest(calibrator, Hypothesis(weights, rows, side, face))
+    values = np.vstack([own, np.repeat((rows @ theta)[:, None], samples, axis=1)])
+    return test.calibration.pvalue(test.statistics(fits, which, values))
+
+
+def study(labels, model, questions, count, samples, seed):
+    """One row for each question and point."""
+    rng, res, rows = np.random.default_rng(seed), model.fit(), []
+    process = model._equation.process
+    for question in questions:
+        for box in points(process, rng, count):
+            box[0] = 1.0 if question == "unit root" else box[0]
+            box[0] = min(box[0], 1 - 1e-4) if question == "constant" else box[0]
+            drawn, found = samples, pvalues(res, question, box, samples, rng)
+            if (found <= ALPHA).mean() > ALLOWED:
+                drawn, found = 6 * samples, pvalues(res, question, box, 6 * samples, rng)
+            rejected = int((found <= ALPHA).sum())
+            over = stats.binom.sf(rejected - 1, drawn, ALLOWED) < 0.01
+            rows.append(
+                (*labels, question, box.round(4), rejected / drawn, (found <= 0.2).mean(), over)
+            )
+    return rows
+
+
+def complete(design, size, lags, samples):
+    seed = [size, lags, len(design), samples]
+    rng = np.random.default_rng(seed)
+    if size < 2 * lags + 7 and design == "seasonals":
+        size = 2 * lags + 7
+    model = arexact.GLSExact(rng.normal(size=size), regressors(design, size, rng), lags=lags)
+    questions = ["coefficient", "persistence"] + ["shortest"] * (lags == 1)
+    others = ["unit root", "constant", "last parameter", "one-sided", "joint", "region"]
+    questions.append(others[rng.integers(len(others))])
+    return study((f"AR({lags})", design, size), model, questions, 6, samples, seed)
+
+
+def publish(name, cells):
+    names = ["errors", "design", "rows", "test", "point", "size", "at 20%", "over"]
+    table = pd.DataFrame(itertools.chain(*cells), columns=names)
+    print(
+        table.nlargest(8, "size").to_string(),
+        table.groupby("test")["size"].agg(["size", "mean", "max"]),
+        sep="\n",
+    )
+    summary = table.groupby(["errors", "rows"], sort=False).agg(
+        **{
+            "cells": ("size", "size"),
+            "mean size": ("size", "mean"),
+            "largest size": ("size", "max"),
+            "largest size at 20%": ("at 20%", "max"),
+            "cells over 5.5%": ("over", "sum"),
+        }
+    )
+    report.publish(name, summary.round(3).reset_index())
+
+
+def main(samples):
+    designs = ["trend", "level shift", "persistent regressor", "seasonals"]
+    tasks = [(d, n, p, samples) for p in (1, 2, 4) for n in (15, 40, 200) for d in designs]
+    publish("size", report.in_parallel(complete, tasks, "Complete series"))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 2000)

@@ -18,6 +18,10 @@ from arexact.kernel.progress import listener
 MAX_ROWS = 1_000_000
 MAX_LAGS = 60
 MAX_DRAWS = 10_000_000
+# Each horizon of a band is two searches.
+MAX_HORIZON = 1000
+# The design is copied several times, and its cross-products are factored at every evaluation.
+MAX_REGRESSORS, MAX_CELLS = 2000, 50_000_000
 
 ROOTS = ("stationary", "nonexplosive", "any")
 _SIDES = {"two-sided": 0, "smaller": -1, "larger": 1, "less": -1, "greater": 1}
@@ -33,6 +37,18 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ValueWarning, stacklevel=level)
+
+
+def check_design_size(rows: int, regressors: int) -> None:
+    if regressors > MAX_REGRESSORS:
+        raise ValueError(
+            f"The model has {regressors:,} regressors; the limit is {MAX_REGRESSORS:,}."
+        )
+    if rows * regressors > MAX_CELLS:
+        raise ValueError(
+            f"{rows:,} rows of {regressors:,} regressors make {rows * regressors:,} numbers; the "
+            f"limit is {MAX_CELLS:,}."
+        )
 
 
 def listed(names: Iterable[object]) -> str:
@@ -124,15 +140,29 @@ def progress_bar(shown: bool) -> Iterator[None]:
     if not flag("progress", shown):
         yield
         return
+    with _tqdm()(desc="Searching", unit=" steps") as bar:
+        token = listener.set(bar.update)
+        try:
+            yield
+        finally:
+            listener.reset(token)
+
+
+@contextmanager
+def item_counter(shown: bool, total: int, unit: str) -> Iterator[Callable[[int], object]]:
+    """A function that advances a bar by some items."""
+    if not flag("progress", shown):
+        yield lambda _: None
+        return
+    with _tqdm()(total=total, unit=unit) as bar:
+        yield bar.update
+
+
+def _tqdm() -> Any:
     try:
         from tqdm import tqdm
     except ImportError as error:
         raise ImportError(
             'progress=True needs tqdm. Install the "progress" extra, arexact[progress], or tqdm.'
         ) from error
-    with tqdm(desc="Searching", unit=" steps") as bar:
-        token = listener.set(bar.update)
-        try:
-            yield
-        finally:
-            listener.reset(token)
+    return tqdm

@@ -1,5 +1,6 @@
 """Drawing. Each function takes numbers, and matplotlib is imported only when one is called."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -71,7 +72,8 @@ def interval_rows(rows: Sequence[IntervalRow], title: str, ax: "Axes | None") ->
         ends = [
             end for row in shown for piece in (*row.intervals, *row.asymptotic) for end in piece
         ]
-        limits = window([*ends, *(row.estimate for row in shown)])
+        limits = window([*ends, *(row.estimate for row in shown), 0.0], 0.1)
+        axes.axvline(0, color=_GUIDE, linewidth=0.7, linestyle=":")
         for height, row in enumerate(shown):
             shift = 0.17 * bool(row.asymptotic)
             _draw_pieces(axes, row.intervals, height - shift, limits, _EXACT)
@@ -117,11 +119,17 @@ def pvalue_curve(
     figure, ax = _canvas(ax)
     ax.plot(values, pvalues, color=_EXACT, label="p-value")
     ax.axhline(alpha, color=_GUIDE, linestyle="--", linewidth=1, label=f"alpha = {alpha:g}")
-    label = f"{100 * (1 - alpha):g}% set ({guarantee})"
+    unbounded = ", unbounded" if np.isinf(np.ravel(intervals)).any() else ""
+    label = f"{100 * (1 - alpha):g}% set ({guarantee}{unbounded})"
     for number, piece in enumerate(intervals):
         low, high = np.clip(piece, values[0], values[-1])
-        ax.axvspan(low, high, color=_EXACT, alpha=0.15, label=None if number else label)
-    ax.set(xlabel=_text(name), ylabel="p-value", ylim=(0, 1.03))
+        ax.axvspan(
+            low, high, color=_EXACT, alpha=0.15, linewidth=0, label=None if number else label
+        )
+        for end, edge, arrow in zip(piece, (low, high), "<>"):
+            if np.isinf(end):
+                ax.plot(edge, 0.5, arrow, color=_EXACT, markersize=10, clip_on=False)
+    ax.set(xlabel=_text(name), ylabel="p-value", xlim=values[[0, -1]], ylim=(0, 1.03))
     ax.legend(fontsize="small")
     return figure
 
@@ -168,7 +176,7 @@ def power_curves(
         ax.plot(true, power, style, label=label)
     ax.axhline(alpha, color=_GUIDE, linewidth=0.7)
     ax.set(xlabel="true AR coefficient", ylabel="power", ylim=(0, 1.03))
-    ax.set_title(f"Power of the {100 * alpha:g}% test of {null:g}")
+    ax.set_title(f"Power of {100 * alpha:g}% tests that the AR coefficient is {null:g}")
     ax.legend()
     return figure
 
@@ -184,7 +192,9 @@ def diagnostics(
     if figure is None:
         figure = _pyplot().figure(figsize=size or (9, 6.5), layout="constrained")
     series, histogram, quantiles, correlogram = figure.subplots(2, 2).ravel()
-    series.plot(times, residuals, color=_EXACT, linewidth=1)
+    series.plot(times, residuals, ".-", color=_EXACT, linewidth=1, markersize=2)
+    _tidy_dates(series, times)
+    residuals = residuals[np.isfinite(residuals)]
     series.axhline(0, color=_GUIDE, linewidth=0.7)
     series.set_title("Standardised residuals")
     grid = np.linspace(*window([-3, 3, residuals.min(), residuals.max()], 0.03), 200)
@@ -200,4 +210,113 @@ def diagnostics(
     correlogram.axhline(0, color=_GUIDE, linewidth=0.7)
     correlogram.locator_params(axis="x", integer=True)
     correlogram.set(title="Correlogram (asymptotic 95% band)", xlabel="lag")
+    return figure
+
+
+class Series(NamedTuple):
+    """Values by date, NaN in the gaps; a panel has a column for each unit."""
+
+    dates: Array
+    values: Array
+
+
+class Intervention(NamedTuple):
+    starts: Array
+    dates: Array
+    counterfactual: Array
+    effect: Array
+    low: Array
+    high: Array
+    alpha: float
+
+
+def _tidy_dates(ax: "Axes", dates: Array) -> None:
+    if dates.dtype.kind in "MO":
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        locator = AutoDateLocator(maxticks=9)
+        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    elif dates.dtype.kind in "iu":
+        ax.locator_params(axis="x", integer=True)
+
+
+def _draw_data(ax: "Axes", data: Series, name: str) -> None:
+    size = 3 if len(data.dates) < 200 else 1.5
+    lines = ax.plot(*data, ".-", color=_GUIDE, linewidth=0.6, markersize=size)
+    lines[0].set_label("data")
+    ax.set_ylabel(_text(name))
+    _tidy_dates(ax, data.dates)
+
+
+def _draw_band(ax: "Axes", x: Array, centre: Array, low: Array, high: Array, label: str) -> None:
+    """An unbounded end runs to the frame, where an arrow marks it."""
+    limits = window([*centre, *low, *high, *(ax.get_ylim() if ax.lines else [])], 0.06)
+    shown = np.clip([low, high], *limits)
+    if len(x) == 1:
+        ax.vlines(x, *shown, color=_EXACT, alpha=0.3, linewidth=6, label=label)
+    else:
+        ax.fill_between(x, *shown, color=_EXACT, alpha=0.2, linewidth=0, label=label)
+    for ends, edge, arrow in zip((low, high), shown, "v^"):
+        if np.isinf(ends).any():
+            ax.plot(x[np.isinf(ends)], edge[np.isinf(ends)], arrow, color=_EXACT, clip_on=False)
+            ax.set_ylim(limits)
+
+
+def fit(
+    data: Series, mean: Series, name: str, intervention: Intervention | None, ax: "Axes | None"
+) -> "Figure":
+    """The data and the fitted mean; for an intervention, the effect goes in a panel below."""
+    if intervention is None:
+        figure, ax = _canvas(ax, (7.0, 4.0))
+    elif ax is None:
+        figure, (ax, below) = _pyplot().subplots(
+            2, sharex=True, figsize=(7, 5.6), height_ratios=[2, 1], layout="constrained"
+        )
+    else:
+        figure, place = _canvas(ax)[0], ax.get_subplotspec()
+        if place is None:
+            below = ax.inset_axes((0, -0.55, 1, 0.4), sharex=ax)
+        else:
+            grid = place.subgridspec(2, 1, height_ratios=[2, 1])
+            ax.set_subplotspec(grid[0])
+            below = figure.add_subplot(grid[1], sharex=ax)
+            ax.tick_params(labelbottom=False)
+    assert ax is not None
+    _draw_data(ax, data, name)
+    ax.plot(*mean, color=_EXACT, linewidth=1.5)[0].set_label("fitted mean")
+    if intervention is not None:
+        starts, dates, counterfactual, effect, low, high, alpha = intervention
+        ax.plot(dates, counterfactual, "--", color=_ASYMPTOTIC, label="without the intervention")
+        below.axhline(0, color=_GUIDE, linewidth=0.7)
+        below.plot(dates, effect, color=_EXACT)
+        _draw_band(below, dates, effect, low, high, f"{100 * (1 - alpha):g}% interval at each date")
+        below.set_ylabel("effect")
+        below.legend(fontsize="small", frameon=False, loc="center left")
+        for axes, start in itertools.product((ax, below), starts):
+            axes.axvline(start, color="black", linewidth=0.7, linestyle=":")
+    ax.legend(fontsize="small", frameon=False)
+    return figure
+
+
+def forecast(
+    data: Series, mean: Series, ends: Array, name: str, label: str, ax: "Axes | None"
+) -> "Figure":
+    figure, ax = _canvas(ax, (7.0, 4.0))
+    _draw_data(ax, data, name)
+    ax.plot(*mean, ".-", color=_EXACT, label="forecast")
+    _draw_band(ax, mean.dates, mean.values, ends[:, 0], ends[:, 1], label)
+    ax.legend(fontsize="small", frameon=False)
+    return figure
+
+
+def impulse_responses(table: Array, unit: str, label: str, ax: "Axes | None") -> "Figure":
+    """``table`` has the response and the ends of its band, a row a horizon."""
+    figure, ax = _canvas(ax)
+    horizons = np.arange(len(table))
+    ax.plot(horizons, table[:, 0], ".-", color=_EXACT, label="estimate")
+    ax.axhline(0, color=_GUIDE, linewidth=0.7)
+    _draw_band(ax, horizons, table[:, 0], table[:, 1], table[:, 2], label)
+    ax.set(xlabel=f"{unit}s after a shock of size one", ylabel="response")
+    _tidy_dates(ax, horizons)
+    ax.legend(fontsize="small", frameon=False)
     return figure

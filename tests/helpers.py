@@ -12,7 +12,8 @@ from arexact.inference.method import Options
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 NELSON_PLOSSER = arexact.datasets.load_nelson_plosser()
-MODELS = [arexact.ARErrorsRegression, arexact.RestrictedAR, arexact.ARXExact, arexact.TwoSidedAR]
+PAPERS = [arexact.ARErrorsRegression, arexact.RestrictedAR, arexact.ARXExact, arexact.TwoSidedAR]
+MODELS = [*PAPERS, arexact.GLSExact]
 SAMPLES = 1200
 
 

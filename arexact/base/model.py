@@ -3,6 +3,7 @@
 import inspect
 import re
 import warnings
+from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -26,10 +27,10 @@ from arexact.base.input import degeneracy
 from arexact.base.input.formula import Formula, evaluate
 from arexact.base.input.sample import prepare
 from arexact.base.input.terms import Terms
-from arexact.base.input.timeline import label
 from arexact.base.parameters import Parameters
 from arexact.inference.procedures import Procedures
 from arexact.kernel.linalg import Array
+from arexact.processes.dates import Dates
 from arexact.regression.equations import DynamicEquation, Equation, ErrorsEquation
 
 Model = TypeVar("Model", bound="ARModel[Any]")
@@ -64,21 +65,35 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         *,
         dynamic: bool,
         exog_lags: Any = 0,
+        time: Any = None,
+        groups: Any = None,
     ) -> None:
         self.lags = check_int("lags", lags, 1, MAX_LAGS)
         self.roots = choice("roots", roots, ROOTS)
         self.formula: str | None = None
         self._formula: Formula | None = None
-        self._dynamic = dynamic
-        sample = self._sample = prepare(endog, exog, missing)
-        terms = self._terms = Terms.build(sample, trend, seasonal, period, exog_lags)
+        self._dynamic, self._groups = dynamic, groups if isinstance(groups, str) else None
+        sample = self._sample = prepare(endog, exog, missing, time, groups)
+        if not self._takes_gaps():
+            sample.refuse_gaps(
+                "GLSExact takes gaps exactly; this model needs the rows on one side."
+            )
+        terms = self._terms = self._extra_terms(
+            Terms.build(sample, trend, seasonal, period, exog_lags)
+        )
         self.trend, self.seasonal, self.period = trend, bool(seasonal), terms.period or None
-        self._regressors = terms.matrix(sample.exog)
+        self._regressors = terms.matrix(sample.exog, sample.times)
         # Rows before this one serve only as lags of the regressors.
         self._first_row = max(terms.longest_lag - self.lags, 0)
         self._equation = self._checked_equation()
         self._parameters = self._named()
         self._start_statsmodels()
+
+    def _takes_gaps(self) -> bool:
+        return False
+
+    def _extra_terms(self, terms: Terms) -> Terms:
+        return terms
 
     def _rows_needed(self, exog: Any) -> int:
         """The fewest rows that will do, with regressors like these."""
@@ -97,32 +112,48 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         unused = lags if self._dynamic else 0
         degeneracy.check_regressors(exog[unused:], names)
         rows = degeneracy.resolved_rows(endog, exog, lags, least, sample.endog_name, names)
+        self._own_lag = degeneracy.own_lag(endog[unused:], exog[unused:])
+        if self._own_lag is not None:
+            warn(self._own_lag_note())
         if rows < len(endog):
             warn(self._rounding_note(first + rows))
             degeneracy.check_regressors(exog[unused:rows], names)
         return self._make_equation(endog[:rows], exog[:rows])
 
     def _make_equation(self, endog: Array, exog: Array) -> Equation:
+        if self._sample.dates.has_gaps:
+            return ErrorsEquation(
+                endog, exog, self.lags, self.roots, dates=Dates(self._sample.times[: len(endog)])
+            )
         form = DynamicEquation if self._dynamic else ErrorsEquation
         return form(endog, exog, self.lags, self.roots)
 
+    def _own_lag_note(self) -> str:
+        assert self._own_lag is not None
+        column, lag = self._own_lag
+        return (
+            f"{self._terms.names[column]!r} is lag {lag} of {self._sample.endog_name!r}, so it is not "
+            "exogenous and no guarantee holds. Ask for lags of the dependent variable with lags=."
+        )
+
     def _rounding_note(self, rows: int) -> str:
         return (
-            f"After {label(self._sample.timeline.index, rows - 1)}, {self._sample.endog_name!r} is "
+            f"After {self._sample.timeline.label(rows - 1)}, {self._sample.endog_name!r} is "
             "so large that rounding swamps its errors. Estimates and tests use only the first "
             f"{rows} of its {len(self._sample.endog)} rows."
         )
 
     def _named(self) -> Parameters:
         sample, terms, design = self._sample, self._terms, self._equation.design
-        prefix, index = sample.endog_name if self._dynamic else "ar", sample.timeline.index
+        prefix, timeline = sample.endog_name if self._dynamic else "ar", sample.timeline
         varying = [name for name, varies in zip(sample.exog_names, terms.varies) if varies]
         aliases = {
             name.removesuffix(".L0") if name.endswith(".L0") else f"{name}.L0": column
             for column, name in enumerate(terms.names)
             if self._dynamic and (name.endswith(".L0") or name in varying)
         }
-        has_deltas = not self._dynamic and len(design.fixed_columns) == design.fixed
+        is_regular = not (sample.dates.has_gaps or sample.dates.is_panel)
+        has_deltas = is_regular and not self._dynamic and len(design.fixed_columns) == design.fixed
         parameters = Parameters(
             sample.endog_name,
             terms.names,
@@ -130,9 +161,11 @@ class ARModel(TimeSeriesModel, Generic[Results]):
             terms.leading if self._dynamic else len(terms.names),
             sample.is_pandas,
             self.roots,
-            f"{label(index, 0)} - {label(index, -1)}",
+            f"{timeline.label(int(sample.times.argmin()))} - {timeline.label(int(sample.times.argmax()))}",
             aliases,
             {f"delta.{terms.names[at]}": at for at in design.fixed_columns if has_deltas},
+            ["ma.L1"] * getattr(self, "ma", 0),
+            timeline.unit(),
         )
         if repeated := [name for name in parameters.names if parameters.names.count(name) > 1]:
             raise ValueError(f"Two parameters would be named {repeated[0]!r}. Rename the column.")
@@ -179,6 +212,20 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         """The names of the regressors, trends and seasonal dummies included."""
         return list(self._parameters.regressor_names)
 
+    @property
+    def design_matrix(self) -> Any:
+        """The regressors that ``exog_names`` lists, on the rows of the results' ``resid``.
+
+        ``exog`` has only the columns that were passed in. Tests such as ``het_breuschpagan`` need
+        these.
+        """
+        first = self._first_row + self.lags if self._dynamic or self.roots != "stationary" else 0
+        if not self._parameters.is_pandas:
+            return self._regressors[first:].copy()
+        return pd.DataFrame(
+            self._regressors[first:], self._sample.timeline.index[first:], self.exog_names
+        )
+
     @classmethod
     def from_formula(
         cls: type[Model], formula: str, data: Any, subset: Any = None, **keywords: Any
@@ -193,12 +240,12 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         formula : str
             Such as ``"np.log(y) ~ x + x.shift(1)"``. Write ``0 +`` for no intercept.
         data : DataFrame or dict
-            The variables.
+            The variables, from pandas or polars. The name of the index is one too.
         subset : array_like or slice, optional
             The rows to use, as for ``data.loc``.
         **keywords
             Those of the model's constructor; ``trend`` adds to the formula's terms. Also
-            ``eval_env``, as in statsmodels.
+            ``eval_env``: a depth, a patsy environment or a dict of names.
 
         Returns
         -------
@@ -214,14 +261,15 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         """
         allowed = [*list(inspect.signature(cls).parameters)[2:], "eval_env"]
         reject_unknown(keywords, allowed, f"{cls.__name__}.from_formula")
-        environment = patsy.EvalEnvironment.capture(
-            keywords.pop("eval_env", None) or 0, reference=1
-        )
-        missing = keywords.get("missing", "drop")
-        endog, exog, evaluated = evaluate(formula, data, subset, missing, environment)
+        given = keywords.pop("eval_env", None)
+        if isinstance(given, Mapping) or (isinstance(given, int) and given < 0):
+            environment = patsy.EvalEnvironment([given if isinstance(given, Mapping) else {}])
+        else:
+            environment = patsy.EvalEnvironment.capture(given or 0, reference=1)
+        sample, evaluated = evaluate(formula, data, subset, environment, keywords)
         if keywords.get("trend") is None:
             keywords["trend"] = "n"
-        model = cls(endog, exog, **keywords)
+        model = cls(sample, None, **keywords)
         model.formula, model._formula = formula, evaluated
         return model
 
@@ -248,6 +296,10 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         >>> arexact.ARXExact(data["unemployment"]).fit(rng=0).nobs
         80
         """
+        if self._equation is None:
+            raise ValueError(
+                "This model has no data, which remove_data() discarded. Build it again."
+            )
         draws, seed = check_int("draws", draws, 1, MAX_DRAWS), seed_from(rng)
         self._check_draws(draws)
         seeded = rng is not None and self._simulates
@@ -263,12 +315,21 @@ class ARModel(TimeSeriesModel, Generic[Results]):
     def _keywords(self, *, portable: bool) -> dict[str, Any]:
         """The keywords that build this model again; if ``portable``, as plain values."""
         names = list(inspect.signature(saving.MODELS[self._saved_as]).parameters)[2:]
-        plain = {name: getattr(self, name) for name in names if name != "missing"}
+        plain = {
+            name: getattr(self, name) for name in names if name not in ("missing", "time", "groups")
+        }
         return {name: str(v) if isinstance(v, np.str_) else v for name, v in plain.items()}
 
     @classmethod
     def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
         return saved
+
+    def __deepcopy__(self: Model, memo: dict[int, Any]) -> Model:
+        twin: Model = saving.copied(self, memo)
+        return twin
+
+    def __copy__(self: Model) -> Model:
+        return self.__deepcopy__({})
 
     def __reduce__(self) -> tuple[Any, ...]:
         return saving.reduced(saving.model_state(self, portable=False))

@@ -30,6 +30,8 @@ class Parameters:
     aliases: dict[str, int] = field(default_factory=dict)
     deltas: dict[str, int] = field(default_factory=dict)
     ma_names: list[str] = field(default_factory=list)
+    # What one period is called, if the dates say.
+    unit: str | None = None
 
     @property
     def lags(self) -> int:

@@ -4,10 +4,14 @@ A file names one function, ``arexact._rebuild``, and no class. To change the for
 ``FORMAT``, migrate older states in :func:`rebuild`, and keep the old fixtures in the tests.
 """
 
-import contextlib
+import copy
 import dataclasses
+import os
+import pickle
+import uuid
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,11 +19,20 @@ import numpy as np
 import pandas as pd
 
 from arexact.base.input.formula import Formula
+from arexact.base.input.sample import Sample
+from arexact.base.input.time.timeline import Timeline
 from arexact.base.parameters import Parameters
+from arexact.base.saved_labels import (
+    State,
+    plain_labels,
+    plain_step,
+    restored_labels,
+    restored_step,
+)
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.outcome import BoundsTestResult, ExactTestResult
-from arexact.regression.equations import Estimate
+from arexact.regression.estimate import Estimate
 
 FORMAT = 2
 _ARRAY = "__array__"
@@ -29,8 +42,6 @@ _ANSWERS: dict[str, Any] = {
     "test": ExactTestResult,
     "bounds": BoundsTestResult,
 }
-
-State = dict[str, Any]
 
 
 def rebuild(state: State) -> Any:
@@ -63,7 +74,10 @@ rebuild.__module__, rebuild.__name__, rebuild.__qualname__ = "arexact", "_rebuil
 
 
 def _from_format_1(state: State) -> State:
-    """Format 1 ended a question with these five options by position; two kinds had none."""
+    """Format 1 ended a question with these five options by position; two kinds had none.
+
+    Its rows were consecutive, and the last of a formula's history.
+    """
     names = ("method", "point", "d1", "split", "subsample")
 
     def by_name(question: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -71,6 +85,10 @@ def _from_format_1(state: State) -> State:
             return (*question, Options().key)
         return (*question[:-5], Options(**dict(zip(names, question[-5:]))).key)
 
+    state |= {"timeline": None, "units": None, "groups": None}
+    if "history_index" in state:
+        stop = len(state["history_index"]["values"])
+        state["history_rows"] = np.arange(stop - len(state["endog"]), stop)
     if "results" in state:
         answers = state["results"]["answers"]
         state["results"]["answers"] = [(by_name(question), *rest) for question, *rest in answers]
@@ -128,18 +146,33 @@ def model_state(model: Any, *, portable: bool) -> State:
     state = {"format": FORMAT, "model": model._saved_as, "formula": model.formula}
     if model._equation is None:
         return state | {"layout": dataclasses.asdict(model._parameters)}
-    sample, keywords = model._sample, model._keywords(portable=portable)
+    sample, timeline = model._sample, model._sample.timeline
     state |= {
-        "keywords": keywords,
+        "keywords": model._keywords(portable=portable),
         "endog": sample.endog,
         "exog": sample.exog,
         "names": [sample.endog_name, *sample.exog_names],
-        "index": _plain(sample.timeline.index) if sample.is_pandas else None,
+        "index": plain_labels(timeline.index) if sample.is_pandas else None,
+        "timeline": {
+            "dates": None
+            if sample.is_pandas and timeline.dates is timeline.index
+            else plain_labels(timeline.dates),
+            "times": timeline.times,
+            "step": plain_step(timeline.step),
+            "is_dated": timeline.is_dated,
+            "columns": timeline.columns,
+            "by_label": timeline.by_label,
+        },
+        "groups": model._groups,
+        "units": None if sample.units is None else plain_labels(sample.units),
     }
     if model._formula is not None:
         history = model._formula.history
-        state["history"] = {name: _plain(column) for name, column in history.items()}
-        state["history_index"] = _plain(history.index)
+        state["history"] = {name: plain_labels(column) for name, column in history.items()}
+        state["history_index"], state["history_rows"] = (
+            plain_labels(history.index),
+            model._formula.rows,
+        )
     return state
 
 
@@ -156,60 +189,77 @@ def _model(state: State) -> Any:
     cls = MODELS[state["model"]]
     if "layout" in state:
         return without_data(cls, Parameters(**state["layout"]), state["formula"])
-    endog, exog = state["endog"], state["exog"]
-    if state["index"] is not None:
-        index = _labels(state["index"])
-        endog = pd.Series(endog, index, name=state["names"][0])
-        exog = pd.DataFrame(exog, index, state["names"][1:])
+    endog, is_pandas, (name, *names) = state["endog"], state["index"] is not None, state["names"]
+    index = restored_labels(state["index"]) if is_pandas else pd.RangeIndex(len(endog))
+    # Dates are never read again, so the rows stay as they were when the model was estimated.
+    if (saved := state["timeline"]) is None:
+        timeline = Timeline.in_row_order(index)
+    else:
+        dates = index if saved["dates"] is None else restored_labels(saved["dates"])
+        timeline = Timeline(index, **saved | {"dates": dates, "step": restored_step(saved["step"])})
+    units = None if state["units"] is None else restored_labels(state["units"]).array
+    sample = Sample(endog, state["exog"], name, names, timeline, is_pandas, units)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they were given when the model was first built
-        model = cls(endog, exog, **cls._restored_keywords(state["keywords"]))
+        model = cls(sample, **cls._restored_keywords(state["keywords"]))
+    model._groups = state["groups"]
     if state["formula"] is not None:
-        columns = {name: _labels(column).array for name, column in state["history"].items()}
-        history = pd.DataFrame(columns, _labels(state["history_index"]))
-        model.formula, model._formula = state["formula"], Formula(state["formula"], history)
+        columns = {name: restored_labels(column).array for name, column in state["history"].items()}
+        history = pd.DataFrame(columns, restored_labels(state["history_index"]))
+        model.formula, model._formula = (
+            state["formula"],
+            Formula(state["formula"], history, state["history_rows"]),
+        )
     return model
 
 
-def _plain(values: Any) -> State:
-    """An index or a column, without pandas."""
-    index = pd.Index(values, tupleize_cols=False)
-    name = None if index.name is None else str(index.name)
-    if isinstance(index, pd.PeriodIndex):
-        return {"kind": "period", "name": name, "values": index.asi8, "freq": index.freqstr}
-    if isinstance(index, pd.DatetimeIndex):
-        zone = None if index.tz is None else str(index.tz)
-        dates = (index if zone is None else index.tz_convert(None)).to_numpy()
-        return {"kind": "date", "name": name, "values": dates, "zone": zone, "freq": index.freqstr}
-    if isinstance(index, pd.CategoricalIndex):
-        levels = _plain(index.categories)
-        codes, ordered = np.asarray(index.codes), bool(index.ordered)
-        return {
-            "kind": "category",
-            "name": name,
-            "values": codes,
-            "levels": levels,
-            "ordered": ordered,
-        }
-    if isinstance(index.dtype, np.dtype) and index.dtype != object:
-        return {"kind": "array", "name": name, "values": index.to_numpy()}
-    labels = [v if type(v) in (str, int, float, bool, type(None)) else str(v) for v in index]
-    return {"kind": "list", "name": name, "values": labels}
+def copied(original: Any, memo: dict[int, Any]) -> Any:
+    """A copy of a model or its results that keeps what a file cannot: subclasses and functions."""
+    function, arguments = original.__reduce__()
+    twin = function(*arguments)
+    pairs = [(original.model, twin.model)] if hasattr(original, "model") else []
+    for old, new in [*pairs, (original, twin)]:
+        new.__class__ = type(old)
+        for name, value in vars(old).items():
+            if name in ("_formula", "errors"):
+                setattr(new, name, value)
+            elif name not in vars(new):
+                setattr(new, name, copy.deepcopy(value, memo))
+    return twin
 
 
-def _labels(saved: State) -> pd.Index:
-    kind, values = saved["kind"], saved["values"]
-    if kind == "period":
-        index = pd.PeriodIndex.from_ordinals(values, freq=saved["freq"])
-    elif kind == "date":
-        index = pd.DatetimeIndex(values)
-        if saved["zone"] is not None:
-            index = index.tz_localize("UTC").tz_convert(saved["zone"])
-        with contextlib.suppress(ValueError):  # a custom calendar has no name to go by
-            index = pd.DatetimeIndex(index, freq=saved["freq"])
-    elif kind == "category":
-        levels = _labels(saved["levels"])
-        index = pd.Index(pd.Categorical.from_codes(values, levels, ordered=saved["ordered"]))
-    else:
-        index = pd.Index(values, dtype=object if kind == "list" else None)
-    return index.rename(saved["name"])
+def write(results: Any, target: Any) -> None:
+    """To a path, through a temporary file beside it, so that a failure leaves the old file whole."""
+    data = pickle.dumps(results)
+    if hasattr(target, "write"):
+        target.write(data)
+        return
+    path = Path(os.fsdecode(target)).resolve()
+    if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+        path.write_bytes(data)
+        return
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    try:
+        with temporary.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            temporary.chmod(path.stat().st_mode)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def read(source: Any) -> Any:
+    data = source.read() if hasattr(source, "read") else Path(os.fsdecode(source)).read_bytes()
+    try:
+        return pickle.loads(data)
+    except (EOFError, pickle.UnpicklingError) as error:
+        raise DamagedFileError(
+            f"The file is truncated, or is not a saved result ({error})."
+        ) from error
+
+
+class DamagedFileError(ValueError, pickle.UnpicklingError):
+    """A file that cannot be unpickled."""

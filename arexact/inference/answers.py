@@ -12,7 +12,7 @@ from arexact.inference.outcome import ExactTestResult
 from arexact.inference.procedures import Procedures
 from arexact.inference.wald import wald_result, wald_set
 from arexact.kernel.intervals import scaled
-from arexact.regression.equations import Estimate
+from arexact.regression.estimate import Estimate
 from arexact.regression.restrictions import Restrictions
 
 Answer = TypeVar("Answer")
@@ -26,6 +26,8 @@ class Answers:
 
     def __init__(self, estimate: Estimate, make_procedures: Callable[[], Procedures]) -> None:
         self.estimate, self._make_procedures = estimate, make_procedures
+        # Whether a regressor is known not to be exogenous, so that no guarantee holds.
+        self.is_void = False
         self.kept: dict[tuple[Any, ...], Any] = {}
 
     @cached_property
@@ -37,7 +39,9 @@ class Answers:
     ) -> Answer:
         key = (*question, options.key)
         if key not in self.kept:
-            self.kept[key] = answer()
+            found: Any = answer()
+            voided = self.is_void and hasattr(found, "guarantee")
+            self.kept[key] = replace(found, guarantee="invalid") if voided else found
         remembered: Answer = copy.deepcopy(self.kept[key])
         return remembered
 

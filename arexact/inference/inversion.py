@@ -18,12 +18,14 @@ import numpy as np
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Method, Options
 from arexact.inference.outcome import ExactTestResult
+from arexact.inference.responses import ResponseRegion
 from arexact.kernel.intervals import scaled
 from arexact.kernel.linalg import Array
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.regression.restrictions import Restrictions
 from arexact.search.base import Band, Best, Search, member
 from arexact.search.scalar import ScalarSearch
+from arexact.search.vector import VectorSearch
 
 if TYPE_CHECKING:
     from arexact.inference.procedures import Procedures
@@ -84,6 +86,12 @@ class Inversion(Method):
     def region_options(self, options: Options) -> Options:
         """The options whose search is the joint region."""
         return options
+
+    def response_region(self, alpha: float, options: Options) -> ResponseRegion:
+        """With several lags: the joint region, for impulse responses and half-lives."""
+        search = self.search(options)
+        assert isinstance(search, VectorSearch)
+        return ResponseRegion(search, alpha, *self.region_guarantee(alpha, options))
 
     def project_region(
         self, weights: Array, alpha: float, options: Options, gaps: bool = True

@@ -46,6 +46,12 @@ class Method:
     def check(self, options: Options) -> None:
         """Refuse options that have nothing to act on."""
 
+    def refuse_gaps(self, name: str) -> None:
+        if self.equation.dates is not None:
+            raise ValueError(
+                f'method="{name}" cannot take gaps. Use method="lr", as GLSExact does.'
+            )
+
     def applies_to(self, target: Restrictions, options: Options) -> bool:
         """Whether a table of all parameters can use this method for one of them."""
         return True
@@ -59,3 +65,7 @@ class Method:
     ) -> ConfidenceSet:
         """The values of the left side that are not rejected; without ``gaps``, the hull will do."""
         raise NotImplementedError
+
+
+class NoSuchTestError(ValueError):
+    """The statistic is constant."""

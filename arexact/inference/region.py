@@ -1,7 +1,7 @@
 """A joint confidence region for the AR coefficients."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,10 +67,15 @@ class ConfidenceRegion:
         guarantee: str,
         names: Sequence[str],
         estimate: Array,
+        recipe: Callable[[], "ConfidenceRegion"],
     ) -> None:
         self._search, self._pvalue, self._projection = search, pvalue, projection
         self.alpha, self.guarantee, self.names = alpha, guarantee, tuple(names)
-        self._estimate = estimate
+        self._estimate, self._recipe = estimate, recipe
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A region is saved as its results, and the call that makes it.
+        return self._recipe, ()
 
     def __contains__(self, value: ArrayLike) -> bool:
         point = self._search.space.member(ar_vector(value, len(self.names), "A point"))

@@ -5,11 +5,14 @@ from typing import Protocol
 
 import numpy as np
 
-from arexact.inference.answers import Answers
+from arexact.inference.answers import WALD, Answers
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
+from arexact.inference.responses import ResponseRegion
 from arexact.kernel.intervals import merge
-from arexact.regression.equations import Estimate
+from arexact.kernel.linalg import Array
+from arexact.processes.ar.responses import half_life
+from arexact.regression.estimate import Estimate
 from arexact.regression.restrictions import Restrictions
 
 
@@ -38,19 +41,51 @@ class LinearCombination:
 
 
 class HalfLife:
-    """With one lag, ``log(0.5) / log |coefficient|``: the periods in which a shock halves."""
+    """The last time at which the response to a shock falls through one half."""
 
     def estimate(self, estimate: Estimate) -> float:
-        return _one_lag_half_life(float(estimate.ar[0]))
+        if len(estimate.errors) == 1:
+            return _one_lag_half_life(float(estimate.ar[0]))
+        return half_life(estimate.ar, estimate.ma)
 
     def confidence_set(self, answers: Answers, alpha: float, options: Options) -> ConfidenceSet:
-        coefficient = Restrictions.on_ar(np.ones(1), 0.0, len(answers.estimate.coefficients))
-        found = answers.confidence_set(coefficient, alpha, options)
-        pieces = []
+        if len(answers.estimate.errors) > 1:
+            return answers.remember(
+                ("half-life", alpha), options, lambda: _region(answers, alpha, options).half_lives()
+            )
+        found, pieces = _one_lag_set(answers, alpha, options), []
         for low, high in found.intervals:
             ends = _one_lag_half_life(low), _one_lag_half_life(high)
             pieces.append((0.0 if low <= 0 <= high else min(ends), max(ends)))
         return replace(found, intervals=tuple(merge(pieces)))
+
+
+def response_band(answers: Answers, steps: int, alpha: float, options: Options) -> Array:
+    """The least and the greatest response at each horizon, over the region for the AR vector."""
+    if len(answers.estimate.errors) > 1:
+        return answers.remember(
+            ("band", steps, alpha), options, lambda: _region(answers, alpha, options).band(steps)
+        )
+    pieces = _one_lag_set(answers, alpha, options).intervals
+    # A power is monotone on each side of zero.
+    ends = [value for low, high in pieces for value in (low, high, min(max(low, 0), high))]
+    with np.errstate(over="ignore"):
+        powers = np.array(ends or [np.nan])[:, None] ** np.arange(steps + 1)
+    return np.array([powers.min(axis=0), powers.max(axis=0)])
+
+
+def _one_lag_set(answers: Answers, alpha: float, options: Options) -> ConfidenceSet:
+    coefficient = Restrictions.on_ar(np.ones(1), 0.0, len(answers.estimate.coefficients))
+    return answers.confidence_set(coefficient, alpha, options)
+
+
+def _region(answers: Answers, alpha: float, options: Options) -> ResponseRegion:
+    if options.method == WALD or options.alternative:
+        raise ValueError(
+            "With several lags, this comes from the joint region, which is two-sided and not a Wald one."
+        )
+    method, options = answers.procedures.ar_method(options)
+    return method.response_region(alpha, method.region_options(options))
 
 
 def _one_lag_half_life(coefficient: float) -> float:

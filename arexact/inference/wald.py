@@ -11,7 +11,7 @@ from scipy import special
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.linalg import TINY, Array, complement, norms
-from arexact.regression.equations import Estimate
+from arexact.regression.estimate import Estimate
 from arexact.regression.restrictions import Restrictions
 
 

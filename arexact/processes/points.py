@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arexact.kernel.linalg import EPS, TINY, Array, transpose
+from arexact.kernel.linalg import TINY, Array, transpose
 from arexact.processes.process import ErrorProcess
 
 # Distances from 1 and -1, times the length of the sample. A statistic's law changes over these,
@@ -93,8 +93,11 @@ def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Ar
         images = rows @ process.from_box((box[:, None] + corners).reshape(size, -1))
         images = images.reshape(len(rows), size + 1, -1)
         slopes = (images[:, 1:] - images[:, :1]).transpose(2, 0, 1)
-        weighted = slopes * (1 - box.T[:, None] ** 2)
-        normal = weighted @ transpose(slopes) + EPS * np.eye(len(rows))
+        # Each coordinate moves by its variance, which the later ones shrink as they near an edge.
+        variances = 1 - box**2
+        variances[: process.lags] = np.cumprod(variances[process.lags - 1 :: -1], axis=0)[::-1]
+        weighted = slopes * variances.T[:, None]
+        normal = weighted @ transpose(slopes) + TINY**0.5 * np.eye(len(rows))
         normal += 1e-12 * normal * np.eye(len(rows))
         misses = (values[:, left] - images[:, 0]).T[:, :, None]
         step = (transpose(weighted) @ np.linalg.solve(normal, misses))[:, :, 0].T
@@ -121,3 +124,19 @@ def burg(series: Array, lags: int) -> Array:
                 backward[:-1] - last * forward[:-1],
             )
     return np.asarray(pacf.clip(-1 + 1 / _LARGEST_VARIANCE, 1 - 1 / _LARGEST_VARIANCE))
+
+
+def along_one_axis(
+    process: ErrorProcess, box: Array, axis: int, rows: Array, values: Array
+) -> Array:
+    """The points moved along one axis of the box onto ``rows @ theta = values``, or NaN."""
+    low, high = box.copy(), box.copy()
+    low[axis], high[axis] = 0, 1
+    origin = process.from_box(low)
+    direction = process.from_box(high) - origin
+    slope = rows @ direction
+    moved = origin + direction * (slope * (values - rows @ origin)).sum(axis=0) / (
+        (slope**2).sum(axis=0) + TINY
+    )
+    moved += np.linalg.pinv(rows) @ (values - rows @ moved)
+    return np.where(process.contains(moved), moved, np.nan)

@@ -28,6 +28,8 @@ from arexact.processes.dates import Dates
 
 # How near a partial autocorrelation comes to an edge that is not part of the space.
 _EDGE = 1e-9
+# In a corner, rounding moves the first partial autocorrelation of a unit root this far.
+_PAST_UNIT_ROOT = 1e-4
 # The innovations' share of the variance, below which rounding hides where the edges are.
 _LEAST_ROOM = 1e-13
 # At a unit root the level is arbitrary. It is drawn as if 1 - pacf^2 were this over the length,
@@ -98,7 +100,12 @@ class ErrorProcess:
         box = theta.copy()
         with np.errstate(all="ignore"):
             lagpoly.step_down(box[: self.lags])
+        box[0] = np.where(box[0] < 1 + _PAST_UNIT_ROOT, np.minimum(box[0], 1), box[0])
         return box
+
+    def room(self, theta: Array) -> Array:
+        """The share of the variance that the later partial autocorrelations leave; 0 in a corner."""
+        return np.asarray(np.prod(1 - self.to_box(theta)[1 : self.lags] ** 2, axis=0))
 
     def contains(self, theta: Array) -> Array:
         """Whether the likelihood exists at each point; the closed bounds are not looked at."""
@@ -106,7 +113,7 @@ class ErrorProcess:
         with np.errstate(all="ignore"):
             room = 1 - pacf**2
             if self.has_constant:
-                room[0] = np.where(pacf[0] < 1 + _EDGE, 1 + pacf[0], 0)
+                room[0] = np.where(pacf[0] < 1 + _PAST_UNIT_ROOT, 1 + pacf[0], 0)
             return np.asarray((room.min(axis=0) > _EDGE) & (room.prod(axis=0) > _LEAST_ROOM))
 
     def domain(self, fixed: Array) -> Domain:

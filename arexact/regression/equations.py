@@ -12,7 +12,6 @@ Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregre
     lag models. Journal of Econometrics 80, 325-353. Equation (3).
 """
 
-from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -28,35 +27,11 @@ from arexact.processes.process import ErrorProcess
 from arexact.regression import reml
 from arexact.regression.contrast import Contrast
 from arexact.regression.design import Design
+from arexact.regression.estimate import Estimate, process_estimate, without_noise
 from arexact.regression.fits import Fits
 from arexact.regression.gls import Estimates, FilteredRegression, profiled
 from arexact.regression.likelihood import Regression
 from arexact.regression.restrictions import Restrictions
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """``covariance`` is asymptotic, in the order ``[coefficients, ar, ma]``.
-
-    The rows of ``hidden`` are the directions of the coefficients that the estimate leaves
-    unidentified. ``pacf`` is None unless the start is stationary.
-    """
-
-    coefficients: Array
-    ar: Array
-    pacf: Array | None
-    sigma2: float
-    covariance: Array
-    hidden: Array
-    llf: float
-    nobs: int
-    method: str
-    ma: Array = field(default_factory=lambda: np.zeros(0))
-
-    @property
-    def errors(self) -> Array:
-        """The parameters of the error process."""
-        return np.concatenate([self.ar, self.ma])
 
 
 class Equation:
@@ -80,19 +55,30 @@ class Equation:
 
 
 class ErrorsEquation(Equation):
-    """``y = X b + u``, where ``u`` is autoregressive."""
+    """``y = X b + u``, where ``u`` is autoregressive. ``dates`` are given if they have gaps."""
 
     def __init__(
-        self, endog: Array, exog: Array, lags: int, roots: str, design: Design | None = None
+        self,
+        endog: Array,
+        exog: Array,
+        lags: int,
+        roots: str,
+        design: Design | None = None,
+        dates: Dates | None = None,
     ) -> None:
         super().__init__(endog, exog, lags, roots, design or Design(exog))
+        self.dates = dates
         self.stationary = roots == "stationary"
-        self.regression = FilteredRegression(endog, self.design, lags, stationary=self.stationary)
+        self.regression = FilteredRegression(
+            endog, self.design, lags, stationary=self.stationary, dates=dates
+        )
 
     @cached_property
     def fits(self) -> Fits:
         """The sample, as the calibrated methods see it."""
-        process = ErrorProcess(Dates.regular(len(self.endog)), self.lags, self.design.has_constant)
+        process = ErrorProcess(
+            self.dates or Dates.regular(len(self.endog)), self.lags, self.design.has_constant
+        )
         return Fits(Regression(process, self.design.basis), self.endog[:, None])
 
     @cached_property
@@ -101,7 +87,7 @@ class ErrorsEquation(Equation):
         # So start from the regression on all their lags, and take Cochrane-Orcutt steps.
         basis, lags, fixed = self.design.basis, self.lags, self.design.fixed
         series, steady = self.regression.columns[:, -1], np.linalg.qr(basis[lags:, :fixed])[0]
-        if basis.shape[1] == fixed:
+        if basis.shape[1] == fixed or self.dates is not None:
             return Metric(series, lags, steady)
         lagged = span(np.hstack([steady, *lag_stack(basis[:, fixed:], lags)]))
         roomy = len(lagged) > lagged.shape[1] + lags + 2
@@ -114,6 +100,8 @@ class ErrorsEquation(Equation):
 
     @cached_property
     def estimate(self) -> Estimate:
+        if self.dates is not None:
+            return process_estimate(self.fits, self.design)
         regression, design, lags = self.regression, self.design, self.lags
         llf, point = reml.maximise(regression, self.space, self.metric)
         hidden = self._hidden(point)
@@ -234,9 +222,3 @@ class DynamicEquation(Equation):
             return values + points.ar @ restrictions.ar.T, sigma[:, None, None] * weights
 
         return Contrast(estimate, Fisher(len(weights), df_resid), grows=True)
-
-
-def without_noise(to_user: Array, directions: Array) -> Array:
-    """Working directions in the user's coefficients, one a row, with true zeros."""
-    converted = to_user @ directions
-    return np.where(np.abs(converted) > 1e-11 * norms(to_user)[:, None], converted, 0.0).T

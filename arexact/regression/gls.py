@@ -23,6 +23,9 @@ from arexact.kernel.linalg import Array, diagonals, qr_r, residuals, transpose
 from arexact.processes.ar.covariance import ConditionalWhitening, StationaryWhitening
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.base import Whitening
+from arexact.processes.dates import Dates
+from arexact.processes.process import ErrorProcess
+from arexact.processes.whitening import GapWhitening
 from arexact.regression.design import Design
 
 # Least squares on the constant is taken this far inside the unit root, where it has a limit.
@@ -32,9 +35,20 @@ _NUDGE = 1e-40
 
 
 class FilteredRegression:
-    """Generalised least squares for a batch of AR vectors, with a stationary start or any."""
+    """Generalised least squares for a batch of AR vectors, with a stationary start or any.
 
-    def __init__(self, endog: Array, design: Design, lags: int, *, stationary: bool) -> None:
+    ``dates`` are given only if they have gaps.
+    """
+
+    def __init__(
+        self,
+        endog: Array,
+        design: Design,
+        lags: int,
+        *,
+        stationary: bool,
+        dates: Dates | None = None,
+    ) -> None:
         self.design, self.lags, self.stationary = design, lags, stationary
         self.width = design.basis.shape[1]
         # Detrending first keeps the digits, and changes the coefficients by a known offset.
@@ -45,6 +59,10 @@ class FilteredRegression:
             if stationary
             else ConditionalWhitening(self.columns, lags, design.fixed)
         )
+        if dates is not None:
+            self.whitening = GapWhitening(
+                self.columns, ErrorProcess(dates, lags, design.has_constant)
+            )
         self.nobs = self.whitening.nobs
         self.df_resid = self.nobs - self.width
 

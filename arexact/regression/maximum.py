@@ -6,13 +6,20 @@ data is the thorough one.
 """
 
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from arexact.kernel.linalg import Array
 from arexact.kernel.optimize.newton import ON_BOUND, Derivatives, Domain, minimise
-from arexact.processes.points import burg, near_unit_root, onto_hypothesis, representable
+from arexact.processes.points import (
+    along_one_axis,
+    burg,
+    near_unit_root,
+    onto_hypothesis,
+    representable,
+)
 from arexact.processes.process import ErrorProcess
 from arexact.regression.likelihood import Regression, SeriesLikelihood
 
@@ -25,6 +32,13 @@ _FLAT = 0.005
 _RESIDUALS_FOR_ONE_PEAK = 15
 # Then this many scattered points a dimension are screened, and the best few are followed up.
 _SCATTERED, _FOLLOWED = 10, 3
+# Later partial autocorrelations that leave less of the variance than this make a corner.
+_CORNER = 0.1
+# With fewer residuals to a lag, the maximum can be in a corner though the first search ends far
+# away.
+_RESIDUALS_FOR_CORNERS = 8
+# There, points are scattered up to this arcsine instead, and more are followed up.
+_USUAL_ANGLE, _CORNER_ANGLE, _FOLLOWED_IN_CORNER = 1.3, 1.54, 8
 # Near 1 the likelihood can be so flat that only a tie decides.
 _NEAR_UNIT_ROOT, _TIE = 2, 1e-9
 
@@ -146,13 +160,13 @@ def has_several_peaks(regression: Regression) -> bool:
     return few or process.has_ma or process.dates.has_gaps
 
 
-def scattered(process: ErrorProcess) -> Array:
+def scattered(process: ErrorProcess, angle: float = _USUAL_ANGLE) -> Array:
     """Fixed points (dimension, starts, 1) across the interior of the space."""
     rng, size = np.random.RandomState(process.dimension), min(process.dimension, 4)
-    box = np.sin(rng.uniform(-1.3, 1.3, (process.dimension, _SCATTERED * size)))
+    box = np.sin(rng.uniform(-angle, angle, (process.dimension, _SCATTERED * size)))
     box[size:] /= 2
     return np.concatenate(
-        [first_starts(process), process.from_box(process.admitted(box))[:, :, None]], axis=1
+        [first_starts(process), process.from_box(representable(process, box))[:, :, None]], axis=1
     )
 
 
@@ -185,7 +199,56 @@ def thorough_maximum(
     if has_several_peaks(regression):
         others = screened(likelihood, placed(scattered(process)), _FOLLOWED)
         starts = np.concatenate([starts, others], axis=1)
-    return best_of(likelihood, starts, process.domain(rows), tolerance, ceiling + np.zeros(count))
+    domain, ceilings = process.domain(rows), ceiling + np.zeros(count)
+    found = best_of(likelihood, starts, domain, tolerance, ceilings)
+    cornered = process.room(free) < _CORNER
+    if regression.df_resid < _RESIDUALS_FOR_CORNERS * process.lags:
+        cornered |= process.room(found.theta) < _CORNER
+    if cornered.any():
+        best = np.where(np.isfinite(found.loss), found.theta, free)
+        groups = [
+            _corner_starts(likelihood, origin, rows, values, placed) for origin in (free, best)
+        ]
+        groups.append(
+            screened(likelihood, placed(scattered(process, _CORNER_ANGLE)), _FOLLOWED_IN_CORNER)
+        )
+        starts = np.where(
+            cornered, np.concatenate([*groups, placed(best[:, None])], axis=1), np.nan
+        )
+        # Progress along a ridge is too slow to predict, so these searches do not compete.
+        second = best_of(likelihood, starts, domain, tolerance)
+        better = second.loss < found.loss
+        found.loss[better], found.theta[:, better] = second.loss[better], second.theta[:, better]
+    return found
+
+
+def _corner_starts(
+    likelihood: SeriesLikelihood,
+    free: Array,
+    rows: Array,
+    values: Array,
+    placed: Callable[[Array], Array],
+) -> Array:
+    """Near a corner the likelihood is a thin curved ridge, which most starts would never reach.
+
+    These are the points of the hypothesis that are nearest in its own curvature, or that differ
+    from the maximiser in one partial autocorrelation alone.
+    """
+    process, count = likelihood.process, likelihood.count
+    box, size = process.to_box(free), process.dimension
+    nearer = [
+        np.where(np.arange(size)[:, None] == at, 1 - (1 - box) / 30, box) for at in range(size)
+    ]
+    starts = [placed(np.stack([process.from_box(own) for own in nearer], axis=1))]
+    if len(rows):
+        hessian = np.moveaxis(likelihood.derivatives(free, np.arange(count)).convex, -1, 0)
+        slopes = np.linalg.pinv(np.nan_to_num(hessian), hermitian=True) @ rows.T
+        misses = (values - rows @ free).T[:, :, None]
+        nearest = free + (slopes @ np.linalg.pinv(rows @ slopes) @ misses)[:, :, 0].T
+        nearest += np.linalg.pinv(rows) @ (values - rows @ nearest)
+        starts.append(np.where(process.contains(nearest), nearest, np.nan)[:, None])
+        starts += [along_one_axis(process, box, at, rows, values)[:, None] for at in range(size)]
+    return screened(likelihood, np.concatenate(starts, axis=1), _FOLLOWED)
 
 
 def reml_estimate(regression: Regression, likelihood: SeriesLikelihood, free: Maximum) -> Array:

@@ -133,6 +133,12 @@ class VectorSearch(Search):
             lambda _, points: (objective(points), no_constraints(points.ar)), alpha
         )[0]
 
+    def extremes(self, objective: Objective, alpha: float, count: int) -> list[Best | None]:
+        """The largest value of each of an objective's ``count`` columns, over the accepted set."""
+        return self._over_region(
+            lambda _, points: (objective(points), no_constraints(points.ar)), alpha, count
+        )
+
     def _usual_ends(self, weights: Array | None, alpha: float) -> list[Best | None] | None:
         """The ends for a coefficient or the sum. With cheap scores, one batch finds them all."""
         usual = np.vstack([np.eye(self.space.lags), np.ones(self.space.lags)])
@@ -148,7 +154,7 @@ class VectorSearch(Search):
         row = int(np.argmax((usual == weights).all(axis=1)))
         return self._usual[alpha][2 * row : 2 * row + 2]
 
-    def _reaches_limit(self, alpha: float) -> bool:
+    def reaches_limit(self, alpha: float) -> bool:
         if self.space.bounded:
             return False
         if alpha not in self._unbounded:
@@ -202,7 +208,7 @@ class VectorSearch(Search):
             return np.inf if width > tuning.POLE * usual else best.value
 
         pieces = WHOLE_LINE
-        if not (band.grows and self._reaches_limit(alpha)):
+        if not (band.grows and self.reaches_limit(alpha)):
             low, high = self._usual_ends(band.weights, alpha) or self._over_region(
                 columns, alpha, 2
             )

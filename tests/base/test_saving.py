@@ -1,5 +1,6 @@
 import copy
 import io
+import os
 import pickle
 import pickletools
 from pathlib import Path
@@ -12,7 +13,8 @@ from scipy import stats
 
 import arexact
 from arexact.base import saving
-from tests.helpers import example
+from tests.base import awkward
+from tests.helpers import PAPERS, example
 
 # So little autocorrelation that both forms of the equation fit.
 DATA = example(ar=0.1)
@@ -32,8 +34,8 @@ def test_a_loaded_result_gives_the_same_answers(cls, tmp_path):
     res.save(tmp_path / "fit.pickle")
     for loaded in (
         type(res).load(tmp_path / "fit.pickle"),
-        sm.load(tmp_path / "fit.pickle"),
         copy.deepcopy(res),
+        sm.load(tmp_path / "fit.pickle"),
     ):
         assert loaded.conf_set("local(x)") == res.conf_set("local(x)")
         assert str(loaded.summary()) == str(res.summary())
@@ -131,6 +133,7 @@ def fixture_fit(cls):
     return res
 
 
+@pytest.mark.parametrize("cls", PAPERS)
 def test_files_of_format_1_open_whole(cls):
     loaded, fresh = sm.load(FIXTURES / "format1" / f"{cls.__name__}.pickle"), fixture_fit(cls)
     assert (type(loaded), loaded.seed, loaded.draws) == (type(fresh), 5, 199)
@@ -138,3 +141,51 @@ def test_files_of_format_1_open_whole(cls):
     assert tuple(loaded.test_ar(0.7)) == pytest.approx(tuple(fresh.test_ar(0.7)), rel=1e-6)
     future = pd.DataFrame({"velocity": [1.7, 1.8]})
     pd.testing.assert_series_equal(loaded.forecast(2, future), fresh.forecast(2, future))
+
+
+def test_awkward_labels_and_formulas_survive():
+    for res, future in awkward.fits().values():
+        pd.testing.assert_series_equal(
+            round_trip(res).forecast(4, future),
+            res.forecast(4, future),
+            check_index_type=False,
+            check_freq=False,
+        )
+        assert round_trip(res).resid.tolist() == res.resid.tolist()
+
+
+def test_awkward_files_of_format_1_answer_as_before():
+    saved = pickle.loads((FIXTURES / "format1" / "awkward.pickle").read_bytes())
+    for name, (_, future) in awkward.fits().items():
+        res, residuals, forecasts = saved[name]
+        assert [*res.resid, *res.forecast(4, future)] == pytest.approx([*residuals, *forecasts]), (
+            name
+        )
+
+
+def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
+    res, path = arexact.RestrictedAR(DATA["y"]).fit(), tmp_path / "fit.pickle"
+    res.save(path)
+    before = path.read_bytes()
+
+    def full_disk(_):
+        raise OSError("No space left")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        arexact.RestrictedAR(DATA["x"]).fit().save(path)
+    assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
+    path.write_bytes(before[:-40])
+    with pytest.raises(ValueError, match="truncated"):
+        type(res).load(path)
+
+
+def test_regions_pickle_and_subclasses_copy(cls):
+    res = type("Mine", (cls,), {})(DATA["y"]).fit(0, 99)
+    res.model.note = ["kept"]
+    assert round_trip(res.conf_region(0.1)).project([1]) == res.conf_region(0.1).project([1])
+    for model in (copy.deepcopy(res).model, copy.deepcopy(res.model)):
+        assert type(model) is type(res.model) and model.note == ["kept"]
+    res.remove_data()
+    with pytest.raises(ValueError, match="remove_data"):
+        res.model.fit()

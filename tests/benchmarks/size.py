@@ -121,7 +121,8 @@ def publish(name, cells):
     names = ["errors", "design", "rows", "test", "point", "size", "at 20%", "over"]
     table = pd.DataFrame(itertools.chain(*cells), columns=names)
     print(
-        table.nlargest(8, "size").to_string(),
+        table.nlargest(6, "size").to_string(),
+        table.nlargest(3, "at 20%").to_string(),
         table.groupby("test")["size"].agg(["size", "mean", "max"]),
         sep="\n",
     )

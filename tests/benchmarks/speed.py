@@ -25,7 +25,7 @@ from tqdm import tqdm
 
 import arexact
 from tests.benchmarks import report
-from tests.helpers import MODELS, autoregression, stationary
+from tests.helpers import PAPERS, autoregression, stationary
 
 PROCESSES = {1: [0.8], 2: [1.1, -0.3], 4: [0.9, -0.2, 0.2, -0.15], 12: [0.5, *[0] * 10, 0.3]}
 # The most that fit() plus summary() should take, in ARIMA fits, for each model in turn.
@@ -87,11 +87,11 @@ def summaries():
         samples = [series(lags, 100, seed) for seed in range(11)]
         # Each series is timed with every method in turn, so that drift affects them alike.
         times = [
-            [seconds(arima(y, lags)), *(seconds(summarise(cls, y, lags)) for cls in MODELS)]
+            [seconds(arima(y, lags)), *(seconds(summarise(cls, y, lags)) for cls in PAPERS)]
             for y in samples
         ]
         peer, *ours = np.median(times, axis=0)
-        for cls, own, target in zip(MODELS, ours, targets):
+        for cls, own, target in zip(PAPERS, ours, targets):
             goal = ("", "") if target is None else (str(target), verdict(own / peer <= target))
             rows.append(
                 (
@@ -206,7 +206,7 @@ def against_other_programs():
 
 def growth():
     rows = []
-    for cls, lags in tqdm(list(itertools.product(MODELS, (1, 2))), "Growth"):
+    for cls, lags in tqdm(list(itertools.product(PAPERS, (1, 2))), "Growth"):
         runs = np.array(
             [
                 [seconds_and_megabytes(summary_task, cls, lags, size, seed) for seed in range(3)]
@@ -223,7 +223,7 @@ def growth():
 
 def large_problems():
     tasks = {"durbin_watson, 1,000,000 rows, 3 regressors": (million_rows_task,)}
-    for cls in MODELS:
+    for cls in PAPERS:
         tasks[f"{cls.__name__} summary, 240 rows, 12 lags"] = summary_task, cls, 12, 240, 0
     rows = []
     for name, task in tqdm(tasks.items(), "Large problems"):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from arexact._validation import MAX_ROWS
+from arexact.base.input.time.dating import read_dates
 from arexact.kernel.linalg import Array
 
 # A number as people type it, or one of the marks that they use for a missing one.
@@ -25,8 +26,35 @@ def check_size(rows: int) -> None:
         raise ValueError(f"The data have {rows:,} rows; the limit is {MAX_ROWS:,}.")
 
 
+def is_pandas(values: Any) -> bool:
+    return isinstance(values, pd.Series | pd.DataFrame)
+
+
+def from_polars(values: Any) -> Any:
+    """A polars frame or series as a pandas one, without importing polars or Arrow; others as given."""
+    if type(values).__module__.partition(".")[0] != "polars":
+        return values
+    if hasattr(values, "collect"):
+        values = values.collect()
+    if hasattr(values, "get_columns"):
+        return pd.DataFrame({column.name: from_polars(column) for column in values.get_columns()})
+    return pd.Series(
+        values.to_numpy() if values.dtype.is_float() else values.to_list(), name=values.name or None
+    )
+
+
+def unpacked(column: pd.Series) -> pd.Series:
+    """Arrow's decimals and dictionaries as the plain values that they hold."""
+    if isinstance(column.dtype, pd.ArrowDtype) and str(column.dtype).startswith(
+        ("decimal", "dictionary")
+    ):
+        return column.astype(object).where(column.notna(), None).infer_objects()
+    return column
+
+
 def as_frame(values: Any, role: str) -> tuple[pd.DataFrame, bool]:
     """A frame with a name for each column, and whether the input was a pandas object."""
+    values = from_polars(values)
     if isinstance(values, pd.Series):
         default = "y" if role == "endog" else "x1"
         return values.to_frame(default if values.name is None else str(values.name)), True
@@ -64,6 +92,7 @@ def looks_numeric(column: pd.Series) -> bool:
 
 def as_floats(column: pd.Series, name: str) -> Array:
     """The column as float64, with NaN for missing values."""
+    column = unpacked(column)
     if not is_numeric(column):
         raise not_numeric(column, name)
     if column.dtype == object:
@@ -71,7 +100,19 @@ def as_floats(column: pd.Series, name: str) -> Array:
     return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
 
 
+def holds_dates(column: pd.Series) -> bool:
+    try:
+        return read_dates(column, "", numbers=False) is not None
+    except ValueError:  # dates, of which day and month cannot be told apart
+        return True
+
+
 def not_numeric(column: pd.Series, name: str) -> ValueError:
+    if holds_dates(column):
+        return ValueError(
+            f"Column {name!r} holds dates, which are not a regressor. For a trend, leave it out and "
+            f'pass trend="ct"; time={name!r} dates the rows by it.'
+        )
     values = column.dropna().astype(object)
     unreadable = values[pd.to_numeric(values.astype(str), errors="coerce").isna()]
     example = next(iter([*unreadable[:1], *values[:1]]), None)

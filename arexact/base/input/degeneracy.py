@@ -1,15 +1,24 @@
 """Samples from which nothing can be learnt: collinear, perfectly fitted, or lost to rounding."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from arexact._validation import listed
+from arexact._validation import listed, warn
 from arexact.kernel.linalg import EPS, Array, lag_stack, qr_r
+from arexact.processes.dates import Dates
 from arexact.regression.design import dependent_columns, spans
 
 # Errors must be this many times larger than the rounding of the data.
 _CLEARANCE = 1e3
+# Codes that files use for a missing value.
+_CODES = (-99.99, -99.9, -999, -999.9, -999.99, -9999, -9999.9, -99999, 999.9, 9999, 99999)
+# A value is suspect this many ranges of the rest away from them; a known code, already at this.
+_FAR_OUTSIDE, _CODE_OUTSIDE = 3.0, 0.25
+# The rest must have this many distinct values, or they are a dummy or a count.
+_LEAST_DISTINCT = 8
+# A lag of the dependent variable is looked for up to two years of months.
+_LONGEST_OWN_LAG = 24
 
 
 def check_regressors(exog: Array, names: Sequence[str]) -> None:
@@ -57,3 +66,71 @@ def _check_lags(exog: Array, lagged: Array, name: str, names: Sequence[str]) -> 
                 f"Lag {lag} of {name!r} is collinear with {listed(names[at] for at in columns)}. "
                 "Regressors must be exogenous: ask for lags of the dependent variable with lags=."
             )
+
+
+def warn_of_codes(values: Array, name: str, label: Callable[[int], str]) -> None:
+    """Warn of a lowest or highest value that stands far from all others, and so may be no value."""
+    distinct = np.unique(values[np.isfinite(values)])
+    if len(distinct) <= _LEAST_DISTINCT:
+        return
+    for ordered in (distinct, distinct[::-1]):
+        # The second allows for two different codes, and the far end for one there.
+        for count in (1, 2):
+            distance, spread = (
+                abs(ordered[count] - ordered[count - 1]),
+                abs(ordered[-2] - ordered[count]),
+            )
+            is_code = np.isclose(ordered[count - 1], _CODES, rtol=1e-6, atol=0).any()
+            rows = np.flatnonzero(np.isin(values, ordered[:count]))
+            far = distance > _FAR_OUTSIDE * spread and 4 * len(rows) <= len(values)
+            if far or (is_code and (distance > _CODE_OUTSIDE * spread or ordered[0] % 1)):
+                more = f" and {len(rows) - 1} more row(s)" if len(rows) > 1 else ""
+                warn(
+                    f"{name!r} is {values[rows[0]]:g} at {label(int(rows[0]))}{more}, far outside its "
+                    "other values. If that codes a missing value, replace it with NaN."
+                )
+                break
+
+
+def own_lag(endog: Array, exog: Array) -> tuple[int, int] | None:
+    """A regressor that is a lag of the dependent variable, and that lag."""
+    recent = endog[-2 : -2 - min(_LONGEST_OWN_LAG, len(endog) // 2) : -1]
+    for column, back in zip(*(exog[-1, :, None] == recent).nonzero()):
+        if np.array_equal(exog[back + 1 :, column], endog[: -back - 1]):
+            return int(column), int(back + 1)
+    return None
+
+
+def check_panel(
+    dates: Dates, endog: Array, exog: Array, lags: int, name: str, names: Sequence[str]
+) -> None:
+    """The units' constants must leave something of each regressor, and of the series."""
+    columns = np.column_stack([exog, endog])
+    if dates.lengths.max() < lags + 2:
+        raise ValueError(
+            f"Too few rows: with {lags} lag(s), some unit must span at least {lags + 2} periods."
+        )
+    within = dates.within_units(columns)
+    constant = np.abs(within).max(axis=0) <= _CLEARANCE * EPS * np.abs(columns).max(axis=0)
+    if constant.any():
+        name = [*names, name][int(np.argmax(constant))]
+        raise ValueError(
+            f"{name!r} does not vary within units, so the units' constants absorb it. Leave it out."
+        )
+    check_regressors(within[:, :-1], names)
+    if spans(within[:, :-1], within[:, -1]):
+        raise ValueError(f"{name!r} is a perfect fit on the regressors and the units' constants.")
+
+
+def far_values(series: Array) -> Array:
+    """Which of many series (rows, series) have a value that :func:`warn_of_codes` would name."""
+    ordered = np.sort(series, axis=0)
+    steps = np.diff(ordered, axis=0)
+    with np.errstate(invalid="ignore"):
+        widest = steps.max(axis=0)
+        rest, coded = (
+            ordered[-1] - ordered[0] - widest,
+            np.isin(ordered[[0, -1]], _CODES).any(axis=0),
+        )
+        far = widest > np.where(coded, _CODE_OUTSIDE, _FAR_OUTSIDE) * rest
+    return np.asarray(far & ((steps > 0).sum(axis=0) >= _LEAST_DISTINCT))

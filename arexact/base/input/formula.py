@@ -1,176 +1,258 @@
 """Formulas, evaluated by patsy on rows that are already in time order."""
 
-import ast
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
+import patsy.builtins
 
+from arexact._validation import MAX_REGRESSORS, check_design_size, listed
 from arexact.base.input import columns
-from arexact.base.input.sample import complete_rows
-from arexact.base.input.timeline import Timeline, in_time_order
+from arexact.base.input.degeneracy import warn_of_codes
+from arexact.base.input.formula_terms import compared, parsed, reads_other_rows, uses_of
+from arexact.base.input.sample import Sample, assembled, complete_rows
+from arexact.base.input.time.dating import with_index_levels
+from arexact.base.input.time.ordering import Ordering
+from arexact.base.input.variables import as_numbers, sorted_variables, with_index_variables
 from arexact.kernel.linalg import Array
 
 
 class _NoteMissing(patsy.NAAction):
-    """Drops incomplete rows as usual, but first notes which term was missing where."""
+    """Drops incomplete rows, those in ``hidden`` too, and notes which term was missing where."""
+
+    def __init__(self, hidden: dict[str, Array]) -> None:
+        super().__init__()
+        self.hidden = hidden
 
     def handle_NA(self, values: list[Any], is_NAs: list[Array], origins: list[Any]) -> Any:
-        self.absent = np.column_stack(is_NAs)
-        self.names = ["" if at is None else at.relevant_code() for at in origins]
-        return super().handle_NA(values, is_NAs, origins)
+        self.absent = np.column_stack([*self.hidden.values(), *is_NAs])
+        self.names = [*self.hidden, *("" if at is None else at.relevant_code() for at in origins)]
+        kept = ~self.absent.any(axis=1)
+        return [value[kept] for value in values]
 
 
 @dataclass
 class Formula:
-    """A formula, with the rows of its variables up to the end of the sample.
+    """A formula, with its variables in time order. ``rows`` are those of the sample among them.
 
-    ``design`` is patsy's recipe for the regressors. It cannot be saved, so a loaded formula
-    builds it again when a forecast first needs it.
+    ``design`` is patsy's recipe for the regressors. It cannot be saved, nor can the caller's names,
+    so a loaded formula builds it again when it is first needed.
     """
 
     text: str
     history: pd.DataFrame
+    rows: Array
     design: Any = None
+    environment: Any = None
+
+    def variables(self) -> list[str]:
+        """The columns that the right-hand side reads."""
+        return [name for name in uses_of(parsed(self.text).rhs_termlist) if name in self.history]
+
+    def recipe(self) -> Any:
+        if self.design is None:
+            self.design = _design_infos(self.text, self.history, self.namespace())[1]
+        return self.design
+
+    def namespace(self) -> patsy.EvalEnvironment:
+        return self.environment or _with_defaults(patsy.EvalEnvironment([{"pd": pd}]))
 
     def future(self, data: pd.DataFrame, past: Array) -> Array:
         """The regressors for new rows. Terms such as ``x.shift(1)`` reach back into the sample."""
-        variables = [name for name in self.variables() if name in self.history]
-        if lacking := [name for name in variables if name not in data]:
-            raise ValueError(f"The future regressors lack the column(s) {lacking}.")
-        whole = pd.concat([self.history[variables], _numeric(data[variables], self.text)])
-        notes = _NoteMissing()
-        try:
-            self.design = (
-                self.design or _matrices(self.text, self.history, _defaults())[1].design_info
-            )
-            (matrix,) = patsy.build_design_matrices([self.design], whole, NA_action=notes)
-        except patsy.PatsyError as error:
-            raise ValueError(
-                f"The formula could not be evaluated on the future rows: {error.message}. Pass "
-                "the regressors already computed instead, in columns named as in params."
-            ) from error
-        if notes.absent[-len(data) :].any():
-            term = notes.names[int(np.argmax(notes.absent[-len(data) :].any(axis=0)))]
-            raise ValueError(f"{term!r} is missing in the future rows.")
-        known = np.asarray(matrix)[-len(data) - len(past) : -len(data)]
-        scale = np.abs(past).max(axis=0)
-        if known.shape != past.shape or (np.abs(known - past) > 1e-8 * scale).any():
+        stop = self.rows[-1] + 1
+        whole = pd.concat(
+            [self.history[self.variables()][:stop], self.like_history(data)], ignore_index=True
+        )
+        matrix = self._evaluated(whole, np.append(self.rows, np.arange(stop, len(whole))), past)
+        if not _close(matrix[: len(past)], past):
             raise ValueError(
                 "With the future rows added, the formula changes the regressors of the sample. "
                 "Pass the regressors already computed instead, in columns named as in params."
             )
-        return np.asarray(matrix)[-len(data) :]
+        return matrix[len(past) :]
 
-    def variables(self) -> list[str]:
-        """The names that the right-hand side reads."""
-        return list(_uses(patsy.ModelDesc.from_formula(self.text).rhs_termlist))
+    def replaced(self, data: pd.DataFrame, rows: Array, past: Array) -> Array:
+        """The sample's regressors, had these rows of the history held ``data``."""
+        whole = pd.concat(
+            [self.history[self.variables()], self.like_history(data)], ignore_index=True
+        )
+        source = np.arange(len(self.history))
+        source[rows] = np.arange(len(self.history), len(whole))
+        return self._evaluated(whole.iloc[source].reset_index(drop=True), self.rows, past)
+
+    def like_history(self, data: pd.DataFrame, names: list[str] | None = None) -> pd.DataFrame:
+        """The variables of new rows, in the containers that those of the sample have."""
+        data, names = with_index_variables(data), names or self.variables()
+        if lacking := [name for name in names if name not in data]:
+            raise ValueError(
+                f"The new rows lack the column(s) {lacking}. They have {listed(data.columns)}."
+            )
+        data = as_numbers(data[names], self.text)[0]
+        for name in names:
+            if isinstance(dtype := self.history[name].dtype, pd.CategoricalDtype):
+                # By their text, which is how categories such as intervals are saved.
+                texts = data[name].astype(object).map(str)
+                codes = pd.Index(list(map(str, dtype.categories))).get_indexer(texts)
+                if (codes >= 0).all():
+                    data[name] = pd.Categorical.from_codes(codes, dtype=dtype)
+        return data
+
+    def _evaluated(self, frame: pd.DataFrame, rows: Array, past: Array) -> Array:
+        try:
+            matrix = self._matrix(frame, rows)
+            if self.environment is None and not _close(
+                own := self._matrix(self.history, self.rows), past
+            ):
+                # Format 1 kept no rows after the sample, which moves the centre of center(x).
+                change = np.linalg.lstsq(
+                    np.column_stack([own, np.ones(len(own))]), past, rcond=None
+                )[0]
+                matrix = matrix @ change[:-1] + change[-1]
+        except patsy.PatsyError as error:
+            raise ValueError(
+                f"The formula could not be evaluated on the new rows: {error.message}. Pass "
+                "the regressors already computed instead, in columns named as in params."
+            ) from error
+        return matrix
+
+    def _matrix(self, frame: pd.DataFrame, rows: Array) -> Array:
+        if not self.recipe().factor_infos:
+            return np.ones((len(rows), len(self.recipe().column_names)))
+        notes = _NoteMissing(
+            _hidden_missing(parsed(self.text).rhs_termlist, frame, self.namespace())
+        )
+        with np.errstate(all="ignore"):
+            (matrix,) = patsy.build_design_matrices([self.recipe()], frame, NA_action=notes)
+        if notes.absent[rows].any():
+            term = notes.names[int(np.argmax(notes.absent[rows].any(axis=0)))]
+            raise ValueError(f"{term!r} is missing in the new rows.")
+        return np.asarray(matrix)[(np.cumsum(~notes.absent.any(axis=1)) - 1)[rows]]
+
+
+def _close(ours: Array, theirs: Array) -> bool:
+    return ours.shape == theirs.shape and bool(
+        (np.abs(ours - theirs) <= 1e-8 * np.abs(theirs).max(axis=0)).all()
+    )
 
 
 def evaluate(
-    text: str, data: Any, subset: Any, missing: str, environment: patsy.EvalEnvironment
-) -> tuple[pd.Series, pd.DataFrame, Formula]:
-    """The dependent variable and the regressors of a formula."""
-    if not isinstance(text, str) or not text.partition("~")[0].strip() or "~" not in text:
-        raise ValueError(f'formula must be text such as "y ~ x", not {text!r}.')
+    text: str, data: Any, subset: Any, environment: patsy.EvalEnvironment, keywords: dict[str, Any]
+) -> tuple[Sample, Formula]:
+    """The sample of a formula; ``keywords`` are the model's."""
+    description, data = parsed(text), columns.from_polars(data)
     if not isinstance(data, pd.DataFrame | Mapping):
         raise ValueError(f"data must be a DataFrame or a dict, not {type(data).__name__}.")
-    frame = pd.DataFrame(data)
-    columns.check_size(len(frame))
-    description = patsy.ModelDesc.from_formula(text)
-    uses = _uses(description.lhs_termlist + description.rhs_termlist)
-    if repeated := [name for name in frame.columns[frame.columns.duplicated()] if name in uses]:
-        raise ValueError(f"The data have more than one column named {repeated[0]!r}.")
-    frame = frame[[name for name in uses if name in frame]].copy()
-    for name in uses:
-        # The caller's own vectors have to be sorted along with the rows.
-        value = None if name in frame else environment.namespace.get(name)
-        if isinstance(value, pd.Series) and not value.index.equals(frame.index):
-            raise ValueError(f"{name!r} and the data are on different indexes. Align them first.")
-        if isinstance(value, np.ndarray | pd.Series | list) and np.shape(value)[:1] == (
-            len(frame),
-        ):
-            if np.ndim(value) == 1:
-                frame[name] = value
-            elif not in_time_order(frame).index.equals(frame.index):
-                raise ValueError(f"Sort the data by date first: {name!r} cannot be sorted with it.")
-    frame = _numeric(in_time_order(frame if subset is None else frame.loc[subset]), text)
-    notes = _NoteMissing()
-    left, right = _matrices(text, frame, environment.with_outer_namespace({"np": np}), notes)
-    rows = complete_rows(notes.absent, notes.names, frame.index, missing)
+    data, terms = pd.DataFrame(data), description.lhs_termlist + description.rhs_termlist
+    columns.check_size(len(data))
+    kept = None if subset is None else _positions(data, subset)
+    ordering = Ordering.of(data, keywords.get("time"), keywords.get("groups"), kept)
+    frame, outside = sorted_variables(uses_of(terms), data, ordering, environment)
+    frame, hidden = as_numbers(frame, text)
+    for name, column in frame.items():
+        if column.dtype.kind in "iuf":
+            warn_of_codes(column.to_numpy(dtype=float), str(name), ordering.label)
+    places, environment = np.arange(len(frame)), _with_defaults(environment)
+    if reads_other_rows(terms) and (spread := _on_calendar(ordering)) is not None:
+        if outside:
+            raise ValueError(
+                f"With gaps or groups, a formula with lags needs {listed(outside)} inside the data."
+            )
+        places = spread
+        frame = frame.set_axis(places).reindex(np.arange(places[-1] + 1))
+        hidden = {name: np.isin(frame.index, places[rows]) for name, rows in hidden.items()}
+        hidden[""] = ~np.isin(frame.index, places)
+    with_outside = patsy.EvalEnvironment([outside, environment.namespace], environment.flags)
+    try:
+        infos = _design_infos(text, frame, with_outside)
+    except FormulaError as error:
+        message = f"{error.message}. The columns are {listed(with_index_levels(data).columns)}."
+        raise FormulaError(message, error.origin) from error.__cause__
+    check_design_size(len(frame), len(infos[1].column_names))
+    notes = _NoteMissing(hidden | _hidden_missing(terms, frame, with_outside))
+    with np.errstate(all="ignore"):  # a bad value becomes NaN or infinity, and is reported below
+        left, right = patsy.build_design_matrices(infos, frame, NA_action=notes)
     if left.shape[1] != 1:
         raise ValueError(f"The left of the formula {text!r} must be one numeric series.")
-    name, index = left.design_info.column_names[0], frame.index[rows]
-    # A shifted term reads rows before the sample, which must have no gap either.
-    first = int(np.argmax(frame.notna().all(axis=1).to_numpy()))
-    if first < rows.start:
-        Timeline.check(frame.index[first : rows.stop], name)
-    endog = pd.Series(np.asarray(left)[:, 0], index=index, name=name)
-    exog = pd.DataFrame(np.asarray(right), index=index, columns=right.design_info.column_names)
-    return endog, exog, Formula(text, frame.iloc[: rows.stop], right.design_info)
+    missing, absent = keywords.get("missing", "drop"), notes.absent[places]
+    complete = complete_rows(absent, notes.names, ordering, missing)
+    if not reads_other_rows(terms) and not outside:
+        _refuse_undefined(frame, absent, notes.names, ordering)
+    names = [infos[0].column_names[0], *infos[1].column_names]
+    sample = assembled(
+        np.hstack([left, right]), names, absent, notes.names, ordering, missing, True
+    )
+    return sample, Formula(text, frame, places[complete], infos[1], environment)
 
 
-def _defaults() -> patsy.EvalEnvironment:
-    return patsy.EvalEnvironment([{"np": np, "pd": pd}])
+def _positions(data: pd.DataFrame, subset: Any) -> Array:
+    positions = pd.Series(np.arange(len(data)), data.index)
+    if callable(subset):
+        subset = subset(data)
+    return np.atleast_1d(positions.loc[subset])
 
 
-def _matrices(
-    text: str, frame: pd.DataFrame, environment: patsy.EvalEnvironment, notes: Any = "drop"
-) -> Any:
-    # A bad value becomes NaN or infinity, and is then reported with its date.
-    with np.errstate(all="ignore"):
-        return patsy.dmatrices(text, frame, eval_env=environment, NA_action=notes)
+def _on_calendar(ordering: Ordering) -> Array | None:
+    """Row numbers with room for absent dates and between units, if any is needed."""
+    times = ordering.times()[0]
+    if ordering.units is not None:
+        times = times + 2 * (times.max() + 1) * ordering.units.codes.astype(int)
+    places = np.append(0, np.maximum(np.diff(times), 1).cumsum())
+    columns.check_size(places[-1])
+    return places if places[-1] >= len(places) else None
 
 
-def _uses(terms: list[Any]) -> dict[str, set[str]]:
-    """Each name in the terms, and whether it stands "bare", in a "category" or in a "function"."""
-    uses: dict[str, set[str]] = {}
-    for factor in (factor for term in terms for factor in term.factors):
-        try:
-            tree = ast.parse(factor.code, mode="eval").body
-        except SyntaxError:
+def _checked_factor(values: Any, *arguments: Any, **keywords: Any) -> Any:
+    """Patsy's ``C``, which would build a square matrix of however many levels there are."""
+    if np.ndim(values) == 1 and (levels := pd.Series(values).nunique()) > MAX_REGRESSORS:
+        raise ValueError(
+            f"a factor has {levels:,} levels; the limit is {MAX_REGRESSORS:,} regressors"
+        )
+    return patsy.builtins.C(values, *arguments, **keywords)
+
+
+def _with_defaults(environment: patsy.EvalEnvironment) -> patsy.EvalEnvironment:
+    return environment.with_outer_namespace({"np": np, "C": _checked_factor})
+
+
+def _design_infos(text: str, frame: pd.DataFrame, environment: patsy.EvalEnvironment) -> list[Any]:
+    try:
+        with np.errstate(all="ignore"):
+            return list(patsy.incr_dbuilders(text, lambda: iter([frame]), environment))
+    except patsy.PatsyError as error:
+        raise FormulaError(error.message, error.origin) from error
+
+
+class FormulaError(patsy.PatsyError, ValueError):
+    """A formula that cannot be evaluated."""
+
+
+def _hidden_missing(
+    terms: list[Any], frame: pd.DataFrame, environment: patsy.EvalEnvironment
+) -> dict[str, Array]:
+    """The missing values that comparisons, as in ``I(x > 0)``, would pass on as False."""
+    hidden, environment = {}, environment.with_outer_namespace(vars(patsy.builtins))
+    for code in compared(terms):
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):  # patsy reports bad code
+            absent = np.asarray(pd.isna(environment.eval(code, inner_namespace=frame)))
+            if absent.shape == (len(frame),) and absent.any():
+                hidden[code] = absent
+    return hidden
+
+
+def _refuse_undefined(
+    frame: pd.DataFrame, absent: Array, names: list[str], ordering: Ordering
+) -> None:
+    """A term that is missing inside the sample though its variables are not is no gap."""
+    complete = np.asarray(~absent.any(axis=1))
+    inside = np.maximum.accumulate(complete) & np.maximum.accumulate(complete[::-1])[::-1]
+    undefined = inside & ~complete & frame.notna().all(axis=1).to_numpy()
+    for row in np.flatnonzero(undefined).tolist():
+        term = names[int(np.argmax(absent[row]))]
+        if term not in frame:
             raise ValueError(
-                f'{factor.code!r} is not a valid term. Write an odd column name as Q("name").'
-            ) from None
-        for node in ast.walk(tree):
-            name = node.id if isinstance(node, ast.Name) else _quoted(node)
-            if name is not None:
-                inside = "category" if _called(tree) == "C" else "function"
-                uses.setdefault(name, set()).add("bare" if node is tree else inside)
-    return uses
-
-
-def _called(node: ast.AST) -> str | None:
-    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
-
-
-def _quoted(node: Any) -> str | None:
-    literal = _called(node) == "Q" and node.args and isinstance(node.args[0], ast.Constant)
-    return node.args[0].value if literal else None
-
-
-def _numeric(frame: pd.DataFrame, text: str) -> pd.DataFrame:
-    """Convert the containers of numbers that patsy would read as categories, or not at all."""
-    description = patsy.ModelDesc.from_formula(text)
-    uses = _uses(description.lhs_termlist + description.rhs_termlist)
-    dependent = _uses(description.lhs_termlist)
-    converted = {}
-    for name, column in frame.items():
-        how = uses[name]
-        if columns.is_numeric(column):
-            native = isinstance(column.dtype, np.dtype) and column.dtype != object
-            # Integers and booleans stay as they are where they may be labels or logic.
-            stays = column.dtype.kind == "b" and "bare" not in how
-            if not (native and (stays or "category" in how)):
-                column = pd.Series(columns.as_floats(column, name), index=frame.index)
-        elif (how != {"category"} and columns.looks_numeric(column)) or (
-            "bare" in how and (name in dependent or column.dtype.kind in "mMc")
-        ):
-            raise columns.not_numeric(column, name)
-        elif pd.api.types.is_string_dtype(column.dtype):
-            column = column.astype(object).where(column.notna(), None)
-        converted[name] = column
-    return pd.DataFrame({name: column.array for name, column in converted.items()}, frame.index)
+                f"{term!r} is missing at {ordering.label(row)}, where its variables are not, as for "
+                "the logarithm of a negative number. To leave the row out, set a variable to NaN."
+            )

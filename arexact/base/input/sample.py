@@ -1,21 +1,29 @@
 """The rows that a model is fitted to. Exactness rests on their order, so it is checked here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from arexact._validation import choice, warn
+from arexact._validation import check_design_size, choice
 from arexact.base.input import columns
-from arexact.base.input.timeline import Timeline, in_time_order, label
+from arexact.base.input.degeneracy import warn_of_codes
+from arexact.base.input.time.dating import found_dating
+from arexact.base.input.time.ordering import Ordering
+from arexact.base.input.time.timeline import Timeline, label
 from arexact.kernel.linalg import Array
+from arexact.processes.dates import Dates
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Finite floats in time order, with no hole."""
+    """Finite floats, sorted by unit and then by time. A missing value has become an absent date.
+
+    ``first_hole`` describes the first, for a model that must refuse it.
+    """
 
     endog: Array
     exog: Array
@@ -23,81 +31,147 @@ class Sample:
     exog_names: list[str]
     timeline: Timeline
     is_pandas: bool
+    units: pd.Categorical | None = None
+    first_hole: str = ""
+    # Where each row stood in the user's data; a loaded sample does not know.
+    rows: Any = None
 
     @property
     def times(self) -> Array:
-        return np.arange(len(self.endog))
+        return self.timeline.times
+
+    @cached_property
+    def dates(self) -> Dates:
+        return Dates(self.times, None if self.units is None else self.units.codes.astype(int))
+
+    def refuse_gaps(self, reason: str) -> None:
+        if self.dates.has_gaps:
+            raise ValueError(f"{self.first_hole}. A series is never joined across a hole. {reason}")
 
 
-def prepare(endog: Any, exog: Any, missing: str) -> Sample:
+def prepare(endog: Any, exog: Any, missing: str, time: Any = None, groups: Any = None) -> Sample:
     """Align, sort, convert and trim the user's data."""
+    if isinstance(endog, Sample):
+        return endog
     left, left_is_pandas = columns.as_frame(endog, "endog")
     columns.check_size(len(left))
     if left.shape[1] != 1:
         raise ValueError(f"endog must be one series, but it has {left.shape[1]} columns.")
-    name, frame, is_pandas = str(left.columns[0]), left, left_is_pandas
-    right_is_pandas = False
+    frame, right_is_pandas = left, False
     if exog is not None:
         right, right_is_pandas = columns.as_frame(exog, "exog")
-        is_pandas = left_is_pandas or right_is_pandas
-        if left_is_pandas and right_is_pandas and not left.index.equals(right.index):
-            left, right = in_time_order(left), in_time_order(right)
-            _check_same_index(left, right)
+        check_design_size(*right.shape)
+        if (
+            columns.is_pandas(endog)
+            and columns.is_pandas(exog)
+            and not left.index.equals(right.index)
+        ):
+            right = _matched(left, right)
         if len(right) != len(left):
             raise ValueError(f"endog has {len(left)} rows but exog has {len(right)}.")
-        index = left.index if left_is_pandas else right.index
         frame = pd.concat([part.reset_index(drop=True) for part in (left, right)], axis=1)
-        frame.index = index
-    frame = in_time_order(frame)
-    names, values = [str(column) for column in frame.columns], columns.as_matrix(frame)
-    rows = complete_rows(np.isnan(values), names, frame.index, missing)
-    values, index = values[rows], frame.index[rows]
-    if np.isinf(values).any():
-        row, column = np.argwhere(np.isinf(values))[0]
-        raise ValueError(f"{names[column]!r} is infinite at {label(index, row)}.")
-    timeline = Timeline.check(index, name)
-    if timeline.step is None and len(timeline) > 2:
-        warn(
-            "The index is neither regular dates nor evenly rising numbers, so the rows are taken "
-            "in their present order as consecutive periods. Check that none is missing and that "
-            "the oldest comes first."
-        )
-    exog_names = names[1:] if right_is_pandas else _positional_names(values[:, 1:])
-    return Sample(values[:, 0].copy(), values[:, 1:], name, exog_names, timeline, is_pandas)
+        frame.index = left.index if columns.is_pandas(endog) else right.index
+    ordering = Ordering.of(frame, time, groups)
+    # Columns that only say when and where a row is are no regressors.
+    placing = [groups] if isinstance(groups, str) else []
+    if ordering.dating is not None and ordering.given:
+        placing += [
+            name
+            for name in ordering.dating.columns
+            if name in frame and not columns.is_numeric(frame[name])
+        ]
+    frame = frame.iloc[:, [at == 0 or name not in placing for at, name in enumerate(frame.columns)]]
+    names, values = [str(name) for name in frame.columns], columns.as_matrix(frame)[ordering.rows]
+    complete = complete_rows(np.isnan(values), names, ordering, missing)
+    if not right_is_pandas:
+        names[1:] = _positional_names(values[complete, 1:])
+    for name, column in zip(names, values.T):
+        warn_of_codes(column, name, ordering.label)
+    is_pandas = left_is_pandas or right_is_pandas
+    return assembled(values[complete], names, np.isnan(values), names, ordering, missing, is_pandas)
 
 
-def complete_rows(absent: Array, names: Sequence[str], index: pd.Index, missing: str) -> slice:
-    """The rows left after trimming both ends; a missing value between them is an error."""
+def complete_rows(absent: Array, names: Sequence[str], ordering: Ordering, missing: str) -> Array:
+    """Which rows have every value. Unless ``missing`` is "drop", all must."""
     choice("missing", missing, ("drop", "raise", "none"))
-    complete = np.flatnonzero(~absent.any(axis=1))
-    if not complete.size:
+    complete = ~absent.any(axis=1)
+    if not complete.any():
         empty = [name for name, column in zip(names, absent.T) if column.all()] or names
         raise ValueError(f"No row has a value for all of {', '.join(map(repr, empty))}.")
-    rows = slice(int(complete[0]), int(complete[-1]) + 1) if missing == "drop" else slice(0, None)
-    if absent[rows].any():
-        row, column = np.argwhere(absent[rows])[0]
-        reason = (
-            "inside the sample. A series is never joined across a hole: supply the value, or use "
-            "the rows on one side"
-            if complete[0] < rows.start + row < complete[-1]
-            else 'at an end of the sample. Use missing="drop" to trim such rows'
-        )
-        raise ValueError(f"{names[column]!r} is missing at {label(index[rows], row)}, {reason}.")
-    return rows
-
-
-def _check_same_index(left: pd.DataFrame, right: pd.DataFrame) -> None:
-    if not left.index.equals(right.index):
-        ranges = [
-            f"{len(index)} rows"
-            + (f", {label(index, 0)} to {label(index, -1)}" if len(index) else "")
-            for index in (left.index, right.index)
-        ]
+    if missing != "drop" and not complete.all():
+        row, column = np.argwhere(absent)[0]
         raise ValueError(
-            f"endog ({left.columns[0]!r}: {ranges[0]}) and exog "
-            f"({', '.join(map(repr, right.columns))}: {ranges[1]}) are on different indexes. "
-            "Align them first."
+            f'{names[column]!r} is missing at {ordering.label(row)}. With missing="drop", such rows '
+            "are trimmed at the ends of the sample, and are gaps inside it."
         )
+    return np.asarray(complete)
+
+
+def assembled(
+    values: Array,
+    names: list[str],
+    absent: Array,
+    terms: Sequence[str],
+    ordering: Ordering,
+    missing: str,
+    is_pandas: bool,
+) -> Sample:
+    """``values`` has the complete rows, and ``absent`` says which of ``terms`` each row lacks."""
+    complete = np.asarray(~absent.any(axis=1))
+    (rows,) = complete.nonzero()
+    timeline = ordering.timeline(complete, names[0])
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
+        raise ValueError(f"{names[column]!r} is infinite at {ordering.label(rows[row])}.")
+    units = None if ordering.units is None else ordering.units[rows].remove_unused_categories()
+    sample = Sample(
+        values[:, 0].copy(),
+        values[:, 1:],
+        names[0],
+        names[1:],
+        timeline,
+        is_pandas,
+        units,
+        rows=ordering.rows[rows],
+    )
+    if not sample.dates.has_gaps:
+        return sample
+    before = int(np.argmax(sample.dates.steps > 1)) - 1
+    if rows[before + 1] > rows[before] + 1:
+        row = rows[before] + 1
+        hole = f"{terms[int(np.argmax(absent[row]))]!r} is missing at {ordering.label(row)}, inside the sample"
+    else:
+        hole = (
+            f"{names[0]!r} has a gap between {timeline.label(before)} and {timeline.label(before + 1)}: "
+            f"{timeline.label_at(timeline.times[before] + 1)} is missing"
+        )
+    if missing != "drop":
+        raise ValueError(f'{hole}. With missing="drop", GLSExact takes gaps exactly.')
+    return replace(sample, first_hole=hole)
+
+
+def _matched(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
+    """The regressors in the order of the series, if they have the same dates."""
+    ours, theirs = (found_dating(part.iloc[:, :0]) for part in (left, right))
+    if (
+        (
+            ours is not None
+            and theirs is not None
+            and len(left) == len(right)
+            and theirs.dates.is_unique
+        )
+        and type(ours.dates) is type(theirs.dates)
+        and ours.dates.isin(theirs.dates).all()
+    ):
+        return right.iloc[theirs.dates.get_indexer(ours.dates)]
+    ranges = [
+        f"{len(index)} rows" + (f", {label(index, 0)} to {label(index, -1)}" if len(index) else "")
+        for index in (left.index, right.index)
+    ]
+    raise ValueError(
+        f"endog ({left.columns[0]!r}: {ranges[0]}) and exog "
+        f"({', '.join(map(repr, right.columns))}: {ranges[1]}) are on different indexes. Align them first."
+    )
 
 
 def _positional_names(exog: Array) -> list[str]:

@@ -7,18 +7,21 @@ import pandas as pd
 from scipy.linalg import lapack
 from statsmodels.regression.linear_model import GLS, OLS, WLS
 
+from arexact._validation import warn
 from arexact.base.input import columns, degeneracy
 from arexact.base.input.sample import prepare
-from arexact.base.input.timeline import in_time_order
+from arexact.base.input.time.dating import found_dating
+from arexact.base.input.time.ordering import Ordering
 from arexact.kernel.linalg import EPS, Array, norms, residuals
 
 
-def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array]:
-    """The residuals in time order, scaled, and an orthonormal basis of the regressors."""
-    endog = results_or_endog
+def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array, str]:
+    """The residuals in time order, scaled, an orthonormal basis of the regressors, and the guarantee."""
+    endog, lagged = results_or_endog, None
     if hasattr(endog, "model") and not isinstance(endog, pd.Series | pd.DataFrame):
         if exog is not None:
             raise ValueError("Pass exog with a dependent variable, not with fitted results.")
+        lagged = degeneracy.own_lag(endog.model.endog, endog.model.exog)
         endog, exog = _whitened(endog.model)
     if _is_clean(endog, 1) and _is_clean(exog, 2) and len(endog) == len(exog):
         # Plain finite arrays need none of the work below, which would triple the time.
@@ -26,6 +29,7 @@ def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array]:
         name, names = "y", [f"x{number + 1}" for number in range(exog.shape[1])]
     else:
         sample = prepare(endog, exog, "drop")
+        sample.refuse_gaps("GLSExact takes gaps, and its test_order(0) tests for autocorrelation.")
         endog, exog, name, names = sample.endog, sample.exog, sample.endog_name, sample.exog_names
     if len(endog) < exog.shape[1] + 2:
         raise ValueError(
@@ -40,7 +44,20 @@ def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array]:
     errors = residuals(basis, endog / (max(most, -least) or 1.0))
     if least == most or errors @ errors < (1e3 * EPS) ** 2 * len(endog):
         raise ValueError(f"{name!r} is constant or a perfect fit, so there are no errors to test.")
-    return errors, basis
+    if lagged := lagged or degeneracy.own_lag(endog, exog):
+        warn(
+            f"A regressor is lag {lagged[1]} of the dependent variable, which voids the Durbin-Watson "
+            "test. Use ARXExact and its test_order."
+        )
+        return errors, basis, "invalid"
+    # Single precision, or printing, leaves residuals a sum of about this share of their norm.
+    if not exog.size and abs(errors.sum()) < 1e-5 * norms(errors):
+        warn(
+            "The series has mean zero, as residuals do, and their exact p-value depends on the "
+            "regressors. Pass the fitted results, or exog; this p-value is only asymptotic."
+        )
+        return errors, basis, "asymptotic"
+    return errors, basis, "exact"
 
 
 def _is_clean(values: Any, dimensions: int) -> bool:
@@ -65,11 +82,17 @@ def _whitened(model: Any) -> tuple[Any, Any]:
         row = int(dropped[dropped > kept[0]].min())
         raise ValueError(
             f"The fit dropped row {row}, inside the sample, as missing. A series is never joined "
-            "across a hole: supply the value, or use the rows on one side."
+            "across a hole. GLSExact takes gaps, and its test_order(0) tests for autocorrelation."
         )
     if labels is None:
         return np.asarray(model.wendog, dtype=float), np.asarray(model.wexog, dtype=float)
     exog = pd.DataFrame(model.wexog, labels, model.exog_names)
-    if type(model) is GLS and not in_time_order(exog).index.equals(labels):
+    frame = getattr(model.data, "frame", None)
+    if isinstance(frame, pd.DataFrame) and frame.index.is_unique and labels.isin(frame.index).all():
+        # A column that the formula does not use may date the rows.
+        dating = found_dating(frame.loc[labels])
+        if dating is not None and dating.columns:
+            exog.index = labels = dating.dates
+    if type(model) is GLS and (np.diff(Ordering.of(exog).rows) < 0).any():
         raise ValueError("Sort the rows by date before fitting GLS: whitening mixes them.")
     return pd.Series(model.wendog, labels, name=model.endog_names), exog

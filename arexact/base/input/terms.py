@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from arexact._validation import MAX_LAGS, check_int, choice, flag, listed
+from arexact._validation import MAX_LAGS, check_design_size, check_int, choice, flag, listed
 from arexact.base.input.sample import Sample
 from arexact.kernel.linalg import Array
 from arexact.regression.design import spans
@@ -30,6 +30,8 @@ class Terms:
     varies: list[bool]
     intercept_first: bool
     names: list[str]
+    # The period and the power of each intervention term: 0 for the level, 1 for the slope.
+    changes: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def build(
@@ -41,7 +43,8 @@ class Terms:
         # A constant column or a full set of dummies. Any other sum to a constant is a mistake.
         levels = sample.exog[:, ~varies | ((sample.exog == 0) | (sample.exog == 1)).all(axis=0)]
         has_constant = 0 < levels.shape[1] < size and spans(levels, np.ones(size))
-        if has_constant:
+        if has_constant or sample.units is not None:
+            has_constant = True
             powers = tuple(power for power in powers if power)
         seasons: tuple[int, ...] = ()
         if period is not None:
@@ -53,6 +56,14 @@ class Terms:
             seasons = tuple(range(int(has_constant or 0 in powers), period))
         lags = _lags_by_column(exog_lags, sample)
         columns = [(column, lag) for column in range(width) for lag in lags[column]]
+        if sample.units is not None:
+            # Each unit has its own constant, which is absorbed.
+            columns = [
+                (column, lag)
+                for column, lag in columns
+                if varies[column] or not sample.exog[0, column]
+            ]
+        check_design_size(size, len(powers) + len(seasons) + len(columns))
         tagged = not np.array_equal(exog_lags, 0)
         names = [_TREND_NAMES[power] for power in powers]
         names += [f"s({season + 1},{period})" for season in seasons]
@@ -77,13 +88,17 @@ class Terms:
     def longest_lag(self) -> int:
         return max((lag for _, lag in self.columns), default=0)
 
-    def matrix(self, exog: Array) -> Array:
+    def change_columns(self, times: Array) -> list[Array]:
+        return [(times >= start) * (times - start) ** power for start, power in self.changes]
+
+    def matrix(self, exog: Array, times: Array) -> Array:
         """The regressors for rows of the user's columns; NaN where a lag has no value."""
         rows = np.arange(len(exog))
-        built = [(rows + 1.0) ** power for power in self.powers]
-        built += [rows % self.period == season for season in self.seasons]
+        built = [(times + 1.0) ** power for power in self.powers]
+        built += [times % self.period == season for season in self.seasons]
         own = [np.where(rows >= lag, np.roll(exog[:, at], lag), np.nan) for at, lag in self.columns]
         ordered = own[: self.intercept_first] + built + own[self.intercept_first :]
+        ordered += self.change_columns(times)
         return np.column_stack(ordered).astype(float) if ordered else np.zeros((len(exog), 0))
 
 

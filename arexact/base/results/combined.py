@@ -1,4 +1,4 @@
-"""The base of the four results classes, and how it is saved."""
+"""The base of the five results classes, and how it is saved."""
 
 import copy
 from typing import Any
@@ -10,7 +10,7 @@ from arexact.base.results.summary import SummaryResults
 
 
 class ARResults(SummaryResults, PlottingResults):
-    """The results of any of the four models.
+    """The results of any of the five models.
 
     Attributes
     ----------
@@ -34,6 +34,12 @@ class ARResults(SummaryResults, PlottingResults):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return saving.reduced(saving.results_state(self))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        return saving.copied(self, memo)
+
+    def __copy__(self) -> Any:
+        return saving.copied(self, {})
 
     def __repr__(self) -> str:
         name, lags = self._parameters.endog_name, self._parameters.lags
@@ -67,7 +73,29 @@ class ARResults(SummaryResults, PlottingResults):
         if remove_data:
             saved = copy.copy(self)
             saved.remove_data()
-        super(ARResults, saved).save(fname)
+        saving.write(saved, fname)
+
+    @classmethod
+    def load(cls, fname: Any) -> Any:
+        """Open results that any release has saved. The file is a pickle: open only what you trust.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            What :meth:`save` wrote.
+
+        Returns
+        -------
+        results
+
+        Examples
+        --------
+        >>> import arexact, io, pickle
+        >>> res = arexact.RestrictedAR(arexact.datasets.load_nelson_plosser()["velocity"]).fit()
+        >>> arexact.RestrictedARResults.load(io.BytesIO(pickle.dumps(res))).nobs
+        102
+        """
+        return saving.read(fname)
 
     def remove_data(self) -> None:
         """Discard the data, after computing the default summary.

@@ -1,6 +1,7 @@
 """The tests and confidence sets that all four models share."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -51,8 +52,6 @@ class ExactResults(WaldResults):
     def _target(self, name: Any) -> Target:
         """A target by its name, unless a parameter has that name, or else a combination."""
         if isinstance(name, str) and name in _NAMED_TARGETS and name not in self._parameters.names:
-            if self._parameters.lags > 1:
-                raise ValueError('"half_life" needs a model with one lag. Use "persistence".')
             return _NAMED_TARGETS[name]
         return LinearCombination(self._combination(name))
 
@@ -91,7 +90,7 @@ class ExactResults(WaldResults):
         ----------
         name : str
             A parameter, a combination such as ``"x1 + x2"``, ``"persistence"`` (the sum of the
-            AR coefficients) or, with one lag, ``"half_life"``.
+            AR coefficients) or ``"half_life"``.
         alpha : float, default 0.05
             One minus the confidence level.
         alternative : {"two-sided", "smaller", "larger"}
@@ -109,7 +108,9 @@ class ExactResults(WaldResults):
 
         Notes
         -----
-        The half-life is ``log(0.5) / log(|coefficient|)``, and infinite from 1 on.
+        The half-life is the last time at which the size of the response to a shock falls through
+        one half, interpolated on the log scale: with one lag, ``log(0.5) / log(|coefficient|)``.
+        With more, its set is the range over the joint region. ``details["unit"]`` names the period.
 
         Examples
         --------
@@ -130,6 +131,8 @@ class ExactResults(WaldResults):
             found = self._target(name).confidence_set(self._answers, alpha, chosen)
         if not isinstance(name, str):
             name = self._parameters.expressions(self._combination(name))[0]
+        if unit := self._parameters.unit:
+            found = replace(found, details=found.details | {"unit": unit})
         return replace(found, name=name)
 
     def conf_int(
@@ -217,9 +220,12 @@ class ExactResults(WaldResults):
                 progress,
             ),
             alpha=alpha,
-            guarantee=tests.region_guarantee(alpha, joint)[1],
+            guarantee="invalid"
+            if self._answers.is_void
+            else tests.region_guarantee(alpha, joint)[1],
             names=self._parameters.ar_names,
             estimate=self._estimate.ar,
+            recipe=partial(self.conf_region, alpha, **chosen.given),
         )
 
     def exact_test(

@@ -1,18 +1,19 @@
 """Fitted values and forecasts at the estimated parameters."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import signal
 from statsmodels.tsa.base import prediction
 
-from arexact._validation import MAX_ROWS, check_int, strict
+from arexact._validation import MAX_ROWS, check_int, choice, fraction, strict
 from arexact.base.input.future_exog import future_exog, replacement_exog
-from arexact.base.input.timeline import label
 from arexact.base.results.state import ResultsState
+from arexact.inference.answers import WALD
 from arexact.kernel.linalg import Array, lag_stack
 from arexact.processes.ar import lagpoly
 from arexact.processes.ar.covariance import prediction_errors
+from arexact.processes.prediction import predicted_errors
 
 
 class PredictionResults(prediction.PredictionResults):
@@ -26,8 +27,23 @@ class PredictionResults(prediction.PredictionResults):
 
     guarantee = "asymptotic"
 
+    @strict
+    def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> Any:
+        """The plug-in intervals; ``method`` can only be ``"asymptotic"``, except in ``GLSExact``."""
+        choice("Outside GLSExact, method", method or WALD, [WALD])
+        return super().conf_int(fraction("alpha", alpha))
+
     def __repr__(self) -> str:
         return f"Predictions with plug-in 95% intervals (asymptotic)\n{self.summary_frame()}"
+
+
+class Predicted(NamedTuple):
+    """What predictions were made from: all rows, the first that is not observed, and those shown."""
+
+    regressors: Array
+    times: Array
+    recursive: int
+    rows: slice
 
 
 class ForecastResults(ResultsState):
@@ -48,9 +64,16 @@ class ForecastResults(ResultsState):
 
     def _innovations(self) -> Array:
         """Standardised residuals, without the first rows, which have another variance or none."""
-        model = self._with_data()
-        rows = slice(model._first_row + model.lags, model._first_row + len(model._equation.endog))
-        return np.asarray((model.endog - np.asarray(self.predict()))[rows] / np.sqrt(self.sigma2))
+        model, predictions = self._with_data(), self.get_prediction()
+        errors = (model.endog - np.asarray(predictions.predicted_mean)) / np.asarray(
+            predictions.se_mean
+        )
+        return np.asarray(errors[self._innovation_rows()])
+
+    def _innovation_rows(self) -> Array:
+        model, dates = self.model, self.model._sample.dates
+        rows = np.arange(model._first_row + len(model._equation.endog))
+        return rows[rows - dates.firsts[dates.units[rows]] >= model._first_row + model.lags]
 
     @strict
     def get_prediction(
@@ -63,6 +86,8 @@ class ForecastResults(ResultsState):
     ) -> PredictionResults:
         """Predictions with plug-in intervals, which are asymptotic.
 
+        In ``GLSExact``, intervals after the sample allow for the estimates and keep their level.
+
         Parameters
         ----------
         start, end : int, str or date, optional
@@ -74,13 +99,14 @@ class ForecastResults(ResultsState):
             The regressors after the sample, as in ``ARIMA``. Beside ``exog_oos``, or when no
             row lies after the sample, it replaces the sample's regressors, as in ``AutoReg``.
         exog_oos : array_like or DataFrame, optional
-            The regressors after the sample. A DataFrame goes through the model's formula.
+            The regressors after the sample. A DataFrame is matched by date and by name, and goes
+            through the model's formula.
             Trends and seasonal dummies are extended for you.
 
         Returns
         -------
         statsmodels.tsa.base.prediction.PredictionResults
-            With ``guarantee == "asymptotic"``.
+            With a ``guarantee``.
 
         Examples
         --------
@@ -111,11 +137,57 @@ class ForecastResults(ResultsState):
         if steps and exog_oos is None:
             exog, exog_oos = None, exog
         past = model._sample.exog if exog is None else replacement_exog(model, exog)
-        regressors = model._terms.matrix(np.vstack([past, future_exog(model, exog_oos, steps)]))
-        mean, variance = self._predicted(regressors, min(recursive, size))
-        rows = slice(first, last + 1)
-        labels = timeline.extended(last + 1)[rows] if self._parameters.is_pandas else None
-        return PredictionResults(mean[rows], self.sigma2 * variance[rows], row_labels=labels)
+        return self._prediction(past, exog_oos, steps, min(recursive, size), slice(first, last + 1))
+
+    def _prediction(
+        self, past: Array, future: Any, steps: int, recursive: int, rows: slice
+    ) -> PredictionResults:
+        """Predictions for some of the sample's rows and the ``steps`` after them."""
+        model, sample = self.model, self.model._sample
+        if sample.units is not None and (steps or recursive < len(sample.endog)):
+            raise ValueError("A panel has one-step predictions within the sample only.")
+        times = np.append(sample.times, sample.timeline.future_times(steps))
+        regressors = model._terms.matrix(
+            np.vstack([past, future_exog(model, future, steps)]), times
+        )
+        if sample.dates.has_gaps or sample.dates.is_panel or self._estimate.ma.size:
+            mean, variance = self._filtered(regressors, times, recursive)
+        else:
+            mean, variance = self._predicted(regressors, recursive)
+        labels = sample.timeline.extended(rows.stop)[rows] if self._parameters.is_pandas else None
+        return self._packaged(
+            mean[rows],
+            self.sigma2 * variance[rows],
+            labels,
+            Predicted(regressors, times, recursive, rows),
+        )
+
+    def _packaged(
+        self, mean: Array, variance: Array, labels: Any, inputs: Predicted
+    ) -> PredictionResults:
+        return PredictionResults(mean, variance, row_labels=labels)
+
+    def _level(self, regressors: Array) -> Array:
+        """The regression mean, with the units' constants in a panel."""
+        level, sample = regressors @ self._estimate.coefficients, self.model._sample
+        if sample.units is None:
+            return np.asarray(level)
+        errors = sample.endog - self.model._regressors @ self._estimate.coefficients
+        return np.asarray(level + self.model._equation.unit_constants(errors)[sample.dates.units])
+
+    def _filtered(self, regressors: Array, times: Array, recursive: int) -> tuple[Array, Array]:
+        """As :meth:`_predicted`, for any dates and any error process."""
+        estimate, sample, level = self._estimate, self.model._sample, self._level(regressors)
+        assert estimate.pacf is not None
+        errors = np.full(len(level), np.nan)
+        errors[:recursive] = (sample.endog - level[: len(sample.endog)])[:recursive]
+        units = np.split(np.arange(len(level)), sample.dates.firsts[1:])
+        parts = [
+            predicted_errors(estimate.ar, estimate.ma, estimate.pacf, errors[rows], times[rows])
+            for rows in units
+        ]
+        mean, variance = np.hstack(parts)
+        return level + mean, variance
 
     def _predicted(self, regressors: Array, recursive: int) -> tuple[Array, Array]:
         """Means and relative variances; from row ``recursive`` on, they feed on themselves."""
@@ -152,6 +224,10 @@ class ForecastResults(ResultsState):
     ) -> Any:
         """Predictions within the sample and after it; NaN for rows that only serve as lags.
 
+        Within the sample, each is one step ahead: it conditions on the observed values before it.
+        So other ``exog`` does not give a counterfactual path; for that, see
+        :meth:`GLSExactResults.effects`.
+
         Parameters
         ----------
         start, end, dynamic, exog, exog_oos
@@ -174,7 +250,7 @@ class ForecastResults(ResultsState):
 
     @strict
     def get_forecast(self, steps: Any = 1, exog: Any = None) -> PredictionResults:
-        """Forecasts with plug-in intervals, which are asymptotic.
+        """Forecasts with intervals: calibrated in ``GLSExact``, and else plug-in and asymptotic.
 
         Parameters
         ----------
@@ -198,12 +274,10 @@ class ForecastResults(ResultsState):
         if isinstance(steps, int | float | np.number):
             steps = check_int("steps", steps, 1, MAX_ROWS)
         elif (steps := timeline.row_of(steps, "steps") + 1 - size) < 1:
-            raise ValueError(f"steps must be a date after {label(timeline.index, -1)}.")
-        future = future_exog(self.model, exog, steps)
-        regressors = self.model._terms.matrix(np.vstack([self.model._sample.exog, future]))
-        mean, variance = self._predicted(regressors, size)
-        labels = timeline.extended(size + steps)[size:] if self._parameters.is_pandas else None
-        return PredictionResults(mean[size:], self.sigma2 * variance[size:], row_labels=labels)
+            raise ValueError(f"steps must be a date after {timeline.label(-1)}.")
+        return self._prediction(
+            self.model._sample.exog, exog, steps, size, slice(size, size + steps)
+        )
 
     @strict
     def forecast(self, steps: Any = 1, exog: Any = None) -> Any:

@@ -1,17 +1,20 @@
 """The plots of a fit."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from statsmodels.tsa.stattools import acf
 
 from arexact import plots
-from arexact._validation import check_int, fraction, progress_bar, strict
-from arexact.base.results.exact import ExactResults
+from arexact._validation import check_int, flag, fraction, progress_bar, strict
+from arexact.base.input.sample import Sample
+from arexact.base.results.dynamics import DynamicsResults
 from arexact.base.results.forecast import ForecastResults
 from arexact.inference.answers import WALD
-from arexact.inference.method import Options
+from arexact.inference.method import NoSuchTestError, Options
 from arexact.inference.targets import LinearCombination
+from arexact.kernel.linalg import Array
 from arexact.regression.restrictions import Restrictions
 from arexact.search.base import OutsideSpaceError
 
@@ -19,8 +22,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_CORRELOGRAM_LAGS = 10
+# A forecast is drawn after this many periods of data, or this many for each step if that is more.
+_PAST_PERIODS, _PAST_PER_STEP = 60, 6
 
-class PlottingResults(ExactResults, ForecastResults):
+
+class PlottingResults(DynamicsResults, ForecastResults):
     """Each plot draws on the matplotlib object that it is given, and returns the figure."""
 
     def plot_pvalue(
@@ -57,7 +64,7 @@ class PlottingResults(ExactResults, ForecastResults):
         """
         if not isinstance(self._target(name), LinearCombination):
             raise ValueError(
-                f"Plot {self._parameters.ar_names[0]!r}, of which the half-life is a function."
+                'The half-life has a set and no p-values. Plot "persistence", or the impulse responses.'
             )
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
         target = self._combination(name)
@@ -78,7 +85,7 @@ class PlottingResults(ExactResults, ForecastResults):
         at = Restrictions(target.ar, target.coefficients, target.values + value, target.deltas)
         try:
             return self._answers.compute_test(at, 0, options).pvalue
-        except OutsideSpaceError:
+        except (OutsideSpaceError, NoSuchTestError):
             return np.nan
 
     def plot_conf_int(
@@ -86,6 +93,7 @@ class PlottingResults(ExactResults, ForecastResults):
         alpha: float = 0.05,
         *,
         ax: "Axes | None" = None,
+        seasonals: bool = False,
         method: str | None = None,
         progress: bool = False,
         **options: Any,
@@ -100,6 +108,8 @@ class PlottingResults(ExactResults, ForecastResults):
             As in :meth:`conf_int`.
         ax : matplotlib.axes.Axes, optional
             Draw all parameters here, on one scale. By default each gets its own.
+        seasonals : bool, default False
+            Draw the seasonal dummies too.
 
         Returns
         -------
@@ -112,10 +122,17 @@ class PlottingResults(ExactResults, ForecastResults):
         >>> res = arexact.ARErrorsRegression.from_formula("np.log(unemployment) ~ 1", data).fit()
         >>> figure = res.plot_conf_int()
         """
-        alpha, rows = fraction("alpha", alpha), []
+        alpha, rows, hidden = fraction("alpha", alpha), [], []
+        if not flag("seasonals", seasonals):
+            hidden = [
+                name for name in self._parameters.names if re.fullmatch(r"s\(\d+,\d+\)", name)
+            ]
+            hidden = hidden if self.model._equation is None else self.model._seasonal_names()
         parameters = self._each_parameter(self._options(method, options))
         with progress_bar(progress):
             for name, value, (target, own) in zip(self._parameters.names, self._values, parameters):
+                if name in hidden:
+                    continue
                 found, wald = (
                     self._answers.confidence_set(target, alpha, own),
                     self._answers.confidence_set(target, alpha, Options(WALD)),
@@ -128,7 +145,7 @@ class PlottingResults(ExactResults, ForecastResults):
     @strict
     def plot_diagnostics(
         self,
-        lags: int = 10,
+        lags: int | None = None,
         fig: "Figure | None" = None,
         figsize: tuple[float, float] | None = None,
     ) -> "Figure":
@@ -138,8 +155,9 @@ class PlottingResults(ExactResults, ForecastResults):
 
         Parameters
         ----------
-        lags : int, default 10
-            Lags of the correlogram, at most.
+        lags : int, optional
+            Lags of the correlogram, at most. By default 10, or two seasonal periods if that is
+            more.
         fig : matplotlib.figure.Figure, optional
             Where to draw the four panels.
         figsize : tuple, optional
@@ -158,9 +176,122 @@ class PlottingResults(ExactResults, ForecastResults):
         4
         """
         model = self._with_data()
-        # The first rows have another variance, or no residual.
-        rows = slice(model._first_row + model.lags, model._first_row + len(model._equation.endog))
-        errors = (model.endog - np.asarray(self.predict()))[rows] / np.sqrt(self.sigma2)
-        most = min(check_int("lags", lags, 1, 1000), len(errors) - 1)
-        times = model._sample.timeline.times()[rows]
-        return plots.diagnostics(times, errors, acf(errors, nlags=most)[1:], fig, figsize)
+        errors, sample = self._innovations(), model._sample
+        if lags is None:
+            lags = max(_CORRELOGRAM_LAGS, 2 * (model.period or sample.timeline.period() or 0))
+        most, rows = min(check_int("lags", lags, 1, 2000), len(errors) - 1), self._innovation_rows()
+        dates, spread = _by_date(sample, errors, rows)
+        # Units follow one another, with room between them.
+        joined = np.pad(spread, ((0, most), (0, 0)), constant_values=np.nan).T.ravel()
+        correlations = acf(joined, nlags=most, missing="conservative", fft=True)[1:]
+        return plots.diagnostics(dates, spread, correlations, fig, figsize)
+
+    @strict
+    def plot_fit(self, alpha: float = 0.05, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the data by date, with gaps left open, and the fitted mean.
+
+        In a dynamic regression the mean is the path that the regressors give from the first rows.
+        With an intervention, the counterfactual is drawn too, and below it the effect and its band.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the effect's intervals.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The effect takes the lower third of its place.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> figure = arexact.RestrictedAR.from_formula("np.log(wages) ~ 1", data, trend="ct").fit().plot_fit()
+        """
+        model = self._with_data()
+        mean = (
+            np.asarray(self.predict(dynamic=True))
+            if model._dynamic
+            else self._level(model._regressors)
+        )
+        data, fitted = (
+            plots.Series(*_by_date(model._sample, values)) for values in (model.endog, mean)
+        )
+        intervention = self._intervention_to_plot(fraction("alpha", alpha))
+        return plots.fit(data, fitted, self._parameters.endog_name, intervention, ax)
+
+    def _intervention_to_plot(self, alpha: float) -> plots.Intervention | None:
+        return None
+
+    @strict
+    def plot_forecast(
+        self, steps: Any = 1, exog: Any = None, alpha: float = 0.05, *, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw the end of the data, and the forecasts with their intervals.
+
+        Parameters
+        ----------
+        steps, exog
+            As in :meth:`forecast`.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> figure = arexact.RestrictedAR(data["unemployment"]).fit().plot_forecast(5)
+        """
+        sample, forecasts = self._with_data()._sample, self.get_forecast(steps, exog)
+        mean, ends = np.asarray(forecasts.predicted_mean), np.asarray(forecasts.conf_int(alpha))
+        times = np.append(np.arange(sample.times[-1] + 1), sample.timeline.future_times(len(mean)))
+        past, future = np.split(sample.timeline.axis(times), [-len(mean)])
+        shown = slice(-max(_PAST_PERIODS, _PAST_PER_STEP * len(mean)), None)
+        data = plots.Series(past[shown], _by_date(sample, sample.endog)[1][shown])
+        label = f"{100 * (1 - alpha):g}% interval ({forecasts.guarantee})"
+        return plots.forecast(
+            data, plots.Series(future, mean), ends, self._parameters.endog_name, label, ax
+        )
+
+    def plot_impulse_responses(
+        self, steps: int = 10, alpha: float = 0.05, *, ax: "Axes | None" = None, **options: Any
+    ) -> "Figure":
+        """Draw the response to a shock, and the band that holds at all horizons at once.
+
+        Parameters
+        ----------
+        steps, alpha, **options
+            As in :meth:`impulse_responses`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> figure = arexact.RestrictedAR(data["unemployment"]).fit().plot_impulse_responses()
+        """
+        table = self.impulse_responses(steps, alpha, **options).to_numpy()
+        label = f"{100 * (1 - alpha):g}% band, at all horizons at once"
+        return plots.impulse_responses(table, self._parameters.unit or "period", label, ax)
+
+
+def _by_date(
+    sample: Sample, values: Array, rows: Array | slice = slice(None)
+) -> tuple[Array, Array]:
+    """Every period's date, and the values with a column for each unit and NaN in the gaps."""
+    spread = np.full((sample.times.max() + 1, len(sample.dates.firsts)), np.nan)
+    spread[sample.times[rows], sample.dates.units[rows]] = values
+    return sample.timeline.axis(np.arange(len(spread))), spread

@@ -12,7 +12,7 @@ from arexact.base.parameters import Parameters
 from arexact.inference.answers import Answer, Answers
 from arexact.inference.method import Options
 from arexact.kernel.linalg import Array
-from arexact.regression.equations import Estimate
+from arexact.regression.estimate import Estimate
 
 
 class ResultsState(TimeSeriesModelResults):
@@ -24,6 +24,7 @@ class ResultsState(TimeSeriesModelResults):
         self._parameters: Parameters = model._parameters
         self._estimate, self._seeded = estimate, seeded
         self._answers = Answers(estimate, lambda: self._with_data()._procedures(seed, draws))
+        self._answers.is_void = getattr(model, "_own_lag", None) is not None
         self.seed, self.draws = seed, draws
         self._values = np.concatenate([estimate.coefficients, estimate.errors])[
             self._parameters.order

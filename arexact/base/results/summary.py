@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from arexact._validation import fraction, progress_bar
+from arexact._validation import fraction, listed, progress_bar
+from arexact.base.input.sample import Sample
 from arexact.base.results.exact import ExactResults
 from arexact.base.results.tables import Summary, Table
 from arexact.inference.confidence_set import ConfidenceSet
-from arexact.inference.method import Options
+from arexact.inference.method import NoSuchTestError, Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.targets import HalfLife
 
@@ -123,15 +124,24 @@ class SummaryResults(ExactResults):
         return Summary(
             self._title,
             [self._header(simulates), *(tables[::-1] if self._leads_with_persistence else tables)],
-            [*facts["notes"], *self._notes(rows, facts["has_unit_root"])],
+            [
+                *facts["notes"],
+                *self._unit_notes(),
+                *self._notes(rows, facts["has_unit_root"], total, own),
+            ],
         )
 
     def _unit_root_for_summary(self, options: Options) -> ExactTestResult:
-        return self.test_unit_root(**options.given)
+        try:
+            return self.test_unit_root(**options.given)
+        except NoSuchTestError:
+            return self.test_unit_root()
 
     def _facts(self) -> dict[str, Any]:
         model, procedures = self._with_data(), self._procedures
-        notes = [procedures.assumptions()]
+        notes = [procedures.assumptions(), *_sample_notes(model._sample)]
+        if model._own_lag is not None:
+            notes.append(model._own_lag_note())
         rows = model._first_row + len(model._equation.endog)
         if rows < len(model.endog):
             notes.append(model._rounding_note(rows))
@@ -191,7 +201,7 @@ class SummaryResults(ExactResults):
         self, total: ConfidenceSet, unit_root: ExactTestResult | None, options: Options
     ) -> Table:
         lines = [["Persistence", number_text(self.persistence), set_text(total), total.guarantee]]
-        if self._parameters.lags == 1:
+        if len(self._estimate.errors) == 1:
             periods = HalfLife().confidence_set(self._answers, total.alpha, options)
             estimate = number_text(HalfLife().estimate(self._estimate))
             lines.append(["Half-life", estimate, set_text(periods), total.guarantee])
@@ -208,7 +218,32 @@ class SummaryResults(ExactResults):
         header = ["", "estimate", f"{100 * (1 - total.alpha):g}% set or test", "guarantee"]
         return Table(lines, "lrrr", header)
 
-    def _notes(self, rows: list[Row], testable: bool) -> list[str]:
+    def _unit_notes(self) -> list[str]:
+        unit, names = self._parameters.unit, self._parameters.regressor_names
+        slopes = [name for name in names if name == "trend" or name.startswith("slope_change")]
+        parts = [f"the half-life is in {unit}s"] * (len(self._estimate.errors) == 1)
+        parts += [f"{' and '.join(slopes)} {'are' if slopes[1:] else 'is'} per {unit}"] * bool(
+            slopes
+        )
+        return [f"Units: {'; '.join(parts)}."] if unit and parts else []
+
+    def _wider_set(self, found: ConfidenceSet, total: ConfidenceSet, options: Options) -> str:
+        """The AR set behind a projection, where the one in the table would seem to contradict it."""
+        if 1 in total or "split" not in found.details:
+            return ""
+        alpha, persistence = (
+            found.details["split"] * found.alpha,
+            self._parameters.on_ar(np.ones(self._parameters.lags)),
+        )
+        text = f" The projection uses the wider {100 * (1 - alpha):g}% set for persistence"
+        try:
+            return f"{text}, {self._answers.confidence_set(persistence, alpha, options, False)}."
+        except ValueError:  # a file of format 1, saved without its data
+            return f"{text}."
+
+    def _notes(
+        self, rows: list[Row], testable: bool, total: ConfidenceSet, options: Options
+    ) -> list[str]:
         parameters = self._parameters
         sets = dict(zip(parameters.names, (found for found, _ in rows)))
         ar_set = sets[parameters.ar_names[0]]
@@ -239,7 +274,7 @@ class SummaryResults(ExactResults):
         elif unbounded:
             notes.append(
                 f"The set is unbounded for {', '.join(unbounded)}: not identified at a unit root "
-                "or another AR vector that the data do not exclude."
+                f"or another AR vector that the data do not exclude.{self._wider_set(sets[unbounded[0]], total, options)}"
             )
         notes += notes_on_pieces(dict(zip(sets, rows)))
         if parameters.roots == "any" and max(map(abs, ar_set.hull)) > 1.2 * max(
@@ -273,3 +308,17 @@ def notes_on_pieces(rows: dict[str, Row]) -> list[str]:
         for name, (found, _) in rows.items()
         if len(found.intervals) > 1
     ]
+
+
+def _sample_notes(sample: Sample) -> list[str]:
+    notes, dates = [], sample.dates
+    if sample.timeline.columns:
+        notes.append(f"The rows are dated by {listed(sample.timeline.columns)}.")
+    if dates.is_panel:
+        notes.append(f"A panel of {len(dates.firsts)} units, whose constants are not shown.")
+    if dates.has_gaps:
+        notes.append(
+            f"The sample has {(dates.steps > 1).sum()} gap(s), of {dates.lengths.sum() - len(dates)} missing "
+            "period(s) in all. The likelihood is that of the observed rows: nothing is filled in or joined."
+        )
+    return notes

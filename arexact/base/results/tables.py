@@ -1,8 +1,12 @@
-"""A summary as text, HTML and LaTeX, in which users' text stays text."""
+"""A summary as text, HTML, LaTeX and CSV, in which users' text stays text."""
 
+import csv
 import html
+import io
+import re
 import textwrap
 from dataclasses import dataclass
+from typing import Any
 
 from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
@@ -79,13 +83,43 @@ class Table:
         )
 
 
+class EscapedTable(SimpleTable):
+    """One of a summary's ``tables``, whose exports escape their cells as the summary's do."""
+
+    def __init__(self, table: Table) -> None:
+        super().__init__(table.rows, table.header)
+        self._table = table
+
+    def as_html(self, **_: Any) -> str:
+        return self._table.as_html("")
+
+    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+        latex = self._table.as_latex()
+        return f"\\begin{{center}}\n{latex}\n\\end{{center}}" if center else latex
+
+    def as_csv(self, **_: Any) -> str:
+        return _csv(self._table.lines)
+
+
+def _csv(lines: list[list[str]]) -> str:
+    file = io.StringIO()
+    csv.writer(file, lineterminator="\n").writerows(map(_inert, line) for line in lines)
+    return file.getvalue()
+
+
+def _inert(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    is_number = re.fullmatch(r"-(inf|[\d.]+(e[-+]\d+)?)", cell)
+    return f"'{cell}" if cell.lstrip().startswith(tuple("=+-@")) and not is_number else cell
+
+
 class Summary(summary.Summary):
     """A statsmodels summary that escapes its cells."""
 
     def __init__(self, title: str, tables: list[Table], notes: list[str]) -> None:
         super().__init__()
         self._title, self._tables = title, tables
-        self.tables = [SimpleTable(table.rows, table.header) for table in tables]
+        self.tables = [EscapedTable(table) for table in tables]
         self.extra_txt = "\n".join(f"[{number + 1}] {note}" for number, note in enumerate(notes))
 
     def __repr__(self) -> str:
@@ -99,6 +133,10 @@ class Summary(summary.Summary):
         for note in self.extra_txt.splitlines():
             lines += textwrap.wrap(note, width, subsequent_indent="    ", break_on_hyphens=False)
         return "\n".join(lines)
+
+    def as_csv(self) -> str:
+        tables = [line for table in self._tables for line in (*table.lines, [])]
+        return _csv([[self._title], *tables, *([note] for note in self.extra_txt.splitlines())])
 
     def as_html(self) -> str:
         tables = [t.as_html("" if number else self._title) for number, t in enumerate(self._tables)]

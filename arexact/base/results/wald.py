@@ -4,12 +4,42 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.contrast import ContrastResults
+from statsmodels.stats.contrast import (
+    ContrastResults,
+    MultiCompResult,
+    WaldTestResults,
+    t_test_multi,
+)
 
-from arexact._validation import strict
+from arexact._validation import fraction, listed, strict
+from arexact.base.input.formula_terms import columns_by_term
 from arexact.base.results.state import ResultsState
 from arexact.inference.wald import wald_moments, wald_statistic
 from arexact.kernel.linalg import Array
+
+_CAUTION = "Asymptotic: this Wald test can reject far too often. exact_test keeps its level."
+
+
+class WaldContrast(ContrastResults):
+    """A statsmodels test result that says that it is asymptotic."""
+
+    guarantee = "asymptotic"
+
+    def summary(self, *arguments: Any, **keywords: Any) -> Any:
+        summary = super().summary(*arguments, **keywords)
+        if isinstance(summary, str):
+            return f"{summary}\n{_CAUTION}"
+        summary.title = "Wald tests (asymptotic; exact_test keeps its level)"
+        return summary
+
+
+class WaldTerms(WaldTestResults):
+    """Tests by term, which say that they are asymptotic."""
+
+    guarantee = "asymptotic"
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}\n{_CAUTION}"
 
 
 class WaldResults(ResultsState):
@@ -83,7 +113,7 @@ class WaldResults(ResultsState):
         errors = np.sqrt(np.diag(covariance))
         scores = (effect - restrictions.values) / errors
         kind = {"t": scores} if use_t else {"statistic": scores, "distribution": "norm"}
-        return ContrastResults(effect=effect, sd=errors, df_denom=self.df_resid, **kind)
+        return WaldContrast(effect=effect, sd=errors, df_denom=self.df_resid, **kind)
 
     @strict
     def wald_test(
@@ -116,8 +146,8 @@ class WaldResults(ResultsState):
         count, statistic = len(restrictions), wald_statistic(self._estimate, restrictions)
         value = statistic if scalar else np.array([[statistic]])
         if use_f:
-            return ContrastResults(F=value / count, df_denom=self.df_resid, df_num=count)
-        return ContrastResults(
+            return WaldContrast(F=value / count, df_denom=self.df_resid, df_num=count)
+        return WaldContrast(
             chi2=value, df_denom=count, statistic=value, distribution="chi2", distargs=(count,)
         )
 
@@ -143,3 +173,123 @@ class WaldResults(ResultsState):
         2
         """
         return self.wald_test(r_matrix, use_f=True)
+
+    @strict
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """An asymptotic test of each term; a factor's dummies, or the seasonals, are tested together.
+
+        Parameters
+        ----------
+        skip_single : bool, default False
+            Leave out the terms of one column.
+        extra_constraints : list of (str, array_like), optional
+            More tests, each with its name.
+        combine_terms : list of str, optional
+            For each, a joint test of all terms whose names hold it.
+        scalar : bool, default True
+            As in :meth:`wald_test`.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> data = sm.datasets.macrodata.load_pandas().data
+        >>> res = arexact.RestrictedAR.from_formula("infl ~ C(quarter)", data).fit()
+        >>> res.wald_test_terms().table["df_constraint"].tolist()
+        [1, 3, 1]
+        """
+        names = self._parameters.names
+        terms, unit = (
+            columns_by_term(self.model.formula, names),
+            dict(zip(names, np.eye(len(names)))),
+        )
+        tests = [(term, own) for term, own in terms.items() if len(own) > 1 or not skip_single]
+        tests += [
+            (part, [name for term in terms if part in term for name in terms[term]])
+            for part in combine_terms or ()
+        ]
+        constraints = [(term, np.array([unit[name] for name in own])) for term, own in tests]
+        constraints += extra_constraints or []
+        found = [self.wald_test(matrix, scalar=scalar) for _, matrix in constraints]
+        rows = [(test.statistic, test.pvalue, test.df_denom) for test in found]
+        table = pd.DataFrame(
+            rows, [term for term, _ in constraints], ["statistic", "pvalue", "df_constraint"]
+        )
+        return WaldTerms(None, "chi2", None, table=table)
+
+    @strict
+    def t_test_pairwise(
+        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> MultiCompResult:
+        """Asymptotic tests of the difference between each two levels of a factor in the formula.
+
+        Parameters
+        ----------
+        term_name : str
+            The factor, as the formula writes it.
+        method : str or list of str, default "hs"
+            Corrections for multiple tests, as in ``statsmodels.stats.multitest.multipletests``.
+        alpha : float, default 0.05
+            Their level.
+        factor_labels : list of str, optional
+            Other names for the levels.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.MultiCompResult
+            Its ``result_frame`` has a row for each pair.
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> data = sm.datasets.macrodata.load_pandas().data
+        >>> res = arexact.RestrictedAR.from_formula("infl ~ C(quarter)", data).fit()
+        >>> len(res.t_test_pairwise("C(quarter)").result_frame)
+        6
+        """
+        formula, names = self._with_data()._formula, self._parameters.names
+        codings = {} if formula is None else formula.recipe().term_codings
+        factors = {
+            term.name(): parts[0]
+            for term, parts in codings.items()
+            if len(term.factors) == 1 and parts[0].contrast_matrices
+        }
+        if term_name not in factors:
+            raise ValueError(
+                f"{term_name!r} is no factor of a formula. The factors are: {listed(factors) or 'none'}."
+            )
+        coding = factors[term_name]
+        ((factor, contrast),) = coding.contrast_matrices.items()
+        levels = (
+            formula.recipe().factor_infos[factor].categories
+            if factor_labels is None
+            else factor_labels
+        )
+        if len(levels) != len(contrast.matrix):
+            raise ValueError(f"factor_labels must have {len(contrast.matrix)} names, one a level.")
+        effects = (
+            contrast.matrix
+            @ np.eye(len(names))[[names.index(term_name + s) for s in contrast.column_suffixes]]
+        )
+        first, second = np.triu_indices(len(levels), 1)
+        labels = [f"{levels[b]}-{levels[a]}" for a, b in zip(first, second)]
+        contrasts = effects[second] - effects[first]
+        frame = t_test_multi(
+            self, contrasts, method=method, alpha=fraction("alpha", alpha), contrast_names=labels
+        )
+        return MultiCompResult(
+            result_frame=frame,
+            contrasts=contrasts,
+            term=term_name,
+            contrast_labels=labels,
+            guarantee="asymptotic",
+        )

@@ -8,7 +8,7 @@ level. These are fitted to pilot draws, so that a corner does not set the cut fo
 import numpy as np
 from scipy import optimize, special
 
-from arexact.kernel.linalg import Array
+from arexact.kernel.linalg import EPS, Array
 from arexact.processes.process import ErrorProcess
 
 # Distances from 1 and -1, times the length of the sample, over which the law of the ratio changes.
@@ -22,6 +22,8 @@ _RIDGE = 4.0
 # Corners are rare in data and hard to search. Over-correcting them by this share costs little,
 # and moves the worst case to where the law is smooth.
 _CORNER_SURCHARGE = 0.35
+# The search for a maximum is reliable while later lags explain all but a hundredth of the variance.
+_TRUSTED_DIGITS = 2
 
 
 def features(process: ErrorProcess, theta: Array) -> Array:
@@ -56,6 +58,16 @@ def features(process: ErrorProcess, theta: Array) -> Array:
 
 def factor(process: ErrorProcess, weights: Array, theta: Array) -> Array:
     return np.asarray(np.exp(weights @ features(process, theta)))
+
+
+def caution(process: ErrorProcess, estimate: Array) -> Array:
+    """A further divisor, of the free estimate: one, except deep in a corner.
+
+    There the errors are nearly a sum of fixed waves or have several unit roots, rounding blurs the
+    edges, and the restricted maximum can be missed. The test gives up power rather than its level.
+    """
+    digits = -np.log10(np.maximum(process.room(estimate), EPS))
+    return np.asarray(1 + np.maximum(digits - _TRUSTED_DIGITS, 0) ** 2)
 
 
 def fit_factor(process: ErrorProcess, ratios: Array, theta: Array) -> Array:

@@ -7,15 +7,16 @@ import numpy as np
 
 from arexact._validation import side_of, warn
 from arexact.inference.calibrated.calibration import Calibration
-from arexact.inference.calibrated.correction import factor
 from arexact.inference.calibrated.ratio import OUTSIDE, Hypothesis, RatioTest
 from arexact.inference.calibrated.shortest import ShortestTest
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.inversion import Inversion
 from arexact.inference.method import Method, Options
 from arexact.inference.outcome import ExactTestResult
-from arexact.kernel.intervals import with_point
+from arexact.inference.responses import ARMAResponseRegion, ResponseRegion
+from arexact.kernel.intervals import intersect, with_point
 from arexact.kernel.linalg import Array
+from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.space import OPEN_EDGE
 from arexact.processes.process import ErrorProcess
@@ -30,6 +31,8 @@ from arexact.search.vector import make_search
 MAX_CALIBRATED_LAGS = 12
 # Turns a distance past ``max_persistence`` into a score that no level accepts.
 _STEEP = 1e6
+# The region of ARMA(1,1) is traced on this many values of each coefficient, the AR one twice over.
+_AR_POINTS, _MA_POINTS = 200, 40
 
 
 def check_lags(lags: int) -> None:
@@ -57,7 +60,7 @@ class CalibratedMethod(Method):
         fits: Fits = self.equation.fits
         return fits
 
-    def _details(self, calibration: Calibration, alpha: float | None = None) -> dict[str, Any]:
+    def details(self, calibration: Calibration, alpha: float | None = None) -> dict[str, Any]:
         calibrator, least = self.procedures.calibrator, float(calibration.pvalues[-1])
         details = {"seed": calibrator.seed, "draws": calibrator.draws, "least_pvalue": least}
         if alpha is None:
@@ -83,7 +86,7 @@ class CalibratedRatio(CalibratedMethod, Inversion):
     def describe(self, options: Options) -> tuple[str, str]:
         return "calibrated likelihood ratio test", "conservative"
 
-    def _split(self, restrictions: Restrictions) -> tuple[Array, Array, Array]:
+    def split(self, restrictions: Restrictions) -> tuple[Array, Array, Array]:
         """Rows on the coefficients, rows on the error parameters, and their values in that order."""
         weights, on_errors = self._weights(restrictions), restrictions.ar.any(axis=1)
         if (weights.any(axis=1) & on_errors).any():
@@ -102,7 +105,7 @@ class CalibratedRatio(CalibratedMethod, Inversion):
         options: Options,
         face: tuple[tuple[int, float], ...] = (),
     ) -> ExactTestResult:
-        weights, rows, values = self._split(restrictions)
+        weights, rows, values = self.split(restrictions)
         process = self.fits.regression.process
         if side and len(rows) and np.array_equal(rows[0], values[0, 0] * process.persistence):
             if side * values[0, 0] > 0:
@@ -113,8 +116,8 @@ class CalibratedRatio(CalibratedMethod, Inversion):
         (ratio,), theta = test.ratios(self.fits, np.zeros(1, dtype=int), values)
         if ratio >= OUTSIDE:
             raise OutsideSpaceError(_described(process))
-        statistic = float(ratio / factor(process, test.calibration.tuning, theta)[0])
-        details = self._details(test.calibration) | {"ratio": abs(float(ratio))}
+        statistic = float(test.corrected(ratio, self.fits.free.theta, theta)[0])
+        details = self.details(test.calibration) | {"ratio": abs(float(ratio))}
         pvalue = float(test.calibration.pvalue(statistic))
         return ExactTestResult(statistic, pvalue, *self.describe(options), details=details)
 
@@ -133,7 +136,7 @@ class CalibratedRatio(CalibratedMethod, Inversion):
     def confidence_set(
         self, target: Restrictions, alpha: float, options: Options, gaps: bool
     ) -> ConfidenceSet:
-        weights, rows, _ = self._split(target)
+        weights, rows, _ = self.split(target)
         side = side_of(options.alternative or "two-sided")
         test = RatioTest(self.procedures.calibrator, Hypothesis(weights, rows, side))
         (pieces,), (name, guarantee) = test.intervals(self.fits, alpha), self.describe(options)
@@ -142,7 +145,7 @@ class CalibratedRatio(CalibratedMethod, Inversion):
         if is_persistence and side * rows[0, 0] < 0 and process.has_unit_root:
             accepted = self.test(replace(target, values=rows[0, :1]), side, options).pvalue > alpha
             pieces = with_point(pieces, float(rows[0, 0]), accepted)
-        details = self._details(test.calibration, alpha)
+        details = self.details(test.calibration, alpha)
         return ConfidenceSet(tuple(pieces), alpha, guarantee, name, details=details)
 
     def project_region(
@@ -151,6 +154,50 @@ class CalibratedRatio(CalibratedMethod, Inversion):
         if self.space.lags == 1:
             return self.confidence_set(self._on_ar(weights, 0.0), alpha, options, gaps)
         return super().project_region(weights, alpha, options, gaps)
+
+    def response_region(self, alpha: float, options: Options) -> ResponseRegion:
+        fits, process = self.fits, self.fits.regression.process
+        if process.ma_bound is None:
+            return super().response_region(alpha, options)
+        test = RatioTest(
+            self.procedures.calibrator,
+            Hypothesis(np.zeros((0, len(fits.least_squares))), np.eye(2)),
+        )
+        cut, bounds = min(test.calibration.cut(alpha), OUTSIDE / 1e3), [(-process.ma_bound, 1.0)]
+
+        def margins(theta: Array) -> Array:
+            return np.asarray(
+                cut - test.statistics(fits, np.zeros(theta.shape[1], dtype=int), theta)
+            )
+
+        def edges(ar: Array) -> Array:
+            grid = np.tile(
+                np.append(np.linspace(*bounds[0], _MA_POINTS), fits.theta[1]), (len(ar), 1)
+            )
+            found = batched_intervals(lambda at, ma: margins(np.array([ar[at], ma])), np.sort(grid))
+            ends = [
+                (a, end)
+                for a, own in zip(ar, found)
+                for piece in intersect(own, bounds)
+                for end in piece
+            ]
+            return np.array([*ends, fits.theta[:, 0]])
+
+        angles = np.linspace(-np.pi / 2, np.arcsin(process.max_persistence), _AR_POINTS)
+        coarse = np.arcsin(
+            edges(process.admitted(np.array([np.sin(angles), 0 * angles]))[0])[:, 0].clip(-1, 1)
+        )
+        step = angles[1] - angles[0]
+        fine = np.linspace(coarse.min() - step, coarse.max() + step, _AR_POINTS).clip(
+            *angles[[0, -1]]
+        )
+        points = edges(np.unique(process.admitted(np.array([np.sin(fine), 0 * fine]))[0]))
+
+        def accepted(points: Array) -> Array:
+            inside = process.admitted(points.T)
+            return np.asarray(inside[:, margins(inside) >= 0].T)
+
+        return ARMAResponseRegion(points, accepted, alpha, self.describe(options)[0])
 
     def make_search(self, options: Options) -> Search:
         whole = self._on_ar(np.eye(self.space.lags), np.zeros(self.space.lags))
@@ -173,9 +220,7 @@ class _RegionFamily(TestFamily):
         # The likelihood is smooth past ``max_persistence``, which is a score of its own.
         theta = process.from_box(points.pacf.T.clip(OPEN_EDGE - 1, 1))
         ratios = 2 * (fits.likelihood.loss(theta, which) - fits.free.loss[0])
-        statistics = np.nan_to_num(
-            ratios / factor(process, self.test.calibration.tuning, theta), nan=OUTSIDE
-        )
+        statistics = np.nan_to_num(self.test.corrected(ratios, fits.free.theta, theta), nan=OUTSIDE)
         if process.max_persistence == 1:
             return -statistics[:, None] / 2
         return np.column_stack(
@@ -211,7 +256,7 @@ class Shortest(CalibratedMethod):
         single = len(target) == 1 and not target.ar.any() and options.alternative is None
         return single and self.fits.regression.process.dimension == 1
 
-    def _test_for(self, target: Restrictions, side: int, options: Options) -> ShortestTest | None:
+    def test_for(self, target: Restrictions, side: int, options: Options) -> ShortestTest | None:
         if side or not self.applies_to(target, options):
             raise ValueError(
                 'method="shortest" is two-sided, for one combination of the regression coefficients, '
@@ -223,7 +268,7 @@ class Shortest(CalibratedMethod):
         return ShortestTest(self.procedures.calibrator, weights)
 
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
-        test = self._test_for(restrictions, side, options)
+        test = self.test_for(restrictions, side, options)
         if test is None:
             return self.procedures.method(CalibratedRatio).test(restrictions, side, options)
         first, observed = np.zeros(1, dtype=int), test.observed(self.fits)
@@ -232,7 +277,7 @@ class Shortest(CalibratedMethod):
             float(observed.statistics(first, values)[0]),
             float(observed.pvalues(values)[0]),
         )
-        details = self._details(test.calibration)
+        details = self.details(test.calibration)
         return ExactTestResult(
             statistic, pvalue, "test of the shortest set", "conservative", details=details
         )
@@ -240,13 +285,13 @@ class Shortest(CalibratedMethod):
     def confidence_set(
         self, target: Restrictions, alpha: float, options: Options, gaps: bool
     ) -> ConfidenceSet:
-        test = self._test_for(target, 0, options)
+        test = self.test_for(target, 0, options)
         if test is None:
             return self.procedures.method(CalibratedRatio).confidence_set(
                 target, alpha, options, gaps
             )
         (pieces,), details = (
             test.observed(self.fits).intervals(alpha),
-            self._details(test.calibration, alpha),
+            self.details(test.calibration, alpha),
         )
         return ConfidenceSet(tuple(pieces), alpha, "conservative", "shortest set", details=details)

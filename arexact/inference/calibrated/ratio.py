@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arexact.inference.calibrated.calibration import Calibration, Calibrator
-from arexact.inference.calibrated.correction import factor
+from arexact.inference.calibrated.correction import caution, factor
 from arexact.inference.calibrated.worst_case import calibrate_ratio
 from arexact.kernel.batching import BATCH_ELEMENTS, in_batches
 from arexact.kernel.intervals import Interval, intersect
@@ -117,7 +117,7 @@ class RatioTest:
             null = with_unit_root_start(
                 restricted, null, self._domain, SIMULATION_TOLERANCE, margin
             )
-        ratios = _ratios(null.loss, free.loss)
+        ratios = _ratios(null.loss, free.loss) / caution(process, free.theta)
         if side and len(rows):
             ratios *= side * np.sign(rows[0] @ (free.theta - truth))
         elif side:
@@ -160,7 +160,11 @@ class RatioTest:
     def statistics(self, fits: Fits, which: Array, values: Array, enough: float = np.inf) -> Array:
         """The corrected ratios, which reject when large."""
         ratios, theta = self.ratios(fits, which, values, enough)
-        return np.asarray(ratios / factor(self.process, self.calibration.tuning, theta))
+        return self.corrected(ratios, fits.free.theta[:, which], theta)
+
+    def corrected(self, ratios: Array, free: Array, null: Array) -> Array:
+        divisor = caution(self.process, free) * factor(self.process, self.calibration.tuning, null)
+        return np.asarray(ratios / divisor)
 
     def _estimates(self, fits: Fits) -> tuple[Array, Array]:
         """Each series' estimate of a single left side, and a finite standard error."""
@@ -186,9 +190,11 @@ class RatioTest:
             room, closed = _OPEN_END * (high - low), self._closed_ends(rows[0])
             grid = grid.clip(low + room * (not closed[0]), high - room * (not closed[1]))
 
+        enough = _ENOUGH * max(cut, 1) * caution(self.process, fits.free.theta).max()
+
         def margins(which: Array, values: Array) -> Array:
             return _signed_root(cut) - _signed_root(
-                self.statistics(fits, which, values[None], _ENOUGH * max(cut, 1))
+                self.statistics(fits, which, values[None], enough)
             )
 
         found = [intersect(pieces, [(low, high)]) for pieces in batched_intervals(margins, grid)]

@@ -165,7 +165,7 @@ class ShortestTest:
         return (
             weights,
             final,
-            float(final[order[min(np.searchsorted(rejections, _LEVEL), len(order) - 1)]]),
+            float(final[order[min(int(np.searchsorted(rejections, _LEVEL)), len(order) - 1)]]),
         )
 
     def _worst_case(self, weights: Array, thresholds: Array) -> Array:

@@ -84,9 +84,8 @@ def minimise(
             (kept,) = going.nonzero()
             if not kept.size:
                 break
-            x, step, gain, length, problems = (
-                a.take(kept, -1) for a in (x, step, gain, length, problems)
-            )
+            x, step = x.take(kept, -1), step.take(kept, -1)
+            gain, length, problems = gain[kept], length[kept], problems[kept]
             local = Derivatives(*(part.take(kept, -1) for part in local))
         trial, length = _inside(x, step, length, domain)
         new = _within_bounds(derivatives(trial, problems), trial, domain)

@@ -127,7 +127,7 @@ def power(
 ) -> Array:
     """The probability of rejecting ``null`` at each true value, where the true ``d1`` is 1."""
     equation = method.equation
-    residuals = Residuals(equation.design, null, equation.stationary)
+    residuals = Residuals(equation, null)
     tails = method.rejection_tails(residuals, side, options)
     regions = [
         (ratio, upper, ratio.critical(alpha * share, upper)) for ratio, upper, share in tails

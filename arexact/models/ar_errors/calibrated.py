@@ -106,6 +106,7 @@ class Calibrated(Method):
         return montecarlo.Draws(procedures.seed, procedures.draw_count, len(self.equation.endog))
 
     def simulated(self, target: Restrictions, options: Options) -> SimulatedT:
+        self.refuse_gaps("calibrated")
         method, first = self.procedures.first_step(options)
         search = method.search(first)
         if not (self.equation.stationary and isinstance(search, ScalarSearch)):

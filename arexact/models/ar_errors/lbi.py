@@ -16,12 +16,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from arexact.inference.method import Options
+from arexact.inference.method import NoSuchTestError, Options
 from arexact.kernel.distributions.mgf_inversion import Tails
 from arexact.kernel.linalg import Array
 from arexact.models.ar_errors import quadratic_ratios
 from arexact.models.ar_errors.base import EqualTailed, EqualTailedFamily
-from arexact.models.ar_errors.quadratic_ratios import NoSuchTestError, Ratio, Residuals
+from arexact.models.ar_errors.quadratic_ratios import Ratio, Residuals
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.regression.equations import ErrorsEquation
 from arexact.search.family import TestFamily
@@ -38,7 +38,7 @@ class QuadraticRatioFamily(EqualTailedFamily):
     def evaluate(self, points: ARPoints) -> tuple[Array, Tails]:
         equation, rows = self.equation, []
         for null in points.ar[:, 0].tolist():
-            residuals = Residuals(equation.design, null, equation.stationary)
+            residuals = Residuals(equation, null)
             ratio = self.build(residuals)
             value = float(ratio.value(residuals.of(equation.regression.columns[:, -1])))
             rows.append((value * ratio.scale, *ratio.tails(value)))

@@ -1,7 +1,7 @@
 """The model class of a regression with AR errors."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,8 +43,11 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
     period : int, optional
         The number of seasons, if the index does not imply it.
     missing : {"drop", "raise", "none"}
-        ``"drop"`` trims incomplete rows at both ends; the others refuse them. A missing value
-        inside the sample is always an error.
+        ``"drop"`` trims incomplete rows at both ends, and leaves a gap for one inside the sample;
+        the others refuse them. Gaps need one lag and a stationary start here.
+    time : str, list of str, array_like or False, optional
+        The column, the columns (such as ``["year", "month"]``) or the array that date the rows.
+        By default, the index or a column that plainly does. False means row order, unchecked.
     roots : {"stationary", "nonexplosive", "any"}
         The parameter space. ``"stationary"`` assumes a stationary start, and holds the unit root
         as a limit if there is a constant; the estimates are REML. The others allow any start,
@@ -78,9 +81,15 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         seasonal: bool = False,
         period: int | None = None,
         missing: str = "drop",
+        time: Any = None,
         roots: str = "stationary",
     ) -> None:
-        super().__init__(endog, exog, lags, trend, seasonal, period, missing, roots, dynamic=False)
+        super().__init__(
+            endog, exog, lags, trend, seasonal, period, missing, roots, dynamic=False, time=time
+        )
+
+    def _takes_gaps(self) -> bool:
+        return self.lags == 1 and self.roots == "stationary"
 
     def _rows_needed(self, exog: Array) -> int:
         # A statistic at the longest lag must still vary once the regressors are removed.

@@ -46,10 +46,12 @@ class PointOptimalFamily(TestFamily):
 
     def one_sided(self, null: Array, alternative: Array, accuracy: Accuracy = REPORTED) -> Array:
         """Statistics and p-values, as two rows; from eigenvalues where the fast route declines."""
-        statistics, tails = self._tests.evaluate(null, alternative, self.d1, accuracy)
-        answers, equation = np.array([statistics, tails.upper]), self.equation
-        for row in np.flatnonzero(np.isnan(tails.upper)):
-            residuals = Residuals(equation.design, float(null[row]), equation.stationary)
+        answers, equation = np.full((2, len(null)), np.nan), self.equation
+        if equation.dates is None:
+            statistics, tails = self._tests.evaluate(null, alternative, self.d1, accuracy)
+            answers = np.array([statistics, tails.upper])
+        for row in np.flatnonzero(np.isnan(answers[1])):
+            residuals = Residuals(equation, float(null[row]))
             ratio = quadratic_ratios.point_optimal(residuals, float(alternative[row]), self.d1)
             value = float(ratio.value(residuals.of(equation.regression.columns[:, -1])))
             answers[:, row] = value, ratio.tails(value)[0]

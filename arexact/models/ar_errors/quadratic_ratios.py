@@ -18,29 +18,30 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize
 
+from arexact.inference.method import NoSuchTestError
 from arexact.kernel.distributions.quadform import weighted_tails
 from arexact.kernel.linalg import Array, norms, residuals
 from arexact.models.ar_errors.point_optimal import start_regressors
-from arexact.processes.ar.one_lag import Precision
-from arexact.regression.design import Design
+from arexact.processes.ar.one_lag import Precision, precision_slope, whiten_steps
+from arexact.regression.equations import ErrorsEquation
 
 # Each test of a value takes an eigendecomposition: seconds at this size.
 MAX_MATRIX_ROWS = 3000
 
 
-class NoSuchTestError(ValueError):
-    """The statistic is constant."""
-
-
 class Residuals:
     """Coordinates ``v`` of the residuals under a null value; they are independent normals."""
 
-    def __init__(self, design: Design, null: float, stationary: bool) -> None:
+    def __init__(self, equation: ErrorsEquation, null: float) -> None:
+        design, stationary = equation.design, equation.stationary
+        # The periods between rows, if any is more than one.
+        self.steps = None if equation.dates is None else equation.dates.steps[1:]
         basis, size = design.basis, len(design.basis)
         if size > MAX_MATRIX_ROWS:
             raise ValueError(
                 f"Power and the 'lbi' and 'sb' tests are limited to {MAX_MATRIX_ROWS:,} rows, not "
-                f"{size:,}. The 'poi' and 'dw' tests have no such limit."
+                f"{size:,}. The 'poi' and 'dw' tests have no such limit, but with gaps "
+                "use 'dw' or GLSExact."
             )
         self.null, self.stationary, self.has_constant = null, stationary, design.has_constant
         if not stationary:
@@ -60,6 +61,10 @@ class Residuals:
         """The filter with a weight on the first row; a constant absorbs it at the unit root."""
         at = np.array([float(rho)])
         has_variance = self.stationary and rho < 1
+        if self.steps is not None:
+            matrix = whiten_steps(at, self.steps, np.eye(len(self.basis)))[0]
+            matrix[0, 0] = matrix[0, 0] if has_variance else 1 / d1
+            return np.asarray(matrix)
         precision = Precision.stationary(at) if has_variance else Precision.from_start(at, d1)
         return np.asarray(precision.whiten(np.eye(len(self.basis))[None])[0])
 
@@ -80,6 +85,8 @@ class Residuals:
         if size * np.log(max(abs(true), 1)) > 300:
             raise ValueError(f"true={true:g} is too explosive for a power calculation.")
         errors = linalg.solve_triangular(self.whitening(true, d1), np.eye(size), lower=True)
+        if self.steps is not None:
+            return self.frame.T @ self.filter @ errors
         # Written as a difference, this is exact when the null is true.
         filtered = np.eye(size)
         filtered[1:] += (true - self.null) * errors[:-1]
@@ -139,7 +146,8 @@ def durbin_watson(space: Residuals) -> Ratio:
 
 def locally_best(space: Residuals) -> Ratio:
     rho, frame, size = space.null, space.frame, len(space.frame)
-    if rho == 1 and norms(frame[1:].sum(axis=0)) < 1e-8:
+    drift = np.ones(size - 1) if space.steps is None else np.sqrt(space.steps)
+    if rho == 1 and norms(drift @ frame[1:]) < 1e-8:
         raise NoSuchTestError(
             "The locally best test of a unit root does not exist when the regressors span a "
             'trend: its statistic is constant. Use method="poi".'
@@ -154,6 +162,9 @@ def locally_best(space: Residuals) -> Ratio:
     errors = space.levels
     if rho == 1:
         errors = errors - (errors[0] + errors[-1]) / 2  # the limit of the GLS constant
+    if space.steps is not None:
+        slope = precision_slope(rho, space.steps)
+        return Ratio(errors.T @ slope @ errors)
     products = errors[1:].T @ errors[:-1]
     return Ratio(2 * rho * errors[1:-1].T @ errors[1:-1] - products - products.T)
 

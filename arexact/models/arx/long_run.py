@@ -6,7 +6,7 @@ from typing import Any
 from arexact.inference.answers import Answers
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
-from arexact.regression.equations import Estimate
+from arexact.regression.estimate import Estimate
 from arexact.regression.restrictions import Restrictions
 
 

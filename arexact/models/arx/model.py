@@ -23,7 +23,7 @@ class ARXExact(ARModel[ARXExactResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, missing
+    endog, exog, lags, trend, seasonal, period, missing, time
         As in :class:`ARErrorsRegression`.
     roots : {"any", "nonexplosive", "stationary"}
         The AR vectors that tests and sets range over. The start is always taken as given.
@@ -64,6 +64,7 @@ class ARXExact(ARModel[ARXExactResults]):
         seasonal: bool = False,
         period: int | None = None,
         missing: str = "drop",
+        time: Any = None,
         roots: str = "any",
         exog_lags: int | Mapping[Any, int | Sequence[int]] = 0,
         errors: Any = "normal",
@@ -80,6 +81,7 @@ class ARXExact(ARModel[ARXExactResults]):
             missing,
             roots,
             dynamic=True,
+            time=time,
             exog_lags=exog_lags,
         )
         self.exog_lags: Any = (

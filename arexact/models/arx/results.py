@@ -10,7 +10,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from arexact._validation import check_int, flag, fraction, listed, progress_bar, side_of, strict
-from arexact.base.input.timeline import label
 from arexact.base.results.combined import ARResults
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.outcome import ExactTestResult
@@ -212,8 +211,8 @@ class ARXExactResults(ARResults):
         last = model._first_row + len(model._equation.endog) - 1
         if not rows or len(set(rows)) < len(rows) or rows[0] <= first or rows[-1] > last:
             raise ValueError(
-                f"dates must be distinct, after {label(timeline.index, first)} and no later than "
-                f"{label(timeline.index, last)}."
+                f"dates must be distinct, after {timeline.label(first)} and no later than "
+                f"{timeline.label(last)}."
             )
         common = None if value is None else ar_vector(value, model.lags, "value")
         changes, breaks = (
@@ -232,7 +231,7 @@ class ARXExactResults(ARResults):
             answer,
             progress,
         )
-        when = ", ".join(label(timeline.index, row) for row in rows)
+        when = ", ".join(timeline.label(row) for row in rows)
         if common is None:
             return replace(
                 result,

@@ -17,7 +17,7 @@ class GLSProcedures(Procedures):
         self.ar_methods = {"lr": CalibratedRatio}
         self.coefficient_methods = {"lr": CalibratedRatio, "shortest": Shortest}
 
-    def _with_default(self, restrictions: Restrictions, side: int, options: Options) -> Options:
+    def with_default(self, restrictions: Restrictions, side: int, options: Options) -> Options:
         if (
             options.method is None
             and not side
@@ -27,12 +27,12 @@ class GLSProcedures(Procedures):
         return options
 
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
-        return super().test(restrictions, side, self._with_default(restrictions, side, options))
+        return super().test(restrictions, side, self.with_default(restrictions, side, options))
 
     def confidence_set(
         self, target: Restrictions, alpha: float, options: Options, gaps: bool
     ) -> ConfidenceSet:
-        return super().confidence_set(target, alpha, self._with_default(target, 0, options), gaps)
+        return super().confidence_set(target, alpha, self.with_default(target, 0, options), gaps)
 
     def assumptions(self) -> str:
         process = self.equation.process

@@ -1,5 +1,10 @@
 """The results of a regression with calibrated inference."""
 
+from typing import Any
+
+from arexact.base.results.forecast import Predicted, PredictionResults
+from arexact.kernel.linalg import Array
+from arexact.models.gls.prediction import CalibratedPredictions
 from arexact.models.gls.summary import GLSSummary
 
 
@@ -28,3 +33,8 @@ class GLSExactResults(GLSSummary):
     >>> test.pvalue < 0.05, test.guarantee
     (True, 'conservative')
     """
+
+    def _packaged(
+        self, mean: Array, variance: Array, labels: Any, inputs: Predicted
+    ) -> PredictionResults:
+        return CalibratedPredictions(mean, variance, labels, self, inputs)

@@ -7,12 +7,12 @@ from scipy import special
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from arexact._validation import flag, fraction, progress_bar, strict
-from arexact.base.results.combined import ARResults
 from arexact.base.results.summary import Row, notes_on_pieces, pvalue_text
 from arexact.base.results.tables import Summary, Table
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
+from arexact.models.gls.effects import EffectResults
 
 # The residual check looks this many lags past the model's, or over two seasonal periods, but at no
 # more than a fifth of the rows (a usual rule of thumb). It fails at this level.
@@ -21,7 +21,7 @@ _CHECKED_LAGS, _CHECK_LEVEL = 10, 0.05
 _LONG = 1.5
 
 
-class GLSSummary(ARResults):
+class GLSSummary(EffectResults):
     """Regression coefficients, then the error process, then a check of the residuals."""
 
     _title = "Regression with Autocorrelated Errors: Calibrated Results"
@@ -80,13 +80,9 @@ class GLSSummary(ARResults):
                 ]
                 coefficients.rows.append(line)
             errors = self._persistence_table(total, unit_root, own)
-            tables = [
-                self._header(True),
-                coefficients,
-                errors,
-                *self._further_tables(alpha, chosen),
-            ]
-        notes = [*facts["notes"], *self._explanations(rows, total, unit_root)]
+            effects = [self._effect_table(alpha, chosen)] if facts["has_intervention"] else []
+        tables = [self._header(True), *effects, coefficients, errors]
+        notes = [*facts["notes"], *self._unit_notes(), *self._explanations(rows, total, unit_root)]
         if check := facts["ljung_box"]:
             lags, pvalue = check
             errors.rows.append([f"Ljung-Box, {lags} lags", "", f"p = {pvalue:.3f}", "asymptotic"])
@@ -96,9 +92,6 @@ class GLSSummary(ARResults):
                     "hold. The model may need more lags, an MA term, seasonals or other regressors."
                 )
         return Summary(self._title, tables, notes)
-
-    def _further_tables(self, alpha: float, options: Options) -> list[Table]:
-        return []
 
     def _coefficient_table(self, rows: dict[str, Row], alpha: float) -> Table:
         """Without standard errors, which would invite the invalid interval."""
@@ -131,6 +124,7 @@ class GLSSummary(ARResults):
         return facts | {
             "has_unit_root": process.has_unit_root,
             "seasonals": seasonals,
+            "has_intervention": bool(model._starts),
             "seasonals_are_levels": bool(model._regressors[:, columns].any(axis=1).all()),
             "ljung_box": check,
         }

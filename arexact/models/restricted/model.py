@@ -40,7 +40,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, missing
+    endog, exog, lags, trend, seasonal, period, missing, time
         As in :class:`ARErrorsRegression`. The unit root needs a constant.
 
     See Also
@@ -70,10 +70,23 @@ class RestrictedAR(ARModel[RestrictedARResults]):
         seasonal: bool = False,
         period: int | None = None,
         missing: str = "drop",
+        time: Any = None,
     ) -> None:
         super().__init__(
-            endog, exog, lags, trend, seasonal, period, missing, "stationary", dynamic=False
+            endog,
+            exog,
+            lags,
+            trend,
+            seasonal,
+            period,
+            missing,
+            "stationary",
+            dynamic=False,
+            time=time,
         )
+
+    def _takes_gaps(self) -> bool:
+        return True
 
     def _procedures(self, seed: int, draws: int) -> RestrictedProcedures:
         return RestrictedProcedures(self._equation, seed, draws)
@@ -90,6 +103,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
         ic: str = "bic",
         seasonal: bool = False,
         period: int | None = None,
+        time: Any = None,
     ) -> OrderSelection:
         """Choose from 1 to ``maxlags`` lags by an information criterion.
 
@@ -98,7 +112,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
 
         Parameters
         ----------
-        endog, exog, trend, seasonal, period
+        endog, exog, trend, seasonal, period, time
             As for the model.
         maxlags : int
             The most lags to try.
@@ -126,7 +140,12 @@ class RestrictedAR(ARModel[RestrictedARResults]):
         names = ("aic", "bic", "hqic")
         choice("ic", ic, names)
         most = check_int("maxlags", maxlags, 1, MAX_LAGS)
-        keywords: dict[str, Any] = {"trend": trend, "seasonal": seasonal, "period": period}
+        keywords: dict[str, Any] = {
+            "trend": trend,
+            "seasonal": seasonal,
+            "period": period,
+            "time": time,
+        }
         largest = cls(endog, exog, lags=most, **keywords)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ValueWarning)  # the first model has given them

@@ -114,6 +114,7 @@ class MonteCarloRatio(Inversion):
 
     @cached_property
     def _family(self) -> SimulatedRatio:
+        self.refuse_gaps("montecarlo")
         procedures, size = self.procedures, len(self.equation.endog)
         return SimulatedRatio(self.equation, Draws(procedures.seed, procedures.draw_count, size))
 

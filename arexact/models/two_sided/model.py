@@ -1,5 +1,7 @@
 """The model class for inference from two-sided autoregressions."""
 
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from arexact._validation import choice, strict
@@ -17,7 +19,7 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, missing
+    endog, exog, lags, trend, seasonal, period, missing, time
         As in :class:`ARErrorsRegression`.
     roots : {"nonexplosive", "any", "stationary"}
         The AR vectors that tests and sets range over. Under ``"any"``, a set usually has a
@@ -54,12 +56,22 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
         seasonal: bool = False,
         period: int | None = None,
         missing: str = "drop",
+        time: Any = None,
         roots: str = "nonexplosive",
         form: str = "dynamic",
     ) -> None:
         self.form = choice("form", form, ("dynamic", "errors"))
         super().__init__(
-            endog, exog, lags, trend, seasonal, period, missing, roots, dynamic=form == "dynamic"
+            endog,
+            exog,
+            lags,
+            trend,
+            seasonal,
+            period,
+            missing,
+            roots,
+            dynamic=form == "dynamic",
+            time=time,
         )
 
     def _rows_needed(self, exog: Array) -> int:

@@ -19,6 +19,7 @@ import numpy as np
 from scipy import signal
 
 from arexact.kernel.linalg import Array
+from arexact.processes.ar.terms import powers_and_sums
 
 
 class Precision(NamedTuple):
@@ -82,3 +83,29 @@ def stationary_series(errors: Array, rho: float) -> Array:
     shocks = errors.copy()
     shocks[:, 0] *= 1 / np.sqrt(1 - rho**2) if rho < 1 else 0.0
     return np.asarray(signal.lfilter([1.0], [1.0, -rho], shocks, axis=1))
+
+
+def whiten_steps(rho: Array, steps: Array, columns: Array, has_constant: bool = False) -> Array:
+    """:meth:`Precision.whiten` with a stationary start, for rows that are ``steps`` periods apart."""
+    distinct, kinds = np.unique(steps, return_inverse=True)
+    decay, total = (part[kinds].T for part in powers_and_sums(rho, distinct))
+    scale = np.sqrt((1 + rho[:, None]) / (total * (1 + decay)))
+    first = np.sqrt(1 - rho**2)[:, None, None] * columns[:1]
+    whitened = np.concatenate(
+        [first, scale[:, :, None] * (columns[1:] - decay[:, :, None] * columns[:-1])], axis=1
+    )
+    if has_constant:
+        whitened[:, 0, 0] = np.sqrt(1 + rho) * columns[0, 0]
+        whitened[:, 1:, 0] = np.sqrt(1 - rho)[:, None] * total * scale * columns[0, 0]
+    return whitened
+
+
+def precision_slope(rho: float, steps: Array) -> Array:
+    """The derivative of the stationary precision matrix in ``rho``, by a complex step."""
+    height = 1e-20
+    at, rows = complex(rho, height), np.arange(len(steps))
+    decay = np.cumprod(np.append(1, np.full(steps.max(), at)))
+    precision = 1 / np.cumsum(decay**2)[steps - 1]
+    matrix = np.diag(np.append(1 - at**2, precision) + np.append(decay[steps] ** 2 * precision, 0))
+    matrix[rows, rows + 1] = matrix[rows + 1, rows] = -decay[steps] * precision
+    return np.asarray(matrix.imag / height)

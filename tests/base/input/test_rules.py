@@ -50,7 +50,7 @@ def test_missing_rows_at_the_ends_are_trimmed(cls):
 @pytest.mark.parametrize("column", ["y", "x"])
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_a_hole_names_its_column_and_date(cls, column, value):
-    for build in both_ways(cls, changed(column, 9, value)):
+    for build in both_ways(cls, changed(column, 9, value), missing="raise"):
         with pytest.raises(ValueError, match=f"'{column}' is (missing|infinite) at 1992Q2"):
             build()
 
@@ -68,7 +68,7 @@ def test_a_hole_names_its_column_and_date(cls, column, value):
 def test_gaps_and_repeated_dates_are_refused(cls, index, date):
     data = DATA.set_axis(index)
     for rows in (np.delete(np.arange(48), 9), np.insert(np.arange(48), 9, 9)):
-        for build in both_ways(cls, data.iloc[rows]):
+        for build in both_ways(cls, data.iloc[rows], missing="raise"):
             with pytest.raises(ValueError, match=f"'y'.*{date}"):
                 build()
 
@@ -144,7 +144,7 @@ def test_booleans_are_numbers(cls, dtype):
 def test_lists_frames_and_masks(cls):
     assert_same(cls(Y.tolist(), X["x"].tolist()), cls(DATA[["y"]], X))
     with pytest.raises(ValueError, match="missing at 9"):
-        cls(np.ma.masked_array(Y, np.arange(48) == 9))
+        cls(np.ma.masked_array(Y, np.arange(48) == 9), missing="raise")
     with pytest.raises(ValueError, match="one series"):
         cls(DATA)
 

@@ -3,8 +3,10 @@ import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
+import arexact
 from arexact import ARErrorsRegression
 from tests.helpers import example, log_series
 
@@ -81,3 +83,36 @@ def test_a_missing_extra_is_named(res, monkeypatch):
 def test_the_extras_are_not_imported_until_they_are_used():
     code = "import sys, arexact; sys.exit('matplotlib' in sys.modules or 'tqdm' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+MONTHLY = example(72).set_axis(pd.period_range("2000-01", periods=72, freq="M"))
+
+
+def test_the_fit_the_forecast_and_the_responses(cls):
+    res, axes = cls(MONTHLY["y"], trend="ct").fit(0, 99), plt.subplots(3)[1]
+    assert (
+        res.plot_fit(ax=axes[0])
+        is res.plot_forecast(2, ax=axes[1])
+        is res.plot_impulse_responses(ax=axes[2])
+    )
+    assert axes[0].lines[0].get_ydata() == pytest.approx(MONTHLY["y"])
+    assert axes[1].lines[1].get_ydata() == pytest.approx(res.forecast(2))
+    assert axes[2].lines[0].get_ydata() == pytest.approx(res.impulse_responses()["response"])
+    assert len(res.plot_diagnostics().axes[3].patches) == 1 + 24
+
+
+def test_gaps_stay_open_and_an_intervention_gets_its_panel():
+    res = arexact.GLSExact(
+        MONTHLY["y"].drop(MONTHLY.index[9]), intervention="2005-01", change="level"
+    ).fit(draws=99)
+    for figure in (res.plot_fit(), res.plot_fit(ax=plt.subplots()[1])):
+        above, below = figure.axes
+        assert np.flatnonzero(np.isnan(above.lines[0].get_ydata())).tolist() == [9]
+        assert below.lines[1].get_ydata() == pytest.approx(res.effects()["effect"])
+
+
+def test_seasonals_are_left_out_and_unbounded_sets_are_marked():
+    res = arexact.RestrictedAR(MONTHLY["y"], seasonal=True).fit()
+    assert (len(res.plot_conf_int().axes), len(res.plot_conf_int(seasonals=True).axes)) == (2, 13)
+    ax = arexact.ARErrorsRegression(log_series("real_gnp")).fit().plot_pvalue("const").axes[0]
+    assert {"<", ">"} <= {line.get_marker() for line in ax.lines}

@@ -88,7 +88,7 @@ def test_fast_route_matches_eigenvalues_far_in_the_tail(roots):
     model = ARErrorsRegression(y, trend="ct", seasonal=True, period=4, roots=roots)
     res = model.fit()
     for null, aim in [(1.0, 0.9), (0.999, 0.95), (-0.9, -0.7), (0.3, 0.31)]:
-        space = quadratic_ratios.Residuals(model._equation.design, null, roots != "any")
+        space = quadratic_ratios.Residuals(model._equation, null)
         ratio = quadratic_ratios.point_optimal(space, aim, 1.0)
         expected = ratio.tails(float(ratio.value(space.of(y))))[0]
         test = res.test_ar(null, alternative="larger" if aim > null else "smaller", point=aim)

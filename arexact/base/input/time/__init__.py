@@ -1,0 +1,1 @@
+"""What dates the rows, their order, and the calendar that they follow."""

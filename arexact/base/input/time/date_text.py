@@ -1,0 +1,161 @@
+"""Reading dates that are written as text."""
+
+import calendar
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arexact.kernel.linalg import Array
+
+_MONTHS = {
+    name.lower(): number
+    for names in (calendar.month_name, calendar.month_abbr)
+    for number, name in enumerate(names)
+    if name
+} | {"sept": 9}
+_YEAR, _SHORT, _NAME, _TWO = (
+    r"(?P<y>\d{4})",
+    r"(?P<y>\d{4}|\d\d)",
+    r"(?P<m>[a-z]{3,9})\.?",
+    r"\d\d?",
+)
+_CLOCK = r"(?:[ t,]+(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?))?"
+# In order of trial. The groups a and b are a day and a month, in an order yet to be found.
+_SPELLINGS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"(?:fy ?)?{_YEAR}(?:\.0)?",
+        rf"{_YEAR}[-:/ ]?q(?P<q>[1-4])",
+        rf"q(?P<q>[1-4])[-/ ]?{_SHORT}",
+        rf"{_YEAR}(?:[-/:]| ?m|-m)(?P<m>{_TWO})",
+        rf"{_YEAR}(?P<m>\d\d)(?P<d>\d\d)?",
+        rf"(?P<m>{_TWO})[-/.]{_YEAR}",
+        rf"{_YEAR}-?w(?P<w>{_TWO})",
+        rf"{_YEAR}[-/.](?P<m>{_TWO})[-/.](?P<d>{_TWO}){_CLOCK}",
+        rf"(?P<a>{_TWO})[-/.](?P<b>{_TWO})[-/.]{_SHORT}{_CLOCK}",
+        rf"{_NAME}[-/, ']*{_SHORT}",
+        rf"{_YEAR}[-/ ]?{_NAME}(?:[-/ ](?P<d>{_TWO}))?",
+        rf"(?P<d>{_TWO})(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}[-/, ]*{_SHORT}{_CLOCK}",
+        rf"{_NAME} (?P<d>{_TWO})(?:st|nd|rd|th)?,? {_YEAR}{_CLOCK}",
+    )
+]
+_SEASON = re.compile(r"(\d{4}) ?[-/\u2013] ?(\d\d|\d{4})")
+_ZONED = re.compile(r"\d{4}-\d\d-\d\d[ t]\d\d:\d\d[\d:.]*(z|[-+]\d\d(:?\d\d)?)")
+# Whether a column holds dates at all is judged on this many of its values.
+_SAMPLED = 60
+
+
+def month_number(text: Any) -> float:
+    """The month that a name or a number stands for, or NaN."""
+    text = str(text).strip().lower().removesuffix(".0").rstrip(".")
+    return float(int(text) if text.isdecimal() else _MONTHS.get(text, np.nan))
+
+
+def _fields(text: str) -> dict[str, Any]:
+    match = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+    fields: dict[str, Any] = (
+        {key: value for key, value in match.groupdict().items() if value} if match else {}
+    )
+    if "m" in fields:
+        fields["m"] = month_number(fields["m"])
+    return fields if 1 <= fields.get("m", 1) <= 12 else {}
+
+
+def read_text(values: pd.Index, name: str) -> pd.Index | None:
+    """Dates, periods or years, missing where a text is none; None if most are none."""
+    codes, distinct = pd.factorize(values)
+    texts = [" ".join(str(value).lower().split()).strip("'\"") for value in distinct]
+    sampled = texts[:: max(len(texts) // _SAMPLED, 1)]
+    seasons = (
+        [_SEASON.fullmatch(text) for text in texts] if any(map(_SEASON.fullmatch, sampled)) else []
+    )
+    found: pd.Index
+    if any(seasons) and all(int(s[2]) % 100 == (int(s[1]) + 1) % 100 for s in seasons if s):
+        found = pd.Index([float(season[1]) if season else np.nan for season in seasons])
+    elif 2 * sum(bool(_ZONED.fullmatch(text)) for text in sampled) > len(sampled):
+        found = pd.to_datetime(
+            [text.upper() for text in texts], format="ISO8601", utc=True, errors="coerce"
+        )
+    elif 2 * sum(bool(_fields(text)) for text in sampled) > len(sampled):
+        found = _assembled(pd.DataFrame([_fields(text) for text in texts]), name, str(distinct[0]))
+    else:
+        return None
+    return (
+        found.take(codes, allow_fill=True, fill_value=np.nan) if (codes < 0).any() else found[codes]
+    )
+
+
+def _assembled(fields: pd.DataFrame, name: str, example: str) -> pd.Index:
+    clock = fields.pop("clock") if "clock" in fields else None
+    short = (fields["y"].str.len() == 2).to_numpy(dtype=bool, na_value=False)
+    fields = fields.astype(float)
+    year = fields["y"].to_numpy(copy=True)
+    year[short] = _with_century(year[short], name)
+    if "w" in fields:
+        weeks = [f"{y:.0f}-{w:.0f}-1" for y, w in zip(year, fields["w"])]
+        return pd.to_datetime(weeks, format="%G-%V-%u", errors="coerce")
+    if "q" in fields:
+        return periods(year, fields["q"].to_numpy(), 4)
+    if "d" not in fields and "a" not in fields:
+        return periods(year, fields["m"].to_numpy(), 12) if "m" in fields else pd.Index(year)
+    fields = fields.reindex(columns=["m", "d", "a", "b"])
+    readings = [
+        days(year, fields["m"].fillna(fields[month]), fields["d"].fillna(fields[day]))
+        for month, day in ("ab", "ba")
+    ]
+    dates = _one_reading(readings, name, example)
+    if clock is None:
+        return dates
+    times = pd.DatetimeIndex(
+        pd.to_datetime("2000-01-01 " + clock.fillna("0:00"), format="mixed", errors="coerce")
+    )
+    return dates + (times - times.normalize())
+
+
+def _with_century(years: Array, name: str) -> Array:
+    """Two-digit years as the shortest run that holds them all, ending at most 20 years from now."""
+    distinct = np.unique(years)
+    if not distinct.size:
+        return years
+    if len(distinct) == 100:
+        raise ValueError(f"{name} has two-digit years that span a century. Write them in full.")
+    last = distinct[np.argmax(np.diff(distinct, append=distinct[0] + 100))]
+    latest = datetime.date.today().year + 20
+    return np.asarray(latest - (latest - last) % 100 - (last - years) % 100)
+
+
+def _one_reading(readings: list[pd.DatetimeIndex], name: str, example: str) -> pd.DatetimeIndex:
+    """Month first or day first: the one that reads more, or else the only one that is monthly."""
+    first, second = readings
+    if first.equals(second) or first.notna().sum() != second.notna().sum():
+        return max(readings, key=lambda dates: dates.notna().sum())
+    monthly = [
+        dates
+        for dates in readings
+        if dates.dropna().day.nunique() == 1
+        and dates.dropna().year.nunique() > 1
+        and dates.dropna().month.nunique() > 1
+    ]
+    if len(monthly) == 1:
+        return monthly[0]
+    raise ValueError(
+        f"In {name}, day and month cannot be told apart, as in {example!r}. Convert it with "
+        "pandas.to_datetime(..., dayfirst=True) or dayfirst=False, or pass time=False for row order."
+    )
+
+
+def periods(year: Array, part: Array, per_year: int) -> pd.PeriodIndex:
+    """Months or quarters, missing where there is no such part of a year."""
+    valid = np.isin(part, np.arange(1, per_year + 1)) & np.isfinite(year)
+    ordinals = np.where(valid, (year - 1970) * per_year + part - 1, 0).astype(np.int64)
+    return pd.PeriodIndex.from_ordinals(ordinals, freq="M" if per_year == 12 else "Q").where(valid)
+
+
+def days(year: Any, month: Any, day: Any) -> pd.DatetimeIndex:
+    parts = pd.DataFrame(
+        {"year": np.asarray(year), "month": np.asarray(month), "day": np.asarray(day)}
+    )
+    return pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce"))

@@ -1,0 +1,293 @@
+"""Finding what dates the rows: the index, a column that plainly does, or ``time=``."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from arexact._validation import listed, warn
+from arexact.base.input.time.calendars import DATED
+from arexact.base.input.time.date_text import days, month_number, periods, read_text
+from arexact.kernel.linalg import Array
+
+# Whole numbers in this range pass for years, where a name or their place suggests it.
+_YEARS = 1000, 2500
+_NAMES = {
+    "year": r"(.*[ _.])?(years?|yr|yyyy|ann[eé]e|jahr|a[nñ]o|anno)",
+    "month": r"months?|mon?|mm|mth|mois|monat|mes",
+    "quarter": r"quarter|qtr|q",
+    "day": r"day|dd",
+    "week": r"week|wk",
+    "date": r"(.*[ _.])?(date|datum|time|period|yyyymm|year_?month|ym)",
+}
+# A year column that repeats this often in sorted rows marks seasons, not units.
+_SEASONS_IN_A_YEAR = 4, 12, 52, 53
+# A decimal year with two digits can fall this share of a month before the month's start.
+_ROUNDED_MONTH = 0.06
+
+
+class Dating(NamedTuple):
+    """A date for each row, missing where ``written`` is none; and the columns that gave them."""
+
+    dates: pd.Index
+    written: pd.Index
+    columns: tuple[Any, ...] = ()
+
+
+def _is_named(name: Any, kind: str) -> bool:
+    return re.fullmatch(_NAMES[kind], str(name).strip("\ufeff #").lower()) is not None
+
+
+def read_dates(values: Any, name: str, *, numbers: bool) -> pd.Index | None:
+    """Dates, periods or years; None if the values are none. ``numbers`` lets numbers be dates."""
+    index = pd.Index(values, tupleize_cols=False)
+    if isinstance(index, DATED):
+        return index
+    if isinstance(index, pd.CategoricalIndex) or (
+        not isinstance(index.dtype, np.dtype) and index.dtype.kind not in "iuf"
+    ):
+        index = index.astype(object)
+    if index.dtype.kind in "iuf":
+        return (
+            _from_numbers(index.to_numpy(dtype=float, na_value=np.nan), name) if numbers else None
+        )
+    known = index.dropna()
+    kind = known.inferred_type if len(known) else "empty"
+    if kind in ("date", "datetime", "datetime64"):
+        zoned = getattr(known[0], "tzinfo", None)
+        dates = pd.DatetimeIndex(
+            pd.to_datetime(index.where(index.notna(), None), utc=zoned is not None)
+        )
+        return dates if zoned is None else dates.tz_convert(zoned)
+    if kind == "period":
+        return pd.PeriodIndex(index)
+    if kind not in (
+        "string",
+        "mixed",
+        "mixed-integer",
+        "integer",
+        "floating",
+        "mixed-integer-float",
+    ):
+        return None
+    as_numbers = pd.to_numeric(index.astype(str).str.strip(), errors="coerce")
+    if 2 * as_numbers.notna().sum() > len(known):
+        return _from_numbers(as_numbers.to_numpy(dtype=float), name) if numbers else None
+    return read_text(index, name)
+
+
+def _from_numbers(values: Array, name: str) -> pd.Index | None:
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return None
+    is_whole = bool((known == known.round()).all())
+    for digits in (1, 100, 10_000):
+        if _YEARS[0] <= known.min() / digits and known.max() / digits < _YEARS[1]:
+            break
+    else:
+        # A spreadsheet's serial numbers, of days from 1927 to 2063.
+        if "date" in name.lower() and is_whole and known.min() > 10_000 and known.max() < 60_000:
+            return pd.to_datetime(values, unit="D", origin="1899-12-30")
+        return None
+    if digits == 1:
+        return pd.Index(values) if is_whole else _from_decimal_years(values)
+    year, rest = np.divmod(values, digits)
+    dates = periods(year, rest, 12) if digits == 100 else days(year, *np.divmod(rest, 100))
+    return dates if is_whole and 10 * dates.notna().sum() > 9 * len(known) else None
+
+
+def _from_decimal_years(values: Array) -> pd.Index:
+    distinct = np.unique(values[np.isfinite(values)])
+    year, share = np.floor(values), values % 1
+    # 2018.01 to 2018.12 are months, and 2018.1 to 2018.4 quarters.
+    for scale, per_year in ((100, 12), (10, 4)):
+        if set((distinct % 1 * scale).round(6)) == set(range(1, per_year + 1)):
+            return periods(year, (share * scale).round(), per_year)
+    if len(np.unique(np.floor(12 * distinct + _ROUNDED_MONTH))) == len(distinct):
+        year, month = np.divmod(np.floor(12 * values + _ROUNDED_MONTH), 12)
+        if (month[np.isfinite(month)] % 3 == month[np.isfinite(month)][0] % 3).all():
+            return periods(year, month // 3 + 1, 4)
+        if not np.allclose(np.diff(distinct), distinct[1] - distinct[0]) or np.allclose(
+            np.diff(distinct), 1 / 12
+        ):
+            return periods(year, month + 1, 12)
+    return pd.Index(values)
+
+
+def from_parts(parts: pd.DataFrame) -> pd.Index | None:
+    """Dates from a year and a month, quarter or week, with a day if there is a third column."""
+    year = read_dates(parts.iloc[:, 0], "year", numbers=True)
+    if year is None or isinstance(year, DATED):
+        return None
+    kind, written = parts.columns[1], parts.iloc[:, 1].astype(object)
+    codes, distinct = pd.factorize(written)
+    numbers = [
+        month_number(str(value).strip().lstrip("QqMm") if str(value)[-1:].isdigit() else value)
+        for value in distinct
+    ]
+    part = np.append(numbers, np.nan)[codes]
+    if not 2 * np.isfinite(part).sum() > len(part):
+        return None
+    if _is_named(kind, "week"):
+        return read_text(pd.Index([f"{y:.0f}w{w:.0f}" for y, w in zip(year, part)]), "week")
+    if parts.shape[1] == 3:
+        return days(year, part, pd.to_numeric(parts.iloc[:, 2], errors="coerce"))
+    quarterly = _is_named(kind, "quarter") or (
+        not _is_named(kind, "month") and np.nanmax(part) == 4
+    )
+    per_year = 4 if quarterly else 12
+    return (
+        periods(year.to_numpy(), part, per_year)
+        if 2 * (part <= per_year).sum() > len(part)
+        else None
+    )
+
+
+def _from_columns(frame: pd.DataFrame, names: Sequence[Any], *, numbers: bool) -> Dating | None:
+    parts = frame[list(names)]
+    if len(names) == 1:
+        written = pd.Index(parts.iloc[:, 0], tupleize_cols=False)
+        dates = read_dates(written, f"column {names[0]!r}", numbers=numbers)
+    else:
+        written, dates = pd.MultiIndex.from_frame(parts), from_parts(parts)
+    return None if dates is None else Dating(dates, written, tuple(names))
+
+
+def with_index_levels(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame, with each named level of its index as a column too."""
+    names = [name for name in frame.index.names if name is not None and name not in frame]
+    if names:
+        frame = frame.copy(deep=False)
+        for name in names:
+            frame[name] = frame.index.get_level_values(name)
+    return frame
+
+
+def given_dating(frame: pd.DataFrame, time: Any) -> Dating:
+    """What ``time=`` says: a column, columns, or an array."""
+    frame = with_index_levels(frame)
+    names = [time] if np.ndim(time) == 0 else time
+    if np.ndim(time) == 0 or (
+        isinstance(time, list | tuple) and 0 < len(time) <= 3 and len(time) != len(frame)
+    ):
+        if lacking := [name for name in names if name not in frame]:
+            raise ValueError(
+                f"time= names {lacking[0]!r}, but the columns are {listed(frame.columns)}."
+            )
+        found, written = _from_columns(frame, names, numbers=True), frame[names[0]]
+    else:
+        if isinstance(time, pd.DataFrame):
+            return given_dating(aligned(time, frame, "time"), list(time.columns))._replace(
+                columns=()
+            )
+        names, written = [], pd.Index(aligned(time, frame, "time"), tupleize_cols=False)
+        if isinstance(written, pd.MultiIndex):
+            return given_dating(
+                written.to_frame(index=False), list(written.to_frame().columns)
+            )._replace(columns=())
+        dates = read_dates(written, "time=", numbers=True)
+        found = None if dates is None else Dating(dates, written)
+    if found is not None:
+        return found
+    counts = pd.to_numeric(pd.Index(written).astype(str), errors="coerce")
+    if len(names) > 1 or 2 * counts.notna().sum() <= len(counts):
+        raise ValueError(
+            f"time= holds values such as {pd.Index(written)[0]!r}, which are neither dates nor numbers."
+        )
+    return Dating(counts, pd.Index(written), tuple(names))
+
+
+def aligned(values: Any, frame: pd.DataFrame, role: str) -> Any:
+    """One value for each row: by label if they have the frame's labels, and else by position."""
+    if len(values) != len(frame):
+        raise ValueError(f"{role} has {len(values)} values, but the data have {len(frame)} rows.")
+    if isinstance(values, pd.Series | pd.DataFrame):
+        index = values.index
+        same_labels = (
+            not index.equals(frame.index) and index.is_unique and frame.index.isin(index).all()
+        )
+        return values.loc[frame.index] if same_labels else values
+    return values if isinstance(values, pd.Index | list) else np.asarray(values)
+
+
+def found_dating(frame: pd.DataFrame, *, panel: bool = False) -> Dating | None:
+    """The index if it dates the rows, and else a column that plainly does."""
+    index = frame.index
+    if isinstance(index, pd.MultiIndex):
+        levels = index.to_frame(index=False, allow_duplicates=True)
+        if index.nlevels == 2 and index.names == [None, None]:
+            levels.columns = ["year", "part"]
+            found = _from_columns(levels, ["year", "part"], numbers=True)
+        else:
+            found = _plain_column(levels, panel)
+        return found._replace(columns=()) if found else _plain_column(frame, panel)
+    named = (
+        _is_named(index.name, "year")
+        or _is_named(index.name, "date")
+        or _is_named(index.name, "month")
+    )
+    is_number = index.dtype.kind in "iuf"
+    dates = read_dates(index, "the index", numbers=named or not is_number)
+    # Years that repeat, or are unnamed and so may be row numbers, give way to a column.
+    if dates is not None and (isinstance(dates, DATED) or dates.is_unique):
+        return Dating(dates, index)
+    found = _plain_column(with_index_levels(frame), panel)
+    if found is None and is_number and not named and len(index) and index.min() > len(index):
+        dates = read_dates(index, "the index", numbers=True)
+    if found is None and dates is not None and not named:
+        return Dating(dates, index)
+    return found
+
+
+def _plain_column(frame: pd.DataFrame, panel: bool) -> Dating | None:
+    frame = frame.loc[:, ~frame.columns.duplicated()]
+    texts = [name for name in frame.columns if isinstance(name, str)]
+    names = {kind: [name for name in texts if _is_named(name, kind)] for kind in _NAMES}
+    dated = {*names["year"], *names["date"], *names["month"], *names["quarter"]}
+    choices = [
+        [name] for name, dtype in frame.dtypes.items() if name in dated or dtype.kind not in "iufb"
+    ]
+    for year in names["year"]:
+        choices += [[year, part] for part in names["month"] + names["quarter"] + names["week"]]
+        choices += [[year, month, day] for month in names["month"] for day in names["day"]]
+    found, failure = [], None
+    for columns in choices:
+        try:
+            dating = _from_columns(frame, columns, numbers=columns[0] in dated)
+        except ValueError as error:
+            dating, failure = None, error
+        if (
+            dating is not None
+            and dating.dates.nunique() > 1
+            and 2 * dating.dates.notna().sum() > len(frame)
+        ):
+            found.append(dating)
+    if failure is not None and not any(dating.dates.is_unique for dating in found):
+        raise failure
+    if not found:
+        return None
+    finest = max(found, key=lambda dating: (dating.dates.nunique(), -len(dating.columns)))
+    order = finest.dates.argsort(kind="stable")
+    order = order[finest.dates.notna()[order]]
+    for other in found:
+        if not other.dates[order].dropna().is_monotonic_increasing:
+            raise ValueError(
+                f"The columns {listed(finest.columns)} and {listed(other.columns)} put the rows in "
+                "different orders. Say which dates them with time=, or pass time=False for row order."
+            )
+    if not panel and _marks_seasons(finest.dates):
+        warn(
+            f"{listed(finest.columns)} repeats as in seasonal data, so the rows are taken in their "
+            "present order. Name the columns that date them with time=, or for a panel pass groups=."
+        )
+        return None
+    return finest
+
+
+def _marks_seasons(dates: pd.Index) -> bool:
+    if isinstance(dates, DATED) or not dates.is_monotonic_increasing:
+        return False
+    usual = dates.value_counts().median()
+    return bool(usual in _SEASONS_IN_A_YEAR or usual > 200)

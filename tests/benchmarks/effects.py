@@ -1,0 +1,148 @@
+"""Coverage and length for effects, prediction intervals and response bands; and an effect's power.
+
+python -m tests.benchmarks.effects
+"""
+
+import itertools
+import warnings
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+
+import arexact
+from arexact.inference.calibrated.calibration import Calibrator
+from arexact.inference.calibrated.ratio import Hypothesis, RatioTest
+from arexact.inference.calibrated.shortest import ShortestTest
+from arexact.models.gls.prediction import prediction_problem
+from arexact.processes.dates import Dates
+from arexact.processes.process import ErrorProcess
+from arexact.regression.fits import Fits
+from tests import plain
+from tests.benchmarks import report
+from tests.helpers import noise
+
+HORIZON, SAMPLES, PEER_SAMPLES = 6, 2000, 200
+
+
+def errors(size, rho, samples):
+    return plain.process_errors(
+        Dates.regular(size), np.array([rho]), [], samples, np.random.default_rng(size)
+    )
+
+
+def hulls(sets):
+    return np.array([(pieces[0][0], pieces[-1][1]) for pieces in sets])
+
+
+def interrupted(size, draws=2999):
+    return arexact.GLSExact(noise(size), trend="ct", intervention=size // 2).fit(draws=draws)
+
+
+def effect_sets(series, draws=2999):
+    """For the mean effect, which is zero."""
+    res = interrupted(len(series), draws)
+    calibrator, weights = (
+        res._procedures.calibrator,
+        res._treated()[1].mean(axis=0) @ res.model._equation.design.to_user,
+    )
+    return hulls(
+        ShortestTest(calibrator, weights[None])
+        .observed(Fits(calibrator.regression, series))
+        .intervals(0.05)
+    ), 0.0
+
+
+def prediction_sets(series, draws=2999):
+    """For the last row, from all but the last ``HORIZON``."""
+    size = len(series) - HORIZON
+    times = np.append(np.arange(size), len(series) - 1)
+    process, exog = (
+        ErrorProcess(Dates.regular(size), 1, True),
+        np.column_stack([np.ones(size + 1), times]),
+    )
+    regression, weights = prediction_problem(process, exog, times)
+    test = RatioTest(Calibrator(regression, 0, draws), Hypothesis(weights, np.zeros((0, 1))))
+    return hulls(
+        test.intervals(Fits(regression, np.pad(series[:size], ((0, 1), (0, 0)))), 0.05)
+    ), series[-1]
+
+
+def coefficient_sets(series):
+    """With one lag, the band holds the whole response just when this set holds the coefficient."""
+    calibrator = arexact.GLSExact(series[:, 0], trend="ct").fit()._procedures.calibrator
+    test = RatioTest(calibrator, Hypothesis(np.zeros((0, 2)), np.ones((1, 1))))
+    return hulls(test.intervals(Fits(calibrator.regression, series), 0.05))
+
+
+def arima(y, exog):
+    with warnings.catch_warnings(record=True):
+        return sm.tsa.ARIMA(y, exog, order=(1, 0, 0), trend="n").fit()
+
+
+def cell(size, rho):
+    series, res = errors(size + HORIZON, rho, SAMPLES), interrupted(size)
+    exog, weights, peers = (
+        res.model.design_matrix,
+        np.append(res._treated()[1].mean(axis=0), [0, 0]),
+        [],
+    )
+    line = np.column_stack([np.ones(size + HORIZON), np.arange(size + HORIZON)])
+    for y in series[:size, :PEER_SAMPLES].T:
+        plain_fit = arima(y, line[:size])
+        forecast = plain_fit.get_forecast(HORIZON, exog=line[size:]).conf_int()[-1]
+        peers.append(
+            [arima(y, exog).t_test(weights).conf_int()[0], forecast, plain_fit.conf_int()[2]]
+        )
+    ours = (
+        effect_sets(series[:size]),
+        prediction_sets(series),
+        (coefficient_sets(series[:size]), rho),
+    )
+    row = [size, rho]
+    for (ends, truth), theirs in zip(ours, np.swapaxes(peers, 0, 1)):
+        for own in (ends, theirs):
+            value = np.broadcast_to(truth, SAMPLES)[: len(own)]
+            row.append(
+                f"{((own[:, 0] <= value) & (value <= own[:, 1])).mean():.3f} ({np.median(np.diff(own)):.2f})"
+            )
+    return row
+
+
+def power():
+    """24 months a side, rho = 0.4, and a change of level that ARIMA's Wald test finds 97% of the time."""
+    res, series = interrupted(48), errors(48, 0.4, 1000)
+    exog, calibrator = res.model.design_matrix, res._procedures.calibrator
+    fits = [arima(y, exog) for y in series.T]
+    estimates, spreads = np.array([(fit.params[2], fit.bse[2]) for fit in fits]).T
+    effect = np.quantile(1.96 * spreads - estimates, 0.97)
+    null, alternative = np.abs(estimates) / spreads, np.abs(estimates + effect) / spreads
+    test = ShortestTest(calibrator, res.model._equation.design.to_user[2:3])
+    ends = hulls(test.observed(Fits(calibrator.regression, series)).intervals(0.05))
+    rows = [
+        ("ARIMA, Wald test", (null > 1.96).mean(), (alternative > 1.96).mean()),
+        (
+            "ARIMA, size-adjusted at the true rho",
+            0.05,
+            (alternative > np.quantile(null, 0.95)).mean(),
+        ),
+        ("GLSExact", (ends.prod(axis=1) > 0).mean(), ((ends + effect).prod(axis=1) > 0).mean()),
+    ]
+    return pd.DataFrame(rows, columns=["test", "size", "power"]).round(3)
+
+
+def main():
+    rows = report.in_parallel(
+        cell, list(itertools.product((24, 60), (-0.5, 0, 0.5, 0.9, 1.0))), "Coverage"
+    )
+    names = [
+        f"{what}, {who}"
+        for what in ("mean effect", "prediction", "response")
+        for who in ("ours", "ARIMA")
+    ]
+    report.publish("effects_coverage", pd.DataFrame(rows, columns=["rows", "rho", *names]))
+    report.publish("effects_power", power())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+from arexact.kernel.optimize.batched_intervals import batched_intervals
+from arexact.kernel.optimize.newton import Derivatives, Domain, minimise
+
+
+def test_newton_reaches_what_scipy_does_under_a_bound():
+    centres = np.random.default_rng(0).normal(size=(2, 8))
+
+    def derivatives(x, problems):
+        gap = x - centres[:, problems]
+        return Derivatives(
+            np.cosh(gap).sum(axis=0), np.sinh(gap), np.eye(2)[:, :, None] * np.cosh(gap), 0 * gap
+        )
+
+    domain = Domain(
+        np.eye(2), np.ones((1, 2)), np.array([0.3]), lambda x: np.abs(x).max(axis=0) < 9
+    )
+    minima, _ = minimise(derivatives, np.zeros((2, 8)), domain, 1e-12)
+    bound = {"type": "ineq", "fun": lambda x: x.sum() - 0.3}
+    peers = [
+        optimize.minimize(
+            lambda x, c=c: np.cosh(x - c).sum(), [1, 1], constraints=bound, tol=1e-12
+        ).fun
+        for c in centres.T
+    ]
+    assert minima == pytest.approx(peers)
+
+
+def test_intervals_of_several_functions_at_once():
+    functions = [
+        lambda x: np.sin(x) - 0.5,
+        lambda x: 0.01 - (x - 3.21) ** 2,
+        lambda x: np.sign(x - 4.3),
+        lambda x: -1.0,
+    ]
+    found = batched_intervals(
+        lambda which, x: np.array([functions[own](at) for own, at in zip(which, x)]),
+        np.tile(np.linspace(0, 10, 21), (4, 1)),
+    )
+    assert np.allclose(found[0], np.pi / 6 * np.array([[1, 5], [13, 17]]), atol=1e-4)
+    assert np.allclose(found[1], [(3.11, 3.31)], atol=1e-4)
+    assert 4.3 - 1e-4 < found[2][0][0] <= 4.3 and found[2][0][1] == np.inf
+    assert found[3] == []

@@ -1,0 +1,252 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+
+from arexact import ARErrorsRegression, GLSExact, RestrictedAR
+from arexact.inference.calibrated.shortest import ShortestTest
+from arexact.processes.ar.lagpoly import pacf_to_ar
+from arexact.processes.dates import Dates
+from tests import plain
+from tests.benchmarks import size
+from tests.helpers import (
+    SAMPLES,
+    assert_inverts,
+    assert_size,
+    example,
+    log_series,
+    noise,
+    stationary,
+)
+
+DATA = example(50)
+DRAWS = 399
+
+
+@pytest.mark.parametrize(
+    ("design", "rows", "question", "box"),
+    [
+        ("trend", 15, "shortest", [0.9]),
+        ("trend", 15, "shortest", [1.0]),
+        ("trend", 15, "coefficient", [1.0]),
+        ("trend", 15, "constant", [0.95]),
+        ("level shift", 40, "shortest", [-0.99]),
+        ("persistent regressor", 40, "one-sided", [0.97]),
+        ("trend", 40, "coefficient", [1.0, 0.3]),
+        ("trend", 40, "persistence", [0.9, -0.98]),
+        ("trend", 40, "unit root", [1.0, -0.4]),
+        ("seasonals", 40, "joint", [0.5, 0.9]),
+        ("trend", 60, "last parameter", [0.95, -0.3, 0.2, 0.0]),
+    ],
+)
+def test_size_on_fresh_samples_with_huge_coefficients(design, rows, question, box):
+    rng = np.random.default_rng(rows)
+    res = GLSExact(noise(rows), size.regressors(design, rows, rng), lags=len(box)).fit(draws=999)
+    pvalues = size.pvalues(res, question, np.array(box), SAMPLES, rng)
+    assert_size(pvalues, exact=False)
+    assert (pvalues <= 0.2).mean() > 0.08
+
+
+def test_the_size_study_asks_what_the_results_answer(monkeypatch):
+    errors = stationary(0.5, 30, np.random.default_rng(1))
+    monkeypatch.setattr(plain, "process_errors", lambda *_: errors[:, None])
+    res = GLSExact(errors, np.arange(30.0)).fit(draws=DRAWS)
+    for question, test in (
+        ("shortest", res.exact_test("x1")),
+        ("coefficient", res.exact_test("x1", method="lr")),
+        ("persistence", res.test_persistence(0.5)),
+    ):
+        assert size.pvalues(
+            res, question, np.array([0.5]), 1, np.random.default_rng(0)
+        ) == pytest.approx(test.pvalue)
+
+
+@pytest.mark.parametrize("lags", [1, 2])
+def test_estimates_are_those_of_restricted_ar(lags):
+    for y in (DATA["y"], log_series("velocity")):
+        ours, theirs = (cls(y, lags=lags, trend="ct").fit() for cls in (GLSExact, RestrictedAR))
+        assert [*ours.params, ours.llf, ours.sigma2] == pytest.approx(
+            [*theirs.params, theirs.llf, theirs.sigma2], rel=1e-4
+        )
+
+
+@pytest.mark.parametrize(
+    ("written", "column", "value"), [("x = 1.7", 2, 1.7), ("trend = 0", 1, 0), ("const = 3", 0, 3)]
+)
+def test_the_ratio_equals_a_dense_search(written, column, value):
+    model = GLSExact(DATA["y"], DATA["x"], lags=2, trend="ct")
+    exog, y = model.design_matrix.to_numpy(), DATA["y"].to_numpy()
+
+    def least(series, free):
+        def loss(z):
+            covariance = plain.process_covariance(
+                Dates.regular(50), pacf_to_ar(np.tanh(z.clip(-8, 8)))
+            )
+            return plain.process_loss(covariance, exog, series, free)
+
+        return min(
+            optimize.minimize(loss, [start, 0], method="Nelder-Mead").fun for start in (0.5, 4)
+        )
+
+    expected = 2 * (
+        least(y - value * exog[:, column], np.delete(exog, column, axis=1)) - least(y, exog)
+    )
+    assert model.fit(draws=39).exact_test(written).details["ratio"] == pytest.approx(
+        expected, abs=2e-3
+    )
+
+
+def test_the_shortest_statistic_equals_its_formula():
+    res = GLSExact(DATA["y"], DATA["x"], trend="ct").fit(draws=DRAWS)
+    exog, y = res.model.design_matrix.to_numpy(), DATA["y"].to_numpy()
+    test, terms = (
+        ShortestTest(res._procedures.calibrator, res.model._equation.design.to_user[2:]),
+        [],
+    )
+    for rho in np.minimum(test.grid, 1 - 1e-7):
+        covariance = plain.process_covariance(Dates.regular(50), [rho])
+        precision = np.linalg.inv(covariance)
+        inverse = np.linalg.inv(exog.T @ precision @ exog)
+        b = inverse @ exog.T @ precision @ y
+        rss, v = (y - exog @ b) @ precision @ (y - exog @ b), inverse[2, 2]
+        g = (np.linalg.det(covariance) / np.linalg.det(inverse) * v) ** -0.5 * rss**-24
+        terms.append((g, g * (1 + (b[2] - 1.7) ** 2 / (v * rss)) ** -24))
+    g, f = np.transpose(terms)
+    expected = -np.log(test.calibration.tuning[:-1] @ f / (test.length_weights @ g))
+    assert res.exact_test("x = 1.7").statistic == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"lags": 2}, {"ma": 1}, {"lags": 2, "max_persistence": 0.8}]
+)
+def test_sets_agree_with_their_tests_and_nest(keywords):
+    res = GLSExact(DATA["y"], DATA["x"], trend="ct", **keywords).fit(draws=DRAWS)
+    for name in ("x", "trend - x", "persistence", res.params.index[-1]):
+        wide, narrow = res.conf_set(name), res.conf_set(name, 0.3)
+        assert wide.hull[0] <= narrow.hull[0] < narrow.hull[1] <= wide.hull[1]
+        space = {
+            "persistence": (-1, res.model.max_persistence),
+            "ar.L1": (-1, 1),
+            "ma.L1": (-0.8, 1),
+        }.get(name, (-np.inf, np.inf))
+        for found in (wide, narrow):
+            if found.hull != space:
+                assert_inverts(
+                    found,
+                    lambda value, name=name: res.exact_test(f"{name} = {value}").pvalue,
+                    1e-3 * narrow.length,
+                    space,
+                )
+
+
+@pytest.mark.parametrize(
+    ("name", "alternative"), [("x", "larger"), ("x", "smaller"), ("ar.L1", "larger")]
+)
+def test_one_sided_sets_invert_one_sided_tests(name, alternative):
+    res = GLSExact(DATA["y"], DATA["x"], trend="ct").fit(draws=DRAWS)
+    found, two_sided = res.conf_set(name, alternative=alternative), res.conf_set(name, method="lr")
+    end = int(alternative == "smaller")
+    assert found.hull[end] in two_sided and found.hull[1 - end] in (1, np.inf, -np.inf)
+    space = (-1, 1) if name == "ar.L1" else (-np.inf, np.inf)
+    assert_inverts(
+        found,
+        lambda value: res.exact_test(f"{name} = {value}", alternative=alternative).pvalue,
+        1e-3,
+        space,
+    )
+
+
+def test_the_region_agrees_with_its_test():
+    res = GLSExact(DATA["y"], DATA["x"], lags=2, trend="ct").fit(draws=DRAWS)
+    region, grid = res.conf_region(), np.linspace(-0.4, 0.4, 17)
+    low, high = region.project([0, 1]).hull
+    for second, accepted in ((low + 0.01, True), (low - 0.01, False), (high + 0.01, False)):
+        line = [(res.persistence - second + move, second) for move in grid]
+        assert any(point in region for point in line) == accepted
+
+
+@given(st.floats(-1e4, 1e4), st.floats(-50, 50), st.sampled_from([1e-9, -1.0, 1e9]))
+def test_sets_move_with_the_coefficients_and_the_scale(level, slope, scale):
+    moved = scale * (DATA["y"] + level + slope * DATA["x"])
+    ours, plain_fit = (
+        GLSExact(y, DATA["x"], trend="ct").fit(draws=DRAWS) for y in (moved, DATA["y"])
+    )
+    for method in ("shortest", "lr"):
+        ends = np.sort(np.divide(ours.conf_set("x", method=method).hull, scale)) - slope
+        assert ends == pytest.approx(plain_fit.conf_set("x", method=method).hull, abs=1e-4)
+
+
+def test_the_nile_as_in_the_prototype():
+    # The dense prototype's figure in REFERENCE.md.
+    res = GLSExact.from_formula("volume ~ year", sm.datasets.nile.load_pandas().data).fit()
+    assert res.conf_set("year").hull == pytest.approx((-4.38, -1.13), abs=0.1)
+
+
+def test_max_persistence_bounds_every_set_and_is_printed():
+    y = log_series("real_gnp")
+    free, known = (
+        GLSExact(y, trend="ct", max_persistence=most).fit(draws=DRAWS) for most in (1, 0.9)
+    )
+    assert "unit root cannot be excluded" in " ".join(str(free.summary()).split())
+    assert "persistence of at most 0.9" in " ".join(str(known.summary()).split())
+    assert known.conf_set("trend").length < 0.6 * free.conf_set("trend").length
+    assert known.conf_set("const").is_bounded and not free.conf_set("const").is_bounded
+    assert known.persistence == pytest.approx(0.9) and known.conf_set("persistence").hull[1] == 0.9
+    with pytest.raises(ValueError, match="at most 0.9"):
+        known.test_unit_root()
+
+
+@pytest.mark.parametrize("cls", [ARErrorsRegression, RestrictedAR])
+def test_the_methods_work_by_name_on_the_other_models(cls):
+    ours, theirs = (own(DATA["y"], DATA["x"], trend="ct").fit(0, DRAWS) for own in (cls, GLSExact))
+    for name, method in (("x", "shortest"), ("x", "lr"), ("ar.L1", "lr")):
+        assert ours.conf_set(name, method=method) == theirs.conf_set(name, method=method)
+    assert "GLSExact" in str(ours.summary()) and "GLSExact" not in str(ours.summary(method="lr"))
+    assert ours.summary_frame(method="shortest").loc["x", "method"] == "shortest set"
+
+
+def test_the_summary_folds_seasonals_and_checks_the_residuals():
+    data = DATA.assign(quarter=DATA.index.quarter)
+    for res in (
+        GLSExact(DATA["y"], trend="ct", seasonal=True).fit(draws=99),
+        GLSExact.from_formula("y ~ C(quarter)", data, trend="ct").fit(draws=99),
+    ):
+        assert "3 seasonals, jointly" in str(res.summary()) and res.params.index[3] not in str(
+            res.summary()
+        )
+        assert res.params.index[3] in str(res.summary(seasonals=True))
+    misfit = GLSExact(stationary([0, 0.9], 80, np.random.default_rng(0))).fit(draws=99)
+    assert "still autocorrelated" in str(misfit.summary())
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: GLSExact(noise(99), lags=13), "at most 12 lags"),
+        (lambda: GLSExact(noise(30), lags=2, ma=1), "lags=1"),
+        (lambda: GLSExact(noise(30), max_persistence=1.1), "from 0 to 1"),
+        (lambda: GLSExact(noise(30), lags=2).fit().conf_set("const", method="shortest"), "lags=1"),
+        (lambda: GLSExact(noise(30)).fit().exact_test("const = ar.L1"), "cannot mix"),
+        (lambda: GLSExact(noise(30)).fit().test_ar(1.2), "outside the parameter space"),
+        (
+            lambda: RestrictedAR(noise(30)).fit().conf_set("const", alternative="larger"),
+            "one-sided",
+        ),
+        (
+            lambda: ARErrorsRegression(noise(30), roots="any").fit().conf_set("const", method="lr"),
+            "stationary",
+        ),
+    ],
+)
+def test_what_cannot_be_done_is_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+def test_too_few_draws_reject_nothing_and_say_so():
+    res = GLSExact(DATA["y"], DATA["x"]).fit(draws=19)
+    with pytest.warns(UserWarning, match="too few"):
+        assert res.conf_set("x", method="lr").hull == (-np.inf, np.inf)
+    assert res.exact_test("x", method="lr").pvalue > 0.05

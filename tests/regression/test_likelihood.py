@@ -1,0 +1,92 @@
+"""Each fast route to the restricted likelihood equals the dense formula."""
+
+import numpy as np
+import pytest
+
+from arexact.kernel.linalg import complement
+from arexact.processes.dates import Dates
+from arexact.processes.process import ErrorProcess
+from arexact.regression.design import Design
+from arexact.regression.likelihood import Likelihood, Regression
+from tests import plain
+
+PROCESSES = [
+    (lags, bound, gaps, panel, constant)
+    for lags, bound in ((1, None), (2, None), (4, None), (1, 0.8))
+    for gaps, panel, constant in ((0, 0, 1), (0, 0, 0), (1, 0, 1), (1, 0, 0), (0, 1, 1), (1, 1, 1))
+]
+
+
+def problem(lags, bound, gaps, panel, constant):
+    rng, size = np.random.default_rng(lags), 40
+    times = np.sort(rng.choice(70, size, replace=False)) if gaps else np.arange(size)
+    dates = Dates(times, np.repeat([0, 1, 2], [20, 2, 18]) if panel else None)
+    exog = np.column_stack([np.ones(size), times, rng.normal(size=size)])[
+        :, panel or not constant :
+    ]
+    process = ErrorProcess(dates, lags, bool(constant), 1.0, bound)
+    regression = Regression(process, Design(dates.within_units(exog) if panel else exog).basis)
+    theta = process.from_box(rng.uniform(-0.7, 0.9, (process.dimension, 1)))
+    covariance = plain.process_covariance(dates, theta[:lags, 0], theta[lags:, 0])
+    dummies = np.eye(3)[dates.units][:, : 3 * panel]
+    return regression, theta, covariance, dummies, rng.normal(size=(size, 1)).cumsum(axis=0)
+
+
+@pytest.mark.parametrize("case", PROCESSES)
+def test_the_loss_and_its_derivatives(case):
+    regression, theta, covariance, dummies, y = problem(*case)
+    basis, first = regression.basis, np.zeros(1, dtype=int)
+    width, steps = basis.shape[1], 1e-5 * np.eye(len(theta))[:, :, None]
+    for rows in (np.zeros((0, width)), np.eye(width)[-1:], np.ones((1, width))):
+        likelihood = Likelihood(regression, rows).of(y)
+        free = np.hstack([basis @ complement(rows), dummies])
+        expected = plain.process_loss(covariance, np.hstack([basis, dummies]), y[:, 0], free)
+        local = likelihood.derivatives(theta, first)
+        assert [likelihood.loss(theta)[0], local.value[0]] == pytest.approx(
+            [expected] * 2, abs=1e-9
+        )
+        around = [
+            [likelihood.derivatives(theta + sign * step, first) for step in steps]
+            for sign in (1, -1)
+        ]
+        slopes, bends = (
+            np.array([up[part] - down[part] for up, down in zip(*around)]) / 2e-5 for part in (0, 1)
+        )
+        assert local.gradient == pytest.approx(slopes, abs=1e-4)
+        hessian = local.convex - local.concave[:, None] * local.concave
+        assert hessian == pytest.approx(bends, abs=0.02 * np.abs(bends).max())
+
+
+@pytest.mark.parametrize("case", PROCESSES)
+def test_gls_and_simulation(case):
+    regression, theta, covariance, dummies, y = problem(*case)
+    process, width = regression.process, regression.basis.shape[1]
+    exog, precision = np.hstack([regression.basis, dummies]), np.linalg.inv(covariance)
+    inverse = np.linalg.inv(exog.T @ precision @ exog)
+    fit = regression.unrestricted.of(y).gls(theta, np.eye(width))
+    assert fit.estimates + regression.basis.T @ y == pytest.approx(
+        (inverse @ exog.T @ precision @ y)[:width]
+    )
+    assert fit.cov_sqrt[..., 0] @ fit.cov_sqrt[..., 0].T == pytest.approx(inverse[:width, :width])
+    # The errors are linear in the shocks, so unit shocks give a root of their covariance.
+    shocks = np.eye(process.shocks_per_series)
+    cov_sqrt = process.simulate(np.repeat(process.to_box(theta), len(shocks), axis=1), shocks)
+    assert cov_sqrt @ cov_sqrt.T == pytest.approx(covariance)
+
+
+@pytest.mark.parametrize("lags", [1, 3])
+def test_gaps_equal_a_dummy_for_each_missing_date(lags):
+    rng, observed = np.random.default_rng(0), np.r_[0:9, 10:14, 20:31:2, 31:40]
+    exog, y = np.column_stack([np.ones(40), np.arange(40)]), rng.normal(size=(40, 1))
+    with_dummies = np.hstack([exog, np.delete(np.eye(40), observed, axis=1)])
+    losses = []
+    for times, columns in ((observed, exog), (np.arange(40), with_dummies)):
+        process = ErrorProcess(Dates(times), lags, True)
+        likelihood = Regression(process, Design(columns[times]).basis).unrestricted.of(y[times])
+        losses.append(
+            [
+                likelihood.loss(process.from_box(np.array([[first, 0.3, -0.5]]).T[:lags]))
+                for first in (0.2, 1.0)
+            ]
+        )
+    assert np.diff(losses[0], axis=0) == pytest.approx(np.diff(losses[1], axis=0))

@@ -78,7 +78,7 @@ def _in_zone(index: pd.DatetimeIndex, text: str, seconds: float) -> pd.DatetimeI
     """``text`` is how the zone printed. One that cannot be found becomes its fixed offset."""
     zone: Any = {"tzutc()": "UTC", "tzlocal()": "tzlocal()"}.get(text, text)
     if match := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", text):
-        zone = f"dateutil/{match[1]}"
+        zone = match[1]
     elif match := re.fullmatch(r"(tzoffset\(.*, |pytz.FixedOffset\()(-?\d+)\)", text):
         zone, seconds = None, int(match[2]) * (60 if match[1].startswith("pytz") else 1)
     with contextlib.suppress(KeyError, ValueError, TypeError, OSError):

@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-__all__ = ["load_nelson_plosser"]
+__all__ = ["load_gistemp", "load_nelson_plosser"]
 
 
 def load_nelson_plosser() -> pd.DataFrame:
@@ -32,3 +32,28 @@ def load_nelson_plosser() -> pd.DataFrame:
         data = pd.read_csv(file, dtype=float)
     years = data.pop("year").astype(int)
     return data.set_axis(pd.period_range(str(years[0]), periods=len(data), freq="Y", name="year"))
+
+
+def load_gistemp() -> pd.Series:
+    """Monthly anomalies of the global surface temperature, in degrees Celsius, 1880 to August 2019.
+
+    Returns
+    -------
+    Series
+        Named ``anomaly``, on a monthly ``PeriodIndex``.
+
+    Notes
+    -----
+    The data are the GISS Surface Temperature Analysis (GISTEMP) of NASA's Goddard Institute for
+    Space Studies, and are in the public domain.
+
+    Examples
+    --------
+    >>> import arexact
+    >>> len(arexact.datasets.load_gistemp())
+    1676
+    """
+    with resources.files(__name__).joinpath("gistemp.csv").open("rb") as file:
+        table = pd.read_csv(file, index_col=0, na_values="***")
+    months = pd.period_range(f"{table.index[0]}-01", periods=table.size, freq="M", name="month")
+    return pd.Series(table.to_numpy(dtype=float).ravel(), months, name="anomaly").dropna()

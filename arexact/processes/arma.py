@@ -13,8 +13,10 @@ The first row has :math:`f = (1 - \rho^2) / (1 + 2 \rho \psi + \psi^2)`. Nothing
 """
 
 import numpy as np
+from scipy import fft, special
 
-from arexact.kernel.linalg import Array
+from arexact.kernel.batching import batches
+from arexact.kernel.linalg import TINY, Array
 from arexact.processes.ar.terms import powers_and_sums
 from arexact.processes.base import Gram
 from arexact.processes.dates import Dates
@@ -90,6 +92,82 @@ class ARMAProducts:
             ones_ones,
             ones_x,
             ones_y,
+        )
+
+
+class CompleteARMAProducts:
+    """The same for one series with no gap, without a loop over the rows.
+
+    The differences ``w[t] = z[t] - rho z[t-1]`` have the MA(1) covariance ``T``, which is diagonal
+    in the sine basis. The first row adds its error of prediction from them, ``z[0] - psi e1' inv(T)
+    w``.
+    """
+
+    def __init__(self, columns: Array, has_constant: bool) -> None:
+        size, self._first, self._has_constant = len(columns) - 1, columns[0], has_constant
+        self._cosines = 2 * np.cos(np.pi / (size + 1) * np.arange(1, size + 1))[:, None]
+        # The regressors, a constant whose differences are one, and e1; then the lags of each.
+        now = np.column_stack([columns[1:], np.ones(size), np.arange(size) == 0])
+        fixed = self._sines(np.hstack([now, np.pad(columns[:-1], ((0, 0), (0, 2)))]))
+        self._fixed, width = fixed.T.copy(), now.shape[1]
+        ahead, behind = self._fixed[:width], self._fixed[width:]
+        mixed = ahead[:, None] * behind
+        self._products = np.array(
+            [ahead[:, None] * ahead, mixed + mixed.swapaxes(0, 1), behind[:, None] * behind]
+        )
+        self.cost = size + width**2
+
+    @staticmethod
+    def _sines(columns: Array) -> Array:
+        return np.asarray(fft.dst(columns, type=1, axis=0, norm="ortho"))
+
+    def moments(self, series: Array) -> Array:
+        return np.vstack([series[0], self._sines(series[1:]), self._sines(series[:-1])])
+
+    def _weighted_sums(self, rho: Array, psi: Array, moments: Array) -> tuple[Array, Array, Array]:
+        """Sums over the frequencies, in blocks that stay in the processor's cache."""
+        size, count = len(self._cosines), moments.shape[1]
+        now, before, flat = (
+            moments[1 : size + 1],
+            moments[size + 1 :],
+            self._products.reshape(-1, size),
+        )
+        xx, xy, yy = (
+            np.zeros((len(flat), len(rho))),
+            np.zeros((len(self._fixed), count)),
+            np.zeros(count),
+        )
+        for rows in batches(size, 3 * count):
+            weights = self._cosines[rows] * psi
+            weights += 1 + psi**2
+            np.reciprocal(weights, out=weights)
+            differences = before[rows] * -rho
+            differences += now[rows]
+            solved = differences * weights
+            xx += flat[:, rows] @ weights
+            xy += self._fixed[:, rows] @ solved
+            yy += np.einsum("ts,ts->s", solved, differences)
+        return xx.reshape(*self._products.shape[:3], -1), xy.reshape(2, -1, count), yy
+
+    def gram(self, theta: Array, moments: Array) -> Gram:
+        rho, psi, size = np.minimum(theta[0], 1), theta[1], len(self._cosines)
+        (plain, mixed, lagged), (ahead, behind), yy = self._weighted_sums(rho, psi, moments)
+        gap, xx, xy = 1 - rho, plain - rho * (mixed - rho * lagged), ahead - rho * behind
+        first = (1 + rho) / (1 + 2 * rho * psi + psi**2 * (1 - gap * (1 + rho) * xx[-1, -1]))
+        x, y = self._first[:, None] - psi * xx[-1, :-2], moments[0] - psi * xy[-1]
+        one, share = 1 - psi * gap * xx[-1, -2], first * gap
+        # |T| is 1 + psi^2 + ... + psi^(2 size).
+        rate = np.log(np.maximum(psi**2, TINY))
+        logdet = np.log((size + 1) * special.exprel((size + 1) * rate) / special.exprel(rate))
+        return Gram(
+            logdet - np.log(first if self._has_constant else share),
+            xx[:-2, :-2] + share * x[:, None] * x,
+            xy[:-2] + share * x * y,
+            yy + share * y**2,
+            gap,
+            (gap * xx[-2, -2] + first * one**2)[None],
+            (xx[-2, :-2] + first * one * x)[None],
+            (xy[-2] + first * one * y)[None],
         )
 
 

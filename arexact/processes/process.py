@@ -22,7 +22,7 @@ from arexact.processes.ar import lagpoly
 from arexact.processes.ar.covariance import simulate_ar
 from arexact.processes.ar.cross_products import ARProducts, OneLagProducts
 from arexact.processes.ar.derivatives import ARDerivatives
-from arexact.processes.arma import ARMAProducts, simulate_arma
+from arexact.processes.arma import ARMAProducts, CompleteARMAProducts, simulate_arma
 from arexact.processes.base import CrossProducts
 from arexact.processes.dates import Dates
 
@@ -81,6 +81,8 @@ class ErrorProcess:
 
     def cross_products(self, columns: Array) -> CrossProducts:
         """For regressors other than the constants."""
+        if self.has_ma and not (self.dates.has_gaps or self.dates.is_panel):
+            return CompleteARMAProducts(columns, self.has_constant)
         if self.has_ma:
             return ARMAProducts(self.dates, columns, self.has_constant)
         if self.lags == 1:

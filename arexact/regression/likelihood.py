@@ -12,7 +12,7 @@ Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a man
 
 import hashlib
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,9 @@ from arexact.processes.process import ErrorProcess
 # Numbers in one batch of Newton steps: enough to hide the cost of a call, within the cache.
 _BATCH_NUMBERS, _MOST_SERIES = 1_500_000, 6000
 # Differences take this share of a standard error: truncation and rounding are then both near 1e-6.
-_DIFFERENCE = 2e-3
+_DIFFERENCE, _LEAST_DIFFERENCE = 2e-3, 1e-12
+# With fewer numbers than this, one call on copies beats a call for each point of a stencil.
+_SMALL_MOMENTS = 10_000
 # Stands for a distance of zero from the unit root, where a constant's variance is infinite.
 _AT_UNIT_ROOT = 1e-24
 
@@ -108,16 +110,11 @@ class Likelihood:
     @property
     def batch(self) -> int:
         """How many series to work on at once."""
-        size = self.process.dimension
-        cost = (
-            self._exact.cost if self._exact else self._products.cost * (size + 1) * (size + 2) // 2
-        )
+        cost = self._exact.cost if self._exact else self._products.cost // 2
         return int(np.clip(_BATCH_NUMBERS // cost, 50, _MOST_SERIES))
 
     def of(self, series: Array) -> "SeriesLikelihood":
         """For series (rows, series). Taking out what the free coefficients fit keeps the digits."""
-        if self.process.dates.is_panel:
-            series = self.process.dates.within_units(series)
         return SeriesLikelihood(self, series - self._fitted @ (self._fitted.T @ series))
 
     def _reduced(self, gram: Gram) -> tuple[Array, Array, Array, Array]:
@@ -148,6 +145,15 @@ class Likelihood:
             pivots = eliminate(xx, xy)
             logdet = logdet + np.log(pivots).sum(axis=0)
         return logdet, _resolved(yy - (xy[free] ** 2 / pivots[free]).sum(axis=0))
+
+
+def _inverses(matrices: Array) -> Array:
+    """Of matrices on the first two axes; deep in a corner one can be singular."""
+    stack = matrices.transpose(2, 0, 1)
+    try:
+        return np.linalg.inv(stack).transpose(1, 2, 0)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(np.nan_to_num(stack)).transpose(1, 2, 0)
 
 
 def _resolved(rss: Array) -> Array:
@@ -224,7 +230,8 @@ class SeriesLikelihood:
             steps[:order] *= np.sqrt(1 - box[order] ** 2) if order else 1
         open_edge = (np.arange(size) < process.lags)[:, None] & np.ones(count, dtype=bool)
         open_edge[0] = (box[0] < 0) | (not process.has_constant)
-        steps = _DIFFERENCE * np.where(open_edge, np.minimum(steps, 10 * room), steps)
+        steps = np.where(open_edge, np.minimum(steps, 10 * room), steps)
+        steps = np.maximum(_DIFFERENCE * steps, _LEAST_DIFFERENCE)
         # At the unit root the stencil moves inside, and the Hessian carries its result back.
         shift = np.maximum(box[0] + 2 * steps[0] - 1, 0) / steps[0]
         box[0] -= shift * steps[0]
@@ -237,13 +244,16 @@ class SeriesLikelihood:
         offsets = np.concatenate(
             [np.zeros((size, 1, count)), axes, -axes, axes[:, i] + axes[:, j]], axis=1
         )
-        stencil = (centre[:, None] + offsets).reshape(size, -1)
-        tables = self._of._logdet_and_rss(
-            stencil, np.tile(self._moments.take(which, axis=-1), offsets.shape[1])
-        )
-        inverse = (
-            1 / axes if size == 1 else np.linalg.inv(axes.transpose(2, 0, 1)).transpose(1, 2, 0)
-        )
+        stencil, moments = centre[:, None] + offsets, self._moments.take(which, axis=-1)
+        if moments.size < _SMALL_MOMENTS:
+            tables: Any = self._of._logdet_and_rss(
+                stencil.reshape(size, -1), np.tile(moments, offsets.shape[1])
+            )
+        else:
+            tables = np.array(
+                [self._of._logdet_and_rss(at, moments) for at in stencil.swapaxes(0, 1)]
+            ).swapaxes(0, 1)
+        inverse = 1 / axes if size == 1 else _inverses(axes)
         expansions = []
         for table in tables:
             middle, up, down, both = np.split(table.reshape(-1, count), [1, size + 1, 2 * size + 1])

@@ -80,7 +80,7 @@ def test_error_distributions_survive(errors):
 
 
 def test_a_file_names_only_the_entry_point(cls):
-    res = cls.from_formula("y ~ x", DATA).fit(draws=39)
+    res = cls.from_formula("y ~ x", DATA).fit(draws=99)
     res.summary()
     names = {
         argument
@@ -101,7 +101,7 @@ def test_a_newer_format_is_refused(monkeypatch):
 
 def test_remove_data(cls):
     model = cls.from_formula("y ~ x", DATA)
-    res, file = model.fit(rng=0, draws=39), io.BytesIO()
+    res, file = model.fit(rng=0, draws=99), io.BytesIO()
     res.save(file, remove_data=True)
     assert len(res.resid) == res.nobs
     assert DATA["y"].to_numpy()[5:7].tobytes() not in file.getvalue()
@@ -146,8 +146,8 @@ def test_files_of_format_1_open_whole(cls):
 def test_awkward_labels_and_formulas_survive():
     for res, future in awkward.fits().values():
         pd.testing.assert_series_equal(
-            round_trip(res).forecast(4, future),
-            res.forecast(4, future),
+            round_trip(res).forecast(4, future).rename(str),
+            res.forecast(4, future).rename(str),
             check_index_type=False,
             check_freq=False,
         )

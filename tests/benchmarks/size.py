@@ -117,6 +117,26 @@ def complete(design, size, lags, samples):
     return study((f"AR({lags})", design, size), model, questions, 6, samples, seed)
 
 
+def other_process(kind, gaps, samples):
+    """60 observed dates, or a panel of 3 to 14 a unit; a trend, and a level shift at mid-sample."""
+    seed = [len(kind), len(gaps), samples]
+    rng = np.random.default_rng(seed)
+    times = {
+        "no gaps": np.arange(60),
+        "random gaps": np.sort(rng.choice(90, 60, replace=False)),
+        "one long gap": np.r_[:25, 55:90],
+    }[gaps]
+    keywords = {"lags": 2 if "AR(2)" in kind else 1, "ma": int("ARMA" in kind), "time": times}
+    if "panel" in kind:
+        keywords["groups"] = np.repeat(np.arange(6), [14, 3, 13, 10, 12, 8])
+    exog = np.column_stack([times >= times[33], times])
+    model = arexact.GLSExact(rng.normal(size=60), exog, **keywords)
+    questions = ["coefficient", "persistence", "unit root"] + ["shortest"] * (
+        model._equation.process.dimension == 1
+    )
+    return study((f"{kind}, {gaps}", "trend", 60), model, questions, 6, samples, seed)
+
+
 def publish(name, cells):
     names = ["errors", "design", "rows", "test", "point", "size", "at 20%", "over"]
     table = pd.DataFrame(itertools.chain(*cells), columns=names)
@@ -141,7 +161,13 @@ def publish(name, cells):
 def main(samples):
     designs = ["trend", "level shift", "persistent regressor", "seasonals"]
     tasks = [(d, n, p, samples) for p in (1, 2, 4) for n in (15, 40, 200) for d in designs]
-    publish("size", report.in_parallel(complete, tasks, "Complete series"))
+    cells = report.in_parallel(complete, tasks, "Complete series")
+    kinds, gaps = (
+        ["AR(1)", "AR(2)", "ARMA(1,1)", "AR(1) panel", "AR(2) panel"],
+        ["no gaps", "random gaps", "one long gap"],
+    )
+    tasks = [(kind, own, samples) for kind in kinds for own in gaps[kind in kinds[:2] :]]
+    publish("size", cells + report.in_parallel(other_process, tasks, "Other processes"))
 
 
 if __name__ == "__main__":

@@ -51,6 +51,8 @@ def appended(model: Any, endog: Any, exog: Any) -> Any:
         and Timeline.in_row_order(timeline.index, timeline.times).step is not None
     )
     timeline = replace(timeline, columns=sample.timeline.columns, by_label=by_label)
+    if not sample.timeline.is_dated:
+        timeline = Timeline.in_row_order(timeline.index, timeline.times)
     longer._sample, longer._groups = (
         replace(longer._sample, timeline=timeline, is_pandas=sample.is_pandas),
         model._groups,

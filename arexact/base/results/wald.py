@@ -291,5 +291,5 @@ class WaldResults(ResultsState):
             contrasts=contrasts,
             term=term_name,
             contrast_labels=labels,
-            guarantee="asymptotic",
+            contrast_matrix=contrast.matrix,
         )

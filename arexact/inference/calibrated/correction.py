@@ -12,13 +12,18 @@ from arexact.kernel.linalg import EPS, Array
 from arexact.processes.process import ErrorProcess
 
 # Distances from 1 and -1, times the length of the sample, over which the law of the ratio changes.
-_NEAR, _LESS_NEAR = 4.0, 15.0
+_NEAR, _LESS_NEAR = 4.0, 8.0
 # The factor is fitted at the usual level; the calibration then serves every level.
-_QUANTILE = 0.95
-# The check loss is rounded off over this range of signed roots, to have a gradient.
-_SMOOTHING = 0.1
-# A feature needs about a hundred pilot draws before it moves the factor much.
-_RIDGE = 4.0
+_LEVEL = 0.05
+# A rejection is counted softly over this range of signed roots, for a gradient and less noise.
+_SMOOTHING = 0.15
+# A point that is rejected too seldom costs only length, and counts this much.
+_UNDER_REJECTION = 0.3
+# Weights are shrunk as if drawn with this standard deviation; an edge adds a third to a cut or so.
+_USUAL_WEIGHT = 0.25
+# Whether a set excludes the unit root decides its length, so that edge is corrected a little too
+# little: it then sets the cut itself, and pays for no noise in its weight.
+_UNIT_ROOT_SHARE = 0.8
 # Corners are rare in data and hard to search. Over-correcting them by this share costs little,
 # and moves the worst case to where the law is smooth.
 _CORNER_SURCHARGE = 0.35
@@ -41,7 +46,7 @@ def features(process: ErrorProcess, theta: Array) -> Array:
         if process.max_persistence < 1
         else 1 - box[0]
     )
-    found = [nearness(top, _NEAR), nearness(top, _LESS_NEAR), nearness(1 + box[0], _NEAR)]
+    found = [nearness(top, _LESS_NEAR), nearness(1 + box[0], _NEAR)]
     if process.ma_bound is not None:
         ridge = np.exp(-length * (box[0] + box[1]) ** 2 / 8)
         found += [
@@ -49,7 +54,7 @@ def features(process: ErrorProcess, theta: Array) -> Array:
             nearness(1 - box[1], _LESS_NEAR),
             nearness(box[1] + process.ma_bound, _NEAR),
         ]
-        found.append(np.maximum(-box[1], 0) * found[1])
+        found.append(np.maximum(-box[1], 0) * found[0])
     elif process.lags > 1:
         largest = np.abs(box[1:]).max(axis=0)
         found += [nearness(1 - largest, _NEAR), largest**4]
@@ -70,22 +75,29 @@ def caution(process: ErrorProcess, estimate: Array) -> Array:
     return np.asarray(1 + np.maximum(digits - _TRUSTED_DIGITS, 0) ** 2)
 
 
-def fit_factor(process: ErrorProcess, ratios: Array, theta: Array) -> Array:
-    """The weights, by quantile regression of pilot ratios on the features of their null estimates."""
+def fit_factor(process: ErrorProcess, ratios: Array, theta: Array, points: int) -> Array:
+    """The weights that make the pilot's rejection rate most nearly the same at all its points."""
     design = np.vstack([np.ones(len(ratios)), features(process, theta)])
-    signed_roots = np.sign(ratios) * np.sqrt(np.abs(ratios))
-    shrunk = _RIDGE * (np.arange(len(design)) > 0)
+    signed_roots, unit = np.sign(ratios) * np.sqrt(np.abs(ratios)), np.eye(len(design))
+    error = np.sqrt(_LEVEL * (1 - _LEVEL) * points / len(ratios))
 
     def loss(weights: Array) -> tuple[float, Array]:
-        fitted = np.exp(weights @ design / 2)
-        excess = (signed_roots - fitted) / _SMOOTHING
-        value = _SMOOTHING * (np.logaddexp(0, excess) - (1 - _QUANTILE) * excess).sum()
-        slope = design @ ((1 - _QUANTILE - special.expit(excess)) * fitted / 2)
-        return value + shrunk @ weights**2 / 2, slope + shrunk * weights
+        cuts = np.exp(weights @ design / 2)
+        rejected = special.expit((signed_roots - cuts) / _SMOOTHING)
+        slopes = -design * (rejected * (1 - rejected) * cuts / (2 * _SMOOTHING))
+        excess = (rejected.reshape(-1, points).mean(axis=0) - _LEVEL) / error
+        costs = np.where(excess > 0, 1, _UNDER_REJECTION) * excess
+        gradient = slopes.reshape(len(design), -1, points).mean(axis=1) @ costs / error
+        prior = np.append(0, weights[1:]) / _USUAL_WEIGHT**2
+        return float(costs @ excess + prior @ weights) / 2, gradient + prior
 
-    start = np.eye(len(design))[0] * np.log(max(np.quantile(ratios, _QUANTILE), 1.0))
-    bounds = [(-2, 6)] + [(-1, 1)] * (len(design) - 1)
+    # The intercept stays near the pooled quantile: far above it nothing is rejected, and all is
+    # flat.
+    start = unit[0] * np.log(max(np.quantile(ratios, 1 - _LEVEL), 1.0))
+    # Only the unit root may lower the factor: elsewhere that would make a rare point the worst.
+    bounds = [(start[0] - 0.5, start[0] + 0.5), (-1, 1)] + [(0, 1)] * (len(design) - 2)
     weights = optimize.minimize(loss, start, jac=True, bounds=bounds).x[1:]
+    weights[0] *= _UNIT_ROOT_SHARE
     if process.lags > 1:
         weights[-1] += np.log1p(_CORNER_SURCHARGE)
     # Rounded, so that the optimiser's last digits do not depend on the machine.

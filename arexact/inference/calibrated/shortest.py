@@ -39,16 +39,21 @@ from arexact.regression.likelihood import SeriesLikelihood
 
 # Angles of the grid: about two to a standard error, within limits of memory. The first is
 # rho = -0.976, and one more point stands next to -1.
-_POINTS_PER_ROOT, _LEAST_POINTS, _MOST_POINTS, _FIRST_ANGLE = 3.7, 24, 96, -1.35
+_POINTS_PER_ROOT, _LEAST_POINTS, _MOST_POINTS, _FIRST_ANGLE = 3.7, 24, 64, -1.35
 # Strong negative correlation is rare, so below this it gets this share of the weight on length.
 _RARE_BELOW, _RARE_WEIGHT = -0.25, 0.2
 # The weights are tuned at this level, and the same statistic serves all, so that sets nest.
 _LEVEL = 0.05
 # Steps of the log weights, each taken in rounds of 50: large ones to find them, then small ones to
 # settle. A round looks only at draws whose statistic is within this of the cut.
-_STEPS, _ROUND, _BAND = (0.5, 0.5, 0.5, 0.5, 0.15, 0.15, 0.15, 0.15), 50, 1.5
+_STEPS, _ROUND, _BAND = (0.5, 0.5, 0.5, 0.5, 0.3, 0.3, 0.15, 0.08), 50, 1.5
 # The law is checked on a grid this many times finer.
 _REFINEMENT = 2
+# A grid's points share ``draws`` times this over the rows, within the range: short samples cost
+# least, and their weights are hardest to tune. Each keeps enough to reach the usual levels.
+_POOLED, _POOLED_RANGE, _FEW_DRAWS = 3400, (12, 60), 300
+# Simulated estimates are stretched by this factor, which puts a third of them past the usual cut.
+_STRETCH = 2.0
 # The p-value is tabulated at this many values of the statistic.
 _THRESHOLDS = 2000
 # Points a side at which a set is scanned, from the least standard error to past the largest.
@@ -85,6 +90,13 @@ class ShortestTest:
         nearer = np.linspace(-np.pi / 2, angles[0], refinement, endpoint=False)
         return np.unique(process.admitted(np.sin(np.append(nearer, angles))[None]))
 
+    def _draws_per_point(self, grid: Array) -> int:
+        draws, share = (
+            self.calibrator.draws,
+            np.clip(_POOLED / len(self.process.dates), *_POOLED_RANGE),
+        )
+        return max(int(draws * share / len(grid)), min(draws, _FEW_DRAWS))
+
     def _fit(self, likelihood: SeriesLikelihood, grid: Array) -> _Fit:
         if likelihood.count < _FEW_SERIES:
             which = np.tile(np.arange(likelihood.count), len(grid))
@@ -101,14 +113,28 @@ class ShortestTest:
             -(logdet + np.log(variance)) / 2 - self._power * np.log(rss), estimates, variance * rss
         )
 
-    def _simulated(self, grid: Array, draws: int, stage: int) -> Iterator[tuple[Array, Array]]:
-        """Batches of ``g`` and ``f`` at the true value, (grid, series), on a common scale."""
+    def _simulated(
+        self, grid: Array, draws: int, stage: int
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Batches of ``g`` and ``f`` at the true value, (grid, series), and the draws' own density.
+
+        A series' estimate is independent of its residuals, so it can be stretched to make
+        rejections common. ``f`` over that density is then the importance weight of a draw for each
+        point.
+        """
         for errors, _ in self.calibrator.series(grid[None], draws, stage, common=False):
-            fit = self._fit(self.regression.unrestricted.of(errors), grid)
+            fit, series = (
+                self._fit(self.regression.unrestricted.of(errors), grid),
+                np.arange(errors.shape[1]),
+            )
             estimates = fit.estimates + self.weights @ self.regression.basis.T @ errors
-            log_f = fit.log_g - self._power * np.log1p(estimates**2 / fit.spreads)
-            top = log_f.max(axis=0)
-            yield np.exp(np.minimum(fit.log_g - top, 600)), np.exp(log_f - top)
+            estimates += (_STRETCH - 1) * estimates[series % len(grid), series]
+            distances = estimates**2 / fit.spreads
+            log_f = fit.log_g - self._power * np.log1p(distances)
+            log_pool = fit.log_g - self._power * np.log1p(distances / _STRETCH**2)
+            top = log_pool.max(axis=0)
+            pooled = np.exp(log_pool - top).sum(axis=0) * draws / _STRETCH
+            yield np.exp(np.minimum(fit.log_g - top, 600)), np.exp(log_f - top), pooled
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -116,16 +142,14 @@ class ShortestTest:
         return self.calibrator.get(("shortest", direction_key(self.weights)), self._calibrate)
 
     def _calibrate(self) -> Calibration:
-        draws, importance, hurdles = max(2 * self.calibrator.draws // 3, 20), [], []
-        for g, f in self._simulated(self.grid, draws, 4):
-            pooled = f.sum(axis=0) * draws
+        draws, importance, hurdles = self._draws_per_point(self.grid), [], []
+        for g, f, pooled in self._simulated(self.grid, draws, 4):
             importance.append((f / pooled).T.astype(np.float32))
             hurdles.append(self.length_weights @ g / pooled)
         weights, statistics, bound = self._least_favourable(
             np.vstack(importance), np.concatenate(hurdles)
         )
-        levels = np.geomspace(1, 1 / len(statistics), _THRESHOLDS)
-        thresholds = np.unique(np.quantile(statistics, 1 - levels))
+        thresholds = np.unique(np.quantile(statistics, np.linspace(0, 1, _THRESHOLDS)))
         return Calibration(
             thresholds, self._worst_case(weights, thresholds), np.append(weights, bound)
         )
@@ -142,7 +166,7 @@ class ShortestTest:
 
         def statistics() -> Array:
             return np.asarray(
-                np.log(hurdles / np.maximum(importance @ weights.astype(np.float32), 1e-37))
+                np.log(hurdles) - np.log(np.maximum(importance @ weights.astype(np.float32), 1e-37))
             )
 
         for number, step in enumerate(_STEPS):
@@ -171,20 +195,23 @@ class ShortestTest:
     def _worst_case(self, weights: Array, thresholds: Array) -> Array:
         """The largest p-value over a finer grid, from fresh draws pooled by importance weights."""
         fine = np.union1d(self._grid(_REFINEMENT).round(12), self.grid.round(12))
-        own, draws = np.searchsorted(fine, self.grid.round(12)), max(self.calibrator.draws // 2, 1)
+        own = np.searchsorted(fine, self.grid.round(12))
+        draws = self._draws_per_point(fine)
         sums, squares = np.zeros((2, len(thresholds) + 1, len(fine)))
-        for g, f in self._simulated(fine, draws, 5):
-            statistics = np.log(self.length_weights @ g[own] / np.maximum(weights @ f[own], TINY))
-            count, importance = len(statistics), (f / (f.sum(axis=0) * draws)).T
+        for g, f, pooled in self._simulated(fine, draws, 5):
+            statistics = np.log(self.length_weights @ g[own] + TINY) - np.log(
+                weights @ f[own] + TINY
+            )
+            count, importance = len(statistics), (f / pooled).T
             places = np.searchsorted(thresholds, statistics), np.arange(count)
             bins = sparse.csr_array((np.ones(count), places), shape=(len(sums), count))
             sums += bins @ importance
             squares += bins @ importance**2
         sums, squares = (np.cumsum(table[::-1], axis=0)[::-1] for table in (sums, squares))
-        # Kish's effective number of draws, in the tail or overall, whichever is less.
-        effective = (sums + TINY) / (squares + TINY / (sums[0] / squares[0]))
-        effective = np.minimum(effective, effective[0])
-        shares = np.minimum(sums / sums[0], 1)
+        # Kish's effective number of draws, counting one of the usual weight that might have been
+        # missed.
+        usual = squares[0] / sums[0]
+        effective, shares = (sums + usual) / (squares + usual**2), np.minimum(sums, 1)
         # The exact bound is costly, so the normal one picks the worst point for it.
         worst = (
             np.arange(len(sums)),

@@ -17,12 +17,13 @@ from arexact.processes.points import neighbours, survey
 
 # Points at each stage, for one, two, and three or more error parameters; the survey grows further.
 _SURVEY, _SURVEY_PER_PARAMETER = (24, 56, 96), 10
-_SHORTLIST, _FINALISTS = (6, 10, 14), (4, 5, 6)
+_SHORTLIST, _FINALISTS = (10, 12, 16), (6, 6, 7)
 # The draws of the survey and of the shortlist, over those of a finalist, and the least.
 _SURVEY_SHARE, _SHORTLIST_SHARE, _LEAST_DRAWS = 1 / 15, 1 / 5, 20
-# Points are ranked by their mean excess within these ranges of the pooled quantiles, in turn: twice
-# around the usual level, then in the bulk and in the far tail, so that other levels are served too.
-_RANGES = ((0.85, 0.99), (0.85, 0.99), (0.4, 0.9), (0.95, 0.999))
+# Points are ranked by their mean excess within these ranges of the pooled quantiles, in turn:
+# around the usual level, and also in the bulk and in the far tail, so that other levels are served
+# too.
+_RANGES = ((0.85, 0.99), (0.6, 0.9), (0.85, 0.99), (0.95, 0.999), (0.3, 0.8))
 
 # A batch of errors and their points of the box -> ratios, and the null estimates.
 Ratios = Callable[[Array, Array], tuple[Array, Array]]
@@ -48,7 +49,7 @@ def calibrate_ratio(calibrator: Calibrator, ratios: Ratios, face: dict[int, floa
 
     box = on_face(survey(process, _SURVEY[size] + _SURVEY_PER_PARAMETER * max(free - 3, 0), rng))
     pilot = simulate(box, _SURVEY_SHARE, 1)
-    weights = fit_factor(process, *pilot)
+    weights = fit_factor(process, *pilot, box.shape[1])
     if free:
         box = box[:, _worst(corrected(box, *pilot), _SHORTLIST[size])]
         box = on_face(np.hstack([box, neighbours(process, box[:, : box.shape[1] // 2], rng)]))

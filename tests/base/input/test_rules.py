@@ -200,7 +200,7 @@ def test_too_few_rows_says_how_many_are_needed(cls, lags, exog):
     needed = int(re.search(r"at least (\d+) rows", str(error.value))[1])
     with pytest.raises(ValueError, match=f"at least {needed} rows"):
         build(needed - 1)
-    assert build(needed).fit(rng=0, draws=39).pvalues.between(0, 1).all()
+    assert build(needed).fit(rng=0, draws=99).pvalues.between(0, 1).all()
 
 
 @pytest.mark.parametrize(
@@ -267,13 +267,13 @@ def test_limits_are_refused_at_once(cls):
 
 
 def test_a_long_series_is_within_the_limits(cls):
-    res = cls(example(100_000)["y"].to_numpy(), trend="ct").fit(rng=0, draws=19)
+    res = cls(example(100_000)["y"].to_numpy(), trend="ct").fit(rng=0, draws=59)
     assert res.test_ar(0.5).pvalue <= 0.05 < res.test_ar(res.ar_params).pvalue
 
 
 def test_names_stay_text(cls):
     name = "<b>R&D_é 5%"
-    summary = cls(Y.rename("a<b"), X.rename(columns={"x": name})).fit(rng=0, draws=39).summary()
+    summary = cls(Y.rename("a<b"), X.rename(columns={"x": name})).fit(rng=0, draws=99).summary()
     assert name in summary.as_text()
     assert "&lt;b&gt;R&amp;D_é 5%" in summary.as_html()
     assert "<b>" not in summary.as_html() and "a<b" not in summary.as_html()

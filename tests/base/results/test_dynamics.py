@@ -17,7 +17,8 @@ DATA = example(70, ar=0.5)
 
 
 def test_one_lag_bands_are_powers_of_the_set(cls):
-    res = cls.from_formula("y ~ x", DATA, trend="ct").fit(0, 199)
+    keywords = {"roots": "nonexplosive"} if cls.__name__ == "ARXExact" else {}
+    res = cls(DATA["y"] - 2 * DATA["x"], trend="ct", **keywords).fit(0, 199)
     table, found = res.impulse_responses(3), res.conf_set("persistence")
     assert table["response"].tolist() == pytest.approx(res.persistence ** np.arange(4))
     assert table.iloc[3, 1:].tolist() == pytest.approx(np.power(found.hull, 3))

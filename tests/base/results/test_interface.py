@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.iolib.summary2 import summary_col
 from statsmodels.tsa.base.tsa_model import TimeSeriesModel, TimeSeriesModelResults
 
-from tests.helpers import example
+from tests.helpers import PAPERS, example
 
 # So little autocorrelation that both forms of the equation fit.
 DATA = example(ar=0.1)
@@ -35,7 +35,7 @@ def test_it_is_a_statsmodels_result(res):
 
 
 def test_arrays_give_arrays(cls):
-    res = cls(DATA["y"].to_numpy(), DATA["x"].to_numpy()).fit(draws=39)
+    res = cls(DATA["y"].to_numpy(), DATA["x"].to_numpy()).fit(draws=99)
     members = (
         res.params,
         res.ar_params,
@@ -89,6 +89,7 @@ def test_equivalent_questions_get_one_answer(res):
     assert res.exact_test("x = trend = 0").null == "- trend + x = 0, trend = 0"
 
 
+@pytest.mark.parametrize("cls", PAPERS)
 def test_a_combination_of_both_kinds_of_parameter(res):
     combination = f"x + {res.ar_params.index[0]}"
     found = res.conf_set(combination)
@@ -159,13 +160,13 @@ def test_the_seed_is_kept_and_printed():
         np.random.RandomState(0),
         np.random.SeedSequence(0),
     ):
-        res = ARXExact(DATA["y"]).fit(rng, draws=39)
+        res = ARXExact(DATA["y"]).fit(rng, draws=99)
         assert str(res.seed) in str(res.summary())
-        assert res.model.fit(res.seed, draws=39).test_ar(0.9) == res.test_ar(0.9)
+        assert res.model.fit(res.seed, draws=99).test_ar(0.9) == res.test_ar(0.9)
 
 
 def test_progress(cls, capsys, monkeypatch):
-    res = cls(DATA["y"], lags=2).fit(draws=39)
+    res = cls(DATA["y"], lags=2).fit(draws=99)
     res.test_persistence(0.5)
     assert capsys.readouterr().err == ""
     res.test_persistence(0.6, progress=True)
@@ -177,7 +178,7 @@ def test_progress(cls, capsys, monkeypatch):
 
 def test_the_data_are_not_touched_or_shared(cls):
     y = DATA["y"].copy()
-    res = cls(y).fit(rng=0, draws=39)
+    res = cls(y).fit(rng=0, draws=99)
     pd.testing.assert_series_equal(y, DATA["y"])
     y.iloc[:] = 0.0
-    assert res.test_ar(0.9) == cls(DATA["y"]).fit(rng=0, draws=39).test_ar(0.9)
+    assert res.test_ar(0.9) == cls(DATA["y"]).fit(rng=0, draws=99).test_ar(0.9)

@@ -55,9 +55,9 @@ def test_a_far_lag_among_the_regressors_voids_every_label(cls):
 
 def test_a_summary_shows_the_set_that_makes_a_projection_unbounded():
     res = ARErrorsRegression(log_series("unemployment"), trend="ct").fit()
-    wider = res.conf_set("persistence", 0.025)
-    assert 1 not in res.conf_set("persistence") and 1 in wider
-    assert f"97.5% set for persistence, {wider}" in " ".join(str(res.summary()).split())
+    wider = res.conf_set("persistence", 0.015)
+    assert 1 not in res.conf_set("persistence", 0.03) and 1 in wider
+    assert f"98.5% set for persistence, {wider}" in " ".join(str(res.summary(0.03)).split())
 
 
 def test_the_locally_best_method_has_a_summary_and_a_plot_with_a_trend():
@@ -67,7 +67,9 @@ def test_the_locally_best_method_has_a_summary_and_a_plot_with_a_trend():
 
 
 def test_exports_keep_text_as_text(cls):
-    res = cls(DATA["y"], DATA[["x"]].set_axis(["=1+1<b>"], axis=1)).fit(0, 99)
+    res = cls(DATA["y"] - 2 * DATA["x"], DATA[["x"]].set_axis(["=1+1<b>"], axis=1), trend="ct").fit(
+        0, 99
+    )
     summary = res.summary()
     cells = [cell for line in csv.reader(io.StringIO(summary.as_csv())) for cell in line]
     assert "'=1+1<b>" in cells and str(res.conf_set("persistence")) in cells

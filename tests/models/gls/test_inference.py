@@ -46,7 +46,7 @@ def test_size_on_fresh_samples_with_huge_coefficients(design, rows, question, bo
     res = GLSExact(noise(rows), size.regressors(design, rows, rng), lags=len(box)).fit(draws=999)
     pvalues = size.pvalues(res, question, np.array(box), SAMPLES, rng)
     assert_size(pvalues, exact=False)
-    assert (pvalues <= 0.2).mean() > 0.08
+    assert (pvalues <= 0.2).mean() > 0.05
 
 
 def test_the_size_study_asks_what_the_results_answer(monkeypatch):

@@ -72,7 +72,10 @@ def interval_rows(rows: Sequence[IntervalRow], title: str, ax: "Axes | None") ->
         ends = [
             end for row in shown for piece in (*row.intervals, *row.asymptotic) for end in piece
         ]
-        limits = window([*ends, *(row.estimate for row in shown), 0.0], 0.1)
+        limits = window([*ends, *(row.estimate for row in shown)], 0.1)
+        # Zero is brought into view unless that would squeeze the sets to nothing.
+        if min(map(abs, limits)) < 4 * (limits[1] - limits[0]):
+            limits = window([*limits, 0.0], 0.03)
         axes.axvline(0, color=_GUIDE, linewidth=0.7, linestyle=":")
         for height, row in enumerate(shown):
             shift = 0.17 * bool(row.asymptotic)
@@ -289,12 +292,11 @@ def fit(
         ax.plot(dates, counterfactual, "--", color=_ASYMPTOTIC, label="without the intervention")
         below.axhline(0, color=_GUIDE, linewidth=0.7)
         below.plot(dates, effect, color=_EXACT)
-        _draw_band(below, dates, effect, low, high, f"{100 * (1 - alpha):g}% interval at each date")
-        below.set_ylabel("effect")
-        below.legend(fontsize="small", frameon=False, loc="center left")
+        _draw_band(below, dates, effect, low, high, "")
+        below.set_ylabel(f"effect, with {100 * (1 - alpha):g}%\nintervals by date")
         for axes, start in itertools.product((ax, below), starts):
             axes.axvline(start, color="black", linewidth=0.7, linestyle=":")
-    ax.legend(fontsize="small", frameon=False)
+    ax.legend(fontsize="small", frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
     return figure
 
 

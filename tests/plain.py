@@ -176,7 +176,7 @@ def process_covariance(dates, ar, ma=()):
 
 
 def process_errors(dates, pacf, ma, samples, rng):
-    """Errors (rows, samples) with a stationary start, by Durbin-Levinson. A unit root starts at 0."""
+    """Errors (rows, samples) with a stationary start; a unit root starts at 0."""
     shocks = rng.normal(size=(dates.lengths.max() + len(ma), len(dates.lengths), samples))
     series, ar = np.zeros(shocks.shape), np.zeros(0)
     for time, shock in enumerate(shocks):

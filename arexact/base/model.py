@@ -132,8 +132,9 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         assert self._own_lag is not None
         column, lag = self._own_lag
         return (
-            f"{self._terms.names[column]!r} is lag {lag} of {self._sample.endog_name!r}, so it is not "
-            "exogenous and no guarantee holds. Ask for lags of the dependent variable with lags=."
+            f"{self._terms.names[column]!r} is lag {lag} of {self._sample.endog_name!r}, so it is "
+            "not exogenous and no guarantee holds. Ask for lags of the dependent variable with "
+            "lags=."
         )
 
     def _rounding_note(self, rows: int) -> str:
@@ -161,7 +162,8 @@ class ARModel(TimeSeriesModel, Generic[Results]):
             terms.leading if self._dynamic else len(terms.names),
             sample.is_pandas,
             self.roots,
-            f"{timeline.label(int(sample.times.argmin()))} - {timeline.label(int(sample.times.argmax()))}",
+            f"{timeline.label(int(sample.times.argmin()))} - "
+            f"{timeline.label(int(sample.times.argmax()))}",
             aliases,
             {f"delta.{terms.names[at]}": at for at in design.fixed_columns if has_deltas},
             ["ma.L1"] * getattr(self, "ma", 0),
@@ -172,7 +174,7 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         return parameters
 
     def _seasonal_names(self) -> list[str]:
-        """The seasonal dummies: those of ``seasonal=True``, or a factor whose levels repeat in turn."""
+        """The dummies of ``seasonal=True``, or of a factor whose levels repeat in turn."""
         names = self._terms.names
         factors: dict[str, list[int]] = {}
         for column, name in enumerate(names):

@@ -229,7 +229,7 @@ def copied(original: Any, memo: dict[int, Any]) -> Any:
 
 
 def write(results: Any, target: Any) -> None:
-    """To a path, through a temporary file beside it, so that a failure leaves the old file whole."""
+    """A path is written through a temporary file, so that a failure leaves the old one whole."""
     data = pickle.dumps(results)
     if hasattr(target, "write"):
         target.write(data)

@@ -128,12 +128,17 @@ class Procedures:
 
     def saved(self) -> dict[str, Any]:
         """Plain values from which a loaded result gets the same draws."""
-        calibrations = [(key, tuple(kept)) for key, kept in self._calibrations.items()]
-        return {"first_draws": self._first_draws(), "calibrations": calibrations}
+        return {"first_draws": self._first_draws(), "calibrations": self._saved_calibrations()}
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def _saved_calibrations(self) -> list[tuple[Any, ...]]:
+        return [(key, tuple(kept)) for key, kept in self._calibrations.items()]
+
+    def _restore_calibrations(self, saved: dict[str, Any]) -> None:
         for key, kept in saved.get("calibrations", ()):
             self._calibrations[key] = Calibration(*kept)
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._restore_calibrations(saved)
         if not np.allclose(saved["first_draws"], self._first_draws(), rtol=1e-12, atol=0):
             warn(
                 "This version of NumPy draws other numbers from the saved seed. New Monte Carlo "

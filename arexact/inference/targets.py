@@ -82,7 +82,8 @@ def _one_lag_set(answers: Answers, alpha: float, options: Options) -> Confidence
 def _region(answers: Answers, alpha: float, options: Options) -> ResponseRegion:
     if options.method == WALD or options.alternative:
         raise ValueError(
-            "With several lags, this comes from the joint region, which is two-sided and not a Wald one."
+            "With several lags, this comes from the joint region, which is two-sided and not a "
+            "Wald one."
         )
     method, options = answers.procedures.ar_method(options)
     return method.response_region(alpha, method.region_options(options))

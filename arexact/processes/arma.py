@@ -12,14 +12,18 @@ The first row has :math:`f = (1 - \rho^2) / (1 + 2 \rho \psi + \psi^2)`. Nothing
 :math:`\psi = -\rho`, which is white noise.
 """
 
-import numpy as np
-from scipy import fft, special
+from functools import lru_cache
 
-from arexact.kernel.batching import batches
+import numpy as np
+from scipy import fft, linalg, special
+
 from arexact.kernel.linalg import TINY, Array
 from arexact.processes.ar.terms import powers_and_sums
 from arexact.processes.base import Gram
 from arexact.processes.dates import Dates
+
+# MA coefficients at which the skeleton is fitted, on each of three scales, and its accuracy.
+_SKELETON_POINTS, _SKELETON_TOLERANCE = 150, 1e-14
 
 
 class ARMAProducts:
@@ -95,6 +99,30 @@ class ARMAProducts:
         )
 
 
+@lru_cache(maxsize=4)
+def _skeleton(size: int, ma_bound: float) -> tuple[Array, Array]:
+    """A few frequencies, and how the reciprocal eigenvalues of ``T`` at all follow from theirs.
+
+    As functions of the MA coefficient they are nearly dependent, so a pivoted QR picks a few dozen
+    that give the rest to rounding, however long the series. Returns twice their cosines too.
+    """
+    cosines = 2 * np.cos(np.pi / (size + 1) * np.arange(1, size + 1))
+    distances = np.geomspace(0.01 / size, 1, _SKELETON_POINTS)
+    psi = np.concatenate(
+        [
+            1 - distances,
+            (distances - 1)[distances > 1 - ma_bound],
+            np.linspace(-ma_bound, 1, _SKELETON_POINTS),
+        ]
+    )
+    weights = 1 / (1 + psi[:, None] ** 2 + psi[:, None] * cosines)
+    scales = weights.max(axis=0)
+    upper, order = linalg.qr(weights / scales, mode="r", pivoting=True)
+    rank = int((np.abs(np.diag(upper)) > _SKELETON_TOLERANCE * abs(upper[0, 0])).sum())
+    spread = linalg.solve_triangular(upper[:rank, :rank], upper[:rank])[:, np.argsort(order)]
+    return cosines[order[:rank], None], spread * scales / scales[order[:rank], None]
+
+
 class CompleteARMAProducts:
     """The same for one series with no gap, without a loop over the rows.
 
@@ -103,56 +131,43 @@ class CompleteARMAProducts:
     w``.
     """
 
-    def __init__(self, columns: Array, has_constant: bool) -> None:
-        size, self._first, self._has_constant = len(columns) - 1, columns[0], has_constant
-        self._cosines = 2 * np.cos(np.pi / (size + 1) * np.arange(1, size + 1))[:, None]
-        # The regressors, a constant whose differences are one, and e1; then the lags of each.
-        now = np.column_stack([columns[1:], np.ones(size), np.arange(size) == 0])
-        fixed = self._sines(np.hstack([now, np.pad(columns[:-1], ((0, 0), (0, 2)))]))
-        self._fixed, width = fixed.T.copy(), now.shape[1]
-        ahead, behind = self._fixed[:width], self._fixed[width:]
+    def __init__(self, columns: Array, has_constant: bool, ma_bound: float) -> None:
+        self._size, self._first, self._has_constant = len(columns) - 1, columns[0], has_constant
+        self._cosines, self._spread = _skeleton(self._size, ma_bound)
+        # The regressors, a constant whose differences are one, and e1; then the regressors' lags.
+        now = np.column_stack([columns[1:], np.ones(self._size), np.arange(self._size) == 0])
+        self._fixed = self._sines(np.hstack([now, columns[:-1]])).T
+        ahead, behind = (
+            self._fixed[: now.shape[1]],
+            np.pad(self._fixed[now.shape[1] :], ((0, 2), (0, 0))),
+        )
         mixed = ahead[:, None] * behind
-        self._products = np.array(
+        products = np.array(
             [ahead[:, None] * ahead, mixed + mixed.swapaxes(0, 1), behind[:, None] * behind]
         )
-        self.cost = size + width**2
+        self._products = products @ self._spread.T
+        self.cost = len(self._cosines) * (3 + 2 * len(self._fixed))
 
     @staticmethod
     def _sines(columns: Array) -> Array:
         return np.asarray(fft.dst(columns, type=1, axis=0, norm="ortho"))
 
     def moments(self, series: Array) -> Array:
-        return np.vstack([series[0], self._sines(series[1:]), self._sines(series[:-1])])
-
-    def _weighted_sums(self, rho: Array, psi: Array, moments: Array) -> tuple[Array, Array, Array]:
-        """Sums over the frequencies, in blocks that stay in the processor's cache."""
-        size, count = len(self._cosines), moments.shape[1]
-        now, before, flat = (
-            moments[1 : size + 1],
-            moments[size + 1 :],
-            self._products.reshape(-1, size),
-        )
-        xx, xy, yy = (
-            np.zeros((len(flat), len(rho))),
-            np.zeros((len(self._fixed), count)),
-            np.zeros(count),
-        )
-        for rows in batches(size, 3 * count):
-            weights = self._cosines[rows] * psi
-            weights += 1 + psi**2
-            np.reciprocal(weights, out=weights)
-            differences = before[rows] * -rho
-            differences += now[rows]
-            solved = differences * weights
-            xx += flat[:, rows] @ weights
-            xy += self._fixed[:, rows] @ solved
-            yy += np.einsum("ts,ts->s", solved, differences)
-        return xx.reshape(*self._products.shape[:3], -1), xy.reshape(2, -1, count), yy
+        now, before = self._sines(series[1:]), self._sines(series[:-1])
+        own = [self._spread @ product for product in (now * now, now * before, before * before)]
+        cross = [(self._spread * fixed) @ part for part in (now, before) for fixed in self._fixed]
+        return np.vstack([series[:1], *own, *cross])
 
     def gram(self, theta: Array, moments: Array) -> Gram:
-        rho, psi, size = np.minimum(theta[0], 1), theta[1], len(self._cosines)
-        (plain, mixed, lagged), (ahead, behind), yy = self._weighted_sums(rho, psi, moments)
-        gap, xx, xy = 1 - rho, plain - rho * (mixed - rho * lagged), ahead - rho * behind
+        rho, psi, size = np.minimum(theta[0], 1), theta[1], self._size
+        gap, weights = 1 - rho, 1 / (1 + psi**2 + psi * self._cosines)
+        parts = moments[1:].reshape(-1, len(weights), moments.shape[1])
+        sums = np.einsum("mfs,fs->ms", parts, weights)
+        plain, mixed, lagged = np.tensordot(self._products, weights, 1)
+        xx, yy = plain - rho * (mixed - rho * lagged), sums[0] - rho * (2 * sums[1] - rho * sums[2])
+        cross = sums[3 : 3 + len(self._fixed)] - rho * sums[3 + len(self._fixed) :]
+        xy = cross[: len(xx)]
+        xy[:-2] -= rho * cross[len(xx) :]
         first = (1 + rho) / (1 + 2 * rho * psi + psi**2 * (1 - gap * (1 + rho) * xx[-1, -1]))
         x, y = self._first[:, None] - psi * xx[-1, :-2], moments[0] - psi * xy[-1]
         one, share = 1 - psi * gap * xx[-1, -2], first * gap

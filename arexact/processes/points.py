@@ -47,7 +47,7 @@ def survey(process: ErrorProcess, count: int, rng: np.random.Generator) -> Array
 
 
 def neighbours(process: ErrorProcess, box: Array, rng: np.random.Generator) -> Array:
-    """A point a standard error or two from each, in the arcsines; those on a face may stay on it."""
+    """A point a standard error or two from each; those on a face may stay on it."""
     moves = rng.normal(0, 1.5 / np.sqrt(process.length), box.shape) * (rng.random(box.shape) < 0.7)
     moved = np.sin(np.arcsin(box) + moves)
     inner = 1 - _EDGE_DISTANCES[0] / process.length

@@ -12,7 +12,7 @@ _NEAR_ONE = 1 - 1e-9
 def predicted_errors(
     ar: Array, ma: Array, pacf: Array, errors: Array, times: Array
 ) -> tuple[Array, Array]:
-    """The mean and relative variance of each error given those before it; NaN marks the unobserved."""
+    """Each error's mean and relative variance given those before it; NaN is unobserved."""
     lags, size = len(ar), len(ar) + len(ma)
     transition, loading = np.eye(size, k=-1), np.eye(size)[0]
     transition[0] = np.append(ar, ma)

@@ -81,8 +81,8 @@ class ErrorProcess:
 
     def cross_products(self, columns: Array) -> CrossProducts:
         """For regressors other than the constants."""
-        if self.has_ma and not (self.dates.has_gaps or self.dates.is_panel):
-            return CompleteARMAProducts(columns, self.has_constant)
+        if self.ma_bound is not None and not (self.dates.has_gaps or self.dates.is_panel):
+            return CompleteARMAProducts(columns, self.has_constant, self.ma_bound)
         if self.has_ma:
             return ARMAProducts(self.dates, columns, self.has_constant)
         if self.lags == 1:
@@ -106,7 +106,7 @@ class ErrorProcess:
         return box
 
     def room(self, theta: Array) -> Array:
-        """The share of the variance that the later partial autocorrelations leave; 0 in a corner."""
+        """The share of the variance that later partial autocorrelations leave; 0 in a corner."""
         return np.asarray(np.prod(1 - self.to_box(theta)[1 : self.lags] ** 2, axis=0))
 
     def contains(self, theta: Array) -> Array:
@@ -151,7 +151,7 @@ class ErrorProcess:
         return box
 
     def extent(self, weights: Array) -> Interval:
-        """Bounds on ``weights @ theta``, which is multilinear in the box and so extreme at corners."""
+        """Bounds on ``weights @ theta``, which is multilinear in the box, so extreme at corners."""
         signs = np.where(np.arange(self.lags) < np.arange(self.lags + 1)[:, None], 1.0, -1.0)
         values = -lagpoly.from_inverse_roots(signs)[:, 1:] @ weights[: self.lags]
         if not np.ptp(weights[: self.lags]):

@@ -36,7 +36,7 @@ class Fits:
         return reml_estimate(self.regression, self.likelihood, self.free)
 
     def coefficients(self, weights: Array, theta: Array) -> tuple[Array, Array]:
-        """GLS estimates of ``weights @ b`` less those of least squares, and their standard errors."""
+        """GLS estimates of ``weights @ b`` less least squares, and their standard errors."""
         fit = self.likelihood.gls(theta, weights)
         return fit.estimates, norms(fit.cov_sqrt, axis=1) * np.sqrt(
             fit.rss / self.regression.df_resid

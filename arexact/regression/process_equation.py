@@ -16,7 +16,7 @@ from arexact.regression.likelihood import Regression
 
 
 class ProcessEquation(Equation):
-    """In a panel, ``exog`` has no constant, and the design is that of its deviations within units."""
+    """In a panel, ``exog`` has no constant, and the design is of its deviations within units."""
 
     stationary = True
 

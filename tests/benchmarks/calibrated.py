@@ -1,4 +1,4 @@
-"""The length of GLSExact's sets: against GLS with rho known, its lower bound, and published figures.
+"""GLSExact's lengths, against GLS with rho known, the lower bound, and published figures.
 
 python -m tests.benchmarks.calibrated
 """

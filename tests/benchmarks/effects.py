@@ -104,13 +104,14 @@ def cell(size, rho):
         for own in (ends, theirs):
             value = np.broadcast_to(truth, SAMPLES)[: len(own)]
             row.append(
-                f"{((own[:, 0] <= value) & (value <= own[:, 1])).mean():.3f} ({np.median(np.diff(own)):.2f})"
+                f"{((own[:, 0] <= value) & (value <= own[:, 1])).mean():.3f} "
+                f"({np.median(np.diff(own)):.2f})"
             )
     return row
 
 
 def power():
-    """24 months a side, rho = 0.4, and a change of level that ARIMA's Wald test finds 97% of the time."""
+    """24 months a side, rho = 0.4, and a level shift that ARIMA finds 97% of the time."""
     res, series = interrupted(48), errors(48, 0.4, 1000)
     exog, calibrator = res.model.design_matrix, res._procedures.calibrator
     fits = [arima(y, exog) for y in series.T]

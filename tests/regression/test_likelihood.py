@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from arexact.kernel.linalg import complement
+from arexact.processes.arma import ARMAProducts, CompleteARMAProducts
 from arexact.processes.dates import Dates
 from arexact.processes.process import ErrorProcess
 from arexact.regression.design import Design
@@ -90,3 +91,17 @@ def test_gaps_equal_a_dummy_for_each_missing_date(lags):
             ]
         )
     assert np.diff(losses[0], axis=0) == pytest.approx(np.diff(losses[1], axis=0))
+
+
+@pytest.mark.parametrize(
+    "theta", [(0.9, 1.0), (1.0, 0.997), (0.3, -0.8), (-0.99, 0.995), (0.5, -0.5)]
+)
+def test_the_two_routes_for_arma_agree_on_a_long_series(theta):
+    rng, theta = np.random.default_rng(0), np.array(theta)[:, None]
+    columns, series = rng.normal(size=(2, 2000, 1)).cumsum(axis=1)
+    routes = (
+        CompleteARMAProducts(columns, True, 0.8),
+        ARMAProducts(Dates.regular(2000), columns, True),
+    )
+    for ours, theirs in zip(*(route.gram(theta, route.moments(series)) for route in routes)):
+        assert ours == pytest.approx(theirs, rel=1e-6)

@@ -31,7 +31,7 @@ def is_pandas(values: Any) -> bool:
 
 
 def from_polars(values: Any) -> Any:
-    """A polars frame or series as a pandas one, without importing polars or Arrow; others as given."""
+    """A polars frame or series as a pandas one, with no import of either; others as given."""
     if type(values).__module__.partition(".")[0] != "polars":
         return values
     if hasattr(values, "collect"):
@@ -110,7 +110,8 @@ def holds_dates(column: pd.Series) -> bool:
 def not_numeric(column: pd.Series, name: str) -> ValueError:
     if holds_dates(column):
         return ValueError(
-            f"Column {name!r} holds dates, which are not a regressor. For a trend, leave it out and "
+            f"Column {name!r} holds dates, which are not a regressor. For a trend, leave it out "
+            "and "
             f'pass trend="ct"; time={name!r} dates the rows by it.'
         )
     values = column.dropna().astype(object)

@@ -86,8 +86,8 @@ def warn_of_codes(values: Array, name: str, label: Callable[[int], str]) -> None
             if far or (is_code and (distance > _CODE_OUTSIDE * spread or ordered[0] % 1)):
                 more = f" and {len(rows) - 1} more row(s)" if len(rows) > 1 else ""
                 warn(
-                    f"{name!r} is {values[rows[0]]:g} at {label(int(rows[0]))}{more}, far outside its "
-                    "other values. If that codes a missing value, replace it with NaN."
+                    f"{name!r} is {values[rows[0]]:g} at {label(int(rows[0]))}{more}, far outside "
+                    "its other values. If that codes a missing value, replace it with NaN."
                 )
                 break
 

@@ -1,6 +1,7 @@
 """Formulas, evaluated by patsy on rows that are already in time order."""
 
 import contextlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -168,8 +169,10 @@ def evaluate(
     try:
         infos = _design_infos(text, frame, with_outside)
     except FormulaError as error:
-        message = f"{error.message}. The columns are {listed(with_index_levels(data).columns)}."
-        raise FormulaError(message, error.origin) from error.__cause__
+        unknown = re.search(r"name ('.*') is not defined", error.message)
+        problem = f"The formula names {unknown[1]}, which is unknown" if unknown else error.message
+        message = f"{problem}. The columns are {listed(with_index_levels(data).columns)}."
+        raise FormulaError(message, None if unknown else error.origin) from None
     check_design_size(len(frame), len(infos[1].column_names))
     notes = _NoteMissing(hidden | _hidden_missing(terms, frame, with_outside))
     with np.errstate(all="ignore"):  # a bad value becomes NaN or infinity, and is reported below
@@ -253,6 +256,7 @@ def _refuse_undefined(
         term = names[int(np.argmax(absent[row]))]
         if term not in frame:
             raise ValueError(
-                f"{term!r} is missing at {ordering.label(row)}, where its variables are not, as for "
-                "the logarithm of a negative number. To leave the row out, set a variable to NaN."
+                f"{term!r} is missing at {ordering.label(row)}, where its variables are not, as "
+                "for the logarithm of a negative number. To leave the row out, set a variable to "
+                "NaN."
             )

@@ -130,8 +130,9 @@ def rows_at(sample: Sample, frame: pd.DataFrame, wanted: pd.Index, what: str) ->
             what == "sample"
         )
         raise ValueError(
-            f"exog is dated {label(dates, 0)} to {label(dates, -1)} and lacks {lacking}: the {what} runs "
-            f"from {label(wanted, 0)} to {label(wanted, -1)}, so {len(wanted)} are needed.{advice}"
+            f"exog is dated {label(dates, 0)} to {label(dates, -1)} and lacks {lacking}: the "
+            f"{what} runs from {label(wanted, 0)} to {label(wanted, -1)}, so {len(wanted)} are "
+            f"needed.{advice}"
         )
     return np.asarray(known[rows])
 
@@ -208,7 +209,8 @@ def _user_columns(model: Any, frame: pd.DataFrame, named: bool) -> Array:
         values[:, varying | (frame.shape[1] > len(names))] = columns.as_matrix(frame)
         if model._formula is not None and not set(names) <= set(model._formula.variables()):
             warn(
-                f"exog has no names, so it is taken as {names}. A DataFrame goes through the formula."
+                f"exog has no names, so it is taken as {names}. A DataFrame goes through the "
+                "formula."
             )
     else:
         raise ValueError(f"exog must have {len(names)} column(s), {names}, not {frame.shape[1]}.")

@@ -101,7 +101,8 @@ def complete_rows(absent: Array, names: Sequence[str], ordering: Ordering, missi
     if missing != "drop" and not complete.all():
         row, column = np.argwhere(absent)[0]
         raise ValueError(
-            f'{names[column]!r} is missing at {ordering.label(row)}. With missing="drop", such rows '
+            f'{names[column]!r} is missing at {ordering.label(row)}. With missing="drop", such '
+            "rows "
             "are trimmed at the ends of the sample, and are gaps inside it."
         )
     return np.asarray(complete)
@@ -139,11 +140,15 @@ def assembled(
     before = int(np.argmax(sample.dates.steps > 1)) - 1
     if rows[before + 1] > rows[before] + 1:
         row = rows[before] + 1
-        hole = f"{terms[int(np.argmax(absent[row]))]!r} is missing at {ordering.label(row)}, inside the sample"
+        hole = (
+            f"{terms[int(np.argmax(absent[row]))]!r} is missing at {ordering.label(row)}, inside "
+            "the sample"
+        )
     else:
         hole = (
-            f"{names[0]!r} has a gap between {timeline.label(before)} and {timeline.label(before + 1)}: "
-            f"{timeline.label_at(timeline.times[before] + 1)} is missing"
+            f"{names[0]!r} has a gap between {timeline.label(before)} and "
+            f"{timeline.label(before + 1)}: {timeline.label_at(timeline.times[before] + 1)} is "
+            "missing"
         )
     if missing != "drop":
         raise ValueError(f'{hole}. With missing="drop", GLSExact takes gaps exactly.')
@@ -170,7 +175,8 @@ def _matched(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
     ]
     raise ValueError(
         f"endog ({left.columns[0]!r}: {ranges[0]}) and exog "
-        f"({', '.join(map(repr, right.columns))}: {ranges[1]}) are on different indexes. Align them first."
+        f"({', '.join(map(repr, right.columns))}: {ranges[1]}) are on different indexes. Align "
+        "them first."
     )
 
 

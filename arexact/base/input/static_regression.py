@@ -16,7 +16,7 @@ from arexact.kernel.linalg import EPS, Array, norms, residuals
 
 
 def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array, str]:
-    """The residuals in time order, scaled, an orthonormal basis of the regressors, and the guarantee."""
+    """The residuals in time order, scaled; an orthonormal design; and the guarantee."""
     endog, lagged = results_or_endog, None
     if hasattr(endog, "model") and not isinstance(endog, pd.Series | pd.DataFrame):
         if exog is not None:
@@ -46,8 +46,8 @@ def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array, s
         raise ValueError(f"{name!r} is constant or a perfect fit, so there are no errors to test.")
     if lagged := lagged or degeneracy.own_lag(endog, exog):
         warn(
-            f"A regressor is lag {lagged[1]} of the dependent variable, which voids the Durbin-Watson "
-            "test. Use ARXExact and its test_order."
+            f"A regressor is lag {lagged[1]} of the dependent variable, which voids the "
+            "Durbin-Watson test. Use ARXExact and its test_order."
         )
         return errors, basis, "invalid"
     # Single precision, or printing, leaves residuals a sum of about this share of their norm.

@@ -127,6 +127,7 @@ def _is_no_factor(column: pd.Series, name: str) -> bool:
         return True
     if levels > MAX_REGRESSORS:
         raise ValueError(
-            f"As a factor, {name!r} has {levels:,} levels; the limit is {MAX_REGRESSORS:,} regressors."
+            f"As a factor, {name!r} has {levels:,} levels; the limit is {MAX_REGRESSORS:,} "
+            "regressors."
         )
     return False

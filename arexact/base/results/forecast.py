@@ -29,7 +29,7 @@ class PredictionResults(prediction.PredictionResults):
 
     @strict
     def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> Any:
-        """The plug-in intervals; ``method`` can only be ``"asymptotic"``, except in ``GLSExact``."""
+        """The plug-in intervals; ``method`` has other values in ``GLSExact`` only."""
         choice("Outside GLSExact, method", method or WALD, [WALD])
         return super().conf_int(fraction("alpha", alpha))
 
@@ -38,7 +38,7 @@ class PredictionResults(prediction.PredictionResults):
 
 
 class Predicted(NamedTuple):
-    """What predictions were made from: all rows, the first that is not observed, and those shown."""
+    """The rows behind predictions, the first that is not observed, and those shown."""
 
     regressors: Array
     times: Array

@@ -64,7 +64,8 @@ class PlottingResults(DynamicsResults, ForecastResults):
         """
         if not isinstance(self._target(name), LinearCombination):
             raise ValueError(
-                'The half-life has a set and no p-values. Plot "persistence", or the impulse responses.'
+                'The half-life has a set and no p-values. Plot "persistence", or the impulse '
+                "responses."
             )
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
         target = self._combination(name)
@@ -208,7 +209,7 @@ class PlottingResults(DynamicsResults, ForecastResults):
         --------
         >>> import arexact
         >>> data = arexact.datasets.load_nelson_plosser()
-        >>> figure = arexact.RestrictedAR.from_formula("np.log(wages) ~ 1", data, trend="ct").fit().plot_fit()
+        >>> figure = arexact.RestrictedAR(data["wages"], trend="ct").fit().plot_fit()
         """
         model = self._with_data()
         mean = (

@@ -24,6 +24,7 @@ class SummaryResults(ExactResults):
     _title: ClassVar[str]
     _leads_with_persistence: ClassVar[bool] = False
     _points_to_gls: ClassVar[bool] = False
+    _advice_if_unbounded: ClassVar[str] = ""
 
     def _rows(self, alpha: float, options: Options, names: list[str] | None = None) -> list[Row]:
         """The set and the test of zero for each parameter, or for those named."""
@@ -228,7 +229,7 @@ class SummaryResults(ExactResults):
         return [f"Units: {'; '.join(parts)}."] if unit and parts else []
 
     def _wider_set(self, found: ConfidenceSet, total: ConfidenceSet, options: Options) -> str:
-        """The AR set behind a projection, where the one in the table would seem to contradict it."""
+        """The AR set behind a projection, where the table's would seem to contradict it."""
         if 1 in total or "split" not in found.details:
             return ""
         alpha, persistence = (
@@ -274,7 +275,8 @@ class SummaryResults(ExactResults):
         elif unbounded:
             notes.append(
                 f"The set is unbounded for {', '.join(unbounded)}: not identified at a unit root "
-                f"or another AR vector that the data do not exclude.{self._wider_set(sets[unbounded[0]], total, options)}"
+                "or another AR vector that the data do not "
+                f"exclude.{self._wider_set(sets[unbounded[0]], total, options)}"
             )
         notes += notes_on_pieces(dict(zip(sets, rows)))
         if parameters.roots == "any" and max(map(abs, ar_set.hull)) > 1.2 * max(
@@ -284,6 +286,8 @@ class SummaryResults(ExactResults):
                 "A root and its reciprocal give the same autocorrelations, so the sets can hold "
                 'explosive mirror images. roots="nonexplosive" rules them out.'
             )
+        if parameters.roots == "any" and unbounded and self._advice_if_unbounded:
+            notes.append(self._advice_if_unbounded)
         return notes
 
 
@@ -318,7 +322,8 @@ def _sample_notes(sample: Sample) -> list[str]:
         notes.append(f"A panel of {len(dates.firsts)} units, whose constants are not shown.")
     if dates.has_gaps:
         notes.append(
-            f"The sample has {(dates.steps > 1).sum()} gap(s), of {dates.lengths.sum() - len(dates)} missing "
-            "period(s) in all. The likelihood is that of the observed rows: nothing is filled in or joined."
+            f"The sample has {(dates.steps > 1).sum()} gap(s), of "
+            f"{dates.lengths.sum() - len(dates)} missing period(s) in all. The likelihood is that "
+            "of the observed rows: nothing is filled in or joined."
         )
     return notes

@@ -182,7 +182,7 @@ class WaldResults(ResultsState):
         combine_terms: Any = None,
         scalar: bool = True,
     ) -> WaldTestResults:
-        """An asymptotic test of each term; a factor's dummies, or the seasonals, are tested together.
+        """An asymptotic test of each term, with a factor's dummies tested together.
 
         Parameters
         ----------
@@ -265,7 +265,8 @@ class WaldResults(ResultsState):
         }
         if term_name not in factors:
             raise ValueError(
-                f"{term_name!r} is no factor of a formula. The factors are: {listed(factors) or 'none'}."
+                f"{term_name!r} is no factor of a formula. The factors are: "
+                f"{listed(factors) or 'none'}."
             )
         coding = factors[term_name]
         ((factor, contrast),) = coding.contrast_matrices.items()
@@ -291,5 +292,5 @@ class WaldResults(ResultsState):
             contrasts=contrasts,
             term=term_name,
             contrast_labels=labels,
-            contrast_matrix=contrast.matrix,
+            term_encoding_matrix=contrast.matrix,
         )

@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from arexact._validation import warn
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import long_task, tick
 from arexact.regression.likelihood import Regression
@@ -101,21 +102,29 @@ class CalibrationCache:
 CACHE = CalibrationCache(_CACHE_BYTES)
 
 
-class Calibrator:
-    """The calibrations of one design, seed and number of draws. ``used`` is saved with a result."""
+class Calibrations:
+    """Those of one design, seed and number of draws. ``used`` is saved with a result."""
 
-    def __init__(self, regression: Regression, seed: int, draws: int) -> None:
-        self.regression, self.seed, self.draws = regression, seed, draws
+    def __init__(self, design: bytes, seed: int, draws: int) -> None:
+        self.design, self.seed, self.draws = design, seed, draws
         self.used: dict[tuple[Any, ...], Calibration] = {}
 
     def get(self, key: tuple[Any, ...], compute: Callable[[], Calibration]) -> Calibration:
         if key not in self.used:
-            self.used[key] = CACHE.get((self.regression.key, self.seed, self.draws, key), compute)
+            self.used[key] = CACHE.get((self.design, self.seed, self.draws, key), compute)
         return self.used[key]
 
     def stream(self, stage: int) -> np.random.Generator:
         """Numbers of their own for each stage, which data made from the same seed do not share."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2006, stage)))
+
+
+class Calibrator(Calibrations):
+    """The calibrations of a regression with correlated errors, and the series that they use."""
+
+    def __init__(self, regression: Regression, seed: int, draws: int) -> None:
+        super().__init__(regression.key, seed, draws)
+        self.regression = regression
 
     def series(
         self, box: Array, draws: int, stage: int, *, common: bool
@@ -133,3 +142,19 @@ class Calibrator:
             at = np.tile(box, count)
             yield process.simulate(at, np.repeat(shocks, points, axis=1) if common else shocks), at
             tick()
+
+
+def details_of(
+    calibration: Calibration, seed: int, draws: int, alpha: float | None = None
+) -> dict[str, Any]:
+    """The details of a test, or of a set at ``alpha``; warns if the draws cannot reach it."""
+    least = float(calibration.pvalues[-1])
+    details = {"seed": seed, "draws": draws, "least_pvalue": least}
+    if alpha is None:
+        return details | {"notes": ("The worst case over the error process comes from a search.",)}
+    if least > alpha:
+        warn(
+            f"draws={draws} is too few to reject at level {alpha:.4g}, so nothing is rejected. "
+            f"Fit again with draws={int(2 * draws * least / alpha)} or more."
+        )
+    return details | {"searched": True}

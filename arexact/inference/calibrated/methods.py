@@ -1,12 +1,12 @@
-"""The calibrated tests as methods, ``"lr"`` and ``"shortest"``, for any model with stationary errors."""
+"""The methods ``"lr"`` and ``"shortest"``, for any model with stationary errors."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from arexact._validation import side_of, warn
-from arexact.inference.calibrated.calibration import Calibration
+from arexact._validation import side_of
+from arexact.inference.calibrated.calibration import Calibration, details_of
 from arexact.inference.calibrated.ratio import OUTSIDE, Hypothesis, RatioTest
 from arexact.inference.calibrated.shortest import ShortestTest
 from arexact.inference.confidence_set import ConfidenceSet
@@ -38,8 +38,9 @@ _AR_POINTS, _MA_POINTS = 200, 40
 def check_lags(lags: int) -> None:
     if lags > MAX_CALIBRATED_LAGS:
         raise ValueError(
-            f"The calibrated methods take at most {MAX_CALIBRATED_LAGS} lags, not {lags}: with more, "
-            "their search for the worst case cannot be trusted. For a seasonal pattern, use seasonal=True."
+            f"The calibrated methods take at most {MAX_CALIBRATED_LAGS} lags, not {lags}: with "
+            "more, their search for the worst case cannot be trusted. For a seasonal pattern, use "
+            "seasonal=True."
         )
 
 
@@ -61,18 +62,7 @@ class CalibratedMethod(Method):
         return fits
 
     def details(self, calibration: Calibration, alpha: float | None = None) -> dict[str, Any]:
-        calibrator, least = self.procedures.calibrator, float(calibration.pvalues[-1])
-        details = {"seed": calibrator.seed, "draws": calibrator.draws, "least_pvalue": least}
-        if alpha is None:
-            return details | {
-                "notes": ("The worst case over the error process comes from a search.",)
-            }
-        if least > alpha:
-            warn(
-                f"draws={calibrator.draws} is too few to reject at level {alpha:.4g}, so nothing is "
-                f"rejected. Fit again with draws={int(2 * calibrator.draws * least / alpha)} or more."
-            )
-        return details | {"searched": True}
+        return details_of(calibration, self.procedures.seed, self.procedures.draw_count, alpha)
 
     def _weights(self, restrictions: Restrictions) -> Array:
         if restrictions.deltas:
@@ -87,11 +77,12 @@ class CalibratedRatio(CalibratedMethod, Inversion):
         return "calibrated likelihood ratio test", "conservative"
 
     def split(self, restrictions: Restrictions) -> tuple[Array, Array, Array]:
-        """Rows on the coefficients, rows on the error parameters, and their values in that order."""
+        """Rows on the coefficients, rows on the error parameters, and all their values."""
         weights, on_errors = self._weights(restrictions), restrictions.ar.any(axis=1)
         if (weights.any(axis=1) & on_errors).any():
             raise ValueError(
-                'With method="lr", one restriction cannot mix regression and AR coefficients, which '
+                'With method="lr", one restriction cannot mix regression and AR coefficients, '
+                "which "
                 "are in different units. State each kind by itself."
             )
         weights, values = weights[~on_errors], restrictions.values
@@ -244,7 +235,10 @@ def _described(process: ErrorProcess) -> str:
         "at most one unit root" if process.has_constant else "no unit root without a constant"
     )
     moving = "" if process.ma_bound is None else f", and ma.L1 from {-process.ma_bound:g} to 1"
-    return f"The hypothesis lies outside the parameter space, which has no explosive root, {bound}{moving}."
+    return (
+        "The hypothesis lies outside the parameter space, which has no explosive root, "
+        f"{bound}{moving}."
+    )
 
 
 class Shortest(CalibratedMethod):
@@ -259,8 +253,8 @@ class Shortest(CalibratedMethod):
     def test_for(self, target: Restrictions, side: int, options: Options) -> ShortestTest | None:
         if side or not self.applies_to(target, options):
             raise ValueError(
-                'method="shortest" is two-sided, for one combination of the regression coefficients, '
-                'with lags=1 and ma=0. Use method="lr".'
+                'method="shortest" is two-sided, for one combination of the regression '
+                'coefficients, with lags=1 and ma=0. Use method="lr".'
             )
         regression, weights = self.fits.regression, self._weights(target)
         if regression.process.has_unit_root and regression.involves_constant(weights):

@@ -51,16 +51,15 @@ def calibrate_ratio(calibrator: Calibrator, ratios: Ratios, face: dict[int, floa
     pilot = simulate(box, _SURVEY_SHARE, 1)
     weights = fit_factor(process, *pilot, box.shape[1])
     if free:
-        box = box[:, _worst(corrected(box, *pilot), _SHORTLIST[size])]
+        box = box[:, worst_points(corrected(box, *pilot), _SHORTLIST[size])]
         box = on_face(np.hstack([box, neighbours(process, box[:, : box.shape[1] // 2], rng)]))
-        box = box[:, _worst(corrected(box, *simulate(box, _SHORTLIST_SHARE, 2)), _FINALISTS[size])]
-    # At each rank, the largest statistic of any point: that is the largest p-value at each value.
-    thresholds = np.sort(corrected(box, *simulate(box, 1, 3)), axis=0).max(axis=1)
-    pvalues = np.append(1.0, upper_bound(np.arange(draws - 1, -1, -1), draws))
-    return Calibration(thresholds, pvalues, weights)
+        box = box[
+            :, worst_points(corrected(box, *simulate(box, _SHORTLIST_SHARE, 2)), _FINALISTS[size])
+        ]
+    return worst_law(corrected(box, *simulate(box, 1, 3)), weights)
 
 
-def _worst(statistics: Array, count: int) -> list[int]:
+def worst_points(statistics: Array, count: int) -> list[int]:
     """The points, which are the columns, with the largest statistics by each measure in turn."""
     signed_roots = np.sign(statistics) * np.sqrt(np.abs(statistics))
     excesses = [
@@ -71,3 +70,12 @@ def _worst(statistics: Array, count: int) -> list[int]:
         order = np.argsort(-excesses[turn % len(excesses)], kind="stable").tolist()
         chosen.append(next(point for point in order if point not in chosen))
     return chosen
+
+
+def worst_law(statistics: Array, tuning: Array) -> Calibration:
+    """From the finalists' statistics (draws, points)."""
+    # At each rank, the largest statistic of any point: that is the largest p-value at each value.
+    thresholds, draws = np.sort(statistics, axis=0).max(axis=1), len(statistics)
+    return Calibration(
+        thresholds, np.append(1.0, upper_bound(np.arange(draws - 1, -1, -1), draws)), tuning
+    )

@@ -65,12 +65,16 @@ class Draws:
             shape = (min(at_once, self.count - first), self.size)
             stored = self.stored
             drawn = self.sampler(rng, shape) if stored is None else stored[first : first + at_once]
-            batch = np.array(drawn, dtype=float, order="F")
-            if batch.shape != shape:
-                raise ValueError(f"errors returned shape {batch.shape} when asked for {shape}.")
-            if not np.isfinite(batch).all():
-                raise ValueError("errors returned a value that is not finite.")
-            yield batch
+            yield checked_draws(drawn, shape)
+
+
+def checked_draws(drawn: Array, shape: tuple[int, int]) -> Array:
+    batch = np.array(drawn, dtype=float, order="F")
+    if batch.shape != shape:
+        raise ValueError(f"errors returned shape {batch.shape} when asked for {shape}.")
+    if not np.isfinite(batch).all():
+        raise ValueError("errors returned a value that is not finite.")
+    return batch
 
 
 def rank_pvalue(observed: Array | float, ordered: Array) -> Array:

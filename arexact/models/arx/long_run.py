@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from arexact.inference.answers import Answers
+import numpy as np
+from scipy import special
+
+from arexact.inference.answers import WALD, Answers
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.regression.estimate import Estimate
@@ -22,8 +25,16 @@ class LongRunMultiplier:
 
     def confidence_set(self, answers: Answers, alpha: float, options: Options) -> ConfidenceSet:
         def answer() -> ConfidenceSet:
+            if options.method == WALD:
+                return self._delta_method(answers.estimate, alpha)
             method: Any = answers.procedures.coefficient_method(options)[0]
             found: ConfidenceSet = method.long_run(self.total, alpha, options)
             return found
 
         return answers.remember(("long run", self.name, alpha), options, answer)
+
+    def _delta_method(self, estimate: Estimate, alpha: float) -> ConfidenceSet:
+        value, gap = self.estimate(estimate), 1 - estimate.ar.sum()
+        slopes = np.append(self.total.coefficients[0], np.full(len(estimate.ar), value)) / gap
+        reach = -special.ndtri(alpha / 2) * np.sqrt(slopes @ estimate.covariance @ slopes)
+        return ConfidenceSet(((value - reach, value + reach),), alpha, "asymptotic", "Wald")

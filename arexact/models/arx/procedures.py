@@ -1,6 +1,7 @@
 """The methods of a dynamic regression, and the draws that they share."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from arexact.kernel.linalg import Array
 from arexact.models.arx import errors as distributions
 from arexact.models.arx.f_tests import FDoubleStar, FStar
 from arexact.models.arx.projection import DynamicProjection
+from arexact.models.arx.t_laws import TLaws
+from arexact.models.arx.t_tests import WorstCaseT
 from arexact.regression.equations import Equation
 
 # Draws from a SciPy distribution are saved up to 16 MB, since its stream may change.
@@ -20,12 +23,24 @@ _SAVED_NUMBERS = 2_000_000
 class ARXProcedures(Procedures):
     def __init__(self, equation: Equation, seed: int, draws: int, errors: Any) -> None:
         super().__init__(equation, seed, draws)
-        self.ar_methods = {"f**": FDoubleStar, "f*": FStar}
-        self.coefficient_methods = {"projection": DynamicProjection}
+        self.ar_methods = {"f**": FDoubleStar, "f*": FStar, "t": WorstCaseT}
+        self.coefficient_methods = {"projection": DynamicProjection, "t": WorstCaseT}
         self.errors = errors
         self.draws = Draws(
             seed, draws, len(equation.design.basis), distributions.sampler_of(errors)
         )
+
+    @cached_property
+    def t_laws(self) -> TLaws:
+        laws = TLaws(
+            self.equation.design.basis,
+            self.space.lags,
+            self.draws.sampler,
+            self.seed,
+            self.draw_count,
+        )
+        laws.used = self._calibrations
+        return laws
 
     def assumptions(self) -> str:
         return (
@@ -37,11 +52,12 @@ class ARXProcedures(Procedures):
         small = self.draws.count * self.draws.size <= _SAVED_NUMBERS
         if isinstance(self.errors, str) or (distributions.is_built_in(self.errors) and not small):
             return super().saved()
-        return {"draws": np.vstack(list(self.draws))}
+        return {"draws": np.vstack(list(self.draws)), "calibrations": self._saved_calibrations()}
 
     def restore(self, saved: dict[str, Any]) -> None:
         if "draws" in saved:
             self.draws = replace(self.draws, stored=saved["draws"])
+            self._restore_calibrations(saved)
         else:
             super().restore(saved)
 

@@ -16,6 +16,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import special
 
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
@@ -51,7 +52,25 @@ class DynamicProjection(Projection):
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
         result = super().test(restrictions, side, options)
         simulation = self.procedures.simulation_details(result.details["split"])
-        return replace(result, details=result.details | simulation)
+        pvalue = result.pvalue
+        if not isinstance(self.procedures.errors, str):
+            pvalue = max(pvalue, self._second_step_rank(restrictions, side, options, result))
+        return replace(result, pvalue=pvalue, details=result.details | simulation)
+
+    def _second_step_rank(
+        self, restrictions: Restrictions, side: int, options: Options, result: ExactTestResult
+    ) -> float:
+        """The search's maximum, rounded up to a level that a simulated t step can attain.
+
+        The search follows continuous stand-ins, and rounds to the first step's levels only.
+        """
+        null, rest = restrictions.separated()
+        steps, ranks = self.two_step(options), self.procedures.draw_count + 1
+        point = ARPoints.single(np.array(result.details.get("best_point") or null.point))
+        first = special.ndtr(steps.search.family.scores(point).min()) / steps.split
+        second = self.contrast(rest).pvalues(point, rest.values, side).min() / (1 - steps.split)
+        levels = (1 - steps.split) * ranks
+        return float(min((np.floor(min(first, second) * levels) + 1) / levels, 1.0))
 
     def long_run(self, total: Restrictions, alpha: float, options: Options) -> ConfidenceSet:
         """The set for a sum of regression coefficients over one less the persistence."""

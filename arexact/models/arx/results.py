@@ -50,7 +50,8 @@ class ARXExactResults(ARResults):
 
     method
         ``"f**"`` (the default) also tests that the added regressors have no effect; ``"f*"``
-        tests the AR coefficients alone.
+        tests the AR coefficients alone. Without explosive roots, ``"t"`` gives ordinary t and F
+        statistics worst-case critical values, for any parameter; its sets are usually shorter.
     split
         For regression coefficients, the share of alpha that the AR set gets; 0.5 by default.
 
@@ -68,6 +69,7 @@ class ARXExactResults(ARResults):
     """
 
     _title = "Dynamic Regression: Exact Monte Carlo Results"
+    _advice_if_unbounded = 'For bounded sets, fit with roots="nonexplosive" and pass method="t".'
     _keywords = ("split",)
 
     def _with_factor(self, factor: Array) -> Restrictions:

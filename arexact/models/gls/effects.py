@@ -75,7 +75,7 @@ class EffectResults(ARResults):
         --------
         >>> import arexact, statsmodels.api as sm
         >>> nile = sm.datasets.nile.load_pandas().data
-        >>> model = arexact.GLSExact.from_formula("volume ~ 1", nile, intervention=1899, change="level")
+        >>> model = arexact.GLSExact(nile.volume, time=nile.year, intervention=1899, change="level")
         >>> estimate, interval = model.fit().effect("mean")
         >>> round(estimate), 0 in interval
         (-249, False)
@@ -95,7 +95,8 @@ class EffectResults(ARResults):
             time, timeline = period_of(model._sample, at, "at"), model._sample.timeline
             if time < model._starts[0]:
                 raise ValueError(
-                    f"at={at!s} is before the intervention, at {timeline.label_at(model._starts[0])}."
+                    f"at={at!s} is before the intervention, at "
+                    f"{timeline.label_at(model._starts[0])}."
                 )
             row, name = (
                 self._effect_weights(np.array([time]))[0],
@@ -115,7 +116,7 @@ class EffectResults(ARResults):
     def effects(
         self, alpha: float = 0.05, *, method: str | None = None, progress: bool = False
     ) -> pd.DataFrame:
-        """The effect at each treated date. Each interval holds by itself, and has its own calibration.
+        """The effect at each treated date. Each interval holds by itself, and is calibrated.
 
         Parameters
         ----------
@@ -133,7 +134,7 @@ class EffectResults(ARResults):
         --------
         >>> import arexact, statsmodels.api as sm
         >>> nile = sm.datasets.nile.load_pandas().data
-        >>> model = arexact.GLSExact.from_formula("volume ~ 1", nile, intervention=1899, change="level")
+        >>> model = arexact.GLSExact(nile.volume, time=nile.year, intervention=1899, change="level")
         >>> model.fit().effects().loc[1970, ["fitted", "counterfactual"]].round().tolist()
         [849.0, 1099.0]
         """

@@ -55,8 +55,8 @@ def with_interventions(
         if count < needed + (number == 0):
             side = f"from {labels[number - 1]} on" if number else f"before {labels[0]}"
             raise ValueError(
-                f"Too few rows {side}: change={change!r} needs at least {needed + (number == 0)} dates "
-                f"on that side of the intervention, not {count}."
+                f"Too few rows {side}: change={change!r} needs at least {needed + (number == 0)} "
+                f"dates on that side of the intervention, not {count}."
             )
     names = [_NAMES[power] + f"[{label}]" * dated for label in labels for power in powers]
     changes = tuple((start, power) for start in starts for power in powers)

@@ -48,7 +48,7 @@ class Task(NamedTuple):
 
 
 def solve(task: Task, series: Array) -> Array:
-    """The estimate, the hull of the set, the p-value of zero and the persistence, a row a series."""
+    """For each series: the estimate, its set's hull, the p-value of zero, and persistence."""
     fits, test = Fits(task.calibrator.regression, series), task.test()
     everyone, values = np.arange(fits.count), np.full((1, fits.count), task.value)
     if len(task.weights):
@@ -210,8 +210,8 @@ class ManySeries:
                 advance(len(table))
         if self.coded:
             warn(
-                f"{len(self.coded)} series, such as {self.coded[0]!r}, have a value far outside the "
-                "others. If that codes a missing value, replace it with NaN."
+                f"{len(self.coded)} series, such as {self.coded[0]!r}, have a value far outside "
+                "the others. If that codes a missing value, replace it with NaN."
             )
         table = pd.DataFrame(self.table, self.frame.columns, COLUMNS[:5])
         return table.assign(

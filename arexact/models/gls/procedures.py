@@ -45,4 +45,7 @@ class GLSProcedures(Procedures):
         units = (
             " Units are independent, and differ only in their constants." * process.dates.is_panel
         )
-        return f"Assumes strictly exogenous regressors, and normal {kind} errors of one variance, {roots}.{units}"
+        return (
+            f"Assumes strictly exogenous regressors, and normal {kind} errors of one variance, "
+            f"{roots}.{units}"
+        )

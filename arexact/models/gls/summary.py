@@ -53,7 +53,7 @@ class GLSSummary(EffectResults):
         --------
         >>> import arexact, statsmodels.api as sm
         >>> nile = sm.datasets.nile.load_pandas().data
-        >>> "Ljung-Box" in arexact.GLSExact.from_formula("volume ~ year", nile).fit().summary().as_text()
+        >>> "Ljung-Box" in arexact.GLSExact(nile.volume).fit().summary().as_text()
         True
         """
         alpha, chosen = fraction("alpha", alpha), self._options(method, {})
@@ -157,7 +157,8 @@ class GLSSummary(EffectResults):
         ):
             notes.append(
                 f"The interval for {', '.join(long)} is long because a unit root cannot be excluded"
-                f"{'' if 1 in total else ' firmly enough'}. If you know that there is none, pass max_persistence."
+                f"{'' if 1 in total else ' firmly enough'}. If you know that there is none, pass "
+                "max_persistence."
             )
         return notes + notes_on_pieces(rows)
 

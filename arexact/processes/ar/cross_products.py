@@ -69,7 +69,9 @@ class LinearProducts:
 
 
 class OneLagProducts(LinearProducts):
-    """AR(1) on any dates. A step of ``d`` periods has the innovation ``u[t] - rho^d u[t - d]``, with
+    """AR(1) on any dates.
+
+    A step of ``d`` periods has the innovation ``u[t] - rho^d u[t - d]``, with
     the variance ``1 + rho^2 + ... + rho^(2d - 2)``, so each length of step adds three matrices.
     """
 

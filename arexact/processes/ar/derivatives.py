@@ -54,7 +54,7 @@ class ARDerivatives:
         return form
 
     def moments(self, series: Array) -> Array:
-        """``M_ij`` between the series and: each regressor, itself, and the constant's scaled row."""
+        """``M_ij`` of the series with each regressor, itself, and the scaled constant."""
         cross = (self._applied.reshape(-1, len(series)) @ series).reshape(
             len(self._applied), self.width, series.shape[1]
         )

@@ -2,7 +2,8 @@ r"""Integrating missing dates out of AR errors.
 
 Split the precision of the complete series by observed and missing dates. The observed rows have
 
-.. math:: \Sigma_{oo}^{-1} = P_{oo} - P_{om} P_{mm}^{-1} P_{mo}, \qquad |\Sigma_{oo}| = |\Sigma| |P_{mm}|.
+.. math:: \Sigma_{oo}^{-1} = P_{oo} - P_{om} P_{mm}^{-1} P_{mo},
+    \qquad |\Sigma_{oo}| = |\Sigma| |P_{mm}|.
 
 :math:`P_{mm}` is banded, and falls into clusters that have no missing date within :math:`p` periods
 of another's. All clusters are eliminated together, one date at a time.

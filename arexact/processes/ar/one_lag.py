@@ -86,7 +86,7 @@ def stationary_series(errors: Array, rho: float) -> Array:
 
 
 def whiten_steps(rho: Array, steps: Array, columns: Array, has_constant: bool = False) -> Array:
-    """:meth:`Precision.whiten` with a stationary start, for rows that are ``steps`` periods apart."""
+    """:meth:`Precision.whiten` with a stationary start, for rows ``steps`` periods apart."""
     distinct, kinds = np.unique(steps, return_inverse=True)
     decay, total = (part[kinds].T for part in powers_and_sums(rho, distinct))
     scale = np.sqrt((1 + rho[:, None]) / (total * (1 + decay)))

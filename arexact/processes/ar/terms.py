@@ -8,7 +8,7 @@ from arexact.kernel.linalg import Array
 
 
 class Term(NamedTuple):
-    """The matrices with ``z'Sz = sum_t weights[t] z[t] z[t + lag]``, one for each row of weights."""
+    """A matrix for each row of weights, with ``z'Sz = sum_t weights[t] z[t] z[t + lag]``."""
 
     lag: int
     weights: Array
@@ -48,7 +48,7 @@ def ar_terms(lengths: Array, lags: int) -> tuple[list[Term], Array, Array]:
 
 
 def combined(weights: Array, parts: Array) -> Array:
-    """The sum over the first axis of weights (terms, series or 1) times parts (terms, m, series)."""
+    """The sum of weights (terms, series or 1) times parts (terms, m, series)."""
     if weights.shape[1] == 1:
         return np.tensordot(weights[:, 0], parts, 1)
     return np.asarray(np.einsum("ts,tms->ms", weights, parts))

@@ -143,7 +143,8 @@ def _one_reading(readings: list[pd.DatetimeIndex], name: str, example: str) -> p
         return monthly[0]
     raise ValueError(
         f"In {name}, day and month cannot be told apart, as in {example!r}. Convert it with "
-        "pandas.to_datetime(..., dayfirst=True) or dayfirst=False, or pass time=False for row order."
+        "pandas.to_datetime(..., dayfirst=True) or dayfirst=False, or pass time=False for row "
+        "order."
     )
 
 

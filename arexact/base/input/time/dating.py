@@ -194,7 +194,8 @@ def given_dating(frame: pd.DataFrame, time: Any) -> Dating:
     counts = pd.to_numeric(pd.Index(written).astype(str), errors="coerce")
     if len(names) > 1 or 2 * counts.notna().sum() <= len(counts):
         raise ValueError(
-            f"time= holds values such as {pd.Index(written)[0]!r}, which are neither dates nor numbers."
+            f"time= holds values such as {pd.Index(written)[0]!r}, which are neither dates nor "
+            "numbers."
         )
     return Dating(counts, pd.Index(written), tuple(names))
 
@@ -275,12 +276,14 @@ def _plain_column(frame: pd.DataFrame, panel: bool) -> Dating | None:
         if not other.dates[order].dropna().is_monotonic_increasing:
             raise ValueError(
                 f"The columns {listed(finest.columns)} and {listed(other.columns)} put the rows in "
-                "different orders. Say which dates them with time=, or pass time=False for row order."
+                "different orders. Say which dates them with time=, or pass time=False for row "
+                "order."
             )
     if not panel and _marks_seasons(finest.dates):
         warn(
             f"{listed(finest.columns)} repeats as in seasonal data, so the rows are taken in their "
-            "present order. Name the columns that date them with time=, or for a panel pass groups=."
+            "present order. Name the columns that date them with time=, or for a panel pass "
+            "groups=."
         )
         return None
     return finest

@@ -94,7 +94,7 @@ class Ordering:
         return np.append(times, times.max(initial=0) + 1)[distinct.get_indexer(dates)], step
 
     def timeline(self, complete: Array, name: str) -> Timeline:
-        """For the rows that are ``complete``; the others between them still mark out the calendar."""
+        """For the rows that are ``complete``; the others between them still mark the calendar."""
         ends = np.flatnonzero(complete)[[0, -1]]
         span = np.arange(ends[0], ends[1] + 1) if self.units is None else np.arange(len(complete))
         if self.dating is not None:
@@ -110,8 +110,9 @@ class Ordering:
             return by_row
         if step is None and len(kept) > 2:
             warn(
-                "The dates follow no calendar, so the rows are taken in their present order, oldest "
-                "first, as consecutive periods. That suits trading days; time=False silences this."
+                "The dates follow no calendar, so the rows are taken in their present order, "
+                "oldest first, as consecutive periods. That suits trading days; time=False "
+                "silences this."
             )
         if times.max() > MAX_ROWS:
             raise ValueError(f"The dates span {times.max():,} periods; the limit is {MAX_ROWS:,}.")
@@ -131,7 +132,8 @@ class Ordering:
             if not isinstance(text, tuple) and pd.isna(text):
                 raise ValueError(f"{name!r} has a value in a row whose date is missing.")
             raise ValueError(
-                f"The row labelled {text!r} is among dates, but is not one. Drop it, or correct its date."
+                f"The row labelled {text!r} is among dates, but is not one. Drop it, or correct "
+                "its date."
             )
         (rows,) = complete.nonzero()
         repeated = np.diff(_ranks(dates)[rows]) == 0
@@ -142,8 +144,9 @@ class Ordering:
                 self.units is None
             )
             raise ValueError(
-                f"{name!r} has more than one row for the date {self.label(rows[np.argmax(repeated)])}."
-                f"{advice} If other columns date the rows, name them with time=."
+                f"{name!r} has more than one row for the date "
+                f"{self.label(rows[np.argmax(repeated)])}.{advice} If other columns date the "
+                "rows, name them with time=."
             )
 
 

@@ -28,7 +28,7 @@ def label(index: pd.Index, row: int) -> str:
 
 @dataclass(frozen=True)
 class Timeline:
-    """``index`` has the frame's own labels, and ``dates`` what dates the rows, which may be the same.
+    """``index`` has the frame's own labels, and ``dates`` what dates the rows, often the same.
 
     ``times`` counts periods from the first date, and ``step`` leads from one period to the next, or
     is None if nothing does. ``columns`` gave the dates. ``by_label`` says that predictions continue
@@ -45,7 +45,7 @@ class Timeline:
 
     @classmethod
     def in_row_order(cls, index: pd.Index, times: Array | None = None) -> "Timeline":
-        """Rows that nothing dates. Evenly rising numbers, and regular dates, go on as they began."""
+        """Rows that nothing dates. Evenly rising numbers and regular dates can be extended."""
         times = np.arange(len(index)) if times is None else times
         step = None
         ordered = isinstance(index, DATED) or index.dtype.kind in "iuf"

@@ -1,6 +1,6 @@
 """The size of GLSExact's tests, on samples and at error parameters that the calibration never saw.
 
-python -m tests.benchmarks.size [samples]
+python -m tests.benchmarks.size [samples [many-lags]]
 
 Each design and process is tried at random points of the space and at its faces and corners. A cell
 that looks too large is drawn again, with many more samples, and only that second look is judged.
@@ -170,5 +170,15 @@ def main(samples):
     publish("size", cells + report.in_parallel(other_process, tasks, "Other processes"))
 
 
+def many_lags(samples):
+    tasks = [
+        ("trend", 120, 12, samples),
+        ("level shift", 60, 6, samples),
+        ("trend", 80, 8, samples),
+    ]
+    publish("size_many_lags", report.in_parallel(complete, tasks, "Many lags"))
+
+
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
+    study_to_run = many_lags if "many-lags" in sys.argv else main
+    study_to_run(int(sys.argv[1]) if len(sys.argv) > 1 else 2000)

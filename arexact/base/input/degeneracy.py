@@ -83,6 +83,8 @@ def warn_of_codes(values: Array, name: str, label: Callable[[int], str]) -> None
             is_code = np.isclose(ordered[count - 1], _CODES, rtol=1e-6, atol=0).any()
             rows = np.flatnonzero(np.isin(values, ordered[:count]))
             far = distance > _FAR_OUTSIDE * spread and 4 * len(rows) <= len(values)
+            # Several models allow any start, so the first two rows may lie far off.
+            far &= bool(rows[-1] > 1 or not ordered[0])
             if far or (is_code and (distance > _CODE_OUTSIDE * spread or ordered[0] % 1)):
                 more = f" and {len(rows) - 1} more row(s)" if len(rows) > 1 else ""
                 warn(

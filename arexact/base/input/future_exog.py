@@ -147,9 +147,11 @@ def _after_sample(model: Any, frame: pd.DataFrame) -> pd.DataFrame:
         else pd.DataFrame(sample.exog, columns=sample.exog_names)
     )
     shared = [name for name in known if name in frame]
-    if not (shared and frame.index.is_unique and labels.isin(frame.index).all()):
+    if not (shared and frame.index.is_unique and labels.nlevels == frame.index.nlevels):
         return frame
     rows = frame.index.get_indexer(labels)
+    if (rows < 0).any():
+        return frame
     same = (frame[shared].iloc[rows].to_numpy() == known[shared].to_numpy()).all()
     return frame.iloc[rows.max() + 1 :] if same else frame
 

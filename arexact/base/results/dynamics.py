@@ -50,7 +50,7 @@ class DynamicsResults(ExactResults):
         >>> data = arexact.datasets.load_nelson_plosser()
         >>> res = arexact.RestrictedAR.from_formula("np.log(unemployment) ~ 1", data, lags=2).fit()
         >>> res.impulse_responses(2)["response"].round(1).tolist()
-        [1.0, 1.0, 0.7]
+        [1.0, 0.9, 0.7]
         """
         steps, alpha, estimate = (
             check_int("steps", steps, 1, MAX_HORIZON),

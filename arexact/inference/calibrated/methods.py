@@ -82,8 +82,7 @@ class CalibratedRatio(CalibratedMethod, Inversion):
         if (weights.any(axis=1) & on_errors).any():
             raise ValueError(
                 'With method="lr", one restriction cannot mix regression and AR coefficients, '
-                "which "
-                "are in different units. State each kind by itself."
+                "which are in different units. State each kind by itself."
             )
         weights, values = weights[~on_errors], restrictions.values
         own = self.fits.centred(weights, values[~on_errors, None], np.zeros(1, dtype=int))
@@ -122,7 +121,9 @@ class CalibratedRatio(CalibratedMethod, Inversion):
 
     def test_order(self, restrictions: Restrictions, options: Options) -> ExactTestResult:
         dropped = range(self.space.lags - len(restrictions), self.space.lags)
-        return self.test(restrictions, 0, options, tuple((lag, 0.0) for lag in dropped))
+        # With every lag dropped the question is test_ar(0), and must get the same answer.
+        face = tuple((lag, 0.0) for lag in dropped if dropped.start)
+        return self.test(restrictions, 0, options, face)
 
     def confidence_set(
         self, target: Restrictions, alpha: float, options: Options, gaps: bool

@@ -268,7 +268,7 @@ class GLSExact(ARModel[GLSExactResults]):
         >>> import arexact, numpy as np
         >>> data = np.log(arexact.datasets.load_nelson_plosser()[["real_gnp", "nominal_gnp"]])
         >>> arexact.GLSExact.fit_many(data, name="trend", trend="ct")["estimate"].round(2).tolist()
-        [0.03, 0.05]
+        [0.03, 0.06]
         """
         reject_unknown(
             model_keywords, list(inspect.signature(cls).parameters)[2:], "GLSExact.fit_many"

@@ -155,10 +155,11 @@ class GLSSummary(EffectResults):
             and unit_root is not None
             and (1 in total or not all(sets[name].is_bounded for name in long))
         ):
+            noun, verb = ("intervals", "are") if long[1:] else ("interval", "is")
             notes.append(
-                f"The interval for {', '.join(long)} is long because a unit root cannot be excluded"
-                f"{'' if 1 in total else ' firmly enough'}. If you know that there is none, pass "
-                "max_persistence."
+                f"The {noun} for {', '.join(long)} {verb} long because a unit root cannot be "
+                f"excluded{'' if 1 in total else ' firmly enough'}. If you know that there is "
+                "none, pass max_persistence."
             )
         return notes + notes_on_pieces(rows)
 

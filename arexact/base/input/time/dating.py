@@ -218,11 +218,11 @@ def found_dating(frame: pd.DataFrame, *, panel: bool = False) -> Dating | None:
     index = frame.index
     if isinstance(index, pd.MultiIndex):
         levels = index.to_frame(index=False, allow_duplicates=True)
-        if index.nlevels == 2 and index.names == [None, None]:
+        found = None if index.names == [None, None] else _plain_column(levels, panel)
+        # Whatever their names, two levels may be a year and a season, unless one is the unit.
+        if found is None and index.nlevels == 2 and not (panel and any(index.names)):
             levels.columns = ["year", "part"]
             found = _from_columns(levels, ["year", "part"], numbers=True)
-        else:
-            found = _plain_column(levels, panel)
         return found._replace(columns=()) if found else _plain_column(frame, panel)
     named = (
         _is_named(index.name, "year")
@@ -256,7 +256,8 @@ def _plain_column(frame: pd.DataFrame, panel: bool) -> Dating | None:
     found, failure = [], None
     for columns in choices:
         try:
-            dating = _from_columns(frame, columns, numbers=columns[0] in dated)
+            numbers = columns[0] in dated or _looks_packed(frame[columns[0]])
+            dating = _from_columns(frame, columns, numbers=numbers)
         except ValueError as error:
             dating, failure = None, error
         if (
@@ -287,6 +288,11 @@ def _plain_column(frame: pd.DataFrame, panel: bool) -> Dating | None:
         )
         return None
     return finest
+
+
+def _looks_packed(column: pd.Series) -> bool:
+    """Whether text starts as 201801 or 20180131 would."""
+    return any(re.fullmatch(r"(19|20)\d{4}(\d\d)?", str(first)) for first in column.iloc[:1])
 
 
 def _marks_seasons(dates: pd.Index) -> bool:

@@ -205,6 +205,7 @@ class _RegionFamily(TestFamily):
     def __init__(self, test: RatioTest, fits: Fits) -> None:
         self.test, self.fits = test, fits
 
+    @np.errstate(all="ignore")  # a corner of the space has no likelihood, and is rejected
     def scores(self, points: ARPoints) -> Array:
         process, fits, which = self.test.process, self.fits, np.zeros(len(points), dtype=int)
         if process.has_ma:

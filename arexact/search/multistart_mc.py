@@ -99,7 +99,48 @@ class MonteCarloMultistart(SurrogateMultistart):
     def _refined(self, problem: Problem, candidates: list[Candidate]) -> list[Candidate]:
         candidates = sorted(candidates, key=lambda c: (c.violation > tuning.FAR_OUTSIDE, -c.value))
         refine = self._highest_score if problem.is_score else self._farthest_end
-        return [refine(problem, candidates)]
+        best = refine(problem, candidates)
+        if self.metric.nobs <= tuning.SHORT_SAMPLE:
+            best = self._direct_search(problem, best, candidates)
+        return [best]
+
+    def _direct_search(
+        self, problem: Problem, best: Candidate, candidates: list[Candidate]
+    ) -> Candidate:
+        """A random search on the exact scores, which in a short sample no model follows well."""
+        rng, centres = np.random.default_rng(self.null.dimension), [best, *candidates]
+        for _ in range(tuning.DIRECT_ROUNDS):
+            if not best.is_feasible or best.value >= problem.ceiling or at_limit(best.point):
+                break
+            tried = [c for centre in centres for c in self._trials(problem, centre, best, rng)]
+            best = max([best, *tried], key=merit)
+            # Points just outside the set, beyond its end so far, lead to its farther bumps.
+            rivals = [c for c in centres + tried if c is not best]
+            rivals = [c for c in rivals if problem.is_score or c.value > best.value]
+            rivals.sort(key=merit, reverse=True)
+            centres = [best, best, *rivals[: tuning.DIRECT_RIVALS]]
+        return best
+
+    def _trials(
+        self, problem: Problem, centre: Candidate, best: Candidate, rng: np.random.Generator
+    ) -> list[Candidate]:
+        """Simulated points around a centre that could beat the best, at many distances."""
+        size, origin = self.null.dimension, centre.point.polynomials[0]
+        distances = 10 ** rng.uniform(*tuning.DIRECT_LOG_DISTANCES, (tuning.DIRECT_PROPOSALS, 1))
+        steps = distances * rng.standard_normal((len(distances), size)) / np.sqrt(size)
+        points = from_polynomials(origin + steps @ self.metric.tangent(self.null, origin))
+        points = points[np.flatnonzero((self._edges(points) >= 0).all(axis=1))]
+        if not len(points):
+            return []
+        offset = self.family.scores(centre.point) - self.family.surrogate(centre.point)
+        guess = self.family.surrogate(points) + offset + tuning.DIRECT_ALLOWANCE
+        values, constraints = problem.of_block(points, guess, best.block)
+        hopeful = (values.min(axis=1) > best.value) & (constraints >= 0).all(axis=1)
+        points = points[np.flatnonzero(hopeful)[: tuning.DIRECT_TRIALS * self._capped_dimension]]
+        if not len(points):
+            return []
+        blocks, scores = np.full(len(points), best.block), self.family.scores(points)
+        return self._judge(problem, blocks, points, scores, self._edges(points))
 
     def _highest_score(self, problem: Problem, candidates: list[Candidate]) -> Candidate:
         rivals = [c for c in candidates if c.value > candidates[0].value - tuning.RIVAL_GAP]

@@ -147,6 +147,12 @@ SHRINK, GROW = 2.5, 1.5
 LOCAL_ROUNDS = 10
 # Of a local model's best points, those that are simulated: spread out, as the best are alike.
 SIMULATED_LEADERS = [0, 3, 7]
+# Up to this many rows the draws' ranks are too rough for a local model, and cheap to simulate, so
+# each answer ends in a direct search: in rounds, from the best point and this many rivals.
+SHORT_SAMPLE, DIRECT_ROUNDS, DIRECT_RIVALS = 50, 6, 4
+# Around each, points are proposed from 0.03 to 2 away, which spans one rank to another peak. A few
+# for each dimension are simulated, of those that would win if the surrogate were this much too low.
+DIRECT_PROPOSALS, DIRECT_LOG_DISTANCES, DIRECT_TRIALS, DIRECT_ALLOWANCE = 120, (-1.5, 0.3), 3, 0.15
 
 # Gaps in a projection.
 

@@ -143,6 +143,29 @@ def test_files_of_format_1_open_whole(cls):
     pd.testing.assert_series_equal(loaded.forecast(2, future), fresh.forecast(2, future))
 
 
+def format_2_fits():
+    """The fits in ``saved/format2``: one with a gap and an intervention, and a panel."""
+    series = DATA.drop(DATA.index[20:23])
+    panel = DATA.reset_index(drop=True).assign(unit=np.arange(60) // 20, t=np.arange(60) % 20)
+    models = {
+        "gap": arexact.GLSExact.from_formula("y ~ x", series, trend="ct", intervention="2000Q1"),
+        "panel": arexact.GLSExact.from_formula("y ~ x", panel, groups="unit", time="t"),
+    }
+    return {name: model.fit(rng=5, draws=199) for name, model in models.items()}
+
+
+def test_files_of_format_2_open_whole():
+    for name, fresh in format_2_fits().items():
+        loaded = sm.load(FIXTURES / "format2" / f"{name}.pickle")
+        pd.testing.assert_series_equal(loaded.params, fresh.params, check_index_type=False)
+        assert loaded.resid.tolist() == pytest.approx(fresh.resid.tolist())
+        assert list(loaded.resid.index) == list(fresh.resid.index)
+        # The saved calibration serves a new level. A fresh one agrees up to its search.
+        for alpha in (0.05, 0.2):
+            ours, theirs = (res.conf_set("x", alpha, method="lr") for res in (loaded, fresh))
+            assert ours.hull == pytest.approx(theirs.hull, abs=0.02 * theirs.length)
+
+
 def test_awkward_labels_and_formulas_survive():
     for res, future in awkward.fits().values():
         pd.testing.assert_series_equal(

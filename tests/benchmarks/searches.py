@@ -1,6 +1,6 @@
 """Check the numerical searches against brute force, on random problems.
 
-python -m tests.benchmarks.searches [problems]
+python -m tests.benchmarks.searches [problems [arx]]
 """
 
 import sys
@@ -18,6 +18,9 @@ from arexact.processes.ar import lagpoly
 from arexact.processes.ar.lagpoly import ARPoints
 from tests.benchmarks import report
 from tests.helpers import stationary
+
+# Problems that no tuning of the search has seen. Move it on after each change.
+FIRST_ARX_SEED = 1000
 
 
 def random_problem(cls, rng, lags, sizes=(30, 50, 100), **keywords):
@@ -170,7 +173,7 @@ def likelihood_shortfall(seed, starts=12):
     return max(max(found) - peak, *(search.best_score(null).value for null in nulls))
 
 
-def main(problems):
+def main(problems, arx):
     def projection(cls, points):
         return partial(projection_shortfall, cls, points=points)
 
@@ -183,19 +186,23 @@ def main(problems):
             problems,
         ),
         ("TwoSidedAR, projection", projection(arexact.TwoSidedAR, 20_000), 1e-6, problems),
-        ("ARXExact, p-value in draws", supremum_shortfall, 2, problems),
-        ("ARXExact, projection", projection(arexact.ARXExact, 2500), 0.01, problems),
     ]
+    if arx:
+        checks = [
+            ("ARXExact, p-value in draws", supremum_shortfall, 1, problems),
+            ("ARXExact, projection", projection(arexact.ARXExact, 2500), 0.005, problems),
+        ]
+    first = FIRST_ARX_SEED if arx else 0
     rows = []
     for name, check, allowed, count in checks:
-        gaps = np.array(report.in_parallel(check, [(seed,) for seed in range(count)], name))
-        print(f"{name}: seeds over the threshold: {np.flatnonzero(gaps > allowed).tolist()}")
+        gaps = np.array(report.in_parallel(check, [(first + seed,) for seed in range(count)], name))
+        print(f"{name}: seeds over the threshold: {first + np.flatnonzero(gaps > allowed)}")
         rows.append(
             (name, count, f"{max(gaps.max(), 0):.2g}", f"{allowed:g}", (gaps > allowed).sum())
         )
     names = ["search", "problems", "worst shortfall", "threshold", "problems over it"]
-    report.publish("searches", pd.DataFrame(rows, columns=names))
+    report.publish("searches_arx" if arx else "searches", pd.DataFrame(rows, columns=names))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 120)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 120, "arx" in sys.argv)

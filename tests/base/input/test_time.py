@@ -231,3 +231,14 @@ def test_a_year_as_text_names_a_row():
 def test_limits_are_refused_before_anything_is_built(call):
     with pytest.raises(ValueError, match="limit"):
         call()
+
+
+def test_dates_are_found_under_unusual_names():
+    plain = D.drop(columns="year")
+    levels = pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month], names=["y1", "m"])
+    expected = fit(plain.set_axis(MONTHS))
+    for data in (plain.set_axis(levels), plain.assign(when=MONTHS.strftime("%Y%m"))):
+        res = fit(data[::-1])
+        assert answers(res) == pytest.approx(answers(expected))
+        future = pd.DataFrame({"x": [9.0]})
+        assert res.forecast(1, future).item() == pytest.approx(expected.forecast(1, future).item())

@@ -40,9 +40,15 @@ def _is_named(name: Any, kind: str) -> bool:
     return re.fullmatch(_NAMES[kind], str(name).strip("\ufeff #").lower()) is not None
 
 
+def _as_index(values: Any) -> pd.Index:
+    # Objects stay objects, as in pandas 3; pandas 2 would guess their type, with a warning.
+    is_object = getattr(values, "dtype", None) == np.dtype(object)
+    return pd.Index(values, dtype=object if is_object else None, tupleize_cols=False)
+
+
 def read_dates(values: Any, name: str, *, numbers: bool) -> pd.Index | None:
     """Dates, periods or years; None if the values are none. ``numbers`` lets numbers be dates."""
-    index = pd.Index(values, tupleize_cols=False)
+    index = _as_index(values)
     if isinstance(index, DATED):
         return index
     if isinstance(index, pd.CategoricalIndex) or (
@@ -148,7 +154,7 @@ def from_parts(parts: pd.DataFrame) -> pd.Index | None:
 def _from_columns(frame: pd.DataFrame, names: Sequence[Any], *, numbers: bool) -> Dating | None:
     parts = frame[list(names)]
     if len(names) == 1:
-        written = pd.Index(parts.iloc[:, 0], tupleize_cols=False)
+        written = _as_index(parts.iloc[:, 0])
         dates = read_dates(written, f"column {names[0]!r}", numbers=numbers)
     else:
         written, dates = pd.MultiIndex.from_frame(parts), from_parts(parts)
@@ -182,7 +188,7 @@ def given_dating(frame: pd.DataFrame, time: Any) -> Dating:
             return given_dating(aligned(time, frame, "time"), list(time.columns))._replace(
                 columns=()
             )
-        names, written = [], pd.Index(aligned(time, frame, "time"), tupleize_cols=False)
+        names, written = [], _as_index(aligned(time, frame, "time"))
         if isinstance(written, pd.MultiIndex):
             return given_dating(
                 written.to_frame(index=False), list(written.to_frame().columns)

@@ -18,3 +18,5 @@ numpydoc_show_class_members = False
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True
 nb_execution_timeout = 600
+# Calibrations report their time there, which does not belong on a page.
+nb_output_stderr = "remove"

@@ -39,6 +39,11 @@ DRAWS = 399
         ("trend", 40, "unit root", [1.0, -0.4]),
         ("seasonals", 40, "joint", [0.5, 0.9]),
         ("trend", 60, "last parameter", [0.95, -0.3, 0.2, 0.0]),
+        ("trend", 100, "persistence", [0.5]),
+        ("trend", 100, "joint", [0.9]),
+        ("trend", 40, "constant", [0.999]),
+        ("trend", 100, "region", [0.5, 0.2]),
+        ("trend", 100, "last parameter", [0.5, 0.0]),
     ],
 )
 def test_size_on_fresh_samples_with_huge_coefficients(design, rows, question, box):
@@ -46,6 +51,8 @@ def test_size_on_fresh_samples_with_huge_coefficients(design, rows, question, bo
     res = GLSExact(noise(rows), size.regressors(design, rows, rng), lags=len(box)).fit(draws=999)
     pvalues = size.pvalues(res, question, np.array(box), SAMPLES, rng)
     assert_size(pvalues, exact=False)
+    # A conservative test has room to hide a fault at 5%; at 20% the same samples show it.
+    assert_size(pvalues, exact=False, alpha=0.2)
     assert (pvalues <= 0.2).mean() > 0.05
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from arexact.kernel.batching import batches
 from arexact.kernel.distributions.montecarlo import (
     KEPT_NUMBERS,
     Draws,
@@ -30,21 +31,30 @@ class MonteCarloFamily(TestFamily):
         self.draws = draws
         self._ranked: dict[bytes, tuple[float, Array]] = {}
 
-    def statistics(self, point: ARPoints) -> tuple[float, Array]:
-        """The statistic of the data and that of each draw, at one point."""
+    def statistics(self, points: ARPoints) -> Iterator[tuple[float, Array]]:
+        """At each point in turn, the statistic of the data and that of each draw."""
+        raise NotImplementedError
+
+    def draw_scores(self, points: ARPoints) -> Array:
+        """Smooth numbers, (points, 1 or 2, draws), that say which draws lie beyond the data.
+
+        The first is the draw's value of ``surrogate``, which must be below the data's. Any second
+        must be positive. Only a search over several lags needs them.
+        """
         raise NotImplementedError
 
     def ranked(self, points: ARPoints) -> Iterator[tuple[float, Array]]:
         """For each point, the observed statistic and the sorted simulated ones."""
-        for row, ar in enumerate(points.ar):
-            key = ar.tobytes()
-            if key not in self._ranked:
-                if len(self._ranked) * self.draws.count > KEPT_NUMBERS / 4:
-                    self._ranked.clear()
-                observed, simulated = self.statistics(points[row : row + 1])
-                self._ranked[key] = observed, np.sort(simulated)
+        for part in batches(len(points), self.draws.count):
+            if len(self._ranked) * self.draws.count > KEPT_NUMBERS / 4:
+                self._ranked.clear()
+            own = points[part]
+            keys = [ar.tobytes() for ar in own.ar]
+            new = [row for row, key in enumerate(keys) if key not in self._ranked]
+            for row, (observed, simulated) in zip(new, self.statistics(own[new])):
+                self._ranked[keys[row]] = observed, np.sort(simulated)
                 tick()
-            yield self._ranked[key]
+            yield from [self._ranked[key] for key in keys]
 
     def scores(self, points: ARPoints) -> Array:
         return normal_quantile(np.array([[continuous_pvalue(*at)] for at in self.ranked(points)]))

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import spatial
 
 from arexact.kernel.linalg import Array, norms
 from arexact.kernel.optimize.batched_sqp import NEARLY_FEASIBLE, BatchedSQP
@@ -105,19 +106,8 @@ class Multistart:
             rows = np.flatnonzero(group)
             rows = rows[np.argsort(-values[rows], kind="stable")]
             rows = rows[: tuning.CANDIDATES_PER_START * most]
-            starts.append(rows[self._local_maxima(places[rows])][:most])
+            starts.append(rows[local_maxima(places[rows], self.null.dimension)][:most])
         return np.unique(np.concatenate(starts))
-
-    def _local_maxima(self, ranked: Array) -> Array:
-        """Which of the places, best first, have no better one among their neighbours."""
-        neighbours = min(self.null.dimension + tuning.EXTRA_NEIGHBOURS, len(ranked) - 1)
-        if neighbours < 1:
-            return np.ones(len(ranked), dtype=bool)
-        lengths = (ranked**2).sum(axis=1)
-        squares = lengths + lengths[:, None] - 2 * ranked @ ranked.T
-        reach = np.partition(squares, neighbours, axis=1)[:, neighbours]
-        reach = reach.clip(*np.square(tuning.NEIGHBOURHOOD))
-        return ~np.tril(squares <= reach[:, None], k=-1).any(axis=1)
 
     def _surrogate(self, problem: Problem, places: Array, points: ARPoints) -> Array:
         return self.family.surrogate(points)
@@ -236,6 +226,21 @@ class SurrogateMultistart(Multistart):
                 found.pop(row, None)
             sqp.tuning = replace(sqp.tuning, largest_penalty=tuning.WEDGE_PENALTY)
         return kept
+
+
+def local_maxima(ranked: Array, dimension: int) -> Array:
+    """Which of the places, best first, have no better one among their neighbours."""
+    neighbours = min(dimension + tuning.EXTRA_NEIGHBOURS, len(ranked) - 1)
+    if neighbours < 1:
+        return np.ones(len(ranked), dtype=bool)
+    # The neighbours are the nearest few, unless far away, and all that are very near.
+    distances, nearest = spatial.KDTree(ranked).query(ranked, neighbours + 1)
+    near, far = tuning.NEIGHBOURHOOD
+    beaten = ((nearest < np.arange(len(ranked))[:, None]) & (distances <= far)).any(axis=1)
+    rows = np.flatnonzero(~beaten)
+    close = spatial.distance.cdist(ranked[rows], ranked) <= near
+    beaten[rows] = close.argmax(axis=1) < rows
+    return np.asarray(~beaten)
 
 
 def leaders(sqp: BatchedSQP, rows: Array, slack: float) -> Array:

@@ -1,24 +1,28 @@
 """Multistart search for Monte Carlo tests, whose scores have no gradient.
 
 Their surrogate is loose, so it is corrected by simulations at a few anchors. Each answer is then
-refined on a local model of the draws, and challenged by points that the surrogate ruled out.
+refined on a local model of the draws, and challenged by points that the surrogate ruled out. The
+search of ``kriged`` has the last word.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from arexact.kernel.linalg import Array, norms
-from arexact.kernel.optimize.batched_sqp import BatchedSQP
+from arexact.kernel.optimize.batched_sqp import FEASIBLE, BatchedSQP
 from arexact.kernel.optimize.random_search import random_search
 from arexact.kernel.progress import tick
-from arexact.processes.ar.coordinates import cofactor_pacf, from_polynomials
+from arexact.processes.ar.coordinates import cofactor_pacf, from_cofactor_pacf, from_polynomials
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.space import LIMIT
 from arexact.search import settings as tuning
 from arexact.search.family import TestFamily
+from arexact.search.family_mc import MonteCarloFamily
+from arexact.search.kriged import KrigedSearch
 from arexact.search.multistart import Scatter, SurrogateMultistart, at_limit, leaders
 from arexact.search.problem import Candidate, Problem, merit
 
@@ -66,6 +70,7 @@ class _Anchors(NamedTuple):
 class MonteCarloMultistart(SurrogateMultistart):
     """The search for a family whose exact scores are step functions."""
 
+    family: MonteCarloFamily
     correction = tuning.MONTE_CARLO_CORRECTION
 
     @cached_property
@@ -100,47 +105,40 @@ class MonteCarloMultistart(SurrogateMultistart):
         candidates = sorted(candidates, key=lambda c: (c.violation > tuning.FAR_OUTSIDE, -c.value))
         refine = self._highest_score if problem.is_score else self._farthest_end
         best = refine(problem, candidates)
-        if self.metric.nobs <= tuning.SHORT_SAMPLE:
-            best = self._direct_search(problem, best, candidates)
-        return [best]
+        if self._is_settled(problem, best):
+            return [best]
+        better = self._kriged(problem, best, candidates)
+        return [better if better is best or problem.is_score else self._polished(problem, better)]
 
-    def _direct_search(
-        self, problem: Problem, best: Candidate, candidates: list[Candidate]
-    ) -> Candidate:
-        """A random search on the exact scores, which in a short sample no model follows well."""
-        rng, centres = np.random.default_rng(self.null.dimension), [best, *candidates]
-        for _ in range(tuning.DIRECT_ROUNDS):
-            if not best.is_feasible or best.value >= problem.ceiling or at_limit(best.point):
-                break
-            tried = [c for centre in centres for c in self._trials(problem, centre, best, rng)]
-            best = max([best, *tried], key=merit)
-            # Points just outside the set, beyond its end so far, lead to its farther bumps.
-            rivals = [c for c in centres + tried if c is not best]
-            rivals = [c for c in rivals if problem.is_score or c.value > best.value]
-            rivals.sort(key=merit, reverse=True)
-            centres = [best, best, *rivals[: tuning.DIRECT_RIVALS]]
-        return best
+    def _is_settled(self, problem: Problem, best: Candidate) -> bool:
+        """Whether there is nothing to gain, or the data lie far beyond every draw."""
+        if not best.is_feasible or best.value >= problem.ceiling or at_limit(best.point):
+            return True
+        ranks = special.ndtr(best.value) * (self.family.draws.count + 1)
+        return problem.is_score and ranks < tuning.NEGLIGIBLE_RANK
 
-    def _trials(
-        self, problem: Problem, centre: Candidate, best: Candidate, rng: np.random.Generator
-    ) -> list[Candidate]:
-        """Simulated points around a centre that could beat the best, at many distances."""
-        size, origin = self.null.dimension, centre.point.polynomials[0]
-        distances = 10 ** rng.uniform(*tuning.DIRECT_LOG_DISTANCES, (tuning.DIRECT_PROPOSALS, 1))
-        steps = distances * rng.standard_normal((len(distances), size)) / np.sqrt(size)
-        points = from_polynomials(origin + steps @ self.metric.tangent(self.null, origin))
-        points = points[np.flatnonzero((self._edges(points) >= 0).all(axis=1))]
-        if not len(points):
-            return []
-        offset = self.family.scores(centre.point) - self.family.surrogate(centre.point)
-        guess = self.family.surrogate(points) + offset + tuning.DIRECT_ALLOWANCE
-        values, constraints = problem.of_block(points, guess, best.block)
-        hopeful = (values.min(axis=1) > best.value) & (constraints >= 0).all(axis=1)
-        points = points[np.flatnonzero(hopeful)[: tuning.DIRECT_TRIALS * self._capped_dimension]]
-        if not len(points):
-            return []
-        blocks, scores = np.full(len(points), best.block), self.family.scores(points)
-        return self._judge(problem, blocks, points, scores, self._edges(points))
+    def _kriged(self, problem: Problem, best: Candidate, candidates: list[Candidate]) -> Candidate:
+        judge = partial(self._simulated, problem, best.block)
+        known = [c.point.ar for c in (best, *candidates)]
+        places, scores = self._scatter[0]
+        if not problem.is_score:
+            (places, scores), anchors = self._anchored
+            scores = scores - anchors.offsets(places)
+            known.append(self.points(anchors.places).ar)
+        scatter, edges = self.coordinates.locate(places)
+        rows = np.flatnonzero((edges >= -FEASIBLE).all(axis=1))
+        search = KrigedSearch(
+            self.family, self.null, self.metric, problem, self._admitted, judge, best
+        )
+        return search.run(ARPoints(np.vstack(known)), scatter[rows], scores[rows, 0])
+
+    def _admitted(self, points: ARPoints) -> ARPoints:
+        """The points in the space; others are moved to its edge, where that keeps the null."""
+        if self.space.bounded and not self.null.factored[1].rows.size:
+            pacf = cofactor_pacf(self.null, points.polynomials)
+            edges = self.space.pacf_bounds(self.null.factored[0])
+            return from_cofactor_pacf(self.null, pacf.clip(*edges))[0]
+        return points[np.flatnonzero((self._edges(points) >= 0).all(axis=1))]
 
     def _highest_score(self, problem: Problem, candidates: list[Candidate]) -> Candidate:
         rivals = [c for c in candidates if c.value > candidates[0].value - tuning.RIVAL_GAP]
@@ -235,16 +233,18 @@ class MonteCarloMultistart(SurrogateMultistart):
             values, constraints = problem.of_block(points, model(x), block)
             return values, np.hstack([constraints, self._edges(points)])
 
-        moved = 0.0
-        for leader in random_search(function, size, radius, rng)[tuning.SIMULATED_LEADERS]:
-            point = locate(leader[None])
-            edges = self._edges(point)
-            if (edges >= 0).all():
-                scores = self.family.scores(point)
-                (candidate,) = self._judge(problem, np.array([block]), point, scores, edges)
-                if merit(candidate) > merit(best):
-                    best, moved = candidate, float(norms(leader))
+        steps = random_search(function, size, radius, rng)[tuning.SIMULATED_LEADERS]
+        steps, moved = steps[(self._edges(locate(steps)) >= 0).all(axis=1)], 0.0
+        for step, candidate in zip(steps, self._simulated(problem, block, locate(steps))):
+            if merit(candidate) > merit(best):
+                best, moved = candidate, float(norms(step))
         return best, moved
+
+    def _simulated(self, problem: Problem, block: int, points: ARPoints) -> list[Candidate]:
+        if not len(points):
+            return []
+        blocks, scores = np.full(len(points), block), self.family.scores(points)
+        return self._judge(problem, blocks, points, scores, self._edges(points))
 
     def _edges(self, points: ARPoints) -> Array:
         """Constraints that keep points in the space, or at most a little past the search limit."""

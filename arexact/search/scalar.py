@@ -1,6 +1,7 @@
 """The search over a single AR coefficient: scan, then refine each crossing."""
 
-from functools import cached_property
+import bisect
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class ScalarSearch(Search):
         fit = metric.least_squares(self.free)
         estimate = -fit[1]
         folded = estimate if abs(estimate) <= 1 else 1 / estimate
-        inner = _nonexplosive_grid(folded, nobs, self.family.cheap)
+        inner = _nonexplosive_grid(float(folded), nobs, self.family.cheap)
         if abs(estimate) > 1:
             error = norms(metric.qr_r @ fit) / norms(metric.qr_r[:, 1]) / np.sqrt(nobs)
             steps = error * np.array(tuning.SCAN_EXPLOSIVE_ERRORS)
@@ -202,8 +203,9 @@ class ScalarSearch(Search):
         return Best(max(near), scalar_points(value))
 
 
+@lru_cache(maxsize=8)
 def _nonexplosive_grid(estimate: float, nobs: int, cheap: bool) -> Array:
-    """Values in [-1, 1], in order of priority, without those too near an earlier one."""
+    """Values in [-1, 1], without those too near one of higher priority."""
     near_one = 1 - np.array(tuning.SCAN_NEAR_UNIT_ROOT) / nobs
     wanted = [
         np.array([1.0, -1.0, 0.0]),
@@ -217,6 +219,7 @@ def _nonexplosive_grid(estimate: float, nobs: int, cheap: bool) -> Array:
     grid: list[float] = []
     for value in np.concatenate(wanted).tolist():
         room = spacing * (max(1 - value * value, 0) / nobs) ** 0.5 + spacing / nobs
-        if abs(value) <= 1 and all(abs(value - other) > room for other in grid):
-            grid.append(value)
+        at = bisect.bisect(grid, value - room - tuning.ROUNDING)
+        if abs(value) <= 1 and all(abs(value - other) > room for other in grid[at : at + 2]):
+            bisect.insort(grid, value)
     return np.array(grid)

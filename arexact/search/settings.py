@@ -147,12 +147,33 @@ SHRINK, GROW = 2.5, 1.5
 LOCAL_ROUNDS = 10
 # Of a local model's best points, those that are simulated: spread out, as the best are alike.
 SIMULATED_LEADERS = [0, 3, 7]
-# Up to this many rows the draws' ranks are too rough for a local model, and cheap to simulate, so
-# each answer ends in a direct search: in rounds, from the best point and this many rivals.
-SHORT_SAMPLE, DIRECT_ROUNDS, DIRECT_RIVALS = 50, 6, 4
-# Around each, points are proposed from 0.03 to 2 away, which spans one rank to another peak. A few
-# for each dimension are simulated, of those that would win if the surrogate were this much too low.
-DIRECT_PROPOSALS, DIRECT_LOG_DISTANCES, DIRECT_TRIALS, DIRECT_ALLOWANCE = 120, (-1.5, 0.3), 3, 0.15
+
+# The kriged search.
+
+# Data this far beyond the largest draw, in ranks of the continuous p-value, gain none nearby.
+NEGLIGIBLE_RANK = 0.03
+# The law of the draws can shift by about this share of one draw's error.
+SHIFT_ERROR = 0.35
+# Standard errors added to a predicted count. The low ones find gains; the last says when to stop.
+OPTIMISM = (0.0, 1.0, 2.0, 3.0)
+# Places simulated in a round, at each degree of optimism.
+PICKS = 2
+# An end moves only for more than this: a thousandth of a usual set. The step measures its slope.
+LEAST_GAIN, PROBE_STEP = 0.004, 0.01
+# This share of an end's trials is moved to just beyond it, by these powers of ten. The rest can
+# reach pieces where the objective slopes another way.
+SHARE_JUST_BEYOND, LOG_GAINS = 0.6, (-3, -0.7)
+# New trials in a round, for each dimension. Proposals that cannot win are dropped unscored.
+CHILDREN, PROPOSALS_PER_CHILD = 60, 3
+# Their steps run from the width of one rank to the distance of another peak, as powers of ten. A
+# step along a ridge strays by this share of its length.
+LOG_STEPS, ACROSS_RIDGE = (-1.8, 0.3), 0.15
+# Trials taken from the scatter, those kept after a round, and those that show the way of a ridge.
+KEPT_SCATTER, SURVIVORS, ELITE = 300, 60, 20
+# Separate peaks of promise that breed, if they are within this of the score that is needed.
+MOST_NICHES, NICHE_GAP = 8, 1.0
+# Most rounds for each dimension; and, by dimension, the rounds without a hope that end the search.
+KRIGED_ROUNDS, IDLE_ROUNDS = 10, (1, 2, 4, 5)
 
 # Gaps in a projection.
 

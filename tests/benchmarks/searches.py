@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from scipy import optimize, stats
 
 import arexact
 from arexact.inference.method import Options
@@ -20,7 +20,7 @@ from tests.benchmarks import report
 from tests.helpers import stationary
 
 # Problems that no tuning of the search has seen. Move it on after each change.
-FIRST_ARX_SEED = 1000
+FIRST_SEED = 2000
 
 
 def random_problem(cls, rng, lags, sizes=(30, 50, 100), **keywords):
@@ -99,51 +99,81 @@ def projection_shortfall(cls, seed, points=20_000):
     return worst
 
 
+def brute_maximum(res, test, pvalues, guide, onto_null, rng, points):
+    """The largest p-value in a scatter, then in two finer ones around the best so far."""
+    roots = lagpoly.inverse_roots(res.ar_params)
+    images = [
+        lagpoly.reflect(roots, np.sin(k * 1e3 * np.abs(roots)) > 0)
+        for k in range(12 * (res.model.roots == "any") + 1)
+    ]
+    centers, best = -lagpoly.from_inverse_roots(np.array(images))[:, 1:], 0.0
+    for count, spread in ((8 * points, 2.0), (points // 3, 0.3), (points // 3, 0.05)):
+        ar = onto_null(scatter(rng, centers, count, spread))
+        if not len(ar):
+            continue
+        if len(ar) > points // 3:
+            order = np.argsort(-guide(ARPoints(ar)))
+            ar = ar[np.unique(order[np.geomspace(1, len(ar), points // 2).astype(int) - 1])]
+        found = pvalues(ARPoints(ar))
+        centers = np.vstack([ar[np.argsort(-found)[:8]], test.details["best_point"]])
+        best = max(best, found.max())
+    return best
+
+
+def ar_shortfall(res, one_sided, rng, points):
+    """For a test of persistence or of the last lag."""
+    lags, space = res.model.lags, res._procedures.space
+    weights = [np.ones(lags), np.eye(lags)[-1], np.ones(lags)][rng.integers(3)]
+    written = " + ".join(f"{w} * y.L{lag + 1}" for lag, w in enumerate(weights))
+    estimate, error = weights @ res.ar_params, np.ravel(res.t_test(written).sd)[0]
+    value = min(estimate + error * rng.uniform(-3.5, 3.5), 1.0 if weights[0] else 0.9)
+    value = max(value, -0.9) if not weights[0] else value
+    side = int(np.sign(estimate - value)) if one_sided else 0
+    alternative = ["two-sided", "larger", "smaller"][side]
+    test = res.exact_test(f"{written} = {value}", alternative=alternative)
+    family = res._procedures.method(FDoubleStar)._family(side * weights if side else None)
+
+    def onto_null(ar):
+        ar = ar + np.outer(value - ar @ weights, weights) / (weights @ weights)
+        if value < 1 or not space.bounded:
+            return in_space(space, ar)
+        return ar[(np.abs(lagpoly.ar_to_pacf(ar.cumsum(axis=1)[:, :-1] - 1)) < 1).all(axis=1)]
+
+    def guide(at):
+        return family.surrogate(at)[:, 0]
+
+    return brute_maximum(res, test, family.pvalues, guide, onto_null, rng, points) - test.pvalue
+
+
+def coefficient_shortfall(res, rng, points):
+    """For a regression coefficient: each step has half of alpha, so the smaller p-value doubles."""
+    name, procedures = res.model.exog_names[-1], res._procedures
+    wald = res.t_test(name)
+    value = np.ravel(wald.effect + wald.sd * rng.uniform(-5, 5))
+    test, family = res.exact_test(f"{name} = {value[0]}"), procedures.method(FDoubleStar)._family()
+    contrast = procedures.equation.contrast(res._parameters.parse(name))
+
+    def second(at):
+        return contrast.pvalues(at, value).min(axis=1)
+
+    def pvalues(at):
+        return np.minimum(family.pvalues(at), second(at)).clip(max=0.5)
+
+    def guide(at):
+        return np.minimum(stats.norm.cdf(family.surrogate(at)[:, 0]), second(at))
+
+    onto_null = partial(in_space, procedures.space)
+    return brute_maximum(res, test, pvalues, guide, onto_null, rng, points) - test.pvalue / 2
+
+
 def supremum_shortfall(seed, points=1500):
     """By how many draws brute force beats a reported p-value of ARXExact."""
     rng = np.random.default_rng(seed)
     lags, roots = 2 + seed % 3, ["any", "nonexplosive"][seed // 3 % 2]
     res = random_problem(arexact.ARXExact, rng, lags, roots=roots)
-    search = res._procedures.method(FDoubleStar).search(Options("f**"))
-    weights = [np.ones(lags), np.eye(lags)[-1], np.ones(lags)][rng.integers(3)]
-    error = np.sqrt(
-        res.cov_params(np.eye(len(res.params)))[
-            np.ix_(*[np.arange(lags) + res._parameters.ar_start] * 2)
-        ]
-        @ weights
-        @ weights
-    )
-    value = min(
-        weights @ res.ar_params + error * rng.uniform(-3.5, 3.5), 1.0 if weights[0] else 0.9
-    )
-    value = max(value, -0.9) if not weights[0] else value
-    written = " + ".join(f"{w} * y.L{lag + 1}" for lag, w in enumerate(weights))
-    test = res.exact_test(f"{written} = {value}")
-    roots_of = lagpoly.inverse_roots(res.ar_params)
-    images = [
-        lagpoly.reflect(roots_of, np.sin(k * 1e3 * np.abs(roots_of)) > 0)
-        for k in range(12 * (roots == "any") + 1)
-    ]
-    centers, best = -lagpoly.from_inverse_roots(np.array(images))[:, 1:], 0.0
-    for count, spread in ((8 * points, 2.0), (points // 3, 0.3), (points // 3, 0.05)):
-        ar = scatter(rng, centers, count, spread)
-        ar = ar + np.outer(value - ar @ weights, weights) / (weights @ weights)
-        ar = (
-            np.array([row for row in ar if search.space.member(row)])
-            if value == 1 and roots != "any"
-            else in_space(search.space, ar)
-        )
-        if not len(ar):
-            continue
-        if len(ar) > points // 3:
-            order = np.argsort(-search.family.surrogate(ARPoints(ar))[:, 0])
-            ar = ar[np.unique(order[np.geomspace(1, len(ar), points // 2).astype(int) - 1])]
-        pvalues = search.family.pvalues(ARPoints(ar))
-        centers, best = (
-            np.vstack([ar[np.argsort(-pvalues)[:8]], test.details["best_point"]]),
-            max(best, pvalues.max()),
-        )
-    return round((best - test.pvalue) * 1000)
+    if seed % 5 == 3:
+        return np.ceil(1000 * coefficient_shortfall(res, rng, points) - 1e-9)
+    return round(1000 * ar_shortfall(res, seed % 5 == 4, rng, points))
 
 
 def likelihood_shortfall(seed, starts=12):
@@ -192,7 +222,7 @@ def main(problems, arx):
             ("ARXExact, p-value in draws", supremum_shortfall, 1, problems),
             ("ARXExact, projection", projection(arexact.ARXExact, 2500), 0.005, problems),
         ]
-    first = FIRST_ARX_SEED if arx else 0
+    first = FIRST_SEED
     rows = []
     for name, check, allowed, count in checks:
         gaps = np.array(report.in_parallel(check, [(first + seed,) for seed in range(count)], name))

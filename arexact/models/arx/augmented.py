@@ -11,8 +11,7 @@ rows being free, explosive factors can be run backwards in time, where they are 
 
 References
 ----------
-Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregressive distributed
-    lag models. Journal of Econometrics 80, 325-353. Equations (22), (24), (27) and (29).
+[KivietDufour1997]_, equations (22), (24), (27) and (29).
 """
 
 from collections.abc import Callable, Sequence
@@ -21,16 +20,34 @@ from typing import NamedTuple
 import numpy as np
 
 from arexact.kernel.batching import in_batches
-from arexact.kernel.linalg import Array, eliminate, flushed, lag_stack, norms, qr_r, residuals, span
+from arexact.kernel.distributions.montecarlo import Draws
+from arexact.kernel.linalg import (
+    TINY,
+    Array,
+    eliminate,
+    flushed,
+    lag_stack,
+    norms,
+    qr_r,
+    residuals,
+    span,
+)
 from arexact.models.arx.inverse_filter import InverseFilters
 from arexact.processes.ar.lagpoly import ARPoints
 
 
 class Fits(NamedTuple):
-    """``log(restricted RSS / unrestricted RSS)``, and the sign of the departure from the null."""
+    """``log(restricted RSS / unrestricted RSS)``, and the departure from the null.
+
+    The departure is positive towards a one-sided alternative. For draws it is about a t statistic.
+    """
 
     log_ratio: Array
-    sign: Array
+    departure: Array
+
+    @property
+    def signed(self) -> Array:
+        return np.asarray(np.sign(self.departure) * self.log_ratio)
 
 
 class AugmentedRegression:
@@ -95,7 +112,8 @@ class AugmentedRegression:
 
         upper = in_batches(corners, len(points), self.size * (self.rank + self._data.shape[1]))
         if method == "f**":
-            restricted = norms(points.polynomials @ self._r_factor.T)
+            # Not by BLAS, whose rounding would depend on the other points of the batch.
+            restricted = norms((points.polynomials[:, None] * self._r_factor).sum(axis=2))
         else:
             slopes = np.tile(points.ar, len(self.regimes))[:, :, None]
             restricted = norms(upper[:, :, -1] - (upper[:, :, :-1] @ slopes)[:, :, 0])
@@ -103,16 +121,40 @@ class AugmentedRegression:
         if weights is None:
             return Fits(log_ratio, np.ones(len(points)))
         estimates = np.linalg.solve(upper[:, :-1, :-1], upper[:, :-1, -1:])[:, :, 0]
-        return Fits(log_ratio, np.sign((estimates - points.ar) @ weights))
+        return Fits(log_ratio, (estimates - points.ar) @ weights)
 
-    def simulator(
-        self, point: ARPoints, inverse_roots: Array, method: str, weights: Array | None
+    def sums_of_squares(self, batch: Array) -> Array:
+        """Of errors (draws, T), and of their residuals on X. Neither depends on the AR vector."""
+        total, explained = _dots(batch.T, batch.T), self.basis.T @ batch.T
+        return np.column_stack([total, total - _dots(explained, explained)])
+
+    def simulated(
+        self,
+        points: ARPoints,
+        inverse_roots: Array,
+        method: str,
+        weights: Array | None,
+        draws: Draws,
+        squares: Array,
+    ) -> list[Fits]:
+        """The statistics of the draws at each point, given their :meth:`sums_of_squares`."""
+        inverse = InverseFilters(points, inverse_roots, self.size)
+        bases = flushed(np.linalg.qr(inverse.on_series(self._seeds).swapaxes(1, 2))[0])
+        found = []
+        for row, basis in enumerate(bases):
+            left = self._residual_products(np.ascontiguousarray(basis.T), inverse.on_draws(row))
+            gram = np.concatenate([left(batch.T) for batch in draws], axis=2)
+            gram[-1, -1] += squares[:, 0]
+            restricted = squares[:, 1] if method == "f**" else gram[-1, -1].copy()
+            rss, departure = _regress(gram, weights, self.size)
+            found.append(Fits(np.log(restricted / rss), departure))
+        return found
+
+    def _residual_products(
+        self, augmented: Array, filtered: Callable[[Array], Array]
     ) -> Callable[[Array], Array]:
-        """A function from errors (draws, T) to the two columns of :class:`Fits`."""
+        """From errors to :meth:`_cross_products`, less what the augmented design explains."""
         lags, size, rank = self.lags, self.size, self.rank
-        inverse = InverseFilters(point, inverse_roots, size)
-        augmented = flushed(np.linalg.qr(inverse.on_series(self._seeds)[0].T)[0].T)
-        count = lags * len(self.regimes)
         # Multiplying the filtered errors by these rows projects each of their lags.
         placed = np.zeros((len(self.regimes), lags, rank, size + lags))
         for regime, (start, stop) in enumerate(self.regimes):
@@ -120,32 +162,26 @@ class AugmentedRegression:
                 shift = lags - 1 - lag
                 placed[regime, lag, :, start + shift : stop + shift] = augmented[:, start:stop]
         projectors = placed.reshape(-1, size + lags)
-        both = np.vstack([augmented, self.basis.T])
 
-        filtered = inverse.on_draws()
-
-        def fits(batch: Array) -> Array:
-            errors = batch.T
+        def products(errors: Array) -> Array:
             series = filtered(errors)
             gram = self._cross_products(series, errors)
-            explained = both @ errors
-            on_regressors = gram[-1, -1] - _dots(explained[rank:], explained[rank:])
-            projected = np.vstack([projectors @ series, explained[:rank]]).reshape(
-                count + 1, rank, -1
-            )
-            gram -= np.einsum("imd,jmd->ijd", projected, projected)
-            restricted = on_regressors if method == "f**" else gram[-1, -1].copy()
-            rss, sign = _regress(gram, weights)
-            return np.column_stack([np.log(restricted / rss), sign])
+            projected = np.vstack([projectors @ series, augmented @ errors])
+            projected = projected.reshape(len(gram), rank, -1)
+            for row, own in enumerate(projected):
+                gram[row, row:] -= np.einsum("md,jmd->jd", own, projected[row:])
+            return gram
 
-        return fits
+        return products
 
     def _cross_products(self, series: Array, errors: Array) -> Array:
-        """The upper triangle for each regime's lags and the errors, with draws on the last axis."""
+        """The upper triangle for each regime's lags and the errors, with draws on the last axis.
+
+        The errors' own sum of squares is left at zero.
+        """
         lags = self.lags
         count = lags * len(self.regimes)
         gram = np.zeros((count + 1, count + 1, errors.shape[1]))
-        gram[-1, -1] = _dots(errors, errors)
         for regime, (start, stop) in enumerate(self.regimes):
             first, block = start + lags - 1, gram[regime * lags :, regime * lags :]
             last = first + stop - start
@@ -165,14 +201,15 @@ def _dots(first: Array, second: Array) -> Array:
     return np.asarray(np.einsum("td,td->d", first, second))
 
 
-def _regress(gram: Array, weights: Array | None) -> tuple[Array, Array]:
-    """The RSS of the last variable on the others, and the sign of ``weights @ coefficients``."""
+def _regress(gram: Array, weights: Array | None, size: int) -> tuple[Array, Array]:
+    """The RSS of the last variable on the others, and ``weights @ coefficients``, scaled."""
     total, cross = gram[-1, -1], gram[:-1, -1]
     if weights is None:
-        pivots, sign = eliminate(gram[:-1, :-1], cross), np.ones(len(total))
+        pivots, departure = eliminate(gram[:-1, :-1], cross), np.ones(len(total))
     else:
         loads = np.outer(weights, np.ones(len(total)))
         pivots = eliminate(gram[:-1, :-1], cross, loads)
-        sign = np.sign((loads * cross / pivots).sum(axis=0))
+        variance = (loads**2 / pivots).sum(axis=0) * total / size
+        departure = (loads * cross / pivots).sum(axis=0) / np.sqrt(variance + TINY)
     # Near a multiple unit root, rounding can leave nothing of the errors.
-    return np.maximum(total - (cross**2 / pivots).sum(axis=0), total * 1e-15), sign
+    return np.maximum(total - (cross**2 / pivots).sum(axis=0), total * 1e-15), departure

@@ -1,10 +1,11 @@
 """The Monte Carlo tests of an AR vector, with the cheap models that steer their searches."""
 
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
 
 import numpy as np
 
+from arexact.kernel.batching import batches
 from arexact.kernel.distributions.montecarlo import Draws
 from arexact.kernel.linalg import TINY, Array
 from arexact.models.arx.augmented import AugmentedRegression, Fits
@@ -20,8 +21,8 @@ _BIAS_PER_TERM = 4.0
 _SCORE_SLOPE = 1.3
 # The score of an estimate on the wrong side of a one-sided null, whose p-value is near 1.
 _WRONG_SIDE = 5.0
-# Simulations that are kept for local models.
-_RECENT = 32
+# Simulated statistics that are kept for the models of a search: 16 MB.
+_RECENT_DRAWS = 1_000_000
 
 
 class AugmentedFamily(MonteCarloFamily):
@@ -53,41 +54,61 @@ class AugmentedFamily(MonteCarloFamily):
             points, inverse_roots, self.method, self.direction
         ), inverse_roots
 
-    def _simulated(self, point: ARPoints, inverse_roots: Array) -> Fits:
-        # A local model is centred on a point that was simulated a moment ago.
-        key = point.ar.tobytes()
-        if key not in self._recent:
-            if len(self._recent) > _RECENT:
-                del self._recent[next(iter(self._recent))]
-            simulator = self.augmented.simulator(point, inverse_roots, self.method, self.direction)
-            self._recent[key] = Fits(*self.draws.map(simulator).T)
-        return self._recent[key]
+    @cached_property
+    def _squares(self) -> Array:
+        return self.draws.map(self.augmented.sums_of_squares)
 
-    def statistics(self, point: ARPoints) -> tuple[float, Array]:
-        observed, inverse_roots = self._observed(point)
-        simulated = self._simulated(point, inverse_roots)
-        return float((observed.sign * observed.log_ratio)[0]), simulated.sign * simulated.log_ratio
+    def _simulated(self, points: ARPoints, inverse_roots: Array) -> list[Fits]:
+        """The draws at each point. Models of them are built on points simulated a moment ago."""
+        keys, augmented = [ar.tobytes() for ar in points.ar], self.augmented
+        new = np.flatnonzero([key not in self._recent for key in keys])
+        for part in batches(len(new), augmented.size * augmented.rank):
+            rows = new[part]
+            fits = augmented.simulated(
+                points[rows],
+                inverse_roots[rows],
+                self.method,
+                self.direction,
+                self.draws,
+                self._squares,
+            )
+            self._recent.update(zip((keys[row] for row in rows), fits))
+        found = [self._recent[key] for key in keys]
+        while len(self._recent) * self.draws.count > _RECENT_DRAWS:
+            del self._recent[next(iter(self._recent))]
+        return found
+
+    def statistics(self, points: ARPoints) -> Iterator[tuple[float, Array]]:
+        observed, inverse_roots = self._observed(points)
+        for value, draws in zip(observed.signed.tolist(), self._simulated(points, inverse_roots)):
+            yield value, draws.signed
 
     def _drift(self, inverse_roots: Array) -> Array:
         """What explosive roots add to the statistic even under the null, smoothed at the circle."""
         size = self.augmented.size
         return np.logaddexp(0, 2 * size * np.log(np.abs(inverse_roots) + TINY)).sum(axis=1) / size
 
-    def surrogate(self, points: ARPoints) -> Array:
-        """A normal score from the chi-square, allowing for the Dickey-Fuller bias at unit roots."""
-        (log_ratio, sign), inverse_roots = self._observed(points)
+    def _normal_scores(self, log_ratio: Array, inverse_roots: Array) -> Array:
+        """From the chi-square, allowing for the Dickey-Fuller bias; a row for each point."""
         augmented, bias = self.augmented, self._bias
-        distances = (
-            np.abs(self._unit_roots - inverse_roots[:, :, None])
-            / np.maximum(np.abs(inverse_roots), 1)[:, :, None]
-        )
+        moduli = np.maximum(np.abs(inverse_roots), 1)[:, :, None]
+        distances = np.abs(self._unit_roots - inverse_roots[:, :, None]) / moduli
         shift = (bias**2 / (2 * (bias + np.hypot(augmented.size * distances, 2)))).sum(axis=(1, 2))
         mean = augmented.df_tested(self.method) - 0.5 + shift
         scale = augmented.df_resid + augmented.df_tested(self.method) / 2
-        statistic = np.logaddexp(0, scale * (log_ratio - self._drift(inverse_roots)))
-        return np.where(sign < 0, _WRONG_SIDE, _SCORE_SLOPE * (np.sqrt(mean) - np.sqrt(statistic)))[
-            :, None
-        ]
+        statistic = np.logaddexp(0, scale * (log_ratio - self._drift(inverse_roots)[:, None]))
+        return np.asarray(_SCORE_SLOPE * (np.sqrt(mean)[:, None] - np.sqrt(statistic)))
+
+    def surrogate(self, points: ARPoints) -> Array:
+        (log_ratio, departure), inverse_roots = self._observed(points)
+        scores = self._normal_scores(log_ratio[:, None], inverse_roots)
+        return np.where(departure[:, None] < 0, _WRONG_SIDE, scores)
+
+    def draw_scores(self, points: ARPoints) -> Array:
+        inverse_roots = lagpoly.inverse_roots(points.ar)
+        fits: Array = np.array(self._simulated(points, inverse_roots))
+        fits[:, 0] = self._normal_scores(fits[:, 0], inverse_roots)
+        return fits[:, :1] if self.direction is None else fits
 
     def local_model(
         self, locate: Locate, dimension: int, radius: float
@@ -99,11 +120,10 @@ class AugmentedFamily(MonteCarloFamily):
         drift = self._drift(inverse_roots)
         observed = log_ratio - drift
         curve = np.linalg.lstsq(_quadratic(sample), observed - observed[0], rcond=None)[0]
-        fits = [
-            self._simulated(points[[row]], inverse_roots[[row]]) for row in range(dimension + 1)
-        ]
+        fits = self._simulated(points[: dimension + 1], inverse_roots)
         draws = (
-            np.array([fit.log_ratio for fit in fits]).T[fits[0].sign > 0] - drift[: dimension + 1]
+            np.array([fit.log_ratio for fit in fits]).T[fits[0].departure > 0]
+            - drift[: dimension + 1]
         )
         levels, slopes = draws[:, 0] - observed[0], (draws[:, 1:] - draws[:, :1]).T
         reach = 1.5 * np.sqrt((slopes**2).sum(axis=0))

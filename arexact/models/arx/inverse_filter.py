@@ -26,7 +26,8 @@ class InverseFilters:
         self.explosive = explosive.sum(axis=1)
         self.forward, self.backward = points.polynomials, np.ones((len(inverse_roots), 1))
         if explosive.any():
-            self.forward = lagpoly.from_inverse_roots(np.where(explosive, 0, inverse_roots))
+            stable = lagpoly.from_inverse_roots(np.where(explosive, 0, inverse_roots))
+            self.forward = np.where(self.explosive[:, None] > 0, stable, self.forward)
             self.backward = lagpoly.from_inverse_roots(
                 explosive / np.where(explosive, inverse_roots, 1)
             )
@@ -46,33 +47,39 @@ class InverseFilters:
                 solved = linalg.lapack.dtbtrs(band, solved, "L", direction, "U", True)[0]
         return flushed(solved.T).reshape(shifted.shape).swapaxes(0, 1)
 
-    def on_draws(self) -> Callable[[Array], Array]:
-        """The first filter, for errors (size, draws) after ``lags`` rows of zeros.
+    def on_draws(self, row: int) -> Callable[[Array], Array]:
+        """One filter, for errors (size, draws) after ``lags`` rows of zeros.
 
         A block of rows is one matrix product across all draws, several times faster than a
         recursion for each draw.
         """
-        lags, back = self.lags, int(self.explosive[0])
-        ahead, sign = lags - back, float(np.sign(self.backward[0, back]))
-        forward = _block_matrix(self.forward[0, : ahead + 1], 1.0)
-        backward = _block_matrix(self.backward[0, : back + 1], sign)[::-1, ::-1].copy()
+        lags, back = self.lags, int(self.explosive[row])
+        ahead, sign = lags - back, float(np.sign(self.backward[row, back]))
+        forward = _block_matrix(self.forward[row, : ahead + 1], 1.0)
+        backward = _block_matrix(self.backward[row, : back + 1], sign)[::-1, ::-1].copy()
 
         def filtered(errors: Array) -> Array:
             size = len(errors)
             rows = np.empty((size + 2 * lags, errors.shape[1]))
+            # Inputs are gathered here, which stays in the cache, so that products need no copy.
+            block = np.empty((lags + _BLOCK, errors.shape[1]))
             rows[: 2 * ahead] = rows[2 * ahead + size :] = 0
-            rows[2 * ahead : 2 * ahead + size] = errors
+            if not ahead:
+                rows[:size] = errors
             stop = ahead + size + lags
             for start in range(2 * ahead, stop if ahead else 0, _BLOCK):
                 count = min(_BLOCK, stop - start)
-                rows[start : start + count] = (
-                    forward[:count, : ahead + count] @ rows[start - ahead : start + count]
-                )
+                shocks = errors[start - 2 * ahead : start - 2 * ahead + count]
+                block[:ahead] = rows[start - ahead : start]
+                block[ahead : ahead + len(shocks)] = shocks
+                block[ahead + len(shocks) : ahead + count] = 0
+                inputs, outputs = block[: ahead + count], rows[start : start + count]
+                np.matmul(forward[:count, : ahead + count], inputs, out=outputs)
             for end in range(stop, ahead if back else stop, -_BLOCK):
                 count = min(_BLOCK, end - ahead)
-                rows[end - count : end] = (
-                    backward[-count:, -count - back :] @ rows[end - count : end + back]
-                )
+                inputs, outputs = block[: count + back], rows[end - count : end]
+                inputs[:] = rows[end - count : end + back]
+                np.matmul(backward[-count:, -count - back :], inputs, out=outputs)
             return rows[ahead:stop]
 
         return filtered

@@ -6,10 +6,10 @@ tested value and the regressors alone, so it can be simulated exactly.
 
 References
 ----------
-Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
-    title page). Equation (6), Theorem 1 and section 6.1.
+[ChenDeo]_, equation (6), Theorem 1 and section 6.1.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -101,9 +101,10 @@ class SimulatedRatio(MonteCarloFamily):
         simulated = self.draws.map(lambda e: self._reml.ratios(stationary_series(e, rho[0]), rho))
         return float(self._reml.ratios(self._series, rho)[0, 0]), simulated[:, 0]
 
-    def statistics(self, point: ARPoints) -> tuple[float, Array]:
-        observed, simulated = self.signed(point)
-        return abs(observed), np.abs(simulated)
+    def statistics(self, points: ARPoints) -> Iterator[tuple[float, Array]]:
+        for row in range(len(points)):
+            observed, simulated = self.signed(points[row : row + 1])
+            yield abs(observed), np.abs(simulated)
 
 
 class MonteCarloRatio(Inversion):

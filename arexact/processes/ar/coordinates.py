@@ -1,7 +1,7 @@
 """Coordinates on a linear hypothesis about the AR vector, in which a unit is a standard error.
 
 In a bounded space they are the arcsines of partial autocorrelations, so the space is a box. With
-any inverse_roots they lie on a sphere, where infinitely large coefficients are ordinary points.
+any roots they lie on a sphere, where infinitely large coefficients are ordinary points.
 """
 
 from functools import lru_cache
@@ -21,6 +21,8 @@ _ON_EDGE = 1e-9
 _EDGE_ERROR = 1.5
 # Folded roots are drawn in by this share, so that their partial autocorrelations exist.
 _INSIDE_CIRCLE = 1e-6
+# Powers of the roots, spaced geometrically: neighbouring high powers say much the same.
+_ROOT_POWERS = 18
 
 
 class Metric:
@@ -160,3 +162,18 @@ def cofactor_pacf(null: Null, polynomials: Array, *, fold: bool = False) -> Arra
 @lru_cache(maxsize=64)
 def _product(factor: tuple[float, ...], lags: int) -> Array:
     return lagpoly.multiplication_matrix(np.array(factor), lags).T
+
+
+def root_sums(points: ARPoints, nobs: int) -> Array:
+    r"""Coordinates in which nearby points filter the same errors into series of a similar span.
+
+    By Szegő's theorem, the squared distance between two such spans is
+    :math:`\sum_k |\Delta \sum_i r_i^k|^2 / k` over the inverse roots :math:`r_i`. The sum is
+    thinned, and fades at the sample's length. Explosive roots act backwards, and count apart.
+    """
+    powers = np.unique(np.geomspace(1, nobs, _ROOT_POWERS).round())
+    weights = np.sqrt(np.gradient(powers) / powers * (1 - powers / (nobs + 1)))
+    logs = np.log(lagpoly.inverse_roots(points.ar) + TINY)[:, :, None]
+    terms = np.exp(-np.abs(logs.real) * powers) * np.cos(logs.imag * powers) * weights
+    angle = np.pi / 4 * (1 + np.tanh(nobs * logs.real / 2))
+    return np.hstack([(terms * np.cos(angle)).sum(axis=1), (terms * np.sin(angle)).sum(axis=1)])

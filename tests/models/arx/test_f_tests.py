@@ -133,9 +133,9 @@ def test_simulated_statistics_are_those_of_simulated_data(null, breaks):
     direction = None if breaks else np.array([1.0, 0.5])
 
     def statistics(y):
-        return AugmentedFamily(
-            AugmentedRegression(y, basis, 2, breaks), procedures.draws, "f**", {}, direction
-        ).statistics(point)
+        augmented = AugmentedRegression(y, basis, 2, breaks)
+        family = AugmentedFamily(augmented, procedures.draws, "f**", {}, direction)
+        return next(family.statistics(point))
 
     (errors,) = procedures.draws
     series = [autoregression(null, 3 + 5 * X[2:32] + 2 * row, [4, -7]) for row in errors]

@@ -1,9 +1,38 @@
 """The search over several lags, against brute force."""
 
+import numpy as np
+import pytest
+
 import arexact
-from tests.benchmarks.searches import projection_shortfall
+from arexact.models.arx.f_tests import FDoubleStar
+from arexact.processes.ar.coordinates import root_sums
+from arexact.processes.ar.lagpoly import ARPoints
+from arexact.search.kriged import DrawModel
+from tests.benchmarks.searches import projection_shortfall, supremum_shortfall
+from tests.helpers import stationary
 
 
-def test_a_short_samples_projection_reaches_its_rough_boundary():
-    # Local models alone leave one end of this problem 1.2% short.
-    assert projection_shortfall(arexact.ARXExact, seed=38, points=2500) < 0.005
+# Without the kriged search, an end of each is 1.2% and 2.1% short. They have 28 and 98 rows.
+@pytest.mark.parametrize("seed", [38, 1020])
+def test_a_projection_reaches_its_rough_boundary(seed):
+    assert projection_shortfall(arexact.ARXExact, seed, points=2500) < 0.005
+
+
+def test_a_pvalue_reaches_its_highest_rank():
+    # Without the kriged search it is two draws short.
+    assert supremum_shortfall(1000) <= 0
+
+
+@pytest.mark.parametrize("direction", [None, -np.ones(2)])
+def test_predicted_counts_are_exact_where_simulated_and_within_their_errors_elsewhere(direction):
+    rng = np.random.default_rng(0)
+    res = arexact.ARXExact(stationary([0.5, 0.1], 40, rng), lags=2, trend="ct").fit(0)
+    family = res._procedures.method(FDoubleStar)._family(direction)
+    points = ARPoints(res.ar_params + rng.uniform(0.05, 0.35, (60, 2)))
+    model = DrawModel(family, 38)
+    model.add(points[:20])
+    counts = model.counts(root_sums(points, 38), family.surrogate(points)[:, 0])
+    misses = np.abs(counts.mean - (1000 * family.pvalues(points) - 1))
+    assert misses[:20].max() < 0.6
+    assert np.mean(misses[20:] < 3 * counts.error[20:] + 0.5) > 0.9
+    assert np.median(counts.error[20:]) < 4

@@ -13,15 +13,17 @@ from arexact.processes.ar.lagpoly import pacf_to_ar
 from tests.benchmarks import report
 from tests.helpers import autoregression, noise, stationary
 
-SAMPLES, POINTS = 2000, 12
+SAMPLES, POINTS = 2000, 18
 
 
-def hostile(lags, width, rng):
+def hostile(size, lags, width, rng):
     """Partial autocorrelations, mostly near 1; b and the start, from zero to huge."""
     pacf = np.where(
         rng.random(lags) < 0.4, rng.choice([-1, -0.98, 0.98, 1], lags), rng.uniform(-1, 1, lags)
     )
-    pacf[0] = rng.choice([1, 1, 0.97, pacf[0]])
+    # Some are just clear of a unit root, where persistence has its narrower law.
+    clear = np.clip(1 - 3.01 / (size - lags) / max(np.prod(1 - pacf[1:]), 1e-9), -1, 1)
+    pacf[0] = rng.choice([1, 1, 0.97, clear, clear, pacf[0]])
     b, start = (
         rng.normal(size=count) * rng.choice([0, 0, 0.03, 0.3, 3, 100]) for count in (width, lags)
     )
@@ -53,7 +55,9 @@ def pvalues(res, pacf, b, start, errors):
     method, found = res._procedures.method(WorstCaseT), []
     targets = res._combination(name), res._combination("persistence")
     for target, own in zip(targets, scores.T):
-        law = method._law(target)
+        # The law of the true value's own zone; the reported p-value is at least as large.
+        zones = method._zones(target)
+        law = next((zone for zone in zones if 1 - gap <= zone.high), zones[-1]).law
         found.append(law.pvalue(np.abs(own - law.tuning[0])))
     res.long_run(name, method="t")
     law = next(law for key, law in res._procedures.t_laws.used.items() if key[1][0] == "long run")
@@ -74,7 +78,7 @@ def cell(size, lags, regressors, shape):
     ).fit(0)
     largest = 0.0
     for _ in range(POINTS):
-        point = hostile(lags, regressors + 2, rng)
+        point = hostile(size, lags, regressors + 2, rng)
         for samples in (SAMPLES // 2, 4 * SAMPLES):  # a point that looks too large is drawn again
             rate = (
                 (
@@ -91,17 +95,17 @@ def cell(size, lags, regressors, shape):
 
 
 def length_row(size, lags):
+    """Medians over 15 samples, each with a regressor of its own."""
     ratios = []
-    for seed in range(3):
+    for seed in range(15):
         rng = np.random.default_rng(seed)
         x = stationary(0.9, size, rng)
         y = autoregression([0.5, 0.2], x + rng.normal(size=size))
         res = arexact.ARXExact(y, x, lags=lags, roots="nonexplosive").fit(0)
-        method = res._procedures.method(WorstCaseT)
-        correction = np.sqrt(res.nobs / res.df_resid) / stats.norm.isf(0.025)
         ratios.append(
             [
-                method._law(res._combination(name)).cut(0.05) * correction
+                res.conf_set(name, method="t").length
+                / res.conf_set(name, method="asymptotic").length
                 for name in ("persistence", "x1")
             ]
         )

@@ -7,11 +7,8 @@ found by successive halving, with local moves, over the closed box of partial au
 
 References
 ----------
-Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregressive distributed
-    lag models. Journal of Econometrics 80, 325-353. Equations (13) to (18), for the dependence on
-    the nuisance parameters.
-Dufour (2006), Journal of Econometrics 133, for the largest Monte Carlo p-value over nuisance
-    parameters.
+[KivietDufour1997]_, equations (13) to (18), for the dependence on the nuisance parameters.
+[Dufour2006]_, for the largest Monte Carlo p-value over nuisance parameters.
 """
 
 import hashlib
@@ -38,6 +35,8 @@ _ROUNDS, _FINALISTS = ((12, 400), (6, 800)), 6
 _COEFFICIENT_POWERS, _START_POWERS = (-1.0, 2.0), (-0.5, 2.5)
 # Distances of a partial autocorrelation from 1 or -1, times the rows.
 _EDGE_DISTANCES = np.array([0, 0, 0, 1, 3, 8])
+# Fine beside the distances from a unit root at which the law changes.
+_PACF_STEP = 1e-3
 # Series in one batch hold about this many numbers, which stay in the cache.
 _NUMBERS_AT_ONCE = 150_000
 
@@ -100,17 +99,25 @@ class TLaws(Calibrations):
         self.basis, self.lags, self.sampler = basis, lags, sampler
 
     def law(
-        self, name: tuple[Any, ...], rows: Rows, side: int, face: dict[int, float]
+        self,
+        name: tuple[Any, ...],
+        rows: Rows,
+        side: int,
+        face: dict[int, float],
+        most: float = 1.0,
     ) -> Calibration:
-        """Of ``side * t``, or of F; a two-sided t is measured from the centre in ``tuning``."""
-        key = "t", name, side, tuple(face.items())
+        """Of ``side * t``, or of F; a two-sided t is measured from the centre in ``tuning``.
+
+        The worst case has the partial autocorrelations of ``face``, and persistence up to ``most``.
+        """
+        key = ("t", name, side, tuple(face.items())) + ((most,) if most < 1 else ())
         if key not in self.used:
             # A user's function has no name to go by, so it is known by what it draws.
             sample = self._errors(self.stream(0), 2)
             self.design = hashlib.sha256(
                 self.basis.tobytes() + sample.tobytes() + bytes([self.lags])
             ).digest()
-        return self.get(key, lambda: self._calibrate(rows, side, face))
+        return self.get(key, lambda: self._calibrate(rows, side, face, most))
 
     def _errors(self, rng: np.random.Generator, count: int) -> Array:
         return checked_draws(
@@ -168,13 +175,14 @@ class TLaws(Calibrations):
         others = (part + moves(part, (np.abs(part) + scale) / 2) for part in points[1:])
         return Nuisance(*map(np.hstack, zip(points, (pacf, *others))))
 
-    def _calibrate(self, rows: Rows, side: int, face: dict[int, float]) -> Calibration:
+    def _calibrate(self, rows: Rows, side: int, face: dict[int, float], most: float) -> Calibration:
         rng, centre = self.stream(1), 0.0
         # The errors come in the sampler's own units.
         scale = float(np.median(np.abs(self._errors(rng, 20))) / special.ndtri(0.75))
 
         def scores(points: Nuisance, draws: int, stage: int) -> Array:
             points.pacf[list(face)] = np.array(list(face.values()))[:, None]
+            _limit_persistence(points.pacf, most)
             return self._scores(points, rows, draws, stage)
 
         points = self._survey(rng, scale)
@@ -187,6 +195,13 @@ class TLaws(Calibrations):
         points = points.take(_worst(found, side, _FINALISTS))
         found = scores(points, min(_FINAL_DRAWS * self.draws, max(_MOST_DRAWS, self.draws)), 9)
         return worst_law(statistic(found, side, centre), np.array([centre]))
+
+
+def _limit_persistence(pacf: Array, most: float) -> None:
+    """Lower partial autocorrelations, in place, until persistence is just within a bound."""
+    while (over := 1 - np.prod(1 - pacf, axis=0) > most).any():
+        # A root at 1 comes from the largest alone, and the others keep their places.
+        pacf[pacf.argmax(axis=0)[over], over] -= _PACF_STEP
 
 
 def statistic(scores: Array, side: int, centre: float) -> Array:

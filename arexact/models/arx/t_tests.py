@@ -5,14 +5,17 @@ restrictions. Its p-value is the largest over all nonexplosive AR vectors, coeff
 A two-sided test rejects when :math:`|t - c|` is large, where the centre :math:`c` allows for the
 Dickey-Fuller bias and is fixed by the design.
 
+The worst cases by far have a unit root. A value of persistence that is clear of 1 excludes them, so
+its two-sided test takes the worst case over the rest. The set is the hull of what either
+law accepts.
+
 References
 ----------
-Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregressive distributed
-    lag models. Journal of Econometrics 80, 325-353. Equation (13).
+[KivietDufour1997]_, equation (13).
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +45,30 @@ if TYPE_CHECKING:
 _NAME = "t or F test with worst-case critical values"
 # Stands for a distance of zero from the unit root in the direction of a long-run restriction.
 _AT_UNIT_ROOT = 1e-9
+# A value of persistence is clear of 1 from this distance on, over the rows.
+_CLEAR_OF_UNIT_ROOT = 3.0
+
+
+class _Zone(NamedTuple):
+    """Values of a combination whose two-sided tests share a law."""
+
+    low: float
+    high: float
+    law: Calibration
+
+
+def _hull_pvalue(zones: list[_Zone], estimate: float, error: float, value: float) -> float:
+    """The least alpha at which all values to one side of this one are rejected."""
+
+    def largest(low: float, high: float) -> float:
+        pvalues = [0.0]
+        for zone in zones:
+            centre = estimate - zone.law.tuning[0] * error
+            for ends in intersect([(low, high)], [(zone.low, zone.high)]):
+                pvalues.append(float(zone.law.pvalue(abs(np.clip(centre, *ends) - centre) / error)))
+        return max(pvalues)
+
+    return min(largest(-np.inf, value), largest(value, np.inf))
 
 
 class WorstCaseT(Inversion):
@@ -76,7 +103,11 @@ class WorstCaseT(Inversion):
         ), weights @ self._covariance @ weights.T
 
     def _law(
-        self, restrictions: Restrictions, side: int = 0, face: dict[int, float] | None = None
+        self,
+        restrictions: Restrictions,
+        side: int = 0,
+        face: dict[int, float] | None = None,
+        most: float = 1.0,
     ) -> Calibration:
         if (restrictions.coefficients.any(axis=1) & restrictions.ar.any(axis=1)).any():
             raise ValueError(
@@ -86,7 +117,19 @@ class WorstCaseT(Inversion):
             [restrictions.coefficients @ self.equation.design.to_user, restrictions.ar]
         )
         name = direction_key(rows, signed=True)
-        return self.procedures.t_laws.law(name, lambda *_: rows[:, :, None], side, face or {})
+        return self.procedures.t_laws.law(name, lambda *_: rows[:, :, None], side, face or {}, most)
+
+    def _zones(self, target: Restrictions) -> list[_Zone]:
+        """For one combination. The last zone's law holds over the whole space."""
+        weights, law = target.ar[0], self._law(target)
+        if not target.only_ar:
+            return [_Zone(-np.inf, np.inf, law)]
+        if np.ptp(weights):
+            return [_Zone(*self._range(weights), law)]
+        most = max(1 - _CLEAR_OF_UNIT_ROOT / self.equation.estimate.nobs, 0.0)
+        ends = weights[0] * np.array([self._range(np.ones(len(weights)))[0], most, 1.0])
+        laws = self._law(target, most=most), law
+        return [_Zone(ends[at : at + 2].min(), ends[at : at + 2].max(), laws[at]) for at in (0, 1)]
 
     def _details(self, law: Calibration, alpha: float | None = None) -> dict[str, Any]:
         return details_of(law, self.procedures.seed, self.procedures.draw_count, alpha)
@@ -118,6 +161,9 @@ class WorstCaseT(Inversion):
         estimates, covariance = self._moments(restrictions)
         scores = np.linalg.solve(np.linalg.cholesky(covariance), estimates - restrictions.values)
         pvalue = float(law.pvalue(statistic(scores, side, law.tuning[0])))
+        if len(scores) == 1 and restrictions.only_ar and not side and face is None:
+            zones, error = self._zones(restrictions), np.sqrt(covariance[0, 0])
+            pvalue = _hull_pvalue(zones, estimates[0], error, restrictions.values[0])
         value = scores[0] if len(scores) == 1 else (scores**2).mean()
         return ExactTestResult(
             float(value), pvalue, *self.describe(options), details=self._details(law)
@@ -131,23 +177,23 @@ class WorstCaseT(Inversion):
 
     def test_order(self, restrictions: Restrictions, options: Options) -> ExactTestResult:
         dropped = range(self.space.lags - len(restrictions), self.space.lags)
-        return self.test(restrictions, 0, options, dict.fromkeys(dropped, 0.0))
+        # With every lag dropped this is the test of the zero vector, and must agree with it.
+        face = dict.fromkeys(dropped, 0.0) if dropped.start else None
+        return self.test(restrictions, 0, options, face)
 
     def confidence_set(
         self, target: Restrictions, alpha: float, options: Options, gaps: bool
     ) -> ConfidenceSet:
-        law, ((estimate,), ((variance,),)) = self._law(target), self._moments(target)
-        centre, reach = (
-            estimate - law.tuning[0] * np.sqrt(variance),
-            law.cut(alpha) * np.sqrt(variance),
-        )
-        pieces = intersect(
-            [(centre - reach, centre + reach)],
-            [self._range(target.ar[0])] if target.only_ar else WHOLE_LINE,
-        )
-        return ConfidenceSet(
-            tuple(pieces), alpha, "conservative", _NAME, details=self._details(law, alpha)
-        )
+        zones, ((estimate,), ((variance,),)) = self._zones(target), self._moments(target)
+        ends: list[Interval] = []
+        for low, high, law in zones:
+            centre, reach = np.array([-law.tuning[0], law.cut(alpha)]) * np.sqrt(variance)
+            ends += intersect(
+                [(estimate + centre - reach, estimate + centre + reach)], [(low, high)]
+            )
+        pieces = ((float(np.min(ends)), float(np.max(ends))),) if ends else ()
+        details = self._details(zones[-1].law, alpha)
+        return ConfidenceSet(pieces, alpha, "conservative", _NAME, details=details)
 
     def project_region(
         self, weights: Array, alpha: float, options: Options, gaps: bool = True

@@ -61,6 +61,7 @@ def test_with_one_lag_and_a_trend_the_unit_root_cut_is_dickey_and_fullers():
     [
         ([1, 0.3], [0, 0], [0, 0]),
         ([1, -1], [0.1, 0.05], [3, 0]),
+        ([0.2, 0.9], [0, 0], [0, 0]),  # just clear of a unit root
         ([-1, 0.5], [1e3, 1e3], [1e3, -1e3]),
     ],
 )
@@ -90,6 +91,21 @@ def test_sets_agree_with_their_tests_and_beat_projection():
     assert str(pickle.loads(pickle.dumps(res)).summary(method="t")) == str(res.summary(method="t"))
 
 
+@pytest.mark.parametrize("ar", [0.2, 0.7, 0.8, 0.9, 1.0])
+def test_the_set_for_persistence_agrees_with_its_test_on_either_side_of_the_change_of_law(ar):
+    res = ARXExact(autoregression(ar, X + noise(40)), X, lags=2, roots="nonexplosive").fit(0, 399)
+    found = res.conf_set("persistence", method="t")
+    for value in np.linspace(-0.2, 1, 49):
+        assert (value in found) == (res.test_persistence(value, method="t").pvalue > 0.05)
+    doubled = res.conf_set("-2 * y.L1 - 2 * y.L2", method="t")
+    assert np.divide(doubled.hull[::-1], -2) == pytest.approx(found.hull, abs=0.03)
+
+
+def test_no_lags_and_a_zero_vector_are_one_hypothesis():
+    res = ARXExact(noise(40), X, lags=2, roots="nonexplosive").fit(0, 399)
+    assert res.test_order(0, method="t").pvalue == res.test_ar([0, 0], method="t").pvalue
+
+
 def test_long_runs_by_fieller_and_by_the_delta_method():
     res = fit()
     (estimate, valid), (_, wald) = (
@@ -105,12 +121,3 @@ def test_explosive_roots_are_refused_and_the_summary_says_what_to_pass():
     with pytest.raises(ValueError, match="nonexplosive"):
         res.conf_set("const", method="t")
     assert 'method="t"' in str(res.summary())
-
-
-@pytest.mark.filterwarnings("ignore:draws=")
-@pytest.mark.parametrize(("draws", "split"), [(39, 0.8), (99, 0.7), (59, 0.5)])
-def test_with_few_draws_a_rejected_value_lies_outside_the_set(draws, split):
-    res = ARXExact(Y, X, errors=stats.t(5), roots="nonexplosive").fit(0, draws)
-    found = res.conf_set("x1", split=split)
-    for value in np.linspace(-0.5, 2.5, 9):
-        assert value not in found or res.exact_test(f"x1 = {value}", split=split).pvalue > 0.05

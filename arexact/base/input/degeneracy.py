@@ -1,5 +1,6 @@
 """Samples from which nothing can be learnt: collinear, perfectly fitted, or lost to rounding."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -80,7 +81,9 @@ def warn_of_codes(values: Array, name: str, label: Callable[[int], str]) -> None
                 abs(ordered[count] - ordered[count - 1]),
                 abs(ordered[-2] - ordered[count]),
             )
-            is_code = np.isclose(ordered[count - 1], _CODES, rtol=1e-6, atol=0).any()
+            is_code = any(math.isclose(ordered[count - 1], code, rel_tol=1e-6) for code in _CODES)
+            if not is_code and distance <= _FAR_OUTSIDE * spread:
+                continue
             rows = np.flatnonzero(np.isin(values, ordered[:count]))
             far = distance > _FAR_OUTSIDE * spread and 4 * len(rows) <= len(values)
             # Several models allow any start, so the first two rows may lie far off.

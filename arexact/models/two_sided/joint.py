@@ -6,9 +6,7 @@ Bonferroni.
 
 References
 ----------
-Dufour, J.-M. and Torrès, O. (2000). Markovian processes, two-sided autoregressions and
-    finite-sample inference for stationary and nonstationary autoregressive processes. CRDE Cahier
-    12-2000. Sections 5.2 and 5.6.
+[DufourTorres2000]_, sections 5.2 and 5.6.
 """
 
 from dataclasses import replace
@@ -76,6 +74,21 @@ class JointTest(SubsampleTests, Inversion):
 
     def joint_search(
         self, options: Options, restrictions: Restrictions | None = None, profile: bool = False
+    ) -> Search:
+        if restrictions is None or not profile:
+            return self._joint_search(options, restrictions, profile)
+        # A profile does not depend on the values, so a test and its set share one.
+        key = options.subsample, restrictions.coefficients.tobytes(), restrictions.ar.tobytes()
+        if key not in self._profiles:
+            self._profiles[key] = self._joint_search(options, restrictions, profile)
+        return self._profiles[key]
+
+    @cached_property
+    def _profiles(self) -> dict[tuple[int | None, bytes, bytes], Search]:
+        return {}
+
+    def _joint_search(
+        self, options: Options, restrictions: Restrictions | None, profile: bool
     ) -> Search:
         def family(factor: Array) -> JointFamily:
             # Any AR vector with the factor and nothing else special about it.

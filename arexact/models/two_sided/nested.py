@@ -5,9 +5,7 @@ Given the rows outside a subsample, :math:`F = (RSS_0 - RSS) / (q s^2)` is :math
 
 References
 ----------
-Dufour, J.-M. and Torrès, O. (2000). Markovian processes, two-sided autoregressions and
-    finite-sample inference for stationary and nonstationary autoregressive processes. CRDE Cahier
-    12-2000. Section 5.
+[DufourTorres2000]_, section 5.
 """
 
 from typing import NamedTuple
@@ -56,6 +54,14 @@ class Hypothesis(NamedTuple):
     values: Array
 
 
+def _mixed(weights: Array, terms: Array) -> Array:
+    """Each point's weighted sum over the second axis; ``tensordot`` has thrice the overhead."""
+    terms = terms.swapaxes(0, 1)
+    return (weights @ terms.reshape(len(terms), terms[0].size)).reshape(
+        len(weights), *terms.shape[1:]
+    )
+
+
 class JointFamily(TestFamily):
     """The joint test of an AR vector and of restrictions on the regression coefficients.
 
@@ -79,7 +85,7 @@ class JointFamily(TestFamily):
         self.share = 1 / len(data.rank)
         lengths = norms(hypothesis.weights)[:, None]
         rows, width = hypothesis.weights / lengths, hypothesis.weights.shape[1]
-        steady = np.pad(complement(rows[:, :fixed]), ((0, width - fixed), (0, 0)))
+        steady = np.eye(width, fixed) @ complement(rows[:, :fixed])
         moving = complement(np.vstack([rows, steady.T]))
         self._steady = data.terms[:, :, :fixed] @ steady
         self._moving = data.terms @ moving
@@ -109,19 +115,21 @@ class JointFamily(TestFamily):
         """What the free regressors leave of the response and of the restricted directions."""
         data, fixed = self.data, self.fixed
         beta, mix = two_sided_weights(points, self.dynamic)
-        response = data.response - np.tensordot(beta, data.sums, axes=(1, 1))
-        forced, moving = (np.tensordot(mix, x, axes=(1, 1)) for x in (self._forced, self._moving))
-        response -= (forced @ -(points.ar @ self.hypothesis.ar.T)[:, None, :, None])[..., 0]
+        response = data.response - _mixed(beta, data.sums)
+        forced, moving = _mixed(mix, self._forced), _mixed(mix, self._moving)
+        if self.hypothesis.ar.any():
+            response += (forced @ (points.ar @ self.hypothesis.ar.T)[:, None, :, None])[..., 0]
         columns = np.concatenate([response[..., None], forced, moving], axis=-1)
         # The deterministic block goes first and by itself, so that its small singular values
         # near a unit root cannot leak into the other coordinates.
         if self._whole_block:
             columns[:, :, :fixed] = 0
         else:
-            frames = self._frames(np.tensordot(mix, self._steady, axes=(1, 1)), 0)
+            frames = self._frames(_mixed(mix, self._steady), 0)
             columns[:, :, :fixed] = residuals(frames, columns[:, :, :fixed])
         kept = 1 + forced.shape[-1]
-        columns = residuals(self._frames(columns[..., kept:], 1), columns[..., :kept])
+        frames = self._frames(columns[..., kept:], 1)
+        columns = residuals(frames, columns[..., :kept]) if frames.size else columns
         return columns[..., 0], columns[..., 1:]
 
     def _best_values(self, points: ARPoints) -> tuple[Array, Array, Array]:

@@ -1,7 +1,7 @@
 """The parameter space of the AR vector, and linear hypotheses within it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -30,27 +30,37 @@ class Null:
         self.key = self.rows.tobytes()
 
     @classmethod
+    @lru_cache(maxsize=128)
+    def _known(cls, rows: bytes, width: int) -> "Null":
+        """The same few hypotheses recur in every fit, and factoring one is slow."""
+        return cls(np.frombuffer(rows).reshape(-1, width))
+
+    @classmethod
+    def of(cls, rows: Array) -> "Null":
+        return cls._known(np.asarray(rows, dtype=float).tobytes(), rows.shape[1])
+
+    @classmethod
     def free(cls, lags: int) -> "Null":
-        return cls(np.zeros((0, lags + 1)))
+        return cls.of(np.zeros((0, lags + 1)))
 
     @classmethod
     def linear(cls, weights: Array, values: Array | float) -> "Null":
-        return cls(np.column_stack([np.atleast_1d(values), np.atleast_2d(weights)]))
+        return cls.of(np.column_stack([np.atleast_1d(values), np.atleast_2d(weights)]))
 
     @classmethod
     def order(cls, lags: int, kept: int) -> "Null":
         """The vectors that need no more than ``kept`` lags."""
-        return cls(np.eye(lags + 1)[kept + 1 :])
+        return cls.of(np.eye(lags + 1)[kept + 1 :])
 
     @classmethod
     def with_factor(cls, factor: Array, lags: int) -> "Null":
         """The vectors whose lag polynomial is a multiple of ``factor``."""
         if len(factor) > lags + 1:
-            return cls(np.eye(lags + 1))
-        return cls(complement(lagpoly.multiplication_matrix(factor, lags).T).T)
+            return cls.of(np.eye(lags + 1))
+        return cls.of(complement(lagpoly.multiplication_matrix(factor, lags).T).T)
 
     def __and__(self, other: "Null") -> "Null":
-        return Null(np.vstack([self.rows, other.rows]))
+        return Null.of(np.vstack([self.rows, other.rows]))
 
     @property
     def point(self) -> Array:

@@ -249,7 +249,8 @@ def found_dating(frame: pd.DataFrame, *, panel: bool = False) -> Dating | None:
 
 
 def _plain_column(frame: pd.DataFrame, panel: bool) -> Dating | None:
-    frame = frame.loc[:, ~frame.columns.duplicated()]
+    if not frame.columns.is_unique:
+        frame = frame.loc[:, ~frame.columns.duplicated()]
     texts = [name for name in frame.columns if isinstance(name, str)]
     names = {kind: [name for name in texts if _is_named(name, kind)] for kind in _NAMES}
     dated = {*names["year"], *names["date"], *names["month"], *names["quarter"]}

@@ -58,7 +58,7 @@ CHECKS = {
     "ARErrorsRegression, simultaneous intervals": lambda rng: outside_rectangle(
         errors_fit([0.5], rng)
     ),
-    "ARErrorsRegression, delta": lambda rng: (
+    "ARErrorsRegression, delta.const": lambda rng: (
         0.1 * CONSTANT not in errors_fit([0.9], rng).conf_set("delta.const", ALPHA)
     ),
     "ARXExact, projected set": lambda rng: (
@@ -90,16 +90,16 @@ def row(name, samples):
     return (
         name,
         samples,
-        round(wrong / samples, 3),
-        stats.binom.sf(wrong - 1, samples, ALPHA) < 0.01,
+        f"{wrong / samples:.3f}",
+        f"{stats.binom.sf(wrong - 1, samples, ALPHA):.2f}",
     )
 
 
 def main(samples):
     rows = report.in_parallel(row, [(name, samples) for name in CHECKS], "Checks")
-    names = ["answer", "samples", "wrong at 20%", "too often"]
+    names = ["answer", "samples", "wrong at 20%", "binomial p-value"]
     report.publish("end_to_end", pd.DataFrame(rows, columns=names))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 600)

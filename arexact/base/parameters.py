@@ -96,7 +96,7 @@ class Parameters:
             raise ValueError(f"The restrictions {written!r} are empty, redundant or contradictory.")
         coefficients, ar, deltas = np.hsplit(weights, [width, size])
         if deltas.any() and coefficients.any():
-            raise ValueError("Deltas and regression coefficients cannot be mixed in a hypothesis.")
+            raise ValueError("delta.* and regression coefficients cannot be mixed in a hypothesis.")
         return Restrictions(ar, coefficients + deltas, values, bool(deltas.any()))
 
     def expressions(self, restrictions: Restrictions) -> list[str]:

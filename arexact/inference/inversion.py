@@ -6,8 +6,7 @@ the valid p-value :math:`\sup_{\phi \in H_0} p(\phi)`.
 
 References
 ----------
-Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregressive distributed
-    lag models. Journal of Econometrics 80, 325-353. Equations (40) to (43).
+[KivietDufour1997]_, equations (40) to (43).
 """
 
 from dataclasses import replace

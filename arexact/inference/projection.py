@@ -1,4 +1,4 @@
-r"""Regression coefficients by projection: join the usual intervals over a set for the AR vector.
+r"""Regression coefficients by projection: the union of t intervals over a set for the AR vector.
 
 Let :math:`I` be a :math:`1 - \alpha_1` set for the AR vector, and :math:`J(\phi)` the
 :math:`1 - \alpha_2` t interval when it is known. Then :math:`\bigcup_{\phi \in I} J(\phi)` covers
@@ -7,8 +7,7 @@ with probability at least :math:`(1 - \alpha_1)(1 - \alpha_2)` if the steps are 
 
 References
 ----------
-Dufour, J.-M. and Neifar, M. (2003). Méthodes d'inférence exactes pour un modèle de régression avec
-    erreurs AR(2) gaussiennes. CIRANO 2003s-54. Equations (5.1) to (5.5).
+[DufourNeifar2003]_, equations (5.1) to (5.5).
 """
 
 from dataclasses import dataclass
@@ -140,6 +139,6 @@ class Projection(Method):
         if steps.search.family.is_step_function:
             self.procedures.check_draws(steps.levels(alpha)[0])
         pieces = steps.conservative_set(contrast, alpha, together=together, gaps=gaps)
-        name = "t intervals, joined over the AR set"
+        name = "the union of t intervals over a set for the AR coefficients"
         details = {"searched": True, "split": steps.split}
         return ConfidenceSet(tuple(pieces), alpha, "conservative", name, details=details)

@@ -18,7 +18,7 @@ from arexact.regression.restrictions import Restrictions
 def wald_moments(estimate: Estimate, restrictions: Restrictions) -> tuple[Array, Array]:
     """Estimates of the left sides and their covariance, infinite where not identified."""
     if restrictions.deltas:
-        raise ValueError("The deltas have finite-sample sets and tests only.")
+        raise ValueError("The delta.* parameters have finite-sample sets and tests only.")
     weights = np.hstack([restrictions.coefficients, restrictions.ar])
     covariance = weights @ estimate.covariance @ weights.T
     hidden = np.flatnonzero(_hidden_loads(estimate, restrictions).any(axis=1))

@@ -5,8 +5,7 @@ This is all that the calibrated methods know of the errors. Their covariance is
 
 References
 ----------
-Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
-    title page). Theorem 2 and Lemma 2, for the space.
+[ChenDeo]_, Theorem 2 and Lemma 2, for the space.
 """
 
 from dataclasses import dataclass

@@ -7,8 +7,7 @@ estimates :math:`\hat\gamma` and estimated covariance :math:`V`,
 
 References
 ----------
-Dufour, J.-M. and Neifar, M. (2003). Méthodes d'inférence exactes pour un modèle de régression avec
-    erreurs AR(2) gaussiennes. CIRANO 2003s-54. Section 4.
+[DufourNeifar2003]_, section 4.
 """
 
 from collections.abc import Callable, Sequence

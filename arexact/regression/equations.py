@@ -6,10 +6,8 @@ conditional least squares if the start is free. The dynamic form is
 
 References
 ----------
-Dufour, J.-M. and Neifar, M. (2003). Méthodes d'inférence exactes pour un modèle de régression avec
-    erreurs AR(2) gaussiennes. CIRANO 2003s-54. Equation (2.1).
-Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregressive distributed
-    lag models. Journal of Econometrics 80, 325-353. Equation (3).
+[DufourNeifar2003]_, equation (2.1).
+[KivietDufour1997]_, equation (3).
 """
 
 from functools import cached_property

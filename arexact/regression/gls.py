@@ -8,10 +8,8 @@ likelihood is a constant plus
 
 References
 ----------
-Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
-    title page). Equations (5) and (6).
-Dufour, J.-M. and Neifar, M. (2003). Méthodes d'inférence exactes pour un modèle de régression avec
-    erreurs AR(2) gaussiennes. CIRANO 2003s-54. Equations (2.5) and, for the deltas, (6.2).
+[ChenDeo]_, equations (5) and (6).
+[DufourNeifar2003]_, equations (2.5) and, for the deltas, (6.2).
 """
 
 from functools import cached_property

@@ -6,8 +6,7 @@ that of the restricted GLS fit, which adds their Wald form to it, and :math:`D` 
 
 References
 ----------
-Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
-    title page). Equation (6).
+[ChenDeo]_, equation (6).
 """
 
 import hashlib

@@ -6,8 +6,7 @@ bounded up to the unit root.
 
 References
 ----------
-Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
-    title page). Equation (6) and Theorem 1.
+[ChenDeo]_, equation (6) and Theorem 1.
 """
 
 import numpy as np

@@ -5,8 +5,7 @@ its restricted likelihood at any coefficient.
 
 References
 ----------
-Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
-    title page). Equation (6).
+[ChenDeo]_, equation (6).
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The tests and confidence sets that all four models share."""
+"""The tests and confidence sets that all models share."""
 
 from dataclasses import replace
 from functools import partial

@@ -10,8 +10,7 @@ replaced by an upper confidence bound, which puts the simulation's error on the 
 
 References
 ----------
-Dufour (2006), Journal of Econometrics 133, for the largest Monte Carlo p-value over nuisance
-    parameters.
+[Dufour2006]_, for the largest Monte Carlo p-value over nuisance parameters.
 """
 
 import threading

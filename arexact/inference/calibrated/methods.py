@@ -66,7 +66,9 @@ class CalibratedMethod(Method):
 
     def _weights(self, restrictions: Restrictions) -> Array:
         if restrictions.deltas:
-            raise ValueError('The deltas have no calibrated test: use method="projection".')
+            raise ValueError(
+                'The delta.* parameters have no calibrated test: use method="projection".'
+            )
         return np.asarray(restrictions.coefficients @ self.equation.design.to_user)
 
 

@@ -10,10 +10,8 @@ so its null law depends on :math:`\theta` alone, and the p-value is the worst ca
 
 References
 ----------
-Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
-    title page). Equation (6) and section 6.1.
-Dufour (2006), Journal of Econometrics 133, for the largest Monte Carlo p-value over nuisance
-    parameters.
+[ChenDeo]_, equation (6) and section 6.1.
+[Dufour2006]_, for the largest Monte Carlo p-value over nuisance parameters.
 """
 
 from functools import cached_property

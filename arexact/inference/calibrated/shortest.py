@@ -16,8 +16,8 @@ such a set can be empty, so it is joined with the Wald interval.
 
 References
 ----------
-Elliott, Müller and Watson (2015), Econometrica 83.
-Müller and Norets (2016), Econometrica 84.
+[ElliottMullerWatson2015]_.
+[MullerNorets2016]_.
 """
 
 from collections.abc import Iterator

@@ -10,10 +10,8 @@ basis :math:`Q` of the regressors and :math:`G = I - 2 s (d I - A_j)`, that form
 
 References
 ----------
-Durbin, J. and Watson, G. S. (1950). Testing for serial correlation in least squares regression I.
-    Biometrika 37, 409-428.
-Dufour, J.-M. and Neifar, M. (2003). Méthodes d'inférence exactes pour un modèle de régression avec
-    erreurs AR(2) gaussiennes. CIRANO 2003s-54. Equations (3.2) and (3.3).
+[DurbinWatson1950]_.
+[DufourNeifar2003]_, equations (3.2) and (3.3).
 """
 
 from collections.abc import Sequence

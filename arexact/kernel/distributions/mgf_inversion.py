@@ -8,8 +8,7 @@ Every routine takes a batch of quadratic forms, because most of the cost of one 
 
 References
 ----------
-Imhof, J. P. (1961). Computing the distribution of quadratic forms in normal variables. Biometrika
-    48, 419-426.
+[Imhof1961]_.
 """
 
 from collections.abc import Callable

@@ -9,10 +9,8 @@ is uniform on :math:`1/(N+1), \dots, 1`. Rejecting when :math:`p \le \alpha` has
 
 References
 ----------
-Dwass, M. (1957). Modified randomization tests for nonparametric hypotheses. Annals of Mathematical
-    Statistics 28, 181-187.
-Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregressive distributed
-    lag models. Journal of Econometrics 80, 325-353. Equations (31) to (33).
+[Dwass1957]_.
+[KivietDufour1997]_, equations (31) to (33).
 """
 
 from collections.abc import Callable, Iterator

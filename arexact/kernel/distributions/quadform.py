@@ -7,8 +7,7 @@ come from inverting
 
 References
 ----------
-Imhof, J. P. (1961). Computing the distribution of quadratic forms in normal variables. Biometrika
-    48, 419-426.
+[Imhof1961]_.
 """
 
 import numpy as np

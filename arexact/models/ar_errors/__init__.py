@@ -1,1 +1,1 @@
-"""Regression with AR errors: Dufour and King (1991), Dufour and Neifar (2003)."""
+"""Regression with AR errors: [DufourKing1991]_ and [DufourNeifar2003]_."""

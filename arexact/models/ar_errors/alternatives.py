@@ -8,9 +8,7 @@ chosen for short sets, which ``python -m tests.benchmarks.coverage`` measures.
 
 References
 ----------
-Dufour, J.-M. and King, M. L. (1991). Optimal invariant tests for the autocorrelation coefficient in
-    linear regressions with stationary or nonstationary AR(1) errors. Journal of Econometrics 47,
-    115-143. Section 2.
+[DufourKing1991]_, section 2.
 """
 
 from typing import NamedTuple

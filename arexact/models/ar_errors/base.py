@@ -5,9 +5,7 @@ ratio falls below its critical value :math:`c` with probability :math:`P(e'L'(A 
 
 References
 ----------
-Dufour, J.-M. and King, M. L. (1991). Optimal invariant tests for the autocorrelation coefficient in
-    linear regressions with stationary or nonstationary AR(1) errors. Journal of Econometrics 47,
-    115-143. Section 4.
+[DufourKing1991]_, section 4.
 """
 
 from typing import Any, ClassVar, NamedTuple

@@ -6,8 +6,7 @@ the liberal level, and is otherwise inconclusive.
 
 References
 ----------
-Dufour, J.-M. and Neifar, M. (2003). Méthodes d'inférence exactes pour un modèle de régression avec
-    erreurs AR(2) gaussiennes. CIRANO 2003s-54. Equations (5.2) to (5.5).
+[DufourNeifar2003]_, equations (5.2) to (5.5).
 """
 
 import numpy as np

@@ -6,9 +6,8 @@ interval covers with probability at least :math:`1 - \alpha`.
 
 References
 ----------
-Berger and Boos (1994), for a p-value maximised over a confidence set for the nuisance parameter.
-Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregressive distributed
-    lag models. Journal of Econometrics 80, 325-353. Equation (33), for the Monte Carlo p-value.
+[BergerBoos1994]_, for a p-value maximised over a confidence set for the nuisance parameter.
+[KivietDufour1997]_, equation (33), for the Monte Carlo p-value.
 """
 
 from functools import cached_property

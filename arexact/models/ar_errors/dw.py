@@ -6,11 +6,8 @@ of probability :math:`\alpha / 2p`.
 
 References
 ----------
-Dufour, J.-M. and Neifar, M. (2003). Méthodes d'inférence exactes pour un modèle de régression avec
-    erreurs AR(2) gaussiennes. CIRANO 2003s-54. Equations (3.2) to (3.6).
-Dufour, J.-M. and King, M. L. (1991). Optimal invariant tests for the autocorrelation coefficient in
-    linear regressions with stationary or nonstationary AR(1) errors. Journal of Econometrics 47,
-    115-143. Section 3, for one lag and any start.
+[DufourNeifar2003]_, equations (3.2) to (3.6).
+[DufourKing1991]_, section 3, for one lag and any start.
 """
 
 import numpy as np

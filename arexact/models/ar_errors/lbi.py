@@ -6,9 +6,7 @@ least-squares residuals, under a unit root. Each is a ratio of quadratic forms i
 
 References
 ----------
-Dufour, J.-M. and King, M. L. (1991). Optimal invariant tests for the autocorrelation coefficient in
-    linear regressions with stationary or nonstationary AR(1) errors. Journal of Econometrics 47,
-    115-143. Theorems 1 and 4, equations (5) and (17), and section 4.
+[DufourKing1991]_, Theorems 1 and 4, equations (5) and (17), and section 4.
 """
 
 import contextlib

@@ -57,6 +57,10 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
     --------
     ARErrorsRegressionResults : The tests and sets.
 
+    References
+    ----------
+    [DufourKing1991]_ for one lag, and [DufourNeifar2003]_ for more.
+
     Examples
     --------
     >>> import arexact

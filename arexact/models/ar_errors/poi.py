@@ -6,9 +6,7 @@ ratio of quadratic forms in normals, whose law is free of the regression coeffic
 
 References
 ----------
-Dufour, J.-M. and King, M. L. (1991). Optimal invariant tests for the autocorrelation coefficient in
-    linear regressions with stationary or nonstationary AR(1) errors. Journal of Econometrics 47,
-    115-143. Theorems 2 and 5.
+[DufourKing1991]_, Theorems 2 and 5.
 """
 
 from typing import Any
@@ -109,7 +107,10 @@ class PointOptimal(ErrorsInversion):
                 float(null[0]), side, options.point, family.nobs, self.space
             )
             statistic, pvalue = family.one_sided(null, np.array([other]))[:, 0].tolist()
-            name, details = f"{self.label}, aimed at {other:.4g}", details | {"point": other}
+            name, details = (
+                f"{self.label}, most powerful against {other:.4g}",
+                details | {"point": other},
+            )
             return ExactTestResult(statistic, pvalue, name, "exact", details=details)
         _refuse_point(options)
         columns = [column[0] for column in family.both_sides(point)]

@@ -10,9 +10,7 @@ The statistic is ``RSS1 / RSS0``, from generalised least squares with the tridia
 
 References
 ----------
-Dufour, J.-M. and King, M. L. (1991). Optimal invariant tests for the autocorrelation coefficient in
-    linear regressions with stationary or nonstationary AR(1) errors. Journal of Econometrics 47,
-    115-143. Theorems 2 and 5, equations (11) and (20).
+[DufourKing1991]_, Theorems 2 and 5, equations (11) and (20).
 """
 
 import numpy as np

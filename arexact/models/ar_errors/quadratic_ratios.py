@@ -7,10 +7,8 @@ does every power calculation.
 
 References
 ----------
-Dufour, J.-M. and King, M. L. (1991). Optimal invariant tests for the autocorrelation coefficient in
-    linear regressions with stationary or nonstationary AR(1) errors. Journal of Econometrics 47,
-    115-143. Locally best: Theorems 1 and 4, equations (5) and (17). Point-optimal: Theorems 2 and
-    5.
+[DufourKing1991]_, locally best: Theorems 1 and 4, equations (5) and (17). Point-optimal: Theorems 2
+and 5.
 """
 
 from functools import cached_property

@@ -30,12 +30,13 @@ class ARErrorsRegressionResults(ARResults):
         of the AR test to project over. With a stationary start, ``"lr"`` and ``"shortest"`` are the
         methods of :class:`GLSExact`, and give shorter sets than ``"calibrated"``.
     point
-        The alternative that a one-sided ``"poi"`` test aims at.
+        The alternative against which a one-sided ``"poi"`` test is most powerful.
     d1
-        The standard deviation of the first error, over that of an innovation, that ``"poi"``
-        aims at when the start is not stationary. The level holds whatever the true one is.
+        The standard deviation of the first error, over that of an innovation, for which ``"poi"``
+        is most powerful when the start is not stationary. The level holds whatever the true one is.
     split
-        The share of alpha that the AR set gets: 0.5, or 0.1 for ``"calibrated"``.
+        The fraction of alpha spent on the set for the AR coefficients: 0.5, or 0.1 for
+        ``"calibrated"``.
 
     Examples
     --------
@@ -83,8 +84,8 @@ class ARErrorsRegressionResults(ARResults):
         Parameters
         ----------
         names : sequence of str, optional
-            Regression coefficients, combinations of them or deltas; by default all regression
-            coefficients.
+            Regression coefficients, combinations of them, or names from :attr:`deltas`; by default
+            all regression coefficients.
         alpha, progress, **options
             As in :meth:`conf_set`.
         method : str, optional
@@ -114,7 +115,7 @@ class ARErrorsRegressionResults(ARResults):
         targets = [self._combination(name) for name in labels]
         if not targets or any(target.only_ar for target in targets):
             raise ValueError(
-                "Name regression coefficients or deltas. For the AR vector, use conf_region."
+                "Name regression coefficients or delta.* parameters. For AR ones, use conf_region."
             )
 
         def answer() -> Any:

@@ -1,1 +1,1 @@
-"""Monte Carlo tests in dynamic regressions: Kiviet and Dufour (1997)."""
+"""Monte Carlo tests in dynamic regressions: [KivietDufour1997]_."""

@@ -6,8 +6,7 @@ coefficients, the scale or the start. Ranking them among simulated values gives 
 
 References
 ----------
-Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregressive distributed
-    lag models. Journal of Econometrics 80, 325-353. Equations (27) to (33); section 5 for breaks.
+[KivietDufour1997]_, equations (27) to (33); section 5 for breaks.
 """
 
 from collections.abc import Sequence
@@ -53,7 +52,7 @@ class FDoubleStar(Inversion):
         }
 
     def describe(self, options: Options) -> tuple[str, str]:
-        return f"Monte Carlo {self.statistic.upper()} test", "exact"
+        return f'Monte Carlo F test, method="{self.statistic}"', "exact"
 
     @cached_property
     def _augmented(self) -> AugmentedRegression:

@@ -39,6 +39,10 @@ class ARXExact(ARModel[ARXExactResults]):
     --------
     ARXExactResults : The tests and sets.
 
+    References
+    ----------
+    [KivietDufour1997]_.
+
     Examples
     --------
     >>> import arexact, scipy.stats, statsmodels.api as sm

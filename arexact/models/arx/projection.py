@@ -1,15 +1,13 @@
 r"""Regression coefficients and long-run multipliers of a dynamic regression, by projection.
 
-At the true AR vector, the regression of :math:`y - Y \lambda` on :math:`X` is classical. Its t
-intervals are joined over a set for :math:`\lambda`. The steps are not independent, so their alphas
-add up.
+At the true AR vector, the regression of :math:`y - Y \lambda` on :math:`X` is classical. The set is
+the union of its t intervals over a set for :math:`\lambda`. The steps are not independent, so
+their alphas add up.
 
 References
 ----------
-Kiviet, J. F. and Dufour, J.-M. (1997). Exact tests in single equation autoregressive distributed
-    lag models. Journal of Econometrics 80, 325-353. Equation (40), for the set.
-Dufour, J.-M. and Neifar, M. (2003). Méthodes d'inférence exactes pour un modèle de régression avec
-    erreurs AR(2) gaussiennes. CIRANO 2003s-54. Equation (5.1), for the union.
+[KivietDufour1997]_, equation (40), for the set.
+[DufourNeifar2003]_, equation (5.1), for the union.
 """
 
 from dataclasses import replace

@@ -53,7 +53,8 @@ class ARXExactResults(ARResults):
         tests the AR coefficients alone. Without explosive roots, ``"t"`` gives ordinary t and F
         statistics worst-case critical values, for any parameter; its sets are usually shorter.
     split
-        For regression coefficients, the share of alpha that the AR set gets; 0.5 by default.
+        For regression coefficients, the fraction of alpha spent on the set for the AR
+        coefficients; 0.5 by default.
 
     A test's ``details`` hold the ``rank`` of the augmented design and the ``asymptotic_pvalue``
     from the F distribution.

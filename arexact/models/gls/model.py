@@ -78,6 +78,11 @@ class GLSExact(ARModel[GLSExactResults]):
     --------
     GLSExactResults : The tests and sets.
 
+    References
+    ----------
+    [ElliottMullerWatson2015]_ and [MullerNorets2016]_ for ``"shortest"``, and [Dufour2006]_ for the
+    worst case over the error process.
+
     Examples
     --------
     >>> import arexact, statsmodels.api as sm

@@ -47,6 +47,10 @@ class RestrictedAR(ARModel[RestrictedARResults]):
     --------
     RestrictedARResults : The tests and sets.
 
+    References
+    ----------
+    [ChenDeo]_.
+
     Examples
     --------
     >>> import arexact, numpy as np

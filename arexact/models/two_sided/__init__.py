@@ -1,1 +1,1 @@
-"""Two-sided autoregressions: Dufour and Torres (2000)."""
+"""Two-sided autoregressions: [DufourTorres2000]_."""

@@ -51,6 +51,6 @@ class SubsampleTests(Method):
 
 def check_coefficient_question(restrictions: Restrictions, side: int = 0) -> None:
     if restrictions.deltas:
-        raise ValueError("The deltas have tests and sets in ARErrorsRegression only.")
+        raise ValueError("The delta.* parameters have tests and sets in ARErrorsRegression only.")
     if side:
         raise ValueError('The F tests of TwoSidedAR have no sides: use alternative="two-sided".')

@@ -5,9 +5,7 @@ Its F statistic has the classical law, and inverting it gives Fieller's set.
 
 References
 ----------
-Dufour, J.-M. and Torrès, O. (2000). Markovian processes, two-sided autoregressions and
-    finite-sample inference for stationary and nonstationary autoregressive processes. CRDE Cahier
-    12-2000. Section 5.1.
+[DufourTorres2000]_, section 5.1.
 """
 
 import numpy as np

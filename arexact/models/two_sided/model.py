@@ -32,6 +32,10 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
     --------
     TwoSidedARResults : The tests and sets.
 
+    References
+    ----------
+    [DufourTorres2000]_.
+
     Examples
     --------
     >>> import arexact

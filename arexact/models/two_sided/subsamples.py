@@ -10,9 +10,7 @@ the other rows, this is a classical regression with independent normal errors.
 
 References
 ----------
-Dufour, J.-M. and Torrès, O. (2000). Markovian processes, two-sided autoregressions and
-    finite-sample inference for stationary and nonstationary autoregressive processes. CRDE Cahier
-    12-2000. Sections 4 and 5.6.
+[DufourTorres2000]_, sections 4 and 5.6.
 """
 
 from typing import NamedTuple

@@ -6,9 +6,7 @@ inequalities.
 
 References
 ----------
-Dufour, J.-M. and Torrès, O. (2000). Markovian processes, two-sided autoregressions and
-    finite-sample inference for stationary and nonstationary autoregressive processes. CRDE Cahier
-    12-2000. Equation (4.2), and sections 4.3 and 5.3.
+[DufourTorres2000]_, equation (4.2), and sections 4.3 and 5.3.
 """
 
 import numpy as np

@@ -8,10 +8,8 @@ deviation, and
 
 References
 ----------
-Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
-    title page). Equations (8) and (11).
-Dufour, J.-M. and Neifar, M. (2003). Méthodes d'inférence exactes pour un modèle de régression avec
-    erreurs AR(2) gaussiennes. CIRANO 2003s-54. Equations (2.3) and (2.4).
+[ChenDeo]_, equations (8) and (11).
+[DufourNeifar2003]_, equations (2.3) and (2.4).
 """
 
 from functools import cached_property

@@ -9,8 +9,7 @@ Here :math:`z' S_{ij} z` sums :math:`z_t z_{t+j-i}` without its first and last :
 
 References
 ----------
-Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
-    title page). Equations (11) and (12).
+[ChenDeo]_, equations (11) and (12).
 """
 
 import numpy as np

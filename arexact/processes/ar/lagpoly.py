@@ -8,8 +8,7 @@ that are stationary or have one unit root, and :math:`1 - \sum_i \phi_{p,i} = \p
 
 References
 ----------
-Chen and Deo, on the restricted likelihood ratio test for AR(p) processes (a manuscript without its
-    title page). Equations (8) and (29), Theorem 2 and Lemma 2.
+[ChenDeo]_, equations (8) and (29), Theorem 2 and Lemma 2.
 """
 
 from functools import cached_property

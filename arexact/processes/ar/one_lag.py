@@ -8,9 +8,7 @@ Other starts change only the two corners.
 
 References
 ----------
-Dufour, J.-M. and King, M. L. (1991). Optimal invariant tests for the autocorrelation coefficient in
-    linear regressions with stationary or nonstationary AR(1) errors. Journal of Econometrics 47,
-    115-143. Assumptions A and B, and equations (6), (7) and (12).
+[DufourKing1991]_, assumptions A and B, and equations (6), (7) and (12).
 """
 
 from typing import NamedTuple

@@ -241,7 +241,9 @@ def _corner_starts(
     ]
     starts = [placed(np.stack([process.from_box(own) for own in nearer], axis=1))]
     if len(rows):
-        hessian = np.moveaxis(likelihood.derivatives(free, np.arange(count)).convex, -1, 0)
+        # Deep in a corner the curvature can overflow, which costs only this one start.
+        with np.errstate(all="ignore"):
+            hessian = np.moveaxis(likelihood.derivatives(free, np.arange(count)).convex, -1, 0)
         slopes = np.linalg.pinv(np.nan_to_num(hessian), hermitian=True) @ rows.T
         misses = (values - rows @ free).T[:, :, None]
         nearest = free + (slopes @ np.linalg.pinv(rows @ slopes) @ misses)[:, :, 0].T

@@ -58,44 +58,42 @@ def lengths(sets):
 def design_row(name):
     times, shift, lags, method = DESIGNS[name]
     keywords = {"intervention": len(times) // 2} if shift else {}
-    res = arexact.GLSExact(noise(len(times)), trend="ct", lags=lags, time=times, **keywords).fit()
-    calibrator, weights = (
-        res._procedures.calibrator,
-        res.model._equation.design.to_user[[1 + shift]],
+    own, one_lag = (
+        arexact.GLSExact(noise(len(times)), trend="ct", lags=order, time=times, **keywords).fit()
+        for order in (lags, 1)
     )
-    regression, rng = calibrator.regression, np.random.default_rng(1)
+    weights, rng = own.model._equation.design.to_user[[1 + shift]], np.random.default_rng(1)
+    calibrator, shortest = (
+        own._procedures.calibrator,
+        ShortestTest(one_lag._procedures.calibrator, weights),
+    )
+    simple = one_lag._procedures.calibrator.regression
 
     def sample(rho, count):
-        """Fits, and the length of their GLS intervals with rho known."""
-        pacf = np.eye(lags)[0] * rho
-        fits = Fits(
-            regression, plain.process_errors(regression.process.dates, pacf, [], count, rng)
-        )
-        errors = fits.coefficients(weights, pacf[:, None])[1][0] * fits.scale
-        return fits, 2 * stats.t.isf(0.025, regression.df_resid) * errors
-
-    test, row = ShortestTest(calibrator, weights), [name, method]
-    for rho in RHOS:
-        fits, known = sample(rho, SAMPLES)
+        """The sets, the fits with one lag, and the length of their GLS intervals with rho known."""
+        series = plain.process_errors(simple.process.dates, np.array([rho]), [], count, rng)
+        fits = Fits(simple, series)
+        errors = fits.coefficients(weights, np.array([[rho]]))[1][0] * fits.scale
         if method == "lr":
-            sets = RatioTest(calibrator, Hypothesis(weights, np.zeros((0, lags)))).intervals(
-                fits, 0.05
-            )
+            test = RatioTest(calibrator, Hypothesis(weights, np.zeros((0, lags))))
+            sets = test.intervals(Fits(calibrator.regression, series), 0.05)
         else:
-            sets = test.observed(fits).intervals(0.05)
+            sets = shortest.observed(fits).intervals(0.05)
+        return sets, fits, 2 * stats.t.isf(0.025, simple.df_resid) * errors
+
+    row, totals = [name, method], np.zeros(2)
+    for rho in RHOS:
+        sets, _, known = sample(float(rho), SAMPLES)
         coverage = np.mean([any(low <= 0 <= high for low, high in pieces) for pieces in sets])
-        row.append(f"{np.median(lengths(sets) / known):.2f} ({coverage:.3f})")
-    if method == "lr":
-        return [*row, ""]
-    totals = np.zeros(2)
-    for rho, weight in zip(test.grid, test.length_weights):
-        fits, known = sample(rho, SAMPLES // 4)
-        observed = test.observed(fits)
-        bound = lengths(observed.accepted(test.calibration.tuning[-1])) * fits.scale
-        totals += weight * np.array(
-            [lengths(observed.intervals(0.05)) / known, bound / known]
-        ).mean(axis=1)
-    return [*row, f"{totals[0] / totals[1]:.3f}"]
+        row.append(f"{coverage:.3f} ({np.median(lengths(sets) / known):.2f})")
+    # A method that is valid for more lags is valid for one, so the bound for one holds for it too.
+    for rho, weight in zip(shortest.grid, shortest.length_weights):
+        sets, fits, known = sample(rho, SAMPLES // 4)
+        bound = shortest.observed(fits).accepted(shortest.calibration.tuning[-1])
+        totals += weight * (np.array([lengths(sets), lengths(bound) * fits.scale]) / known).mean(
+            axis=1
+        )
+    return [*row, f"{totals[0] / totals[1]:.2f}"]
 
 
 def persistence_row(name):

@@ -1,145 +1,131 @@
-"""Size, coverage, length and power of the four models, beside the usual methods.
+"""Coverage, length, size and power beside the usual methods, all on the same samples.
 
 python -m tests.benchmarks.coverage [samples]
 """
 
+import itertools
 import sys
-import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import statsmodels.api as sm
-from statsmodels.tsa.api import ARIMA, AutoReg, adfuller
 
 import arexact
-from tests.benchmarks import report
+from arexact.processes.ar.lagpoly import pacf_to_ar
+from tests.benchmarks import methods, report
 from tests.helpers import autoregression
 
-SIZE, BURN_IN, DRAWS = 40, 300, 199
-ROOTS = (0, 0.5, 0.8, 0.95, 1)
-VIOLATIONS = ("heavy tails", "rising variance", "MA term", "a lag too few")
+SIZE, BURN_IN = 40, 300
+PERSISTENCES = (0, 0.5, 0.8, 0.95, 1)
+# The partial autocorrelations after the first, which is set to give the persistence.
+LATER_PACF = {1: [], 2: [-0.3], 4: [-0.3, 0.2, -0.15]}
+VIOLATIONS = ("heavy tails", "rising variance", "MA term", "a lag too few", "lags by BIC")
+BROKEN_PERSISTENCE, MOST_LAGS = 0.8, 4
 
 
-def errors(rho, violation, rng):
-    """A series whose AR coefficients sum to ``rho``. The true slope of its trend is zero."""
-    shocks = (
-        rng.standard_t(3, BURN_IN + SIZE)
-        if violation == "heavy tails"
-        else rng.normal(size=BURN_IN + SIZE)
-    )
+def coefficients(lags, persistence):
+    later = np.array(LATER_PACF[lags])
+    return pacf_to_ar(np.append(1 - (1 - persistence) / np.prod(1 - later), later))
+
+
+def errors(ar, violation, rng):
+    """A series whose trend has a slope of zero."""
+    count = BURN_IN + SIZE
+    shocks = rng.standard_t(3, count) if violation == "heavy tails" else rng.normal(size=count)
     if violation == "rising variance":
         shocks[-SIZE // 2 :] *= 3
     if violation == "MA term":
         shocks[1:] -= 0.5 * shocks[:-1].copy()
-    return autoregression([rho + 0.4, -0.4] if violation == "a lag too few" else rho, shocks)[
-        -SIZE:
-    ]
+    return autoregression(ar, shocks)[-SIZE:]
 
 
-def one_sample(rho, violation, seed):
-    """For each method: sets for the slope and for the AR coefficient, and a unit-root p-value."""
-    y = errors(rho, violation, np.random.default_rng(seed))
-    exog = np.column_stack([np.ones(SIZE), np.arange(1, SIZE + 1)])
-    with warnings.catch_warnings(record=True):
-        ols, arima = sm.OLS(y, exog), ARIMA(y, order=(1, 0, 0), trend="ct").fit().conf_int()
-        found = {
-            "OLS": ([ols.fit().conf_int()[1]], [AutoReg(y, 1, "ct").fit().conf_int()[2]], None),
-            "HAC": ([ols.fit(cov_type="HAC", cov_kwds={"maxlags": 3}).conf_int()[1]], None, None),
-            "GLSAR": ([sm.GLSAR(y, exog, 1).iterative_fit(10).conf_int()[1]], None, None),
-            "ARIMA": ([arima[1]], [arima[2]], None),
-            "adfuller": (None, None, adfuller(y, 0, "ct", None)[1]),
+def one_sample(case, persistence, seed):
+    """A row for each method. ``case`` is the number of lags, or the assumption that is broken."""
+    true_lags = 2 if case in VIOLATIONS[-2:] else 1 if case in VIOLATIONS else case
+    ar = coefficients(true_lags, persistence)
+    y, lags = errors(ar, case, np.random.default_rng(seed)), 1 if case in VIOLATIONS else case
+    if case == "lags by BIC":
+        lags = int(arexact.RestrictedAR.select_order(y, maxlags=MOST_LAGS, trend="ct"))
+    res = arexact.GLSExact(y, lags=lags, trend="ct").fit()
+    answers = methods.usual_methods(y, lags) | {"GLSExact": methods.ours(res)}
+    if lags == 1 and case != "lags by BIC":
+        answers |= methods.papers_methods(y, seed)
+    # Name -> the true value, and the unit of length.
+    sets = {"slope": (0, 1.0)} if persistence == BROKEN_PERSISTENCE else {}
+    if case not in VIOLATIONS:
+        sets = {
+            "slope": (0, methods.known_process_length(res, ar)),
+            "persistence": (persistence, 1),
         }
-    models = [
-        arexact.ARErrorsRegression(y, trend="ct"),
-        arexact.RestrictedAR(y, trend="ct"),
-        arexact.ARXExact(y, trend="ct", roots="nonexplosive"),
-        arexact.TwoSidedAR(y, trend="ct", form="errors"),
-    ]
-    for number, model in enumerate(models):
-        res = model.fit(rng=seed, draws=DRAWS)
-        sets = (res.conf_set(name).intervals for name in ("trend", "persistence"))
-        found[type(model).__name__] = (*sets, res.test_unit_root().pvalue)
-        if number == 0:
-            found["ARErrorsRegression, calibrated"] = (
-                res.conf_set("trend", method="calibrated").intervals,
-                None,
-                None,
-            )
     rows = []
-    for method, (slope, coefficient, pvalue) in found.items():
-        row = {"rho": rho, "violation": violation, "method": method}
-        for name, pieces, truth in (("slope", slope, 0), ("ar", coefficient, rho)):
-            if pieces is not None:
+    for method, answer in answers.items():
+        row = {"case": case, "true": persistence, "method": method}
+        for name, (truth, unit) in sets.items():
+            if (ask := getattr(answer, name)) is not None:
+                pieces = ask()
                 row[f"{name} covered"] = float(any(low <= truth <= high for low, high in pieces))
-                row[f"{name} length"] = sum(high - low for low, high in pieces)
-        rows.append(row if pvalue is None else row | {"rejected": float(pvalue <= 0.05)})
+                row[f"{name} length"] = sum(high - low for low, high in pieces) / unit
+        if answer.unit_root is not None:
+            row["rejected"] = float(answer.unit_root() <= 0.05)
+        rows.append(row)
     return rows
 
 
-def table(rows, figure, by, how="mean"):
-    wide = (
-        rows.dropna(subset=figure)
-        .groupby(["method", by], sort=False)[figure]
-        .agg(how)
-        .unstack(sort=False)
-    )
-    return (
-        wide.map(lambda value: f"{value:.3f}")
-        .rename(columns=lambda c: c if by == "violation" else f"rho = {c:g}")
-        .reset_index()
-    )
+def cells(rows, name, keys):
+    """Coverage, with the median length in brackets."""
+    groups = rows.dropna(subset=f"{name} covered").groupby(keys, sort=False)
+    coverage, length = groups[f"{name} covered"].mean(), groups[f"{name} length"].median()
+    return coverage.map("{:.3f}".format) + length.map(" ({:.2f})".format)
+
+
+def rejections(rows, keys):
+    rates = rows.dropna(subset="rejected").groupby(keys, sort=False)["rejected"].mean()
+    return rates.map("{:.3f}".format)
+
+
+def wide(figures):
+    """The last key goes across."""
+    keys = figures.index.to_frame(index=False)
+    down = keys.iloc[:, :-1].drop_duplicates()
+    across = keys.iloc[:, -1].unique()
+    body = [[figures.get((*row, column), "") for column in across] for row in down.values]
+    names = [name if isinstance(name, str) else f"{name:g}" for name in across]
+    table = pd.concat([down.reset_index(drop=True), pd.DataFrame(body, columns=names)], axis=1)
+    return table.rename(columns={"case": "lags"})
 
 
 def draw(rows):
-    figure, axes = plt.subplots(1, 2, figsize=(10, 4.6), layout="constrained")
-    styles = dict(
-        zip(
-            rows["method"].unique(),
-            zip(plt.rcParams["axes.prop_cycle"].by_key()["color"], "osd^vPX*<>"),
-        )
-    )
-    for ax, column, title in zip(
-        axes,
-        ("slope covered", "rejected"),
-        ("Coverage of 95% sets for a trend", "Rejections of a unit root at 5%"),
-    ):
-        for method, own in rows.dropna(subset=column).groupby("method", sort=False):
-            ours = method.startswith(("ARE", "Res", "ARX", "Two"))
-            color, marker = styles[method]
-            ax.plot(
-                own.groupby("rho")[column].mean(),
-                "-" if ours else "--",
-                color=color,
-                marker=marker,
-                label=method,
-            )
-        ax.axhline(0.05 if column == "rejected" else 0.95, color="black", linewidth=0.6)
-        ax.set(title=title, xlabel="AR coefficient", ylim=(0, 1.03))
-        ax.legend(fontsize="small")
+    figure, axes = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+    shown = ["OLS with HAC", "GLSAR", "ARIMA", "REML with Wald", "GLSExact"]
+    colors = ["#999999", "#e69f00", "#009e73", "#cc79a7", "#0072b2"]
+    for method, color, marker in zip(shown, colors, "v^sdo"):
+        own = rows[rows["method"] == method].groupby("true")
+        style = {"color": color, "marker": marker, "ls": "-" if method == "GLSExact" else "--"}
+        axes[0].plot(own["slope covered"].mean(), label=method, **style)
+        axes[1].plot(own["slope length"].median(), **style)
+    for ax, level, title in zip(axes, (0.95, 1), ("Coverage", "Length over known-process GLS")):
+        ax.axhline(level, color="black", linewidth=0.6)
+        ax.set(title=title, xlabel="AR coefficient")
+        ax.set_ylim(bottom=0)
+    axes[0].legend()
     return figure
 
 
 def main(samples):
-    cases = [(rho, "none") for rho in ROOTS] + [
-        (rho, violation) for violation in VIOLATIONS for rho in (0.8, 1)
-    ]
-    tasks = [
-        (*case, number * samples + seed)
-        for number, case in enumerate(cases)
-        for seed in range(samples)
-    ]
-    rows = pd.DataFrame(
-        [row for rows in report.in_parallel(one_sample, tasks, "Samples") for row in rows]
-    )
-    valid, broken = rows[rows["violation"] == "none"], rows[rows["violation"] != "none"]
-    for name in ("slope", "ar"):
-        report.publish(f"{name}_coverage", table(valid, f"{name} covered", "rho"))
-        report.publish(f"{name}_length", table(valid, f"{name} length", "rho", "median"))
-    report.publish("unit_root", table(valid, "rejected", "rho"))
-    report.publish("broken_slope", table(broken[broken["rho"] < 1], "slope covered", "violation"))
-    report.publish("broken_unit_root", table(broken[broken["rho"] == 1], "rejected", "violation"))
-    report.publish_figure("coverage", draw(valid))
+    cases = [(lags, persistence) for lags in LATER_PACF for persistence in PERSISTENCES]
+    cases += [(name, persistence) for name in VIOLATIONS for persistence in (BROKEN_PERSISTENCE, 1)]
+    tasks = [(*case, n * samples + seed) for n, case in enumerate(cases) for seed in range(samples)]
+    rows = pd.DataFrame(itertools.chain(*report.in_parallel(one_sample, tasks, "Samples")))
+    is_broken = rows["case"].isin(VIOLATIONS)
+    valid, broken, keys = rows[~is_broken], rows[is_broken], ["case", "method", "true"]
+    report.publish("slope", wide(cells(valid, "slope", keys)))
+    report.publish("persistence", wide(cells(valid, "persistence", keys)))
+    report.publish("unit_root", wide(rejections(valid, keys)))
+    report.publish_figure("coverage", draw(valid[valid["case"] == 1]))
+    keys, has_root = ["method", "case"], broken["true"] == 1
+    report.publish("broken_slope", wide(cells(broken, "slope", keys)))
+    size, power = rejections(broken[has_root], keys), rejections(broken[~has_root], keys)
+    report.publish("broken_unit_root", wide(size + " (" + power + ")"))
     error = report.rate_error(0.05, samples)
     report.publish_setting(
         "coverage",

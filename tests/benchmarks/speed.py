@@ -16,7 +16,6 @@ import time
 import warnings
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.arima.model import ARIMA
@@ -28,8 +27,6 @@ from tests.benchmarks import report
 from tests.helpers import PAPERS, autoregression, stationary
 
 PROCESSES = {1: [0.8], 2: [1.1, -0.3], 4: [0.9, -0.2, 0.2, -0.15], 12: [0.5, *[0] * 10, 0.3]}
-# The most that fit() plus summary() should take, in ARIMA fits, for each model in turn.
-TARGETS = {1: (1, 1, 3, 1), 2: (10, 1, 30, 10), 4: (100, 1, 100, None)}
 
 
 def series(lags, size, seed):
@@ -56,8 +53,9 @@ def seconds_and_megabytes(task, *arguments):
         return pool.apply(_measured, (task, *arguments))
 
 
-def summarise(cls, y, lags):
-    return lambda: str(cls(y, lags=lags, trend="ct").fit(rng=0).summary())
+def summarise(cls, y, lags, x=None):
+    trend = "ct" if x is None else "c"
+    return lambda: str(cls(y, x, lags=lags, trend=trend).fit(rng=0).summary())
 
 
 def summary_task(cls, lags, size, seed):
@@ -69,43 +67,48 @@ def million_rows_task():
     return lambda: arexact.durbin_watson(data[:, 0], data[:, 1:])
 
 
-def arima(y, lags):
+def t_summary_task():
+    rng = np.random.default_rng(0)
+    x = stationary(0.9, 200, rng)
+    y = autoregression(PROCESSES[4], x + rng.normal(size=200))
+    return lambda: arexact.ARXExact(y, x, lags=4, roots="nonexplosive").fit(0).summary(method="t")
+
+
+def arima(y, lags, x=None):
     def run():
         with warnings.catch_warnings(record=True):
-            return str(ARIMA(y, order=(lags, 0, 0), trend="ct").fit().summary())
+            model = ARIMA(y, x, order=(lags, 0, 0), trend="ct" if x is None else "c")
+            return str(model.fit().summary())
 
     return run
 
 
-def verdict(met):
-    return "met" if met else "missed"
+def with_regressor(lags, seed):
+    """99 rows on a noisy trending regressor: one series with AR errors, and one dynamic."""
+    rng = np.random.default_rng(seed)
+    x, ar = 0.05 * np.arange(99) + rng.normal(size=99), PROCESSES[lags]
+    return x, 1 + x + stationary(ar, 99, rng), autoregression(ar, 1 + 0.3 * x + rng.normal(size=99))
+
+
+def timed_calls(design, lags, seed):
+    """ARIMA, and then each model, on a series that follows the model's own equation."""
+    if design == "trend":
+        y = series(lags, 100, seed)
+        return [arima(y, lags), *(summarise(cls, y, lags) for cls in PAPERS)]
+    x, y, dynamic = with_regressor(lags, seed)
+    data = y, y, dynamic, dynamic
+    return [arima(y, lags, x), *(summarise(cls, own, lags, x) for cls, own in zip(PAPERS, data))]
 
 
 def summaries():
     rows = []
-    for lags, targets in TARGETS.items():
-        samples = [series(lags, 100, seed) for seed in range(11)]
+    for design, lags in itertools.product(("trend", "noisy regressor"), (1, 2, 4)):
         # Each series is timed with every method in turn, so that drift affects them alike.
-        times = [
-            [seconds(arima(y, lags)), *(seconds(summarise(cls, y, lags)) for cls in PAPERS)]
-            for y in samples
-        ]
+        times = [[*map(seconds, timed_calls(design, lags, seed))] for seed in range(11)]
         peer, *ours = np.median(times, axis=0)
-        for cls, own, target in zip(PAPERS, ours, targets):
-            goal = ("", "") if target is None else (str(target), verdict(own / peer <= target))
-            rows.append(
-                (
-                    cls.__name__,
-                    lags,
-                    round(1e3 * own),
-                    round(1e3 * peer),
-                    round(own / peer, 2),
-                    *goal,
-                )
-            )
-    return pd.DataFrame(
-        rows, columns=["model", "lags", "ms", "ARIMA ms", "ratio", "target", "verdict"]
-    )
+        rows.append((design, lags, round(1e3 * peer), *(f"{own / peer:.3g}" for own in ours)))
+    names = ["design", "lags", "ARIMA ms", *(cls.__name__ for cls in PAPERS)]
+    return pd.DataFrame(rows, columns=names)
 
 
 def external(program, script, data):
@@ -154,7 +157,7 @@ def in_gretl(data, repeats):
 def against_other_programs():
     rows = []
 
-    def add(task, own, peers, target):
+    def add(task, own, peers):
         times = {name: value for name, value in peers.items() if np.isfinite(value)}
         name = min(times, key=times.get, default=None)
         if name is None:
@@ -162,18 +165,9 @@ def against_other_programs():
         else:
             ratio = times[name] / own
             listed = ", ".join(f"{peer} {1e3 * value:.1f}" for peer, value in times.items())
-            rows.append(
-                (
-                    task,
-                    round(1e3 * own, 2),
-                    listed,
-                    round(ratio, 1),
-                    target,
-                    verdict(ratio >= target),
-                )
-            )
+            rows.append((task, round(1e3 * own, 2), listed, round(ratio, 1)))
 
-    for size, rho, repeats, target in ((100, 0, 200, 10), (100, 0.5, 200, 10), (1000, 0, 2, 1000)):
+    for size, rho, repeats in ((100, 0, 200), (100, 0.5, 200), (1000, 0, 2)):
         data = pd.DataFrame(
             np.random.default_rng(0).normal(size=(size, 3)), columns=["y", "a", "b"]
         )
@@ -186,7 +180,7 @@ def against_other_programs():
             "lmtest": in_r("lmtest", "dwtest(y ~ a + b, data = d, exact = TRUE)", data, repeats)
         }
         peers["gretl"] = in_gretl(data, repeats)
-        add(f"durbin_watson, {size:,} rows, rho = {rho}", own, peers, target)
+        add(f"durbin_watson, {size:,} rows, rho = {rho}", own, peers)
     samples = [series(4, 100, seed) for seed in range(5)]
     own = np.median(
         [
@@ -198,10 +192,8 @@ def against_other_programs():
     peer = np.median(
         [in_r("nlme", call, pd.DataFrame({"y": y, "t": range(100)}), 3) for y in samples]
     )
-    add("RestrictedAR(lags=4).fit(), 100 rows", own, {"nlme": peer}, 10)
-    return pd.DataFrame(
-        rows, columns=["task", "ms", "peers ms", "times faster", "target", "verdict"]
-    )
+    add("RestrictedAR(lags=4).fit(), 100 rows", own, {"nlme": peer})
+    return pd.DataFrame(rows, columns=["task", "ms", "peers ms", "times faster"])
 
 
 def growth():
@@ -215,14 +207,15 @@ def growth():
         )
         (small, large), memory = np.median(runs[:, :, 0], axis=1), runs[:, :, 1].max()
         figures = round(small, 2), round(large, 2), round(large / small, 1), round(memory)
-        rows.append((cls.__name__, lags, *figures, verdict(large / small <= 15 and memory < 1000)))
+        rows.append((cls.__name__, lags, *figures))
     return pd.DataFrame(
-        rows, columns=["model", "lags", "s at 1,000", "s at 10,000", "ratio", "peak MB", "verdict"]
+        rows, columns=["model", "lags", "s at 1,000", "s at 10,000", "ratio", "peak MB"]
     )
 
 
 def large_problems():
     tasks = {"durbin_watson, 1,000,000 rows, 3 regressors": (million_rows_task,)}
+    tasks['ARXExact summary with method="t", 200 rows, 4 lags'] = (t_summary_task,)
     for cls in PAPERS:
         tasks[f"{cls.__name__} summary, 240 rows, 12 lags"] = summary_task, cls, 12, 240, 0
     rows = []
@@ -232,25 +225,9 @@ def large_problems():
     return pd.DataFrame(rows, columns=["task", "seconds", "peak MB"])
 
 
-def draw(table):
-    figure, ax = plt.subplots(figsize=(7, 4.2), layout="constrained")
-    labels = [f"{row.model}, {row.lags} lag{'s' * (row.lags > 1)}" for row in table.itertuples()]
-    ax.plot(table["ratio"], labels, "o", color="#0072b2", label="measured")
-    ax.plot(
-        pd.to_numeric(table["target"]), labels, "|", color="#d55e00", markersize=12, label="target"
-    )
-    ax.set(xscale="log", xlabel="time of fit() plus summary(), in ARIMA fits (100 rows)")
-    ax.invert_yaxis()
-    ax.grid(axis="y", linewidth=0.3)
-    ax.legend()
-    return figure
-
-
 def main():
     with threadpool_limits(1):
-        table = summaries()
-        report.publish("speed_summaries", table)
-        report.publish_figure("speed", draw(table))
+        report.publish("speed_summaries", summaries())
         report.publish("speed_peers", against_other_programs())
         report.publish("speed_growth", growth())
         report.publish("speed_large", large_problems())

@@ -20,6 +20,7 @@ from arexact.kernel.optimize.newton import Derivatives
 from arexact.processes.ar.derivatives import ARDerivatives, Expansion
 from arexact.processes.base import CrossProducts, Gram
 from arexact.processes.process import ErrorProcess
+from arexact.processes.waves import hiding_frequencies
 
 # Numbers in one batch of Newton steps: enough to hide the cost of a call, within the cache.
 _BATCH_NUMBERS, _MOST_SERIES = 1_500_000, 6000
@@ -75,6 +76,7 @@ class Likelihood:
         self.process, self.df_resid = regression.process, regression.df_resid
         basis, self._tests_constant = regression.basis, regression.involves_constant(rows)
         rows = rows / norms(rows)[:, None]
+        self.hiding_frequencies = hiding_frequencies(self.process, basis, rows)
         self._shares_constant, skip = regression.has_constant, int(regression.has_constant)
         if self._tests_constant:
             free = complement(rows)
@@ -165,7 +167,7 @@ class SeriesLikelihood:
 
     def __init__(self, likelihood: Likelihood, residuals: Array) -> None:
         self._of, self.process, self.residuals = likelihood, likelihood.process, residuals
-        self.count = residuals.shape[1]
+        self.count, self.hiding_frequencies = residuals.shape[1], likelihood.hiding_frequencies
 
     @cached_property
     def _moments(self) -> Array:

@@ -21,6 +21,7 @@ from arexact.processes.points import (
     representable,
 )
 from arexact.processes.process import ErrorProcess
+from arexact.processes.waves import with_root
 from arexact.regression.likelihood import Regression, SeriesLikelihood
 
 # Predicted gains in the log likelihood at which to stop. What is left is of the order of the gain's
@@ -39,6 +40,9 @@ _CORNER = 0.1
 _RESIDUALS_FOR_CORNERS = 8
 # There, points are scattered up to this arcsine instead, and more are followed up.
 _USUAL_ANGLE, _CORNER_ANGLE, _FOLLOWED_IN_CORNER = 1.3, 1.54, 8
+# Distances of a hiding root from the circle, times the length: one for the farthest value that is
+# tested, and one from which a search can find a nearer peak.
+_FROM_CIRCLE = (1e-4, 0.3)
 # Near 1 the likelihood can be so flat that only a tie decides.
 _NEAR_UNIT_ROOT, _TIE = 2, 1e-9
 
@@ -200,6 +204,8 @@ def thorough_maximum(
         others = screened(likelihood, placed(scattered(process)), _FOLLOWED)
         starts = np.concatenate([starts, others], axis=1)
     domain, ceilings = process.domain(rows), ceiling + np.zeros(count)
+    if likelihood.hiding_frequencies:
+        starts = np.concatenate([starts, placed(_beside_hiding_roots(likelihood))], axis=1)
     found = best_of(likelihood, starts, domain, tolerance, ceilings)
     cornered = process.room(free) < _CORNER
     if regression.df_resid < _RESIDUALS_FOR_CORNERS * process.lags:
@@ -220,6 +226,17 @@ def thorough_maximum(
         better = second.loss < found.loss
         found.loss[better], found.theta[:, better] = second.loss[better], second.theta[:, better]
     return found
+
+
+def _beside_hiding_roots(likelihood: SeriesLikelihood) -> Array:
+    """The best few of the maxima along each edge at which the tested coefficient is hidden."""
+    process, places = likelihood.process, []
+    for frequency, distance in itertools.product(likelihood.hiding_frequencies, _FROM_CIRCLE):
+        point, rows = with_root(process, frequency, distance / process.length)
+        starts = np.tile(point[:, None, None], likelihood.count)
+        found = best_of(likelihood, starts, process.domain(rows), SIMULATION_TOLERANCE)
+        places.append(np.where(np.isfinite(found.loss), found.theta, np.nan))
+    return screened(likelihood, np.stack(places, axis=1), _FOLLOWED)
 
 
 def _corner_starts(

@@ -52,6 +52,22 @@ def points(process, rng, count):
         while np.prod(1 - box[1 : process.lags] ** 2) < 1e-7:
             box[1:] *= 0.99
         found.append(box)
+    if process.lags > 1:
+        # All but two unit roots, where a trend is not identified and its estimate is far off.
+        found.append(
+            np.append([1, 10 ** rng.uniform(-7, -4) - 1], rng.uniform(-0.6, 0.6, size - 2))
+        )
+    return found
+
+
+def seasonal_roots(process, rng):
+    """Points with a root near -1 or near i, which quarterly dummies can hide."""
+    found = []
+    for factor in ([1, 1], [1, 0, 1])[: process.lags]:
+        radius = 1 - 10 ** rng.uniform(-6, -2)
+        others = np.poly(rng.uniform(-0.7, 0.9, process.lags + 1 - len(factor)))
+        polynomial = np.convolve(factor * radius ** np.arange(len(factor)), others)
+        found.append(process.to_box(-polynomial[1:, None])[:, 0])
     return found
 
 
@@ -70,6 +86,12 @@ def pvalues(res, question, box, samples, rng):
         weights, side = design.to_user[-1:], int(question == "one-sided")
     elif question == "constant":
         weights = design.to_user[:1]
+    elif question == "seasonal":
+        weights = design.to_user[1:2]
+    elif question == "seasonals":
+        weights = design.to_user[1:4]
+    elif question == "constant and last":
+        weights = design.to_user[[0, -1]]
     if question in ("persistence", "unit root", "joint"):
         rows = process.persistence[None]
     elif question == "last parameter":
@@ -91,9 +113,12 @@ def study(labels, model, questions, count, samples, seed):
     rng, res, rows = np.random.default_rng(seed), model.fit(), []
     process = model._equation.process
     for question in questions:
-        for box in points(process, rng, count):
+        boxes = points(process, rng, count)
+        if labels[1] == "seasonals":
+            boxes += seasonal_roots(process, rng)
+        for box in boxes:
             box[0] = 1.0 if question == "unit root" else box[0]
-            box[0] = min(box[0], 1 - 1e-4) if question == "constant" else box[0]
+            box[0] = min(box[0], 1 - 1e-6) if "constant" in question else box[0]
             drawn, found = samples, pvalues(res, question, box, samples, rng)
             if (found <= ALPHA).mean() > ALLOWED:
                 drawn, found = 6 * samples, pvalues(res, question, box, 6 * samples, rng)
@@ -112,8 +137,18 @@ def complete(design, size, lags, samples):
         size = 2 * lags + 7
     model = arexact.GLSExact(rng.normal(size=size), regressors(design, size, rng), lags=lags)
     questions = ["coefficient", "persistence"] + ["shortest"] * (lags == 1)
-    others = ["unit root", "constant", "last parameter", "one-sided", "joint", "region"]
+    others = [
+        "unit root",
+        "constant",
+        "constant and last",
+        "last parameter",
+        "one-sided",
+        "joint",
+        "region",
+    ]
     questions.append(others[rng.integers(len(others))])
+    if design == "seasonals":
+        questions += ["seasonal", "seasonals"]
     return study((f"AR({lags})", design, size), model, questions, 6, samples, seed)
 
 

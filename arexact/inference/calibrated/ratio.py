@@ -27,6 +27,7 @@ from arexact.kernel.intervals import Interval, intersect
 from arexact.kernel.linalg import Array, norms
 from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.processes.points import onto_hypothesis
+from arexact.processes.waves import is_beside_root
 from arexact.regression.fits import Fits
 from arexact.regression.likelihood import Likelihood
 from arexact.regression.maximum import (
@@ -49,9 +50,10 @@ _WORTH_FOLLOWING = 1.0
 # ratio has reached its limit.
 _SCAN = np.array([1.3, 1.9, 2.3, 2.9, 3.9, 5.5, 8, 13, 25, 60, 400, 1e4])
 SCAN = np.concatenate([-_SCAN[::-1], [0], _SCAN])
-# A value further out than this many norms of the residuals is as good as infinite, and would
-# leave the cross-products no digits.
-_FARTHEST = 3e3
+# Values further out than this many norms of the residuals are tested at this distance. By then the
+# ratio is huge, or has reached its limit at an edge of the space where the coefficient is not
+# identified. Further out, that maximum lies on a ridge too thin to find, and would be missed.
+_FARTHEST = 30.0
 # In a scan, a ratio this many times the cut is rejected whatever its factor.
 _ENOUGH = 8
 # A scan stops this share short of an end of the space that is not part of it.
@@ -93,8 +95,9 @@ class RatioTest:
             sided,
             face,
         )
+        hiding = (self._restricted or self.regression.unrestricted).hiding_frequencies
         return self.calibrator.get(
-            key, lambda: calibrate_ratio(self.calibrator, self._simulated, dict(face))
+            key, lambda: calibrate_ratio(self.calibrator, self._simulated, dict(face), hiding)
         )
 
     def _simulated(self, errors: Array, box: Array) -> tuple[Array, Array]:
@@ -114,6 +117,17 @@ class RatioTest:
             margin = _WORTH_FOLLOWING + process.lags / 2
             null = with_unit_root_start(
                 restricted, null, self._domain, SIMULATION_TOLERANCE, margin
+            )
+        stalled = is_beside_root(process, truth, restricted.hiding_frequencies)
+        if stalled.any():
+            # A local search cannot move along that edge, and would overstate the worst case.
+            null.loss[stalled], null.theta[:, stalled] = thorough_maximum(
+                self.regression,
+                (self._restricted or self.regression.unrestricted).of(errors[:, stalled]),
+                free.theta[:, stalled],
+                rows,
+                rows @ truth[:, stalled],
+                SIMULATION_TOLERANCE,
             )
         ratios = _ratios(null.loss, free.loss) / caution(process, free.theta)
         if side and len(rows):
@@ -137,8 +151,8 @@ class RatioTest:
         def of(part: slice) -> Array:
             series, free = fits.residuals[:, which[part]], fits.free.theta[:, which[part]]
             if self._restricted is not None:
-                shifts = np.linalg.pinv(coefficients) @ own[:, part]
-                shifts /= np.maximum(np.abs(shifts).max(axis=0) / _FARTHEST, 1)
+                farthest = _FARTHEST * norms(coefficients)[:, None]
+                shifts = np.linalg.pinv(coefficients) @ own[:, part].clip(-farthest, farthest)
                 series = series - self.regression.basis @ shifts
             likelihood = (self._restricted or self.regression.unrestricted).of(series)
             ceiling = fits.free.loss[which[part]] + enough / 2

@@ -14,6 +14,7 @@ from arexact.inference.calibrated.calibration import Calibration, Calibrator, up
 from arexact.inference.calibrated.correction import factor, fit_factor
 from arexact.kernel.linalg import Array
 from arexact.processes.points import neighbours, survey
+from arexact.processes.waves import beside_roots
 
 # Points at each stage, for one, two, and three or more error parameters; the survey grows further.
 _SURVEY, _SURVEY_PER_PARAMETER = (24, 56, 96), 10
@@ -29,8 +30,13 @@ _RANGES = ((0.85, 0.99), (0.6, 0.9), (0.85, 0.99), (0.95, 0.999), (0.3, 0.8))
 Ratios = Callable[[Array, Array], tuple[Array, Array]]
 
 
-def calibrate_ratio(calibrator: Calibrator, ratios: Ratios, face: dict[int, float]) -> Calibration:
-    """``face`` holds the coordinates of the box that the null fixes."""
+def calibrate_ratio(
+    calibrator: Calibrator, ratios: Ratios, face: dict[int, float], hiding: list[float]
+) -> Calibration:
+    """``face`` holds the coordinates of the box that the null fixes.
+
+    ``hiding`` has the frequencies at which a root on the circle hides the tested coefficient.
+    """
     process, draws, rng = calibrator.regression.process, calibrator.draws, calibrator.stream(0)
     free = process.dimension - len(face)
     size = int(np.clip(free, 1, 3)) - 1
@@ -47,12 +53,16 @@ def calibrate_ratio(calibrator: Calibrator, ratios: Ratios, face: dict[int, floa
     def corrected(box: Array, values: Array, theta: Array) -> Array:
         return np.asarray((values / factor(process, weights, theta)).reshape(-1, box.shape[1]))
 
-    box = on_face(survey(process, _SURVEY[size] + _SURVEY_PER_PARAMETER * max(free - 3, 0), rng))
+    box = survey(process, _SURVEY[size] + _SURVEY_PER_PARAMETER * max(free - 3, 0), rng)
+    # The ratio has another law at a hiding root, on an edge too thin for the survey to meet.
+    hidden = beside_roots(process, hiding)
+    box = on_face(np.hstack([box, hidden]))
     pilot = simulate(box, _SURVEY_SHARE, 1)
     weights = fit_factor(process, *pilot, box.shape[1])
     if free:
         box = box[:, worst_points(corrected(box, *pilot), _SHORTLIST[size])]
-        box = on_face(np.hstack([box, neighbours(process, box[:, : box.shape[1] // 2], rng)]))
+        nearby = neighbours(process, box[:, : box.shape[1] // 2], rng)
+        box = on_face(np.hstack([box, nearby, hidden]))
         box = box[
             :, worst_points(corrected(box, *simulate(box, _SHORTLIST_SHARE, 2)), _FINALISTS[size])
         ]

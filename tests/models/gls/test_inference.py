@@ -44,6 +44,10 @@ DRAWS = 399
         ("trend", 40, "constant", [0.999]),
         ("trend", 100, "region", [0.5, 0.2]),
         ("trend", 100, "last parameter", [0.5, 0.0]),
+        # Roots at which the tested coefficient is all but unidentified.
+        ("trend", 40, "coefficient", [1.0, -1 + 1e-6, -0.2, -0.5]),
+        ("seasonals", 40, "seasonal", [-1 + 1e-5, 0.3]),
+        ("seasonals", 100, "constant", [0.0, -1 + 1e-5]),
     ],
 )
 def test_size_on_fresh_samples_with_huge_coefficients(design, rows, question, box):

@@ -1,0 +1,77 @@
+r"""Roots on the unit circle at which a coefficient is not identified.
+
+If the regressors span a wave :math:`e^{i \omega t}`, as seasonal dummies do, errors with a root
+near :math:`e^{i \omega}` can hold any multiple of it. So a far value of a coefficient that loads on
+the wave raises a peak of the restricted likelihood beside that root. It lies on an edge of the
+space, where a free search stalls. But "the lag polynomial has this root" is linear in the AR
+coefficients, so a search can run along the edge.
+"""
+
+import numpy as np
+
+from arexact.kernel.linalg import Array, complement, norms
+from arexact.processes.ar import lagpoly
+from arexact.processes.process import ErrorProcess
+
+# The regressors span a wave if they explain this share of it.
+_SPANNED = 0.95
+# The spectrum is scanned at this many frequencies a Fourier frequency, and each peak is refined on
+# grids that shrink eightfold, to a millionth of its width.
+_PADDING, _ZOOM, _ZOOMS = 16, np.linspace(-1, 1, 17), 6
+# A restriction that loads less than this on a wave, both of length one, is not hidden by it.
+_LOADED = 1e-2
+# This near the circle, over the length, a root has all the effect on a test that it can have.
+_AT_LIMIT = 1e-3
+# A lag polynomial smaller than this at a frequency, over the length, has a root beside it.
+_BESIDE = 0.1
+
+
+def _projections(times: Array, basis: Array, frequencies: Array) -> Array:
+    """Each wave of length one, in the basis."""
+    return np.asarray(np.exp(1j * np.outer(frequencies, times)) @ basis / np.sqrt(len(times)))
+
+
+def hiding_frequencies(process: ErrorProcess, basis: Array, rows: Array) -> list[float]:
+    """The frequencies above zero whose waves the basis spans, and ``rows @ b`` loads on."""
+    times = process.dates.times
+    if process.dates.is_panel or not len(rows):
+        return []  # each unit's errors have a phase of their own
+    size = _PADDING * (int(times[-1]) + 1)
+    shares = np.zeros(size // 2 + 1)
+    for column in basis.T:
+        shares += np.abs(np.fft.rfft(np.bincount(times, column), size)) ** 2 / len(times)
+    rises = np.diff(shares, append=0.0)
+    found = []
+    for peak in 1 + np.flatnonzero((rises[:-1] > 0) & (rises[1:] <= 0) & (shares[1:] > _SPANNED)):
+        frequency, step = 2 * np.pi * peak / size, 2 * np.pi / size
+        for _ in range(_ZOOMS if peak < size // 2 else 0):
+            grid = frequency + step * _ZOOM
+            explained = norms(np.abs(_projections(times, basis, grid)))
+            frequency, step = grid[explained.argmax()], step * (_ZOOM[1] - _ZOOM[0])
+        loads = np.abs(rows @ _projections(times, basis, np.array([frequency]))[0]) / norms(rows)
+        if loads.max() > _LOADED and len(lagpoly.circle_factor(frequency)) <= process.lags + 1:
+            found.append(float(frequency))
+    return found
+
+
+def with_root(process: ErrorProcess, frequency: float, distance: float) -> tuple[Array, Array]:
+    """A point with an inverse root this far inside the circle, and the rows that keep it there."""
+    factor = lagpoly.circle_factor(frequency)
+    factor = factor * (1 - distance) ** np.arange(len(factor))
+    moves = lagpoly.multiplication_matrix(factor, process.lags)[1:, 1:]
+    point = np.zeros(process.dimension)
+    point[: len(factor) - 1] = -factor[1:]
+    return point, np.pad(complement(moves.T).T, ((0, 0), (0, process.dimension - process.lags)))
+
+
+def beside_roots(process: ErrorProcess, frequencies: list[float]) -> Array:
+    """Points of the box (dimension, frequencies), each with a root all but on the circle."""
+    points = [with_root(process, own, _AT_LIMIT / process.length)[0] for own in frequencies]
+    return process.to_box(np.reshape(points, (-1, process.dimension)).T)
+
+
+def is_beside_root(process: ErrorProcess, theta: Array, frequencies: list[float]) -> Array:
+    """Whether each point's lag polynomial all but vanishes at one of the frequencies."""
+    waves = np.exp(1j * np.outer(frequencies, np.arange(1, process.lags + 1)))
+    gains = np.abs(1 - waves @ theta[: process.lags])
+    return np.asarray((gains * process.length < _BESIDE).any(axis=0))

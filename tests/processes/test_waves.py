@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from arexact import GLSExact
+from arexact.processes import waves
+from tests.helpers import noise
+
+TIME = np.arange(48.0)
+QUARTERS = np.column_stack([*(season == TIME % 4 for season in (1, 2, 3)), TIME])
+CYCLE = np.column_stack([np.cos(0.7 * TIME), np.sin(0.7 * TIME)])
+
+
+def frequencies(exog, column, lags):
+    equation = GLSExact(noise(48), exog, lags=lags)._equation
+    rows = equation.design.to_user[[column]]
+    return waves.hiding_frequencies(equation.process, equation.fits.regression.basis, rows)
+
+
+@pytest.mark.parametrize(
+    ("exog", "column", "lags", "expected"),
+    [
+        (QUARTERS, 1, 2, [np.pi / 2, np.pi]),
+        (QUARTERS, 1, 1, [np.pi]),  # one lag has no complex roots
+        (QUARTERS, 2, 2, [np.pi / 2]),  # the first and third quarters share the wave at pi
+        (QUARTERS, 4, 2, []),  # the trend
+        (CYCLE, 1, 2, [0.7]),
+        (TIME, 1, 2, []),
+    ],
+)
+def test_the_waves_that_hide_a_coefficient_are_found(exog, column, lags, expected):
+    assert frequencies(exog, column, lags) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("frequency", [0.7, np.pi])
+def test_the_rows_keep_the_root(frequency):
+    process = GLSExact(noise(48), lags=4)._equation.process
+    point, rows = waves.with_root(process, frequency, 0.01)
+    move = noise(4) - np.linalg.pinv(rows) @ rows @ noise(4)
+    roots = np.roots(np.append(1, -(point + move)))
+    assert np.abs(move).max() > 0.1
+    assert np.abs(roots - 0.99 * np.exp(1j * frequency)).min() < 1e-9
+
+
+def test_points_beside_a_root_are_told_from_others():
+    process = GLSExact(noise(48), lags=2)._equation.process
+    points = process.from_box(waves.beside_roots(process, [0.7, np.pi]))
+    assert waves.is_beside_root(process, points, [0.7]).tolist() == [True, False]

@@ -69,9 +69,10 @@ class DrawModel:
         total, squares = in_batches(moments, len(sites), draws).T.astype(float)
         # Draws cross the data's statistic one by one, and together when their whole law shifts.
         apart = np.maximum(draws - squares, 0) / 4
-        together = _LOGISTIC_SLOPE * tuning.SHIFT_ERROR * apart
+        shift = tuning.SHIFT_ERROR * scores.shape[1]
+        together = _LOGISTIC_SLOPE * shift * apart
         error = np.sqrt(apart + together**2)
-        return Counts((draws + total) / 2, error, data + tuning.SHIFT_ERROR * errors)
+        return Counts((draws + total) / 2, error, data + shift * errors)
 
 
 class Trials(NamedTuple):
@@ -114,6 +115,8 @@ class KrigedSearch:
         trials = self._trials(scatter[rows], surrogate[rows])
         parents, elite = self._sphere.place(simulated[: tuning.MOST_NICHES]), None
         costly, idle = min(self._dimension, tuning.COSTLY_DIMENSION), 0
+        patience = tuning.IDLE_ROUNDS[costly - 1]
+        patience *= tuning.PVALUE_PATIENCE if self.problem.is_score else 1
         for _ in range(tuning.KRIGED_ROUNDS * costly):
             children = self._children(parents, elite)
             trials = Trials(*map(np.concatenate, zip(trials, children)))
@@ -126,7 +129,7 @@ class KrigedSearch:
                 parents, elite, trials = self._survivors(trials, counts, chosen)
             idle = 0 if len(chosen) else idle + 1
             finished = self.best.value >= self.problem.ceiling or at_limit(self.best.point)
-            if finished or idle >= tuning.IDLE_ROUNDS[costly - 1]:
+            if finished or idle >= patience:
                 break
         return self.best
 

@@ -121,7 +121,10 @@ class MonteCarloMultistart(SurrogateMultistart):
         judge = partial(self._simulated, problem, best.block)
         known = [c.point.ar for c in (best, *candidates)]
         places, scores = self._scatter[0]
-        if not problem.is_score:
+        if problem.is_score:
+            probes = self._probes(problem, best, tuning.SURROGATE_ERROR)
+            known += [self.points(probes).ar] if len(probes) else []
+        else:
             (places, scores), anchors = self._anchored
             scores = scores - anchors.offsets(places)
             known.append(self.points(anchors.places).ar)
@@ -179,15 +182,18 @@ class MonteCarloMultistart(SurrogateMultistart):
         pvalue = self.family.pvalue_of(np.asarray(best.value))
         if best.value >= problem.ceiling or pvalue < tuning.NEGLIGIBLE_PVALUE:
             return None
+        probes = self._probes(problem, best, tuning.RIVAL_GAP)
+        rival = self._best_of(problem, best.block, probes) if len(probes) else None
+        return rival if rival is not None and rival.value > best.value - tuning.PROBE_GAP else None
+
+    def _probes(self, problem: Problem, best: Candidate, gap: float) -> Array:
+        """Places of the scatter, far apart, whose surrogate is within ``gap`` of the best."""
         places, scores = self._scatter[0]
         values = problem.of_block(self.points(places), scores, best.block)[0].min(axis=1)
         order = np.argsort(-values)
-        places = places[order[values[order] > min(best.value, values.max()) - tuning.RIVAL_GAP]]
-        chosen = _spread_out(places, 1 + tuning.PROBES_PER_DIMENSION * self._capped_dimension)[0][
-            1:
-        ]
-        rival = self._best_of(problem, best.block, places[chosen]) if chosen else None
-        return rival if rival is not None and rival.value > best.value - tuning.PROBE_GAP else None
+        places = places[order[values[order] > min(best.value, values.max()) - gap]]
+        chosen, _ = _spread_out(places, 1 + tuning.PROBES_PER_DIMENSION * self._capped_dimension)
+        return places[chosen[1:]]
 
     def _best_of(self, problem: Problem, block: int, places: Array) -> Candidate | None:
         """The best of some places by the exact scores, if it is feasible."""

@@ -152,7 +152,8 @@ SIMULATED_LEADERS = [0, 3, 7]
 
 # Data this far beyond the largest draw, in ranks of the continuous p-value, gain none nearby.
 NEGLIGIBLE_RANK = 0.03
-# The law of the draws can shift by about this share of one draw's error.
+# The law of the draws can shift by about this share of one draw's error; twice that if one-sided,
+# where the chance of the right sign shifts too.
 SHIFT_ERROR = 0.35
 # Standard errors added to a predicted count. The low ones find gains; the last says when to stop.
 OPTIMISM = (0.0, 1.0, 2.0, 3.0)
@@ -174,6 +175,8 @@ KEPT_SCATTER, SURVIVORS, ELITE = 300, 60, 20
 MOST_NICHES, NICHE_GAP = 8, 1.0
 # Most rounds for each dimension; and, by dimension, the rounds without a hope that end the search.
 KRIGED_ROUNDS, IDLE_ROUNDS = 10, (1, 2, 4, 5)
+# A p-value's search waits this many times as long, since one rank can be a speck beside its peak.
+PVALUE_PATIENCE = 2
 
 # Gaps in a projection.
 

@@ -39,7 +39,7 @@ from arexact.processes.ar.lagpoly import ARPoints
 class Fits(NamedTuple):
     """``log(restricted RSS / unrestricted RSS)``, and the departure from the null.
 
-    The departure is positive towards a one-sided alternative. For draws it is about a t statistic.
+    The departure is about a t statistic, and is positive towards a one-sided alternative.
     """
 
     log_ratio: Array
@@ -120,8 +120,10 @@ class AugmentedRegression:
         log_ratio = 2 * np.log(restricted / np.abs(upper[:, -1, -1]))
         if weights is None:
             return Fits(log_ratio, np.ones(len(points)))
-        estimates = np.linalg.solve(upper[:, :-1, :-1], upper[:, :-1, -1:])[:, :, 0]
-        return Fits(log_ratio, (estimates - points.ar) @ weights)
+        inverse = np.linalg.inv(upper[:, :-1, :-1])
+        estimates = (inverse @ upper[:, :-1, -1:])[:, :, 0]
+        errors = norms(weights @ inverse) * np.abs(upper[:, -1, -1]) / np.sqrt(self.df_resid)
+        return Fits(log_ratio, (estimates - points.ar) @ weights / errors)
 
     def sums_of_squares(self, batch: Array) -> Array:
         """Of errors (draws, T), and of their residuals on X. Neither depends on the AR vector."""

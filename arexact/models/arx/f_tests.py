@@ -23,17 +23,21 @@ from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.distributions.montecarlo import rank_pvalue
 from arexact.kernel.linalg import Array, span
 from arexact.models.arx.augmented import AugmentedRegression
-from arexact.models.arx.family import AugmentedFamily
+from arexact.models.arx.family import AugmentedFamily, WrongSide
 from arexact.processes.ar.coordinates import Metric
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.space import Null
 from arexact.regression.restrictions import Restrictions
 from arexact.search.base import Best, Search, member
+from arexact.search.family import TestFamily
 from arexact.search.settings import MONTE_CARLO
 from arexact.search.vector import make_search
 
 if TYPE_CHECKING:
     from arexact.models.arx.procedures import ARXProcedures
+
+# A t statistic this far on the wrong side is there whatever the rounding.
+_PAST_ZERO = 1e-3
 
 
 class FDoubleStar(Inversion):
@@ -69,7 +73,7 @@ class FDoubleStar(Inversion):
             direction,
         )
 
-    def _search_with(self, family: AugmentedFamily, metric: Metric | None = None) -> Search:
+    def _search_with(self, family: TestFamily, metric: Metric | None = None) -> Search:
         return make_search(family, self.space, metric or self.equation.metric, (), MONTE_CARLO)
 
     def make_search(self, options: Options) -> Search:
@@ -103,7 +107,11 @@ class FDoubleStar(Inversion):
         if not side:
             return super().test_part(restrictions, side, options)
         family = self._family(side * restrictions.ar[0])
-        best = self._search_with(family).supremum(restrictions.null)
+        # Where the estimate is on the wrong side, the p-value is near 1 however large F is. A
+        # search that follows F would not go there.
+        best = self._search_with(WrongSide(family)).best_score(restrictions.null, None, _PAST_ZERO)
+        if best.value <= 0:
+            best = self._search_with(family).supremum(restrictions.null)
         result = searched(self._result(family, best.point, options), best)
         # An estimate on the wrong side stays there as the free coefficients move far away,
         # where the p-value tends to 1.

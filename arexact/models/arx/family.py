@@ -11,7 +11,7 @@ from arexact.kernel.linalg import TINY, Array
 from arexact.models.arx.augmented import AugmentedRegression, Fits
 from arexact.processes.ar import lagpoly
 from arexact.processes.ar.lagpoly import ARPoints
-from arexact.search.family import Locate, normal_quantile
+from arexact.search.family import Locate, TestFamily, normal_quantile
 from arexact.search.family_mc import MonteCarloFamily
 
 # The surrogate's tuning; it only steers, and the draws decide. Each deterministic term at a unit
@@ -48,7 +48,8 @@ class AugmentedFamily(MonteCarloFamily):
         self._bias = _BIAS_PER_TERM * np.array([*unit_roots.values()])
         self._recent: dict[bytes, Fits] = {}
 
-    def _observed(self, points: ARPoints) -> tuple[Fits, Array]:
+    def observed(self, points: ARPoints) -> tuple[Fits, Array]:
+        """The data's statistics, and the points' inverse roots."""
         inverse_roots = lagpoly.inverse_roots(points.ar)
         return self.augmented.observed(
             points, inverse_roots, self.method, self.direction
@@ -79,7 +80,7 @@ class AugmentedFamily(MonteCarloFamily):
         return found
 
     def statistics(self, points: ARPoints) -> Iterator[tuple[float, Array]]:
-        observed, inverse_roots = self._observed(points)
+        observed, inverse_roots = self.observed(points)
         for value, draws in zip(observed.signed.tolist(), self._simulated(points, inverse_roots)):
             yield value, draws.signed
 
@@ -100,7 +101,7 @@ class AugmentedFamily(MonteCarloFamily):
         return np.asarray(_SCORE_SLOPE * (np.sqrt(mean)[:, None] - np.sqrt(statistic)))
 
     def surrogate(self, points: ARPoints) -> Array:
-        (log_ratio, departure), inverse_roots = self._observed(points)
+        (log_ratio, departure), inverse_roots = self.observed(points)
         scores = self._normal_scores(log_ratio[:, None], inverse_roots)
         return np.where(departure[:, None] < 0, _WRONG_SIDE, scores)
 
@@ -116,7 +117,7 @@ class AugmentedFamily(MonteCarloFamily):
         """Each draw's statistic is taken to be linear, and the data's quadratic."""
         count, sample = self.draws.count, _sample(dimension)
         points = locate(radius * sample)
-        (log_ratio, _), inverse_roots = self._observed(points)
+        (log_ratio, _), inverse_roots = self.observed(points)
         drift = self._drift(inverse_roots)
         observed = log_ratio - drift
         curve = np.linalg.lstsq(_quadratic(sample), observed - observed[0], rcond=None)[0]
@@ -138,6 +139,19 @@ class AugmentedFamily(MonteCarloFamily):
             return normal_quantile((ranks + 0.5 - 0.4 * np.tanh(rises)) / (count + 1))[:, None]
 
         return scores
+
+
+class WrongSide(TestFamily):
+    """Scores that are positive where the estimate lies away from a one-sided alternative."""
+
+    # The score has narrow peaks near the unit circle, which a scatter only grazes.
+    reach = np.inf
+
+    def __init__(self, tests: AugmentedFamily) -> None:
+        self._tests = tests
+
+    def scores(self, points: ARPoints) -> Array:
+        return -self._tests.observed(points)[0].departure[:, None]
 
 
 @cache

@@ -18,9 +18,10 @@ def test_a_projection_reaches_its_rough_boundary(seed):
     assert projection_shortfall(arexact.ARXExact, seed, points=2500) < 0.005
 
 
-def test_a_pvalue_reaches_its_highest_rank():
-    # Without the kriged search it is two draws short.
-    assert supremum_shortfall(1000) <= 0
+# The first needs the kriged search; the second is one-sided, and has a far point on the wrong side.
+@pytest.mark.parametrize("seed", [1000, 2159])
+def test_a_pvalue_reaches_its_highest_rank(seed):
+    assert supremum_shortfall(seed) <= 0
 
 
 @pytest.mark.parametrize("direction", [None, -np.ones(2)])

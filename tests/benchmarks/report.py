@@ -1,5 +1,6 @@
 """What the scripts share: parallel runs, and writing tables and figures for the manual."""
 
+import os
 import platform
 from importlib import metadata
 from pathlib import Path
@@ -40,7 +41,7 @@ def publish_setting(name, text):
     versions = ", ".join(
         f"{package} {metadata.version(package)}" for package in ("numpy", "scipy", "statsmodels")
     )
-    hardware = f"{joblib.cpu_count()} cores of {processor}"
+    hardware = f"{os.cpu_count()} cores of {processor}"
     setting = f"{text} Hardware: {hardware}. Python {platform.python_version()}, {versions}."
     print(setting)
     (RESULTS / f"{name}.txt").write_text(setting + "\n")

@@ -17,9 +17,8 @@ def load_nelson_plosser() -> pd.DataFrame:
 
     Notes
     -----
-    The data are those of Nelson, C. R. and Plosser, C. I. (1982), "Trends and random walks in
-    macroeconomic time series", Journal of Monetary Economics 10, 139-162, as tabulated in the
-    R package urca (Debian's ``r-cran-urca``).
+    The data are those of Nelson and Plosser [NelsonPlosser1982]_, as tabulated in the R package
+    urca.
 
     Examples
     --------
@@ -45,7 +44,7 @@ def load_gistemp() -> pd.Series:
     Notes
     -----
     The data are the GISS Surface Temperature Analysis (GISTEMP) of NASA's Goddard Institute for
-    Space Studies, and are in the public domain.
+    Space Studies [GISTEMP]_, and are in the public domain.
 
     Examples
     --------

@@ -261,10 +261,10 @@ def _corner_starts(
         # Deep in a corner the curvature can overflow, which costs only this one start.
         with np.errstate(all="ignore"):
             hessian = np.moveaxis(likelihood.derivatives(free, np.arange(count)).convex, -1, 0)
-        slopes = np.linalg.pinv(np.nan_to_num(hessian), hermitian=True) @ rows.T
-        misses = (values - rows @ free).T[:, :, None]
-        nearest = free + (slopes @ np.linalg.pinv(rows @ slopes) @ misses)[:, :, 0].T
-        nearest += np.linalg.pinv(rows) @ (values - rows @ nearest)
+            slopes = np.linalg.pinv(np.nan_to_num(hessian), hermitian=True) @ rows.T
+            misses = (values - rows @ free).T[:, :, None]
+            nearest = free + (slopes @ np.linalg.pinv(rows @ slopes) @ misses)[:, :, 0].T
+            nearest += np.linalg.pinv(rows) @ (values - rows @ nearest)
         starts.append(np.where(process.contains(nearest), nearest, np.nan)[:, None])
         starts += [along_one_axis(process, box, at, rows, values)[:, None] for at in range(size)]
     return screened(likelihood, np.concatenate(starts, axis=1), _FOLLOWED)

@@ -182,7 +182,9 @@ class RatioTest:
         """Each series' estimate of a single left side, and a finite standard error."""
         coefficients, rows, theta = *self.hypothesis[:2], fits.free.theta
         if len(rows):
-            return rows[0] @ theta, np.sqrt(fits.covariance(theta) @ rows[0] @ rows[0])
+            variances = fits.covariance(theta) @ rows[0] @ rows[0]
+            # Deep in a corner, rounding can leave one negative.
+            return rows[0] @ theta, np.sqrt(np.maximum(variances, np.finfo(float).eps))
         (estimates,), (errors,) = fits.coefficients(coefficients, theta)
         if self.regression.involves_constant(coefficients):
             # At the unit root its error is infinite; the spread of the series still gives a scale.

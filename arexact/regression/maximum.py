@@ -38,7 +38,9 @@ _CORNER = 0.1
 # With fewer residuals to a lag, the maximum can be in a corner though the first search ends far
 # away.
 _RESIDUALS_FOR_CORNERS = 8
-# There, points are scattered up to this arcsine instead, and more are followed up.
+# A ridge that a hypothesis forces into a corner rises less than this above what is found beside it.
+_RIDGE_HEIGHT = 10.0
+# In a corner, points are scattered up to this arcsine instead, and more are followed up.
 _USUAL_ANGLE, _CORNER_ANGLE, _FOLLOWED_IN_CORNER = 1.3, 1.54, 8
 # Distances of a hiding root from the circle, times the length: one for the farthest value that is
 # tested, and one from which a search can find a nearer peak.
@@ -52,6 +54,12 @@ class Maximum(NamedTuple):
 
     loss: Array
     theta: Array
+
+    def improve(self, which: Array, other: "Maximum") -> None:
+        """Take, for the series that ``which`` names, another search's result where it is better."""
+        better = other.loss < self.loss[which]
+        self.loss[which[better]] = other.loss[better]
+        self.theta[:, which[better]] = other.theta[:, better]
 
 
 def descend(
@@ -151,10 +159,7 @@ def with_unit_root_start(
         allowed = found.loss[which] + np.where(distance[which] > 0, margin, _FLAT)
         which = which[likelihood.loss(starts[:, which], which) < allowed]
     if which.size:
-        second = descend(likelihood, starts[:, which], which, domain, tolerance)
-        better = second.loss < found.loss[which]
-        found.loss[which[better]] = second.loss[better]
-        found.theta[:, which[better]] = second.theta[:, better]
+        found.improve(which, descend(likelihood, starts[:, which], which, domain, tolerance))
     return found
 
 
@@ -194,8 +199,11 @@ def thorough_maximum(
         if not len(rows):
             return starts
         flat = np.broadcast_to(starts, (*starts.shape[:2], count)).reshape(len(starts), -1)
-        found = onto_hypothesis(process, flat, rows, np.tile(values, starts.shape[1]))
-        return found.reshape(len(starts), -1, count)
+        wanted = np.tile(values, starts.shape[1])
+        found = onto_hypothesis(process, flat, rows, wanted)
+        # That can lose a point deep in a corner, even one that was on the hypothesis already.
+        kept = np.isnan(found[0]) & (np.abs(rows @ flat - wanted) < ON_BOUND).all(axis=0)
+        return np.where(kept, flat, found).reshape(len(starts), -1, count)
 
     if len(rows) == process.dimension:
         return best_of(likelihood, placed(free[:, None]), process.domain(rows), tolerance)
@@ -203,6 +211,12 @@ def thorough_maximum(
     if has_several_peaks(regression):
         others = screened(likelihood, placed(scattered(process)), _FOLLOWED)
         starts = np.concatenate([starts, others], axis=1)
+    if len(rows) > 1 and process.has_unit_root and not process.has_ma:
+        # Several restrictions can leave only a sliver beside the unit root.
+        on_edge = np.vstack([rows, process.persistence])
+        if np.linalg.matrix_rank(on_edge) > len(rows):
+            edge = onto_hypothesis(process, free, on_edge, np.vstack([values, np.ones(count)]))
+            starts = np.concatenate([starts, edge[:, None]], axis=1)
     domain, ceilings = process.domain(rows), ceiling + np.zeros(count)
     if likelihood.hiding_frequencies:
         starts = np.concatenate([starts, placed(_beside_hiding_roots(likelihood))], axis=1)
@@ -210,6 +224,9 @@ def thorough_maximum(
     cornered = process.room(free) < _CORNER
     if regression.df_resid < _RESIDUALS_FOR_CORNERS * process.lags:
         cornered |= process.room(found.theta) < _CORNER
+    elif len(rows):
+        hopeful = found.loss < ceilings + _RIDGE_HEIGHT
+        cornered |= hopeful & (process.room(found.theta) < _CORNER)
     if cornered.any():
         best = np.where(np.isfinite(found.loss), found.theta, free)
         groups = [
@@ -222,9 +239,7 @@ def thorough_maximum(
             cornered, np.concatenate([*groups, placed(best[:, None])], axis=1), np.nan
         )
         # Progress along a ridge is too slow to predict, so these searches do not compete.
-        second = best_of(likelihood, starts, domain, tolerance)
-        better = second.loss < found.loss
-        found.loss[better], found.theta[:, better] = second.loss[better], second.theta[:, better]
+        found.improve(np.arange(count), best_of(likelihood, starts, domain, tolerance))
     return found
 
 

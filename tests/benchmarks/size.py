@@ -21,6 +21,8 @@ from tests import plain
 from tests.benchmarks import report
 
 ALPHA, ALLOWED = 0.05, 0.055
+# Points that no tuning has seen. Move it on after each change to the calibration or its searches.
+SEED = 1
 
 
 def regressors(design, size, rng):
@@ -88,6 +90,8 @@ def pvalues(res, question, box, samples, rng):
         weights = design.to_user[:1]
     elif question == "seasonal":
         weights = design.to_user[1:2]
+    elif question == "slopes":
+        weights = design.to_user[1:]
     elif question == "seasonals":
         weights = design.to_user[1:4]
     elif question == "constant and last":
@@ -96,6 +100,8 @@ def pvalues(res, question, box, samples, rng):
         rows = process.persistence[None]
     elif question == "last parameter":
         rows = np.eye(process.dimension)[-1:]
+    elif question == "first parameter":
+        rows = np.eye(process.dimension)[:1]
     elif question == "region":
         rows = np.eye(process.dimension)[: process.lags]
     if question == "unit root":
@@ -131,7 +137,7 @@ def study(labels, model, questions, count, samples, seed):
 
 
 def complete(design, size, lags, samples):
-    seed = [size, lags, len(design), samples]
+    seed = [SEED, size, lags, len(design), samples]
     rng = np.random.default_rng(seed)
     if size < 2 * lags + 7 and design == "seasonals":
         size = 2 * lags + 7
@@ -141,6 +147,8 @@ def complete(design, size, lags, samples):
         "unit root",
         "constant",
         "constant and last",
+        "slopes",
+        "first parameter",
         "last parameter",
         "one-sided",
         "joint",
@@ -154,7 +162,7 @@ def complete(design, size, lags, samples):
 
 def other_process(kind, gaps, samples):
     """60 observed dates, or a panel of 3 to 14 a unit; a trend, and a level shift at mid-sample."""
-    seed = [len(kind), len(gaps), samples]
+    seed = [SEED, len(kind), len(gaps), samples]
     rng = np.random.default_rng(seed)
     times = {
         "no gaps": np.arange(60),

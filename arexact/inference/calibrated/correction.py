@@ -29,6 +29,9 @@ _UNIT_ROOT_SHARE = 0.8
 _CORNER_SURCHARGE = 0.35
 # The search for a maximum is reliable while later lags explain all but a hundredth of the variance.
 _TRUSTED_DIGITS = 2
+# A first partial autocorrelation nearer to -1 than this costs digits too. Near 1, the constant
+# absorbs what it adds to the variance.
+_TRUSTED_FROM_MINUS_ONE = 1e-4
 
 
 def features(process: ErrorProcess, theta: Array) -> Array:
@@ -71,7 +74,10 @@ def caution(process: ErrorProcess, estimate: Array) -> Array:
     There the errors are nearly a sum of fixed waves or have several unit roots, rounding blurs the
     edges, and the restricted maximum can be missed. The test gives up power rather than its level.
     """
-    digits = -np.log10(np.maximum(process.room(estimate), EPS))
+    room = process.room(estimate)
+    if process.lags > 1:
+        room = room * np.minimum((1 + process.to_box(estimate)[0]) / _TRUSTED_FROM_MINUS_ONE, 1)
+    digits = -np.log10(np.maximum(room, EPS))
     return np.asarray(1 + np.maximum(digits - _TRUSTED_DIGITS, 0) ** 2)
 
 

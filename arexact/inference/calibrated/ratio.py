@@ -21,6 +21,7 @@ import numpy as np
 
 from arexact.inference.calibrated.calibration import Calibration, Calibrator
 from arexact.inference.calibrated.correction import caution, factor
+from arexact.inference.calibrated.extremes import drawn_in, out_of_corner
 from arexact.inference.calibrated.worst_case import calibrate_ratio
 from arexact.kernel.batching import BATCH_ELEMENTS, in_batches
 from arexact.kernel.intervals import Interval, intersect
@@ -31,7 +32,9 @@ from arexact.processes.waves import is_beside_root
 from arexact.regression.fits import Fits
 from arexact.regression.likelihood import Likelihood
 from arexact.regression.maximum import (
+    DATA_TOLERANCE,
     SIMULATION_TOLERANCE,
+    Maximum,
     best_of,
     free_maximum,
     screened,
@@ -50,10 +53,6 @@ _WORTH_FOLLOWING = 1.0
 # ratio has reached its limit.
 _SCAN = np.array([1.3, 1.9, 2.3, 2.9, 3.9, 5.5, 8, 13, 25, 60, 400, 1e4])
 SCAN = np.concatenate([-_SCAN[::-1], [0], _SCAN])
-# Values further out than this many norms of the residuals are tested at this distance. By then the
-# ratio is huge, or has reached its limit at an edge of the space where the coefficient is not
-# identified. Further out, that maximum lies on a ridge too thin to find, and would be missed.
-_FARTHEST = 30.0
 # In a scan, a ratio this many times the cut is rejected whatever its factor.
 _ENOUGH = 8
 # A scan stops this share short of an end of the space that is not part of it.
@@ -121,13 +120,11 @@ class RatioTest:
         stalled = is_beside_root(process, truth, restricted.hiding_frequencies)
         if stalled.any():
             # A local search cannot move along that edge, and would overstate the worst case.
-            null.loss[stalled], null.theta[:, stalled] = thorough_maximum(
-                self.regression,
-                (self._restricted or self.regression.unrestricted).of(errors[:, stalled]),
+            null.loss[stalled], null.theta[:, stalled] = self._null_maximum(
+                errors[:, stalled],
                 free.theta[:, stalled],
-                rows,
                 rows @ truth[:, stalled],
-                SIMULATION_TOLERANCE,
+                tolerance=SIMULATION_TOLERANCE,
             )
         ratios = _ratios(null.loss, free.loss) / caution(process, free.theta)
         if side and len(rows):
@@ -148,17 +145,20 @@ class RatioTest:
         coefficients, rows, side, _ = self.hypothesis
         own, fixed = values[: len(coefficients)], values[len(coefficients) :]
 
+        centres = fits.coefficients(coefficients, fits.free.theta)[0] if len(own) else own
+
         def of(part: slice) -> Array:
             series, free = fits.residuals[:, which[part]], fits.free.theta[:, which[part]]
             if self._restricted is not None:
-                farthest = _FARTHEST * norms(coefficients)[:, None]
-                shifts = np.linalg.pinv(coefficients) @ own[:, part].clip(-farthest, farthest)
+                shifts = drawn_in(
+                    self.regression, coefficients, own[:, part], centres[:, which[part]]
+                )
                 series = series - self.regression.basis @ shifts
-            likelihood = (self._restricted or self.regression.unrestricted).of(series)
             ceiling = fits.free.loss[which[part]] + enough / 2
-            null = thorough_maximum(
-                self.regression, likelihood, free, rows, fixed[:, part], ceiling=ceiling
-            )
+            null = self._null_maximum(series, free, fixed[:, part], ceiling)
+            for again, nearer in out_of_corner(self.process, rows, fixed[:, part], null, free):
+                found = self._null_maximum(series[:, again], free[:, again], nearer, ceiling[again])
+                null.improve(again, found)
             return np.vstack(null).T
 
         cost = len(fits.residuals) // 20 + BATCH_ELEMENTS * 8 // self.regression.unrestricted.batch
@@ -168,6 +168,18 @@ class RatioTest:
             signs = side * np.sign(self._estimates(fits)[0][which] - values[0])
             ratios = np.where(ratios < OUTSIDE, ratios * signs, OUTSIDE)
         return ratios, found[1:]
+
+    def _null_maximum(
+        self,
+        series: Array,
+        free: Array,
+        values: Array,
+        ceiling: Array | float = np.inf,
+        tolerance: float = DATA_TOLERANCE,
+    ) -> Maximum:
+        likelihood = (self._restricted or self.regression.unrestricted).of(series)
+        rows = self.hypothesis.errors
+        return thorough_maximum(self.regression, likelihood, free, rows, values, tolerance, ceiling)
 
     def statistics(self, fits: Fits, which: Array, values: Array, enough: float = np.inf) -> Array:
         """The corrected ratios, which reject when large."""

@@ -25,6 +25,17 @@ DATA = example(50)
 DRAWS = 399
 
 
+def valid_pvalues(design, rows, question, box):
+    """The p-values of a true null, whose size is checked."""
+    rng = np.random.default_rng(rows)
+    res = GLSExact(noise(rows), size.regressors(design, rows, rng), lags=len(box)).fit(draws=999)
+    pvalues = size.pvalues(res, question, np.array(box), SAMPLES, rng)
+    assert_size(pvalues, exact=False)
+    # A conservative test has room to hide a fault at 5%; at 20% the same samples show it.
+    assert_size(pvalues, exact=False, alpha=0.2)
+    return pvalues
+
+
 @pytest.mark.parametrize(
     ("design", "rows", "question", "box"),
     [
@@ -44,20 +55,31 @@ DRAWS = 399
         ("trend", 40, "constant", [0.999]),
         ("trend", 100, "region", [0.5, 0.2]),
         ("trend", 100, "last parameter", [0.5, 0.0]),
-        # Roots at which the tested coefficient is all but unidentified.
-        ("trend", 40, "coefficient", [1.0, -1 + 1e-6, -0.2, -0.5]),
-        ("seasonals", 40, "seasonal", [-1 + 1e-5, 0.3]),
-        ("seasonals", 100, "constant", [0.0, -1 + 1e-5]),
     ],
 )
 def test_size_on_fresh_samples_with_huge_coefficients(design, rows, question, box):
-    rng = np.random.default_rng(rows)
-    res = GLSExact(noise(rows), size.regressors(design, rows, rng), lags=len(box)).fit(draws=999)
-    pvalues = size.pvalues(res, question, np.array(box), SAMPLES, rng)
-    assert_size(pvalues, exact=False)
-    # A conservative test has room to hide a fault at 5%; at 20% the same samples show it.
-    assert_size(pvalues, exact=False, alpha=0.2)
-    assert (pvalues <= 0.2).mean() > 0.05
+    assert (valid_pvalues(design, rows, question, box) <= 0.2).mean() > 0.05
+
+
+@pytest.mark.parametrize(
+    ("design", "rows", "question", "box"),
+    [
+        ("trend", 40, "coefficient", [1.0, -1 + 1e-6, -0.2, -0.5]),
+        ("seasonals", 40, "seasonal", [-1 + 1e-5, 0.3]),
+        ("seasonals", 100, "constant", [0.0, -1 + 1e-5]),
+        ("seasonals", 15, "seasonals", [-1 + 1e-5, -0.6]),
+        ("level shift", 40, "last parameter", [1.0, -1 + 1e-5]),
+        ("level shift", 40, "slopes", [1.0, -1 + 1e-6]),
+        ("trend", 16, "first parameter", [1.0, -1 + 1e-5]),
+    ],
+)
+def test_size_where_a_root_hides_what_is_tested(design, rows, question, box):
+    assert valid_pvalues(design, rows, question, box).min() < 0.1
+
+
+def test_two_unit_roots_leave_no_piece_at_the_far_end_of_a_set():
+    res = GLSExact(noise(60).cumsum().cumsum(), lags=2).fit(draws=DRAWS)
+    assert res.conf_set("persistence").hull[0] > 0.9 and res.conf_set("ar.L1").hull[0] > 1.5
 
 
 def test_the_size_study_asks_what_the_results_answer(monkeypatch):

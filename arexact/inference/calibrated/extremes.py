@@ -1,0 +1,74 @@
+"""Hypotheses so extreme that their restricted maximum lies on a ridge too thin to find.
+
+A missed maximum would overstate the ratio, and reject a true value. So such a value is moved
+towards the estimate until the search is reliable. By there the ratio is either huge, or has reached
+its limit at an edge of the space, so the move costs next to no length.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from arexact.kernel.linalg import TINY, Array, norms
+from arexact.processes.process import ErrorProcess
+from arexact.regression.likelihood import Regression
+from arexact.regression.maximum import Maximum
+
+# The farthest that coefficients are tested from their estimate, in norms of the residuals.
+_FARTHEST = 30.0
+# The nearest that AR coefficients are tested to a corner, times the length: ridges are wide there.
+_FROM_CORNER = 0.5
+# The move is doubled until it meets the space, and tried this many times.
+_MOVES = 5
+# A value this far from the estimate, over the root of the length, is many standard errors away.
+_HOPELESS = 15.0
+
+
+def drawn_in(regression: Regression, rows: Array, values: Array, estimates: Array) -> Array:
+    """The least coefficients with ``rows @ b = values``, or nearer the estimates if those are far.
+
+    The departure keeps its direction, which a root may hide. Only the constant is drawn in on its
+    own, so that a far level does not shrink the rest of a joint hypothesis.
+    """
+    inverse = np.linalg.pinv(rows)
+    departures, along = inverse @ (values - estimates), np.zeros(len(inverse))
+    if regression.involves_constant(rows):
+        along = inverse @ rows[:, 0] / norms(inverse @ rows[:, 0])
+    level = along @ departures
+    rest = departures - np.outer(along, level)
+    shrink = np.maximum(norms(rest, axis=0) / _FARTHEST, 1)
+    farthest = _FARTHEST * (1 + norms(rest, axis=0) / shrink)
+    level = (level / shrink).clip(-farthest, farthest)
+    return np.asarray(inverse @ estimates + rest / shrink + np.outer(along, level))
+
+
+def out_of_corner(
+    process: ErrorProcess, rows: Array, values: Array, null: Maximum, free: Array
+) -> Iterator[tuple[Array, Array]]:
+    """The series whose ``null`` is deep in a corner, and values of ``rows @ theta`` to try instead.
+
+    The caller improves ``null`` at each turn. A series that still has no point gets a longer move.
+    """
+    if not 0 < len(rows) < process.dimension or process.lags == 1:
+        return
+    # Where no point was found, the hypothesis is a sliver of a corner, or is outside the space.
+    room = np.where(np.isfinite(null.loss), process.room(null.theta), 0)
+    steps = np.maximum(1 - room * process.length, 0) * _FROM_CORNER / process.length
+    moves, cornered = rows @ free - values, process.room(free) * process.length < 1
+    distances = norms(moves / np.abs(rows).max(axis=1)[:, None], axis=0) + TINY
+    hopeful = distances * np.sqrt(process.length) < _HOPELESS
+    if len(rows) == 1:
+        low, high = process.extent(rows[0])
+        steps *= hopeful & (low < values[0]) & (values[0] < high)
+    else:
+        steps *= hopeful | cornered
+    for _ in range(_MOVES):
+        (which,) = steps.nonzero()
+        if not which.size:
+            return
+        yield which, (values + moves * np.minimum(steps / distances, 1))[:, which]
+        steps *= 2 * np.isinf(null.loss)
+    # If the estimate is deep in a corner too, nothing speaks against the hypothesis.
+    (which,) = (steps * cornered).nonzero()
+    if which.size:
+        yield which, rows @ free[:, which]

@@ -20,7 +20,7 @@ from arexact.processes.ar.space import Null
 from arexact.search import settings as tuning
 from arexact.search.family import normal_quantile
 from arexact.search.family_mc import MonteCarloFamily
-from arexact.search.multistart import at_limit, local_maxima
+from arexact.search.multistart import ends_at, local_maxima
 from arexact.search.problem import Candidate, Problem, merit
 
 # The logistic function of this times a number is within 0.01 of the normal distribution function.
@@ -128,7 +128,9 @@ class KrigedSearch:
                 self._simulate(ARPoints(trials.ar[chosen]))
                 parents, elite, trials = self._survivors(trials, counts, chosen)
             idle = 0 if len(chosen) else idle + 1
-            finished = self.best.value >= self.problem.ceiling or at_limit(self.best.point)
+            finished = self.best.value >= self.problem.ceiling or ends_at(
+                self.problem, self.best.point
+            )
             if finished or idle >= patience:
                 break
         return self.best

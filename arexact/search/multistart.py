@@ -264,3 +264,8 @@ def _close(sqp: BatchedSQP, rows: Array, others: Array) -> Array:
 def at_limit(point: ARPoints) -> bool:
     """Whether a point has reached the search limit."""
     return bool(norms(point.polynomials[0]) > tuning.AT_LIMIT * LIMIT)
+
+
+def ends_at(problem: Problem, point: ARPoints) -> bool:
+    """Whether a search has run off to infinity, and has nothing more to gain."""
+    return not problem.inward and at_limit(point)

@@ -23,7 +23,7 @@ from arexact.search import settings as tuning
 from arexact.search.family import TestFamily
 from arexact.search.family_mc import MonteCarloFamily
 from arexact.search.kriged import KrigedSearch
-from arexact.search.multistart import Scatter, SurrogateMultistart, at_limit, leaders
+from arexact.search.multistart import Scatter, SurrogateMultistart, ends_at, leaders
 from arexact.search.problem import Candidate, Problem, merit
 
 
@@ -112,7 +112,7 @@ class MonteCarloMultistart(SurrogateMultistart):
 
     def _is_settled(self, problem: Problem, best: Candidate) -> bool:
         """Whether there is nothing to gain, or the data lie far beyond every draw."""
-        if not best.is_feasible or best.value >= problem.ceiling or at_limit(best.point):
+        if not best.is_feasible or best.value >= problem.ceiling or ends_at(problem, best.point):
             return True
         ranks = special.ndtr(best.value) * (self.family.draws.count + 1)
         return problem.is_score and ranks < tuning.NEGLIGIBLE_RANK
@@ -157,7 +157,10 @@ class MonteCarloMultistart(SurrogateMultistart):
             best = self._polished(problem, top)
         tried: set[int] = set()
         for _ in range(tuning.CHALLENGES):
-            if at_limit(best.point) or (rival := self._challenger(problem, best, tried)) is None:
+            if (
+                ends_at(problem, best.point)
+                or (rival := self._challenger(problem, best, tried)) is None
+            ):
                 break
             best = self._polished(problem, rival)
         return best
@@ -210,7 +213,7 @@ class MonteCarloMultistart(SurrogateMultistart):
             if problem.is_score:
                 done = radius < tuning.PVALUE_RADIUS
             else:
-                done = radius < tuning.END_RADIUS or at_limit(best.point)
+                done = radius < tuning.END_RADIUS or ends_at(problem, best.point)
             if done or (best.is_feasible and best.value >= problem.ceiling):
                 break
             start = best

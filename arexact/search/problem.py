@@ -17,13 +17,15 @@ class Problem:
 
     ``columns`` turns points and their scores into objectives and constraints. Objectives that are
     scores have no constraints, and the search for them stops at ``ceiling``. With a ``count`` above
-    one, the objectives are that many equal blocks, each maximised by itself.
+    one, the objectives are that many equal blocks, each maximised by itself. A search
+    that reaches the limit of the space ends there, unless it is ``inward``, as for a gap's edge.
     """
 
     columns: Callable[[ARPoints, Array], tuple[Array, Array]]
     is_score: bool = False
     ceiling: float = np.inf
     count: int = 1
+    inward: bool = False
 
     def of_block(self, points: ARPoints, scores: Array, blocks: Array | int) -> tuple[Array, Array]:
         """The columns, with only the given block of objectives for each point."""

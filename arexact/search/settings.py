@@ -185,5 +185,7 @@ PVALUE_PATIENCE = 2
 MOST_GAPS, GAP_RATIO, GAP_WINDOW = 3, 5, 9
 # A gap narrower than this share of the set's scale is filled in, which is conservative.
 NARROWEST_GAP = 1e-3
+# An edge this many times as far out as the gap's middle is checked against the test, to this ratio.
+FAR_EDGE, FAR_EDGE_RATIO = 20, 1.002
 # The scale of a set for which no width could be measured.
 DEFAULT_SCALE = 0.1

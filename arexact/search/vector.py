@@ -115,7 +115,9 @@ class VectorSearch(Search):
         ceiling = float(self.family.score_of(np.asarray(1 - tuning.NEAR_CAP)))
         return self.best_score(null, ceiling=ceiling, near=True)
 
-    def _over_region(self, columns: Columns, alpha: float, count: int = 1) -> list[Best | None]:
+    def _over_region(
+        self, columns: Columns, alpha: float, count: int = 1, inward: bool = False
+    ) -> list[Best | None]:
         threshold, found = self.family.threshold(alpha), []
         for null, family in self._layers:
 
@@ -125,7 +127,7 @@ class VectorSearch(Search):
                 values, constraints = columns(f, points)
                 return values, np.concatenate([f.slack(scores, threshold), constraints], axis=1)
 
-            found.append(self._solve(null, family, Problem(problem, count=count)))
+            found.append(self._solve(null, family, Problem(problem, count=count, inward=inward)))
         return [_highest(layers) for layers in zip(*found)]
 
     def extreme(self, objective: Objective, alpha: float) -> Best | None:
@@ -168,6 +170,19 @@ class VectorSearch(Search):
         except OutsideSpaceError:
             return False
 
+    def _far_edge(self, weights: Array, edge: float, middle: float, alpha: float) -> float:
+        """A gap's edge; far out, where a small step is a huge change, bisected on the test."""
+        if not self.family.is_step_function or abs(edge) < tuning.FAR_EDGE * max(abs(middle), 1):
+            return edge
+        rejected, trial = np.sign(edge) * max(abs(middle), 1), edge / tuning.FAR_EDGE_RATIO**0.5
+        while edge / rejected > tuning.FAR_EDGE_RATIO:
+            if self._rejects(weights, trial, alpha):
+                rejected = trial
+            else:
+                edge = trial
+            trial = np.sign(edge) * np.sqrt(edge * rejected)
+        return float(edge)
+
     def _accepted_ends(self, band: Band, alpha: float) -> tuple[Array, Array, float]:
         """The band at the scattered points that seem accepted, and its usual width."""
         multistart = self._multistart(self.free, self.family)
@@ -198,7 +213,7 @@ class VectorSearch(Search):
                 near, far = np.hsplit(values, 2)[::sign]
                 return far, np.hstack([constraints, (near + sign * barrier) / unit])
 
-            (best,) = self._over_region(stopped, alpha)
+            (best,) = self._over_region(stopped, alpha, inward=True)
             return np.nan if best is None else sign * best.value
 
         def end(best: Best | None) -> float:
@@ -225,6 +240,9 @@ class VectorSearch(Search):
             if band.weights is not None:
                 below = np.fmin(below, np.nextafter(middle, -np.inf))
                 above = np.fmax(above, np.nextafter(middle, np.inf))
+                below, above = (
+                    self._far_edge(band.weights, e, middle, alpha) for e in (below, above)
+                )
             elif not np.minimum(middle - below, above - middle) > tuning.NARROWEST_GAP * unit:
                 continue
             pieces = intersect(pieces, [(-np.inf, below), (above, np.inf)])

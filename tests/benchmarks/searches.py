@@ -20,7 +20,7 @@ from tests.benchmarks import report
 from tests.helpers import stationary
 
 # Problems that no tuning of the search has seen. Move it on after each change.
-FIRST_SEED = 3000
+FIRST_SEED = 4000
 
 
 def random_problem(cls, rng, lags, sizes=(30, 50, 100), **keywords):

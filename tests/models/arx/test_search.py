@@ -12,8 +12,9 @@ from tests.benchmarks.searches import projection_shortfall, supremum_shortfall
 from tests.helpers import stationary
 
 
-# Without the kriged search, an end of each is 1.2% and 2.1% short. They have 28 and 98 rows.
-@pytest.mark.parametrize("seed", [38, 1020])
+# Without the kriged search, the first two are 1.2% and 2.1% short. The last has a gap whose far
+# edge is met at the limit of the search.
+@pytest.mark.parametrize("seed", [38, 1020, 3005])
 def test_a_projection_reaches_its_rough_boundary(seed):
     assert projection_shortfall(arexact.ARXExact, seed, points=2500) < 0.005
 

@@ -203,6 +203,7 @@ def thorough_maximum(
         found = onto_hypothesis(process, flat, rows, wanted)
         # That can lose a point deep in a corner, even one that was on the hypothesis already.
         kept = np.isnan(found[0]) & (np.abs(rows @ flat - wanted) < ON_BOUND).all(axis=0)
+        kept[kept] = process.contains(flat[:, kept])
         return np.where(kept, flat, found).reshape(len(starts), -1, count)
 
     if len(rows) == process.dimension:

@@ -253,7 +253,8 @@ def test_the_unit_root_can_be_a_lone_point_or_a_hole():
     assert {(True, False), (False, True)} <= kinds
 
 
-@pytest.mark.parametrize("seed", range(6))
+# The last meets a degenerate quadratic programme.
+@pytest.mark.parametrize("seed", [*range(6), 3095])
 def test_no_projection_is_too_short(seed):
     assert searches.projection_shortfall(TwoSidedAR, seed) <= 1e-6
 

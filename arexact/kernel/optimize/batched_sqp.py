@@ -27,6 +27,8 @@ Function = Callable[[Array, Array], tuple[Array, Array]]
 FEASIBLE = 1e-6
 # A start this near to feasible can be compared with feasible ones.
 NEARLY_FEASIBLE = 1e-3
+# A step this many times the trust radius is no solution of its programme.
+_RUNAWAY = 1e6
 
 
 @dataclass(frozen=True)
@@ -277,6 +279,10 @@ class BatchedSQP:
         whitening, objectives = self._inverse_sqrt_hessian(rows), self._objectives
         solution, multipliers = least_distance(self._inequalities(rows, whitening))
         step = (whitening @ solution[:, : x.shape[1], None])[:, :, 0]
+        # A degenerate programme gives a step far outside the trust region, and no multipliers.
+        excess = np.abs(step).max(axis=1) / self._radius[rows]
+        failed = excess > _RUNAWAY
+        step[failed], multipliers[failed] = step[failed] / excess[failed, None], 0
         step = np.minimum(np.maximum(x + step, self.low), self.high) - x
         predicted = self._levels[rows] + (slopes @ step[:, :, None])[:, :, 0]
         value, violation = self._value_and_violation(predicted)

@@ -1,5 +1,7 @@
 """Settings for the tests, the docstring examples and the manual's examples."""
 
+import gc
+
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
@@ -29,6 +31,8 @@ def _environment(request):
         import statsmodels.formula
 
         statsmodels.formula.options.formula_engine = engine
+    # Collections need not walk again through all that was imported.
+    gc.freeze()
     # The matrices are small, and the tests already run one process to a core.
     with threadpool_limits(1):
         yield

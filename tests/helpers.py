@@ -64,13 +64,24 @@ def noise(size):
     return np.random.default_rng(99).normal(size=size)
 
 
+_PARSED = {}
+
+
+def _parsed(parameters, text):
+    """Parsing takes a quarter of a quick test, and simulations repeat one text."""
+    key = (tuple(parameters.names), text)
+    if key not in _PARSED:
+        _PARSED[key] = parameters.parse(text)
+    return _PARSED[key]
+
+
 def quick_pvalue(model, restrictions, side=0, seed=0, draws=19, **options):
     """What ``fit().exact_test`` gives, without the time that estimation takes."""
     parameters = model._parameters
     if not isinstance(restrictions, str):
         parsed = parameters.on_ar(np.eye(model.lags), np.atleast_1d(restrictions))
     else:
-        parsed = parameters.parse(restrictions)
+        parsed = _parsed(parameters, restrictions)
     return model._procedures(seed, draws).test(parsed, side, Options(**options)).pvalue
 
 

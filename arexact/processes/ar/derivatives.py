@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arexact.kernel.linalg import Array, sweep
+from arexact.kernel.linalg import EPS, Array, sweep
 from arexact.processes.ar.covariance import stationary_logdet
 from arexact.processes.ar.terms import applied, ar_terms, squares
 
@@ -129,7 +129,7 @@ class ARDerivatives:
         elif lags > 2:
             jury = (c.T @ self._jury.reshape(lags + 1, -1)).reshape(count, lags - 1, lags - 1)
             slopes = self._jury[1:].swapaxes(0, 1).reshape(lags - 1, -1)
-            solved = (np.linalg.inv(jury).reshape(-1, lags - 1) @ slopes).reshape(
+            solved = (_inverse(jury).reshape(-1, lags - 1) @ slopes).reshape(
                 count, lags - 1, lags, lags - 1
             )
             by_rows = solved.transpose(0, 2, 1, 3).reshape(count, lags, -1)
@@ -138,3 +138,11 @@ class ARDerivatives:
             gradient += 2 * np.einsum("saia->is", solved)
             hessian += 2 * (by_rows @ by_columns).transpose(1, 2, 0)
         return Expansion(value, gradient, hessian)
+
+
+def _inverse(matrices: Array) -> Array:
+    try:
+        return np.asarray(np.linalg.inv(matrices))
+    except np.linalg.LinAlgError:
+        # Deep in a corner, rounding can make one singular. It only steers a step, so any will do.
+        return np.asarray(np.linalg.pinv(matrices, rcond=EPS))

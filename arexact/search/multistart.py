@@ -14,6 +14,7 @@ from scipy import spatial
 
 from arexact.kernel.linalg import Array, norms
 from arexact.kernel.optimize.batched_sqp import NEARLY_FEASIBLE, BatchedSQP
+from arexact.processes.ar import lagpoly
 from arexact.processes.ar.coordinates import Metric, PacfCoordinates, SphereCoordinates
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.space import LIMIT, Null, Space
@@ -64,8 +65,32 @@ class Multistart:
         for block in range(problem.count):
             own = [candidate for candidate in candidates if candidate.block == block]
             best = max(self._refined(problem, own), key=merit)
+            if len(restarts := self._off_corner(problem, best)):
+                again = self._local_searches(problem, restarts, np.full(len(restarts), block))
+                best = max([best, *again], key=merit)
             found.append(Best(best.value, best.point) if best.is_feasible else None)
         return found
+
+    def _off_corner(self, problem: Problem, best: Candidate) -> Array:
+        """New starts for an end with several roots on the circle: each in turn is drawn inside.
+
+        There many coordinates give one point, so a search sees only one of the ways out. A Monte
+        Carlo search does not need them, since it ends with steps in the AR coefficients.
+        """
+        coordinates = self.coordinates
+        none = np.zeros((0, len(coordinates.low)))
+        if problem.is_score or self.family.is_step_function:
+            return none
+        if not isinstance(coordinates, PacfCoordinates) or self.null.dimension < self.space.lags:
+            return none
+        roots = lagpoly.inverse_roots(best.point.ar)[0]
+        on_circle = roots[(np.abs(roots) > 1 - tuning.ON_CIRCLE) & (roots.imag >= 0)]
+        if len(on_circle) < 2:
+            return none
+        drawn = np.isclose(roots.real, on_circle.real[:, None])
+        radii = 1 - np.where(drawn, 1 / self.metric.nobs, tuning.ON_CIRCLE)
+        pacf = lagpoly.ar_to_pacf(-lagpoly.from_inverse_roots(roots * radii)[:, 1:])
+        return coordinates.place(pacf.clip(*self.space.pacf_bounds()))
 
     @cached_property
     def _scatter(self) -> tuple[Scatter, int]:

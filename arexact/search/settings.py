@@ -46,6 +46,8 @@ USUAL_WIDTH_QUANTILE = 0.2
 NEAR_CAP = 1e-6
 # A set's end at a unit root has the p-value alpha, up to this relative rounding.
 ROUNDING = 1e-12
+# A root this near the unit circle is on it; repeated roots are found no more precisely.
+ON_CIRCLE = 1e-5
 # Stands for the infinite margin of a level that the draws cannot reach.
 LARGEST_MARGIN = 1e6
 

@@ -19,8 +19,8 @@ from arexact.processes.ar.lagpoly import ARPoints
 from tests.benchmarks import report
 from tests.helpers import stationary
 
-# Problems that no tuning of the search has seen. Move it on after each change.
-FIRST_SEED = 4000
+# Problems that no tuning of the search has seen. Move one on after each change to its search.
+FIRST_SEED, FIRST_ARX_SEED = 6000, 4000
 
 
 def random_problem(cls, rng, lags, sizes=(30, 50, 100), **keywords):
@@ -222,7 +222,7 @@ def main(problems, arx):
             ("ARXExact, p-value in draws", supremum_shortfall, 1, problems),
             ("ARXExact, projection", projection(arexact.ARXExact, 2500), 0.005, problems),
         ]
-    first = FIRST_SEED
+    first = FIRST_ARX_SEED if arx else FIRST_SEED
     rows = []
     for name, check, allowed, count in checks:
         gaps = np.array(report.in_parallel(check, [(first + seed,) for seed in range(count)], name))

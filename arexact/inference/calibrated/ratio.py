@@ -21,7 +21,7 @@ import numpy as np
 
 from arexact.inference.calibrated.calibration import Calibration, Calibrator
 from arexact.inference.calibrated.correction import caution, factor
-from arexact.inference.calibrated.extremes import drawn_in, out_of_corner
+from arexact.inference.calibrated.extremes import drawn_in, out_of_corner, steady_estimates
 from arexact.inference.calibrated.worst_case import calibrate_ratio
 from arexact.kernel.batching import BATCH_ELEMENTS, in_batches
 from arexact.kernel.intervals import Interval, intersect
@@ -145,7 +145,7 @@ class RatioTest:
         coefficients, rows, side, _ = self.hypothesis
         own, fixed = values[: len(coefficients)], values[len(coefficients) :]
 
-        centres = fits.coefficients(coefficients, fits.free.theta)[0] if len(own) else own
+        centres = steady_estimates(fits, coefficients) if len(own) else own
 
         def of(part: slice) -> Array:
             series, free = fits.residuals[:, which[part]], fits.free.theta[:, which[part]]

@@ -69,6 +69,7 @@ def test_size_on_fresh_samples_with_huge_coefficients(design, rows, question, bo
         ("seasonals", 100, "constant", [0.0, -1 + 1e-5]),
         ("seasonals", 15, "seasonals", [-1 + 1e-5, -0.6]),
         ("level shift", 40, "last parameter", [1.0, -1 + 1e-5]),
+        ("trend", 200, "constant and last", [1 - 1e-6, -1 + 1e-5]),
         ("level shift", 40, "slopes", [1.0, -1 + 1e-6]),
         ("trend", 16, "first parameter", [1.0, -1 + 1e-5]),
     ],

@@ -25,7 +25,7 @@ from arexact.inference.calibrated.extremes import drawn_in, out_of_corner, stead
 from arexact.inference.calibrated.worst_case import calibrate_ratio
 from arexact.kernel.batching import BATCH_ELEMENTS, in_batches
 from arexact.kernel.intervals import Interval, intersect
-from arexact.kernel.linalg import Array, norms
+from arexact.kernel.linalg import EPS, Array, norms
 from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.processes.points import onto_hypothesis
 from arexact.processes.waves import is_beside_root
@@ -196,7 +196,7 @@ class RatioTest:
         if len(rows):
             variances = fits.covariance(theta) @ rows[0] @ rows[0]
             # Deep in a corner, rounding can leave one negative.
-            return rows[0] @ theta, np.sqrt(np.maximum(variances, np.finfo(float).eps))
+            return rows[0] @ theta, np.sqrt(np.maximum(variances, EPS))
         (estimates,), (errors,) = fits.coefficients(coefficients, theta)
         if self.regression.involves_constant(coefficients):
             # At the unit root its error is infinite; the spread of the series still gives a scale.

@@ -20,7 +20,7 @@ from tests.benchmarks import report
 from tests.helpers import stationary
 
 # Problems that no tuning of the search has seen. Move one on after each change to its search.
-FIRST_SEED, FIRST_ARX_SEED = 6000, 4000
+FIRST_SEED, FIRST_ARX_SEED = 6000, 8000
 
 
 def random_problem(cls, rng, lags, sizes=(30, 50, 100), **keywords):

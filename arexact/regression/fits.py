@@ -9,6 +9,9 @@ from arexact.kernel.linalg import Array, norms, residuals, transpose
 from arexact.regression.likelihood import Regression
 from arexact.regression.maximum import DATA_TOLERANCE, Maximum, free_maximum, reml_estimate
 
+# This far from the edges, over the length, an estimate is within a few norms of the residuals.
+_FROM_EDGE = 0.1
+
 
 class Fits:
     """``series`` is (rows, series). All is held in units of each series' residuals."""
@@ -24,6 +27,7 @@ class Fits:
         self.least_squares = basis.T @ series / self.scale
         self.residuals = left / norms(left, axis=0)
         self.likelihood = regression.unrestricted.of(self.residuals)
+        self._steady: dict[bytes, Array] = {}
 
     @cached_property
     def free(self) -> Maximum:
@@ -41,6 +45,15 @@ class Fits:
         return fit.estimates, norms(fit.cov_sqrt, axis=1) * np.sqrt(
             fit.rss / self.regression.df_resid
         )
+
+    def steady_estimates(self, weights: Array) -> Array:
+        """GLS estimates off the edges, on which a hidden coefficient's estimate is arbitrary."""
+        if (key := weights.tobytes()) not in self._steady:
+            process = self.regression.process
+            box, inner = process.to_box(self.free.theta), 1 - _FROM_EDGE / process.length
+            box[: process.lags] = box[: process.lags].clip(-inner, inner)
+            self._steady[key] = self.coefficients(weights, process.from_box(box))[0]
+        return self._steady[key]
 
     def centred(self, weights: Array, values: Array, which: Array) -> Array:
         """Values of ``weights @ b``, in the units of :meth:`coefficients`."""

@@ -11,28 +11,17 @@ import numpy as np
 
 from arexact.kernel.linalg import TINY, Array, norms
 from arexact.processes.process import ErrorProcess
-from arexact.regression.fits import Fits
 from arexact.regression.likelihood import Regression
 from arexact.regression.maximum import Maximum
 
 # The farthest that coefficients are tested from their estimate, in norms of the residuals.
 _FARTHEST = 30.0
-# That estimate is made this far from the edges, over the length, where it is within a few norms.
-_FROM_EDGE = 0.1
 # The nearest that AR coefficients are tested to a corner, times the length: ridges are wide there.
 _FROM_CORNER = 0.5
 # The move is doubled until it meets the space, and tried this many times.
 _MOVES = 5
 # A value this far from the estimate, over the root of the length, is many standard errors away.
 _HOPELESS = 15.0
-
-
-def steady_estimates(fits: Fits, rows: Array) -> Array:
-    """GLS estimates off the edges, on which a hidden coefficient's estimate is arbitrary."""
-    process = fits.regression.process
-    box, inner = process.to_box(fits.free.theta), 1 - _FROM_EDGE / process.length
-    box[: process.lags] = box[: process.lags].clip(-inner, inner)
-    return fits.coefficients(rows, process.from_box(box))[0]
 
 
 def drawn_in(regression: Regression, rows: Array, values: Array, estimates: Array) -> Array:

@@ -21,7 +21,7 @@ import numpy as np
 
 from arexact.inference.calibrated.calibration import Calibration, Calibrator
 from arexact.inference.calibrated.correction import caution, factor
-from arexact.inference.calibrated.extremes import drawn_in, out_of_corner, steady_estimates
+from arexact.inference.calibrated.extremes import drawn_in, out_of_corner
 from arexact.inference.calibrated.worst_case import calibrate_ratio
 from arexact.kernel.batching import BATCH_ELEMENTS, in_batches
 from arexact.kernel.intervals import Interval, intersect
@@ -78,7 +78,9 @@ class RatioTest:
         self.calibrator, self.hypothesis = calibrator, hypothesis
         self.regression, self.process = calibrator.regression, calibrator.regression.process
         rows = hypothesis.coefficients
-        self._restricted = Likelihood(self.regression, rows) if len(rows) else None
+        self._null = (
+            Likelihood(self.regression, rows) if len(rows) else self.regression.unrestricted
+        )
         self._domain = self.process.domain(hypothesis.errors)
 
     @cached_property
@@ -94,7 +96,7 @@ class RatioTest:
             sided,
             face,
         )
-        hiding = (self._restricted or self.regression.unrestricted).hiding_frequencies
+        hiding = self._null.hiding_frequencies
         return self.calibrator.get(
             key, lambda: calibrate_ratio(self.calibrator, self._simulated, dict(face), hiding)
         )
@@ -104,7 +106,7 @@ class RatioTest:
         process, (coefficients, rows, side, _) = self.process, self.hypothesis
         likelihood, truth = self.regression.unrestricted.of(errors), process.from_box(box)
         free = free_maximum(likelihood, SIMULATION_TOLERANCE)
-        restricted = likelihood if self._restricted is None else self._restricted.of(errors)
+        restricted = self._null.of(errors) if len(coefficients) else likelihood
         starts = truth[:, None]
         if not len(rows):
             starts = screened(restricted, np.stack([truth, free.theta], axis=1))
@@ -144,12 +146,11 @@ class RatioTest:
         """
         coefficients, rows, side, _ = self.hypothesis
         own, fixed = values[: len(coefficients)], values[len(coefficients) :]
-
-        centres = steady_estimates(fits, coefficients) if len(own) else own
+        centres = fits.steady_estimates(coefficients) if len(own) else own
 
         def of(part: slice) -> Array:
             series, free = fits.residuals[:, which[part]], fits.free.theta[:, which[part]]
-            if self._restricted is not None:
+            if len(coefficients):
                 shifts = drawn_in(
                     self.regression, coefficients, own[:, part], centres[:, which[part]]
                 )
@@ -177,7 +178,7 @@ class RatioTest:
         ceiling: Array | float = np.inf,
         tolerance: float = DATA_TOLERANCE,
     ) -> Maximum:
-        likelihood = (self._restricted or self.regression.unrestricted).of(series)
+        likelihood = self._null.of(series)
         rows = self.hypothesis.errors
         return thorough_maximum(self.regression, likelihood, free, rows, values, tolerance, ceiling)
 

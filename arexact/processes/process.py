@@ -108,14 +108,19 @@ class ErrorProcess:
         """The share of the variance that later partial autocorrelations leave; 0 in a corner."""
         return np.asarray(np.prod(1 - self.to_box(theta)[1 : self.lags] ** 2, axis=0))
 
+    def variance_shares(self, theta: Array) -> Array:
+        """What each partial autocorrelation leaves of the variance, beyond a constant."""
+        pacf = self.to_box(theta)[: self.lags]
+        shares = 1 - pacf**2
+        if self.has_constant:
+            shares[0] = np.where(pacf[0] < 1 + _PAST_UNIT_ROOT, 1 + pacf[0], 0)
+        return np.asarray(shares)
+
     def contains(self, theta: Array) -> Array:
         """Whether the likelihood exists at each point; the closed bounds are not looked at."""
-        pacf = self.to_box(theta)[: self.lags]
         with np.errstate(all="ignore"):
-            room = 1 - pacf**2
-            if self.has_constant:
-                room[0] = np.where(pacf[0] < 1 + _PAST_UNIT_ROOT, 1 + pacf[0], 0)
-            return np.asarray((room.min(axis=0) > _EDGE) & (room.prod(axis=0) > _LEAST_ROOM))
+            shares = self.variance_shares(theta)
+            return np.asarray((shares.min(axis=0) > _EDGE) & (shares.prod(axis=0) > _LEAST_ROOM))
 
     def domain(self, fixed: Array) -> Domain:
         """The space, for moves that keep ``fixed @ theta`` as it is."""

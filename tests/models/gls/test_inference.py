@@ -72,10 +72,19 @@ def test_size_on_fresh_samples_with_huge_coefficients(design, rows, question, bo
         ("trend", 200, "constant and last", [1 - 1e-6, -1 + 1e-5]),
         ("level shift", 40, "slopes", [1.0, -1 + 1e-6]),
         ("trend", 16, "first parameter", [1.0, -1 + 1e-5]),
+        ("trend", 20, "persistence", [-1 + 1e-7, -1 + 1e-3]),
     ],
 )
 def test_size_where_a_root_hides_what_is_tested(design, rows, question, box):
     assert valid_pvalues(design, rows, question, box).min() < 0.1
+
+
+def test_a_series_that_is_all_but_a_fixed_wave_is_refused_rather_than_misjudged():
+    box, exog = np.array([-1 + 4e-8, -1 + 3e-7, -0.9986]), np.arange(20.0)
+    errors = plain.process_errors(Dates.regular(20), box, box[3:], 12, np.random.default_rng(0))
+    for y in errors.T:
+        with pytest.raises(ValueError, match="nearly a deterministic function"):
+            GLSExact(y, exog, lags=3).fit()
 
 
 def test_two_unit_roots_leave_no_piece_at_the_far_end_of_a_set():

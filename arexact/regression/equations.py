@@ -187,8 +187,17 @@ class DynamicEquation(Equation):
         return Metric(self.endog, self.lags, self.design.basis)
 
     @cached_property
+    def _lags_first(self) -> Array:
+        return qr_r(np.roll(self._r_factor, -1, axis=1))
+
+    @property
+    def sequential_squares(self) -> Array:
+        """What each lag explains after ``X`` and the lags before it, and last the RSS."""
+        return self._lags_first[:, -1] ** 2
+
+    @cached_property
     def estimate(self) -> Estimate:
-        upper = qr_r(np.roll(self._r_factor, -1, axis=1))
+        upper = self._lags_first
         inverse = np.linalg.inv(upper[:-1, :-1])
         ar = inverse @ upper[:-1, -1]
         to_user, sigma = self.design.to_user, abs(upper[-1, -1]) / np.sqrt(self.nobs)

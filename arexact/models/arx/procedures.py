@@ -12,8 +12,8 @@ from arexact.kernel.linalg import Array
 from arexact.models.arx import errors as distributions
 from arexact.models.arx.f_tests import FDoubleStar, FStar
 from arexact.models.arx.projection import DynamicProjection
-from arexact.models.arx.t_laws import TLaws
 from arexact.models.arx.t_tests import WorstCaseT
+from arexact.models.arx.worst_case.laws import TLaws
 from arexact.regression.equations import Equation
 
 # Draws from a SciPy distribution are saved up to 16 MB, since its stream may change.

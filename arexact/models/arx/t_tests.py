@@ -2,12 +2,6 @@ r"""Ordinary t and F statistics of a dynamic regression, with worst-case critica
 
 The statistic is the least-squares :math:`t = (\hat\gamma - \gamma_0) / s`, or F for several
 restrictions. Its p-value is the largest over all nonexplosive AR vectors, coefficients and starts.
-A two-sided test rejects when :math:`|t - c|` is large, where the centre :math:`c` allows for the
-Dickey-Fuller bias and is fixed by the design.
-
-The worst cases by far have a unit root. A value of persistence that is clear of 1 excludes them, so
-its two-sided test takes the worst case over the rest. The set is the hull of what either
-law accepts.
 
 References
 ----------
@@ -15,7 +9,7 @@ References
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,7 +22,8 @@ from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.intervals import WHOLE_LINE, Interval, intersect, quadratic_intervals
 from arexact.kernel.linalg import Array
-from arexact.models.arx.t_laws import statistic
+from arexact.models.arx.worst_case.allowance import added_covariance, allowed_share, two_unit_roots
+from arexact.models.arx.worst_case.rules import statistic
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.dates import Dates
 from arexact.processes.process import ErrorProcess
@@ -45,30 +40,6 @@ if TYPE_CHECKING:
 _NAME = "t or F test with worst-case critical values"
 # Stands for a distance of zero from the unit root in the direction of a long-run restriction.
 _AT_UNIT_ROOT = 1e-9
-# A value of persistence is clear of 1 from this distance on, over the rows.
-_CLEAR_OF_UNIT_ROOT = 3.0
-
-
-class _Zone(NamedTuple):
-    """Values of a combination whose two-sided tests share a law."""
-
-    low: float
-    high: float
-    law: Calibration
-
-
-def _hull_pvalue(zones: list[_Zone], estimate: float, error: float, value: float) -> float:
-    """The least alpha at which all values to one side of this one are rejected."""
-
-    def largest(low: float, high: float) -> float:
-        pvalues = [0.0]
-        for zone in zones:
-            centre = estimate - zone.law.tuning[0] * error
-            for ends in intersect([(low, high)], [(zone.low, zone.high)]):
-                pvalues.append(float(zone.law.pvalue(abs(np.clip(centre, *ends) - centre) / error)))
-        return max(pvalues)
-
-    return min(largest(-np.inf, value), largest(value, np.inf))
 
 
 class WorstCaseT(Inversion):
@@ -88,26 +59,42 @@ class WorstCaseT(Inversion):
         return _NAME, "conservative"
 
     @cached_property
-    def _covariance(self) -> Array:
-        """Of the estimates, with the variance divided by the residual degrees of freedom."""
+    def _inflation(self) -> float:
+        """What puts the estimated variances over the residual degrees of freedom."""
         estimate = self.equation.estimate
-        return estimate.covariance * (estimate.nobs / (estimate.nobs - len(estimate.covariance)))
+        return estimate.nobs / (estimate.nobs - len(estimate.covariance))
 
     def _moments(self, restrictions: Restrictions) -> tuple[Array, Array]:
         weights, estimate = (
             np.hstack([restrictions.coefficients, restrictions.ar]),
             self.equation.estimate,
         )
-        return weights @ np.append(
-            estimate.coefficients, estimate.ar
-        ), weights @ self._covariance @ weights.T
+        covariance = weights @ estimate.covariance @ weights.T * self._inflation
+        return weights @ np.append(estimate.coefficients, estimate.ar), covariance
+
+    @cached_property
+    def _share(self) -> float:
+        """This sample's part of a law's allowance."""
+        squares, width = self.equation.sequential_squares, len(self.equation.design.to_user)
+        if self.space.lags == 1:
+            return 0.0
+        roots = Restrictions.on_ar(*two_unit_roots(self.space.lags), width)
+        scores = self._scores(roots, added_covariance(self.equation.nobs))
+        later, df_first = squares[1:-1].sum(), self.equation.nobs - width - 1
+        return float(allowed_share(squares[-1], later, (scores**2).mean(), df_first))
+
+    def _scores(self, restrictions: Restrictions, added: Array | float = 0.0) -> Array:
+        estimates, covariance = self._moments(restrictions)
+        return np.linalg.solve(
+            np.linalg.cholesky(covariance + added), estimates - restrictions.values
+        )
+
+    def _for_sample(self, law: Calibration) -> Calibration:
+        """The law with the allowance in its cuts, so that it applies to the plain statistic."""
+        return law._replace(thresholds=law.thresholds + self._share * law.tuning[1])
 
     def _law(
-        self,
-        restrictions: Restrictions,
-        side: int = 0,
-        face: dict[int, float] | None = None,
-        most: float = 1.0,
+        self, restrictions: Restrictions, side: int = 0, face: dict[int, float] | None = None
     ) -> Calibration:
         if (restrictions.coefficients.any(axis=1) & restrictions.ar.any(axis=1)).any():
             raise ValueError(
@@ -116,20 +103,8 @@ class WorstCaseT(Inversion):
         rows = np.hstack(
             [restrictions.coefficients @ self.equation.design.to_user, restrictions.ar]
         )
-        name = direction_key(rows, signed=True)
-        return self.procedures.t_laws.law(name, lambda *_: rows[:, :, None], side, face or {}, most)
-
-    def _zones(self, target: Restrictions) -> list[_Zone]:
-        """For one combination. The last zone's law holds over the whole space."""
-        weights, law = target.ar[0], self._law(target)
-        if not target.only_ar:
-            return [_Zone(-np.inf, np.inf, law)]
-        if np.ptp(weights):
-            return [_Zone(*self._range(weights), law)]
-        most = max(1 - _CLEAR_OF_UNIT_ROOT / self.equation.estimate.nobs, 0.0)
-        ends = weights[0] * np.array([self._range(np.ones(len(weights)))[0], most, 1.0])
-        laws = self._law(target, most=most), law
-        return [_Zone(ends[at : at + 2].min(), ends[at : at + 2].max(), laws[at]) for at in (0, 1)]
+        name, laws = direction_key(rows, signed=True), self.procedures.t_laws
+        return self._for_sample(laws.law(name, lambda *_: rows[:, :, None], side, face or {}))
 
     def _details(self, law: Calibration, alpha: float | None = None) -> dict[str, Any]:
         return details_of(law, self.procedures.seed, self.procedures.draw_count, alpha)
@@ -158,12 +133,8 @@ class WorstCaseT(Inversion):
             restrictions, side, {0: 1.0} if side and restrictions.is_unit_root else face
         )
         self._check_in_space(restrictions)
-        estimates, covariance = self._moments(restrictions)
-        scores = np.linalg.solve(np.linalg.cholesky(covariance), estimates - restrictions.values)
+        scores = self._scores(restrictions)
         pvalue = float(law.pvalue(statistic(scores, side, law.tuning[0])))
-        if len(scores) == 1 and restrictions.only_ar and not side and face is None:
-            zones, error = self._zones(restrictions), np.sqrt(covariance[0, 0])
-            pvalue = _hull_pvalue(zones, estimates[0], error, restrictions.values[0])
         value = scores[0] if len(scores) == 1 else (scores**2).mean()
         return ExactTestResult(
             float(value), pvalue, *self.describe(options), details=self._details(law)
@@ -184,16 +155,14 @@ class WorstCaseT(Inversion):
     def confidence_set(
         self, target: Restrictions, alpha: float, options: Options, gaps: bool
     ) -> ConfidenceSet:
-        zones, ((estimate,), ((variance,),)) = self._zones(target), self._moments(target)
-        ends: list[Interval] = []
-        for low, high, law in zones:
-            centre, reach = np.array([-law.tuning[0], law.cut(alpha)]) * np.sqrt(variance)
-            ends += intersect(
-                [(estimate + centre - reach, estimate + centre + reach)], [(low, high)]
-            )
-        pieces = ((float(np.min(ends)), float(np.max(ends))),) if ends else ()
-        details = self._details(zones[-1].law, alpha)
-        return ConfidenceSet(pieces, alpha, "conservative", _NAME, details=details)
+        law, ((estimate,), ((variance,),)) = self._law(target), self._moments(target)
+        centre, reach = np.array([-law.tuning[0], max(law.cut(alpha), 0)]) * np.sqrt(variance)
+        pieces = intersect(
+            [(float(estimate + centre - reach), float(estimate + centre + reach))],
+            [self._range(target.ar[0])] if target.only_ar else WHOLE_LINE,
+        )
+        details = self._details(law, alpha)
+        return ConfidenceSet(tuple(pieces), alpha, "conservative", _NAME, details=details)
 
     def project_region(
         self, weights: Array, alpha: float, options: Options, gaps: bool = True
@@ -218,14 +187,12 @@ class WorstCaseT(Inversion):
         weights, lags = total.coefficients @ self.equation.design.to_user, self.space.lags
 
         def rows(coefficients: Array, ar: Array) -> Array:
-            gap = np.maximum(1 - ar.sum(axis=0), _AT_UNIT_ROOT)
-            return np.vstack([weights.T * gap, np.repeat(weights @ coefficients, lags, axis=0)])[
-                None
-            ]
+            gaps = np.full(coefficients.shape[1], max(1 - ar.sum(), _AT_UNIT_ROOT))
+            effects = np.repeat(weights @ coefficients, lags, axis=0)
+            return np.vstack([weights.T * gaps, effects])[None]
 
-        law = self.procedures.t_laws.law(
-            ("long run", direction_key(weights, signed=True)), rows, 0, {}
-        )
+        name = "long run", direction_key(weights, signed=True)
+        law = self._for_sample(self.procedures.t_laws.law(name, rows, 0, {}))
         # A symmetric cut, which covers the calibrated one, keeps the inequality quadratic.
         cut = law.cut(alpha) + abs(law.tuning[0])
         both = Restrictions(

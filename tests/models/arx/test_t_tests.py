@@ -6,7 +6,10 @@ import statsmodels.api as sm
 from scipy import stats
 
 from arexact import ARXExact
-from arexact.models.arx.t_laws import Nuisance, simulated_scores
+from arexact.models.arx.t_tests import WorstCaseT
+from arexact.models.arx.worst_case.rules import statistic
+from arexact.models.arx.worst_case.scores import AtAR
+from arexact.models.arx.worst_case.search import ROUNDS
 from arexact.processes.ar.lagpoly import pacf_to_ar
 from tests.benchmarks import arx_t
 from tests.helpers import SAMPLES, assert_inverts, assert_size, autoregression, noise, stationary
@@ -19,6 +22,9 @@ def fit(**keywords):
     return ARXExact(Y, X, **{"lags": 2, "roots": "nonexplosive"} | keywords).fit(0, 399)
 
 
+SHARED = fit()
+
+
 def test_the_statistics_are_those_of_ols():
     res, ols = fit(), sm.OLS(Y[2:], np.column_stack([np.ones(38), Y[1:-1], Y[:-2], X[2:]])).fit()
     assert res.exact_test("x1 = 0.8", method="t").statistic == pytest.approx(
@@ -29,22 +35,37 @@ def test_the_statistics_are_those_of_ols():
     )
 
 
-def test_simulated_statistics_are_those_of_simulated_data():
-    rng = np.random.default_rng(1)
-    basis, errors, rows = (
-        np.linalg.qr(rng.normal(size=(30, 2)))[0],
-        rng.normal(size=(30, 1)),
-        rng.normal(size=(1, 5)),
-    )
-    at = Nuisance(
-        np.array([[1.0], [-1], [0.4]]), np.array([[30.0], [-2]]), np.array([[5.0], [1], [-2]])
-    )
-    expected = arx_t.least_squares_scores(
-        basis, pacf_to_ar(at.pacf[:, 0]), at.coefficients[:, 0], at.start[:, 0], errors.T, rows
-    )
-    assert simulated_scores(basis, at, errors, lambda *_: rows[:, :, None]) == pytest.approx(
-        expected
-    )
+@pytest.mark.parametrize("pacf", [[0.9], [1, -0.3], [1, -1, 0.4], [-1, -1, -1]])
+@pytest.mark.parametrize("count", [1, 2])
+def test_simulated_statistics_are_those_of_simulated_data(pacf, count):
+    rng, ar = np.random.default_rng(1), pacf_to_ar(np.array(pacf, dtype=float))
+    basis, errors = np.linalg.qr(rng.normal(size=(30, 2)))[0], rng.normal(size=(40, 30))
+    rows = rng.normal(size=(count, 2 + len(ar)))
+    at = AtAR(basis, ar, lambda *_: rows[:, :, None], errors)
+    positions = rng.normal(size=(2, 2 + len(ar))) * [[1], [100]]
+    found = at.scores(at.products(errors), positions)
+    for point, own in enumerate(positions @ at.from_position.T):
+        values, share = arx_t.least_squares(basis, ar, own[:2], own[:1:-1], errors, rows)
+        assert statistic(found.values[:, point], 1, 0) == pytest.approx(values, abs=1e-6)
+        assert found.share[point] == pytest.approx(share, abs=1e-6)
+
+
+def test_the_size_study_asks_what_the_results_answer():
+    """The roots are such that samples get none, some and all of the allowance."""
+    res, b, start, shares = fit(), np.array([0.1, 0.5]), np.array([1.0, 2.0]), []
+    for second in (-0.2, 0.0, 0.95):
+        ar, errors = np.array([1 + second, -second]), noise(38)
+        y = autoregression(ar, b[0] + b[1] * X[2:] + errors, start)
+        other = ARXExact(y, X, lags=2, roots="nonexplosive").fit(0, 399)
+        shares.append(other._procedures.method(WorstCaseT)._share)
+        for question, test in (
+            ("regressor", other.exact_test("x1 = 0.5", method="t")),
+            ("unit root", other.test_unit_root(method="t")),
+            ("joint", other.exact_test(f"x1 = 0.5, y.L1 = {ar[0]}", method="t")),
+        ):
+            found = arx_t.pvalues(res, question, ar, b, start, errors[None])
+            assert found == pytest.approx(test.pvalue)
+    assert min(shares) == 0 and max(shares) == 1 and len(set(shares)) > 2
 
 
 def test_with_one_lag_and_a_trend_the_unit_root_cut_is_dickey_and_fullers():
@@ -61,16 +82,29 @@ def test_with_one_lag_and_a_trend_the_unit_root_cut_is_dickey_and_fullers():
     [
         ([1, 0.3], [0, 0], [0, 0]),
         ([1, -1], [0.1, 0.05], [3, 0]),
-        ([0.2, 0.9], [0, 0], [0, 0]),  # just clear of a unit root
+        ([1, -0.95], [30, 0], [0, 0]),  # a mean that shows the second root to be short of 1
+        ([-1, -1], [0, 0], [1e3, -1e3]),  # a wave that acts as a further regressor
         ([-1, 0.5], [1e3, 1e3], [1e3, -1e3]),
     ],
 )
 def test_size_at_hostile_points(pacf, b, start):
-    errors = np.random.default_rng(2).normal(size=(SAMPLES, 38))
-    assert_size(
-        arx_t.pvalues(fit(), *(np.array(part, dtype=float) for part in (pacf, b, start)), errors),
-        exact=False,
+    errors, ar = (
+        np.random.default_rng(2).normal(size=(SAMPLES, 38)),
+        pacf_to_ar(np.array(pacf, float)),
     )
+    for question in arx_t.QUESTIONS:
+        if question != "unit root" or pacf[0] == 1:
+            found = arx_t.pvalues(SHARED, question, ar, np.array(b), np.array(start), errors)
+            assert_size(found, exact=False)
+
+
+def test_size_at_the_worst_point_of_another_search():
+    res = ARXExact(noise(40), X, lags=3, trend="ct", roots="nonexplosive").fit(0)
+    errors = np.random.default_rng(3).normal(size=(4 * SAMPLES, 37))
+    point = arx_t.worst_point(res, "persistence", ROUNDS[:-1] + arx_t.LONG_SEARCH[-1:])
+    found = arx_t.pvalues(res, "persistence", *point, errors)
+    assert_size(found, exact=False)
+    assert (found <= 0.05).mean() > 0.01
 
 
 def test_sets_agree_with_their_tests_and_beat_projection():
@@ -91,8 +125,8 @@ def test_sets_agree_with_their_tests_and_beat_projection():
     assert str(pickle.loads(pickle.dumps(res)).summary(method="t")) == str(res.summary(method="t"))
 
 
-@pytest.mark.parametrize("ar", [0.2, 0.7, 0.8, 0.9, 1.0])
-def test_the_set_for_persistence_agrees_with_its_test_on_either_side_of_the_change_of_law(ar):
+@pytest.mark.parametrize("ar", [0.2, 0.9, [1.7, -0.7]])
+def test_the_set_for_persistence_agrees_with_its_test(ar):
     res = ARXExact(autoregression(ar, X + noise(40)), X, lags=2, roots="nonexplosive").fit(0, 399)
     found = res.conf_set("persistence", method="t")
     for value in np.linspace(-0.2, 1, 49):

@@ -1,0 +1,1 @@
+"""The worst-case laws behind ``method="t"``."""

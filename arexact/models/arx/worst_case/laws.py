@@ -1,0 +1,104 @@
+r"""The worst-case laws of ordinary t and F statistics in a dynamic regression.
+
+In :math:`\lambda(B) y = X b + \sigma \epsilon`, the law of a least-squares t or F statistic at the
+true value depends on :math:`\lambda`, :math:`b / \sigma` and the start over :math:`\sigma`. Without
+explosive roots it stays within narrow limits, and its worst case belongs to the design.
+
+References
+----------
+[KivietDufour1997]_, equations (13) to (18), for the dependence on the nuisance parameters.
+[Dufour2006]_, for the largest Monte Carlo p-value over nuisance parameters.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from arexact.inference.calibrated.calibration import Calibration, Calibrations
+from arexact.inference.calibrated.worst_case import worst_law
+from arexact.kernel.distributions.montecarlo import Sampler, checked_draws
+from arexact.kernel.linalg import Array
+from arexact.kernel.progress import tick
+from arexact.models.arx.worst_case.rules import Rule, cuts
+from arexact.models.arx.worst_case.scores import AtAR, Rows, Scores
+from arexact.models.arx.worst_case.search import WorstCaseSearch
+from arexact.processes.ar.lagpoly import pacf_to_ar
+
+# A finalist gets this many times the fit's draws, since the tails of t decide a set's ends.
+_FINAL_DRAWS, _MOST_DRAWS = 6, 200_000
+# Series that show the typical size of the errors, and of their filtered lags.
+_TYPICAL_DRAWS = 20
+# With several lags the law has many thin peaks, and the search can end below the highest. For each
+# lag after the first, the cuts rise by this share of the cut at 5%, and the allowance by this much.
+# Both cover what a far longer search gains, which grows no further after a few lags.
+_MARGIN, _MARGIN_OF_ALLOWANCE, _LAGS_WITH_MARGIN = 0.035, 0.15, 6
+# The root of F has a tighter law than t, so the same miss costs it more size.
+_MARGINS_FOR_F = 2
+# The classical cut at 5%, which stands in for one that the allowance has made smaller.
+_LEAST_CUT = 2.0
+# Series in one batch hold about this many numbers, which stay in the cache.
+_NUMBERS_AT_ONCE = 25_000
+
+
+class TLaws(Calibrations):
+    """The worst-case laws of one design and one distribution of the errors."""
+
+    def __init__(self, basis: Array, lags: int, sampler: Sampler, seed: int, draws: int) -> None:
+        super().__init__(b"", seed, draws)
+        self.basis, self.lags, self.sampler = basis, lags, sampler
+
+    def law(
+        self, name: tuple[Any, ...], rows: Rows, side: int, face: dict[int, float]
+    ) -> Calibration:
+        """Of a :class:`Rule`, whose centre and allowance are in ``tuning``.
+
+        The worst case has the partial autocorrelations of ``face``.
+        """
+        key = ("t rule", name, side, tuple(face.items()))
+        if key not in self.used:
+            # A user's function has no name to go by, so it is known by what it draws.
+            sample = self._errors(self.stream(0), 2)
+            self.design = hashlib.sha256(
+                self.basis.tobytes() + sample.tobytes() + bytes([self.lags])
+            ).digest()
+        return self.get(key, lambda: self._calibrate(rows, Rule(side), face))
+
+    def _errors(self, rng: np.random.Generator, count: int) -> Array:
+        return checked_draws(self.sampler(rng, (count, len(self.basis))), (count, len(self.basis)))
+
+    def _batches(self, rng: np.random.Generator, draws: int) -> Iterator[Array]:
+        at_once = max(_NUMBERS_AT_ONCE // len(self.basis), 10)
+        for first in range(0, draws, at_once):
+            yield self._errors(rng, min(at_once, draws - first))
+            tick()
+
+    def search(self, rows: Rows, face: dict[int, float], stage: int = 1) -> WorstCaseSearch:
+        """A search for the worst case, on the random numbers of ``stage``."""
+        rng = self.stream(stage)
+        # The errors come in the sampler's own units.
+        sample = self._errors(rng, _TYPICAL_DRAWS)
+        typical = rng.normal(size=sample.shape) * np.median(np.abs(sample)) / special.ndtri(0.75)
+
+        def at(pacf: Array) -> AtAR:
+            held = np.array([face.get(lag, own) for lag, own in enumerate(pacf)])
+            return AtAR(self.basis, pacf_to_ar(held), rows, typical)
+
+        return WorstCaseSearch(at, partial(self._batches, rng), (len(self.basis), self.lags), rng)
+
+    def _calibrate(self, rows: Rows, rule: Rule, face: dict[int, float]) -> Calibration:
+        search = self.search(rows, face)
+        rule = search.tune(rule)
+        finalists, parts = search.finalists(rule), []
+        draws = min(_FINAL_DRAWS * self.draws, max(_MOST_DRAWS, self.draws))
+        for errors in self._batches(self.stream(2), draws):
+            found = [at.scores(at.products(errors), position) for at, position in finalists]
+            parts.append(rule.statistics(Scores.joined(found)))
+        statistics, later = np.hstack(parts), min(self.lags, _LAGS_WITH_MARGIN) - 1
+        margin = _MARGIN * later * max(cuts(statistics).max(), _LEAST_CUT)
+        margin *= _MARGINS_FOR_F if len(found[0].values) > 1 else 1
+        tuning = np.array([rule.centre, rule.allowance + _MARGIN_OF_ALLOWANCE * later])
+        return worst_law(statistics.T + margin, tuning)

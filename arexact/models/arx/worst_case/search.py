@@ -1,0 +1,119 @@
+"""The search for the AR vector, coefficients and start at which a t or F statistic is largest.
+
+AR vectors are kept, moved and drawn afresh in rounds, over the closed box of partial
+autocorrelations. At each of them, random local moves find the worst coefficients and start. Every
+round has fresh draws, which all its points share. ``python -m tests.benchmarks.arx_t`` checks the
+result against a separate and much longer search.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from arexact.inference.calibrated.worst_case import worst_points
+from arexact.kernel.linalg import Array
+from arexact.kernel.progress import tick
+from arexact.models.arx.worst_case import moves
+from arexact.models.arx.worst_case.rules import Rule
+from arexact.models.arx.worst_case.scores import AtAR, Products, Scores
+
+
+class Round(NamedTuple):
+    """The draws, the steps of each climb, and the AR vectors that are kept for each statistic.
+
+    Each kept vector is also moved, and ``fresh`` for each lag join them.
+    """
+
+    draws: int
+    steps: int
+    kept: int
+    fresh: int = 0
+
+
+# The rule is tuned on the first rounds, and the others search for the worst case of what it gives.
+# Many cheap rounds find the peaks better than a few precise ones.
+_TUNING = (Round(120, 1, 2), Round(250, 3, 2, 1))
+ROUNDS = (*[Round(200, 3, 5, 1)] * 4, Round(200, 3, 5), Round(400, 3, 4), Round(1000, 2, 4))
+# Positions tried at a new AR vector, and in one step of a climb.
+_FIRST_POSITIONS, _MOVES = 48, 12
+# A climb raises the mean excess over this quantile of its best point, counted up to this much.
+_TAIL, _TAIL_WIDTH = 0.85, 1.5
+
+# Scores -> the statistics whose worst cases are sought, (statistics, points, draws).
+Forms = Callable[[Scores], Array]
+
+
+class Point(NamedTuple):
+    """Partial autocorrelations, and as rows the worst position found for each statistic."""
+
+    pacf: Array
+    positions: Array | None = None
+
+
+class WorstCaseSearch:
+    """``at`` gives the statistics at partial autocorrelations, and ``errors`` fresh draws."""
+
+    def __init__(
+        self,
+        at: Callable[[Array], AtAR],
+        errors: Callable[[int], Iterator[Array]],
+        shape: tuple[int, int],
+        rng: np.random.Generator,
+    ) -> None:
+        self.at, self.errors, self.rng = at, errors, rng
+        self.size, self.lags = shape
+        self.points = [Point(pacf) for pacf in moves.survey(self.size, self.lags, rng)]
+
+    def tune(self, rule: Rule) -> Rule:
+        """The rule with the constants that suit the worst points of any constants."""
+        for own in _TUNING:
+            found = self._round(rule.forms, own)
+            self._spread(own)
+        return rule.tuned(found)
+
+    def finalists(self, rule: Rule, rounds: Sequence[Round] = ROUNDS) -> list[tuple[AtAR, Array]]:
+        """The worst AR vectors of a rule, each with its worst position as a row."""
+        for number, own in enumerate(rounds):
+            if number:
+                self._spread(rounds[number - 1])
+            self._round(lambda found: rule.statistics(found)[None], own)
+        return [(self.at(pacf), np.asarray(positions)) for pacf, positions in self.points]
+
+    def _round(self, forms: Forms, own: Round) -> Scores:
+        """Climb at every point and keep the worst; the scores are those of all."""
+        errors = list(self.errors(own.draws))
+        positions, found = zip(*(self._climb(at, errors, forms, own.steps) for at in self.points))
+        # Each statistic at the position that is worst for it.
+        worst = np.stack([np.einsum("ffs->fs", forms(scores)) for scores in found], axis=2)
+        chosen = dict.fromkeys(index for form in worst for index in worst_points(form, own.kept))
+        self.points = [Point(self.points[index].pacf, positions[index]) for index in chosen]
+        return Scores.joined(found)
+
+    def _spread(self, own: Round) -> None:
+        moved = [Point(moves.moved_pacf(pacf, self.rng), start) for pacf, start in self.points]
+        fresh = self.rng.permutation(moves.survey(self.size, self.lags, self.rng))
+        self.points += [*moved, *map(Point, fresh[: own.fresh * self.lags])]
+
+    def _climb(
+        self, point: Point, errors: list[Array], forms: Forms, steps: int
+    ) -> tuple[Array, Scores]:
+        """The worst position for each statistic, and the scores there."""
+        at = self.at(point.pacf)
+        products = Products.joined([at.products(batch) for batch in errors])
+        if point.positions is None:
+            tried = moves.fresh_positions(at, _FIRST_POSITIONS, self.rng)
+        else:
+            tried = np.vstack([point.positions, moves.fresh_positions(at, _MOVES, self.rng)])
+        for step in range(steps + 1):
+            found = at.scores(products, tried)
+            values = forms(found)
+            if not step:
+                rank = int(_TAIL * values.shape[2])
+                floors = np.partition(values, rank)[:, :, rank].max(axis=1)[:, None, None]
+            chosen = values.clip(floors, floors + _TAIL_WIDTH).mean(axis=2).argmax(axis=1)
+            best = tried[chosen]
+            if step < steps:
+                tried = np.vstack([best, moves.moved_positions(best, _MOVES, self.rng)])
+        tick()
+        return best, found.take(chosen)

@@ -250,7 +250,10 @@ class SummaryResults(ExactResults):
         ar_set = sets[parameters.ar_names[0]]
         others = dict.fromkeys(sets[name].method for name in parameters.regressor_names)
         notes = [f"AR coefficients: {ar_set.method}."]
-        notes[0] += f" Others: {'; '.join(others)}." if others else ""
+        if list(others) == [ar_set.method]:
+            notes = [f"All coefficients: {ar_set.method}."]
+        elif others:
+            notes[0] += f" Others: {'; '.join(others)}."
         notes[0] += " Standard errors are asymptotic."
         if any(found.details.get("searched") for found in sets.values()):
             notes[0] += " Projections and their p-values rest on a numerical search."

@@ -135,6 +135,12 @@ def test_the_set_for_persistence_agrees_with_its_test(ar):
     assert np.divide(doubled.hull[::-1], -2) == pytest.approx(found.hull, abs=0.03)
 
 
+def test_units_do_not_matter():
+    scaled = ARXExact(1e-40 * Y, 1e40 * X, lags=2, roots="nonexplosive").fit(0, 399)
+    found = np.array(scaled.conf_set("x1", method="t").hull)
+    assert 1e80 * found == pytest.approx(SHARED.conf_set("x1", method="t").hull, rel=1e-6)
+
+
 def test_no_lags_and_a_zero_vector_are_one_hypothesis():
     res = ARXExact(noise(40), X, lags=2, roots="nonexplosive").fit(0, 399)
     assert res.test_order(0, method="t").pvalue == res.test_ar([0, 0], method="t").pvalue

@@ -63,7 +63,8 @@ def fresh_positions(at: AtAR, count: int, rng: np.random.Generator) -> Array:
         own = positions[first : first + _PER_FACTOR]
         longest = 10 ** rng.uniform(*_RIDGE_POWERS, (len(own), 1))
         spreads = (np.abs(squares) + longest**-2) ** -0.5
-        own[:] = _steps(len(own), size, _MOVE_POWERS, rng) * spreads @ axes.T
+        # There and back, so that the result does not depend on which axes rounding picks.
+        own[:] = _steps(len(own), size, _MOVE_POWERS, rng) @ axes * spreads @ axes.T
     positions[0] = 0
     return _within_reach(positions)
 

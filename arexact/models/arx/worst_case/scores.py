@@ -98,6 +98,7 @@ class AtAR:
         residuals = means - explained @ basis.T
         tested = self.rows(np.zeros((width, 1)), ar)[:, :width, 0].T
         tested = tested / (norms(tested, axis=0) + TINY)
+        # A long run's rows hold b itself, which so matters even where the lags do not show it.
         direct = np.eye(width + lags, width) @ tested / (_COEFFICIENT_UNIT * scale)
         effects = [part.reshape(len(means), -1) for part in (residuals, explained @ tested, direct)]
         units = norms(means.reshape(len(means), -1)) + TINY
@@ -165,10 +166,8 @@ class AtAR:
         end, on_basis = lags + 1 + len(tested), tested[:, :, :width]
         shape = len(positions), products.own.shape[-1]
         system = np.zeros((end + len(self._from_roots),) * 2 + shape)
-        mixed, halfway = (
-            positions @ products.with_mean,
-            np.tensordot(positions, self._mean_products, 1),
-        )
+        mixed = positions @ products.with_mean
+        halfway = np.tensordot(positions, self._mean_products, 1)
         mean = np.einsum("sajc,sj->acs", halfway, positions)[..., None]
         system[lags, lags] = products.own[lags, lags]
         for lag in range(lags):
@@ -178,9 +177,8 @@ class AtAR:
         border -= on_basis @ products.explained[:, None]
         loads = np.einsum("qsk,sak->aqs", on_basis, np.tensordot(positions, self._explained, 1))
         border[:lags] += (tested[:, :, width:].transpose(2, 0, 1) - loads)[..., None]
-        system[lags + 1 : end, lags + 1 : end] -= np.einsum("qsk,rsk->qrs", on_basis, on_basis)[
-            ..., None
-        ]
+        overlaps = np.einsum("qsk,rsk->qrs", on_basis, on_basis)
+        system[lags + 1 : end, lags + 1 : end] -= overlaps[..., None]
         system[:lags, end:] = self._roots[:, :, None, None]
         return system
 
@@ -191,10 +189,11 @@ class AtAR:
         return np.asarray(np.einsum("iajc,ac->ij", self._mean_products, axes @ axes.T))
 
     def _tested(self, coefficients: Array) -> Array:
-        """(rows, points, k + p), on the whitened lags. F lets several be made orthonormal."""
+        """(rows, points, k + p), on the whitened lags and orthonormal, which t and F allow."""
         width, given = len(coefficients), self.rows(coefficients, self.ar)
         tested = given.transpose(0, 2, 1).astype(float)
         tested[:, :, width:] = tested[:, :, width:] @ self.whitening.T
+        tested /= norms(tested)[:, :, None]
         if len(tested) > 1:
             tested = np.linalg.qr(tested[:, 0].T)[0].T[:, None]
         return np.broadcast_to(tested, (len(tested), coefficients.shape[1], tested.shape[2]))

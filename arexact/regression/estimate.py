@@ -13,9 +13,6 @@ from arexact.regression.gls import profiled
 
 # Cross-products keep about 16 digits of the errors' variance; the innovations need four of them.
 _LEAST_INNOVATION_SHARE = 1e-12
-# Where both the sample's share and the estimate's are below these, the search can stall far from
-# the maximum. Either alone is usual: with several unit roots, or a root that the regressors hide.
-_SMALL_IN_SAMPLE, _SMALL_AT_ESTIMATE = 1e-6, 1e-7
 
 
 @dataclass(frozen=True)
@@ -48,8 +45,7 @@ def process_estimate(fits: Fits, design: Design) -> Estimate:
     regression, theta, scale = fits.regression, fits.theta[:, :1], float(fits.scale[0])
     process, width, df = regression.process, len(design.to_user), regression.df_resid
     fit = fits.likelihood.gls(theta, np.eye(width))
-    at_estimate = process.variance_shares(theta).prod()
-    stalled = fit.rss[0] < _SMALL_IN_SAMPLE and at_estimate < _SMALL_AT_ESTIMATE
+    stalled = fits.is_stalled[0] or fits.stalls_at(fits.theta)[0]
     if stalled or not _LEAST_INNOVATION_SHARE < fit.rss[0] < 1 / _LEAST_INNOVATION_SHARE:
         raise ValueError(
             "The series is so nearly a deterministic function of its past that rounding swamps its "

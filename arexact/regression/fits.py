@@ -11,6 +11,10 @@ from arexact.regression.maximum import DATA_TOLERANCE, Maximum, free_maximum, re
 
 # This far from the edges, over the length, an estimate is within a few norms of the residuals.
 _FROM_EDGE = 0.1
+# Where the innovations' share of the variance is below this both in the sample and by the estimate,
+# rounding can make a false maximum. Either alone is usual: with several unit roots, or with a root
+# that the regressors hide.
+_UNRESOLVED = 1e-6
 
 
 class Fits:
@@ -38,6 +42,17 @@ class Fits:
     def theta(self) -> Array:
         """The estimates of the error parameters."""
         return reml_estimate(self.regression, self.likelihood, self.free)
+
+    def stalls_at(self, theta: Array) -> Array:
+        """Whether each series' maximum at ``theta`` may be an artefact of rounding."""
+        rss = self.likelihood.gls(theta, np.zeros((0, self.regression.basis.shape[1]))).rss
+        shares = self.regression.process.variance_shares(theta).prod(axis=0)
+        return np.asarray((rss < _UNRESOLVED) & (shares < _UNRESOLVED))
+
+    @cached_property
+    def is_stalled(self) -> Array:
+        """The same for ``free``. No ratio to such a maximum is evidence."""
+        return self.stalls_at(self.free.theta)
 
     def coefficients(self, weights: Array, theta: Array) -> tuple[Array, Array]:
         """GLS estimates of ``weights @ b`` less least squares, and their standard errors."""

@@ -164,7 +164,7 @@ class RatioTest:
 
         cost = len(fits.residuals) // 20 + BATCH_ELEMENTS * 8 // self.regression.unrestricted.batch
         found = in_batches(of, len(which), cost).T
-        ratios = _ratios(found[0], fits.free.loss[which])
+        ratios = _ratios(found[0], fits.free.loss[which]) * ~fits.is_stalled[which]
         if side:
             signs = side * np.sign(self._estimates(fits)[0][which] - values[0])
             ratios = np.where(ratios < OUTSIDE, ratios * signs, OUTSIDE)

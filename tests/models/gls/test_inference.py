@@ -79,6 +79,10 @@ def test_size_where_a_root_hides_what_is_tested(design, rows, question, box):
     assert valid_pvalues(design, rows, question, box).min() < 0.1
 
 
+def test_a_maximum_that_rounding_made_is_no_evidence():
+    valid_pvalues("persistent regressor", 200, "coefficient", [1.0, -1 + 3e-7, 0.5])
+
+
 def test_a_series_that_is_all_but_a_fixed_wave_is_refused_rather_than_misjudged():
     box, exog = np.array([-1 + 4e-8, -1 + 3e-7, -0.9986]), np.arange(20.0)
     errors = plain.process_errors(Dates.regular(20), box, box[3:], 12, np.random.default_rng(0))

@@ -32,12 +32,15 @@ from arexact.processes.ar.lagpoly import pacf_to_ar
 _FINAL_DRAWS, _MOST_DRAWS = 6, 200_000
 # Series that show the typical size of the errors, and of their filtered lags.
 _TYPICAL_DRAWS = 20
-# With several lags the law has many thin peaks, and the search can end below the highest. For each
-# lag after the first, the cuts rise by this share of the cut at 5%, and the allowance by this much.
-# Both cover what a far longer search gains, which grows no further after a few lags.
-_MARGIN, _MARGIN_OF_ALLOWANCE, _LAGS_WITH_MARGIN = 0.035, 0.15, 6
-# The root of F has a tighter law than t, so the same miss costs it more size.
-_MARGINS_FOR_F = 2
+# With several lags the law has many thin peaks, and the search can end below the highest. These
+# margins cover what a far longer search gains. For each lag after the first, and up to this many,
+# the cuts rise by this share of the cut at 5%.
+_MARGIN, _LAGS_WITH_MARGIN = 0.035, 6
+# It is this many times as large for F, whose law is tighter, and for AR coefficients, which have
+# peaks beside -1 as well as 1.
+_WIDER_MARGIN = 2
+# The allowance rises by the first, and by the second for each of those lags.
+_MARGIN_OF_ALLOWANCE = (0.45, 0.1)
 # The classical cut at 5%, which stands in for one that the allowance has made smaller.
 _LEAST_CUT = 2.0
 # Series in one batch hold about this many numbers, which stay in the cache.
@@ -99,6 +102,8 @@ class TLaws(Calibrations):
             parts.append(rule.statistics(Scores.joined(found)))
         statistics, later = np.hstack(parts), min(self.lags, _LAGS_WITH_MARGIN) - 1
         margin = _MARGIN * later * max(cuts(statistics).max(), _LEAST_CUT)
-        margin *= _MARGINS_FOR_F if len(found[0].values) > 1 else 1
-        tuning = np.array([rule.centre, rule.allowance + _MARGIN_OF_ALLOWANCE * later])
-        return worst_law(statistics.T + margin, tuning)
+        tested = rows(np.zeros((self.basis.shape[1], 1)), np.zeros(self.lags))
+        if len(tested) > 1 or not (face or tested[:, : -self.lags].any()):
+            margin *= _WIDER_MARGIN
+        allowance = rule.allowance + np.dot(_MARGIN_OF_ALLOWANCE, [later > 0, later])
+        return worst_law(statistics.T + margin, np.array([rule.centre, allowance]))

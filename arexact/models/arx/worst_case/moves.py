@@ -7,6 +7,8 @@ from arexact.models.arx.worst_case.scores import AtAR
 
 # The AR vectors of a survey, besides those with every number of roots at 1 and at -1.
 _SURVEY, _SURVEY_PER_LAG = 4, 10
+# The share of them that has its roots near -1 instead.
+_MIRRORED = 0.3
 # Distances of a partial autocorrelation from 1 or -1, times the rows.
 _EDGE_DISTANCES = np.array([0, 0, 0, 1, 3, 8])
 # Powers of ten over which a move of the partial autocorrelations ranges, in their arcsines.
@@ -36,11 +38,18 @@ def survey(size: int, lags: int, rng: np.random.Generator) -> Array:
     pacf[0] = np.where(rng.random(count) < 0.5, np.abs(edges[0]), pacf[0])
     # A quarter have a repeated root, and a quarter a unit root with negative correlations after it,
     # which hide any second one from the allowance.
-    repeated = np.where(rng.random(count) < 0.7, (-1.0) ** orders, -1)
-    pacf = np.where((kinds == 0) & (orders < rng.integers(1, lags + 1, count)), repeated, pacf)
+    repeated = (kinds == 0) & (orders < rng.integers(1, lags + 1, count))
+    pacf = np.where(repeated, (-1.0) ** orders, pacf)
     pacf = np.where(kinds == 1, np.where(orders, -np.sqrt(rng.random(shape)), 1), pacf)
-    ones = np.triu(np.ones((lags, lags)))
-    return np.unique(np.hstack([pacf, ones * (-1.0) ** orders, -ones]).T, axis=0)
+    # Changing the sign of every other one changes the signs of the roots.
+    pacf *= np.where(rng.random(count) < _MIRRORED, -((-1.0) ** orders), 1)
+    return np.unique(np.vstack([pacf.T, *repeated_roots(lags)]), axis=0)
+
+
+def repeated_roots(lags: int) -> tuple[Array, Array]:
+    """Partial autocorrelations as rows: one root at 1, two and so on; and the same at -1."""
+    ones = np.tril(np.ones((lags, lags)))
+    return ones * (-1.0) ** np.arange(lags), -ones
 
 
 def moved_pacf(pacf: Array, rng: np.random.Generator) -> Array:

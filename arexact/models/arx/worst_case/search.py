@@ -22,7 +22,7 @@ from arexact.models.arx.worst_case.scores import AtAR, Products, Scores
 class Round(NamedTuple):
     """The draws, the steps of each climb, and the AR vectors that are kept for each statistic.
 
-    Each kept vector is also moved, and ``fresh`` for each lag join them.
+    Each kept vector is also moved. If ``fresh`` for each lag join them, so do the usual worst ones.
     """
 
     draws: int
@@ -34,7 +34,7 @@ class Round(NamedTuple):
 # The rule is tuned on the first rounds, and the others search for the worst case of what it gives.
 # Many cheap rounds find the peaks better than a few precise ones.
 _TUNING = (Round(120, 1, 2), Round(250, 3, 2, 1))
-ROUNDS = (*[Round(200, 3, 5, 1)] * 4, Round(200, 3, 5), Round(400, 3, 4), Round(1000, 2, 4))
+ROUNDS = (*[Round(200, 4, 4, 1)] * 4, Round(200, 4, 4), Round(400, 3, 3), Round(800, 2, 4))
 # Positions tried at a new AR vector, and in one step of a climb.
 _FIRST_POSITIONS, _MOVES = 48, 12
 # A climb raises the mean excess over this quantile of its best point, counted up to this much.
@@ -64,6 +64,9 @@ class WorstCaseSearch:
         self.at, self.errors, self.rng = at, errors, rng
         self.size, self.lags = shape
         self.points = [Point(pacf) for pacf in moves.survey(self.size, self.lags, rng)]
+        # One root or all of them at 1 or -1. Their peaks take a long climb, and look low at first.
+        corners = np.vstack([own[[0, -1]] for own in moves.repeated_roots(self.lags)])
+        self.usual = {tuple(pacf): Point(pacf) for pacf in corners}
 
     def tune(self, rule: Rule) -> Rule:
         """The rule with the constants that suit the worst points of any constants."""
@@ -87,13 +90,18 @@ class WorstCaseSearch:
         # Each statistic at the position that is worst for it.
         worst = np.stack([np.einsum("ffs->fs", forms(scores)) for scores in found], axis=2)
         chosen = dict.fromkeys(index for form in worst for index in worst_points(form, own.kept))
-        self.points = [Point(self.points[index].pacf, positions[index]) for index in chosen]
+        climbed = [Point(point.pacf, own) for point, own in zip(self.points, positions)]
+        self.usual |= {tuple(own.pacf): own for own in climbed if tuple(own.pacf) in self.usual}
+        self.points = [climbed[index] for index in chosen]
         return Scores.joined(found)
 
     def _spread(self, own: Round) -> None:
         moved = [Point(moves.moved_pacf(pacf, self.rng), start) for pacf, start in self.points]
         fresh = self.rng.permutation(moves.survey(self.size, self.lags, self.rng))
         self.points += [*moved, *map(Point, fresh[: own.fresh * self.lags])]
+        if own.fresh:
+            kept = {tuple(point.pacf) for point in self.points if point.positions is not None}
+            self.points += [point for key, point in self.usual.items() if key not in kept]
 
     def _climb(
         self, point: Point, errors: list[Array], forms: Forms, steps: int

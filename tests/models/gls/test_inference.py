@@ -80,7 +80,7 @@ def test_size_where_a_root_hides_what_is_tested(design, rows, question, box):
 
 
 def test_a_maximum_that_rounding_made_is_no_evidence():
-    valid_pvalues("persistent regressor", 200, "coefficient", [1.0, -1 + 3e-7, 0.5])
+    valid_pvalues("persistent regressor", 200, "coefficient", [1.0, -1 + 3e-7, 0.48, -0.58])
 
 
 def test_a_series_that_is_all_but_a_fixed_wave_is_refused_rather_than_misjudged():

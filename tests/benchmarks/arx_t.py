@@ -13,7 +13,12 @@ from scipy import signal, stats
 import arexact
 from arexact.kernel.linalg import transpose
 from arexact.models.arx.t_tests import WorstCaseT
-from arexact.models.arx.worst_case.allowance import added_covariance, allowed_share, two_unit_roots
+from arexact.models.arx.worst_case.allowance import (
+    added_covariance,
+    share_for_roots,
+    share_for_zero,
+    two_unit_roots,
+)
 from arexact.models.arx.worst_case.rules import Rule
 from arexact.models.arx.worst_case.search import Round
 from arexact.processes.ar.lagpoly import pacf_to_ar
@@ -21,7 +26,7 @@ from tests.benchmarks import report
 from tests.helpers import autoregression, noise, stationary
 
 # Designs and points that no tuning has seen. Move it on after each change to the calibration.
-SEED = 1
+SEED = 2
 SAMPLES, POINTS = 10_000, 10
 # About ten times the work of the calibration's own search.
 LONG_SEARCH = (
@@ -58,7 +63,7 @@ def weights(question, b, ar):
 
 
 def least_squares(exog, ar, b, start, errors, rows):
-    """By QR, for each row of errors: t at the truth or the root of F, and the allowance's share."""
+    """By QR, for each row of errors: t at the truth or the root of F, and the shares."""
     lags, (size, width), polynomial = len(ar), exog.shape, np.append(1, -ar)
     y = signal.lfilter([1], polynomial, errors) + autoregression(ar, exog @ b, start)[lags:]
     y = np.hstack([np.tile(start, (len(y), 1)), y])
@@ -75,19 +80,23 @@ def least_squares(exog, ar, b, start, errors, rows):
         squares = departures * np.linalg.solve(covariance, departures)
         return departures[:, 0, 0], squares.mean(axis=(1, 2))
 
-    (first, own), share = wald(rows), np.zeros(len(y))
+    (first, own), shares = wald(rows), np.zeros((2, len(y)))
     if lags > 1:
         roots, values = two_unit_roots(lags)
         padded = np.pad(roots, [(0, 0), (width, 0)])
         f_value = wald(padded, roots @ ar - values, added_covariance(size))[1]
         later = ((r @ np.append(b, ar) + explained[:, :, 0])[:, width + 1 :] ** 2).sum(axis=1)
-        share = allowed_share(rss, later, f_value, size - width - 1)
-    return np.sqrt(own) * (np.sign(first) if len(rows) == 1 else 1), share
+        shares[0] = share_for_roots(rss, later, f_value, size - width - 1)
+    if lags > 1 and len(rows) == 1 and not rows[0, width:].any():
+        alone = rows[0, :width] @ np.linalg.solve(exog.T @ exog, rows[0, :width])
+        spread = np.sqrt(alone * rss / (size - width - lags))
+        shares[1] = share_for_zero((rows[0, :width] @ b + first) / spread)
+    return np.sqrt(own) * (np.sign(first) if len(rows) == 1 else 1), shares
 
 
 @functools.cache
 def law_of(res, question):
-    """Before any sample's allowance."""
+    """Before any sample's allowances."""
     name, used = res.model.exog_names[-1], res._procedures.t_laws.used
     used.clear()
     if question == "long run":
@@ -106,12 +115,12 @@ def law_of(res, question):
 def pvalues(res, question, ar, b, start, errors):
     """Of a true null, as the fit's own test would give them for other samples."""
     exog, law = np.asarray(res.model.design_matrix), law_of(res, question)
-    found, share = least_squares(exog, ar, b, start, errors, weights(question, b, ar))
-    centre, allowance = law.tuning
+    found, shares = least_squares(exog, ar, b, start, errors, weights(question, b, ar))
+    centre, *allowances = law.tuning
     found = {"unit root": -found, "long run": np.abs(found) - abs(centre)}.get(
         question, np.abs(found - centre)
     )
-    return law.pvalue(found - allowance * share)
+    return law.pvalue(found - allowances @ shares)
 
 
 def worst_point(res, question, rounds=LONG_SEARCH):
@@ -123,7 +132,7 @@ def worst_point(res, question, rounds=LONG_SEARCH):
         return np.hstack([to_user.T @ own[:, :-lags], own[:, -lags:]])
 
     side, face = (-1, {0: 1.0}) if question == "unit root" else (0, {})
-    rule = Rule(side, *law_of(res, question).tuning)
+    rule = Rule(side, False, *law_of(res, question).tuning)
     ((at, (position,)),) = res._procedures.t_laws.search(rows, face, 99).finalists(rule, rounds)
     found = at.from_position @ position
     return at.ar, to_user @ found[:-lags], found[-lags:][::-1]

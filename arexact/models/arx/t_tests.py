@@ -21,8 +21,13 @@ from arexact.inference.inversion import Inversion
 from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.intervals import WHOLE_LINE, Interval, intersect, quadratic_intervals
-from arexact.kernel.linalg import Array
-from arexact.models.arx.worst_case.allowance import added_covariance, allowed_share, two_unit_roots
+from arexact.kernel.linalg import Array, norms
+from arexact.models.arx.worst_case.allowance import (
+    added_covariance,
+    share_for_roots,
+    share_for_zero,
+    two_unit_roots,
+)
 from arexact.models.arx.worst_case.rules import statistic
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.dates import Dates
@@ -74,14 +79,14 @@ class WorstCaseT(Inversion):
 
     @cached_property
     def _share(self) -> float:
-        """This sample's part of a law's allowance."""
+        """This sample's part of a law's allowance for several roots."""
         squares, width = self.equation.sequential_squares, len(self.equation.design.to_user)
         if self.space.lags == 1:
             return 0.0
         roots = Restrictions.on_ar(*two_unit_roots(self.space.lags), width)
         scores = self._scores(roots, added_covariance(self.equation.nobs))
         later, df_first = squares[1:-1].sum(), self.equation.nobs - width - 1
-        return float(allowed_share(squares[-1], later, (scores**2).mean(), df_first))
+        return float(share_for_roots(squares[-1], later, (scores**2).mean(), df_first))
 
     def _scores(self, restrictions: Restrictions, added: Array | float = 0.0) -> Array:
         estimates, covariance = self._moments(restrictions)
@@ -89,9 +94,9 @@ class WorstCaseT(Inversion):
             np.linalg.cholesky(covariance + added), estimates - restrictions.values
         )
 
-    def _for_sample(self, law: Calibration) -> Calibration:
-        """The law with the allowance in its cuts, so that it applies to the plain statistic."""
-        return law._replace(thresholds=law.thresholds + self._share * law.tuning[1])
+    def _for_sample(self, law: Calibration, near_zero: float = 0.0) -> Calibration:
+        """The law with the allowances in its cuts, so that it applies to the plain statistic."""
+        return law._replace(thresholds=law.thresholds + law.tuning[1:] @ [self._share, near_zero])
 
     def _law(
         self, restrictions: Restrictions, side: int = 0, face: dict[int, float] | None = None
@@ -104,7 +109,11 @@ class WorstCaseT(Inversion):
             [restrictions.coefficients @ self.equation.design.to_user, restrictions.ar]
         )
         name, laws = direction_key(rows, signed=True), self.procedures.t_laws
-        return self._for_sample(laws.law(name, lambda *_: rows[:, :, None], side, face or {}))
+        law = laws.law(name, lambda *_: rows[:, :, None], side, face or {})
+        spread = np.sqrt(self.equation.estimate.sigma2 * self._inflation) * norms(rows[0])
+        return self._for_sample(
+            law, float(share_for_zero(self._moments(restrictions)[0][0] / spread))
+        )
 
     def _details(self, law: Calibration, alpha: float | None = None) -> dict[str, Any]:
         return details_of(law, self.procedures.seed, self.procedures.draw_count, alpha)

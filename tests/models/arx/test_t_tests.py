@@ -36,18 +36,19 @@ def test_the_statistics_are_those_of_ols():
 
 
 @pytest.mark.parametrize("pacf", [[0.9], [1, -0.3], [1, -1, 0.4], [-1, -1, -1]])
-@pytest.mark.parametrize("count", [1, 2])
-def test_simulated_statistics_are_those_of_simulated_data(pacf, count):
+@pytest.mark.parametrize(("count", "with_lags"), [(1, False), (1, True), (2, True)])
+def test_simulated_statistics_are_those_of_simulated_data(pacf, count, with_lags):
     rng, ar = np.random.default_rng(1), pacf_to_ar(np.array(pacf, dtype=float))
     basis, errors = np.linalg.qr(rng.normal(size=(30, 2)))[0], rng.normal(size=(40, 30))
     rows = rng.normal(size=(count, 2 + len(ar)))
+    rows[:, 2:] *= with_lags
     at = AtAR(basis, ar, lambda *_: rows[:, :, None], errors)
     positions = rng.normal(size=(2, 2 + len(ar))) * [[1], [100]]
     found = at.scores(at.products(errors), positions)
     for point, own in enumerate(positions @ at.from_position.T):
-        values, share = arx_t.least_squares(basis, ar, own[:2], own[:1:-1], errors, rows)
+        values, shares = arx_t.least_squares(basis, ar, own[:2], own[:1:-1], errors, rows)
         assert statistic(found.values[:, point], 1, 0) == pytest.approx(values, abs=1e-6)
-        assert found.share[point] == pytest.approx(share, abs=1e-6)
+        assert found.shares[:, point] == pytest.approx(shares, abs=1e-6)
 
 
 def test_the_size_study_asks_what_the_results_answer():
@@ -81,6 +82,7 @@ def test_with_one_lag_and_a_trend_the_unit_root_cut_is_dickey_and_fullers():
     ("pacf", "b", "start"),
     [
         ([1, 0.3], [0, 0], [0, 0]),
+        ([1, 0], [0, 0.4], [0, 0]),  # about where the allowance for zero ends
         ([1, -1], [0.1, 0.05], [3, 0]),
         ([1, -0.95], [30, 0], [0, 0]),  # a mean that shows the second root to be short of 1
         ([-1, -1], [0, 0], [1e3, -1e3]),  # a wave that acts as a further regressor
@@ -133,6 +135,18 @@ def test_the_set_for_persistence_agrees_with_its_test(ar):
         assert (value in found) == (res.test_persistence(value, method="t").pvalue > 0.05)
     doubled = res.conf_set("-2 * y.L1 - 2 * y.L2", method="t")
     assert np.divide(doubled.hull[::-1], -2) == pytest.approx(found.hull, abs=0.03)
+
+
+def test_a_coefficient_that_is_clear_of_zero_has_the_shorter_cut():
+    x, cuts = stationary(0.9, 40, np.random.default_rng(4)), []
+    for b in (0, 0.6, 3):
+        y = autoregression(0.5, b * x + noise(40))
+        res = ARXExact(y, x, lags=2, roots="nonexplosive").fit(0)
+        cuts.append(res.conf_set("x1", method="t").length / res.bse[-1])
+        errors, ar = (y[2:] - 0.5 * y[1:-1] - b * x[2:])[None], np.array([0.5, 0])
+        plain = arx_t.pvalues(res, "regressor", ar, np.array([0, b]), y[:2], errors)
+        assert plain == pytest.approx(res.exact_test(f"x1 = {b}", method="t").pvalue)
+    assert cuts[0] > cuts[1] > cuts[2]
 
 
 def test_units_do_not_matter():

@@ -39,7 +39,7 @@ _MARGIN, _LAGS_WITH_MARGIN = 0.035, 6
 # It is this many times as large for F, whose law is tighter, and for AR coefficients, which have
 # peaks beside -1 as well as 1.
 _WIDER_MARGIN = 2
-# The allowance rises by the first, and by the second for each of those lags.
+# The allowance for roots rises by the first, and by the second for each of those lags.
 _MARGIN_OF_ALLOWANCE = (0.45, 0.1)
 # The classical cut at 5%, which stands in for one that the allowance has made smaller.
 _LEAST_CUT = 2.0
@@ -57,7 +57,7 @@ class TLaws(Calibrations):
     def law(
         self, name: tuple[Any, ...], rows: Rows, side: int, face: dict[int, float]
     ) -> Calibration:
-        """Of a :class:`Rule`, whose centre and allowance are in ``tuning``.
+        """Of a :class:`Rule`, whose centre and allowances are in ``tuning``.
 
         The worst case has the partial autocorrelations of ``face``.
         """
@@ -68,7 +68,7 @@ class TLaws(Calibrations):
             self.design = hashlib.sha256(
                 self.basis.tobytes() + sample.tobytes() + bytes([self.lags])
             ).digest()
-        return self.get(key, lambda: self._calibrate(rows, Rule(side), face))
+        return self.get(key, lambda: self._calibrate(rows, side, face))
 
     def _errors(self, rng: np.random.Generator, count: int) -> Array:
         return checked_draws(self.sampler(rng, (count, len(self.basis))), (count, len(self.basis)))
@@ -92,9 +92,11 @@ class TLaws(Calibrations):
 
         return WorstCaseSearch(at, partial(self._batches, rng), (len(self.basis), self.lags), rng)
 
-    def _calibrate(self, rows: Rows, rule: Rule, face: dict[int, float]) -> Calibration:
+    def _calibrate(self, rows: Rows, side: int, face: dict[int, float]) -> Calibration:
         search = self.search(rows, face)
-        rule = search.tune(rule)
+        tested = rows(np.ones((self.basis.shape[1], 1)), np.zeros(self.lags))
+        is_coefficient = len(tested) == 1 and not tested[:, -self.lags :].any()
+        rule = search.tune(Rule(side, is_coefficient and self.lags > 1))
         finalists, parts = search.finalists(rule), []
         draws = min(_FINAL_DRAWS * self.draws, max(_MOST_DRAWS, self.draws))
         for errors in self._batches(self.stream(2), draws):
@@ -102,8 +104,7 @@ class TLaws(Calibrations):
             parts.append(rule.statistics(Scores.joined(found)))
         statistics, later = np.hstack(parts), min(self.lags, _LAGS_WITH_MARGIN) - 1
         margin = _MARGIN * later * max(cuts(statistics).max(), _LEAST_CUT)
-        tested = rows(np.zeros((self.basis.shape[1], 1)), np.zeros(self.lags))
         if len(tested) > 1 or not (face or tested[:, : -self.lags].any()):
             margin *= _WIDER_MARGIN
-        allowance = rule.allowance + np.dot(_MARGIN_OF_ALLOWANCE, [later > 0, later])
-        return worst_law(statistics.T + margin, np.array([rule.centre, allowance]))
+        for_roots = rule.for_roots + np.dot(_MARGIN_OF_ALLOWANCE, [later > 0, later])
+        return worst_law(statistics.T + margin, np.array([rule.centre, for_roots, rule.for_zero]))

@@ -65,10 +65,11 @@ def fresh_positions(at: AtAR, count: int, rng: np.random.Generator) -> Array:
     On a ridge the mean is large, but a factor of the AR polynomial filters it out. Some lags are
     then deterministic, as if they were more regressors, and the rest keep their roots.
     """
-    size = len(at.from_position)
+    size, roots = len(at.from_position), np.roots(at.polynomial)
+    roots = np.where(np.abs(roots**2 - 1) < _SAME_ROOT, np.sign(roots.real), roots)
     positions = _steps(count, size, _POSITION_POWERS, rng)
     for first in range(count // 3, count, _PER_FACTOR) if len(at.ar) > 1 else ():
-        squares, axes = np.linalg.eigh(at.mean_squares(_factor(at.polynomial, rng)))
+        squares, axes = np.linalg.eigh(at.mean_squares(_factor(roots, rng)))
         own = positions[first : first + _PER_FACTOR]
         longest = 10 ** rng.uniform(*_RIDGE_POWERS, (len(own), 1))
         spreads = (np.abs(squares) + longest**-2) ** -0.5
@@ -96,11 +97,14 @@ def _within_reach(positions: Array) -> Array:
     return np.asarray(positions / np.maximum(norms(positions) / _FARTHEST_POSITION, 1)[:, None])
 
 
-def _factor(polynomial: Array, rng: np.random.Generator) -> Array:
+def _factor(roots: Array, rng: np.random.Generator) -> Array:
     """A real factor with some of the roots but not all, more often those on the circle."""
-    roots = np.roots(polynomial)
-    roots = np.where(np.abs(roots**2 - 1) < _SAME_ROOT, np.sign(roots.real), roots)
-    roots = roots[np.argsort(-np.abs(roots) * rng.uniform(0.5, 1, len(roots)))]
-    roots = roots[roots.imag >= 0]
-    own = roots[np.cumsum(1 + (roots.imag > 0)) <= rng.integers(1, len(polynomial) - 1)]
-    return np.atleast_1d(np.poly(np.append(own, own[own.imag > 0].conj())).real)
+    order = np.argsort(-np.abs(roots) * rng.uniform(0.5, 1, len(roots)))
+    factor, most = np.ones(1), rng.integers(1, len(roots))
+    for root in roots[order].tolist():
+        if root.imag >= 0:
+            own = [1, -2 * root.real, abs(root) ** 2] if root.imag else [1, -root.real]
+            if len(factor) + len(own) - 2 > most:
+                break
+            factor = np.convolve(factor, own)
+    return factor

@@ -1,11 +1,12 @@
 r"""What a t or F test rejects on, and its constants, which are tuned to the design.
 
 A two-sided t test uses :math:`|t - c|`, where the centre c allows for the Dickey-Fuller bias, and
-an F test uses :math:`\sqrt F`. The worst cases by far have several roots on the unit circle. So an
-allowance is taken off the statistic as far as the sample shows such roots, and other samples get a
-shorter cut. The calibrated law is that of the whole rule: poor constants cost length, not validity.
+an F test uses :math:`\sqrt F`. Allowances are taken off the statistic as far as the sample looks
+like the worst cases, so that other samples get a shorter cut. The calibrated law is that of the
+whole rule: poor constants cost length, not validity.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,10 @@ from arexact.kernel.linalg import Array
 from arexact.models.arx.worst_case.scores import Scores
 
 # The centres and allowances that are tried, and the quantile that they make least.
-_CENTRES, _ALLOWANCES, _LEVEL = np.linspace(-3, 3, 61), np.linspace(0, 2, 11), 0.95
-# Few samples pay the allowance, so it counts for this much of the cut that all pay.
-_WEIGHT_OF_ALLOWANCE = 0.35
+_CENTRES, _LEVEL = np.linspace(-3, 3, 61), 0.95
+_FOR_ROOTS, _FOR_ZERO = np.linspace(0, 2, 11), np.linspace(0, 0.5, 6)
+# Not all samples pay an allowance, so each counts for this much of the cut that all pay.
+_WEIGHTS = (0.35, 0.7)
 
 
 def statistic(scores: Array, side: int, centre: float) -> Array:
@@ -27,27 +29,32 @@ def statistic(scores: Array, side: int, centre: float) -> Array:
 
 
 class Rule(NamedTuple):
-    """A test's side, which is 0 for F, and its constants."""
+    """A test's side, which is 0 for F; whether it has an allowance for zero; and its constants."""
 
     side: int
+    has_zero: bool = False
     centre: float = 0.0
-    allowance: float = 0.0
+    for_roots: float = 0.0
+    for_zero: float = 0.0
 
     def statistics(self, found: Scores) -> Array:
         """(points, draws)."""
         plain = statistic(found.values, self.side, self.centre)
-        return np.asarray(plain - self.allowance * found.share)
+        return np.asarray(
+            plain - self.for_roots * found.shares[0] - self.for_zero * found.shares[1]
+        )
 
     def forms(self, found: Scores) -> Array:
         """Statistics among whose worst points are those of any constants.
 
-        They are each tail, with no allowance and with the largest.
+        They are each tail, with no allowance and with the largest for roots; and the statistic of
+        samples that get neither allowance.
         """
-        if self.side or len(found.values) > 1:
-            tails = statistic(found.values, self.side, 0.0)[None]
-        else:
-            tails = np.concatenate([found.values, -found.values])
-        return np.concatenate([tails, tails - _ALLOWANCES[-1] * found.share])
+        plain, roots = statistic(found.values, self.side, 0.0), _FOR_ROOTS[-1] * found.shares[0]
+        two_sided = not self.side and len(found.values) == 1
+        tails = np.concatenate([found.values, -found.values]) if two_sided else plain[None]
+        clear = [(plain - roots - found.shares[1])[None]] if self.has_zero else []
+        return np.concatenate([tails, tails - roots, *clear])
 
     def tuned(self, found: Scores) -> "Rule":
         """With the constants that make the worst cuts at these points least."""
@@ -55,12 +62,15 @@ class Rule(NamedTuple):
 
         def cost(rule: Rule) -> float:
             cut = cuts(rule.statistics(found)).max()
-            return float(cut + _WEIGHT_OF_ALLOWANCE * rule.allowance)
+            return float(cut + np.dot(_WEIGHTS, [rule.for_roots, rule.for_zero]))
 
-        best = self._replace(allowance=_ALLOWANCES[-1])
+        best = self._replace(for_roots=_FOR_ROOTS[-1])
         if not self.side and len(found.values) == 1:
             best = min((best._replace(centre=float(own)) for own in _CENTRES), key=cost)
-        return min((best._replace(allowance=float(own)) for own in _ALLOWANCES), key=cost)
+        pairs = itertools.product(
+            _FOR_ROOTS.tolist(), _FOR_ZERO.tolist() if self.has_zero else [0.0]
+        )
+        return min((best._replace(for_roots=one, for_zero=two) for one, two in pairs), key=cost)
 
 
 def cuts(statistics: Array) -> Array:

@@ -16,7 +16,12 @@ import numpy as np
 from scipy import linalg, signal
 
 from arexact.kernel.linalg import EPS, TINY, Array, norms, qr_r
-from arexact.models.arx.worst_case.allowance import added_covariance, allowed_share, two_unit_roots
+from arexact.models.arx.worst_case.allowance import (
+    added_covariance,
+    share_for_roots,
+    share_for_zero,
+    two_unit_roots,
+)
 
 # The true b of some points, as columns, and lambda -> the tested rows, (rows, k + p, points or 1).
 Rows = Callable[[Array, Array], Array]
@@ -31,14 +36,14 @@ _LEAST = TINY**0.25
 class Scores(NamedTuple):
     """Independent t-like statistics, whose mean square is F, with axes (rows, points, draws).
 
-    ``share`` is each sample's part of the allowance.
+    ``shares`` are each sample's parts of the allowances for several roots and for zero.
     """
 
     values: Array
-    share: Array
+    shares: Array
 
     def take(self, points: Array) -> "Scores":
-        return Scores(self.values[:, points], self.share[points])
+        return Scores(self.values[:, points], self.shares[:, points])
 
     @staticmethod
     def joined(parts: Sequence["Scores"]) -> "Scores":
@@ -135,39 +140,42 @@ class AtAR:
     def scores(self, products: Products, positions: Array) -> Scores:
         """For positions as rows."""
         (size, width), lags = self.basis.shape, len(self.ar)
-        system = self._equations(products, positions)
+        coefficients = self.from_position[:width] @ positions.T
+        tested = self._tested(coefficients)
+        system = self._equations(products, positions, tested)
         later = np.zeros(system.shape[2:])
         for lag in range(lags):
             pivot = np.maximum(system[lag, lag], EPS)
             _eliminate(system[lag:, lag:], pivot)
             if lag:
-                explained = np.tensordot(self._series[lag:], system[lag, lag : lags + 1], 1)
-                later += explained**2 / pivot
+                explained = self._series[lag:] @ system[lag, lag : lags + 1].reshape(-1, later.size)
+                later += explained.reshape(later.shape) ** 2 / pivot
         # What is left holds the RSS, and minus the estimates' departures and covariance.
         rss, df_resid = np.maximum(system[lags, lags], _LEAST), size - width - lags
         sigma, end = np.sqrt(rss / df_resid), len(system) - len(self._from_roots)
-        values = _standardised(
-            -system[lags, lags + 1 : end], -system[lags + 1 : end, lags + 1 : end]
-        )
-        if lags == 1:
-            return Scores(values / sigma, later)
-        covariance = added_covariance(size)[:, :, None, None] / sigma**2 - system[end:, end:]
-        roots = _standardised(self._from_roots[:, None, None] - system[lags, end:], covariance)
-        f_value = (roots**2).mean(axis=0) / sigma**2
-        return Scores(values / sigma, allowed_share(rss, later, f_value, size - width - 1))
+        departures, shares = -system[lags, lags + 1 : end], np.zeros((2, *rss.shape))
+        if lags > 1:
+            covariance = added_covariance(size)[:, :, None, None] / sigma**2 - system[end:, end:]
+            roots = _standardised(self._from_roots[:, None, None] - system[lags, end:], covariance)
+            f_value = (roots**2).mean(axis=0) / sigma**2
+            shares[0] = share_for_roots(rss, later, f_value, size - width - 1)
+        if lags > 1 and len(tested) == 1 and not tested[:, :, width:].any():
+            truth = np.einsum("sk,ks->s", tested[0, :, :width], coefficients)
+            shares[1] = share_for_zero((truth[:, None] + departures[0]) / sigma)
+        values = _standardised(departures, -system[lags + 1 : end, lags + 1 : end])
+        return Scores(values / sigma, shares)
 
-    def _equations(self, products: Products, positions: Array) -> Array:
+    def _equations(self, products: Products, positions: Array, tested: Array) -> Array:
         """The normal equations of the errors on the lags, in their upper triangle.
 
         They are bordered by the tested rows, and then by those of two unit roots.
         """
         width, lags = self.basis.shape[1], len(self.ar)
-        tested = self._tested(self.from_position[:width] @ positions.T)
         end, on_basis = lags + 1 + len(tested), tested[:, :, :width]
         shape = len(positions), products.own.shape[-1]
         system = np.zeros((end + len(self._from_roots),) * 2 + shape)
         mixed = positions @ products.with_mean
-        halfway = np.tensordot(positions, self._mean_products, 1)
+        halfway = np.einsum("si,iajc->sajc", positions, self._mean_products)
         mean = np.einsum("sajc,sj->acs", halfway, positions)[..., None]
         system[lags, lags] = products.own[lags, lags]
         for lag in range(lags):
@@ -175,7 +183,9 @@ class AtAR:
             system[lag, lag:lags] += mixed[lag:, lag] + mean[lag, lag:]
         border = system[: lags + 1, lags + 1 : end]
         border -= on_basis @ products.explained[:, None]
-        loads = np.einsum("qsk,sak->aqs", on_basis, np.tensordot(positions, self._explained, 1))
+        loads = np.einsum(
+            "qsk,sak->aqs", on_basis, np.einsum("si,iak->sak", positions, self._explained)
+        )
         border[:lags] += (tested[:, :, width:].transpose(2, 0, 1) - loads)[..., None]
         overlaps = np.einsum("qsk,rsk->qrs", on_basis, on_basis)
         system[lags + 1 : end, lags + 1 : end] -= overlaps[..., None]
@@ -184,8 +194,8 @@ class AtAR:
 
     def mean_squares(self, factor: Array) -> Array:
         """The mean of ``factor(B) y`` beside its noise, squared, as a form in the position."""
-        shifts = linalg.convolution_matrix(factor, len(self.ar) + 1 - len(factor))
-        axes = np.linalg.qr(self._upper @ shifts)[0]
+        shifts = np.array([np.correlate(row, factor) for row in self._upper])
+        axes = np.linalg.qr(shifts)[0]
         return np.asarray(np.einsum("iajc,ac->ij", self._mean_products, axes @ axes.T))
 
     def _tested(self, coefficients: Array) -> Array:

@@ -108,8 +108,12 @@ class WorstCaseT(Inversion):
         rows = np.hstack(
             [restrictions.coefficients @ self.equation.design.to_user, restrictions.ar]
         )
-        name, laws = direction_key(rows, signed=True), self.procedures.t_laws
-        law = laws.law(name, lambda *_: rows[:, :, None], side, face or {})
+        # Minus a combination has the mirrored law, so the two share a search.
+        first = np.append(restrictions.coefficients[0], restrictions.ar[0])
+        sign = np.sign(first[first.nonzero()[0][0]])
+        name, laws = direction_key(sign * rows, signed=True), self.procedures.t_laws
+        law = laws.law(name, lambda *_: sign * rows[:, :, None], int(sign * side), face or {})
+        law = law._replace(tuning=law.tuning * [sign, 1, 1])
         spread = np.sqrt(self.equation.estimate.sigma2 * self._inflation) * norms(rows[0])
         return self._for_sample(
             law, float(share_for_zero(self._moments(restrictions)[0][0] / spread))

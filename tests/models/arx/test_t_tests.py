@@ -103,8 +103,8 @@ def test_size_at_hostile_points(pacf, b, start):
 def test_size_at_the_worst_point_of_another_search():
     res = ARXExact(noise(40), X, lags=3, trend="ct", roots="nonexplosive").fit(0)
     errors = np.random.default_rng(3).normal(size=(4 * SAMPLES, 37))
-    point = arx_t.worst_point(res, "persistence", ROUNDS[:-1] + arx_t.LONG_SEARCH[-1:])
-    found = arx_t.pvalues(res, "persistence", *point, errors)
+    point = arx_t.worst_point(res, "regressor", ROUNDS[:-1] + arx_t.LONG_SEARCH[-1:])
+    found = arx_t.pvalues(res, "regressor", *point, errors)
     assert_size(found, exact=False)
     assert (found <= 0.05).mean() > 0.01
 
@@ -134,7 +134,7 @@ def test_the_set_for_persistence_agrees_with_its_test(ar):
     for value in np.linspace(-0.2, 1, 49):
         assert (value in found) == (res.test_persistence(value, method="t").pvalue > 0.05)
     doubled = res.conf_set("-2 * y.L1 - 2 * y.L2", method="t")
-    assert np.divide(doubled.hull[::-1], -2) == pytest.approx(found.hull, abs=0.03)
+    assert np.divide(doubled.hull[::-1], -2) == pytest.approx(found.hull)
 
 
 def test_a_coefficient_that_is_clear_of_zero_has_the_shorter_cut():

@@ -12,7 +12,7 @@ References
 
 import hashlib
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ from arexact.models.arx.worst_case.search import WorstCaseSearch
 from arexact.processes.ar.lagpoly import pacf_to_ar
 
 # A finalist gets this many times the fit's draws, since the tails of t decide a set's ends.
-_FINAL_DRAWS, _MOST_DRAWS = 6, 200_000
+_FINAL_DRAWS, _MOST_DRAWS = 4, 200_000
 # Series that show the typical size of the errors, and of their filtered lags.
 _TYPICAL_DRAWS = 20
 # With several lags the law has many thin peaks, and the search can end below the highest. These
@@ -43,6 +43,8 @@ _WIDER_MARGIN = 2
 _MARGIN_OF_ALLOWANCE = (0.45, 0.1)
 # The classical cut at 5%, which stands in for one that the allowance has made smaller.
 _LEAST_CUT = 2.0
+# Enough to hold the points of a search from one round to the next.
+_KEPT_AR_VECTORS = 32
 # Series in one batch hold about this many numbers, which stay in the cache.
 _NUMBERS_AT_ONCE = 25_000
 
@@ -86,7 +88,8 @@ class TLaws(Calibrations):
         sample = self._errors(rng, _TYPICAL_DRAWS)
         typical = rng.normal(size=sample.shape) * np.median(np.abs(sample)) / special.ndtri(0.75)
 
-        def at(pacf: Array) -> AtAR:
+        @lru_cache(_KEPT_AR_VECTORS)
+        def at(pacf: tuple[float, ...]) -> AtAR:
             held = np.array([face.get(lag, own) for lag, own in enumerate(pacf)])
             return AtAR(self.basis, pacf_to_ar(held), rows, typical)
 

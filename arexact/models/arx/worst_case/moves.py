@@ -6,7 +6,7 @@ from arexact.kernel.linalg import Array, norms
 from arexact.models.arx.worst_case.scores import AtAR
 
 # The AR vectors of a survey, besides those with every number of roots at 1 and at -1.
-_SURVEY, _SURVEY_PER_LAG = 4, 10
+_SURVEY, _SURVEY_PER_LAG = 10, 5
 # The share of them that has its roots near -1 instead.
 _MIRRORED = 0.3
 # Distances of a partial autocorrelation from 1 or -1, times the rows.

@@ -173,16 +173,18 @@ class AtAR:
         width, lags = self.basis.shape[1], len(self.ar)
         end, on_basis = lags + 1 + len(tested), tested[:, :, :width]
         shape = len(positions), products.own.shape[-1]
-        system = np.zeros((end + len(self._from_roots),) * 2 + shape)
+        system = np.empty((end + len(self._from_roots),) * 2 + shape)
+        system[lags:, lags:] = 0
         mixed = positions @ products.with_mean
         halfway = np.einsum("si,iajc->sajc", positions, self._mean_products)
         mean = np.einsum("sajc,sj->acs", halfway, positions)[..., None]
         system[lags, lags] = products.own[lags, lags]
         for lag in range(lags):
             np.add(products.own[lag, lag:, None], mixed[lag, lag:], out=system[lag, lag : lags + 1])
-            system[lag, lag:lags] += mixed[lag:, lag] + mean[lag, lag:]
+            system[lag, lag:lags] += mixed[lag:, lag]
+            system[lag, lag:lags] += mean[lag, lag:]
         border = system[: lags + 1, lags + 1 : end]
-        border -= on_basis @ products.explained[:, None]
+        np.matmul(-on_basis, products.explained[:, None], out=border)
         loads = np.einsum(
             "qsk,sak->aqs", on_basis, np.einsum("si,iak->sak", positions, self._explained)
         )

@@ -36,7 +36,7 @@ class Round(NamedTuple):
 _TUNING = (Round(120, 1, 2), Round(250, 3, 2, 1))
 ROUNDS = (*[Round(200, 4, 4, 1)] * 4, Round(200, 4, 4), Round(400, 3, 3), Round(800, 2, 4))
 # Positions tried at a new AR vector, and in one step of a climb.
-_FIRST_POSITIONS, _MOVES = 48, 12
+_FIRST_POSITIONS, _MOVES = 48, 10
 # A climb raises the mean excess over this quantile of its best point, counted up to this much.
 _TAIL, _TAIL_WIDTH = 0.85, 1.5
 
@@ -56,7 +56,7 @@ class WorstCaseSearch:
 
     def __init__(
         self,
-        at: Callable[[Array], AtAR],
+        at: Callable[[tuple[float, ...]], AtAR],
         errors: Callable[[int], Iterator[Array]],
         shape: tuple[int, int],
         rng: np.random.Generator,
@@ -81,7 +81,7 @@ class WorstCaseSearch:
             if number:
                 self._spread(rounds[number - 1])
             self._round(lambda found: rule.statistics(found)[None], own)
-        return [(self.at(pacf), np.asarray(positions)) for pacf, positions in self.points]
+        return [(self.at(tuple(pacf)), np.asarray(positions)) for pacf, positions in self.points]
 
     def _round(self, forms: Forms, own: Round) -> Scores:
         """Climb at every point and keep the worst; the scores are those of all."""
@@ -107,7 +107,7 @@ class WorstCaseSearch:
         self, point: Point, errors: list[Array], forms: Forms, steps: int
     ) -> tuple[Array, Scores]:
         """The worst position for each statistic, and the scores there."""
-        at = self.at(point.pacf)
+        at = self.at(tuple(point.pacf))
         products = Products.joined([at.products(batch) for batch in errors])
         if point.positions is None:
             tried = moves.fresh_positions(at, _FIRST_POSITIONS, self.rng)

@@ -242,3 +242,8 @@ def test_dates_are_found_under_unusual_names():
         assert answers(res) == pytest.approx(answers(expected))
         future = pd.DataFrame({"x": [9.0]})
         assert res.forecast(1, future).item() == pytest.approx(expected.forecast(1, future).item())
+
+
+def test_a_file_with_a_header_alone_is_said_to_have_no_rows():
+    with pytest.raises(ValueError, match="no rows"):
+        GLSExact.from_formula("y ~ 1", pd.DataFrame(columns=["date", "y"]), time="date")

@@ -197,6 +197,8 @@ def given_dating(frame: pd.DataFrame, time: Any) -> Dating:
         found = None if dates is None else Dating(dates, written)
     if found is not None:
         return found
+    if not len(written):
+        raise ValueError("The data have no rows.")
     counts = pd.to_numeric(pd.Index(written).astype(str), errors="coerce")
     if len(names) > 1 or 2 * counts.notna().sum() <= len(counts):
         raise ValueError(

@@ -32,14 +32,11 @@ from arexact.processes.ar.lagpoly import pacf_to_ar
 _FINAL_DRAWS, _MOST_DRAWS = 4, 200_000
 # Series that show the typical size of the errors, and of their filtered lags.
 _TYPICAL_DRAWS = 20
-# With several lags the law has many thin peaks, and the search can end below the highest. These
-# margins cover what a far longer search gains. For each lag after the first, and up to this many,
-# the cuts rise by this share of the cut at 5%.
+# The law has thin peaks, more with each lag, and the search can end below the highest. Margins
+# cover what a far longer search gains. A step of the margin is this share of the cut at 5%, and
+# lags count up to this many.
 _MARGIN, _LAGS_WITH_MARGIN = 0.035, 6
-# It is this many times as large for F, whose law is tighter, and for AR coefficients, which have
-# peaks beside -1 as well as 1.
-_WIDER_MARGIN = 2
-# The allowance for roots rises by the first, and by the second for each of those lags.
+# The allowance for roots rises by the first, and by the second for each lag after the first.
 _MARGIN_OF_ALLOWANCE = (0.45, 0.1)
 # The classical cut at 5%, which stands in for one that the allowance has made smaller.
 _LEAST_CUT = 2.0
@@ -106,8 +103,18 @@ class TLaws(Calibrations):
             found = [at.scores(at.products(errors), position) for at, position in finalists]
             parts.append(rule.statistics(Scores.joined(found)))
         statistics, later = np.hstack(parts), min(self.lags, _LAGS_WITH_MARGIN) - 1
-        margin = _MARGIN * later * max(cuts(statistics).max(), _LEAST_CUT)
-        if len(tested) > 1 or not (face or tested[:, : -self.lags].any()):
-            margin *= _WIDER_MARGIN
+        steps = _margin_steps(tested, later, is_on_face=bool(face), lags=self.lags)
+        margin = _MARGIN * steps * max(cuts(statistics).max(), _LEAST_CUT)
         for_roots = rule.for_roots + np.dot(_MARGIN_OF_ALLOWANCE, [later > 0, later])
         return worst_law(statistics.T + margin, np.array([rule.centre, for_roots, rule.for_zero]))
+
+
+def _margin_steps(tested: Array, later: int, *, is_on_face: bool, lags: int) -> float:
+    """One for each later lag, and more where the search is harder or a miss costs more."""
+    if len(tested) > 1:
+        return max(2 * later, 0.5)  # the law of F is tighter than that of t
+    if is_on_face:
+        return later
+    if later and not tested[:, :-lags].any():
+        return later + 1  # AR coefficients have peaks beside -1 as well as 1
+    return max(later, 0.5)

@@ -43,8 +43,8 @@ _RIDGE_HEIGHT = 10.0
 # In a corner, points are scattered up to this arcsine instead, and more are followed up.
 _USUAL_ANGLE, _CORNER_ANGLE, _FOLLOWED_IN_CORNER = 1.3, 1.54, 8
 # Distances of a hiding root from the circle, times the length: one for the farthest value that is
-# tested, and one from which a search can find a nearer peak.
-_FROM_CIRCLE = (1e-4, 0.3)
+# tested, and two for nearer peaks. From too near the circle, a search can stray to another corner.
+_FROM_CIRCLE = (1e-4, 3e-3, 0.3)
 # Near 1 the likelihood can be so flat that only a tie decides.
 _NEAR_UNIT_ROOT, _TIE = 2, 1e-9
 

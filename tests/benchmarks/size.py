@@ -22,7 +22,7 @@ from tests.benchmarks import report
 
 ALPHA, ALLOWED = 0.05, 0.055
 # Points that no tuning has seen. Move it on after each change to the calibration or its searches.
-SEED = 3
+SEED = 4
 
 
 def regressors(design, size, rng):

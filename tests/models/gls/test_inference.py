@@ -67,6 +67,7 @@ def test_size_on_fresh_samples_with_huge_coefficients(design, rows, question, bo
         ("trend", 40, "coefficient", [1.0, -1 + 1e-6, -0.2, -0.5]),
         ("seasonals", 40, "seasonal", [-1 + 1e-5, 0.3]),
         ("seasonals", 100, "constant", [0.0, -1 + 1e-5]),
+        ("seasonals", 200, "constant and last", [-1 + 1e-5, 0.3, 0.0, 0.0]),
         ("seasonals", 15, "seasonals", [-1 + 1e-5, -0.6]),
         ("level shift", 40, "last parameter", [1.0, -1 + 1e-5]),
         ("trend", 200, "constant and last", [1 - 1e-6, -1 + 1e-5]),

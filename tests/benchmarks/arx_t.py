@@ -26,7 +26,7 @@ from tests.benchmarks import report
 from tests.helpers import autoregression, noise, stationary
 
 # Designs and points that no tuning has seen. Move it on after each change to the calibration.
-SEED = 3
+SEED = 4
 SAMPLES, POINTS = 10_000, 10
 # About ten times the work of the calibration's own search.
 LONG_SEARCH = (

@@ -34,8 +34,8 @@ _FINAL_DRAWS, _MOST_DRAWS = 4, 200_000
 _TYPICAL_DRAWS = 20
 # The law has thin peaks, more with each lag, and the search can end below the highest. Margins
 # cover what a far longer search gains. A step of the margin is this share of the cut at 5%, and
-# lags count up to this many.
-_MARGIN, _LAGS_WITH_MARGIN = 0.035, 6
+# lags and regressors count up to these numbers.
+_MARGIN, _LAGS_WITH_MARGIN, _REGRESSORS_WITH_MARGIN = 0.035, 6, 5
 # The allowance for roots rises by the first, and by the second for each lag after the first.
 _MARGIN_OF_ALLOWANCE = (0.45, 0.1)
 # The classical cut at 5%, which stands in for one that the allowance has made smaller.
@@ -111,10 +111,14 @@ class TLaws(Calibrations):
 
 def _margin_steps(tested: Array, later: int, *, is_on_face: bool, lags: int) -> float:
     """One for each later lag, and more where the search is harder or a miss costs more."""
+    on_basis, on_lags = tested[:, :-lags], tested[:, -lags:]
+    if not later:
+        return 0 if is_on_face else 0.5
+    # Each regressor beyond a constant and one more is a further dimension to climb in.
+    steps = later + 1.5 * min(max(on_basis.shape[1] - 2, 0), _REGRESSORS_WITH_MARGIN)
     if len(tested) > 1:
-        return max(2 * later, 0.5)  # the law of F is tighter than that of t
-    if is_on_face:
-        return later
-    if later and not tested[:, :-lags].any():
-        return later + 1  # AR coefficients have peaks beside -1 as well as 1
-    return max(later, 0.5)
+        return steps + later  # the law of F is tighter than that of t
+    if is_on_face or on_basis.any():
+        return steps
+    # AR coefficients have peaks beside -1 too, which weigh less in their sum.
+    return steps + (later + 2 if np.ptp(on_lags) else 1)

@@ -3,7 +3,7 @@
 AR vectors are kept, moved and drawn afresh in rounds, over the closed box of partial
 autocorrelations. At each of them, random local moves find the worst coefficients and start. Every
 round has fresh draws, which all its points share. ``python -m tests.benchmarks.arx_t`` checks the
-result against a separate and much longer search.
+result against a much longer run of this search, on other random numbers.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -86,6 +86,7 @@ def test_with_one_lag_and_a_trend_the_unit_root_cut_is_dickey_and_fullers():
         ([1, -1], [0.1, 0.05], [3, 0]),
         ([1, -0.95], [30, 0], [0, 0]),  # a mean that shows the second root to be short of 1
         ([-1, -1], [0, 0], [1e3, -1e3]),  # a wave that acts as a further regressor
+        ([0.2, 0.9], [0, 0], [0, 0]),
         ([-1, 0.5], [1e3, 1e3], [1e3, -1e3]),
     ],
 )
@@ -109,6 +110,18 @@ def test_size_at_the_worst_point_of_another_search():
     assert (found <= 0.05).mean() > 0.01
 
 
+@pytest.mark.parametrize(
+    ("lags", "question"),
+    [*((1, own) for own in arx_t.QUESTIONS), (2, "regressor"), (2, "constant"), (2, "unit root")],
+)
+def test_size_where_the_margins_leave_little_room(lags, question):
+    """Elsewhere the margins would hide a cut that is too small."""
+    res = ARXExact(noise(40), X, lags=lags, roots="nonexplosive").fit(0, 3999)
+    errors = np.random.default_rng(4).normal(size=(4 * SAMPLES, 40 - lags))
+    point = arx_t.worst_point(res, question, ROUNDS[:-1] + arx_t.LONG_SEARCH[-1:])
+    assert_size(arx_t.pvalues(res, question, *point, errors), exact=False)
+
+
 def test_sets_agree_with_their_tests_and_beat_projection():
     res = fit(errors=stats.t(5))
     for name in ("x1", "persistence", "y.L2"):
@@ -127,7 +140,7 @@ def test_sets_agree_with_their_tests_and_beat_projection():
     assert str(pickle.loads(pickle.dumps(res)).summary(method="t")) == str(res.summary(method="t"))
 
 
-@pytest.mark.parametrize("ar", [0.2, 0.9, [1.7, -0.7]])
+@pytest.mark.parametrize("ar", [0.2, 0.7, 0.8, 0.9, 1.0, [1.7, -0.7]])
 def test_the_set_for_persistence_agrees_with_its_test(ar):
     res = ARXExact(autoregression(ar, X + noise(40)), X, lags=2, roots="nonexplosive").fit(0, 399)
     found = res.conf_set("persistence", method="t")

@@ -2,7 +2,7 @@
 
 With that release's ``arexact`` first on the path, and pandas 2, whose pickles later versions open:
 
-python -m tests.released.record FOLDER
+python -m tests.released.record VERSION FOLDER
 """
 
 import json
@@ -10,11 +10,10 @@ import pickle
 import sys
 from pathlib import Path
 
-from tests.released import program
+from tests.released import program, program_0_2
 
 
-def main(folder):
-    folder.mkdir()
+def record_0_1(folder):
     answers = {name: section() for name, section in program.SECTIONS.items()}
     for name in program.MODELS:
         res = program.saved_fit(name)
@@ -26,9 +25,35 @@ def main(folder):
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
     answers["objects"] = program.read_objects(objects)
     answers["summary text"] = objects["summary"].as_text()
+    return answers
+
+
+def record_0_2(folder):
+    answers = {name: section() for name, section in program_0_2.SECTIONS.items()}
+    for form in program_0_2.FORMS:
+        res = program_0_2.fitted(form)
+        name = form.replace(" ", "_")
+        answers[f"before saving, {form}"] = program_0_2.asked_before_saving(res)
+        answers[f"with data, {form}"] = program_0_2.asked_with_data(res)
+        answers[f"summary, {form}"] = res.summary().as_text()
+        res.save(folder / f"{name}.pickle")
+        res.save(folder / f"{name}_without_data.pickle", remove_data=True)
+    res = program_0_2.arexact.GLSExact(program_0_2.Y.to_numpy(), trend="ct").fit(5, 199)
+    forecasts = res.get_forecast(2)
+    answers["prediction"] = forecasts.conf_int()
+    objects = {"prediction": forecasts, "region": res.conf_region(), "summary": res.summary()}
+    answers["region"] = objects["region"].project([1])
+    answers["summary text"] = objects["summary"].as_text()
+    (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
+    return answers
+
+
+def main(version, folder):
+    folder.mkdir()
+    answers = {"0.1.0": record_0_1, "0.2.0": record_0_2}[version](folder)
     lines = (f"{json.dumps(k)}: {json.dumps(program.plain(v))}" for k, v in answers.items())
     (folder / "answers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(sys.argv[1], Path(sys.argv[2]))

@@ -1,4 +1,4 @@
-"""The two promises: released programs keep their answers, and saved files open whole."""
+"""Release 0.1.0: its program keeps its answers, and its saved files open whole."""
 
 import json
 import pickle
@@ -8,25 +8,10 @@ import pytest
 import statsmodels.api as sm
 
 from tests.released import program
+from tests.released.comparison import assert_same
 
 FOLDER = Path(__file__).parent / "0.1.0"
 RECORDED = json.loads((FOLDER / "answers.json").read_text())
-
-
-def assert_same(ours, theirs, path=""):
-    if isinstance(theirs, dict):
-        assert list(ours) == list(theirs), path
-        for key in theirs:
-            assert_same(ours[key], theirs[key], f"{path}/{key}")
-    elif isinstance(theirs, list):
-        assert len(ours) == len(theirs), path
-        for place, pair in enumerate(zip(ours, theirs)):
-            assert_same(*pair, f"{path}/{place}")
-    elif isinstance(theirs, float):
-        # Searches stop within about 1e-6, at a place that depends on the processor's rounding.
-        assert ours == pytest.approx(theirs, rel=1e-5, abs=1e-9, nan_ok=True), path
-    else:
-        assert ours == theirs, path
 
 
 @pytest.mark.parametrize("section", program.SECTIONS)

@@ -13,7 +13,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from arexact.kernel.progress import listener
+from arexact.kernel.progress import Display, is_tracked, patient_bar, share, tracked
 
 MAX_ROWS = 1_000_000
 MAX_LAGS = 60
@@ -26,6 +26,8 @@ MAX_REGRESSORS, MAX_CELLS = 2000, 50_000_000
 ROOTS = ("stationary", "nonexplosive", "any")
 _SIDES = {"two-sided": 0, "smaller": -1, "larger": 1, "less": -1, "greater": 1}
 _PACKAGE = os.path.dirname(__file__) + os.sep
+# Steps differ too much in length for a rate or a time to go.
+_PERCENT_BAR = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}]"
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -136,26 +138,31 @@ def strict(function: Callable[P, R]) -> Callable[P, R]:
 
 @contextmanager
 def progress_bar(shown: bool) -> Iterator[None]:
-    """Count the steps of the searches that run inside the block."""
-    if not flag("progress", shown):
+    """One bar for all the work in the block, unless an outer call has one."""
+    shown = flag("progress", shown)
+    if is_tracked():
         yield
         return
-    with _tqdm()(desc="Searching", unit=" steps") as bar:
-        token = listener.set(bar.update)
-        try:
-            yield
-        finally:
-            listener.reset(token)
+    bar = _bar(shown, total=100, desc="Searching", bar_format=_PERCENT_BAR)
+    with bar as display, tracked(display), share(1):
+        yield
 
 
 @contextmanager
 def item_counter(shown: bool, total: int, unit: str) -> Iterator[Callable[[int], object]]:
-    """A function that advances a bar by some items."""
-    if not flag("progress", shown):
-        yield lambda _: None
+    """A function that takes the number of items done. The work on an item shows no bar."""
+    with _bar(flag("progress", shown), total=total, unit=unit) as display, tracked(lambda _: None):
+        yield lambda done: display(done / max(total, 1))
+
+
+@contextmanager
+def _bar(shown: bool, total: int, **looks: str) -> Iterator[Display]:
+    if not shown:
+        with patient_bar() as display:
+            yield display
         return
-    with _tqdm()(total=total, unit=unit) as bar:
-        yield bar.update
+    with _tqdm()(total=total, **looks) as bar:
+        yield lambda done: bar.update(round(done * total) - bar.n)
 
 
 def _tqdm() -> Any:

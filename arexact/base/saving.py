@@ -34,7 +34,7 @@ from arexact.inference.method import Options
 from arexact.inference.outcome import BoundsTestResult, ExactTestResult
 from arexact.regression.estimate import Estimate
 
-FORMAT = 2
+FORMAT = 3
 _ARRAY = "__array__"
 MODELS: dict[str, Any] = {}
 _ANSWERS: dict[str, Any] = {
@@ -54,6 +54,8 @@ def rebuild(state: State) -> Any:
     state = _unpacked(state)
     if state["format"] == 1:
         state = _from_format_1(state)
+    if state["format"] <= 2:
+        state = _from_format_2(state)
     model = _model(state)
     if "results" not in state:
         return model
@@ -92,6 +94,18 @@ def _from_format_1(state: State) -> State:
     if "results" in state:
         answers = state["results"]["answers"]
         state["results"]["answers"] = [(by_name(question), *rest) for question, *rest in answers]
+    return state
+
+
+def _from_format_2(state: State) -> State:
+    """Format 2 had one method for predictions, and kept its answers as the default's."""
+    if "results" in state:
+        answers = state["results"]["answers"]
+        answers += [
+            ((*question[:-1], Options("lr").key), *rest)
+            for question, *rest in answers
+            if question[0] == "prediction"
+        ]
     return state
 
 

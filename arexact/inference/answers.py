@@ -34,6 +34,9 @@ class Answers:
     def procedures(self) -> Procedures:
         return self._make_procedures()
 
+    def holds(self, question: tuple[Any, ...], options: Options) -> bool:
+        return (*question, options.key) in self.kept
+
     def remember(
         self, question: tuple[Any, ...], options: Options, answer: Callable[[], Answer]
     ) -> Answer:

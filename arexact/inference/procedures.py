@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from arexact._validation import choice, warn
-from arexact.inference.calibrated.calibration import Calibration, Calibrator
+from arexact.inference.calibration.calibrator import Calibrator, Key, current
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.inversion import Inversion
 from arexact.inference.method import Method, Options
@@ -30,8 +30,10 @@ class Procedures:
     def __init__(self, equation: Equation, seed: int, draws: int) -> None:
         self.equation, self.space = equation, equation.space
         self.seed, self.draw_count = seed, draws
+        # Combinations of the coefficients that a user may ask for one after another.
+        self.effects = np.zeros((0, equation.design.basis.shape[1]))
         self._built: dict[type, Any] = {}
-        self._calibrations: dict[tuple[Any, ...], Calibration] = {}
+        self._calibrations: dict[Key, tuple[Any, ...]] = {}
 
     @cached_property
     def calibrator(self) -> Calibrator:
@@ -106,7 +108,7 @@ class Procedures:
     ) -> ConfidenceSet:
         method, options = self.method_for(target, options)
         if options.alternative is not None and not method.has_one_sided_sets:
-            raise ValueError('A one-sided set needs method="lr".')
+            raise ValueError('A one-sided set needs method="lr" or "shortest".')
         return method.confidence_set(target, alpha, options, gaps)
 
     def simulation_details(self, share: float = 1.0) -> dict[str, Any]:
@@ -131,11 +133,10 @@ class Procedures:
         return {"first_draws": self._first_draws(), "calibrations": self._saved_calibrations()}
 
     def _saved_calibrations(self) -> list[tuple[Any, ...]]:
-        return [(key, tuple(kept)) for key, kept in self._calibrations.items()]
+        return list(self._calibrations.items())
 
     def _restore_calibrations(self, saved: dict[str, Any]) -> None:
-        for key, kept in saved.get("calibrations", ()):
-            self._calibrations[key] = Calibration(*kept)
+        self._calibrations.update(current(saved.get("calibrations", ())))
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._restore_calibrations(saved)

@@ -1,42 +1,105 @@
-"""A hook through which long searches report each step to whoever is listening."""
+"""The share of a long call that is done.
+
+The outermost call owns the whole. Each loop inside it divides the share of its own step, so the
+figure never restarts.
+"""
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import TypeVar
 
-listener: ContextVar[Callable[[], object] | None] = ContextVar("listener", default=None)
+Item = TypeVar("Item")
+# Takes the share that is done, from 0 to 1.
+Display = Callable[[float], object]
+
 # Seconds after which a silent call looks stuck.
 _PATIENCE = 2
+# A search has no known number of steps, so each takes this much of the share that it has left.
+_SEARCH_STEP = 0.01
+_BAR_WIDTH = 25
 
 
-def tick() -> None:
-    """Report one finished step."""
-    if (report := listener.get()) is not None:
-        report()
+@dataclass
+class _Progress:
+    display: Display
+    done: float = 0.0
+    # Where the share of the current step ends.
+    end: float = 1.0
+
+    def reach(self, done: float) -> None:
+        self.done = done
+        self.display(done)
+
+
+_current: ContextVar[_Progress | None] = ContextVar("progress", default=None)
+
+
+def is_tracked() -> bool:
+    """Whether an outer call shows the progress already."""
+    return _current.get() is not None
 
 
 @contextmanager
-def long_task(title: str) -> Iterator[None]:
-    """Where nobody listens and a person is watching, show the time once the block has run long."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if listener.get() is not None or not watched:
-        yield
-        return
-    start, shown = time.monotonic(), ""
-
-    def report() -> None:
-        nonlocal shown
-        seconds = int(time.monotonic() - start)
-        if seconds >= _PATIENCE and shown != (line := f"{title} for this design: {seconds} s"):
-            shown = line
-            print(f"\r{line}", end="", file=sys.stderr, flush=True)
-
-    token = listener.set(report)
+def tracked(display: Display) -> Iterator[None]:
+    """Report the progress of the block to ``display``."""
+    token = _current.set(_Progress(display))
     try:
         yield
     finally:
-        listener.reset(token)
+        _current.reset(token)
+
+
+@contextmanager
+def share(part: float) -> Iterator[None]:
+    """The block is this part of what the current step has left to do."""
+    progress = _current.get()
+    if progress is None:
+        yield
+        return
+    outer_end = progress.end
+    progress.end = progress.done + part * (outer_end - progress.done)
+    try:
+        yield
+        progress.reach(progress.end)
+    finally:
+        progress.end = outer_end
+
+
+def steps(items: Collection[Item]) -> Iterator[Item]:
+    """The items, each with an equal part of what the current step has left to do."""
+    for finished, item in enumerate(items):
+        with share(1 / (len(items) - finished)):
+            yield item
+
+
+def tick() -> None:
+    """Report one step of a search."""
+    if (progress := _current.get()) is not None:
+        progress.reach(progress.done + _SEARCH_STEP * (progress.end - progress.done))
+
+
+@contextmanager
+def patient_bar() -> Iterator[Display]:
+    """A bar that appears if a person is watching and the call runs long, and then is erased."""
+    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    start = time.monotonic()
+    shown = ""
+
+    def display(done: float) -> None:
+        nonlocal shown
+        if not is_watched or time.monotonic() - start < _PATIENCE:
+            return
+        line = f"Calibrating [{'#' * int(_BAR_WIDTH * done):<{_BAR_WIDTH}}] {done:.0%}"
+        if line != shown:
+            shown = line
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield display
+    finally:
         if shown:
             print("\r" + " " * len(shown), end="\r", file=sys.stderr, flush=True)

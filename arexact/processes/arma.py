@@ -184,17 +184,3 @@ class CompleteARMAProducts:
             (xx[-2, :-2] + first * one * x)[None],
             (xy[-2] + first * one * y)[None],
         )
-
-
-def simulate_arma(theta: Array, shocks: Array, first_factor: Array) -> Array:
-    """Errors from shocks (time + 1, units, series), the first of which sets the start.
-
-    ``first_factor`` stands for ``1 - rho ** 2`` in the variance of the start.
-    """
-    rho, psi = theta
-    errors = shocks[1:].copy()
-    errors[0] += shocks[0] * (rho + psi) / np.sqrt(first_factor)
-    errors[1:] += psi * shocks[1:-1]
-    for time in range(1, len(errors)):
-        errors[time] += rho * errors[time - 1]
-    return errors

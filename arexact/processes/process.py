@@ -21,9 +21,12 @@ from arexact.processes.ar import lagpoly
 from arexact.processes.ar.covariance import simulate_ar
 from arexact.processes.ar.cross_products import ARProducts, OneLagProducts
 from arexact.processes.ar.derivatives import ARDerivatives
-from arexact.processes.arma import ARMAProducts, CompleteARMAProducts, simulate_arma
+from arexact.processes.arma import ARMAProducts, CompleteARMAProducts
 from arexact.processes.base import CrossProducts
 from arexact.processes.dates import Dates
+from arexact.processes.filter import Filter
+from arexact.processes.grid import OPEN_EDGE, Grid, Spacing, crossed, length_weights, mirrored
+from arexact.processes.state_space import StateSpace, arma_state_space
 
 # How near a partial autocorrelation comes to an edge that is not part of the space.
 _EDGE = 1e-9
@@ -34,6 +37,12 @@ _LEAST_ROOM = 1e-13
 # At a unit root the level is arbitrary. It is drawn as if 1 - pacf^2 were this over the length,
 # which is far out of any test's reach and still leaves most digits.
 _FAR_LEVEL = 1e-3
+# With two lags a lattice stops this far from an open edge, over the length: peaks beyond are thin.
+_LATTICE_EDGE = 0.05
+# A statistic averages over the noise of its estimate, so its size is smooth between points that
+# are up to 3.5 standard errors apart. One parameter can afford a finer grid than two.
+_ONE_LAG_SPACING = Spacing(least=1.4, most=3, growth=0.15, widest=0.17, tail=1)
+_ARMA_SPACING = Spacing(least=2, most=3.5, growth=0.3, widest=0.25, tail=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +97,13 @@ class ErrorProcess:
             return OneLagProducts(self.dates, columns, self.has_constant)
         return ARProducts(self.dates, columns, self.has_constant, self.lags)
 
+    @property
+    def has_exact_derivatives(self) -> bool:
+        return not (self.has_ma or self.dates.has_gaps or self.dates.is_panel)
+
     def exact_derivatives(self, columns: Array, constant: int | None) -> ARDerivatives | None:
         """Where the likelihood has them in closed form; ``constant`` is that column's place."""
-        if self.has_ma or self.dates.has_gaps or self.dates.is_panel:
+        if not self.has_exact_derivatives:
             return None
         return ARDerivatives(columns, constant, self.lags)
 
@@ -165,17 +178,68 @@ class ErrorProcess:
         return float(values.min()), float(values.max())
 
     @property
+    def is_markov(self) -> bool:
+        """Whether a row depends on the past through the last row alone."""
+        return self.dimension == 1 and not self.dates.is_panel
+
+    def state_space(self, theta: Array) -> StateSpace:
+        box = self.to_box(theta)
+        return arma_state_space(box[: self.lags], box[self.lags :])
+
+    def _ar_angles(self, spacing: Spacing, parts: int = 2, edge: float = OPEN_EDGE) -> Array:
+        """Of the first partial autocorrelation, up to ``edge`` from an open end of its range."""
+        high = min(self.max_persistence, 1.0 if self.has_constant else 1 - edge)
+        return spacing.angles(self.dates, edge - 1, high, (False, self.has_constant), parts)
+
+    def lattice_angles(self, spacing: Spacing) -> list[Array]:
+        """Those of each coordinate of the box, for one parameter or two."""
+        if self.dimension == 1:
+            return [mirrored(self._ar_angles(spacing, 1))]
+        if self.ma_bound is not None:
+            first = self._ar_angles(spacing, 1, _FAR_LEVEL / self.length / 100)
+            second = spacing.angles(self.dates, -self.ma_bound, 1, (True, True), 1)
+        else:
+            edge = _LATTICE_EDGE / self.length
+            first = self._ar_angles(spacing, 1, edge)
+            second = spacing.angles(self.dates, edge - 1, 1 - edge, (False, False), 1)
+        return [mirrored(first), mirrored(second)]
+
+    @cached_property
+    def grid(self) -> Grid:
+        """With one lag. For ARMA(1,1) the level is checked in each cell, and along the edges."""
+        ar = self._ar_angles(_ARMA_SPACING if self.has_ma else _ONE_LAG_SPACING)
+        weights = length_weights(ar[::2])
+        if self.ma_bound is None:
+            return Grid(np.sin(ar[None, ::2]), weights / weights.sum(), np.sin(ar[None, 1::2]))
+        ma = _ARMA_SPACING.angles(self.dates, -self.ma_bound, 1, (True, True))
+        weights = np.outer(weights, np.gradient(ma[::2])).ravel()
+        between = [
+            crossed(ar[1::2], ma[1::2]),
+            crossed(ar[-1:], ma[1::2]),
+            crossed(ar[1::2], ma[[0, -1]]),
+        ]
+        points = np.sin(crossed(ar[::2], ma[::2]))
+        return Grid(points, weights / weights.sum(), np.sin(np.hstack(between)))
+
+    @property
     def shocks_per_series(self) -> int:
-        return int(self.dates.lengths.max() + self.has_ma) * len(self.dates.lengths)
+        if self.lags == 1:
+            return len(self.dates)
+        return int(self.dates.lengths.max()) * len(self.dates.lengths)
 
     def simulate(self, box: Array, shocks: Array) -> Array:
-        """Errors (rows, series) with a stationary start, from standard normals (shocks, series)."""
-        errors = shocks.reshape(-1, len(self.dates.lengths), shocks.shape[1]).copy()
-        first_factor = np.maximum(1 - box[0] ** 2, _FAR_LEVEL / self.length)
-        if self.has_ma:
-            errors = simulate_arma(box, errors, first_factor)
-        else:
-            simulate_ar(box, errors, first_factor)
-        if self.dates.has_gaps or self.dates.is_panel:
-            return np.asarray(errors[self.dates.times, self.dates.units])
-        return errors[:, 0]
+        """Errors (points, rows, draws) from standard normals (points, shocks, draws).
+
+        The start is stationary. Several lags use their own recursion, which keeps its digits in
+        the corners of the space.
+        """
+        far_level = _FAR_LEVEL / self.length
+        if self.lags == 1:
+            model = arma_state_space(box[:1], box[1:], far_level)
+            return Filter(model, self.dates).simulate(shocks)
+        points, _, draws = shocks.shape
+        at = np.repeat(box, draws, axis=1)
+        errors = shocks.swapaxes(0, 1).copy().reshape(-1, len(self.dates.lengths), at.shape[1])
+        simulate_ar(at, errors, np.maximum(1 - at[0] ** 2, far_level))
+        observed = errors[self.dates.times, self.dates.units]
+        return np.asarray(observed.reshape(-1, points, draws).swapaxes(0, 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from arexact.kernel.intervals import Interval, scaled
 from arexact.kernel.linalg import Array, norms, residuals, transpose
-from arexact.regression.likelihood import Regression
+from arexact.regression.likelihood import Regression, SeriesLikelihood
 from arexact.regression.maximum import DATA_TOLERANCE, Maximum, free_maximum, reml_estimate
 
 # This far from the edges, over the length, an estimate is within a few norms of the residuals.
@@ -30,8 +30,11 @@ class Fits:
         self.scale = largest * norms(left, axis=0)
         self.least_squares = basis.T @ series / self.scale
         self.residuals = left / norms(left, axis=0)
-        self.likelihood = regression.unrestricted.of(self.residuals)
         self._steady: dict[bytes, Array] = {}
+
+    @cached_property
+    def likelihood(self) -> SeriesLikelihood:
+        return self.regression.unrestricted.of(self.residuals)
 
     @cached_property
     def free(self) -> Maximum:

@@ -43,7 +43,10 @@ class Regression:
         self.has_constant = process.has_constant and not process.dates.is_panel
         absorbed = len(process.dates.firsts) if process.dates.is_panel else 0
         self.df_resid = len(basis) - basis.shape[1] - absorbed
-        self.unrestricted = Likelihood(self, np.zeros((0, basis.shape[1])))
+
+    @cached_property
+    def unrestricted(self) -> "Likelihood":
+        return Likelihood(self, np.zeros((0, self.basis.shape[1])))
 
     @cached_property
     def key(self) -> bytes:

@@ -220,7 +220,8 @@ def thorough_maximum(
             starts = np.concatenate([starts, edge[:, None]], axis=1)
     domain, ceilings = process.domain(rows), ceiling + np.zeros(count)
     if likelihood.hiding_frequencies:
-        starts = np.concatenate([starts, placed(_beside_hiding_roots(likelihood))], axis=1)
+        beside = beside_hiding_roots(likelihood, likelihood.hiding_frequencies, _FOLLOWED)
+        starts = np.concatenate([starts, placed(beside)], axis=1)
     found = best_of(likelihood, starts, domain, tolerance, ceilings)
     cornered = process.room(free) < _CORNER
     if regression.df_resid < _RESIDUALS_FOR_CORNERS * process.lags:
@@ -244,15 +245,15 @@ def thorough_maximum(
     return found
 
 
-def _beside_hiding_roots(likelihood: SeriesLikelihood) -> Array:
+def beside_hiding_roots(likelihood: SeriesLikelihood, frequencies: list[float], kept: int) -> Array:
     """The best few of the maxima along each edge at which the tested coefficient is hidden."""
     process, places = likelihood.process, []
-    for frequency, distance in itertools.product(likelihood.hiding_frequencies, _FROM_CIRCLE):
+    for frequency, distance in itertools.product(frequencies, _FROM_CIRCLE):
         point, rows = with_root(process, frequency, distance / process.length)
         starts = np.tile(point[:, None, None], likelihood.count)
         found = best_of(likelihood, starts, process.domain(rows), SIMULATION_TOLERANCE)
         places.append(np.where(np.isfinite(found.loss), found.theta, np.nan))
-    return screened(likelihood, np.stack(places, axis=1), _FOLLOWED)
+    return screened(likelihood, np.stack(places, axis=1), kept)
 
 
 def _corner_starts(

@@ -9,8 +9,9 @@ import statsmodels.api as sm
 from scipy import signal, stats
 
 import arexact
-from arexact.inference.calibrated.ratio import Hypothesis, RatioTest
-from arexact.inference.calibrated.shortest import ShortestTest
+from arexact.inference.grid.shortest import ShortestTest
+from arexact.inference.ratio.hypothesis import Hypothesis
+from arexact.inference.ratio.statistic import RatioTest
 from arexact.regression.fits import Fits
 from tests import plain
 from tests.benchmarks import report

@@ -11,12 +11,12 @@ import pandas as pd
 import statsmodels.api as sm
 
 import arexact
-from arexact.inference.calibrated.calibration import Calibrator
-from arexact.inference.calibrated.ratio import Hypothesis, RatioTest
-from arexact.inference.calibrated.shortest import ShortestTest
-from arexact.models.gls.prediction import prediction_problem
+from arexact.inference import forecasts
+from arexact.inference.grid.shortest import ShortestTest
+from arexact.inference.grid.table import Target
+from arexact.inference.ratio.hypothesis import Hypothesis
+from arexact.inference.ratio.statistic import RatioTest
 from arexact.processes.dates import Dates
-from arexact.processes.process import ErrorProcess
 from arexact.regression.fits import Fits
 from tests import plain
 from tests.benchmarks import report
@@ -47,7 +47,7 @@ def effect_sets(series, draws=2999):
         res._treated()[1].mean(axis=0) @ res.model._equation.design.to_user,
     )
     return hulls(
-        ShortestTest(calibrator, weights[None])
+        ShortestTest(calibrator, Target(weights[None]))
         .observed(Fits(calibrator.regression, series))
         .intervals(0.05)
     ), 0.0
@@ -56,16 +56,11 @@ def effect_sets(series, draws=2999):
 def prediction_sets(series, draws=2999):
     """For the last row, from all but the last ``HORIZON``."""
     size = len(series) - HORIZON
-    times = np.append(np.arange(size), len(series) - 1)
-    process, exog = (
-        ErrorProcess(Dates.regular(size), 1, True),
-        np.column_stack([np.ones(size + 1), times]),
-    )
-    regression, weights = prediction_problem(process, exog, times)
-    test = RatioTest(Calibrator(regression, 0, draws), Hypothesis(weights, np.zeros((0, 1))))
-    return hulls(
-        test.intervals(Fits(regression, np.pad(series[:size], ((0, 1), (0, 0)))), 0.05)
-    ), series[-1]
+    res = arexact.GLSExact(noise(size), trend="ct").fit(draws=draws)
+    calibrator, to_user = res._procedures.calibrator, res.model._equation.design.to_user
+    target = Target(np.array([[1, len(series)]]) @ to_user, HORIZON)
+    fits = Fits(calibrator.regression, series[:size])
+    return np.array(forecasts.shortest_intervals(calibrator, fits, target, 0.05)), series[-1]
 
 
 def coefficient_sets(series):
@@ -118,7 +113,7 @@ def power():
     estimates, spreads = np.array([(fit.params[2], fit.bse[2]) for fit in fits]).T
     effect = np.quantile(1.96 * spreads - estimates, 0.97)
     null, alternative = np.abs(estimates) / spreads, np.abs(estimates + effect) / spreads
-    test = ShortestTest(calibrator, res.model._equation.design.to_user[2:3])
+    test = ShortestTest(calibrator, Target(res.model._equation.design.to_user[2:3]))
     ends = hulls(test.observed(Fits(calibrator.regression, series)).intervals(0.05))
     rows = [
         ("ARIMA, Wald test", (null > 1.96).mean(), (alternative > 1.96).mean()),

@@ -14,8 +14,10 @@ import pandas as pd
 from scipy import stats
 
 import arexact
-from arexact.inference.calibrated.ratio import Hypothesis, RatioTest
-from arexact.inference.calibrated.shortest import ShortestTest
+from arexact.inference.grid.shortest import ShortestTest
+from arexact.inference.grid.table import Target
+from arexact.inference.ratio.hypothesis import Hypothesis
+from arexact.inference.ratio.statistic import RatioTest
 from arexact.regression.fits import Fits
 from tests import plain
 from tests.benchmarks import report
@@ -108,7 +110,7 @@ def pvalues(res, question, box, samples, rng):
         side, face = -1, ((0, 1.0),)
     own = fits.centred(weights, (weights @ truth)[:, None], which)
     if question == "shortest":
-        return ShortestTest(calibrator, weights).observed(fits).pvalues(own[0])
+        return ShortestTest(calibrator, Target(weights)).observed(fits).pvalues(which, own)
     test = RatioTest(calibrator, Hypothesis(weights, rows, side, face))
     values = np.vstack([own, np.repeat((rows @ theta)[:, None], samples, axis=1)])
     return test.calibration.pvalue(test.statistics(fits, which, values))

@@ -71,7 +71,7 @@ def test_gls_and_simulation(case):
     assert fit.cov_sqrt[..., 0] @ fit.cov_sqrt[..., 0].T == pytest.approx(inverse[:width, :width])
     # The errors are linear in the shocks, so unit shocks give a root of their covariance.
     shocks = np.eye(process.shocks_per_series)
-    cov_sqrt = process.simulate(np.repeat(process.to_box(theta), len(shocks), axis=1), shocks)
+    cov_sqrt = process.simulate(process.to_box(theta), shocks[None])[0]
     assert cov_sqrt @ cov_sqrt.T == pytest.approx(covariance)
 
 

@@ -15,6 +15,7 @@ from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.region import ConfidenceRegion, ar_vector
 from arexact.inference.targets import HalfLife, LinearCombination, Target
+from arexact.kernel.progress import steps
 from arexact.regression.restrictions import Restrictions
 
 _NAMED_TARGETS: dict[str, Target] = {"half_life": HalfLife()}
@@ -94,7 +95,7 @@ class ExactResults(WaldResults):
         alpha : float, default 0.05
             One minus the confidence level.
         alternative : {"two-sided", "smaller", "larger"}
-            With ``method="lr"``, invert a one-sided test: ``"larger"`` gives a lower bound.
+            Invert a one-sided test of ``"lr"`` or ``"shortest"``: ``"larger"`` gives a lower bound.
         method : str, optional
             One of the model's methods, or ``"asymptotic"`` for a Wald interval.
         progress : bool, default False
@@ -125,7 +126,7 @@ class ExactResults(WaldResults):
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
         if side := side_of(alternative):
             if method == WALD:
-                raise ValueError('A one-sided set needs method="lr".')
+                raise ValueError('A one-sided set needs method="lr" or "shortest".')
             chosen = chosen._replace(alternative="larger" if side > 0 else "smaller")
         with progress_bar(progress):
             found = self._target(name).confidence_set(self._answers, alpha, chosen)
@@ -168,14 +169,16 @@ class ExactResults(WaldResults):
         with progress_bar(progress):
             sets = [
                 self._answers.confidence_set(target, alpha, own, False)
-                for target, own in self._each_parameter(chosen)
+                for target, own in steps(self._each_parameter(chosen))
             ]
         return self._by_parameter(np.array([found.hull for found in sets]))
 
     @property
     def pvalues(self) -> Any:
         """The p-value of zero for each parameter, from the test behind its confidence set."""
-        tests = [self._test(target, 0, own) for target, own in self._each_parameter(Options())]
+        with progress_bar(False):
+            each = steps(self._each_parameter(Options()))
+            tests = [self._test(target, 0, own) for target, own in each]
         return self._by_parameter(np.array([test.pvalue for test in tests]))
 
     def conf_region(

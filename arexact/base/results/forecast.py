@@ -13,7 +13,9 @@ from arexact.inference.answers import WALD
 from arexact.kernel.linalg import Array, lag_stack
 from arexact.processes.ar import lagpoly
 from arexact.processes.ar.covariance import prediction_errors
+from arexact.processes.dates import Dates
 from arexact.processes.prediction import predicted_errors
+from arexact.processes.state_space import arma_state_space
 
 
 class PredictionResults(prediction.PredictionResults):
@@ -179,14 +181,12 @@ class ForecastResults(ResultsState):
         """As :meth:`_predicted`, for any dates and any error process."""
         estimate, sample, level = self._estimate, self.model._sample, self._level(regressors)
         assert estimate.pacf is not None
-        errors = np.full(len(level), np.nan)
-        errors[:recursive] = (sample.endog - level[: len(sample.endog)])[:recursive]
-        units = np.split(np.arange(len(level)), sample.dates.firsts[1:])
-        parts = [
-            predicted_errors(estimate.ar, estimate.ma, estimate.pacf, errors[rows], times[rows])
-            for rows in units
-        ]
-        mean, variance = np.hstack(parts)
+        errors = (sample.endog - level[: len(sample.endog)])[:recursive]
+        dates = sample.dates if sample.dates.is_panel else Dates(times)
+        model = arma_state_space(estimate.pacf[:, None], estimate.ma[:, None])
+        mean, variance = predicted_errors(model, errors, dates)
+        if estimate.pacf[0] == 1:
+            variance[dates.firsts] = np.inf
         return level + mean, variance
 
     def _predicted(self, regressors: Array, recursive: int) -> tuple[Array, Array]:

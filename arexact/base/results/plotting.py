@@ -15,6 +15,7 @@ from arexact.inference.answers import WALD
 from arexact.inference.method import NoSuchTestError, Options
 from arexact.inference.targets import LinearCombination
 from arexact.kernel.linalg import Array
+from arexact.kernel.progress import steps as counted
 from arexact.regression.restrictions import Restrictions
 from arexact.search.base import OutsideSpaceError
 
@@ -77,7 +78,9 @@ class PlottingResults(DynamicsResults, ForecastResults):
             grid = np.linspace(*plots.window(ends), 121 if self._parameters.lags == 1 else 31)
             special = [1.0] if target.only_ar and grid[0] < 1 < grid[-1] else []
             values = np.unique([*grid, *special, *filter(np.isfinite, ends)])
-            pvalues = np.array([self._pvalue_at(target, value, chosen) for value in values])
+            pvalues = np.array(
+                [self._pvalue_at(target, value, chosen) for value in counted(values)]
+            )
         return plots.pvalue_curve(
             values, pvalues, found.intervals, alpha, str(name), found.guarantee, ax
         )
@@ -130,10 +133,11 @@ class PlottingResults(DynamicsResults, ForecastResults):
             ]
             hidden = hidden if self.model._equation is None else self.model._seasonal_names()
         parameters = self._each_parameter(self._options(method, options))
+        each = zip(self._parameters.names, self._values, parameters)
         with progress_bar(progress):
-            for name, value, (target, own) in zip(self._parameters.names, self._values, parameters):
-                if name in hidden:
-                    continue
+            for name, value, (target, own) in counted(
+                [row for row in each if row[0] not in hidden]
+            ):
                 found, wald = (
                     self._answers.confidence_set(target, alpha, own),
                     self._answers.confidence_set(target, alpha, Options(WALD)),
@@ -181,14 +185,21 @@ class PlottingResults(DynamicsResults, ForecastResults):
         if lags is None:
             lags = max(_CORRELOGRAM_LAGS, 2 * (model.period or sample.timeline.period() or 0))
         most, rows = min(check_int("lags", lags, 1, 2000), len(errors) - 1), self._innovation_rows()
-        dates, spread = _by_date(sample, errors, rows)
+        dates, spread = _by_date(sample, errors, rows, most)
         # Units follow one another, with room between them.
         joined = np.pad(spread, ((0, most), (0, 0)), constant_values=np.nan).T.ravel()
         correlations = acf(joined, nlags=most, missing="conservative", fft=True)[1:]
         return plots.diagnostics(dates, spread, correlations, fig, figsize)
 
     @strict
-    def plot_fit(self, alpha: float = 0.05, *, ax: "Axes | None" = None) -> "Figure":
+    def plot_fit(
+        self,
+        alpha: float = 0.05,
+        *,
+        ax: "Axes | None" = None,
+        method: str | None = None,
+        progress: bool = False,
+    ) -> "Figure":
         """Draw the data by date, with gaps left open, and the fitted mean.
 
         In a dynamic regression the mean is the path that the regressors give from the first rows.
@@ -200,6 +211,8 @@ class PlottingResults(DynamicsResults, ForecastResults):
             One minus the level of the effect's intervals.
         ax : matplotlib.axes.Axes, optional
             Where to draw. The effect takes the lower third of its place.
+        method, progress
+            For the effect's intervals, as in :meth:`conf_set`.
 
         Returns
         -------
@@ -220,15 +233,23 @@ class PlottingResults(DynamicsResults, ForecastResults):
         data, fitted = (
             plots.Series(*_by_date(model._sample, values)) for values in (model.endog, mean)
         )
-        intervention = self._intervention_to_plot(fraction("alpha", alpha))
+        with progress_bar(progress):
+            intervention = self._intervention_to_plot(fraction("alpha", alpha), method)
         return plots.fit(data, fitted, self._parameters.endog_name, intervention, ax)
 
-    def _intervention_to_plot(self, alpha: float) -> plots.Intervention | None:
+    def _intervention_to_plot(self, alpha: float, method: str | None) -> plots.Intervention | None:
         return None
 
     @strict
     def plot_forecast(
-        self, steps: Any = 1, exog: Any = None, alpha: float = 0.05, *, ax: "Axes | None" = None
+        self,
+        steps: Any = 1,
+        exog: Any = None,
+        alpha: float = 0.05,
+        *,
+        ax: "Axes | None" = None,
+        method: str | None = None,
+        progress: bool = False,
     ) -> "Figure":
         """Draw the end of the data, and the forecasts with their intervals.
 
@@ -240,6 +261,8 @@ class PlottingResults(DynamicsResults, ForecastResults):
             One minus the level of the intervals.
         ax : matplotlib.axes.Axes, optional
             Where to draw.
+        method, progress
+            As in the ``conf_int`` of :meth:`get_forecast`.
 
         Returns
         -------
@@ -252,12 +275,16 @@ class PlottingResults(DynamicsResults, ForecastResults):
         >>> figure = arexact.RestrictedAR(data["unemployment"]).fit().plot_forecast(5)
         """
         sample, forecasts = self._with_data()._sample, self.get_forecast(steps, exog)
-        mean, ends = np.asarray(forecasts.predicted_mean), np.asarray(forecasts.conf_int(alpha))
-        times = np.append(np.arange(sample.times[-1] + 1), sample.timeline.future_times(len(mean)))
+        mean = np.asarray(forecasts.predicted_mean)
+        with progress_bar(progress):
+            ends = np.asarray(forecasts.conf_int(alpha, method=method))
+        periods = with_breaks(sample.times)
+        times = np.append(periods, sample.timeline.future_times(len(mean)))
         past, future = np.split(sample.timeline.axis(times), [-len(mean)])
-        shown = slice(-max(_PAST_PERIODS, _PAST_PER_STEP * len(mean)), None)
+        shown = periods > periods[-1] - max(_PAST_PERIODS, _PAST_PER_STEP * len(mean))
         data = plots.Series(past[shown], _by_date(sample, sample.endog)[1][shown])
-        label = f"{100 * (1 - alpha):g}% interval ({forecasts.guarantee})"
+        guarantee = "asymptotic" if method == WALD else forecasts.guarantee
+        label = f"{100 * (1 - alpha):g}% interval ({guarantee})"
         return plots.forecast(
             data, plots.Series(future, mean), ends, self._parameters.endog_name, label, ax
         )
@@ -289,10 +316,19 @@ class PlottingResults(DynamicsResults, ForecastResults):
         return plots.impulse_responses(table, self._parameters.unit or "period", label, ax)
 
 
+def with_breaks(times: Array, longest: int = 1) -> Array:
+    """The periods that have a row, and the first ``longest`` of each gap, which break a line."""
+    seen = np.unique(times)
+    counts = np.minimum(np.diff(seen, append=seen[-1] + 1), longest + 1)
+    since = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.asarray(np.repeat(seen, counts) + since)
+
+
 def _by_date(
-    sample: Sample, values: Array, rows: Array | slice = slice(None)
+    sample: Sample, values: Array, rows: Array | slice = slice(None), longest_gap: int = 1
 ) -> tuple[Array, Array]:
-    """Every period's date, and the values with a column for each unit and NaN in the gaps."""
-    spread = np.full((sample.times.max() + 1, len(sample.dates.firsts)), np.nan)
-    spread[sample.times[rows], sample.dates.units[rows]] = values
-    return sample.timeline.axis(np.arange(len(spread))), spread
+    """The periods' dates, and the values with a column for each unit and NaN in the gaps."""
+    periods = with_breaks(sample.times, longest_gap)
+    spread = np.full((len(periods), len(sample.dates.firsts)), np.nan)
+    spread[np.searchsorted(periods, sample.times[rows]), sample.dates.units[rows]] = values
+    return sample.timeline.axis(periods), spread

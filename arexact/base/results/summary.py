@@ -14,6 +14,7 @@ from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import NoSuchTestError, Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.targets import HalfLife
+from arexact.kernel.progress import share, steps
 
 Row = tuple[ConfidenceSet, ExactTestResult]
 
@@ -28,10 +29,9 @@ class SummaryResults(ExactResults):
 
     def _rows(self, alpha: float, options: Options, names: list[str] | None = None) -> list[Row]:
         """The set and the test of zero for each parameter, or for those named."""
+        each = zip(self._parameters.names, self._each_parameter(options))
         rows = []
-        for name, (target, own) in zip(self._parameters.names, self._each_parameter(options)):
-            if names is not None and name not in names:
-                continue
+        for target, own in steps([asked for name, asked in each if names is None or name in names]):
             found, test = (
                 self._answers.confidence_set(target, alpha, own, False),
                 self._test(target, 0, own),
@@ -111,7 +111,8 @@ class SummaryResults(ExactResults):
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
         facts = self._remember(("facts",), Options(), self._facts)
         with progress_bar(progress):
-            rows = self._rows(alpha, chosen)
+            with share(0.8):
+                rows = self._rows(alpha, chosen)
             own = self._each_parameter(chosen)[self._parameters.ar_start][1]
             total = self._answers.confidence_set(
                 self._parameters.on_ar(np.ones(self._parameters.lags)), alpha, own, False

@@ -1,8 +1,9 @@
 """The methods of a regression with AR errors."""
 
-from arexact.inference.calibrated.methods import CalibratedRatio, Shortest
+from arexact.inference.grid.method import Shortest
 from arexact.inference.procedures import Procedures
 from arexact.inference.projection import Projection
+from arexact.inference.ratio.method import CalibratedRatio
 from arexact.models.ar_errors.base import ErrorsInversion
 from arexact.models.ar_errors.bounds import Liberal
 from arexact.models.ar_errors.calibrated import Calibrated

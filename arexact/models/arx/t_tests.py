@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from arexact.inference.calibrated.calibration import Calibration, details_of
-from arexact.inference.calibrated.methods import check_lags
-from arexact.inference.calibrated.ratio import direction_key
+from arexact.inference.calibration.calibrator import direction_key
+from arexact.inference.calibration.law import Calibration, details_of
+from arexact.inference.calibration.method import check_lags
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.inversion import Inversion
 from arexact.inference.method import Options
@@ -120,7 +120,7 @@ class WorstCaseT(Inversion):
         )
 
     def _details(self, law: Calibration, alpha: float | None = None) -> dict[str, Any]:
-        return details_of(law, self.procedures.seed, self.procedures.draw_count, alpha)
+        return details_of(law.least_pvalue, self.procedures.seed, self.procedures.draw_count, alpha)
 
     def _range(self, weights: Array) -> Interval:
         return ErrorProcess(Dates.regular(2), self.space.lags, True).extent(weights)

@@ -8,12 +8,14 @@ import pandas as pd
 
 from arexact._validation import fraction, progress_bar, strict
 from arexact.base.results.combined import ARResults
+from arexact.base.results.plotting import with_breaks
 from arexact.base.results.summary import number_text, pvalue_text
 from arexact.base.results.tables import Table
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.targets import LinearCombination
 from arexact.kernel.linalg import Array
+from arexact.kernel.progress import steps
 from arexact.models.gls.intervention import period_of
 from arexact.plots import Intervention
 from arexact.regression.restrictions import Restrictions
@@ -29,17 +31,10 @@ class EffectResults(ARResults):
             model = self._with_data()
             if not model._starts:
                 raise ValueError("The model has no intervention. Pass intervention= to GLSExact.")
-            times = np.unique(model._sample.times[model._sample.times >= model._starts[0]])
-            return times, self._effect_weights(times), [model._sample.timeline.label_at(times[-1])]
+            times = model._treated_times()
+            return times, model._effect_weights(times), [model._sample.timeline.label_at(times[-1])]
 
         return self._remember(("treated",), Options(), plain)
-
-    def _effect_weights(self, times: Array) -> Array:
-        terms = self.model._terms
-        changes = terms.change_columns(times)
-        return np.pad(
-            np.column_stack(changes).astype(float), ((0, 0), (len(terms.names) - len(changes), 0))
-        )
 
     def _effect(
         self, weights: Array, alpha: float, options: Options, name: str
@@ -99,7 +94,7 @@ class EffectResults(ARResults):
                     f"{timeline.label_at(model._starts[0])}."
                 )
             row, name = (
-                self._effect_weights(np.array([time]))[0],
+                model._effect_weights(np.array([time]))[0],
                 f"effect at {timeline.label_at(time)}",
             )
         with progress_bar(progress):
@@ -146,7 +141,7 @@ class EffectResults(ARResults):
         model = self._with_data()
         sample, timeline = model._sample, model._sample.timeline
         with progress_bar(progress):
-            found = [self._effect_or_zero(row, alpha, chosen, "") for row in weights]
+            found = [self._effect_or_zero(row, alpha, chosen, "") for row in steps(weights)]
         effects, hulls = (
             np.array([own for own, _ in found]),
             np.array([own.hull for _, own in found]),
@@ -164,10 +159,8 @@ class EffectResults(ARResults):
     def _effect_table(self, alpha: float, options: Options) -> Table:
         _, weights, (last,) = self._treated()
         lines = []
-        for name, row in (
-            (f"Effect at {last}", weights[-1]),
-            ("Mean effect", weights.mean(axis=0)),
-        ):
+        shown = {f"Effect at {last}": weights[-1], "Mean effect": weights.mean(axis=0)}
+        for name, row in steps(shown.items()):
             estimate, found = self._effect(row, alpha, options, name)
             test = self._test(self._as_restriction(row), 0, options)
             lines.append(
@@ -185,12 +178,13 @@ class EffectResults(ARResults):
             ["", "estimate", "p-value", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "guarantee"],
         )
 
-    def _intervention_to_plot(self, alpha: float) -> Intervention | None:
+    def _intervention_to_plot(self, alpha: float, method: str | None) -> Intervention | None:
         model = self.model
         if not model._starts:
             return None
-        times, effects, timeline = self._treated()[0], self.effects(alpha), model._sample.timeline
-        span = np.arange(times[0], times[-1] + 1)
+        times, timeline = self._treated()[0], model._sample.timeline
+        effects = self.effects(alpha, method=method)
+        span = with_breaks(times)
         table = effects.set_axis(times).reindex(span)[["counterfactual", "effect", "low", "high"]]
         counterfactual, effect, low, high = table.to_numpy().T
         starts = timeline.axis(np.array(model._starts))

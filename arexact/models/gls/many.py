@@ -12,11 +12,12 @@ from arexact._validation import item_counter, warn
 from arexact.base.input import columns
 from arexact.base.input.degeneracy import far_values
 from arexact.base.input.time.dating import found_dating, given_dating
-from arexact.inference.calibrated.calibration import Calibrator
-from arexact.inference.calibrated.methods import CalibratedRatio, Shortest
-from arexact.inference.calibrated.ratio import Hypothesis, RatioTest
-from arexact.inference.calibrated.shortest import ShortestTest
+from arexact.inference.grid.method import Shortest
+from arexact.inference.grid.shortest import LEVELS, ShortestTest
 from arexact.inference.method import Options
+from arexact.inference.ratio.hypothesis import Hypothesis
+from arexact.inference.ratio.method import CalibratedRatio
+from arexact.inference.ratio.statistic import RatioTest
 from arexact.kernel.linalg import EPS, Array, norms, residuals
 from arexact.processes.points import burg
 from arexact.regression.fits import Fits
@@ -32,41 +33,35 @@ _NEARLY_RECURSIVE = 0.9999
 
 
 class Task(NamedTuple):
-    """All that a worker needs besides the series. ``calibrator`` has its calibration already."""
+    """All that a worker needs besides the series. ``test`` is calibrated already."""
 
-    calibrator: Calibrator
-    weights: Array
-    errors: Array
+    test: ShortestTest | RatioTest
+    hypothesis: Hypothesis
     value: float
-    shortest: bool
     alpha: float
-
-    def test(self) -> ShortestTest | RatioTest:
-        if self.shortest:
-            return ShortestTest(self.calibrator, self.weights)
-        return RatioTest(self.calibrator, Hypothesis(self.weights, self.errors))
 
 
 def solve(task: Task, series: Array) -> Array:
     """For each series: the estimate, its set's hull, the p-value of zero, and persistence."""
-    fits, test = Fits(task.calibrator.regression, series), task.test()
+    test, (weights, errors, _, _) = task.test, task.hypothesis
+    fits = Fits(test.calibrator.regression, series)
     everyone, values = np.arange(fits.count), np.full((1, fits.count), task.value)
-    if len(task.weights):
-        centred = fits.coefficients(task.weights, fits.theta)[0][0]
-        estimates = (centred + task.weights[0] @ fits.least_squares) * fits.scale
-        values = fits.centred(task.weights, values, everyone)
+    if len(weights):
+        centred = fits.coefficients(weights, fits.theta)[0][0]
+        estimates = (centred + weights[0] @ fits.least_squares) * fits.scale
+        values = fits.centred(weights, values, everyone)
     else:
-        estimates = task.errors[0] @ fits.theta
+        estimates = errors[0] @ fits.theta
     if isinstance(test, ShortestTest):
         observed = test.observed(fits)
-        sets, pvalues = observed.intervals(task.alpha), observed.pvalues(values[0])
+        sets, pvalues = observed.intervals(task.alpha), observed.pvalues(everyone, values)
     else:
         sets = test.intervals(fits, task.alpha)
         pvalues = test.calibration.pvalue(test.statistics(fits, everyone, values))
     hulls = np.array(
         [(pieces[0][0], pieces[-1][1]) if pieces else (np.nan,) * 2 for pieces in sets]
     )
-    persistence = np.minimum(test.process.persistence @ fits.theta, 1)
+    persistence = np.minimum(fits.regression.process.persistence @ fits.theta, 1)
     return np.column_stack([estimates - task.value, hulls - task.value, pvalues, persistence])
 
 
@@ -141,19 +136,19 @@ class ManySeries:
             self.errors[at] = str(error)
             return None
 
-    def tasks(self) -> Iterator[tuple[Array, Task, Array]]:
+    def tasks(self, in_parallel: bool) -> Iterator[tuple[Array, Task, Array]]:
         """Batches of columns, each with its task and its series in time order."""
         for members in self._groups():
             results = next(filter(None, map(self._single, members)), None)
             if results is None:
                 continue
-            task, sample = self._task(results), results.model._sample
+            task, sample = self._task(results, in_parallel), results.model._sample
             rows = sample.rows
             own = np.array([at for at in members if self.errors[at] is None])
             size = max(_NUMBERS_PER_TASK // len(rows), 1)
             for part in np.split(own, range(size, len(own), size)):
                 series = self.values[:, part][rows]
-                usable = self._usable(part, series, task.calibrator.regression)
+                usable = self._usable(part, series, task.test.calibrator.regression)
                 self.nobs[part[usable]] = len(rows)
                 if usable.any():
                     yield part[usable], task, np.ascontiguousarray(series[:, usable])
@@ -176,38 +171,37 @@ class ManySeries:
         self.coded += [self.frame.columns[at] for at in part[far_values(series)]]
         return np.array([self.errors[at] is None for at in part])
 
-    def _task(self, results: Any) -> Task:
+    def _task(self, results: Any, in_parallel: bool) -> Task:
         target, procedures = results._combination(self.name), results._procedures
-        method, _ = procedures.method_for(
-            target, procedures.with_default(target, 0, Options(self.method))
-        )
-        shortest = (
-            isinstance(method, Shortest) and method.test_for(target, 0, Options()) is not None
-        )
-        weights, errors, _ = procedures.method(CalibratedRatio).split(target)
-        task = Task(
-            procedures.calibrator, weights, errors, float(target.values[0]), shortest, self.alpha
-        )
-        method.details(
-            task.test().calibration, self.alpha
-        )  # calibrates, and warns of too few draws
-        return task
+        method, options = procedures.method_for(target, Options(self.method))
+        ratio = procedures.method(CalibratedRatio)
+        hypothesis = Hypothesis(*ratio.split(target)[:2])
+        test = method.test_for(target, options) if isinstance(method, Shortest) else None
+        if test is None:
+            test = ratio.test_of(hypothesis)
+        elif in_parallel:
+            test.law(max(LEVELS))  # with those below it; or else each worker would calibrate them
+        method.details(test.least_pvalue(), self.alpha)  # calibrates, and warns of too few draws
+        return Task(test, hypothesis, float(target.values[0]), self.alpha)
 
     def run(self, n_jobs: int, progress: bool) -> pd.DataFrame:
         parts: list[Array] = []
         self.coded: list[Any] = []
 
         def arguments() -> Iterator[tuple[Task, Array]]:
-            for part, task, series in self.tasks():
+            for part, task, series in self.tasks(n_jobs != 1):
                 parts.append(part)
                 yield task, series
 
-        with item_counter(progress, self.frame.shape[1], " series") as advance:
+        with item_counter(progress, self.frame.shape[1], " series") as show:
+            done = 0
             for number, (table, errors) in enumerate(
                 _mapped(_solve_or_explain, arguments(), n_jobs)
             ):
                 self.table[parts[number]], self.errors[parts[number]] = table, errors
-                advance(len(table))
+                done += len(table)
+                show(done)
+            show(self.frame.shape[1])
         if self.coded:
             warn(
                 f"{len(self.coded)} series, such as {self.coded[0]!r}, have a value far outside "

@@ -24,7 +24,7 @@ from arexact.base.input.columns import from_polars
 from arexact.base.input.degeneracy import check_panel
 from arexact.base.input.terms import Terms
 from arexact.base.model import ARModel
-from arexact.inference.calibrated.methods import check_lags
+from arexact.inference.calibration.method import check_lags
 from arexact.kernel.linalg import Array
 from arexact.models.gls.intervention import (
     CHANGES,
@@ -197,7 +197,22 @@ class GLSExact(ARModel[GLSExactResults]):
         return ProcessEquation(endog, exog, process, design)
 
     def _procedures(self, seed: int, draws: int) -> GLSProcedures:
-        return GLSProcedures(self._equation, seed, draws)
+        effects = self._effect_weights(self._treated_times())
+        if len(effects):
+            effects = np.vstack([effects, effects.mean(axis=0)])
+        return GLSProcedures(self._equation, seed, draws, effects)
+
+    def _treated_times(self) -> Array:
+        """The periods that have a row, from the first intervention on."""
+        times = self._sample.times
+        return np.unique(times[times >= self._starts[0]]) if self._starts else times[:0]
+
+    def _effect_weights(self, times: Array) -> Array:
+        """The effect in each period, as a combination of the coefficients."""
+        weights = np.zeros((len(times), len(self._terms.names)))
+        for place, column in enumerate(self._terms.change_columns(times)[::-1]):
+            weights[:, -1 - place] = column
+        return weights
 
     @strict
     def fit(self, rng: Any = 0, draws: int = DEFAULT_DRAWS) -> GLSExactResults:
@@ -209,8 +224,8 @@ class GLSExact(ARModel[GLSExactResults]):
             The source of the draws. With the default, the same data always give the same
             interval, and series on one design share one calibration.
         draws : int, default 2999
-            The simulated samples at each of the worst points. More give slightly shorter sets,
-            and smaller p-values than about ``2.3 / draws``.
+            The size of the simulation. More draws give slightly shorter sets. The least p-value is
+            ``0.03 / draws`` for ``"shortest"``, and ``2.3 / draws`` for ``"lr"``.
 
         Returns
         -------

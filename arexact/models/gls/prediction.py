@@ -1,12 +1,7 @@
-r"""Prediction intervals that allow for the estimated parameters.
-
-Add the predicted date to the sample, with the value zero and a dummy of its own. The true value is
-then minus the dummy's coefficient, so the calibrated likelihood ratio gives its set like any
-other's. The dates between the sample and that one are a gap.
-"""
+"""The predictions of ``GLSExact``, with intervals that allow for the estimated parameters."""
 
 import hashlib
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,21 +10,16 @@ import pandas as pd
 from arexact._validation import choice, fraction, progress_bar, strict
 from arexact.base.results.forecast import Predicted, PredictionResults
 from arexact.inference.answers import WALD
-from arexact.inference.calibrated.calibration import Calibrator
-from arexact.inference.calibrated.ratio import Hypothesis, RatioTest
+from arexact.inference.forecasts import ratio_intervals, shortest_intervals
+from arexact.inference.grid.table import Target
 from arexact.inference.method import Options
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import Array
-from arexact.processes.dates import Dates
-from arexact.processes.process import ErrorProcess
-from arexact.regression.design import Design
-from arexact.regression.fits import Fits
-from arexact.regression.likelihood import Regression
-from arexact.regression.process_equation import ProcessEquation
+from arexact.kernel.progress import steps
 
 
 class CalibratedPredictions(PredictionResults):
-    """Predictions whose intervals after the sample keep their level; each horizon is calibrated.
+    """Predictions whose intervals after the sample keep their level.
 
     Within the sample the intervals are plug-in ones, which are asymptotic.
 
@@ -53,69 +43,63 @@ class CalibratedPredictions(PredictionResults):
     def conf_int(
         self, alpha: float = 0.05, *, method: str | None = None, progress: bool = False
     ) -> Any:
-        """Intervals for the values. ``method`` is ``"lr"``, the default after the sample, or
-        ``"asymptotic"`` for the plug-in interval.
+        """Intervals for the values.
+
+        After the sample, ``method`` is ``"shortest"`` or ``"lr"``, with the default that the
+        coefficients have. ``"asymptotic"`` gives the plug-in interval.
         """
         alpha, inputs, size = fraction("alpha", alpha), self._inputs, len(self._results.model.endog)
         plug_in = super().conf_int(alpha)
-        if choice("method", method, (None, "lr", WALD)) == "lr" and not self._are_forecasts:
-            raise ValueError('method="lr" is for rows after the sample, predicted from all of it.')
-        if method == WALD or inputs.recursive < size:
+        choice("method", method, (None, "shortest", "lr", WALD))
+        if method not in (None, WALD) and not self._are_forecasts:
+            raise ValueError(
+                f'method="{method}" is for rows after the sample, predicted from all of it.'
+            )
+        rows = range(max(inputs.rows.start, size), inputs.rows.stop)
+        if method == WALD or inputs.recursive < size or not rows:
             return plug_in
         ends = np.array(plug_in)
         with progress_bar(progress):
-            for row in range(max(inputs.rows.start, size), inputs.rows.stop):
-                ends[row - inputs.rows.start] = self._interval(row, alpha)
-        return (
-            pd.DataFrame(ends, plug_in.index, plug_in.columns)
-            if isinstance(plug_in, pd.DataFrame)
-            else ends
-        )
+            ends[-len(rows) :] = self._intervals(rows, alpha, method)
+        if isinstance(plug_in, pd.DataFrame):
+            return pd.DataFrame(ends, plug_in.index, plug_in.columns)
+        return ends
 
-    def _interval(self, row: int, alpha: float) -> Interval:
-        results, (regressors, times, _, _) = self._results, self._inputs
-        rows = np.append(np.arange(len(results.model.endog)), row)
-        question = (
-            "prediction",
-            int(times[row]),
-            hashlib.sha256(regressors[rows].tobytes()).hexdigest(),
-            alpha,
-        )
+    def _intervals(self, rows: range, alpha: float, method: str | None) -> list[Interval]:
+        results = self._results
+        procedures, fits = results._procedures, results._with_data()._equation.fits
+        chosen = method or procedures.default_method
+        if chosen == "shortest" and results.model.lags > 1:
+            raise ValueError('method="shortest" needs lags=1. Use method="lr".')
+        questions = [self._question(row, alpha) for row in rows]
+        targets = [self._target(row) for row in rows]
+        by_ratio = ratio_intervals(procedures.calibrator, fits, targets, alpha)
+        # With "lr" the rows share a calibration, so an answer depends on which are asked.
+        together = hashlib.sha256(repr(questions).encode()).hexdigest()
 
-        def answer() -> Interval:
-            return prediction_interval(
-                results.model._equation,
-                regressors[rows],
-                times[rows],
-                alpha,
-                results.seed,
-                results.draws,
-            )
+        def answer(number: int) -> Interval:
+            if chosen == "lr":
+                return by_ratio(number)[0]
+            return shortest_intervals(procedures.calibrator, fits, targets[number], alpha)[0]
 
-        interval: Interval = results._remember(question, Options(), answer)
-        return interval
+        found, options = [], Options(method)
+        for number, question in enumerate(steps(questions)):
+            # A file of format 2 holds answers of "lr" that were calibrated one by one.
+            if chosen == "lr" and not results._answers.holds(question, options):
+                question = (*question, together)
+            found.append(results._remember(question, options, partial(answer, number)))
+        return found
+
+    def _question(self, row: int, alpha: float) -> tuple[Any, ...]:
+        regressors, times, _, _ = self._inputs
+        used = np.append(np.arange(len(self._results.model.endog)), row)
+        digest = hashlib.sha256(regressors[used].tobytes()).hexdigest()
+        return "prediction", int(times[row]), digest, alpha
+
+    def _target(self, row: int) -> Target:
+        (regressors, times, _, _), equation = self._inputs, self._results.model._equation
+        horizon = int(times[row] - times[len(equation.endog) - 1])
+        return Target(regressors[[row]] @ equation.design.to_user, horizon)
 
     def __repr__(self) -> str:
         return f"Predictions with 95% intervals ({self.guarantee})\n{self.summary_frame()}"
-
-
-def prediction_problem(
-    process: ErrorProcess, exog: Array, times: Array
-) -> tuple[Regression, Array]:
-    """The regression with the last row's dummy, and the weights that give minus its coefficient."""
-    design = Design(np.column_stack([exog, np.arange(len(exog)) == len(exog) - 1]))
-    return Regression(replace(process, dates=Dates(times)), design.basis), -design.to_user[-1:]
-
-
-def prediction_interval(
-    equation: ProcessEquation, exog: Array, times: Array, alpha: float, seed: int, draws: int
-) -> Interval:
-    regression, weights = prediction_problem(equation.process, exog, times)
-    # Any fill will do; the last value keeps the digits of a series with a large level.
-    fill = float(equation.endog[-1])
-    test = RatioTest(
-        Calibrator(regression, seed, draws),
-        Hypothesis(weights, np.zeros((0, regression.process.dimension))),
-    )
-    (pieces,) = test.intervals(Fits(regression, np.append(equation.endog, fill)[:, None]), alpha)
-    return fill + pieces[0][0], fill + pieces[-1][1]

@@ -1,38 +1,38 @@
 """The methods of ``GLSExact``."""
 
-from arexact.inference.calibrated.methods import CalibratedRatio, Shortest
-from arexact.inference.confidence_set import ConfidenceSet
-from arexact.inference.method import Options
-from arexact.inference.outcome import ExactTestResult
+from arexact.inference.grid.method import Shortest
+from arexact.inference.method import Method, Options
 from arexact.inference.procedures import Procedures
+from arexact.inference.ratio.method import CalibratedRatio
+from arexact.kernel.linalg import Array
 from arexact.regression.process_equation import ProcessEquation
 from arexact.regression.restrictions import Restrictions
+
+# The grid's cost grows with the square of its points. ARMA(1,1) has this many at about 700 rows,
+# beyond which the likelihood ratio is quicker and as short.
+_MOST_POINTS = 640
 
 
 class GLSProcedures(Procedures):
     equation: ProcessEquation
 
-    def __init__(self, equation: ProcessEquation, seed: int, draws: int) -> None:
+    def __init__(self, equation: ProcessEquation, seed: int, draws: int, effects: Array) -> None:
         super().__init__(equation, seed, draws)
+        self.effects = effects
         self.ar_methods = {"lr": CalibratedRatio}
         self.coefficient_methods = {"lr": CalibratedRatio, "shortest": Shortest}
 
-    def with_default(self, restrictions: Restrictions, side: int, options: Options) -> Options:
-        if (
-            options.method is None
-            and not side
-            and self.method(Shortest).applies_to(restrictions, options)
-        ):
-            return options._replace(method="shortest")
-        return options
+    @property
+    def default_method(self) -> str:
+        """For regression coefficients and future values."""
+        process = self.equation.process
+        is_on_grid = process.lags == 1 and len(process.grid.weights) <= _MOST_POINTS
+        return "shortest" if is_on_grid else "lr"
 
-    def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
-        return super().test(restrictions, side, self.with_default(restrictions, side, options))
-
-    def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
-    ) -> ConfidenceSet:
-        return super().confidence_set(target, alpha, self.with_default(target, 0, options), gaps)
+    def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
+        if options.method is None and not restrictions.ar.any():
+            options = options._replace(method=self.default_method)
+        return super().method_for(restrictions, options)
 
     def assumptions(self) -> str:
         process = self.equation.process

@@ -16,11 +16,11 @@ class GLSExactResults(GLSSummary):
     Tests and sets take ``method``.
 
     ``"shortest"``
-        The valid set of least average length, for one regression coefficient or combination with
-        ``lags=1, ma=0``. It is the default where it applies.
+        The valid set of least average length, and its test. With one lag it is the default for
+        regression coefficients, effects and forecasts: one side or two, alone or jointly.
     ``"lr"``
-        The calibrated likelihood ratio, for everything else: the constant, AR coefficients,
-        one-sided and joint hypotheses.
+        The calibrated likelihood ratio. It serves the constant, the error parameters, and all
+        questions with more lags, or with ``ma=1`` on more than about 700 rows.
     ``"asymptotic"``
         The Wald test.
 

@@ -12,6 +12,7 @@ from arexact.base.results.tables import Summary, Table
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
+from arexact.kernel.progress import share
 from arexact.models.gls.effects import EffectResults
 
 # The residual check looks this many lags past the model's, or over two seasonal periods, but at no
@@ -61,15 +62,18 @@ class GLSSummary(EffectResults):
         folded = [] if flag("seasonals", seasonals) else facts["seasonals"]
         shown = [name for name in names.names if name not in folded]
         with progress_bar(progress):
-            rows = dict(zip(shown, self._rows(alpha, chosen, shown)))
+            with share(0.6):
+                rows = dict(zip(shown, self._rows(alpha, chosen, shown)))
             own = self._each_parameter(chosen)[names.ar_start][1]
             total = self._answers.confidence_set(
                 names.on_ar(np.ones(names.lags)), alpha, own, False
             )
-            unit_root = self.test_unit_root(**own.given) if facts["has_unit_root"] else None
+            with share(0.2):
+                unit_root = self.test_unit_root(**own.given) if facts["has_unit_root"] else None
             coefficients = self._coefficient_table(rows, alpha)
             if folded:
-                joint = self._seasonal_test(folded, facts["seasonals_are_levels"], own)
+                with share(0.5):
+                    joint = self._seasonal_test(folded, facts["seasonals_are_levels"], chosen)
                 line = [
                     f"{len(folded)} seasonals, jointly",
                     "",

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from arexact.inference.calibrated.methods import CalibratedRatio, Shortest
 from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.grid.method import Shortest
 from arexact.inference.method import Method, Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.procedures import Procedures
+from arexact.inference.ratio.method import CalibratedRatio
 from arexact.inference.wald import wald_result, wald_set
 from arexact.models.restricted.ratio import ChiSquareRatio, MonteCarloRatio
 from arexact.regression.equations import Equation

@@ -55,11 +55,14 @@ def combined(weights: Array, parts: Array) -> Array:
 
 
 def powers_and_sums(rho: Array, steps: Array) -> tuple[Array, Array]:
-    """``rho^d`` and ``1 + rho + ... + rho^(d - 1)`` for each ``d`` of the rising ``steps``."""
+    """``rho^d`` and ``1 + rho + ... + rho^(d - 1)`` for each ``d`` of ``steps``."""
     powers, sums = np.empty((2, len(steps), len(rho)))
-    power, total, done = np.ones(len(rho)), np.zeros(len(rho)), 0
-    for row, step in enumerate(steps):
-        for _ in range(step - done):
-            power, total = power * rho, total + power
-        powers[row], sums[row], done = power, total, step
+    for row, step in enumerate(steps.tolist()):
+        power, total = np.ones(len(rho)), np.zeros(len(rho))
+        # By the binary digits of the step, so that a long gap costs little more than a short one.
+        for digit in f"{step:b}":
+            power, total = power * power, total * (1 + power)
+            if digit == "1":
+                power, total = power * rho, total + power
+        powers[row], sums[row] = power, total
     return powers, sums

@@ -88,21 +88,23 @@ def test_bad_dates_are_refused(call, message):
         call()
 
 
-def test_a_prediction_interval_is_the_set_of_a_dummy():
-    forecasts = fit(DATA[:29]).get_forecast(3, DATA)
+@pytest.mark.parametrize("method", ["shortest", "lr"])
+def test_a_prediction_interval_is_the_set_of_a_dummy(method):
+    forecasts = GLSExact.from_formula("y ~ x", DATA[:29], trend="ct").fit().get_forecast(3, DATA)
     filled = DATA.assign(
         y=DATA["y"].mask(np.arange(32) > 28, 0.0), future=np.arange(32) == 31
     ).drop(DATA.index[[29, 30]])
     dummy = (
         GLSExact.from_formula("y ~ x + future", filled, trend="ct")
-        .fit(draws=199)
-        .conf_set("future", method="lr")
+        .fit()
+        .conf_set("future", method=method)
     )
     ours, plug_in = (
-        forecasts.conf_int().to_numpy(),
+        forecasts.conf_int(method=method).to_numpy(),
         forecasts.conf_int(method="asymptotic").to_numpy(),
     )
-    assert ours[-1] == pytest.approx(-np.flip(dummy.hull), abs=1e-3)
+    # The two have their own draws.
+    assert ours[-1] == pytest.approx(-np.flip(dummy.hull), abs=0.03 * dummy.length)
     assert (np.diff(ours) > np.diff(plug_in)).all() and forecasts.guarantee == "conservative"
 
 
@@ -114,3 +116,25 @@ def test_effects_and_predictions_keep_their_level(rho):
         effects.prediction_sets(errors, 599),
     ):
         assert_size((ends[:, 0] <= truth) & (truth <= ends[:, 1]), exact=False)
+
+
+def test_a_horizon_has_one_answer_whichever_others_are_asked():
+    alone = fit(DATA[:29]).get_prediction(31, 31, exog=DATA).conf_int()
+    assert alone.equals(fit(DATA[:29]).get_forecast(3, DATA).conf_int()[-1:])
+
+
+def test_with_the_ratio_all_dates_and_all_horizons_share_one_calibration():
+    res = GLSExact(DATA["y"], trend="ct", lags=2, intervention="1995Q1").fit(draws=199)
+    table = res.effects()
+    assert tuple(table.iloc[3, 3:]) == res.conf_set("level_change + 3 * slope_change").hull
+    res.effect("total")
+    res.get_forecast(5).conf_int()
+    assert len(res._procedures.calibrator.used) == 2
+
+
+def test_the_cost_follows_the_rows_and_not_their_span():
+    times = np.append(np.arange(30), [900_000, 900_001])
+    for keywords in ({}, {"ma": 1}):
+        model = GLSExact(DATA["y"].to_numpy(), time=times, **keywords)
+        assert len(model._equation.process.grid.weights) < 600
+        assert model._equation.process.shocks_per_series == 32

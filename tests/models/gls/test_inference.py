@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from arexact import ARErrorsRegression, GLSExact, RestrictedAR
-from arexact.inference.calibrated.shortest import ShortestTest
 from arexact.processes.ar.lagpoly import pacf_to_ar
 from arexact.processes.dates import Dates
 from tests import plain
@@ -146,26 +145,6 @@ def test_the_ratio_equals_a_dense_search(written, column, value):
     )
 
 
-def test_the_shortest_statistic_equals_its_formula():
-    res = GLSExact(DATA["y"], DATA["x"], trend="ct").fit(draws=DRAWS)
-    exog, y = res.model.design_matrix.to_numpy(), DATA["y"].to_numpy()
-    test, terms = (
-        ShortestTest(res._procedures.calibrator, res.model._equation.design.to_user[2:]),
-        [],
-    )
-    for rho in np.minimum(test.grid, 1 - 1e-7):
-        covariance = plain.process_covariance(Dates.regular(50), [rho])
-        precision = np.linalg.inv(covariance)
-        inverse = np.linalg.inv(exog.T @ precision @ exog)
-        b = inverse @ exog.T @ precision @ y
-        rss, v = (y - exog @ b) @ precision @ (y - exog @ b), inverse[2, 2]
-        g = (np.linalg.det(covariance) / np.linalg.det(inverse) * v) ** -0.5 * rss**-24
-        terms.append((g, g * (1 + (b[2] - 1.7) ** 2 / (v * rss)) ** -24))
-    g, f = np.transpose(terms)
-    expected = -np.log(test.calibration.tuning[:-1] @ f / (test.length_weights @ g))
-    assert res.exact_test("x = 1.7").statistic == pytest.approx(expected, abs=1e-4)
-
-
 @pytest.mark.parametrize(
     "keywords", [{}, {"lags": 2}, {"ma": 1}, {"lags": 2, "max_persistence": 0.8}]
 )
@@ -194,7 +173,7 @@ def test_sets_agree_with_their_tests_and_nest(keywords):
 )
 def test_one_sided_sets_invert_one_sided_tests(name, alternative):
     res = GLSExact(DATA["y"], DATA["x"], trend="ct").fit(draws=DRAWS)
-    found, two_sided = res.conf_set(name, alternative=alternative), res.conf_set(name, method="lr")
+    found, two_sided = res.conf_set(name, alternative=alternative), res.conf_set(name)
     end = int(alternative == "smaller")
     assert found.hull[end] in two_sided and found.hull[1 - end] in (1, np.inf, -np.inf)
     space = (-1, 1) if name == "ar.L1" else (-np.inf, np.inf)

@@ -85,9 +85,9 @@ def test_on_a_local_dask_cluster():
             table = GLSExact.fit_many(FRAME, name="trend", n_jobs=2, **KEYWORDS)
 
         def calibrations_made():
-            from arexact.inference.calibrated import calibration
+            from arexact.inference.calibration.cache import CACHE
 
-            return len(calibration.CACHE._kept)
+            return sum(name[0] != "table" for *_, name in CACHE._kept)
 
         assert list(client.run(calibrations_made).values()) == [0]
     pd.testing.assert_frame_equal(table, GLSExact.fit_many(FRAME, name="trend", **KEYWORDS))

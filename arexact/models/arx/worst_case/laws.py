@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from arexact.inference.calibrated.calibration import Calibration, Calibrations
-from arexact.inference.calibrated.worst_case import worst_law
+from arexact.inference.calibration.calibrator import Calibrations
+from arexact.inference.calibration.law import Calibration, worst_law
 from arexact.kernel.distributions.montecarlo import Sampler, checked_draws
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import tick
@@ -61,13 +61,13 @@ class TLaws(Calibrations):
         The worst case has the partial autocorrelations of ``face``.
         """
         key = ("t rule", name, side, tuple(face.items()))
-        if key not in self.used:
+        if not self.has(key):
             # A user's function has no name to go by, so it is known by what it draws.
             sample = self._errors(self.stream(0), 2)
             self.design = hashlib.sha256(
                 self.basis.tobytes() + sample.tobytes() + bytes([self.lags])
             ).digest()
-        return self.get(key, lambda: self._calibrate(rows, side, face))
+        return self.get(key, Calibration, lambda: self._calibrate(rows, side, face))
 
     def _errors(self, rng: np.random.Generator, count: int) -> Array:
         return checked_draws(self.sampler(rng, (count, len(self.basis))), (count, len(self.basis)))

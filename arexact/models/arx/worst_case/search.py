@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arexact.inference.calibrated.worst_case import worst_points
+from arexact.inference.ratio.worst_case import worst_points
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import tick
 from arexact.models.arx.worst_case import moves

@@ -34,10 +34,11 @@ _TRUSTED_DIGITS = 2
 _TRUSTED_FROM_MINUS_ONE = 1e-4
 
 
-def features(process: ErrorProcess, theta: Array) -> Array:
+def features(process: ErrorProcess, theta: Array, position: Array | float) -> Array:
     """How near each point is to each kind of edge, from 0 to 1, as (features, points).
 
-    They are flat at the unit root, as the likelihood can be.
+    They are flat at the unit root, as the likelihood can be. The last two are for the
+    ``position`` of a hypothesis in its family: everywhere, and near the unit root.
     """
     box, length = process.to_box(theta), process.length
 
@@ -61,11 +62,11 @@ def features(process: ErrorProcess, theta: Array) -> Array:
     elif process.lags > 1:
         largest = np.abs(box[1:]).max(axis=0)
         found += [nearness(1 - largest, _NEAR), largest**4]
-    return np.array(found)
+    return np.array([*found, np.full(box.shape[1], position), position * found[0]])
 
 
-def factor(process: ErrorProcess, weights: Array, theta: Array) -> Array:
-    return np.asarray(np.exp(weights @ features(process, theta)))
+def factor(process: ErrorProcess, weights: Array, theta: Array, position: Array | float) -> Array:
+    return np.asarray(np.exp(weights @ features(process, theta, position)))
 
 
 def caution(process: ErrorProcess, estimate: Array) -> Array:
@@ -81,9 +82,15 @@ def caution(process: ErrorProcess, estimate: Array) -> Array:
     return np.asarray(1 + np.maximum(digits - _TRUSTED_DIGITS, 0) ** 2)
 
 
-def fit_factor(process: ErrorProcess, ratios: Array, theta: Array, points: int) -> Array:
-    """The weights that make the pilot's rejection rate most nearly the same at all its points."""
-    design = np.vstack([np.ones(len(ratios)), features(process, theta)])
+def fit_factor(process: ErrorProcess, ratios: Array, theta: Array, positions: Array) -> Array:
+    """The weights that make the pilot's rejection rate most nearly the same at all its points.
+
+    ``ratios`` is (draws, points), and ``theta`` (dimension, draws, points).
+    """
+    draws, points = ratios.shape
+    ratios = ratios.ravel()
+    found = features(process, theta.reshape(len(theta), -1), np.tile(positions, draws))
+    design = np.vstack([np.ones(len(ratios)), found])
     signed_roots, unit = np.sign(ratios) * np.sqrt(np.abs(ratios)), np.eye(len(design))
     error = np.sqrt(_LEVEL * (1 - _LEVEL) * points / len(ratios))
 
@@ -101,10 +108,11 @@ def fit_factor(process: ErrorProcess, ratios: Array, theta: Array, points: int) 
     # flat.
     start = unit[0] * np.log(max(np.quantile(ratios, 1 - _LEVEL), 1.0))
     # Only the unit root may lower the factor: elsewhere that would make a rare point the worst.
-    bounds = [(start[0] - 0.5, start[0] + 0.5), (-1, 1)] + [(0, 1)] * (len(design) - 2)
+    bounds = [(start[0] - 0.5, start[0] + 0.5), (-1, 1)] + [(0, 1)] * (len(design) - 4)
+    bounds += [(-1, 1)] * 2
     weights = optimize.minimize(loss, start, jac=True, bounds=bounds).x[1:]
     weights[0] *= _UNIT_ROOT_SHARE
     if process.lags > 1:
-        weights[-1] += np.log1p(_CORNER_SURCHARGE)
+        weights[-3] += np.log1p(_CORNER_SURCHARGE)
     # Rounded, so that the optimiser's last digits do not depend on the machine.
     return np.asarray(weights.round(3))

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from arexact.inference.calibrated.correction import caution
-from arexact.inference.calibrated.extremes import out_of_corner
+from arexact.inference.ratio.correction import caution
+from arexact.inference.ratio.extremes import out_of_corner
 from arexact.processes.ar.derivatives import _inverse
 from arexact.processes.dates import Dates
 from arexact.processes.process import ErrorProcess

@@ -1,18 +1,22 @@
-"""The methods ``"lr"`` and ``"shortest"``, for any model with stationary errors."""
+"""The method ``"lr"``, for any model with stationary errors."""
 
 from dataclasses import replace
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 
 from arexact._validation import side_of
-from arexact.inference.calibrated.calibration import Calibration, details_of
-from arexact.inference.calibrated.ratio import OUTSIDE, Hypothesis, RatioTest
-from arexact.inference.calibrated.shortest import ShortestTest
+from arexact.inference.calibration.calibrator import Calibrator, direction_key
+from arexact.inference.calibration.method import CalibratedMethod
 from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.grid.table import Target
 from arexact.inference.inversion import Inversion
-from arexact.inference.method import Method, Options
+from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
+from arexact.inference.ratio.family import Family, Membership
+from arexact.inference.ratio.hypothesis import OUTSIDE, Hypothesis
+from arexact.inference.ratio.null_ratios import NullRatios
+from arexact.inference.ratio.statistic import RatioTest
 from arexact.inference.responses import ARMAResponseRegion, ResponseRegion
 from arexact.kernel.intervals import intersect, with_point
 from arexact.kernel.linalg import Array
@@ -27,49 +31,10 @@ from arexact.search.family import TestFamily
 from arexact.search.settings import SEVERAL_PEAKS
 from arexact.search.vector import make_search
 
-# The size study reaches this many lags. With more, the survey of the space is too thin to trust.
-MAX_CALIBRATED_LAGS = 12
 # Turns a distance past ``max_persistence`` into a score that no level accepts.
 _STEEP = 1e6
 # The region of ARMA(1,1) is traced on this many values of each coefficient, the AR one twice over.
 _AR_POINTS, _MA_POINTS = 200, 40
-
-
-def check_lags(lags: int) -> None:
-    if lags > MAX_CALIBRATED_LAGS:
-        raise ValueError(
-            f"The calibrated methods take at most {MAX_CALIBRATED_LAGS} lags, not {lags}: with "
-            "more, their search for the worst case cannot be trusted. For a seasonal pattern, use "
-            "seasonal=True."
-        )
-
-
-class CalibratedMethod(Method):
-    """What the two methods share."""
-
-    has_one_sided_sets = True
-
-    def check(self, options: Options) -> None:
-        if self.space.roots != "stationary":
-            raise ValueError(f'method="{options.method}" needs roots="stationary".')
-        check_lags(self.space.lags)
-        if other := [name for name in options.given if name not in ("method", "alternative")]:
-            raise ValueError(f'method="{options.method}" takes no {other[0]}=.')
-
-    @property
-    def fits(self) -> Fits:
-        fits: Fits = self.equation.fits
-        return fits
-
-    def details(self, calibration: Calibration, alpha: float | None = None) -> dict[str, Any]:
-        return details_of(calibration, self.procedures.seed, self.procedures.draw_count, alpha)
-
-    def _weights(self, restrictions: Restrictions) -> Array:
-        if restrictions.deltas:
-            raise ValueError(
-                'The delta.* parameters have no calibrated test: use method="projection".'
-            )
-        return np.asarray(restrictions.coefficients @ self.equation.design.to_user)
 
 
 class CalibratedRatio(CalibratedMethod, Inversion):
@@ -78,9 +43,23 @@ class CalibratedRatio(CalibratedMethod, Inversion):
     def describe(self, options: Options) -> tuple[str, str]:
         return "calibrated likelihood ratio test", "conservative"
 
+    @cached_property
+    def _family(self) -> Family:
+        """The effects of an intervention, which share one calibration."""
+        calibrator, rows = self.procedures.calibrator, [np.array(key) for key in self.effects]
+        no_errors = np.zeros((0, self.fits.regression.process.dimension))
+        member = partial(_member, calibrator, no_errors)
+        return Family(calibrator, [Target(row) for row in rows], member)
+
+    def test_of(self, hypothesis: Hypothesis) -> RatioTest:
+        number = self.effects.get(direction_key(hypothesis.coefficients))
+        if number is None or len(self.effects) == 1 or hypothesis.side or len(hypothesis.errors):
+            return RatioTest(self.procedures.calibrator, hypothesis)
+        return RatioTest(self.procedures.calibrator, hypothesis, Membership(self._family, number))
+
     def split(self, restrictions: Restrictions) -> tuple[Array, Array, Array]:
         """Rows on the coefficients, rows on the error parameters, and all their values."""
-        weights, on_errors = self._weights(restrictions), restrictions.ar.any(axis=1)
+        weights, on_errors = self.weights(restrictions), restrictions.ar.any(axis=1)
         if (weights.any(axis=1) & on_errors).any():
             raise ValueError(
                 'With method="lr", one restriction cannot mix regression and AR coefficients, '
@@ -104,12 +83,12 @@ class CalibratedRatio(CalibratedMethod, Inversion):
                 raise ValueError("The model allows no persistence larger than 1.")
             # A unit-root test has its own calibration, there alone, which gives it more power.
             face = ((0, 1.0),)
-        test = RatioTest(self.procedures.calibrator, Hypothesis(weights, rows, side, face))
+        test = self.test_of(Hypothesis(weights, rows, side, face))
         (ratio,), theta = test.ratios(self.fits, np.zeros(1, dtype=int), values)
         if ratio >= OUTSIDE:
             raise OutsideSpaceError(_described(process))
         statistic = float(test.corrected(ratio, self.fits.free.theta, theta)[0])
-        details = self.details(test.calibration) | {"ratio": abs(float(ratio))}
+        details = self.details(test.least_pvalue()) | {"ratio": abs(float(ratio))}
         pvalue = float(test.calibration.pvalue(statistic))
         return ExactTestResult(statistic, pvalue, *self.describe(options), details=details)
 
@@ -132,14 +111,14 @@ class CalibratedRatio(CalibratedMethod, Inversion):
     ) -> ConfidenceSet:
         weights, rows, _ = self.split(target)
         side = side_of(options.alternative or "two-sided")
-        test = RatioTest(self.procedures.calibrator, Hypothesis(weights, rows, side))
+        test = self.test_of(Hypothesis(weights, rows, side))
         (pieces,), (name, guarantee) = test.intervals(self.fits, alpha), self.describe(options)
         process = self.fits.regression.process
         is_persistence = len(rows) and np.array_equal(rows[0], rows[0, 0] * process.persistence)
         if is_persistence and side * rows[0, 0] < 0 and process.has_unit_root:
             accepted = self.test(replace(target, values=rows[0, :1]), side, options).pvalue > alpha
             pieces = with_point(pieces, float(rows[0, 0]), accepted)
-        details = self.details(test.calibration, alpha)
+        details = self.details(test.least_pvalue(), alpha)
         return ConfidenceSet(tuple(pieces), alpha, guarantee, name, details=details)
 
     def project_region(
@@ -229,6 +208,10 @@ class _RegionFamily(TestFamily):
         return self.test.calibration.pvalue(-2 * scores)
 
 
+def _member(calibrator: Calibrator, no_errors: Array, target: Target) -> NullRatios:
+    return NullRatios(calibrator, Hypothesis(target.rows, no_errors))
+
+
 def _described(process: ErrorProcess) -> str:
     bound = (
         f"a persistence of at most {process.max_persistence:g}"
@@ -243,53 +226,3 @@ def _described(process: ErrorProcess) -> str:
         "The hypothesis lies outside the parameter space, which has no explosive root, "
         f"{bound}{moving}."
     )
-
-
-class Shortest(CalibratedMethod):
-    """``method="shortest"``. A combination with the constant, which has no finite set at the unit
-    root, is left to ``"lr"``.
-    """
-
-    def applies_to(self, target: Restrictions, options: Options) -> bool:
-        single = len(target) == 1 and not target.ar.any() and options.alternative is None
-        return single and self.fits.regression.process.dimension == 1
-
-    def test_for(self, target: Restrictions, side: int, options: Options) -> ShortestTest | None:
-        if side or not self.applies_to(target, options):
-            raise ValueError(
-                'method="shortest" is two-sided, for one combination of the regression '
-                'coefficients, with lags=1 and ma=0. Use method="lr".'
-            )
-        regression, weights = self.fits.regression, self._weights(target)
-        if regression.process.has_unit_root and regression.involves_constant(weights):
-            return None
-        return ShortestTest(self.procedures.calibrator, weights)
-
-    def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
-        test = self.test_for(restrictions, side, options)
-        if test is None:
-            return self.procedures.method(CalibratedRatio).test(restrictions, side, options)
-        first, observed = np.zeros(1, dtype=int), test.observed(self.fits)
-        values = self.fits.centred(test.weights, restrictions.values[:, None], first)[0]
-        statistic, pvalue = (
-            float(observed.statistics(first, values)[0]),
-            float(observed.pvalues(values)[0]),
-        )
-        details = self.details(test.calibration)
-        return ExactTestResult(
-            statistic, pvalue, "test of the shortest set", "conservative", details=details
-        )
-
-    def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
-    ) -> ConfidenceSet:
-        test = self.test_for(target, 0, options)
-        if test is None:
-            return self.procedures.method(CalibratedRatio).confidence_set(
-                target, alpha, options, gaps
-            )
-        (pieces,), details = (
-            test.observed(self.fits).intervals(alpha),
-            self.details(test.calibration, alpha),
-        )
-        return ConfidenceSet(tuple(pieces), alpha, "conservative", "shortest set", details=details)

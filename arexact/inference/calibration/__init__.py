@@ -1,0 +1,1 @@
+"""Laws that are simulated once for a design: their tables, their cache and their keys."""

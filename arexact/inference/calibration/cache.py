@@ -1,0 +1,65 @@
+"""What has been computed for the designs most recently used, within a limit on memory."""
+
+import threading
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+Value = TypeVar("Value")
+
+# Room for the tables and draws of the largest usual design: ARMA(1,1) on 600 rows.
+_CACHE_BYTES = 400_000_000
+
+
+def bytes_of(value: Any) -> int:
+    """The memory that an array, an object with ``nbytes`` or a tuple of those holds."""
+    if isinstance(value, tuple | list):
+        return sum(map(bytes_of, value))
+    return int(getattr(value, "nbytes", 0))
+
+
+class Cache:
+    """Values by key. Threads that want the same one wait for the first."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self.most_bytes = most_bytes
+        self._kept: dict[Hashable, tuple[Any, int]] = {}
+        self._total = 0
+        self._pending: dict[Hashable, threading.Lock] = {}
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        with self._lock:
+            key_lock = self._pending.setdefault(key, threading.Lock())
+        try:
+            with key_lock:
+                with self._lock:
+                    entry = self._kept.get(key)
+                if entry is None:
+                    computed = compute()
+                    entry = computed, bytes_of(computed)
+                self._keep(key, entry)
+                found: Value = entry[0]
+                return found
+        finally:
+            with self._lock:
+                self._pending.pop(key, None)
+
+    def _keep(self, key: Hashable, entry: tuple[Any, int]) -> None:
+        with self._lock:
+            if key in self._kept:
+                self._drop(key)
+            self._kept[key] = entry
+            self._total += entry[1]
+            while self._total > self.most_bytes and len(self._kept) > 1:
+                self._drop(next(iter(self._kept)))
+
+    def _drop(self, key: Hashable) -> None:
+        self._total -= self._kept.pop(key)[1]
+
+    def clear(self) -> None:
+        with self._lock:
+            self._kept.clear()
+            self._total = 0
+
+
+CACHE = Cache(_CACHE_BYTES)

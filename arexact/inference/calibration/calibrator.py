@@ -1,0 +1,108 @@
+"""The calibrations of one design: their keys, their version and their random numbers.
+
+A calibration is computed from its key alone. So an answer does not depend on which question came
+first, nor on whether its calibration was saved, cached or made afresh.
+"""
+
+from collections.abc import Callable, Hashable, Iterable
+from enum import IntEnum
+from typing import Any, TypeVar
+
+import numpy as np
+
+from arexact.inference.calibration.cache import CACHE
+from arexact.kernel.linalg import Array, norms, span
+from arexact.regression.likelihood import Regression
+
+# Raise this with any change that moves a calibration: a constant, a grid, a statistic or a stream.
+# A saved calibration of another version is dropped when its file is opened.
+VERSION = 1
+# Directions that agree to this many decimals share a calibration.
+_DECIMALS = 12
+# An axis is taken into a canonical basis if this much of it is left in the subspace.
+_CLEARLY_INSIDE = 1e-3
+
+Key = tuple[Any, ...]
+Record = TypeVar("Record", bound=tuple[Any, ...])
+Value = TypeVar("Value")
+
+
+class Stream(IntEnum):
+    """The stages of a calibration, each with random numbers of its own."""
+
+    POINTS = 0
+    SURVEY = 1
+    SHORTLIST = 2
+    FINALISTS = 3
+    TUNING = 4
+    VALIDATION = 5
+    TESTED_VALUES = 6
+
+
+class Calibrations:
+    """Those of one design, seed and number of draws. ``used`` is saved with a result."""
+
+    def __init__(self, design: bytes, seed: int, draws: int) -> None:
+        self.design = design
+        self.seed = seed
+        self.draws = draws
+        self.used: dict[Key, tuple[Any, ...]] = {}
+
+    def has(self, key: Key) -> bool:
+        return (VERSION, *key) in self.used
+
+    def get(self, key: Key, record: Callable[..., Record], compute: Callable[[], Record]) -> Record:
+        """A calibration, which is a named tuple of the type ``record``."""
+        versioned = (VERSION, *key)
+        if versioned not in self.used:
+            self.used[versioned] = tuple(self.shared(versioned, compute))
+        return record(*self.used[versioned])
+
+    def shared(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """Work that other questions can use. It is cached, and not saved."""
+        return CACHE.get((self.design, self.seed, self.draws, key), compute)
+
+    def stream(self, *stage: int) -> np.random.Generator:
+        """Numbers of their own for each stage, which data made from the same seed do not share."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2006, *stage)))
+
+
+class Calibrator(Calibrations):
+    """The calibrations of a regression with correlated errors."""
+
+    def __init__(self, regression: Regression, seed: int, draws: int) -> None:
+        super().__init__(regression.key, seed, draws)
+        self.regression = regression
+
+
+def current(saved: Iterable[tuple[Key, tuple[Any, ...]]]) -> dict[Key, tuple[Any, ...]]:
+    """Of saved calibrations, those that this version would compute too."""
+    return {key: fields for key, fields in saved if key[0] == VERSION}
+
+
+def plain_rows(rows: Array) -> Key:
+    """Rows on a scale of about one, as plain values that rounding errors do not change."""
+    return tuple(map(tuple, (rows.round(_DECIMALS) + 0.0).tolist()))
+
+
+def direction_key(rows: Array, *, signed: bool = False) -> Key:
+    """Plain values that name restrictions, whatever their scale."""
+    rows = rows / norms(rows)[:, None]
+    if rows.size and not signed:
+        largest = np.abs(rows).round(9).argmax(axis=1)
+        rows = rows * np.sign(rows[np.arange(len(rows)), largest])[:, None]
+    return plain_rows(rows)
+
+
+def subspace_key(rows: Array) -> Key:
+    """Orthonormal rows with the same span, which are the same however the span was written."""
+    if len(rows) < 2:
+        return direction_key(rows)
+    basis = span((rows / norms(rows)[:, None]).T, tolerance=0)
+    left = basis @ basis.T
+    found = []
+    for axis in range(len(left)):
+        if left[axis, axis] > _CLEARLY_INSIDE / len(left):
+            found.append(left[axis] / np.sqrt(left[axis, axis]))
+            left = left - np.outer(found[-1], found[-1])
+    return plain_rows(np.array(found))

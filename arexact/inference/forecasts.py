@@ -1,0 +1,74 @@
+r"""Prediction intervals that allow for the estimated parameters.
+
+For ``"shortest"`` a future value is one more linear target. For ``"lr"``, the predicted date joins
+the sample with a dummy of its own, after a gap. The true value is then the filled one less the
+dummy's coefficient, which has a set like any other.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from arexact.inference.calibration.calibrator import Calibrator
+from arexact.inference.calibration.law import details_of
+from arexact.inference.grid.shortest import ShortestTest
+from arexact.inference.grid.table import Target
+from arexact.inference.ratio.family import Family, Membership
+from arexact.inference.ratio.hypothesis import Hypothesis
+from arexact.inference.ratio.null_ratios import NullRatios
+from arexact.inference.ratio.statistic import RatioTest
+from arexact.kernel.intervals import Interval
+from arexact.kernel.linalg import Array
+from arexact.processes.dates import Dates
+from arexact.regression.design import Design
+from arexact.regression.fits import Fits
+from arexact.regression.likelihood import Regression
+
+
+def shortest_intervals(
+    calibrator: Calibrator, fits: Fits, target: Target, alpha: float
+) -> list[Interval]:
+    """The hull of each series' set for a future value."""
+    test = ShortestTest(calibrator, target, is_light=True)
+    details_of(test.least_pvalue(), calibrator.seed, calibrator.draws, alpha)  # warns if too few
+    return [(pieces[0][0], pieces[-1][1]) for pieces in test.observed(fits).intervals(alpha)]
+
+
+def ratio_intervals(
+    calibrator: Calibrator, fits: Fits, targets: list[Target], alpha: float
+) -> Callable[[int], list[Interval]]:
+    """The same for a target by its number. All of ``targets`` share one calibration."""
+
+    def member(target: Target) -> NullRatios:
+        return NullRatios(*_with_dummy(calibrator, target))
+
+    family = Family(calibrator, targets, member)
+
+    def intervals(number: int) -> list[Interval]:
+        details_of(family.calibration.least_pvalue, calibrator.seed, calibrator.draws, alpha)
+        longer, hypothesis = _with_dummy(calibrator, targets[number])
+        test = RatioTest(longer, hypothesis, Membership(family, number))
+        # Least-squares residuals, filled with zero, keep the digits of a series with a large level.
+        filled = Fits(longer.regression, np.pad(fits.residuals, ((0, 1), (0, 0))))
+        found = fits.uncentred(targets[number].rows, test.intervals(filled, alpha))
+        return [(pieces[0][0], pieces[-1][1]) for pieces in found]
+
+    return intervals
+
+
+def _with_dummy(calibrator: Calibrator, target: Target) -> tuple[Calibrator, Hypothesis]:
+    """The design with the target's date and its dummy, and minus the dummy's coefficient."""
+    process, basis = calibrator.regression.process, calibrator.regression.basis
+    rows = _with_exact_constant(np.vstack([basis, target.rows]), calibrator.regression)
+    design = Design(np.column_stack([rows, np.arange(len(rows)) == len(basis)]))
+    times = np.append(process.dates.times, process.dates.times[-1] + target.horizon)
+    regression = Regression(replace(process, dates=Dates(times)), design.basis)
+    hypothesis = Hypothesis(-design.to_user[-1:], np.zeros((0, process.dimension)))
+    return Calibrator(regression, calibrator.seed, calibrator.draws), hypothesis
+
+
+def _with_exact_constant(rows: Array, regression: Regression) -> Array:
+    if regression.has_constant:
+        rows[-1, 0] = rows[0, 0]
+    return rows

@@ -1,0 +1,243 @@
+r"""The valid set of least average length, for coefficients or a future value.
+
+At each :math:`\theta_j` of a grid, GLS gives :math:`m` estimates :math:`b_j`, their unscaled
+variance :math:`V_j` and :math:`RSS_j`. Let
+
+.. math::
+
+    g_j = D_j^{-1/2} |V_j|^{-1/2} RSS_j^{-(\nu+m)/2}, \qquad
+    f_j(b_0) = g_j [1 + (b_j - b_0)' V_j^{-1} (b_j - b_0) / RSS_j]^{-(\nu+m)/2}.
+
+The test rejects :math:`b_0` when :math:`T = \log \sum W_j g_j - \log \sum \Lambda_j f_j(b_0)` is
+large. With the least favourable :math:`\Lambda`, its set has the least expected length of all valid
+invariant sets, relative to GLS with :math:`\theta` known and averaged with the weights :math:`W`.
+The law of :math:`T` comes from fresh draws on a finer grid, so a rough :math:`\Lambda` costs length
+and not validity.
+
+The best :math:`\Lambda` depends on the level. So one statistic gives the p-values up to 0.1, a
+second those up to 0.5, and a third the rest. Each one's law counts all that those before it have
+rejected, so the sets nest. On odd data such a set can be empty, so it is joined with the GLS set at
+the likeliest point.
+
+References
+----------
+[ElliottMullerWatson2015]_.
+[MullerNorets2016]_.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from arexact.inference.calibration.calibrator import Calibrator, Stream, plain_rows, subspace_key
+from arexact.inference.grid.law import GridLaw, bounded_law
+from arexact.inference.grid.pool import Pool
+from arexact.inference.grid.table import Table, Target
+from arexact.inference.grid.weights import Kernel, Sample, least_favourable, samples
+from arexact.kernel.batching import in_batches
+from arexact.kernel.intervals import Interval
+from arexact.kernel.linalg import TINY, Array
+from arexact.kernel.optimize.batched_intervals import batched_intervals
+from arexact.kernel.progress import share
+from arexact.regression.fits import Fits
+
+# The level at which each statistic is tuned, and the largest p-value that it gives.
+LEVELS = {0.05: 0.1, 0.3: 0.5, 0.75: 1.0}
+USUAL_LEVEL = 0.05
+# The pool for tuning is held in memory whole, so it has a limit.
+_MOST_TUNING_DRAWS = 16_000
+# A grid of more points has few draws at each. It can afford more, up to this many points by rows.
+_LARGE_GRID, _AFFORDABLE = 70, 40_000
+# Points a side at which a set is scanned, from one standard error to past the largest.
+_SCAN_POINTS, _SCAN_REACH, _SCAN_FAR = 16, 6, (10, 1e3, 1e6)
+# A point with less of a series' weight than this, times the level, does not widen the scan.
+_IRRELEVANT = 1e-3
+
+
+def grid_table(calibrator: Calibrator, *, finer: bool = False) -> Table:
+    """The table on the statistic's grid; ``finer`` adds the points between."""
+    regression = calibrator.regression
+    grid = regression.process.grid
+    theta = np.hstack([grid.points, grid.between]) if finer else grid.points
+    return calibrator.shared(("table", finer), lambda: Table(regression, theta))
+
+
+class Effort(NamedTuple):
+    """The pools for tuning and for the law, in multiples of ``draws``, and the values a draw."""
+
+    tuning: int
+    validation: int
+    values: int
+
+
+# Noise costs length. Light effort is for the questions that come by the dozen, and for large
+# p-values. More goes where the noise is: into values on a small grid, and draws on a large one.
+_LIGHT, _ON_SMALL_GRID, _ON_LARGE_GRID = Effort(2, 3, 2), Effort(2, 3, 6), Effort(5, 6, 2)
+
+
+class ShortestTest:
+    """The test of a target at any values, and its sets. ``is_light`` spends less on its law."""
+
+    def __init__(self, calibrator: Calibrator, target: Target, *, is_light: bool = False) -> None:
+        self._is_light = is_light
+        self.calibrator = calibrator
+        self.target = target
+        self.on_length = calibrator.regression.process.grid.weights
+        # The law is the same however the restrictions are scaled or combined.
+        self._rows = plain_rows(target.rows) if target.horizon else subspace_key(target.rows)
+
+    def kernel(self, level: float) -> Kernel:
+        return Kernel(len(self.target.rows), self.calibrator.regression.df_resid, level)
+
+    def law(self, level: float = USUAL_LEVEL) -> GridLaw:
+        """That of the statistic which is tuned at ``level``."""
+        key = "shortest", self._rows, self.target.horizon, level, self._is_light
+        return self.calibrator.get(key, GridLaw, lambda: self._calibrate(level))
+
+    def least_pvalue(self, side: int = 0) -> float:
+        return self.law().least_pvalue / (2 if side else 1)
+
+    def _effort(self, level: float) -> Effort:
+        points, rows = len(self.on_length), len(self.calibrator.regression.basis)
+        if self._is_light or level > USUAL_LEVEL:
+            return _LIGHT
+        if points <= _LARGE_GRID:
+            return _ON_SMALL_GRID
+        return _ON_LARGE_GRID if points * rows <= _AFFORDABLE else _LIGHT
+
+    def samples(self, stream: Stream, level: float = USUAL_LEVEL) -> Iterator[Sample]:
+        """The draws for tuning, on the statistic's grid, or for the law, on the finer one."""
+        calibrator, effort = self.calibrator, self._effort(level)
+        if stream == Stream.TUNING:
+            count = min(effort.tuning * calibrator.draws, _MOST_TUNING_DRAWS)
+        else:
+            count = effort.validation * calibrator.draws
+        table = grid_table(calibrator, finer=stream != Stream.TUNING)
+        pool = Pool(calibrator, table, stream, count)
+        target = Target(np.array(self._rows), self.target.horizon)
+        return samples(pool, target, self.kernel(level), self.on_length, effort.values)
+
+    def _calibrate(self, level: float) -> GridLaw:
+        earlier = {own: self.law(own) for own in LEVELS if own < level}
+        # The kernels differ by constant factors.
+        cut = np.array(self.kernel(level).cut)
+        shifts = {own: self.kernel(own).log_density(cut) for own in earlier}
+        with share(0.3):
+            drawn = list(self.samples(Stream.TUNING, level))
+        weights = least_favourable(drawn, self.on_length, level)
+        del drawn
+
+        def batches() -> Iterator[tuple[Array, Array]]:
+            for sample in self.samples(Stream.VALIDATION, level):
+                statistics = sample.statistics(weights)
+                for own, law in earlier.items():
+                    pvalues = law.pvalue(sample.statistics(law.weights) - shifts[own])
+                    statistics[pvalues <= LEVELS[own]] = np.inf
+                yield statistics, sample.importance
+
+        with share(0.9):
+            return bounded_law(batches(), weights, self.calibrator.draws)
+
+    def observed(self, fits: Fits) -> "Observed":
+        return Observed(self, fits)
+
+
+class Observed:
+    """The test on observed series. Values are in the units of ``fits.centred``.
+
+    ``which`` picks series, with repeats, and ``values`` is (m, len(which)).
+    """
+
+    def __init__(self, test: ShortestTest, fits: Fits) -> None:
+        self.test = test
+        self.fits = fits
+        table = grid_table(test.calibrator)
+        estimator = table.estimator(test.target)
+        self._m, self._df = len(test.target.rows), fits.regression.df_resid
+        self._whitening = np.linalg.inv(estimator.root)
+        # Each has series first, then points.
+        self._rss = table.rss(fits.residuals).T.copy()
+        estimates = estimator.loads @ table.summaries @ fits.residuals
+        self._estimates = estimates.transpose(2, 0, 1).copy()
+        log_likelihood = -(table.logdet + self._df * np.log(self._rss)) / 2
+        self._likeliest = log_likelihood.argmax(axis=1)
+        log_g = log_likelihood - estimator.log_scale - self._m / 2 * np.log(self._rss)
+        g = np.exp(log_g - log_g.max(axis=1, keepdims=True))
+        self._g = g / (g @ test.on_length)[:, None]
+
+    def _distances(self, which: Array, values: Array) -> Array:
+        """``w`` at each point, (len(which), points)."""
+        misses = self._estimates[which] - values.T[:, None]
+        if self._m == 1:
+            return np.asarray((misses[:, :, 0] * self._whitening[:, 0, 0]) ** 2 / self._rss[which])
+        whitened = np.einsum("jab,sjb->sja", self._whitening, misses)
+        return np.asarray((whitened**2).sum(axis=2) / self._rss[which])
+
+    def statistics(self, which: Array, values: Array, level: float = USUAL_LEVEL) -> Array:
+        """``T``, which rejects when large."""
+        kernel, weights = self.test.kernel(level), self.test.law(level).weights
+
+        def mixtures(part: slice) -> Array:
+            densities = kernel.log_density(self._distances(which[part], values[:, part]))
+            return np.asarray((self._g[which[part]] * np.exp(densities)) @ weights)
+
+        return -np.log(np.maximum(in_batches(mixtures, len(which), len(weights)), TINY))
+
+    def pvalues(self, which: Array, values: Array, side: int = 0, up_to: float = 1.0) -> Array:
+        """P-values; one above ``up_to`` may be any number above it.
+
+        The law is symmetric. So on the side of the alternative, the p-value is half the two-sided
+        one. On the other, it is one less half the least chance of a larger statistic.
+        """
+        pvalues, least = np.ones((2, len(which)))
+        left, passed = np.arange(len(which)), 0.0
+        for level, largest in LEVELS.items():
+            if not left.size or up_to * (2 if side else 1) <= passed:
+                break
+            law = self.test.law(level)
+            statistics = self.statistics(which[left], values[:, left], level)
+            pvalues[left] = np.maximum(law.pvalue(statistics), np.nextafter(passed, 1))
+            least[left] = law.least_chance(statistics)
+            left, passed = left[pvalues[left] > largest], largest
+        point = self._likeliest[which]
+        misses = self._estimates[which, point] - values.T
+        whitened = np.einsum("sab,sb->sa", self._whitening[point], misses)
+        ratios = (whitened**2).sum(axis=1) / self._rss[which, point] * self._df / self._m
+        pvalues = np.maximum(pvalues, special.fdtrc(self._m, self._df, ratios))
+        if not side:
+            return np.asarray(pvalues)
+        return np.where(side * misses[:, 0] > 0, pvalues / 2, 1 - least / 2)
+
+    def intervals(self, alpha: float, side: int = 0) -> list[list[Interval]]:
+        """Each series' set for a single target, in the user's units."""
+
+        def margins(which: Array, values: Array) -> Array:
+            pvalues = self.pvalues(which, values[None], side, alpha)
+            # On this scale a p-value is nearly linear in the tested value.
+            return np.asarray(np.sqrt(-np.log(alpha)) - np.sqrt(-np.log(pvalues)))
+
+        found = batched_intervals(margins, self.scan(alpha))
+        return self.fits.uncentred(self.test.target.rows, found)
+
+    def scan(self, alpha: float) -> Array:
+        """Sorted values (series, values) that bracket each end of a set."""
+        centres, nearest = self._likeliest_fit
+        reach = np.abs(self._estimates[:, :, 0] - centres[:, None]) + _SCAN_REACH * self._errors
+        relevant = self._g * self.test.law().weights > _IRRELEVANT * alpha / reach.shape[1]
+        farthest = np.maximum((reach * relevant).max(axis=1), _SCAN_REACH * nearest)
+        near = np.geomspace(nearest, farthest, _SCAN_POINTS).T
+        steps = np.hstack([near, np.outer(farthest, _SCAN_FAR)])
+        return np.asarray(centres[:, None] + np.hstack([-steps[:, ::-1], 0 * steps[:, :1], steps]))
+
+    @cached_property
+    def _errors(self) -> Array:
+        return np.asarray(np.sqrt(self._rss / self._df) / np.abs(self._whitening[:, 0, 0]))
+
+    @property
+    def _likeliest_fit(self) -> tuple[Array, Array]:
+        """Each series' estimate and standard error at its likeliest point."""
+        place = np.arange(self.fits.count), self._likeliest
+        return self._estimates[:, :, 0][place], self._errors[place]

@@ -1,0 +1,138 @@
+r"""GLS at each point of a grid: all that depends on the design and :math:`\theta` alone.
+
+At a point, the filter gives :math:`W X = Q R`. A series :math:`u` is summarised by
+:math:`z = Q' W u` and by the filter's last state :math:`a`, both linear in :math:`u`. Then
+
+.. math:: RSS = |W u|^2 - |z|^2, \qquad \hat b = R^{-1} z, \qquad D = |\Sigma| \, |R|^2,
+
+and the best prediction :math:`h` periods on is :math:`x' \hat b + l' T^h (a - A \hat b)`, with
+:math:`A` the last state of the filtered regressors and :math:`l` the state's loading.
+
+References
+----------
+[Goldberger1962]_, for the prediction and its variance.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from arexact.kernel.batching import batches
+from arexact.kernel.linalg import Array, diagonals, qr_r, transpose
+from arexact.processes.filter import Filter, single_precision
+from arexact.regression.likelihood import Regression
+
+# Rounding leaves no sum of squares below this share of the whitened series'.
+_LEAST_RSS = 1e-12
+
+
+class Target(NamedTuple):
+    """``rows @ b`` in the design's basis; with a ``horizon``, plus the error that far ahead."""
+
+    rows: Array
+    horizon: int = 0
+
+
+class Estimator(NamedTuple):
+    """A target's GLS estimator at each point.
+
+    ``loads`` (points, m, summaries) turn a series' summaries into estimates. ``root`` is a lower
+    triangular root (points, m, m) of their unscaled variance ``V``.
+    """
+
+    loads: Array
+    root: Array
+
+    @property
+    def log_scale(self) -> Array:
+        """``log |V| / 2``."""
+        return np.asarray(np.log(diagonals(self.root)).sum(axis=1))
+
+
+class Table:
+    """The regression at the points ``theta`` (dimension, points).
+
+    Attributes
+    ----------
+    logdet : ndarray
+        ``log D`` at each point.
+    summaries : ndarray
+        The loads (points, regressors + states, rows) that give ``z`` and then ``a``.
+    """
+
+    def __init__(self, regression: Regression, theta: Array) -> None:
+        process, basis = regression.process, regression.basis
+        self.regression = regression
+        self.points, self.width = theta.shape[1], basis.shape[1]
+        self.filter = Filter(
+            process.state_space(theta), process.dates, unit_constants=process.dates.is_panel
+        )
+        whitened, self._regressor_states = self.filter.whiten(basis)
+        orthonormal, upper = np.linalg.qr(whitened)
+        self.logdet = self.filter.logdet + 2 * np.log(diagonals(upper)).sum(axis=1)
+        self._inverse = np.linalg.inv(upper)
+        states = self.filter.states
+        on_state = np.tile(np.eye(states, self.width + states, self.width), (self.points, 1, 1))
+        on_innovations = np.pad(orthonormal, ((0, 0), (0, 0), (0, states)))
+        self.summaries = transpose(self.filter.transposed(on_innovations, on_state)).copy()
+        # Counting the copies in single precision, and the bands of the precision matrix.
+        self.nbytes = self.filter.nbytes + 2 * self.summaries.nbytes
+
+    def estimator(self, target: Target) -> Estimator:
+        rows = np.tile(target.rows, (self.points, 1, 1))
+        on_state = np.zeros((*rows.shape[:2], self.filter.states))
+        unexplained = np.zeros((*rows.shape[:2], 1))
+        if target.horizon:
+            steps = np.array([target.horizon])
+            (loads,), (variances,) = self.filter.model.forecast(self.filter.covariance, steps)
+            on_state = loads[:, None]
+            rows = rows - on_state @ self._regressor_states
+            unexplained = np.sqrt(variances)[:, None, None]
+        on_fit = rows @ self._inverse
+        root = transpose(qr_r(transpose(np.concatenate([on_fit, unexplained], axis=2))))
+        return Estimator(np.concatenate([on_fit, on_state], axis=2), root)
+
+    def residuals(self, series: Array) -> Array:
+        """What GLS at each point leaves of its own series (points, rows, series), in single."""
+        coefficients = self._inverse @ (self._single_fit_loads @ series)
+        return np.asarray(series - self.regression.basis @ coefficients, np.float32)
+
+    def rss(self, series: Array) -> Array:
+        """(points, series), in the precision of ``series`` (rows, series).
+
+        The digits are kept if a good fit has been taken out.
+        """
+        if self.regression.process.is_markov:
+            totals = self._banded_squares(series)
+        else:
+            totals = self.filter.sums_of_squares(series)
+        loads = self._single_fit_loads if series.dtype == np.float32 else self._fit_loads
+        explained = np.empty(totals.shape, series.dtype)
+        for points in batches(self.points, self.width * series.shape[1] // 4):
+            fits = loads[points].reshape(-1, len(series)) @ series
+            fits = fits.reshape(points.stop - points.start, self.width, series.shape[1])
+            explained[points] = np.einsum("jks,jks->js", fits, fits)
+        return np.maximum(totals - explained, _LEAST_RSS * np.abs(totals)).astype(series.dtype)
+
+    def _banded_squares(self, series: Array) -> Array:
+        """The same as the filter's sums, several times faster; it needs double precision."""
+        series = series.astype(float, copy=False)
+        diagonal, beside = self._bands
+        return np.asarray(diagonal @ series**2 + 2 * (beside @ (series[1:] * series[:-1])))
+
+    @cached_property
+    def _bands(self) -> tuple[Array, Array]:
+        """A tridiagonal ``inv(Sigma)``, read off its products with every third unit vector."""
+        rows = np.arange(len(self.regression.basis))
+        whitened, state = self.filter.whiten(np.eye(3)[rows % 3])
+        products = self.filter.transposed(whitened, np.zeros(state.shape))
+        return products[:, rows, rows % 3], products[:, rows[:-1], rows[1:] % 3]
+
+    @property
+    def _fit_loads(self) -> Array:
+        return self.summaries[:, : self.width]
+
+    @cached_property
+    def _single_fit_loads(self) -> Array:
+        return single_precision(self._fit_loads)

@@ -1,0 +1,1 @@
+"""The calibrated likelihood ratio, ``method="lr"``."""

@@ -1,0 +1,84 @@
+"""Simulated errors and their free maxima, which all hypotheses on a design share."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from arexact.inference.calibration.calibrator import Calibrator, Stream
+from arexact.inference.ratio.lattice import Lattice, has_lattice
+from arexact.kernel.linalg import Array
+from arexact.kernel.progress import steps
+from arexact.regression.maximum import SIMULATION_TOLERANCE, Maximum, free_maximum
+
+# A batch of series takes 32 MB at most.
+_SHOCKS_AT_ONCE = 4_000_000
+# With a lattice, a batch holds at most this many series.
+_SERIES_ON_LATTICE = 3000
+# The first batches at some points are cached, up to this many draws at each and shocks in all.
+_KEPT_DRAWS, _KEPT_SHOCKS = 3000, 3_000_000
+
+
+class Draws(NamedTuple):
+    """``errors`` is (rows, series), with one series from each of the points ``box`` in turn.
+
+    ``surface`` is their likelihood on the lattice, if there is one.
+    """
+
+    errors: Array
+    box: Array
+    free: Maximum
+    surface: Array | None
+
+
+def lattice_of(calibrator: Calibrator) -> Lattice | None:
+    regression = calibrator.regression
+    if not has_lattice(regression):
+        return None
+    return calibrator.shared("lattice", lambda: Lattice(regression))
+
+
+def simulated(calibrator: Calibrator, box: Array, count: int, stage: Stream) -> Iterator[Draws]:
+    """``count`` draws at each of the points ``box`` (dimension, points), in batches.
+
+    After the survey, a draw has the same shocks at every point, so that points compare fairly.
+    """
+    regression, points = calibrator.regression, box.shape[1]
+    size = regression.process.shocks_per_series
+    most = _SERIES_ON_LATTICE if has_lattice(regression) else regression.unrestricted.batch
+    at_once = max(min(most, _SHOCKS_AT_ONCE // size) // points, 1)
+    is_kept = count <= _KEPT_DRAWS and count * points * size <= _KEPT_SHOCKS
+
+    def shocks(first: int, shape: tuple[int, ...]) -> Array:
+        return calibrator.stream(stage, first).standard_normal(shape)
+
+    def batch(first: int) -> Draws:
+        shape = size, min(at_once, count - first)
+        if stage == Stream.SURVEY:
+            normals = shocks(first, (points, *shape))
+        elif is_kept:
+            normals = calibrator.shared((stage, first, shape), partial(shocks, first, shape))
+        else:
+            normals = shocks(first, shape)
+        errors = regression.process.simulate(box, np.broadcast_to(normals, (points, *shape)))
+        errors = errors.transpose(1, 2, 0).reshape(len(regression.basis), -1)
+        return Draws(errors, box, *_free_maxima(calibrator, errors))
+
+    for first in steps(range(0, count, at_once)):
+        key = "draws", stage, box.tobytes(), count, first
+        yield calibrator.shared(key, partial(batch, first)) if is_kept else batch(first)
+
+
+def _free_maxima(calibrator: Calibrator, errors: Array) -> tuple[Maximum, Array | None]:
+    unrestricted, lattice = calibrator.regression.unrestricted, lattice_of(calibrator)
+    if lattice is None:
+        return free_maximum(unrestricted.of(errors), SIMULATION_TOLERANCE), None
+    surface = lattice.surface(errors)
+    free = lattice.maximum(surface)
+    is_left = np.isnan(free.loss)
+    if is_left.any():
+        found = free_maximum(unrestricted.of(errors[:, is_left]), SIMULATION_TOLERANCE)
+        free.loss[is_left], free.theta[:, is_left] = found
+        surface[is_left] = np.nan
+    return free, surface

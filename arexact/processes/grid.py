@@ -1,0 +1,89 @@
+r"""Grids of error parameters.
+
+A coefficient :math:`\rho` is spaced by its angle :math:`\arcsin \rho`, whose standard error is
+about :math:`1 / \sqrt n` everywhere. The steps shrink towards :math:`\pm 1`, where a small move
+changes a regression coefficient's variance most.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import integrate
+
+from arexact.kernel.linalg import Array
+from arexact.processes.dates import Dates
+
+# How near a grid comes to an edge that is not part of the space.
+OPEN_EDGE = 1e-8
+# Strong negative correlation is rare, so below this it gets this share of the weight on length.
+_RARE_BELOW, _RARE_WEIGHT = -0.25, 0.2
+# The last tenth of the range of rho has a fifth of the angles, so it gets about half weight.
+_HIGH_ABOVE, _HIGH_WEIGHT = 0.8, 0.55
+# In a very long sample, a step may be this share of the angle to the nearest edge. That changes a
+# standard error by at most 6%.
+_LEAST_GROWTH = 0.03
+# The angles at which the number of steps is summed.
+_MESH = np.geomspace(1e-5, np.pi / 2, 400)
+
+
+class Grid(NamedTuple):
+    """The points (dimension, points) of a statistic, and their weights in its average length.
+
+    ``between`` has further points, at which its level is checked too.
+    """
+
+    points: Array
+    weights: Array
+    between: Array
+
+
+class Spacing(NamedTuple):
+    """The steps of an angle.
+
+    A step is ``growth`` times the angle to the nearest edge, within ``least`` and ``most``
+    standard errors, and never more than ``widest``. Beside an edge that is not part of the space,
+    it is at most ``tail`` times that angle.
+    """
+
+    least: float
+    most: float
+    growth: float
+    widest: float
+    tail: float
+
+    def angles(
+        self, dates: Dates, low: float, high: float, closed: tuple[bool, bool], parts: int = 2
+    ) -> Array:
+        """The angles of coefficients from ``low`` to ``high``, with each step cut in ``parts``."""
+        mesh = np.concatenate([_MESH - np.pi / 2, np.pi / 2 - _MESH]).clip(*np.arcsin([low, high]))
+        mesh = np.unique([*mesh, *np.arcsin([low, high])])
+        distance = np.pi / 2 - np.abs(mesh)
+        # With rows d periods apart the data show rho^d, whose angle moves sqrt(d) times as fast.
+        periods = len(dates) * np.median(dates.steps[~dates.is_first])
+        least = self.least / np.sqrt(max(periods, dates.lengths.max()))
+        steps = np.clip(self.growth * distance, least, self.most / np.sqrt(periods))
+        steps = np.clip(steps, _LEAST_GROWTH * distance, self.widest)
+        is_open = ~np.where(mesh < 0, *closed)
+        steps[is_open] = np.minimum(steps, self.tail * distance)[is_open]
+        counted = integrate.cumulative_trapezoid(1 / steps, mesh, initial=0)
+        count = int(np.ceil(counted[-1]))
+        return np.asarray(np.interp(np.linspace(0, counted[-1], parts * count + 1), counted, mesh))
+
+
+def length_weights(angles: Array) -> Array:
+    """Weights on the angles of an AR coefficient, whatever their spacing."""
+    rho = np.sin(angles)
+    shares = np.select([rho < _RARE_BELOW, rho > _HIGH_ABOVE], [_RARE_WEIGHT, _HIGH_WEIGHT], 1)
+    return np.asarray(np.gradient(angles) * shares)
+
+
+def mirrored(angles: Array) -> Array:
+    """With one more angle past 1, if they end there: a peak on that edge is then an inner one."""
+    if angles[-1] < np.pi / 2:
+        return angles
+    return np.append(angles, np.pi - angles[-2])
+
+
+def crossed(*axes: Array) -> Array:
+    """Every combination of the axes' values, (axes, points); the last axis moves fastest."""
+    return np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)

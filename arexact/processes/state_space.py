@@ -1,0 +1,86 @@
+r"""Error processes in state-space form, at many points of their parameters at once.
+
+.. math:: u_t = z' a_t, \qquad a_t = T a_{t-1} + \eta_t, \qquad \operatorname{var} \eta_t = Q.
+
+References
+----------
+[DurbinKoopman2012]_, section 3.4.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arexact.kernel.linalg import Array, transpose
+from arexact.processes.ar.covariance import prediction_errors, startup_scales
+from arexact.processes.ar.lagpoly import pacf_to_ar
+
+# Stands for 1 - rho^2 in the variance of the start at a unit root: diffuse, with half the digits.
+DIFFUSE = 1e-8
+
+
+class StateSpace(NamedTuple):
+    """``loading`` is z. T, Q and the variance of a first state are (points, states, states)."""
+
+    loading: Array
+    transition: Array
+    noise: Array
+    start: Array
+
+    def ahead(self, steps: Array) -> tuple[Array, Array]:
+        """``T^d`` and the variance that ``d`` periods add, (steps, points, states, states).
+
+        Squaring makes the cost follow the logarithm of a step.
+        """
+        shape = (len(steps), *self.transition.shape)
+        powers = np.broadcast_to(np.eye(len(self.loading)), shape).copy()
+        added = np.zeros(shape)
+        power, noise = self.transition, self.noise
+        for bit in range(int(steps.max(initial=0)).bit_length()):
+            chosen = (steps >> bit) % 2 == 1
+            powers[chosen] = power @ powers[chosen]
+            added[chosen] = power @ added[chosen] @ transpose(power) + noise
+            noise = power @ noise @ transpose(power) + noise
+            power = power @ power
+        return powers, added
+
+    def forecast(self, covariance: Array, steps: Array) -> tuple[Array, Array]:
+        """Errors ``steps`` periods after a state whose own error has this covariance.
+
+        Returns their loads on that state (steps, points, states), and their variances.
+        """
+        powers, added = self.ahead(steps)
+        loads = self.loading @ powers
+        carried = np.einsum("hja,jab,hjb->hj", loads, covariance, loads)
+        return loads, carried + added @ self.loading @ self.loading
+
+    def with_constant(self) -> "StateSpace":
+        """With a last state that never moves, and is added to each error."""
+        transition, noise, start = (np.pad(part, ((0, 0), (0, 1), (0, 1))) for part in self[1:])
+        transition[:, -1, -1] = 1
+        return StateSpace(np.append(self.loading, 1.0), transition, noise, start)
+
+
+def arma_state_space(pacf: Array, ma: Array, diffuse: float = DIFFUSE) -> StateSpace:
+    """AR(p) or ARMA(1,1), from ``pacf`` (lags, points) and ``ma`` (0 or 1, points).
+
+    The state holds the last errors, and the last innovation if there is an MA term.
+    """
+    lags, points = pacf.shape
+    size = lags + len(ma)
+    transition = np.tile(np.eye(size, k=-1), (points, 1, 1))
+    transition[:, 0] = np.hstack([pacf_to_ar(pacf.T), ma.T])
+    first_share = np.maximum(1 - pacf[0] ** 2, diffuse)
+    if len(ma):
+        transition[:, 1] = 0
+        noise = np.ones((points, 2, 2))
+        start = noise.copy()
+        start[:, 0, 0] += (pacf[0] + ma[0]) ** 2 / first_share
+    else:
+        noise = np.zeros(transition.shape)
+        noise[:, 0, 0] = 1
+        scales = startup_scales(pacf.T).copy()
+        scales[:, 0] *= np.sqrt(first_share)
+        root = np.linalg.inv(scales[:, :, None] * prediction_errors(pacf.T, np.eye(lags)))
+        start = root @ transpose(root)
+    return StateSpace(np.eye(size)[0], transition, noise, start)

@@ -1,0 +1,38 @@
+"""Ratios read off the lattice, against the thorough search that the data get."""
+
+import numpy as np
+import pytest
+
+from arexact import GLSExact
+from arexact.inference.calibration.calibrator import Stream
+from arexact.inference.ratio.correction import caution
+from arexact.inference.ratio.draws import simulated
+from arexact.inference.ratio.hypothesis import Hypothesis
+from arexact.inference.ratio.null_ratios import NullRatios
+from arexact.inference.ratio.statistic import RatioTest
+from arexact.processes.points import survey
+from arexact.regression.fits import Fits
+from tests.helpers import noise
+
+
+@pytest.mark.parametrize("keywords", [{}, {"ma": 1}, {"lags": 2}])
+@pytest.mark.parametrize("tested", ["trend", "persistence", "all"])
+def test_simulated_ratios_are_those_that_data_would_get(keywords, tested):
+    res = GLSExact(
+        noise(40), trend="ct", seasonal=True, period=4, intervention=24, **keywords
+    ).fit()
+    calibrator, process = res._procedures.calibrator, res.model._equation.process
+    rows = res.model._equation.design.to_user[1 : 2 if tested == "trend" else 1]
+    whole = np.eye(process.dimension)
+    errors = {"trend": whole[:0], "persistence": process.persistence[None], "all": whole}[tested]
+    hypothesis, box = Hypothesis(rows, errors), survey(process, 20, np.random.default_rng(0))
+    draws = next(simulated(calibrator, box, 25, Stream.SURVEY))
+    assert np.isfinite(draws.surface[:, 0]).mean() > 0.6
+    ours = NullRatios(calibrator, hypothesis).of(draws)[0]
+    fits, which = Fits(calibrator.regression, draws.errors), np.arange(500)
+    values = fits.centred(rows, np.zeros((len(rows), 500)), which)
+    values = np.vstack([values, errors @ np.tile(process.from_box(box), 25)])
+    exact = RatioTest(calibrator, hypothesis).ratios(fits, which, values)[0]
+    misses = ours - exact / caution(process, fits.free.theta)
+    # Only an understated ratio could break the level.
+    assert np.median(np.abs(misses)) < 0.02 and np.quantile(misses, 0.02) > -0.15

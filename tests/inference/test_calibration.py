@@ -1,0 +1,139 @@
+import pickle
+import re
+import sys
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from arexact import GLSExact
+from arexact.inference.calibration import calibrator
+from arexact.inference.calibration.cache import CACHE, Cache
+from arexact.inference.calibration.law import Calibration
+from arexact.inference.grid.shortest import ShortestTest
+from arexact.inference.ratio import statistic
+from arexact.kernel import progress
+from tests.helpers import example, noise
+
+
+def table():
+    return Calibration(np.arange(3.0), np.array([1, 0.5, 0.04, 0.01]), np.zeros(1))
+
+
+def test_the_cut_is_where_the_pvalue_crosses_alpha():
+    assert (table().cut(0.05), table().cut(0.5), table().cut(0.005)) == (1, 0, np.inf)
+    assert table().pvalue([1, 1.001, 9]).tolist() == [0.5, 0.04, 0.01]
+
+
+def test_threads_that_want_one_calibration_compute_it_once():
+    kept, calls = Cache(10_000), []
+
+    def compute():
+        calls.append(time.sleep(0.05))
+        return table()
+
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda _: kept.get("key", compute), range(8)))
+    assert len(calls) == 1 and all(own is found[0] for own in found)
+
+
+def test_the_cache_drops_what_was_used_longest_ago():
+    kept, calls = Cache(150), []
+    for key in "abacab":
+        kept.get(key, lambda key=key: calls.append(key) or table())
+    assert calls == ["a", "b", "c", "b"]
+
+
+def test_a_calibration_does_not_depend_on_the_series_or_on_earlier_questions():
+    first, second = (GLSExact(example(30, seed)["y"], trend="ct").fit(draws=199) for seed in (1, 2))
+    first.conf_set("trend")
+    CACHE.clear()
+    second.summary()
+    ((key, calibration),) = first._procedures.calibrator.used.items()
+    assert all(map(np.array_equal, calibration, second._procedures.calibrator.used[key]))
+
+
+def test_a_loaded_result_does_not_calibrate_again(monkeypatch):
+    res = GLSExact(example(30)["y"], trend="ct").fit(draws=199)
+    res.summary()
+    loaded, expected = pickle.loads(pickle.dumps(res)), res.conf_int(0.08)
+    CACHE.clear()
+    monkeypatch.setattr(ShortestTest, "_calibrate", None)
+    monkeypatch.setattr(statistic, "calibrate_ratio", None)
+    assert loaded.conf_int(0.08).equals(expected)
+
+
+def test_a_long_calibration_shows_its_progress_to_a_person(monkeypatch, capsys):
+    CACHE.clear()
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    GLSExact(noise(20)).fit(draws=99).test_unit_root()
+    assert "Calibrating" in capsys.readouterr().err
+
+
+def test_a_saved_calibration_of_another_version_is_dropped(monkeypatch):
+    res = GLSExact(example(30)["y"], trend="ct").fit(draws=199)
+    held = res.conf_set("trend")
+    used = res._procedures.calibrator.used
+    used.update(dict.fromkeys(used, (None,)))
+    saved = pickle.dumps(res)
+    monkeypatch.setattr(calibrator, "VERSION", calibrator.VERSION + 1)
+    loaded, fresh = pickle.loads(saved), GLSExact(example(30)["y"], trend="ct").fit(draws=199)
+    assert loaded.conf_set("trend") == held
+    assert loaded.conf_set("trend", 0.07) == fresh.conf_set("trend", 0.07)
+
+
+def test_the_version_names_these_calibrations():
+    """If this fails, a calibration has moved: raise VERSION, and record its new figures."""
+    found = []
+    for keywords in ({}, {"ma": 1}, {"lags": 2}):
+        res = GLSExact(example(30)["y"], trend="ct", **keywords).fit(draws=199)
+        found += [res.exact_test("trend = 0.3").pvalue, res.test_persistence(0.1).pvalue]
+    assert (calibrator.VERSION, found) == (
+        1,
+        pytest.approx([1.0, 0.0115, 1.0, 0.0398, 0.475, 0.0115], rel=0.01),
+    )
+
+
+@pytest.mark.parametrize("method", ["shortest", "lr"])
+@pytest.mark.parametrize(
+    ("earlier", "later"),
+    [
+        (("x - trend = 0", "larger"), ("trend - x = -1.9", "smaller")),
+        (("x = 2, trend = 0", "two-sided"), ("x + 3 * trend = 2.2, trend = 0.05", "two-sided")),
+    ],
+)
+def test_an_answer_does_not_depend_on_what_was_asked_before(earlier, later, method):
+    data, found = example(30), []
+    for questions in ([earlier, later], [later]):
+        CACHE.clear()
+        res = GLSExact(data["y"], data["x"], trend="ct").fit(draws=199)
+        tests = [res.exact_test(text, alternative=side, method=method) for text, side in questions]
+        found.append(tests[-1].pvalue)
+    assert found[0] == found[1] and 0.02 < found[0] < 1
+
+
+def test_a_call_shows_one_bar_that_never_goes_back(capsys):
+    res = GLSExact(example(30)["y"], trend="ct", intervention="1995Q1").fit(draws=99)
+    shares = []
+    with progress.tracked(shares.append):
+        res.summary(progress=True)
+    assert (np.diff(shares) > -1e-12).all() and len(np.unique(np.round(shares, 1))) > 8
+    for plot in (res.plot_fit, res.plot_forecast):
+        plot(method="lr", progress=True)
+        shown = [int(done) for done in re.findall(r"(\d+)/100", capsys.readouterr().err)]
+        assert shown == sorted(shown) and (shown[0], shown[-1]) == (0, 100)
+
+
+def test_memory_does_not_grow_with_the_draws():
+    peaks = []
+    for draws in (10_000, 60_000):
+        CACHE.clear()
+        res = GLSExact(noise(20), trend="ct").fit(draws=draws)
+        tracemalloc.start()
+        res.conf_set("trend")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.2 * peaks[0]

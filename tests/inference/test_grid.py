@@ -1,0 +1,164 @@
+"""The grid engine: against dense formulas, and its size for each kind of question."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from arexact import GLSExact
+from arexact.inference.grid.shortest import ShortestTest
+from arexact.inference.grid.table import Table, Target
+from arexact.processes.dates import Dates
+from arexact.processes.process import ErrorProcess
+from arexact.regression.design import Design
+from arexact.regression.likelihood import Regression
+from tests import plain
+from tests.benchmarks import size_grid
+from tests.helpers import assert_inverts, example, noise
+
+DATA = example(50)
+GAPS = np.r_[0:9, 10:14, 20:31:2, 31:45, 300:304]
+DATES = {
+    "complete": Dates.regular(37),
+    "gaps": Dates(GAPS),
+    "panel": Dates(GAPS, np.repeat([0, 1, 2], [18, 1, 18])),
+}
+
+
+def dense_gls(covariance, exog, y):
+    """``log D``, the RSS, the estimates and their unscaled variance."""
+    precision = np.linalg.inv(covariance)
+    variance = np.linalg.inv(exog.T @ precision @ exog)
+    estimates = variance @ exog.T @ precision @ y
+    left = y - exog @ estimates
+    logdet = np.linalg.slogdet(covariance)[1] - np.linalg.slogdet(variance)[1]
+    return logdet, left @ precision @ left, estimates, variance
+
+
+@pytest.mark.parametrize("theta", [[0.97], [-0.6], [0.8, -0.5], [-0.3, 1.0], [0.9, -0.4, 0.2]])
+@pytest.mark.parametrize("kind", DATES)
+def test_the_table_equals_dense_gls(kind, theta):
+    dates, rng, lags = DATES[kind], np.random.default_rng(0), 3 if len(theta) == 3 else 1
+    exog, y = rng.normal(size=(37, 2)), rng.normal(size=37)
+    dummies = np.eye(3)[dates.units] if dates.is_panel else np.zeros((37, 0))
+    basis = Design(dates.within_units(exog) if dates.is_panel else exog).basis
+    process = ErrorProcess(dates, lags, dates.is_panel, ma_bound=0.8 if len(theta) == 2 else None)
+    table = Table(Regression(process, basis), np.array(theta)[:, None])
+    covariance = plain.process_covariance(dates, theta[:lags], theta[lags:])
+    logdet, rss, estimates, variance = dense_gls(covariance, np.hstack([basis, dummies]), y)
+    estimator = table.estimator(Target(np.eye(2)))
+    assert [table.logdet[0], table.rss(y[:, None])[0, 0]] == pytest.approx([logdet, rss])
+    assert table.rss(y[:, None].astype(np.float32))[0, 0] == pytest.approx(rss, rel=1e-5)
+    assert (estimator.loads @ table.summaries @ y)[0] == pytest.approx(estimates[:2])
+    assert estimator.root[0] @ estimator.root[0].T == pytest.approx(variance[:2, :2])
+    # Simulated errors have the right covariance, apart from the constants of a panel.
+    simulated = table.filter.simulate(np.eye(37)[None])[0]
+    within = plain.annihilator(dummies)
+    assert within @ simulated @ simulated.T @ within == pytest.approx(within @ covariance @ within)
+
+
+@pytest.mark.parametrize("theta", [[0.9], [0.8, 0.5]])
+def test_a_prediction_equals_the_dense_estimate_of_a_dummy(theta):
+    times, y = np.append(GAPS, 307), np.append(noise(37), 0)
+    exog = np.column_stack([np.ones(38), times])
+    design = Design(exog[:-1])
+    process = ErrorProcess(Dates(GAPS), 1, True, ma_bound=0.8 if theta[1:] else None)
+    table = Table(Regression(process, design.basis), np.array(theta)[:, None])
+    estimator = table.estimator(Target(exog[-1:] @ design.to_user, 4))
+    covariance = plain.process_covariance(Dates(times), theta[:1], theta[1:])
+    _, _, estimates, variance = dense_gls(covariance, np.column_stack([exog, times == 307]), y)
+    assert (estimator.loads @ table.summaries @ y[:-1]).item() == pytest.approx(-estimates[-1])
+    assert estimator.root.item() ** 2 == pytest.approx(variance[-1, -1])
+
+
+@pytest.mark.parametrize(("keywords", "values"), [({}, [1.7]), ({"ma": 1}, [0.04, 1.7])])
+def test_the_statistic_equals_its_formula(keywords, values):
+    res = GLSExact(DATA["y"], DATA["x"], trend="ct", **keywords).fit(draws=199)
+    exog, y, m = res.model.design_matrix.to_numpy(), DATA["y"].to_numpy(), len(values)
+    rows = res.model._equation.design.to_user[-m:]
+    test, grid = (
+        ShortestTest(res._procedures.calibrator, Target(rows)),
+        res.model._equation.process.grid,
+    )
+    power, terms = (47 + m) / 2, []
+    for rho, *psi in grid.points.T:
+        covariance = plain.process_covariance(
+            Dates.regular(50), [np.clip(rho, 1e-7 - 1, 1 - 1e-7)], psi
+        )
+        logdet, rss, estimates, variance = dense_gls(covariance, exog, y)
+        miss, variance = estimates[-m:] - values, variance[-m:, -m:]
+        g = (np.exp(logdet) * np.linalg.det(variance)) ** -0.5 * rss**-power
+        terms.append((g, g * (1 + miss @ np.linalg.solve(variance, miss) / rss) ** -power))
+    g, f = np.transpose(terms)
+    # The weights are kept relative to the density at the F test's cut.
+    weights = test.law().weights * (1 + stats.f.isf(0.05, m, 47) * m / 47) ** power
+    found = res.exact_test((np.eye(len(res.params))[3 - m : 3], values))
+    assert found.statistic == pytest.approx(np.log(grid.weights @ g / (weights @ f)), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("errors", "design", "question", "point"),
+    [
+        ("AR(1)", "complete", "trend", [1.0]),
+        ("AR(1)", "gaps", "level", [0.43]),
+        ("AR(1)", "panel", "one side", [0.995]),
+        ("AR(1)", "complete", "effect", [1.0]),
+        ("AR(1)", "gaps", "joint", [-0.31]),
+        ("AR(1)", "seasonals", "seasonals", [0.2]),
+        ("AR(1)", "seasonals", "forecast", [0.1]),
+        ("AR(1)", "complete", "level", [-1 + 3e-6]),
+        ("ARMA(1,1)", "complete", "trend", [1.0, -0.74]),
+        ("ARMA(1,1)", "panel", "level", [0.55, 0.93]),
+        ("ARMA(1,1)", "gaps", "forecast", [1.0, 0.3]),
+    ],
+)
+def test_each_kind_of_question_keeps_its_level_and_uses_it(errors, design, question, point):
+    rng, samples = np.random.default_rng(0), 4000
+    res = size_grid.fitted(design, 36, size_grid.PROCESSES[errors], rng)
+    pvalues = size_grid.pvalues(res, question, point, samples, rng)
+    for level, used in ((0.5, 0.6), (0.05, 0.55), (0.01, 0.2)):
+        ceiling = stats.binom.ppf(0.999, samples, level)
+        assert used * level * samples < (pvalues <= level).sum() <= ceiling
+    # The check can fail: halved p-values break it.
+    assert (pvalues / 2 <= 0.05).sum() > stats.binom.ppf(0.999, samples, 0.05)
+
+
+def test_one_side_keeps_its_level_above_a_half():
+    rng = np.random.default_rng(0)
+    res = size_grid.fitted("complete", 30, {}, rng)
+    for rho in (0.0, 0.9, 1.0):
+        pvalues = size_grid.pvalues(res, "one side", [rho], 3000, rng)
+        assert 0.55 < (pvalues <= 0.75).mean() < 0.775
+
+
+def test_a_strong_effect_has_a_tiny_pvalue_and_bounded_sets():
+    res = GLSExact(DATA["y"], DATA["x"], trend="ct").fit()
+    assert res.tvalues["x"] > 11 and res.exact_test("x").pvalue < 1e-4
+    assert res.conf_set("x", 1e-4).is_bounded
+    value = res.params["x"] + stats.norm.isf(0.35) * res.bse["x"]
+    assert res.exact_test(f"x = {value}").pvalue == pytest.approx(0.72, abs=0.06)
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "larger"])
+def test_sets_nest_and_agree_with_their_tests_at_every_level(alternative):
+    res = GLSExact(DATA["y"], DATA["x"], trend="ct").fit(draws=999)
+    lows = []
+    for alpha in (0.001, 0.05, 0.1, 0.11, 0.25, 0.49, 0.51, 0.9):
+        found = res.conf_set("trend", alpha, alternative=alternative)
+        lows.append(found.hull[0])
+        assert_inverts(
+            found,
+            lambda value: res.exact_test(f"trend = {value}", alternative=alternative).pvalue,
+            1e-5,
+        )
+    assert lows == sorted(lows)
+
+
+def test_the_grid_is_the_default_for_every_question_on_the_coefficients():
+    res = GLSExact(DATA["y"], DATA["x"], trend="ct", ma=1).fit(draws=99)
+    answers = [
+        res.conf_set("x - trend"),
+        res.conf_set("x", alternative="smaller"),
+        res.exact_test("x = 2, trend = 0"),
+    ]
+    assert all("shortest" in answer.method for answer in answers)
+    assert "ratio" in res.conf_set("ma.L1").method

@@ -60,7 +60,10 @@ class Spacing(NamedTuple):
         distance = np.pi / 2 - np.abs(mesh)
         # With rows d periods apart the data show rho^d, whose angle moves sqrt(d) times as fast.
         periods = len(dates) * np.median(dates.steps[~dates.is_first])
-        least = self.least / np.sqrt(max(periods, dates.lengths.max()))
+        # A root near an open edge is felt across the longest gap. An MA term is not.
+        is_moving_average = all(closed)
+        span = periods if is_moving_average else max(periods, dates.lengths.max())
+        least = self.least / np.sqrt(span)
         steps = np.clip(self.growth * distance, least, self.most / np.sqrt(periods))
         steps = np.clip(steps, _LEAST_GROWTH * distance, self.widest)
         is_open = ~np.where(mesh < 0, *closed)

@@ -166,10 +166,11 @@ def test_files_of_format_2_open_whole():
         pd.testing.assert_series_equal(loaded.params, fresh.params, check_index_type=False)
         assert loaded.resid.tolist() == pytest.approx(fresh.resid.tolist())
         assert list(loaded.resid.index) == list(fresh.resid.index)
-        # The saved calibration serves a new level. A fresh one agrees up to its search.
-        for alpha in (0.05, 0.2):
-            ours, theirs = (res.conf_set("x", alpha, method="lr") for res in (loaded, fresh))
-            assert ours.hull == pytest.approx(theirs.hull, abs=0.02 * theirs.length)
+        # A held answer stays, and a new level gets what a fresh fit gives.
+        held = {"gap": (1.5410192680, 2.0898055380)}.get(name)
+        assert held is None or loaded.conf_set("x", method="lr").hull == pytest.approx(held)
+        ours, theirs = (res.conf_set("x", 0.2, method="lr") for res in (loaded, fresh))
+        assert ours.hull == pytest.approx(theirs.hull)
 
 
 def test_awkward_labels_and_formulas_survive():

@@ -12,6 +12,7 @@ from scipy import signal, stats
 
 import arexact
 from arexact.kernel.linalg import transpose
+from arexact.inference.calibration.law import Calibration
 from arexact.models.arx.t_tests import WorstCaseT
 from arexact.models.arx.worst_case.allowance import (
     added_covariance,
@@ -109,7 +110,7 @@ def law_of(res, question):
         arguments = (-1, {0: 1.0}) if question == "unit root" else ()
         res._procedures.method(WorstCaseT)._law(target, *arguments)
     (law,) = used.values()
-    return law
+    return Calibration(*law)
 
 
 def pvalues(res, question, ar, b, start, errors):

@@ -7,6 +7,9 @@ import pytest
 END_ERROR = 0.12
 # A better method may shorten a set, but a valid one cannot lose more than this share at an end.
 SHARPENING = 0.35
+# Release 0.2.0 was tuned for p-values up to this. Larger ones come from another statistic, which is
+# sharper on average and not on every sample: they stay large, and rise by at most the second.
+TUNED_UP_TO, OTHER_STATISTIC = 0.1, 0.1
 
 
 def assert_same(ours, theirs, path=""):
@@ -34,7 +37,10 @@ def assert_simulated(ours, theirs, path):
         new, old = ours["pvalue"], theirs["pvalue"]
         # Three standard errors of a difference between two shares of 999 draws.
         error = 3 * np.sqrt(2 * old * (1 - old) / 999) + 0.003
-        assert old / 2 - error <= new <= old + error, (path, new, old)
+        if old > TUNED_UP_TO:
+            assert TUNED_UP_TO - error <= new <= old + OTHER_STATISTIC, (path, new, old)
+        else:
+            assert old / 2 - error <= new <= old + error, (path, new, old)
         return
     new, old = np.array(ours["ends"]), np.array(theirs["ends"])
     assert np.array_equal(np.isfinite(new), np.isfinite(old)), (path, new, old)

@@ -5,7 +5,7 @@ between batches gives confidence bounds, and the extremes over the points bound 
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -43,16 +43,18 @@ class GridLaw(NamedTuple):
 def bounded_law(batches: Iterable[tuple[Array, Array]], weights: Array, draws: int) -> GridLaw:
     """From each batch's statistics (samples) and their importance weights (points, samples)."""
     count = 0
-    sums: Array | float = 0.0
-    squares: Array | float = 0.0
+    sums: list[Any] = [0.0] * 5
     for statistics, importance in batches:
-        chances = _chances(statistics, importance)
+        chances, total = _chances(statistics, importance)
         count += 1
-        sums += chances
-        squares += chances**2
-    means = np.asarray(sums) / count
-    variances = np.maximum(squares / count - means**2, 0) / (count - 1)
-    margins = special.stdtrit(count - 1, CONFIDENCE) * np.sqrt(variances)
+        for place, term in enumerate((chances, total, chances**2, chances * total, total**2)):
+            sums[place] += term
+    chances, total, squares, products, total_squares = (term / count for term in sums)
+    # The total weight is one on average. Dividing by it takes most noise out of a large chance.
+    means = chances / total
+    spread = squares - 2 * means * products + means**2 * total_squares
+    errors = np.sqrt(np.maximum(spread, 0) / (count - 1)) / total
+    margins = special.stdtrit(count - 1, CONFIDENCE) * errors
     greatest = (means + margins).max(axis=1) + _UNSEEN / draws
     least = (means - margins).min(axis=1)
     return GridLaw(
@@ -62,12 +64,12 @@ def bounded_law(batches: Iterable[tuple[Array, Array]], weights: Array, draws: i
     )
 
 
-def _chances(statistics: Array, importance: Array) -> Array:
-    """The weight at or above each threshold, (thresholds, points)."""
+def _chances(statistics: Array, importance: Array) -> tuple[Array, Array]:
+    """The weight at or above each threshold (thresholds, points), and in all (points)."""
     size = len(statistics)
     places = np.searchsorted(THRESHOLDS, statistics, side="right")
     bins = sparse.csc_array(
         (np.ones(size, np.float32), places, np.arange(size + 1)), (len(THRESHOLDS) + 1, size)
     )
-    binned = bins @ importance.T
-    return np.asarray(np.cumsum(binned[:0:-1], axis=0, dtype=float)[::-1])
+    above = np.cumsum((bins @ importance.T)[::-1], axis=0, dtype=float)[::-1]
+    return above[1:], above[0]

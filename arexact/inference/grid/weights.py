@@ -38,6 +38,7 @@ _LARGEST_MOVE = 1.5
 _BAND = 1.0
 # A point that is never at risk needs no weight, and keeps this share of the largest.
 _LEAST_WEIGHT = 1e-9
+# Multiples of this, modulo one, are spread evenly however many are taken.
 _GOLDEN = (5**0.5 - 1) / 2
 # A point aims this many simulation errors lower, times the root of log(top weight / its own).
 _SLACK = 1.5

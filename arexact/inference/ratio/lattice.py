@@ -24,8 +24,8 @@ _MOST_ROWS, _MOST_RESIDUALS = 300, 110
 # With two lags and no gap, Newton's method has exact derivatives, and wins with fewer regressors.
 _FEW_REGRESSORS = 6
 # A peak is too sharp if a second difference of the loss exceeds this: a step is then over two
-# standard errors.
-_SHARPEST = 4.0
+# standard errors. With two lags a peak is a skew ridge, which parabolas follow less far.
+_SHARPEST = {1: 4.0, 2: 2.0}
 # Up to this third difference of the loss, a cubic is within about 0.03 of it.
 _MOST_UNEVEN = 1.5
 # The most error in the loss that may come from the low-rank RSS.
@@ -51,6 +51,7 @@ class Lattice:
     def __init__(self, regression: Regression) -> None:
         self._process, self._df = regression.process, regression.df_resid
         self._axes = self._process.lattice_angles(_SPACINGS[self._process.dimension - 1])
+        self._sharpest = _SHARPEST[self._process.lags]
         self._shape = tuple(map(len, self._axes))
         self._table = Table(regression, self._process.from_box(np.sin(crossed(*self._axes))))
         self._factors = np.exp(self._table.logdet / self._df).astype(np.float32)
@@ -104,7 +105,7 @@ class Lattice:
         # nearest point can only overstate the ratio.
         first = np.sin(self._axes[0])[nearest[0]]
         is_on_edge = (first == 1) | (first < _BESIDE_MINUS_ONE)
-        loss, moves = _least(stencil, nearest - centres, is_on_edge & is_null)
+        loss, moves = _least(stencil, nearest - centres, is_on_edge & is_null, self._sharpest)
         for axis, places in enumerate(nearest):
             loss[self._is_cut_short(axis, places)] = np.nan
         box = [self._value(axis, places) for axis, places in enumerate(centres + moves)]
@@ -134,7 +135,7 @@ class Lattice:
         nearest = np.where(np.isnan(losses), rough, losses).argmin(axis=1)
         centres = nearest.clip(1, len(at) - 2)
         stencil = losses[np.arange(count), centres + np.arange(-1, 2)[:, None]]
-        loss, (moves,) = _least(stencil, (nearest - centres)[None], np.False_)
+        loss, (moves,) = _least(stencil, (nearest - centres)[None], np.False_, self._sharpest)
         loss[self._is_cut_short(along, nearest)] = np.nan
         found = self._on_curve(self._value(along, centres + moves), solved, rows[0], value)
         return Maximum(loss, process.from_box(np.nan_to_num(found).clip(-1, 1)))
@@ -178,7 +179,9 @@ class Lattice:
         return places, weights
 
 
-def _least(stencil: Array, start: Array, may_stay: Array | np.bool_) -> tuple[Array, Array]:
+def _least(
+    stencil: Array, start: Array, may_stay: Array | np.bool_, sharpest: float
+) -> tuple[Array, Array]:
     """The least of the parabolas through ``stencil`` (3, series) or (3, 3, series), and its place.
 
     Places (axes, series) run from -1 to 1. The search begins at ``start``. Where ``may_stay``,
@@ -192,9 +195,9 @@ def _least(stencil: Array, start: Array, may_stay: Array | np.bool_) -> tuple[Ar
             line = _parabola(np.moveaxis(stencil, 1 - axis, 0), places[1 - axis])
         slope, bend = (line[2] - line[0]) / 2, line[2] - 2 * line[1] + line[0]
         places[axis] = (-slope / np.maximum(bend, 1e-12)).clip(-1, 1)
-        stays = (bend > _SHARPEST) & may_stay & (axis == 0)
+        stays = (bend > sharpest) & may_stay & (axis == 0)
         places[axis, stays] = start[axis, stays]
-        is_sharp |= (bend > _SHARPEST) & ~stays
+        is_sharp |= (bend > sharpest) & ~stays
     return np.where(is_sharp, np.nan, _parabola(line, places[-1])), places
 
 

@@ -180,7 +180,8 @@ class ManySeries:
         if test is None:
             test = ratio.test_of(hypothesis)
         elif in_parallel:
-            test.law(max(LEVELS))  # with those below it; or else each worker would calibrate them
+            for level in LEVELS:
+                test.law(level)  # or else each worker would calibrate it
         method.details(test.least_pvalue(), self.alpha)  # calibrates, and warns of too few draws
         return Task(test, hypothesis, float(target.values[0]), self.alpha)
 

@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from arexact import ARXExact
+from arexact.inference.calibration.law import Calibration
 from arexact.models.arx.t_tests import WorstCaseT
 from arexact.models.arx.worst_case.rules import statistic
 from arexact.models.arx.worst_case.scores import AtAR
@@ -75,7 +76,7 @@ def test_with_one_lag_and_a_trend_the_unit_root_cut_is_dickey_and_fullers():
     res = ARXExact(noise(100), trend="ct", roots="nonexplosive").fit(0)
     res.test_unit_root(method="t")
     (law,) = res._procedures.t_laws.used.values()
-    assert -law.cut(0.05) == pytest.approx(mackinnoncrit(1, "ct", 99)[1], abs=0.08)
+    assert -Calibration(*law).cut(0.05) == pytest.approx(mackinnoncrit(1, "ct", 99)[1], abs=0.08)
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,8 @@ def test_bad_dates_are_refused(call, message):
 
 @pytest.mark.parametrize("method", ["shortest", "lr"])
 def test_a_prediction_interval_is_the_set_of_a_dummy(method):
-    forecasts = GLSExact.from_formula("y ~ x", DATA[:29], trend="ct").fit().get_forecast(3, DATA)
+    res = GLSExact.from_formula("y ~ x", DATA[:29], trend="ct").fit()
+    forecasts = res.get_prediction(31, 31, exog=DATA)
     filled = DATA.assign(
         y=DATA["y"].mask(np.arange(32) > 28, 0.0), future=np.arange(32) == 31
     ).drop(DATA.index[[29, 30]])

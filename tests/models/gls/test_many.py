@@ -87,7 +87,7 @@ def test_on_a_local_dask_cluster():
         def calibrations_made():
             from arexact.inference.calibration.cache import CACHE
 
-            return sum(name[0] != "table" for *_, name in CACHE._kept)
+            return sum("shortest" in name for *_, name in CACHE._kept)
 
         assert list(client.run(calibrations_made).values()) == [0]
     pd.testing.assert_frame_equal(table, GLSExact.fit_many(FRAME, name="trend", **KEYWORDS))

@@ -1,6 +1,5 @@
 """Drawing. Each function takes numbers, and matplotlib is imported only when one is called."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -19,6 +18,9 @@ __all__: list[str] = []
 Intervals = Sequence[tuple[float, float]]
 
 _EXACT, _ASYMPTOTIC, _GUIDE = "#0072b2", "#d55e00", "#666666"
+_LEVEL = "#009e73"
+# Small panels stay legible up to this many, in this many columns.
+MOST_PANELS, _MOST_COLUMNS = 24, 4
 
 
 def _pyplot() -> ModuleType:
@@ -58,8 +60,12 @@ class IntervalRow(NamedTuple):
     guarantee: str = ""
 
 
-def interval_rows(rows: Sequence[IntervalRow], title: str, ax: "Axes | None") -> "Figure":
-    """One line for each parameter. A new figure gives each its own scale."""
+def interval_rows(
+    rows: Sequence[IntervalRow], title: str, ax: "Axes | None", *, together: bool = False
+) -> "Figure":
+    """One line for each row. A new figure gives each its own scale, unless ``together``."""
+    if together:
+        ax = _canvas(ax, (6.4, 1.0 + 0.5 * len(rows)))[1]
     if ax is None:
         size = (6.4, 1.0 + 0.8 * len(rows))
         figure, grid = _pyplot().subplots(
@@ -88,7 +94,7 @@ def interval_rows(rows: Sequence[IntervalRow], title: str, ax: "Axes | None") ->
         axes.set_yticks(range(len(shown)), labels)
         axes.set(xlim=limits, ylim=(len(shown) - 0.5, -0.5))
     first, last = panels[0][0], panels[-1][0]
-    first.set_title(title)
+    first.set_title(_text(title))
     if rows[0].asymptotic:
         for color, label in ((_EXACT, "arexact set"), (_ASYMPTOTIC, "Wald interval (asymptotic)")):
             last.plot([], [], color=color, linewidth=3, label=label)
@@ -223,14 +229,35 @@ class Series(NamedTuple):
     values: Array
 
 
-class Intervention(NamedTuple):
-    starts: Array
+class Band(NamedTuple):
     dates: Array
-    counterfactual: Array
-    effect: Array
+    centre: Array
     low: Array
     high: Array
-    alpha: float
+
+
+class Curves(NamedTuple):
+    """One panel of a fit. ``level`` is the mean with its drift, and ``trend`` a labelled band."""
+
+    data: Series
+    mean: Series
+    name: str = ""
+    counterfactual: Series | None = None
+    level: Series | None = None
+    starts: Sequence[Any] = ()
+    trend: tuple[Band, str] | None = None
+
+
+class Effects(NamedTuple):
+    band: Band
+    label: str
+    starts: Sequence[Any]
+
+
+class Forecast(NamedTuple):
+    name: str
+    data: Series
+    band: Band
 
 
 def _tidy_dates(ax: "Axes", dates: Array) -> None:
@@ -243,11 +270,9 @@ def _tidy_dates(ax: "Axes", dates: Array) -> None:
         ax.locator_params(axis="x", integer=True)
 
 
-def _draw_data(ax: "Axes", data: Series, name: str) -> None:
+def _draw_data(ax: "Axes", data: Series, color: str = _GUIDE, label: str = "data") -> None:
     size = 3 if len(data.dates) < 200 else 1.5
-    lines = ax.plot(*data, ".-", color=_GUIDE, linewidth=0.6, markersize=size)
-    lines[0].set_label("data")
-    ax.set_ylabel(_text(name))
+    ax.plot(*data, ".-", color=color, linewidth=0.6, markersize=size)[0].set_label(label)
     _tidy_dates(ax, data.dates)
 
 
@@ -265,48 +290,144 @@ def _draw_band(ax: "Axes", x: Array, centre: Array, low: Array, high: Array, lab
             ax.set_ylim(limits)
 
 
-def fit(
-    data: Series, mean: Series, name: str, intervention: Intervention | None, ax: "Axes | None"
-) -> "Figure":
-    """The data and the fitted mean; for an intervention, the effect goes in a panel below."""
-    if intervention is None:
-        figure, ax = _canvas(ax, (7.0, 4.0))
-    elif ax is None:
-        figure, (ax, below) = _pyplot().subplots(
+def _small_panels(count: int, extra_rows: int = 0) -> "tuple[Figure, list[Axes], Any]":
+    """A new figure with a panel for each unit, and the grid whose last rows are still free."""
+    columns = min(int(np.ceil(np.sqrt(count))), _MOST_COLUMNS)
+    rows = -(-count // columns)
+    size = (max(7.0, 2.4 * columns), 0.8 + 1.7 * (rows + extra_rows))
+    figure = _pyplot().figure(figsize=size, layout="constrained")
+    grid = figure.add_gridspec(rows + extra_rows, columns)
+    panels = [figure.add_subplot(grid[divmod(number, columns)]) for number in range(count)]
+    for panel in panels:
+        panel.tick_params(labelsize="small")
+    return figure, panels, grid
+
+
+def _with_lower_panel(ax: "Axes | None") -> "tuple[Figure, Axes, Axes]":
+    if ax is None:
+        figure, (above, below) = _pyplot().subplots(
             2, sharex=True, figsize=(7, 5.6), height_ratios=[2, 1], layout="constrained"
         )
+        return figure, above, below
+    figure = _canvas(ax)[0]
+    place = ax.get_subplotspec()
+    if place is None:
+        return figure, ax, ax.inset_axes((0, -0.55, 1, 0.4), sharex=ax)
+    grid = place.subgridspec(2, 1, height_ratios=[2, 1])
+    ax.set_subplotspec(grid[0])
+    ax.tick_params(labelbottom=False)
+    return figure, ax, figure.add_subplot(grid[1], sharex=ax)
+
+
+def _mark_dates(ax: "Axes", dates: Sequence[Any]) -> None:
+    for date in dates:
+        ax.axvline(date, color="black", linewidth=0.7, linestyle=":")
+
+
+def _draw_curves(ax: "Axes", curves: Curves, color: str | None = None) -> None:
+    """With a ``color``, the curves share the axes with others, and are named in the legend."""
+    _draw_data(ax, curves.data, color or _GUIDE, _text(curves.name) if color else "data")
+    lines = ax.plot(*curves.mean, color=color or _EXACT, linewidth=1.5)
+    lines[0].set_label("_" if color else "fitted mean")
+    if curves.level is not None:
+        lines = ax.plot(*curves.level, color=color or _LEVEL, linewidth=1.2, linestyle="-.")
+        lines[0].set_label("_" if color else "with the smoothed level")
+    if curves.counterfactual is not None:
+        ax.plot(*curves.counterfactual, "--", color=_ASYMPTOTIC, label="without the intervention")
+    if curves.trend is not None:
+        _draw_band(ax, *curves.trend[0], curves.trend[1])
+    _mark_dates(ax, curves.starts)
+
+
+def fit(
+    panels: Sequence[Curves],
+    name: str,
+    effects: Effects | None,
+    ax: "Axes | None",
+    *,
+    apart: bool = False,
+) -> "Figure":
+    """Data and fitted means, in one panel or ``apart``; any effects go in a panel below."""
+    if apart:
+        figure, axes, grid = _small_panels(len(panels), effects is not None)
+        below = None if effects is None else figure.add_subplot(grid[-1, :])
+        for panel, curves in zip(axes, panels):
+            _draw_curves(panel, curves)
+            panel.set_title(_text(curves.name), fontsize="medium")
+        figure.supylabel(_text(name), fontsize="medium")
+        _shared_legend(figure, axes)
     else:
-        figure, place = _canvas(ax)[0], ax.get_subplotspec()
-        if place is None:
-            below = ax.inset_axes((0, -0.55, 1, 0.4), sharex=ax)
+        if effects is None:
+            figure, ax = _canvas(ax, (7.0, 4.0))
         else:
-            grid = place.subgridspec(2, 1, height_ratios=[2, 1])
-            ax.set_subplotspec(grid[0])
-            below = figure.add_subplot(grid[1], sharex=ax)
-            ax.tick_params(labelbottom=False)
-    assert ax is not None
-    _draw_data(ax, data, name)
-    ax.plot(*mean, color=_EXACT, linewidth=1.5)[0].set_label("fitted mean")
-    if intervention is not None:
-        starts, dates, counterfactual, effect, low, high, alpha = intervention
-        ax.plot(dates, counterfactual, "--", color=_ASYMPTOTIC, label="without the intervention")
+            figure, ax, below = _with_lower_panel(ax)
+        colors = [None] if len(panels) == 1 else [_EXACT, _GUIDE]
+        for color, curves in zip(colors, panels):
+            _draw_curves(ax, curves, color)
+        ax.set_ylabel(_text(name))
+        ax.legend(fontsize="small", frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    if effects is not None and below is not None:
         below.axhline(0, color=_GUIDE, linewidth=0.7)
-        below.plot(dates, effect, color=_EXACT)
-        _draw_band(below, dates, effect, low, high, "")
-        below.set_ylabel(f"effect, with {100 * (1 - alpha):g}%\nintervals by date")
-        for axes, start in itertools.product((ax, below), starts):
-            axes.axvline(start, color="black", linewidth=0.7, linestyle=":")
-    ax.legend(fontsize="small", frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+        below.plot(effects.band.dates, effects.band.centre, color=_EXACT)
+        _draw_band(below, *effects.band, "")
+        below.set_ylabel(effects.label)
+        _tidy_dates(below, effects.band.dates)
+        _mark_dates(below, effects.starts)
     return figure
 
 
-def forecast(
-    data: Series, mean: Series, ends: Array, name: str, label: str, ax: "Axes | None"
+def _shared_legend(figure: "Figure", axes: "Sequence[Axes]") -> None:
+    handles = {
+        label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels())
+    }
+    figure.legend(
+        handles.values(),
+        handles,
+        loc="outside upper center",
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+    )
+
+
+def forecast(panels: Sequence[Forecast], name: str, label: str, ax: "Axes | None") -> "Figure":
+    """One panel for each unit."""
+    if len(panels) == 1:
+        figure, ax = _canvas(ax, (7.0, 4.0))
+        axes = [ax]
+    elif ax is not None or len(panels) > MOST_PANELS:
+        raise ValueError(
+            f"A panel's forecasts take a new figure, for at most {MOST_PANELS} units. Leave out "
+            "ax=, or plot rows of get_forecast().summary_frame()."
+        )
+    else:
+        figure, axes, _ = _small_panels(len(panels))
+    for panel, (unit, data, band) in zip(axes, panels):
+        _draw_data(panel, data)
+        panel.plot(band.dates, band.centre, ".-", color=_EXACT, label="forecast")
+        _draw_band(panel, *band, label)
+        panel.set_title(_text(unit), fontsize="medium")
+    if len(panels) == 1:
+        axes[0].set_ylabel(_text(name))
+        axes[0].legend(fontsize="small", frameon=False)
+    else:
+        figure.supylabel(_text(name), fontsize="medium")
+        _shared_legend(figure, axes)
+    return figure
+
+
+def broken_fit(
+    data: Series, mean: Series, spans: Array, name: str, title: str, label: str, ax: "Axes | None"
 ) -> "Figure":
+    """``spans`` (dates, 2) has the ends of each period in the set of dates."""
     figure, ax = _canvas(ax, (7.0, 4.0))
-    _draw_data(ax, data, name)
-    ax.plot(*mean, ".-", color=_EXACT, label="forecast")
-    _draw_band(ax, mean.dates, mean.values, ends[:, 0], ends[:, 1], label)
+    _draw_data(ax, data)
+    ax.plot(*mean, color=_EXACT, linewidth=1.5, label="fitted mean")
+    for number, (first, last) in enumerate(spans):
+        ax.axvspan(
+            first, last, color=_ASYMPTOTIC, alpha=0.2, linewidth=0, label="_" if number else label
+        )
+    ax.set(ylabel=_text(name), title=_text(title))
     ax.legend(fontsize="small", frameon=False)
     return figure
 

@@ -1,9 +1,9 @@
-"""The base of the four models: input is checked here, once."""
+"""The base of the five models: input is checked here, once."""
 
+import dataclasses
 import inspect
-import re
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from types import SimpleNamespace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -19,15 +19,21 @@ from arexact._validation import (
     choice,
     reject_unknown,
     seed_from,
+    silenced,
     strict,
     warn,
 )
 from arexact.base import saving
+from arexact.base.fit import Fit
 from arexact.base.input import degeneracy
-from arexact.base.input.formula import Formula, evaluate
-from arexact.base.input.sample import prepare
+from arexact.base.input.appending import appended
+from arexact.base.input.formula import evaluate
+from arexact.base.input.sample import Reading, Sample, prepare
+from arexact.base.input.source import Source
 from arexact.base.input.terms import Terms
+from arexact.base.input.time.calendars import DATED
 from arexact.base.parameters import Parameters
+from arexact.base.specification import Specification
 from arexact.inference.procedures import Procedures
 from arexact.kernel.linalg import Array
 from arexact.processes.dates import Dates
@@ -50,7 +56,7 @@ class ARModel(TimeSeriesModel, Generic[Results]):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "_saved_as" in vars(cls):
-            saving.MODELS[cls._saved_as] = cls
+            saving.MODELS[cls._saved_as] = _Restorer(cls)
 
     def __init__(
         self,
@@ -60,40 +66,58 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         trend: str | None,
         seasonal: bool,
         period: int | None,
-        missing: str,
+        reading: Reading,
         roots: str,
         *,
         dynamic: bool,
         exog_lags: Any = 0,
-        time: Any = None,
-        groups: Any = None,
     ) -> None:
         self.lags = check_int("lags", lags, 1, MAX_LAGS)
         self.roots = choice("roots", roots, ROOTS)
-        self.formula: str | None = None
-        self._formula: Formula | None = None
-        self._dynamic, self._groups = dynamic, groups if isinstance(groups, str) else None
-        sample = self._sample = prepare(endog, exog, missing, time, groups)
+        source = endog
+        if not isinstance(source, Source):
+            source = Source(prepare(endog, exog, reading), reading.columns)
+        self.formula = source.text
+        self._dynamic = dynamic
         if not self._takes_gaps():
-            sample.refuse_gaps(
+            source.sample.refuse_gaps(
                 "GLSExact takes gaps exactly; this model needs the rows on one side."
             )
-        terms = self._terms = self._extra_terms(
-            Terms.build(sample, trend, seasonal, period, exog_lags)
+        self.trend = trend
+        self._sample, self._terms = self._regression(
+            source.sample, lambda sample: Terms.build(sample, trend, seasonal, period, exog_lags)
         )
-        self.trend, self.seasonal, self.period = trend, bool(seasonal), terms.period or None
-        self._regressors = terms.matrix(sample.exog, sample.times)
+        self.seasonal = bool(seasonal)
+        self.period = self._terms.period or None
+        sample = self._sample
+        self._regressors = self._terms.matrix(sample.exog, sample.times, sample.unit_codes)
         # Rows before this one serve only as lags of the regressors.
-        self._first_row = max(terms.longest_lag - self.lags, 0)
+        self._first_row = max(self._terms.longest_lag - self.lags, 0)
         self._equation = self._checked_equation()
         self._parameters = self._named()
+        self._specification: Specification | None = Specification(
+            source,
+            sample,
+            self._terms,
+            self._regressors,
+            self._equation,
+            self._parameters,
+            self._first_row,
+            dynamic,
+            self._own_lag,
+            self._procedures,
+            lambda other, changes: specification_of(self._rebuilt(other, changes)),
+        )
         self._start_statsmodels()
 
     def _takes_gaps(self) -> bool:
         return False
 
-    def _extra_terms(self, terms: Terms) -> Terms:
-        return terms
+    def _regression(
+        self, sample: Sample, build_terms: Callable[[Sample], Terms]
+    ) -> tuple[Sample, Terms]:
+        """The rows to fit and their regressors, from the rows as they were read."""
+        return sample, build_terms(sample)
 
     def _rows_needed(self, exog: Any) -> int:
         """The fewest rows that will do, with regressors like these."""
@@ -114,9 +138,9 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         rows = degeneracy.resolved_rows(endog, exog, lags, least, sample.endog_name, names)
         self._own_lag = degeneracy.own_lag(endog[unused:], exog[unused:])
         if self._own_lag is not None:
-            warn(self._own_lag_note())
+            warn(degeneracy.own_lag_note(self._own_lag, sample.endog_name, names))
         if rows < len(endog):
-            warn(self._rounding_note(first + rows))
+            warn(sample.rounding_note(first + rows))
             degeneracy.check_regressors(exog[unused:rows], names)
         return self._make_equation(endog[:rows], exog[:rows])
 
@@ -128,21 +152,9 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         form = DynamicEquation if self._dynamic else ErrorsEquation
         return form(endog, exog, self.lags, self.roots)
 
-    def _own_lag_note(self) -> str:
-        assert self._own_lag is not None
-        column, lag = self._own_lag
-        return (
-            f"{self._terms.names[column]!r} is lag {lag} of {self._sample.endog_name!r}, so it is "
-            "not exogenous and no guarantee holds. Ask for lags of the dependent variable with "
-            "lags=."
-        )
-
-    def _rounding_note(self, rows: int) -> str:
-        return (
-            f"After {self._sample.timeline.label(rows - 1)}, {self._sample.endog_name!r} is "
-            "so large that rounding swamps its errors. Estimates and tests use only the first "
-            f"{rows} of its {len(self._sample.endog)} rows."
-        )
+    def _further_facts(self) -> dict[str, Any]:
+        """The fields of :class:`Parameters` that only some models have."""
+        return {}
 
     def _named(self) -> Parameters:
         sample, terms, design = self._sample, self._terms, self._equation.design
@@ -153,8 +165,11 @@ class ARModel(TimeSeriesModel, Generic[Results]):
             for column, name in enumerate(terms.names)
             if self._dynamic and (name.endswith(".L0") or name in varying)
         }
-        is_regular = not (sample.dates.has_gaps or sample.dates.is_panel)
-        has_deltas = is_regular and not self._dynamic and len(design.fixed_columns) == design.fixed
+        has_deltas = (
+            sample.dates.is_regular
+            and not self._dynamic
+            and len(design.fixed_columns) == design.fixed
+        )
         parameters = Parameters(
             sample.endog_name,
             terms.names,
@@ -166,43 +181,31 @@ class ARModel(TimeSeriesModel, Generic[Results]):
             f"{timeline.label(int(sample.times.argmax()))}",
             aliases,
             {f"delta.{terms.names[at]}": at for at in design.fixed_columns if has_deltas},
-            ["ma.L1"] * getattr(self, "ma", 0),
-            timeline.unit(),
+            unit=timeline.unit(),
+            **self._further_facts(),
         )
         if repeated := [name for name in parameters.names if parameters.names.count(name) > 1]:
             raise ValueError(f"Two parameters would be named {repeated[0]!r}. Rename the column.")
         return parameters
 
-    def _seasonal_names(self) -> list[str]:
-        """The dummies of ``seasonal=True``, or of a factor whose levels repeat in turn."""
-        names = self._terms.names
-        factors: dict[str, list[int]] = {}
-        for column, name in enumerate(names):
-            if match := re.fullmatch(r"(s)\(\d+,\d+\)|([^:]+)\[[^:]*\]", name):
-                factors.setdefault(match[1] or match[2], []).append(column)
-        for columns in factors.values():
-            dummies = self._regressors[self._first_row :, columns]
-            period = len(columns) + (not dummies.any(axis=1).all())
-            seasons = self._sample.times[self._first_row :] % period
-            patterns = np.unique(np.column_stack([seasons, dummies]), axis=0)
-            if len(columns) > 1 and len(patterns) == period:
-                return [names[column] for column in columns]
-        return []
-
-    def _user_data(self) -> tuple[Any, Any]:
-        sample, index = self._sample, self._sample.timeline.index
-        if not sample.is_pandas:
-            return sample.endog, sample.exog if sample.exog.size else None
-        exog = pd.DataFrame(sample.exog, index, sample.exog_names) if sample.exog.size else None
-        return pd.Series(sample.endog, index, name=sample.endog_name), exog
-
     def _start_statsmodels(self) -> None:
-        with warnings.catch_warnings():
-            # It warns about indexes that have been checked already, and are extended here.
-            warnings.simplefilter("ignore")
-            super().__init__(*self._user_data(), hasconst=False)
+        sample = self._sample
+        endog: Any = specification_of(self).outcome
+        exog: Any = sample.exog if sample.exog.size else None
+        if sample.is_pandas:
+            endog = pd.Series(endog, sample.timeline.index, name=sample.endog_name)
+            exog = None if exog is None else pd.DataFrame(exog, endog.index, sample.exog_names)
+        super().__init__(endog, exog, hasconst=False)
         self.k_constant = int(self._equation.design.has_constant)
         self.data.param_names = self._parameters.names
+
+    def _init_dates(self, dates: object = None, freq: object = None) -> None:
+        """In place of statsmodels' own, which would warn of dates that have been checked."""
+        index = self.data.row_labels
+        is_dated = isinstance(index, DATED) and index.is_monotonic_increasing
+        self._index = index if is_dated else pd.RangeIndex(len(self.endog))
+        self.data.dates = index if is_dated else None
+        self.data.freq = index.freqstr if is_dated else None
 
     @property
     def endog_names(self) -> str:
@@ -268,12 +271,12 @@ class ARModel(TimeSeriesModel, Generic[Results]):
             environment = patsy.EvalEnvironment([given if isinstance(given, Mapping) else {}])
         else:
             environment = patsy.EvalEnvironment.capture(given or 0, reference=1)
-        sample, evaluated = evaluate(formula, data, subset, environment, keywords)
+        reading = Reading(**{name: keywords[name] for name in Reading._fields if name in keywords})
+        has_intervention = keywords.get("intervention") is not None
+        sample, evaluated = evaluate(formula, data, subset, environment, reading, has_intervention)
         if keywords.get("trend") is None:
             keywords["trend"] = "n"
-        model = cls(sample, None, **keywords)
-        model.formula, model._formula = formula, evaluated
-        return model
+        return cls(Source(sample, reading.columns, evaluated, formula), None, **keywords)
 
     @strict
     def fit(self, rng: Any = None, draws: int = 999) -> Results:
@@ -298,14 +301,15 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         >>> arexact.ARXExact(data["unemployment"]).fit(rng=0).nobs
         80
         """
-        if self._equation is None:
+        if self._specification is None:
             raise ValueError(
                 "This model has no data, which remove_data() discarded. Build it again."
             )
-        draws, seed = check_int("draws", draws, 1, MAX_DRAWS), seed_from(rng)
+        draws = check_int("draws", draws, 1, MAX_DRAWS)
         self._check_draws(draws)
-        seeded = rng is not None and self._simulates
-        results: Results = self._results_class(self, self._equation.estimate, seed, draws, seeded)
+        is_seeded = rng is not None and self._simulates
+        fit = Fit.of(self._specification, seed_from(rng), draws, is_seeded)
+        results: Results = self._results_class(self, fit)
         return results
 
     def _check_draws(self, draws: int) -> None:
@@ -314,24 +318,94 @@ class ARModel(TimeSeriesModel, Generic[Results]):
     def _procedures(self, seed: int, draws: int) -> Procedures:
         raise NotImplementedError
 
-    def _keywords(self, *, portable: bool) -> dict[str, Any]:
-        """The keywords that build this model again; if ``portable``, as plain values."""
-        names = list(inspect.signature(saving.MODELS[self._saved_as]).parameters)[2:]
-        plain = {
-            name: getattr(self, name) for name in names if name not in ("missing", "time", "groups")
-        }
-        return {name: str(v) if isinstance(v, np.str_) else v for name, v in plain.items()}
+    def _keywords(self) -> dict[str, Any]:
+        """Those that build this model again on its source."""
+        known = next(cls for cls in type(self).__mro__ if "_saved_as" in vars(cls))
+        names = list(inspect.signature(known).parameters)[2:]
+        given = {name: getattr(self, name) for name in names if name not in Reading._fields}
+        return {name: str(v) if isinstance(v, np.str_) else v for name, v in given.items()}
+
+    def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
+        """With ``portable``, all are plain values."""
+        return self._keywords()
 
     @classmethod
     def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
         return saved
 
+    def _rebuilt(self: Model, source: Source, changes: dict[str, Any]) -> Model:
+        return type(self)(source, None, **self._keywords() | changes)
+
     def __deepcopy__(self: Model, memo: dict[int, Any]) -> Model:
-        twin: Model = saving.copied(self, memo)
+        function, arguments = self.__reduce__()
+        twin: Model = function(*arguments)
+        complete_copy(self, twin, memo)
         return twin
 
     def __copy__(self: Model) -> Model:
         return self.__deepcopy__({})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return saving.reduced(saving.model_state(self, portable=False))
+        return saving.reduced(model_state(self, portable=False))
+
+
+def specification_of(model: ARModel[Any]) -> Specification:
+    assert model._specification is not None
+    return model._specification
+
+
+def with_more_rows(
+    model: Model, source: Source, endog: object, exog: object, given: dict[str, Any]
+) -> Model:
+    """The model on its sample and later rows; ``given`` has their weights and exposures."""
+    return model._rebuilt(appended(source, endog, exog, given), {})
+
+
+def without_data(cls: type[Model], parameters: Parameters, formula: str | None) -> Model:
+    """A model that knows only its names."""
+    model = object.__new__(cls)
+    model._parameters = parameters
+    model._specification = None
+    model.formula = formula
+    model.lags = parameters.lags
+    model.roots = parameters.roots
+    model.endog = model.exog = None
+    model.data = SimpleNamespace(param_names=parameters.names, endog=None, exog=None)
+    return model
+
+
+def model_state(model: ARModel[Any], *, portable: bool) -> saving.State:
+    """With ``portable``, a user's error distribution is replaced by its description."""
+    state = {"format": saving.FORMAT, "model": model._saved_as, "formula": model.formula}
+    if model._specification is None:
+        return state | {"layout": dataclasses.asdict(model._parameters)}
+    keywords = model._saved_keywords(portable=portable)
+    return state | {"keywords": keywords} | saving.source_state(model._specification.source)
+
+
+def complete_copy(original: ARModel[Any], twin: ARModel[Any], memo: dict[int, Any]) -> None:
+    """Give a restored model what a file cannot hold: its subclass, and the user's functions."""
+    saving.copy_attributes(original, twin, memo)
+    if "errors" in vars(original):
+        twin.errors = original.errors
+    if original._specification is not None and original._specification.source.formula:
+        formula = specification_of(twin).source.formula
+        vars(formula).update(vars(original._specification.source.formula))
+
+
+class _Restorer:
+    """How a saved file builds one class of model."""
+
+    def __init__(self, cls: type[ARModel[Any]]) -> None:
+        self.cls = cls
+
+    def with_data(self, source: Source, keywords: dict[str, Any]) -> ARModel[Any]:
+        with silenced():  # the warnings were given when the model was first built
+            return self.cls(source, None, **self.cls._restored_keywords(keywords))
+
+    def without_data(self, parameters: Parameters, formula: str | None) -> ARModel[Any]:
+        return without_data(self.cls, parameters, formula)
+
+    def results(self, model: ARModel[Any], saved: saving.State) -> object:
+        fit = saving.restored_fit(model._specification, model._parameters, saved)
+        return model._results_class(model, fit)

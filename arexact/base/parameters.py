@@ -32,6 +32,8 @@ class Parameters:
     ma_names: list[str] = field(default_factory=list)
     # What one period is called, if the dates say.
     unit: str | None = None
+    drift_names: list[str] = field(default_factory=list)
+    is_counts: bool = False
 
     @property
     def lags(self) -> int:
@@ -40,7 +42,15 @@ class Parameters:
     @property
     def names(self) -> list[str]:
         others = self.regressor_names
-        return [*others[: self.ar_start], *self.ar_names, *self.ma_names, *others[self.ar_start :]]
+        errors = [*self.ar_names, *self.ma_names, *self.drift_names]
+        return [*others[: self.ar_start], *errors, *others[self.ar_start :]]
+
+    def refuse_under_drift(self, what: str) -> None:
+        if self.drift_names:
+            raise ValueError(
+                f"{what} cannot be inferred under drift: part of every shock may last for ever, "
+                "and the AR part cannot be told from the walk. Fit with drift=False to ask about it."
+            )
 
     @cached_property
     def order(self) -> Array:
@@ -61,8 +71,25 @@ class Parameters:
         return np.hstack([restrictions.coefficients, restrictions.ar])[:, self.order]
 
     def on_ar(self, weights: Array, values: Array | float = 0.0) -> Restrictions:
+        self.refuse_under_drift("The autoregression")
         weights = np.pad(np.atleast_2d(weights), ((0, 0), (0, len(self.ma_names))))
         return Restrictions.on_ar(weights, values, len(self.regressor_names))
+
+    def on_coefficients(self, weights: Array) -> Restrictions:
+        """That these combinations (rows, regressors) are zero."""
+        errors = len(self.order) - len(self.regressor_names)
+        return Restrictions(np.zeros((len(weights), errors)), weights, np.zeros(len(weights)))
+
+    def combination(self, name: Any) -> Restrictions:
+        """One parameter, or one combination of them."""
+        if isinstance(name, str) and "=" in name and name not in self.names:
+            in_names = sum(known.count("=") for known in self.names if known in name)
+            if name.count("=") > in_names:
+                raise ValueError(f"Name a parameter or a combination, not the equation {name!r}.")
+        target = self.parse(name)
+        if len(target) != 1:
+            raise ValueError(f"Name one parameter or one combination, not {name!r}.")
+        return target
 
     def parse(self, written: Any, *, independent: bool = True) -> Restrictions:
         """Restrictions as ``f_test`` takes them: text, a matrix, or a matrix and values."""
@@ -71,6 +98,8 @@ class Parameters:
         if isinstance(written, str) or (
             isinstance(written, list | tuple) and all(isinstance(part, str) for part in written)
         ):
+            if "persistence" in str(written) and "persistence" not in str(self.names):
+                self.refuse_under_drift("Persistence")
             unit = np.eye(size + width)
             extras = {"persistence": unit[width : width + self.lags].sum(axis=0)}
             extras |= {name: unit[column] for name, column in self.aliases.items()}

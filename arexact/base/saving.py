@@ -9,17 +9,17 @@ import dataclasses
 import os
 import pickle
 import uuid
-import warnings
 from collections.abc import Callable
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from arexact.base.fit import Fit
 from arexact.base.input.formula import Formula
 from arexact.base.input.sample import Sample
+from arexact.base.input.source import Source
 from arexact.base.input.time.timeline import Timeline
 from arexact.base.parameters import Parameters
 from arexact.base.saved_labels import (
@@ -29,6 +29,7 @@ from arexact.base.saved_labels import (
     restored_labels,
     restored_step,
 )
+from arexact.base.specification import Specification
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.outcome import BoundsTestResult, ExactTestResult
@@ -36,12 +37,25 @@ from arexact.regression.estimate import Estimate
 
 FORMAT = 3
 _ARRAY = "__array__"
-MODELS: dict[str, Any] = {}
 _ANSWERS: dict[str, Any] = {
     "set": ConfidenceSet,
     "test": ExactTestResult,
     "bounds": BoundsTestResult,
 }
+
+
+class Restorer(Protocol):
+    """How to build one class of model, and its results."""
+
+    def with_data(self, source: Source, keywords: State) -> Any: ...
+
+    def without_data(self, parameters: Parameters, formula: str | None) -> Any: ...
+
+    def results(self, model: Any, saved: State) -> object: ...
+
+
+# By the name under which files know each model.
+MODELS: dict[str, Restorer] = {}
 
 
 def rebuild(state: State) -> Any:
@@ -56,19 +70,12 @@ def rebuild(state: State) -> Any:
         state = _from_format_1(state)
     if state["format"] <= 2:
         state = _from_format_2(state)
-    model = _model(state)
-    if "results" not in state:
-        return model
-    saved = state["results"]
-    estimate = Estimate(**saved["estimate"])
-    results = model._results_class(model, estimate, saved["seed"], saved["draws"], saved["seeded"])
-    results._answers.kept = {
-        question: _ANSWERS[kind](**value) if kind in _ANSWERS else value
-        for question, kind, value in saved["answers"]
-    }
-    if model._equation is not None:
-        results._procedures.restore(saved["simulation"])
-    return results
+    restorer = MODELS[state["model"]]
+    if "layout" in state:
+        model = restorer.without_data(Parameters(**state["layout"]), state["formula"])
+    else:
+        model = restorer.with_data(_source(state), state["keywords"])
+    return restorer.results(model, state["results"]) if "results" in state else model
 
 
 # The public home of the entry point, so that this module can move too.
@@ -98,7 +105,12 @@ def _from_format_1(state: State) -> State:
 
 
 def _from_format_2(state: State) -> State:
-    """Format 2 had one method for predictions, and kept its answers as the default's."""
+    """Format 2 had one method for predictions, and kept its answers as the default's.
+
+    Its rows had no weights.
+    """
+    groups = state.get("groups")
+    state |= {"columns": {} if groups is None else {"groups": groups}, "sample": {}}
     if "results" in state:
         answers = state["results"]["answers"]
         answers += [
@@ -134,76 +146,68 @@ def _inside(function: Callable[[Any], Any], value: Any) -> Any:
     return type(value)(map(function, value)) if type(value) in (list, tuple) else value
 
 
-def results_state(results: Any) -> State:
+def fit_state(fit: Fit) -> State:
     kinds = {cls: kind for kind, cls in _ANSWERS.items()}
     answers = [
         (question, kinds[type(answer)], dataclasses.asdict(answer))
         if type(answer) in kinds
         else (question, "plain", answer)
-        for question, answer in results._answers.kept.items()
+        for question, answer in fit.answers.kept.items()
     ]
-    has_data = results.model._equation is not None
-    return model_state(results.model, portable=True) | {
-        "results": {
-            "estimate": dataclasses.asdict(results._estimate),
-            "seed": results.seed,
-            "draws": results.draws,
-            "seeded": results._seeded,
-            "answers": answers,
-            "simulation": results._procedures.saved() if has_data else {},
-        }
+    return {
+        "estimate": dataclasses.asdict(fit.estimate),
+        "seed": fit.seed,
+        "draws": fit.draws,
+        "seeded": fit.is_seeded,
+        "answers": answers,
+        "simulation": {} if fit.specification is None else fit.procedures.saved(),
     }
 
 
-def model_state(model: Any, *, portable: bool) -> State:
-    """With ``portable``, a user's error distribution is replaced by its description."""
-    state = {"format": FORMAT, "model": model._saved_as, "formula": model.formula}
-    if model._equation is None:
-        return state | {"layout": dataclasses.asdict(model._parameters)}
-    sample, timeline = model._sample, model._sample.timeline
-    state |= {
-        "keywords": model._keywords(portable=portable),
+def restored_fit(data: Specification | None, parameters: Parameters, saved: State) -> Fit:
+    estimate = Estimate(**saved["estimate"])
+    fit = Fit(data, parameters, estimate, saved["seed"], saved["draws"], saved["seeded"])
+    fit.answers.kept = {
+        question: _ANSWERS[kind](**value) if kind in _ANSWERS else value
+        for question, kind, value in saved["answers"]
+    }
+    if data is not None:
+        fit.procedures.restore(saved["simulation"])
+    return fit
+
+
+def source_state(source: Source) -> State:
+    sample = source.sample
+    timeline = sample.timeline
+    is_labelled_by_dates = sample.is_pandas and timeline.dates is timeline.index
+    calendar = {field.name: getattr(timeline, field.name) for field in dataclasses.fields(timeline)}
+    del calendar["index"]
+    calendar["dates"] = None if is_labelled_by_dates else plain_labels(timeline.dates)
+    calendar["step"] = plain_step(timeline.step)
+    state = {
         "endog": sample.endog,
         "exog": sample.exog,
         "names": [sample.endog_name, *sample.exog_names],
         "index": plain_labels(timeline.index) if sample.is_pandas else None,
-        "timeline": {
-            "dates": None
-            if sample.is_pandas and timeline.dates is timeline.index
-            else plain_labels(timeline.dates),
-            "times": timeline.times,
-            "step": plain_step(timeline.step),
-            "is_dated": timeline.is_dated,
-            "columns": timeline.columns,
-            "by_label": timeline.by_label,
-        },
-        "groups": model._groups,
+        "timeline": calendar,
+        "columns": source.columns,
         "units": None if sample.units is None else plain_labels(sample.units),
+        "sample": {
+            name: getattr(sample, name) for name in ("weights", "exposure", "change_names", "notes")
+        },
     }
-    if model._formula is not None:
-        history = model._formula.history
+    if source.formula is not None:
+        history = source.formula.history
         state["history"] = {name: plain_labels(column) for name, column in history.items()}
-        state["history_index"], state["history_rows"] = (
-            plain_labels(history.index),
-            model._formula.rows,
-        )
+        state["history_index"] = plain_labels(history.index)
+        state["history_rows"] = source.formula.rows
     return state
 
 
-def without_data(cls: Any, parameters: Parameters, formula: str | None) -> Any:
-    """A model that knows only its names."""
-    model = object.__new__(cls)
-    model._parameters, model.formula, model._equation = parameters, formula, None
-    model.lags, model.roots, model.endog, model.exog = parameters.lags, parameters.roots, None, None
-    model.data = SimpleNamespace(param_names=parameters.names, endog=None, exog=None)
-    return model
-
-
-def _model(state: State) -> Any:
-    cls = MODELS[state["model"]]
-    if "layout" in state:
-        return without_data(cls, Parameters(**state["layout"]), state["formula"])
-    endog, is_pandas, (name, *names) = state["endog"], state["index"] is not None, state["names"]
+def _source(state: State) -> Source:
+    endog = state["endog"]
+    name, *names = state["names"]
+    is_pandas = state["index"] is not None
     index = restored_labels(state["index"]) if is_pandas else pd.RangeIndex(len(endog))
     # Dates are never read again, so the rows stay as they were when the model was estimated.
     if (saved := state["timeline"]) is None:
@@ -212,34 +216,25 @@ def _model(state: State) -> Any:
         dates = index if saved["dates"] is None else restored_labels(saved["dates"])
         timeline = Timeline(index, **saved | {"dates": dates, "step": restored_step(saved["step"])})
     units = None if state["units"] is None else restored_labels(state["units"]).array
-    sample = Sample(endog, state["exog"], name, names, timeline, is_pandas, units)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # they were given when the model was first built
-        model = cls(sample, **cls._restored_keywords(state["keywords"]))
-    model._groups = state["groups"]
-    if state["formula"] is not None:
+    sample = Sample(
+        endog, state["exog"], name, names, timeline, is_pandas, units, **state["sample"]
+    )
+    formula = None
+    if "history" in state:
         columns = {name: restored_labels(column).array for name, column in state["history"].items()}
         history = pd.DataFrame(columns, restored_labels(state["history_index"]))
-        model.formula, model._formula = (
-            state["formula"],
-            Formula(state["formula"], history, state["history_rows"]),
+        formula = Formula(
+            state["formula"], history, state["history_rows"], change_names=sample.change_names
         )
-    return model
+    return Source(sample, state["columns"], formula, state["formula"])
 
 
-def copied(original: Any, memo: dict[int, Any]) -> Any:
-    """A copy of a model or its results that keeps what a file cannot: subclasses and functions."""
-    function, arguments = original.__reduce__()
-    twin = function(*arguments)
-    pairs = [(original.model, twin.model)] if hasattr(original, "model") else []
-    for old, new in [*pairs, (original, twin)]:
-        new.__class__ = type(old)
-        for name, value in vars(old).items():
-            if name in ("_formula", "errors"):
-                setattr(new, name, value)
-            elif name not in vars(new):
-                setattr(new, name, copy.deepcopy(value, memo))
-    return twin
+def copy_attributes(original: object, twin: object, memo: dict[int, Any]) -> None:
+    """Give a restored object the class of the original, and the attributes that a user added."""
+    twin.__class__ = type(original)
+    for name, value in vars(original).items():
+        if name not in vars(twin):
+            setattr(twin, name, copy.deepcopy(value, memo))
 
 
 def write(results: Any, target: Any) -> None:

@@ -28,11 +28,23 @@ class Answers:
         self.estimate, self._make_procedures = estimate, make_procedures
         # Whether a regressor is known not to be exogenous, so that no guarantee holds.
         self.is_void = False
+        # Whether the model itself holds only in large samples, as for counts.
+        self.is_asymptotic = False
         self.kept: dict[tuple[Any, ...], Any] = {}
 
     @cached_property
     def procedures(self) -> Procedures:
         return self._make_procedures()
+
+    def forget_procedures(self) -> None:
+        """They hold the data."""
+        vars(self).pop("procedures", None)
+
+    def guarantee(self, of_method: str) -> str:
+        """What is left of a method's guarantee in this fit."""
+        if self.is_void:
+            return "invalid"
+        return "asymptotic" if self.is_asymptotic else of_method
 
     def holds(self, question: tuple[Any, ...], options: Options) -> bool:
         return (*question, options.key) in self.kept
@@ -43,8 +55,9 @@ class Answers:
         key = (*question, options.key)
         if key not in self.kept:
             found: Any = answer()
-            voided = self.is_void and hasattr(found, "guarantee")
-            self.kept[key] = replace(found, guarantee="invalid") if voided else found
+            if isinstance(found, ConfidenceSet | ExactTestResult):
+                found = replace(found, guarantee=self.guarantee(found.guarantee))
+            self.kept[key] = found
         remembered: Answer = copy.deepcopy(self.kept[key])
         return remembered
 

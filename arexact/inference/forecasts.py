@@ -13,21 +13,20 @@ import numpy as np
 from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.calibration.law import details_of
 from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.grid.table import Target
 from arexact.inference.ratio.family import Family, Membership
 from arexact.inference.ratio.hypothesis import Hypothesis
 from arexact.inference.ratio.null_ratios import NullRatios
 from arexact.inference.ratio.statistic import RatioTest
 from arexact.kernel.intervals import Interval
-from arexact.kernel.linalg import Array
-from arexact.processes.dates import Dates
 from arexact.regression.design import Design
+from arexact.regression.filtered.model import SeriesFits
+from arexact.regression.filtered.table import Target
 from arexact.regression.fits import Fits
 from arexact.regression.likelihood import Regression
 
 
 def shortest_intervals(
-    calibrator: Calibrator, fits: Fits, target: Target, alpha: float
+    calibrator: Calibrator, fits: SeriesFits, target: Target, alpha: float
 ) -> list[Interval]:
     """The hull of each series' set for a future value."""
     test = ShortestTest(calibrator, target, is_light=True)
@@ -50,7 +49,8 @@ def ratio_intervals(
         longer, hypothesis = _with_dummy(calibrator, targets[number])
         test = RatioTest(longer, hypothesis, Membership(family, number))
         # Least-squares residuals, filled with zero, keep the digits of a series with a large level.
-        filled = Fits(longer.regression, np.pad(fits.residuals, ((0, 1), (0, 0))))
+        place = fits.regression.process.dates.stops[targets[number].unit]
+        filled = Fits(longer.regression, np.insert(fits.residuals, place, 0, axis=0))
         found = fits.uncentred(targets[number].rows, test.intervals(filled, alpha))
         return [(pieces[0][0], pieces[-1][1]) for pieces in found]
 
@@ -60,15 +60,13 @@ def ratio_intervals(
 def _with_dummy(calibrator: Calibrator, target: Target) -> tuple[Calibrator, Hypothesis]:
     """The design with the target's date and its dummy, and minus the dummy's coefficient."""
     process, basis = calibrator.regression.process, calibrator.regression.basis
-    rows = _with_exact_constant(np.vstack([basis, target.rows]), calibrator.regression)
-    design = Design(np.column_stack([rows, np.arange(len(rows)) == len(basis)]))
-    times = np.append(process.dates.times, process.dates.times[-1] + target.horizon)
-    regression = Regression(replace(process, dates=Dates(times)), design.basis)
+    place = process.dates.stops[target.unit]
+    dates = process.dates.extended(target.unit, target.horizon)
+    rows = np.insert(basis, place, target.rows, axis=0)
+    if calibrator.regression.has_constant:
+        rows[place, 0] = rows[0, 0]  # without its rounding error
+    columns = np.column_stack([rows, np.arange(len(rows)) == place])
+    design = Design(dates.within_units(columns) if dates.is_panel else columns)
+    regression = Regression(replace(process, dates=dates), design.basis)
     hypothesis = Hypothesis(-design.to_user[-1:], np.zeros((0, process.dimension)))
     return Calibrator(regression, calibrator.seed, calibrator.draws), hypothesis
-
-
-def _with_exact_constant(rows: Array, regression: Regression) -> Array:
-    if regression.has_constant:
-        rows[-1, 0] = rows[0, 0]
-    return rows

@@ -56,6 +56,10 @@ class Method:
         """Whether a table of all parameters can use this method for one of them."""
         return True
 
+    def serving(self, target: Restrictions) -> "Method":
+        """This method, or the one that it leaves this question to."""
+        return self
+
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
         """``side`` is 0 for a two-sided test, and else the sign of the alternative."""
         raise NotImplementedError

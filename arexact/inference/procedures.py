@@ -82,7 +82,11 @@ class Procedures:
         return method, options
 
     def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
-        return self.ar_method(options) if restrictions.only_ar else self.coefficient_method(options)
+        """The one place where a question gets its method."""
+        if restrictions.only_ar:
+            return self.ar_method(options)
+        method, options = self.coefficient_method(options)
+        return method.serving(restrictions), options
 
     def options_for(self, target: Restrictions, options: Options) -> Options:
         """Of options meant for all parameters, those that apply to one."""

@@ -1,9 +1,99 @@
 """What regression needs to know about an error process with covariance ``sigma^2 Sigma``."""
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import ClassVar, NamedTuple, Protocol
 
 from arexact.kernel.linalg import Array
 from arexact.processes.ar.lagpoly import ARPoints
+from arexact.processes.dates import Dates
+from arexact.processes.grid import Grid
+from arexact.processes.state_space import StateSpace
+
+
+@dataclass(frozen=True, eq=False)
+class Process(ABC):
+    """Normal errors on given dates: all that the grid engine asks of them.
+
+    Parameters ``theta`` are (dimension, points), and start with the ``lags`` AR coefficients,
+    whose sum is at most ``max_persistence``. ``has_constant`` is said of the regressors.
+    """
+
+    dates: Dates
+    lags: int
+    has_constant: bool
+    max_persistence: float = 1.0
+
+    # How many powers of time, from the constant on, cannot be told from the errors.
+    absorbed_powers: ClassVar[int] = 0
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """As the heading of a summary shows it."""
+
+    @property
+    @abstractmethod
+    def further_names(self) -> list[str]:
+        """Those of the parameters after the AR coefficients."""
+
+    @property
+    @abstractmethod
+    def grid(self) -> Grid:
+        """Points close enough that a test's size is smooth between them."""
+
+    @abstractmethod
+    def state_space(self, theta: Array) -> StateSpace:
+        """The first state is the AR part, whose innovations the weights scale."""
+
+    def conditions(self) -> str:
+        """What the guarantee assumes of the errors."""
+        return f"normal {self.name} errors"
+
+    @property
+    def dimension(self) -> int:
+        return self.lags + len(self.further_names)
+
+    @property
+    def has_unit_root(self) -> bool:
+        return self.has_constant and self.max_persistence == 1
+
+    @property
+    def length(self) -> float:
+        """The periods that a unit spans, which set the scale of "near a unit root"."""
+        return float(self.dates.lengths.mean())
+
+    @property
+    def is_markov(self) -> bool:
+        """Whether a row depends on the past through the last row alone."""
+        return False
+
+    @property
+    def key(self) -> bytes:
+        """The same for two processes just when their class and all their fields are."""
+        settings = [getattr(self, field.name) for field in fields(self) if field.name != "dates"]
+        return self.dates.key + repr([type(self).__qualname__, *settings]).encode()
+
+
+class FilteredProcess(Process):
+    """A process with one lag whose likelihood comes from the filter alone.
+
+    Its REML search moves in *free coordinates*, which have no bounds. The map from them folds
+    smoothly at each edge of the space, so that a maximum on an edge is an ordinary peak.
+    """
+
+    @property
+    @abstractmethod
+    def ranges(self) -> list[tuple[float, float]]:
+        """The least and the greatest value of each parameter."""
+
+    @abstractmethod
+    def from_free(self, free: Array) -> Array:
+        """``theta``, from free coordinates (dimension, points)."""
+
+    @abstractmethod
+    def to_free(self, theta: Array) -> Array:
+        """Free coordinates near ``theta``, and off the folds, where the gradient vanishes."""
 
 
 class Whitening(Protocol):

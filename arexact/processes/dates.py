@@ -1,4 +1,4 @@
-"""When each row was observed, and in which unit."""
+"""When each row was observed, in which unit, and with what weight."""
 
 import numpy as np
 
@@ -6,18 +6,30 @@ from arexact.kernel.linalg import Array
 
 
 class Dates:
-    """Rows sorted by unit and then by time, which counts periods from the unit's first row."""
+    """Rows sorted by unit and then by time, which counts periods from the unit's first row.
 
-    def __init__(self, times: Array, units: Array | None = None) -> None:
+    The variance of the AR innovations since the last row is divided by the row's weight. Weights
+    are kept in units of their geometric mean, ``weight_unit``.
+    """
+
+    def __init__(
+        self, times: Array, units: Array | None = None, weights: Array | None = None
+    ) -> None:
+        self.is_weighted = weights is not None
+        self.weight_unit = 1.0 if weights is None else float(np.exp(np.log(weights).mean()))
+        self.weights = np.ones(len(times)) if weights is None else weights / self.weight_unit
         self.is_panel = units is not None
         self.units = np.zeros(len(times), dtype=int) if units is None else units
         self.is_first = np.append(True, np.diff(self.units) > 0)
         (self.firsts,) = self.is_first.nonzero()
+        self.stops = np.append(self.firsts[1:], len(times))
         self.times = times - times[self.firsts][self.units]
         self.lengths = np.maximum.reduceat(self.times, self.firsts) + 1
         # The periods since the unit's last row; zero for its first.
         self.steps = np.where(self.is_first, 0, np.diff(self.times, prepend=0))
         self.has_gaps = bool(self.steps.max() > 1)
+        # Whether this is one series, with every date, and of one variance.
+        self.is_regular = not (self.has_gaps or self.is_panel or self.is_weighted)
 
     @classmethod
     def regular(cls, size: int) -> "Dates":
@@ -25,6 +37,18 @@ class Dates:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    @property
+    def key(self) -> bytes:
+        weights = self.weights.astype(np.float32).tobytes() if self.is_weighted else b""
+        return self.times.tobytes() + bytes([self.is_panel]) + weights
+
+    def extended(self, unit: int, steps: int) -> "Dates":
+        """With one more row at the end of a unit, ``steps`` periods on, and without weights."""
+        place = self.stops[unit]
+        times = np.insert(self.times, place, self.times[place - 1] + steps)
+        units = np.insert(self.units, place, self.units[place - 1])
+        return Dates(times, units if self.is_panel else None)
 
     def within_units(self, columns: Array) -> Array:
         """Columns less their mean in each unit."""

@@ -41,75 +41,127 @@ class _Block(NamedTuple):
     covariance: Array
 
 
-class Filter:
-    """The filter of ``model`` on ``dates``.
+class Filtered(NamedTuple):
+    """What the recursion makes of some rows; points are on the last axis.
+
+    ``innovations`` (rows, columns, points) are standardised by ``deviations`` (rows, points).
+    ``state`` (states, columns, points) and ``covariance`` are those after the last row.
+    """
+
+    innovations: Array
+    deviations: Array
+    state: Array
+    covariance: Array
+
+
+class Recursion:
+    """The filter row by row. Points are on the last axis, so that thousands cost few calls.
 
     With ``unit_constants``, each unit has an unknown constant as a last state. The unit's first
     row is spent on it, and has no innovation.
-
-    Attributes
-    ----------
-    deviations : ndarray
-        The standard deviation of each innovation, (points, rows).
-    covariance : ndarray
-        The variance of the state after the last row, given all rows.
     """
 
     def __init__(self, model: StateSpace, dates: Dates, *, unit_constants: bool = False) -> None:
         self.model = model.with_constant() if unit_constants else model
         self._unit_constants = unit_constants
         self._dates = dates
-        self.points, self.states, _ = self.model.transition.shape
         distinct = np.unique(dates.steps)
-        self._moves = dict(zip(distinct.tolist(), zip(*self.model.ahead(distinct))))
+        transitions, noises = (_points_last(part) for part in self.model.ahead(distinct))
+        # A step of zero starts a unit, which owes nothing to the one before.
+        transitions[0] = 0
+        noises[0] = _points_last(self.model.start)
+        self._moves = dict(zip(distinct.tolist(), zip(transitions, noises)))
+
+    def run(self, rows: slice, inputs: Array, state: Array, covariance: Array) -> Filtered:
+        """Filter ``inputs`` (rows, columns, points or 1), from the state before ``rows``."""
+        loading = self.model.loading
+        identity = np.eye(len(loading))[:, :, None]
+        steps = self._dates.steps[rows].tolist()
+        innovations = np.empty((len(steps), *state.shape[1:]))
+        variances = np.ones((len(steps), state.shape[2]))
+        for row, (step, weight) in enumerate(zip(steps, self._dates.weights[rows].tolist())):
+            transition, noise = self._moves[step]
+            if weight != 1:
+                noise = noise.copy()
+                noise[0, 0] /= weight
+            state = _product(transition, state)  # a = T a
+            covariance = _sandwich(transition, covariance) + noise  # P = T P T' + Q
+            innovation = inputs[row] - np.einsum("a,acs->cs", loading, state)  # v = u - z'a
+            if self._unit_constants and not step:
+                gain = identity[-1]
+                innovations[row] = 0
+            else:
+                with_error = loading @ covariance
+                variances[row] = loading @ with_error  # F = z'Pz
+                gain = with_error / variances[row]  # K = Pz / F
+                innovations[row] = innovation
+            state += gain[:, None] * innovation
+            covariance = _sandwich(identity - gain[:, None] * loading[:, None], covariance)
+        deviations = np.sqrt(variances)
+        innovations /= deviations[:, None]
+        return Filtered(innovations, deviations, state, covariance)
+
+    def whole(self, inputs: Array) -> Filtered:
+        """Filter all the rows."""
+        points, states, _ = self.model.start.shape
+        state = np.zeros((states, inputs.shape[1], points))
+        return self.run(slice(None), inputs, state, np.zeros((states, states, points)))
+
+
+def _points_last(matrices: Array) -> Array:
+    return np.ascontiguousarray(np.moveaxis(matrices, -3, -1))
+
+
+def _product(left: Array, right: Array) -> Array:
+    return np.asarray(np.einsum("abs,bcs->acs", left, right))
+
+
+def _sandwich(outer: Array, inner: Array) -> Array:
+    return np.asarray(np.einsum("abs,cbs->acs", _product(outer, inner), outer))
+
+
+class Filter:
+    """The filter of ``model`` on ``dates``, as a matrix for each block of rows.
+
+    Attributes
+    ----------
+    deviations : ndarray
+        The standard deviation of each innovation, (points, rows).
+    covariances : ndarray
+        The variance of the state after each unit's last row, (units, points, states, states).
+    """
+
+    def __init__(self, model: StateSpace, dates: Dates, *, unit_constants: bool = False) -> None:
+        recursion = Recursion(model, dates, unit_constants=unit_constants)
+        self.model = recursion.model
+        self.points, self.states, _ = self.model.transition.shape
         self._rows = _blocks_of_rows(dates)
         # Once the variance has settled, and from one unit to the next, blocks repeat.
         known: dict[bytes, _Block] = {}
         blocks = []
-        self.covariance = self.model.start
+        covariance = np.zeros((self.states, self.states, self.points))
+        by_unit = {}
         for rows in self._rows:
-            steps = dates.steps[rows]
-            key = steps.tobytes() + (self.covariance.tobytes() if steps[0] else b"")
+            key = dates.steps[rows].tobytes() + dates.weights[rows].tobytes()
+            if dates.steps[rows.start]:
+                key += covariance.tobytes()
             if key not in known:
-                known[key] = self._block(steps, self.covariance)
+                known[key] = self._block(recursion, rows, covariance)
             blocks.append(known[key])
-            self.covariance = known[key].covariance
+            covariance = known[key].covariance
+            by_unit[dates.units[rows.start]] = covariance
+        self.covariances = np.moveaxis(np.array(list(by_unit.values())), -1, 1)
         self._matrices = [block.matrix for block in blocks]
         self.deviations = np.hstack([block.deviations for block in blocks])
         # Counting the copies in single precision.
         self.nbytes = 2 * sum(block.matrix.nbytes for block in known.values())
 
-    def _block(self, steps: Array, covariance: Array) -> _Block:
-        loading, states = self.model.loading, self.states
-        inputs = np.eye(states + len(steps))
-        state = np.tile(inputs[:states], (self.points, 1, 1))
-        matrix = np.empty((self.points, *inputs.shape))
-        deviations = np.empty((self.points, len(steps)))
-        for row, step in enumerate(steps.tolist()):
-            if step:
-                transition, noise = self._moves[step]
-                state = transition @ state
-                covariance = transition @ covariance @ transpose(transition) + noise
-            else:
-                state = np.zeros(state.shape)
-                covariance = self.model.start
-            if self._unit_constants and not step:
-                variance = np.ones(self.points)
-                gain = np.tile(np.eye(states)[-1], (self.points, 1))
-            else:
-                with_error = covariance @ loading
-                variance = with_error @ loading
-                gain = with_error / variance[:, None]
-            innovation = inputs[states + row] - loading @ state
-            deviations[:, row] = np.sqrt(variance)
-            matrix[:, states + row] = innovation / deviations[:, row, None]
-            state = state + gain[:, :, None] * innovation[:, None]
-            kept = np.eye(states) - gain[:, :, None] * loading
-            covariance = kept @ covariance @ transpose(kept)
-        matrix[:, :states] = state
-        if self._unit_constants and not steps[0]:
-            matrix[:, states] = 0
-        return _Block(matrix, deviations, covariance)
+    def _block(self, recursion: Recursion, rows: slice, covariance: Array) -> _Block:
+        inputs = np.eye(self.states + rows.stop - rows.start)[:, :, None]
+        state = np.repeat(inputs[: self.states], self.points, axis=2)
+        found = recursion.run(rows, inputs[self.states :], state, covariance)
+        matrix = np.moveaxis(np.concatenate([found.state, found.innovations]), -1, 0)
+        return _Block(np.ascontiguousarray(matrix), found.deviations.T, found.covariance)
 
     @property
     def logdet(self) -> Array:
@@ -136,13 +188,16 @@ class Filter:
                     sums[points, columns] += np.einsum("jts,jts->js", innovations, innovations)
         return sums
 
-    def transposed(self, on_innovations: Array, on_state: Array) -> Array:
+    def transposed(self, on_innovations: Array, on_state: Array, stop: int | None = None) -> Array:
         """Linear functions of what :meth:`whiten` returns, as functions of the series itself.
 
-        From loads (points, rows, m) and (points, states, m) to loads (points, rows, m).
+        From loads (points, rows, m) and (points, states, m) to loads (points, rows, m). With
+        ``stop``, the end of a unit, the state is the one there and later rows have no load.
         """
-        loads = np.empty(on_innovations.shape)
+        loads = np.zeros(on_innovations.shape)
         for rows, matrix in zip(self._rows[::-1], self._matrices[::-1]):
+            if stop is not None and rows.start >= stop:
+                continue
             back = transpose(matrix) @ np.concatenate([on_state, on_innovations[:, rows]], axis=1)
             on_state = back[:, : self.states]
             loads[:, rows] = back[:, self.states :]
@@ -210,9 +265,8 @@ def single_precision(values: Array) -> Array:
 
 def _blocks_of_rows(dates: Dates) -> list[slice]:
     """No block spans two units."""
-    stops = [*dates.firsts[1:].tolist(), len(dates)]
     return [
         slice(first, min(first + _BLOCK_ROWS, stop))
-        for start, stop in zip(dates.firsts.tolist(), stops)
+        for start, stop in zip(dates.firsts.tolist(), dates.stops.tolist())
         for first in range(start, stop, _BLOCK_ROWS)
     ]

@@ -1,6 +1,6 @@
-r"""An error process: its parameter space, its cross-products, and how to simulate it.
+r"""AR and ARMA(1,1) errors: their parameter space, their cross-products, and their simulation.
 
-This is all that the calibrated methods know of the errors. Their covariance is
+Beyond what the grid engine needs, they have all that ``"lr"`` does. Their covariance is
 :math:`\sigma^2 \Sigma(\theta)` on the observed dates, block diagonal over the units of a panel.
 
 References
@@ -10,7 +10,6 @@ References
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -22,8 +21,7 @@ from arexact.processes.ar.covariance import simulate_ar
 from arexact.processes.ar.cross_products import ARProducts, OneLagProducts
 from arexact.processes.ar.derivatives import ARDerivatives
 from arexact.processes.arma import ARMAProducts, CompleteARMAProducts
-from arexact.processes.base import CrossProducts
-from arexact.processes.dates import Dates
+from arexact.processes.base import CrossProducts, Process
 from arexact.processes.filter import Filter
 from arexact.processes.grid import OPEN_EDGE, Grid, Spacing, crossed, length_weights, mirrored
 from arexact.processes.state_space import StateSpace, arma_state_space
@@ -46,7 +44,7 @@ _ARMA_SPACING = Spacing(least=2, most=3.5, growth=0.3, widest=0.25, tail=2)
 
 
 @dataclass(frozen=True, eq=False)
-class ErrorProcess:
+class ErrorProcess(Process):
     """Normal errors on given dates: AR(``lags``), or with ``ma_bound`` ARMA(1,1).
 
     Parameters ``theta`` are the AR coefficients and then the MA one, as (dimension, series). In the
@@ -54,10 +52,6 @@ class ErrorProcess:
     the regressors have a constant.
     """
 
-    dates: Dates
-    lags: int
-    has_constant: bool
-    max_persistence: float = 1.0
     ma_bound: float | None = None
 
     @property
@@ -65,31 +59,29 @@ class ErrorProcess:
         return self.ma_bound is not None
 
     @property
-    def dimension(self) -> int:
-        return self.lags + self.has_ma
+    def name(self) -> str:
+        return "ARMA(1,1)" if self.has_ma else f"AR({self.lags})"
 
     @property
-    def has_unit_root(self) -> bool:
-        return self.has_constant and self.max_persistence == 1
+    def further_names(self) -> list[str]:
+        return ["ma.L1"] if self.has_ma else []
 
-    @cached_property
-    def length(self) -> float:
-        """The periods that a unit spans, which set the scale of "near a unit root"."""
-        return float(self.dates.lengths.mean())
+    def conditions(self) -> str:
+        roots = "stationary or with one unit root" if self.has_unit_root else "stationary"
+        if self.max_persistence < 1:
+            roots = f"with a persistence of at most {self.max_persistence:g}"
+        if self.ma_bound is not None:
+            roots += f", and an MA coefficient of at least {-self.ma_bound:g}"
+        return f"{super().conditions()}, {roots}"
 
     @cached_property
     def persistence(self) -> Array:
         """The weights that sum the AR coefficients."""
         return 1.0 * (np.arange(self.dimension) < self.lags)
 
-    @property
-    def key(self) -> tuple[Any, ...]:
-        dates = self.dates.times.tobytes(), self.dates.is_panel
-        return *dates, self.lags, self.has_constant, self.max_persistence, self.ma_bound
-
     def cross_products(self, columns: Array) -> CrossProducts:
         """For regressors other than the constants."""
-        if self.ma_bound is not None and not (self.dates.has_gaps or self.dates.is_panel):
+        if self.ma_bound is not None and self.dates.is_regular:
             return CompleteARMAProducts(columns, self.has_constant, self.ma_bound)
         if self.has_ma:
             return ARMAProducts(self.dates, columns, self.has_constant)
@@ -99,7 +91,7 @@ class ErrorProcess:
 
     @property
     def has_exact_derivatives(self) -> bool:
-        return not (self.has_ma or self.dates.has_gaps or self.dates.is_panel)
+        return self.dates.is_regular and not self.has_ma
 
     def exact_derivatives(self, columns: Array, constant: int | None) -> ARDerivatives | None:
         """Where the likelihood has them in closed form; ``constant`` is that column's place."""
@@ -179,7 +171,6 @@ class ErrorProcess:
 
     @property
     def is_markov(self) -> bool:
-        """Whether a row depends on the past through the last row alone."""
         return self.dimension == 1 and not self.dates.is_panel
 
     def state_space(self, theta: Array) -> StateSpace:

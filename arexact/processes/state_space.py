@@ -44,12 +44,20 @@ class StateSpace(NamedTuple):
             power = power @ power
         return powers, added
 
-    def forecast(self, covariance: Array, steps: Array) -> tuple[Array, Array]:
+    def forecast(self, covariance: Array, steps: Array, weights: Array) -> tuple[Array, Array]:
         """Errors ``steps`` periods after a state whose own error has this covariance.
 
-        Returns their loads on that state (steps, points, states), and their variances.
+        ``weights`` are those of the periods from 1 to the last of ``steps``, or empty if all are
+        one. Returns the loads on that state (steps, points, states), and the variances.
         """
         powers, added = self.ahead(steps)
+        if weights.size:
+            # The first state has one lag, and no other state feeds on it.
+            decay = self.transition[:, 0, 0] ** 2
+            first = np.zeros((len(weights) + 1, len(decay)))
+            for period, weight in enumerate(weights):
+                first[period + 1] = decay * first[period] + self.noise[:, 0, 0] / weight
+            added[:, :, 0, 0] = first[steps]
         loads = self.loading @ powers
         carried = np.einsum("hja,jab,hjb->hj", loads, covariance, loads)
         return loads, carried + added @ self.loading @ self.loading

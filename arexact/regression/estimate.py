@@ -7,8 +7,9 @@ from scipy import linalg
 
 from arexact.kernel.linalg import Array, norms
 from arexact.kernel.optimize.newton import ON_BOUND
+from arexact.processes.ar.lagpoly import step_down
 from arexact.regression.design import Design
-from arexact.regression.fits import Fits
+from arexact.regression.filtered.model import SeriesFits
 from arexact.regression.gls import profiled
 
 # Cross-products keep about 16 digits of the errors' variance; the innovations need four of them.
@@ -17,10 +18,11 @@ _LEAST_INNOVATION_SHARE = 1e-12
 
 @dataclass(frozen=True)
 class Estimate:
-    """``covariance`` is asymptotic, in the order ``[coefficients, ar, ma]``.
+    """``covariance`` is asymptotic, in the order ``[coefficients, ar, ma, drift]``.
 
     The rows of ``hidden`` are the directions of the coefficients that the estimate leaves
-    unidentified. ``pacf`` is None unless the start is stationary.
+    unidentified. ``pacf`` is None unless the start is stationary. ``sigma2`` is the variance at
+    the weight ``weight_unit``.
     """
 
     coefficients: Array
@@ -33,29 +35,42 @@ class Estimate:
     nobs: int
     method: str
     ma: Array = field(default_factory=lambda: np.zeros(0))
+    drift: Array = field(default_factory=lambda: np.zeros(0))
+    weight_unit: float = 1.0
 
     @property
     def errors(self) -> Array:
         """The parameters of the error process."""
-        return np.concatenate([self.ar, self.ma])
+        return np.concatenate([self.ar, self.ma, self.drift])
 
 
-def process_estimate(fits: Fits, design: Design) -> Estimate:
+def process_estimate(fits: SeriesFits, design: Design) -> Estimate:
     """The estimates for the first series."""
-    regression, theta, scale = fits.regression, fits.theta[:, :1], float(fits.scale[0])
-    process, width, df = regression.process, len(design.to_user), regression.df_resid
-    fit = fits.likelihood.gls(theta, np.eye(width))
-    stalled = fits.is_stalled[0] or fits.stalls_at(fits.theta)[0]
-    if stalled or not _LEAST_INNOVATION_SHARE < fit.rss[0] < 1 / _LEAST_INNOVATION_SHARE:
+    regression = fits.regression
+    process = regression.process
+    theta = fits.theta[:, :1]
+    scale = float(fits.scale[0])
+    width = len(design.to_user)
+    df = regression.df_resid
+    fit = fits.gls(theta, np.eye(width))
+    is_resolved = _LEAST_INNOVATION_SHARE < fit.rss[0] < 1 / _LEAST_INNOVATION_SHARE
+    if fits.is_unresolved[0] or not is_resolved:
         raise ValueError(
             "The series is so nearly a deterministic function of its past that rounding swamps its "
             "innovations. Difference it, or add the missing trend or cycle to the regressors."
         )
-    pacf = process.to_box(theta)[: process.lags, 0]
-    at_unit_root = process.has_unit_root and pacf[0] > 1 - ON_BOUND
-    pacf[0] = 1 if at_unit_root else pacf[0]
-    sigma = float(np.sqrt(fit.rss[0] / df)) * scale
+    ar, further = np.split(theta[:, 0], [process.lags])
+    pacf = ar[:, None].copy()
+    with np.errstate(all="ignore"):
+        step_down(pacf)
+    at_unit_root = process.has_unit_root and pacf[0, 0] > 1 - ON_BOUND
+    if at_unit_root:
+        pacf[0] = 1
+    hidden = regression.absorbed
     cov_sqrt = fit.cov_sqrt[:, int(at_unit_root) :, 0]
+    if at_unit_root and not process.absorbed_powers:
+        hidden = np.eye(width)[:, : int(regression.has_constant)]
+    sigma = float(np.sqrt(fit.rss[0] / df)) * scale
     cov_sqrt = design.to_user @ cov_sqrt * sigma
     # Harville's form, as in Chen and Deo and in nlme, has no term in X'X.
     llf = (
@@ -63,18 +78,21 @@ def process_estimate(fits: Fits, design: Design) -> Estimate:
         - fit.logdet[0] / 2
         + np.linalg.slogdet(design.to_user)[1]
     )
-    hidden = np.eye(width)[:, : int(at_unit_root and regression.has_constant)]
+    is_ma = np.array([name.startswith("ma.") for name in process.further_names], dtype=bool)
     return Estimate(
-        design.to_user @ (fit.estimates[:, 0] + fits.least_squares[:, 0]) * scale,
-        theta[: process.lags, 0],
-        pacf,
-        sigma**2,
-        linalg.block_diag(cov_sqrt @ cov_sqrt.T, fits.covariance(theta)[0]),
-        without_noise(design.to_user, hidden),
-        float(llf),
-        len(process.dates),
-        "REML",
-        theta[process.lags :, 0],
+        coefficients=design.to_user @ (fit.estimates[:, 0] + fits.least_squares[:, 0]) * scale,
+        ar=ar,
+        pacf=pacf[:, 0],
+        sigma2=sigma**2,
+        covariance=linalg.block_diag(cov_sqrt @ cov_sqrt.T, fits.covariance(theta)[0]),
+        hidden=without_noise(design.to_user, hidden),
+        llf=float(llf),
+        nobs=len(process.dates),
+        method="REML",
+        ma=further[is_ma],
+        drift=further[~is_ma],
+        # Beside a walk, which is not weighted, the variance is that of a typical row.
+        weight_unit=1.0 if (~is_ma).any() else process.dates.weight_unit,
     )
 
 

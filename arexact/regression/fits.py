@@ -4,8 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from arexact.kernel.intervals import Interval, scaled
-from arexact.kernel.linalg import Array, norms, residuals, transpose
+from arexact.kernel.linalg import Array
+from arexact.processes.base import Process
+from arexact.processes.process import ErrorProcess
+from arexact.regression.filtered.model import GLSFit, LinearModel, SeriesFits
+from arexact.regression.filtered.reml import FilteredFits
 from arexact.regression.likelihood import Regression, SeriesLikelihood
 from arexact.regression.maximum import DATA_TOLERANCE, Maximum, free_maximum, reml_estimate
 
@@ -17,19 +20,13 @@ _FROM_EDGE = 0.1
 _UNRESOLVED = 1e-6
 
 
-class Fits:
-    """``series`` is (rows, series). All is held in units of each series' residuals."""
+class Fits(SeriesFits):
+    """The fits of AR or ARMA(1,1) errors, from cross-products."""
+
+    regression: Regression
 
     def __init__(self, regression: Regression, series: Array) -> None:
-        self.regression, self.count = regression, series.shape[1]
-        dates, basis = regression.process.dates, regression.basis
-        series = dates.within_units(series) if dates.is_panel else series
-        # Scaled twice, so that no square overflows.
-        largest = np.abs(series).max(axis=0)
-        left = residuals(basis, series / largest)
-        self.scale = largest * norms(left, axis=0)
-        self.least_squares = basis.T @ series / self.scale
-        self.residuals = left / norms(left, axis=0)
+        super().__init__(regression, series)
         self._steady: dict[bytes, Array] = {}
 
     @cached_property
@@ -43,7 +40,6 @@ class Fits:
 
     @cached_property
     def theta(self) -> Array:
-        """The estimates of the error parameters."""
         return reml_estimate(self.regression, self.likelihood, self.free)
 
     def stalls_at(self, theta: Array) -> Array:
@@ -57,12 +53,12 @@ class Fits:
         """The same for ``free``. No ratio to such a maximum is evidence."""
         return self.stalls_at(self.free.theta)
 
-    def coefficients(self, weights: Array, theta: Array) -> tuple[Array, Array]:
-        """GLS estimates of ``weights @ b`` less least squares, and their standard errors."""
-        fit = self.likelihood.gls(theta, weights)
-        return fit.estimates, norms(fit.cov_sqrt, axis=1) * np.sqrt(
-            fit.rss / self.regression.df_resid
-        )
+    @property
+    def is_unresolved(self) -> Array:
+        return np.asarray(self.is_stalled | self.stalls_at(self.theta))
+
+    def gls(self, theta: Array, weights: Array) -> GLSFit:
+        return self.likelihood.gls(theta, weights)
 
     def steady_estimates(self, weights: Array) -> Array:
         """GLS estimates off the edges, on which a hidden coefficient's estimate is arbitrary."""
@@ -73,19 +69,19 @@ class Fits:
             self._steady[key] = self.coefficients(weights, process.from_box(box))[0]
         return self._steady[key]
 
-    def centred(self, weights: Array, values: Array, which: Array) -> Array:
-        """Values of ``weights @ b``, in the units of :meth:`coefficients`."""
-        return np.asarray(values / self.scale[which] - weights @ self.least_squares[:, which])
-
-    def uncentred(self, weights: Array, found: list[list[Interval]]) -> list[list[Interval]]:
-        """Each series' intervals for one combination, in the user's units."""
-        offsets = (weights[0] @ self.least_squares * self.scale).tolist()
-        return [scaled(*parts) for parts in zip(found, self.scale.tolist(), offsets)]
-
-    def covariance(self, theta: Array) -> Array:
-        """The asymptotic covariance (series, d, d) of the error parameters, from the curvature."""
+    def curvature(self, theta: Array) -> Array:
         local = self.likelihood.derivatives(theta, np.arange(self.count))
-        curvatures, axes = np.linalg.eigh(np.moveaxis(local.convex, -1, 0))
-        # On an edge or a ridge the curvature can vanish; no parameter is less certain than its
-        # range.
-        return np.asarray((axes / np.maximum(np.abs(curvatures), 1)[:, None]) @ transpose(axes))
+        return np.moveaxis(local.convex, -1, 0)
+
+
+def linear_model(process: Process, basis: Array) -> LinearModel:
+    """With the faster likelihood, if the process has one."""
+    kind = Regression if isinstance(process, ErrorProcess) else LinearModel
+    return kind(process, basis)
+
+
+def fits_of(regression: LinearModel, series: Array) -> SeriesFits:
+    """The fits of ``series`` (rows, series)."""
+    if isinstance(regression, Regression):
+        return Fits(regression, series)
+    return FilteredFits(regression, series)

@@ -9,18 +9,18 @@ References
 [ChenDeo]_, equation (6).
 """
 
-import hashlib
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from arexact.kernel.linalg import EPS, RANK_TOLERANCE, TINY, Array, complement, eliminate, norms
+from arexact.kernel.linalg import EPS, TINY, Array, complement, eliminate, norms
 from arexact.kernel.optimize.newton import Derivatives
 from arexact.processes.ar.derivatives import ARDerivatives, Expansion
 from arexact.processes.base import CrossProducts, Gram
 from arexact.processes.process import ErrorProcess
 from arexact.processes.waves import hiding_frequencies
+from arexact.regression.filtered.model import GLSFit, LinearModel
 
 # Numbers in one batch of Newton steps: enough to hide the cost of a call, within the cache.
 _BATCH_NUMBERS, _MOST_SERIES = 1_500_000, 6000
@@ -32,41 +32,14 @@ _SMALL_MOMENTS = 10_000
 _AT_UNIT_ROOT = 1e-24
 
 
-class Regression:
-    """A process, and orthonormal regressors of which the first is the constant, if there is one.
+class Regression(LinearModel):
+    """A linear model with AR or ARMA(1,1) errors, whose likelihood comes from cross-products."""
 
-    In a panel the regressors have no constant, and have had their unit means taken out.
-    """
-
-    def __init__(self, process: ErrorProcess, basis: Array) -> None:
-        self.process, self.basis = process, basis
-        self.has_constant = process.has_constant and not process.dates.is_panel
-        absorbed = len(process.dates.firsts) if process.dates.is_panel else 0
-        self.df_resid = len(basis) - basis.shape[1] - absorbed
+    process: ErrorProcess
 
     @cached_property
     def unrestricted(self) -> "Likelihood":
         return Likelihood(self, np.zeros((0, self.basis.shape[1])))
-
-    @cached_property
-    def key(self) -> bytes:
-        """The same for two regressions just when their simulations are."""
-        *arrays, settings = self.process.key[0], self.basis.tobytes(), repr(self.process.key[1:])
-        return hashlib.sha256(b"".join([*arrays, settings.encode()])).digest()
-
-    def involves_constant(self, rows: Array) -> bool:
-        return self.has_constant and bool((np.abs(rows[:, 0]) > RANK_TOLERANCE * norms(rows)).any())
-
-
-class GLSFit(NamedTuple):
-    """``log D`` and the RSS; for some combinations, their estimates and a root of their unscaled
-    covariance, (combinations, regressors, series).
-    """
-
-    logdet: Array
-    rss: Array
-    estimates: Array
-    cov_sqrt: Array
 
 
 class Likelihood:

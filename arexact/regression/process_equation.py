@@ -1,18 +1,25 @@
-"""A regression whose errors follow any :class:`ErrorProcess`, estimated by REML."""
+"""A regression whose errors follow any :class:`Process`, estimated by REML."""
 
 from functools import cached_property
 
-import numpy as np
-
-from arexact.kernel.linalg import Array
+from arexact.kernel.linalg import Array, norms, residuals
 from arexact.processes.ar.coordinates import Metric
 from arexact.processes.ar.space import Space
-from arexact.processes.process import ErrorProcess
+from arexact.processes.base import Process
+from arexact.processes.prediction import unit_constants
+from arexact.processes.state_space import StateSpace
 from arexact.regression.design import Design
 from arexact.regression.equations import Equation
 from arexact.regression.estimate import Estimate, process_estimate
-from arexact.regression.fits import Fits
-from arexact.regression.likelihood import Regression
+from arexact.regression.filtered.model import SeriesFits
+from arexact.regression.fits import fits_of, linear_model
+
+# A column of length one is among the regressors if they leave less of it than this.
+_IN_SPAN = 1e-7
+
+
+class UnabsorbedError(ValueError):
+    """The regressors lack a power of time that the errors' walks start from."""
 
 
 class ProcessEquation(Equation):
@@ -20,13 +27,22 @@ class ProcessEquation(Equation):
 
     stationary = True
 
-    def __init__(self, endog: Array, exog: Array, process: ErrorProcess, design: Design) -> None:
+    def __init__(self, endog: Array, exog: Array, process: Process, design: Design) -> None:
         super().__init__(endog, exog, process.lags, "stationary", design)
         self.process, self.space = process, Space("stationary", process.lags, process.has_constant)
+        self.regression = linear_model(process, design.basis)
+        left = residuals(design.basis, self.regression.absorbed_columns)
+        if (norms(left, axis=0) > _IN_SPAN).any():
+            term, trend = [("a constant", "c"), ("a constant and a trend", "ct")][
+                process.absorbed_powers > 1
+            ]
+            raise UnabsorbedError(
+                f'{process.name} errors need {term} among the regressors: pass trend="{trend}".'
+            )
 
     @cached_property
-    def fits(self) -> Fits:
-        return Fits(Regression(self.process, self.design.basis), self.endog[:, None])
+    def fits(self) -> SeriesFits:
+        return fits_of(self.regression, self.endog[:, None])
 
     @cached_property
     def metric(self) -> Metric:
@@ -37,8 +53,11 @@ class ProcessEquation(Equation):
     def estimate(self) -> Estimate:
         return process_estimate(self.fits, self.design)
 
+    @property
+    def state_space(self) -> StateSpace:
+        """At the estimate."""
+        return self.process.state_space(self.estimate.errors[:, None])
+
     def unit_constants(self, errors: Array) -> Array:
         """The GLS mean of the errors in each unit, at the estimate."""
-        products = self.process.cross_products(np.zeros((len(errors), 0)))
-        gram = products.gram(self.estimate.errors[:, None], products.moments(errors[:, None]))
-        return np.asarray((gram.ones_y / gram.ones_ones)[:, 0])
+        return unit_constants(self.state_space, self.process.dates, errors)

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import signal, stats
 
 import arexact
-from arexact.kernel.linalg import transpose
 from arexact.inference.calibration.law import Calibration
+from arexact.kernel.linalg import transpose
 from arexact.models.arx.t_tests import WorstCaseT
 from arexact.models.arx.worst_case.allowance import (
     added_covariance,
@@ -98,17 +98,17 @@ def least_squares(exog, ar, b, start, errors, rows):
 @functools.cache
 def law_of(res, question):
     """Before any sample's allowances."""
-    name, used = res.model.exog_names[-1], res._procedures.t_laws.used
+    name, used = res.model.exog_names[-1], res._fit.procedures.t_laws.used
     used.clear()
     if question == "long run":
         res.long_run(name, method="t")
     else:
         written = {"regressor": name, "constant": "const", "first lag": "y.L1"}
-        target = res._combination(written.get(question, "persistence"))
+        target = res._parameters.combination(written.get(question, "persistence"))
         if question == "joint":
             target = res._parameters.parse(f"{name} = 0, y.L1 = 0")
         arguments = (-1, {0: 1.0}) if question == "unit root" else ()
-        res._procedures.method(WorstCaseT)._law(target, *arguments)
+        res._fit.procedures.method(WorstCaseT)._law(target, *arguments)
     (law,) = used.values()
     return Calibration(*law)
 
@@ -134,7 +134,7 @@ def worst_point(res, question, rounds=LONG_SEARCH):
 
     side, face = (-1, {0: 1.0}) if question == "unit root" else (0, {})
     rule = Rule(side, False, *law_of(res, question).tuning)
-    ((at, (position,)),) = res._procedures.t_laws.search(rows, face, 99).finalists(rule, rounds)
+    ((at, (position,)),) = res._fit.procedures.t_laws.search(rows, face, 99).finalists(rule, rounds)
     found = at.from_position @ position
     return at.ar, to_user @ found[:-lags], found[-lags:][::-1]
 
@@ -149,7 +149,7 @@ def cell(size, lags, regressors, trend, shape):
     res = arexact.ARXExact(noise(size), exog, **keywords).fit(SEED)
 
     def rate(question, point, samples):
-        errors = res._procedures.draws.sampler(rng, (samples, size - lags))
+        errors = res._fit.procedures.draws.sampler(rng, (samples, size - lags))
         return (pvalues(res, question, *point, errors) <= 0.05).mean()
 
     at_random = 0.0

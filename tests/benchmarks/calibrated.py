@@ -65,10 +65,10 @@ def design_row(name):
     )
     weights, rng = own.model._equation.design.to_user[[1 + shift]], np.random.default_rng(1)
     calibrator, shortest = (
-        own._procedures.calibrator,
-        ShortestTest(one_lag._procedures.calibrator, weights),
+        own._fit.procedures.calibrator,
+        ShortestTest(one_lag._fit.procedures.calibrator, weights),
     )
-    simple = one_lag._procedures.calibrator.regression
+    simple = one_lag._fit.procedures.calibrator.regression
 
     def sample(rho, count):
         """The sets, the fits with one lag, and the length of their GLS intervals with rho known."""

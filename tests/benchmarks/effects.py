@@ -13,10 +13,10 @@ import statsmodels.api as sm
 import arexact
 from arexact.inference import forecasts
 from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.grid.table import Target
 from arexact.inference.ratio.hypothesis import Hypothesis
 from arexact.inference.ratio.statistic import RatioTest
 from arexact.processes.dates import Dates
+from arexact.regression.filtered.table import Target
 from arexact.regression.fits import Fits
 from tests import plain
 from tests.benchmarks import report
@@ -43,8 +43,8 @@ def effect_sets(series, draws=2999):
     """For the mean effect, which is zero."""
     res = interrupted(len(series), draws)
     calibrator, weights = (
-        res._procedures.calibrator,
-        res._treated()[1].mean(axis=0) @ res.model._equation.design.to_user,
+        res._fit.procedures.calibrator,
+        res._fit.procedures.effects[-1] @ res.model._equation.design.to_user,
     )
     return hulls(
         ShortestTest(calibrator, Target(weights[None]))
@@ -57,7 +57,7 @@ def prediction_sets(series, draws=2999):
     """For the last row, from all but the last ``HORIZON``."""
     size = len(series) - HORIZON
     res = arexact.GLSExact(noise(size), trend="ct").fit(draws=draws)
-    calibrator, to_user = res._procedures.calibrator, res.model._equation.design.to_user
+    calibrator, to_user = res._fit.procedures.calibrator, res.model._equation.design.to_user
     target = Target(np.array([[1, len(series)]]) @ to_user, HORIZON)
     fits = Fits(calibrator.regression, series[:size])
     return np.array(forecasts.shortest_intervals(calibrator, fits, target, 0.05)), series[-1]
@@ -65,7 +65,7 @@ def prediction_sets(series, draws=2999):
 
 def coefficient_sets(series):
     """With one lag, the band holds the whole response just when this set holds the coefficient."""
-    calibrator = arexact.GLSExact(series[:, 0], trend="ct").fit()._procedures.calibrator
+    calibrator = arexact.GLSExact(series[:, 0], trend="ct").fit()._fit.procedures.calibrator
     test = RatioTest(calibrator, Hypothesis(np.zeros((0, 2)), np.ones((1, 1))))
     return hulls(test.intervals(Fits(calibrator.regression, series), 0.05))
 
@@ -79,7 +79,7 @@ def cell(size, rho):
     series, res = errors(size + HORIZON, rho, SAMPLES), interrupted(size)
     exog, weights, peers = (
         res.model.design_matrix,
-        np.append(res._treated()[1].mean(axis=0), [0, 0]),
+        np.append(res._fit.procedures.effects[-1], [0, 0]),
         [],
     )
     line = np.column_stack([np.ones(size + HORIZON), np.arange(size + HORIZON)])
@@ -108,7 +108,7 @@ def cell(size, rho):
 def power():
     """24 months a side, rho = 0.4, and a level shift that ARIMA finds 97% of the time."""
     res, series = interrupted(48), errors(48, 0.4, 1000)
-    exog, calibrator = res.model.design_matrix, res._procedures.calibrator
+    exog, calibrator = res.model.design_matrix, res._fit.procedures.calibrator
     fits = [arima(y, exog) for y in series.T]
     estimates, spreads = np.array([(fit.params[2], fit.bse[2]) for fit in fits]).T
     effect = np.quantile(1.96 * spreads - estimates, 0.97)

@@ -60,7 +60,7 @@ def projection_shortfall(cls, seed, points=20_000):
     res = random_problem(
         cls, rng, lags, (50, 100, 200) if cls is arexact.TwoSidedAR else (30, 50, 100), roots=roots
     )
-    procedures = res._procedures
+    procedures = res._fit.procedures
     method, options = procedures.ar_method(Options())
     search = method.search(options)
     everywhere = lagpoly.inverse_roots(lagpoly.pacf_to_ar(rng.uniform(-1, 1, (points, lags))))
@@ -122,7 +122,7 @@ def brute_maximum(res, test, pvalues, guide, onto_null, rng, points):
 
 def ar_shortfall(res, one_sided, rng, points):
     """For a test of persistence or of the last lag."""
-    lags, space = res.model.lags, res._procedures.space
+    lags, space = res.model.lags, res._fit.procedures.space
     weights = [np.ones(lags), np.eye(lags)[-1], np.ones(lags)][rng.integers(3)]
     written = " + ".join(f"{w} * y.L{lag + 1}" for lag, w in enumerate(weights))
     estimate, error = weights @ res.ar_params, np.ravel(res.t_test(written).sd)[0]
@@ -131,7 +131,7 @@ def ar_shortfall(res, one_sided, rng, points):
     side = int(np.sign(estimate - value)) if one_sided else 0
     alternative = ["two-sided", "larger", "smaller"][side]
     test = res.exact_test(f"{written} = {value}", alternative=alternative)
-    family = res._procedures.method(FDoubleStar)._family(side * weights if side else None)
+    family = res._fit.procedures.method(FDoubleStar)._family(side * weights if side else None)
 
     def onto_null(ar):
         ar = ar + np.outer(value - ar @ weights, weights) / (weights @ weights)
@@ -147,7 +147,7 @@ def ar_shortfall(res, one_sided, rng, points):
 
 def coefficient_shortfall(res, rng, points):
     """For a regression coefficient: each step has half of alpha, so the smaller p-value doubles."""
-    name, procedures = res.model.exog_names[-1], res._procedures
+    name, procedures = res.model.exog_names[-1], res._fit.procedures
     wald = res.t_test(name)
     value = np.ravel(wald.effect + wald.sd * rng.uniform(-5, 5))
     test, family = res.exact_test(f"{name} = {value[0]}"), procedures.method(FDoubleStar)._family()
@@ -189,16 +189,16 @@ def likelihood_shortfall(seed, starts=12):
     res = arexact.RestrictedAR(y, x, lags=lags, trend=trend).fit()
     loglike, peak = (
         res.model._equation.regression.restricted_loglike,
-        res._procedures.method(ChiSquareRatio).peak,
+        res._fit.procedures.method(ChiSquareRatio).peak,
     )
-    bounds = list(zip(*res._procedures.space.pacf_bounds()))
+    bounds = list(zip(*res._fit.procedures.space.pacf_bounds()))
     found = [
         -optimize.minimize(
             lambda z: -loglike(ARPoints.from_pacf(z[None]))[0], start, bounds=bounds
         ).fun
         for start in rng.uniform(-0.99, 0.99, (starts, lags))
     ]
-    search = res._procedures.method(ChiSquareRatio).search(Options("chi2"))
+    search = res._fit.procedures.method(ChiSquareRatio).search(Options("chi2"))
     nulls = [res._parameters.on_ar(np.ones(lags), value).null for value in (0.5, 0.95)]
     return max(max(found) - peak, *(search.best_score(null).value for null in nulls))
 

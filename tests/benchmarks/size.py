@@ -15,9 +15,9 @@ from scipy import stats
 
 import arexact
 from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.grid.table import Target
 from arexact.inference.ratio.hypothesis import Hypothesis
 from arexact.inference.ratio.statistic import RatioTest
+from arexact.regression.filtered.table import Target
 from arexact.regression.fits import Fits
 from tests import plain
 from tests.benchmarks import report
@@ -77,7 +77,7 @@ def seasonal_roots(process, rng):
 
 def pvalues(res, question, box, samples, rng):
     """The p-values of a true null, as the fit's own tests would give them for other samples."""
-    calibrator, design = res._procedures.calibrator, res.model._equation.design
+    calibrator, design = res._fit.procedures.calibrator, res.model._equation.design
     regression, process = calibrator.regression, calibrator.regression.process
     theta, width = process.from_box(box[:, None])[:, 0], len(design.to_user)
     truth = 1e3 * rng.normal(size=width)

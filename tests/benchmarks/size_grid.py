@@ -15,8 +15,8 @@ from scipy import stats
 
 import arexact
 from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.grid.table import Target
 from arexact.processes.dates import Dates
+from arexact.regression.filtered.table import Target
 from arexact.regression.fits import Fits
 from tests import plain
 from tests.benchmarks import report
@@ -72,13 +72,13 @@ def weights_of(res, question, rng):
         time = res.model._sample.times[-1:] + HORIZON
         return res.model._terms.matrix(np.zeros((1, 0)), time)
     if question == "effect":
-        return rng.choice(res._procedures.effects[1:-1], 1)
+        return rng.choice(res._fit.procedures.effects[1:-1], 1)
     chosen = {
         "trend": ["trend"],
         "level": ["level_change"],
         "one side": ["slope_change"],
         "joint": ["level_change", "slope_change"],
-        "seasonals": res.model._seasonal_names(),
+        "seasonals": res._fit.data.date_dummies(),
     }[question]
     return np.array([unit[name] for name in chosen])
 
@@ -89,7 +89,7 @@ def errors_at(process, dates, point, samples, rng):
 
 def pvalues(res, question, point, samples, rng):
     """The p-values of a true null, as the fit's own tests would give them for other samples."""
-    calibrator = res._procedures.calibrator
+    calibrator = res._fit.procedures.calibrator
     regression, dates = calibrator.regression, calibrator.regression.process.dates
     rows = weights_of(res, question, rng) @ res.model._equation.design.to_user
     horizon = HORIZON if question == "forecast" else 0

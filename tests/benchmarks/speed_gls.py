@@ -10,7 +10,7 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from arexact import GLSExact
-from arexact.inference.calibration.cache import CACHE
+from arexact.kernel.cache import CACHE
 from tests.benchmarks import report
 from tests.benchmarks.speed import (
     arima,

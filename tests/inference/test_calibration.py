@@ -10,11 +10,11 @@ import pytest
 
 from arexact import GLSExact
 from arexact.inference.calibration import calibrator
-from arexact.inference.calibration.cache import CACHE, Cache
 from arexact.inference.calibration.law import Calibration
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.ratio import statistic
 from arexact.kernel import progress
+from arexact.kernel.cache import CACHE, Cache
 from tests.helpers import example, noise
 
 
@@ -51,8 +51,8 @@ def test_a_calibration_does_not_depend_on_the_series_or_on_earlier_questions():
     first.conf_set("trend")
     CACHE.clear()
     second.summary()
-    ((key, calibration),) = first._procedures.calibrator.used.items()
-    assert all(map(np.array_equal, calibration, second._procedures.calibrator.used[key]))
+    ((key, calibration),) = first._fit.procedures.calibrator.used.items()
+    assert all(map(np.array_equal, calibration, second._fit.procedures.calibrator.used[key]))
 
 
 def test_a_loaded_result_does_not_calibrate_again(monkeypatch):
@@ -76,7 +76,7 @@ def test_a_long_calibration_shows_its_progress_to_a_person(monkeypatch, capsys):
 def test_a_saved_calibration_of_another_version_is_dropped(monkeypatch):
     res = GLSExact(example(30)["y"], trend="ct").fit(draws=199)
     held = res.conf_set("trend")
-    used = res._procedures.calibrator.used
+    used = res._fit.procedures.calibrator.used
     used.update(dict.fromkeys(used, (None,)))
     saved = pickle.dumps(res)
     monkeypatch.setattr(calibrator, "VERSION", calibrator.VERSION + 1)

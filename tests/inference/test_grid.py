@@ -6,10 +6,10 @@ from scipy import stats
 
 from arexact import GLSExact
 from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.grid.table import Table, Target
 from arexact.processes.dates import Dates
 from arexact.processes.process import ErrorProcess
 from arexact.regression.design import Design
+from arexact.regression.filtered.table import Table, Target
 from arexact.regression.likelihood import Regression
 from tests import plain
 from tests.benchmarks import size_grid
@@ -48,7 +48,7 @@ def test_the_table_equals_dense_gls(kind, theta):
     estimator = table.estimator(Target(np.eye(2)))
     assert [table.logdet[0], table.rss(y[:, None])[0, 0]] == pytest.approx([logdet, rss])
     assert table.rss(y[:, None].astype(np.float32))[0, 0] == pytest.approx(rss, rel=1e-5)
-    assert (estimator.loads @ table.summaries @ y)[0] == pytest.approx(estimates[:2])
+    assert (table.row_loads(estimator) @ y)[0] == pytest.approx(estimates[:2])
     assert estimator.root[0] @ estimator.root[0].T == pytest.approx(variance[:2, :2])
     # Simulated errors have the right covariance, apart from the constants of a panel.
     simulated = table.filter.simulate(np.eye(37)[None])[0]
@@ -66,7 +66,7 @@ def test_a_prediction_equals_the_dense_estimate_of_a_dummy(theta):
     estimator = table.estimator(Target(exog[-1:] @ design.to_user, 4))
     covariance = plain.process_covariance(Dates(times), theta[:1], theta[1:])
     _, _, estimates, variance = dense_gls(covariance, np.column_stack([exog, times == 307]), y)
-    assert (estimator.loads @ table.summaries @ y[:-1]).item() == pytest.approx(-estimates[-1])
+    assert (table.row_loads(estimator) @ y[:-1]).item() == pytest.approx(-estimates[-1])
     assert estimator.root.item() ** 2 == pytest.approx(variance[-1, -1])
 
 
@@ -76,7 +76,7 @@ def test_the_statistic_equals_its_formula(keywords, values):
     exog, y, m = res.model.design_matrix.to_numpy(), DATA["y"].to_numpy(), len(values)
     rows = res.model._equation.design.to_user[-m:]
     test, grid = (
-        ShortestTest(res._procedures.calibrator, Target(rows)),
+        ShortestTest(res._fit.procedures.calibrator, Target(rows)),
         res.model._equation.process.grid,
     )
     power, terms = (47 + m) / 2, []

@@ -26,6 +26,9 @@ def assert_same(ours, theirs, path=""):
     elif isinstance(theirs, float):
         # Searches stop within about 1e-6, at a place that depends on the processor's rounding.
         assert ours == pytest.approx(theirs, rel=1e-5, abs=1e-9, nan_ok=True), path
+    elif theirs == "nan":
+        # A summary's cell for an empty set.
+        assert ours in ("nan", "empty", ""), path
     else:
         assert ours == theirs, path
 

@@ -1,4 +1,4 @@
-"""A model on its sample and some later rows."""
+"""A model's data with some later rows."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,56 +8,77 @@ import pandas as pd
 
 from arexact._validation import listed
 from arexact.base.input import columns
+from arexact.base.input.formula import Formula, evaluate
 from arexact.base.input.formula_terms import parsed, reads_other_rows
-from arexact.base.input.future_exog import dating_like, new_exog
-from arexact.base.input.sample import Sample
+from arexact.base.input.future_exog import Columns, dating_like, new_exog
+from arexact.base.input.sample import Reading, Sample, prepare, row_values
+from arexact.base.input.source import Source
 from arexact.base.input.time.dating import Dating, aligned, with_index_levels
 from arexact.base.input.time.timeline import Timeline
 from arexact.base.input.variables import with_index_variables
+from arexact.kernel.linalg import Array
 
 
-def appended(model: Any, endog: Any, exog: Any) -> Any:
-    sample, formula = model._sample, model._formula
+def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> Source:
+    """``given`` has the new rows' ``weights`` and ``exposure``, unless their columns do."""
+    sample, formula = source.sample, source.formula
     new, named = columns.as_frame(endog, "endog")
-    keywords = model._restored_keywords(model._keywords(portable=False))
     dating = dating_like(sample, new) if named else None
-    units = None
-    if sample.units is not None:
-        groups = model._groups
-        if not (
-            isinstance(groups, str) and groups in with_index_levels(new) and dating is not None
-        ):
-            raise ValueError(
-                "To append to a panel, pass a DataFrame with its dates and its groups= column."
-            )
-        units = np.append(np.asarray(sample.units), np.asarray(with_index_levels(new)[groups]))
-        keywords["groups"] = units
     time = _joined_dates(sample, dating, len(new))
     labels = _joined_labels(sample, new, named, time)
-    variables = [] if formula is None else list(formula.history.columns)
-    if exog is not None and columns.is_pandas(exog) and variables:
-        regressors = columns.as_frame(exog, "exog")[0]
-        if len(regressors) == len(new):
-            new = pd.concat([new, aligned(regressors, new, "exog").set_axis(new.index)], axis=1)
-    if variables and named and all(name in with_index_variables(new) for name in variables):
-        longer = _from_formula(model, new, labels, time, keywords)
+    whole = new
+    if exog is not None and columns.is_pandas(exog) and len(exog) == len(new):
+        regressors = aligned(columns.as_frame(exog, "exog")[0], new, "exog")
+        whole = pd.concat([new, regressors.set_axis(new.index)], axis=1)
+    reading = Reading(
+        time=None if labels.equals(time) and sample.is_pandas else time,
+        freq=sample.timeline.freq,
+        groups=_joined_units(source, whole, dating),
+        weights=_joined_values(source, "weights", sample.weights, given.get("weights"), whole),
+        exposure=_joined_values(source, "exposure", sample.exposure, given.get("exposure"), whole),
+    )
+    known = [*with_index_variables(whole), *sample.change_names]
+    if formula is not None and named and all(name in known for name in formula.history):
+        longer, formula = _from_formula(sample, formula, whole, labels, time, reading)
     else:
-        longer = _from_columns(
-            model, new.iloc[:, :1] if exog is not None else new, exog, labels, time, keywords
-        )
-    timeline = longer._sample.timeline
-    by_label = (
-        sample.timeline.by_label
-        and Timeline.in_row_order(timeline.index, timeline.times).step is not None
-    )
+        longer = _from_columns(Columns(sample, formula), new, exog, labels, reading)
+        formula = None
+    timeline = longer.timeline
+    by_row = Timeline.in_row_order(timeline.index, timeline.times)
+    by_label = sample.timeline.by_label and by_row.step is not None
     timeline = replace(timeline, columns=sample.timeline.columns, by_label=by_label)
-    if not sample.timeline.is_dated:
-        timeline = Timeline.in_row_order(timeline.index, timeline.times)
-    longer._sample, longer._groups = (
-        replace(longer._sample, timeline=timeline, is_pandas=sample.is_pandas),
-        model._groups,
+    longer = replace(
+        longer,
+        timeline=timeline if sample.timeline.is_dated else by_row,
+        is_pandas=sample.is_pandas,
+        change_names=sample.change_names,
     )
-    return longer
+    return replace(source, sample=longer, formula=formula)
+
+
+def _joined_units(source: Source, new: pd.DataFrame, dating: Dating | None) -> Array | None:
+    if source.sample.units is None:
+        return None
+    name, new = source.columns.get("groups"), with_index_levels(new)
+    if name not in new or dating is None:
+        raise ValueError(
+            "To append to a panel, pass a DataFrame with its dates and its groups= column."
+        )
+    return np.append(np.asarray(source.sample.units), np.asarray(new[name]))
+
+
+def _joined_values(
+    source: Source, role: str, old: Array | None, given: Any, new: pd.DataFrame
+) -> Array | None:
+    if old is None:
+        if given is not None:
+            raise ValueError(f"The model has no {role}, so the new rows can have none.")
+        return None
+    if given is None and source.columns.get(role) in new:
+        given = source.columns[role]
+    if given is None:
+        raise ValueError(f"The model has {role}, so the new rows need {role}= too.")
+    return np.append(old, row_values(role, given, new))
 
 
 def _joined_dates(sample: Sample, dating: Dating | None, count: int) -> pd.Index:
@@ -82,46 +103,52 @@ def _joined_labels(sample: Sample, new: pd.DataFrame, named: bool, time: pd.Inde
 
 
 def _from_formula(
-    model: Any, new: pd.DataFrame, labels: pd.Index, time: pd.Index, keywords: dict[str, Any]
-) -> Any:
-    formula, timeline = model._formula, model._sample.timeline
+    sample: Sample,
+    formula: Formula,
+    new: pd.DataFrame,
+    labels: pd.Index,
+    time: pd.Index,
+    reading: Reading,
+) -> tuple[Sample, Formula]:
+    timeline = sample.timeline
     old = formula.history.iloc[formula.rows]
-    if reads_other_rows(parsed(formula.text).rhs_termlist + parsed(formula.text).lhs_termlist):
+    description = parsed(formula.text)
+    if reads_other_rows(description.rhs_termlist + description.lhs_termlist):
         # The rows that lags read, before the sample and in its gaps, are dated by their distance.
-        if model._sample.units is not None or (
-            timeline.is_dated and timeline.step is None and time.dtype.kind != "i"
+        has_calendar = timeline.is_dated and timeline.step is not None
+        if sample.units is not None or (
+            timeline.is_dated and not has_calendar and time.dtype.kind != "i"
         ):
             raise ValueError(
                 "A formula with lags cannot be appended to here. Fit it to the joined data."
             )
-        old, size = formula.history[: formula.rows[-1] + 1], len(formula.rows)
+        old = formula.history[: formula.rows[-1] + 1]
         periods = np.arange(len(old)) - formula.rows[0]
-        dates = (
-            timeline.dates_at(periods)
-            if timeline.is_dated and timeline.step is not None
-            else pd.Index(periods)
+        dates = timeline.dates_at(periods) if has_calendar else pd.Index(periods)
+        # Each of those rows borrows the label and the weight of the sample's next.
+        nearest = np.searchsorted(formula.rows, np.arange(len(old)))
+        rows = np.append(nearest, np.arange(len(formula.rows), len(time)))
+        is_labelled_by_dates = labels is time
+        time = dates.append(time[len(formula.rows) :])
+        labels = time if is_labelled_by_dates else labels[rows]
+        reading = reading._replace(
+            time=None if labels.equals(time) else time,
+            weights=None if reading.weights is None else reading.weights[rows],
+            exposure=None if reading.exposure is None else reading.exposure[rows],
         )
-        old_labels = (
-            dates if labels is time else labels[np.searchsorted(formula.rows, np.arange(len(old)))]
-        )
-        labels, time = old_labels.append(labels[size:]), dates.append(time[size:])
     data = pd.concat([old, formula.like_history(new, list(old.columns))]).set_axis(labels)
-    dated = {} if labels.equals(time) else {"time": time}
-    return type(model).from_formula(
-        formula.text, data, eval_env=formula.namespace(), **keywords, **dated
-    )
+    data = data.drop(columns=list(formula.change_names))
+    has_changes = bool(formula.change_names)
+    return evaluate(formula.text, data, None, formula.namespace(), reading, has_changes)
 
 
 def _from_columns(
-    model: Any,
-    new: pd.DataFrame,
-    exog: Any,
-    labels: pd.Index,
-    time: pd.Index,
-    keywords: dict[str, Any],
-) -> Any:
-    sample, formula = model._sample, model._formula
+    data: Columns, new: pd.DataFrame, exog: Any, labels: pd.Index, reading: Reading
+) -> Sample:
+    sample, formula = data
     name = sample.endog_name
+    if exog is not None:
+        new = new.iloc[:, :1]
     if formula is not None and (
         new.shape[1] > 1 or (name not in formula.history and name not in new)
     ):
@@ -129,16 +156,11 @@ def _from_columns(
             f"Pass the new rows as a DataFrame with the columns {listed(formula.history.columns)}."
         )
     if new.shape[1] > 1:
-        new, exog = new[[name]] if name in new else new, new if exog is None else exog
+        exog = new
+        new = new[[name]] if name in new else new
     if new.shape[1] != 1:
         raise ValueError(f"endog must be one series, but it has {new.shape[1]} columns.")
-    added = new_exog(model, exog, new)
+    added = new_exog(data, exog, new)
     series = pd.Series(np.append(sample.endog, columns.as_matrix(new)), labels, name=name)
     regressors = pd.DataFrame(np.vstack([sample.exog, added]), labels, sample.exog_names)
-    if not sample.is_pandas:
-        return type(model)(series.to_numpy(), regressors.to_numpy(), time=time, **keywords)
-    longer = type(model)(
-        series, regressors, **keywords, **({} if labels.equals(time) else {"time": time})
-    )
-    longer.formula = model.formula
-    return longer
+    return prepare(series, regressors, reading)

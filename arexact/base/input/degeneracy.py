@@ -139,3 +139,11 @@ def far_values(series: Array) -> Array:
         )
         far = widest > np.where(coded, _CODE_OUTSIDE, _FAR_OUTSIDE) * rest
     return np.asarray(far & ((steps > 0).sum(axis=0) >= _LEAST_DISTINCT))
+
+
+def own_lag_note(found: tuple[int, int], name: str, names: Sequence[str]) -> str:
+    column, lag = found
+    return (
+        f"{names[column]!r} is lag {lag} of {name!r}, so it is not exogenous and no guarantee "
+        "holds. Ask for lags of the dependent variable with lags=."
+    )

@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from arexact._validation import MAX_REGRESSORS, check_design_size, listed
 from arexact.base.input import columns
 from arexact.base.input.degeneracy import warn_of_codes
 from arexact.base.input.formula_terms import compared, parsed, reads_other_rows, uses_of
-from arexact.base.input.sample import Sample, assembled, complete_rows
+from arexact.base.input.sample import Reading, Sample, assembled, complete_rows, with_weights
+from arexact.base.input.terms import CHANGE_NAMES
 from arexact.base.input.time.dating import with_index_levels
 from arexact.base.input.time.ordering import Ordering
 from arexact.base.input.variables import as_numbers, sorted_variables, with_index_variables
@@ -48,6 +49,8 @@ class Formula:
     rows: Array
     design: Any = None
     environment: Any = None
+    # As in the sample: terms of an intervention, which stand in the history as ones.
+    change_names: tuple[str, ...] = ()
 
     def variables(self) -> list[str]:
         """The columns that the right-hand side reads."""
@@ -86,7 +89,8 @@ class Formula:
 
     def like_history(self, data: pd.DataFrame, names: list[str] | None = None) -> pd.DataFrame:
         """The variables of new rows, in the containers that those of the sample have."""
-        data, names = with_index_variables(data), names or self.variables()
+        data = with_index_variables(data).assign(**dict.fromkeys(self.change_names, 1.0))
+        names = names or self.variables()
         if lacking := [name for name in names if name not in data]:
             raise ValueError(
                 f"The new rows lack the column(s) {lacking}. They have {listed(data.columns)}."
@@ -140,16 +144,24 @@ def _close(ours: Array, theirs: Array) -> bool:
 
 
 def evaluate(
-    text: str, data: Any, subset: Any, environment: patsy.EvalEnvironment, keywords: dict[str, Any]
+    text: str,
+    data: Any,
+    subset: Any,
+    environment: patsy.EvalEnvironment,
+    reading: Reading,
+    has_intervention: bool,
 ) -> tuple[Sample, Formula]:
-    """The sample of a formula; ``keywords`` are the model's."""
+    """The sample of a formula."""
     description, data = parsed(text), columns.from_polars(data)
     if not isinstance(data, pd.DataFrame | Mapping):
         raise ValueError(f"data must be a DataFrame or a dict, not {type(data).__name__}.")
     data, terms = pd.DataFrame(data), description.lhs_termlist + description.rhs_termlist
     columns.check_size(len(data))
     kept = None if subset is None else _positions(data, subset)
-    ordering = Ordering.of(data, keywords.get("time"), keywords.get("groups"), kept)
+    ordering = Ordering.of(data, reading.time, reading.groups, kept, reading.freq)
+    change_names = _change_names(uses_of(terms), data, environment) if has_intervention else ()
+    if change_names:
+        data = data.assign(**dict.fromkeys(change_names, 1.0))
     frame, outside = sorted_variables(uses_of(terms), data, ordering, environment)
     frame, hidden = as_numbers(frame, text)
     for name, column in frame.items():
@@ -179,7 +191,7 @@ def evaluate(
         left, right = patsy.build_design_matrices(infos, frame, NA_action=notes)
     if left.shape[1] != 1:
         raise ValueError(f"The left of the formula {text!r} must be one numeric series.")
-    missing, absent = keywords.get("missing", "drop"), notes.absent[places]
+    missing, absent = reading.missing, notes.absent[places]
     complete = complete_rows(absent, notes.names, ordering, missing)
     if not reads_other_rows(terms) and not outside:
         _refuse_undefined(frame, absent, notes.names, ordering)
@@ -187,7 +199,28 @@ def evaluate(
     sample = assembled(
         np.hstack([left, right]), names, absent, notes.names, ordering, missing, True
     )
-    return sample, Formula(text, frame, places[complete], infos[1], environment)
+    sample = replace(with_weights(sample, data, reading), change_names=change_names)
+    return sample, Formula(text, frame, places[complete], infos[1], environment, change_names)
+
+
+def _change_names(
+    uses: dict[str, set[str]], data: pd.DataFrame, environment: patsy.EvalEnvironment
+) -> tuple[str, ...]:
+    """The intervention's terms in a formula, unless they are variables of the user's own."""
+    names = tuple(
+        name
+        for name in CHANGE_NAMES
+        if name in uses
+        and name not in data
+        and np.shape(environment.namespace.get(name)) != (len(data),)
+    )
+    for name in names:
+        if uses[name] != {"bare"}:
+            raise ValueError(
+                f"{name} can stand in a formula alone or in a product such as x:{name}, but not "
+                "inside a function."
+            )
+    return names
 
 
 def _positions(data: pd.DataFrame, subset: Any) -> Array:

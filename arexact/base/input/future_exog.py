@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from arexact._validation import check_design_size, warn
 from arexact.base.input import columns
-from arexact.base.input.sample import Sample
+from arexact.base.input.formula import Formula
+from arexact.base.input.formula_terms import parsed, reads_other_rows
+from arexact.base.input.sample import Sample, check_positive
 from arexact.base.input.time.calendars import DATED
 from arexact.base.input.time.dating import (
     Dating,
@@ -22,10 +24,17 @@ from arexact.base.input.time.timeline import label
 from arexact.kernel.linalg import Array
 
 
-def replacement_exog(model: Any, exog: Any) -> Array:
+class Columns(NamedTuple):
+    """A sample, and the formula that made its columns if there is one."""
+
+    sample: Sample
+    formula: Formula | None
+
+
+def replacement_exog(data: Columns, exog: Any) -> Array:
     """The user's columns for the rows of the sample, from other values."""
-    sample, formula = model._sample, model._formula
-    frame, named = _as_frame(model, exog, len(sample.endog))
+    sample, formula = data.sample, data.formula
+    frame, named = _as_frame(data, exog, len(sample.endog))
     rows = (
         rows_at(sample, frame, sample.timeline.dates, "sample")
         if named and sample.units is None
@@ -40,8 +49,8 @@ def replacement_exog(model: Any, exog: Any) -> Array:
             "For rows after the sample, pass end= or call forecast(steps, exog=...)."
         )
     own = frame if rows is None else frame.iloc[rows]
-    if not _needs_formula(model, own, named):
-        return _user_columns(model, own, named)
+    if formula is None or not _needs_formula(data, own, named):
+        return _user_columns(data, own, named)
     places = formula.rows
     if len(frame) == len(formula.history) > len(places) and frame.index.is_unique:
         # Rows before the sample matter too, to terms such as x.shift(1).
@@ -49,41 +58,111 @@ def replacement_exog(model: Any, exog: Any) -> Array:
         own, places = (
             (frame.iloc[found], np.arange(len(frame))) if (found >= 0).all() else (own, places)
         )
-    return _checked(model, formula.replaced(own, places, sample.exog))
+    return _checked(data, formula.replaced(own, places, sample.exog))
 
 
-def future_exog(model: Any, exog: Any, steps: int) -> Array:
+def future_exog(data: Columns, exog: Any, steps: int) -> Array:
     """The user's columns for the rows after the sample."""
-    sample = model._sample
+    sample = data.sample
     if not steps:
         if exog is not None:
             raise ValueError("exog_oos was given, but end does not lie after the sample.")
         return sample.exog[:0]
-    check_design_size(len(sample.endog) + steps, len(model.exog_names))
+    check_design_size(len(sample.endog) + steps, len(sample.exog_names))
     timeline = sample.timeline
     if exog is None:
         if not _varying(sample):
             return np.repeat(sample.exog[:1], steps, axis=0)
         if (
-            model._formula is None
-            or model._formula.variables() != [timeline.dates.name]
+            data.formula is None
+            or data.formula.variables() != [timeline.dates.name]
             or timeline.step is None
         ):
             raise ValueError(f"A forecast needs exog: {steps} future row(s) of {_varying(sample)}.")
         exog = pd.DataFrame(
             index=timeline.dates_at(timeline.future_times(steps))
         )  # the dates are the regressor
-    frame, named = _as_frame(model, exog, steps)
+    frame, named = _as_frame(data, exog, steps)
     if named and timeline.step is not None:
         rows = rows_at(sample, frame, timeline.dates_at(timeline.future_times(steps)), "forecast")
-        frame = _after_sample(model, frame) if rows is None else frame.iloc[rows]
+        frame = _after_sample(data, frame) if rows is None else frame.iloc[rows]
     elif named and (dating := dating_like(sample, frame)) is not None:
         frame = frame.iloc[dating.dates.argsort()][dating.dates.sort_values() > timeline.dates[-1]]
     if len(frame) < steps:
         raise ValueError(f"exog has {len(frame)} row(s), but {steps} are needed.")
-    if _needs_formula(model, frame, named):
-        return _checked(model, model._formula.future(frame[:steps], sample.exog))
-    return _user_columns(model, frame[:steps], named)
+    if data.formula is not None and _needs_formula(data, frame, named):
+        return _checked(data, data.formula.future(frame[:steps], sample.exog))
+    return _user_columns(data, frame[:steps], named)
+
+
+def panel_future_exog(data: Columns, exog: Any, steps: int, groups: str | None) -> Array:
+    """The same for each unit of a panel in turn. Columns that never change in a unit go on."""
+    sample = data.sample
+    assert sample.units is not None
+    firsts = sample.dates.firsts
+    check_design_size(len(sample.endog) + steps * len(firsts), len(sample.exog_names))
+    if exog is None and (sample.exog == sample.exog[firsts][sample.dates.units]).all():
+        return np.repeat(sample.exog[firsts], steps, axis=0)
+    if data.formula is not None and reads_other_rows(parsed(data.formula.text).rhs_termlist):
+        raise ValueError("To forecast a panel, compute the formula's lags as columns of the data.")
+    exog = columns.from_polars(exog)
+    if not (isinstance(exog, pd.DataFrame) and groups in with_index_levels(exog)):
+        if np.ndim(exog) and len(exog) == steps * len(firsts) > steps:
+            raise ValueError(
+                "exog has a row for each unit and date, so it must be a DataFrame with the column "
+                "that groups= names."
+            )
+        if exog is not None and not _is_common(sample):
+            raise ValueError(
+                "The regressors differ between units, so exog must be a DataFrame with the column "
+                "that groups= names."
+            )
+        return np.tile(future_exog(data, exog, steps), (len(firsts), 1))
+    units = np.asarray(with_index_levels(exog)[groups])
+    if lacking := [unit for unit in sample.units.categories if unit not in units]:
+        raise ValueError(f"exog has no rows for the unit {lacking[0]!r}.")
+    return np.vstack(
+        [future_exog(data, exog[units == unit], steps) for unit in sample.units.categories]
+    )
+
+
+def _is_common(sample: Sample) -> bool:
+    """Whether all units have the same regressors at each date."""
+    _, first, date = np.unique(sample.times, return_index=True, return_inverse=True)
+    return bool((sample.exog == sample.exog[first][date]).all())
+
+
+def future_values(
+    sample: Sample, role: str, given: Any, exog: Any, names: dict[str, str], steps: int
+) -> Array | None:
+    """Future weights or exposures, unit by unit: as given, or from their column of ``exog``."""
+    units = [None] if sample.units is None else list(sample.units.categories)
+    if given is None or isinstance(given, str):
+        name, frame = given or names.get(role), columns.from_polars(exog)
+        if not (isinstance(frame, pd.DataFrame) and name in frame):
+            return None
+        parts = [frame]
+        if sample.units is not None and names.get("groups") in with_index_levels(frame):
+            of_rows = np.asarray(with_index_levels(frame)[names["groups"]])
+            parts = [frame[of_rows == unit] for unit in units]
+        values = np.concatenate([_future_column(sample, part, name, steps) for part in parts])
+    elif isinstance(given, pd.Series) and sample.units is None:
+        values = _future_column(sample, given.to_frame(role), role, steps)
+    else:
+        values = columns.as_floats(pd.Series(np.ravel(columns.from_polars(given))), role)
+    if len(values) not in (1, steps, steps * len(units)):
+        raise ValueError(f"{role} has {len(values)} values, but {steps * len(units)} are needed.")
+    values = np.resize(values, steps * len(units))
+    check_positive(role, values, lambda row: f"step {row % steps + 1}")
+    return values
+
+
+def _future_column(sample: Sample, frame: pd.DataFrame, name: Any, steps: int) -> Array:
+    timeline = sample.timeline
+    rows = None
+    if timeline.step is not None:
+        rows = rows_at(sample, frame, timeline.dates_at(timeline.future_times(steps)), "forecast")
+    return columns.as_floats(frame[name].iloc[slice(None) if rows is None else rows], name)
 
 
 def dating_like(sample: Sample, frame: pd.DataFrame) -> Dating | None:
@@ -137,9 +216,9 @@ def rows_at(sample: Sample, frame: pd.DataFrame, wanted: pd.Index, what: str) ->
     return np.asarray(known[rows])
 
 
-def _after_sample(model: Any, frame: pd.DataFrame) -> pd.DataFrame:
+def _after_sample(data: Columns, frame: pd.DataFrame) -> pd.DataFrame:
     """Of an undated frame that starts with the sample itself, the rows after it."""
-    sample, formula = model._sample, model._formula
+    sample, formula = data.sample, data.formula
     labels = sample.timeline.index
     known = (
         formula.history.iloc[formula.rows]
@@ -160,9 +239,9 @@ def _varying(sample: Sample) -> list[str]:
     return [name for name, column in zip(sample.exog_names, sample.exog.T) if np.ptp(column)]
 
 
-def _as_frame(model: Any, exog: Any, rows: int) -> tuple[pd.DataFrame, bool]:
+def _as_frame(data: Columns, exog: Any, rows: int) -> tuple[pd.DataFrame, bool]:
     """A frame, and whether it came with labels. A scalar stands for every row."""
-    varying, formula = _varying(model._sample), model._formula
+    varying, formula = _varying(data.sample), data.formula
     variables = formula.variables() if formula else varying
     if np.isscalar(exog) or (isinstance(exog, np.ndarray) and not exog.ndim):
         if len(variables) != 1:
@@ -185,55 +264,55 @@ def _as_frame(model: Any, exog: Any, rows: int) -> tuple[pd.DataFrame, bool]:
     if (
         not named
         and rows == 1
-        and frame.shape in ((len(varying), 1), (len(model._sample.exog_names), 1))
+        and frame.shape in ((len(varying), 1), (len(data.sample.exog_names), 1))
     ):
         frame = frame.T
     return frame, named
 
 
-def _needs_formula(model: Any, frame: pd.DataFrame, named: bool) -> bool:
-    computed = all(name in frame for name in _varying(model._sample))
-    return named and model._formula is not None and not computed
+def _needs_formula(data: Columns, frame: pd.DataFrame, named: bool) -> bool:
+    computed = all(name in frame for name in _varying(data.sample))
+    return named and not computed
 
 
-def _user_columns(model: Any, frame: pd.DataFrame, named: bool) -> Array:
+def _user_columns(data: Columns, frame: pd.DataFrame, named: bool) -> Array:
     """Match columns by name, or by position if either side has none."""
-    sample, names = model._sample, _varying(model._sample)
+    sample, names = data.sample, _varying(data.sample)
     varying = np.isin(sample.exog_names, names)
     values = np.repeat(sample.exog[:1], len(frame), axis=0)
-    made_up = all(re.fullmatch(r"x\d+", name) for name in names) and model._formula is None
+    made_up = all(re.fullmatch(r"x\d+", name) for name in names) and data.formula is None
     numbered = all(str(name).isdigit() for name in frame.columns)
-    if named and all(name in frame for name in names) and (names or model._formula is not None):
+    if named and all(name in frame for name in names) and (names or data.formula is not None):
         values[:, varying] = columns.as_matrix(frame[names])
     elif named and not numbered and not (made_up and (len(names) <= 1 or not sample.is_pandas)):
         raise ValueError(f"exog must have the columns {names}, not {list(frame.columns)}.")
     elif frame.shape[1] in (len(names), len(varying)):
         values[:, varying | (frame.shape[1] > len(names))] = columns.as_matrix(frame)
-        if model._formula is not None and not set(names) <= set(model._formula.variables()):
+        if data.formula is not None and not set(names) <= set(data.formula.variables()):
             warn(
                 f"exog has no names, so it is taken as {names}. A DataFrame goes through the "
                 "formula."
             )
     else:
         raise ValueError(f"exog must have {len(names)} column(s), {names}, not {frame.shape[1]}.")
-    return _checked(model, values)
+    return _checked(data, values)
 
 
-def _checked(model: Any, values: Array) -> Array:
+def _checked(data: Columns, values: Array) -> Array:
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
         raise ValueError(
-            f"{model._sample.exog_names[column]!r} is missing or infinite in row {row} of exog."
+            f"{data.sample.exog_names[column]!r} is missing or infinite in row {row} of exog."
         )
     return values
 
 
-def new_exog(model: Any, exog: Any, endog: pd.DataFrame) -> Array:
+def new_exog(data: Columns, exog: Any, endog: pd.DataFrame) -> Array:
     """The user's columns for appended rows, in the order of ``endog``."""
     if exog is None:
-        return future_exog(model, None, len(endog))
-    frame, named = _as_frame(model, exog, len(endog))
+        return future_exog(data, None, len(endog))
+    frame, named = _as_frame(data, exog, len(endog))
     frame = aligned(frame, endog, "exog")
-    if _needs_formula(model, frame, named):
-        return _checked(model, model._formula.future(frame, model._sample.exog))
-    return _user_columns(model, frame, named)
+    if data.formula is not None and _needs_formula(data, frame, named):
+        return _checked(data, data.formula.future(frame, data.sample.exog))
+    return _user_columns(data, frame, named)

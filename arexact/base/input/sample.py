@@ -1,21 +1,38 @@
 """The rows that a model is fitted to. Exactness rests on their order, so it is checked here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from arexact._validation import check_design_size, choice
+from arexact._validation import check_design_size, choice, listed
 from arexact.base.input import columns
 from arexact.base.input.degeneracy import warn_of_codes
-from arexact.base.input.time.dating import found_dating
+from arexact.base.input.time.dating import aligned, found_dating, with_index_levels
 from arexact.base.input.time.ordering import Ordering
 from arexact.base.input.time.timeline import Timeline, label
 from arexact.kernel.linalg import Array
 from arexact.processes.dates import Dates
+
+
+class Reading(NamedTuple):
+    """The keywords that say how to read the rows."""
+
+    missing: str = "drop"
+    time: Any = None
+    freq: Any = None
+    groups: Any = None
+    weights: Any = None
+    exposure: Any = None
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """Those that later rows need too, where they are names of columns."""
+        given = {"groups": self.groups, "weights": self.weights, "exposure": self.exposure}
+        return {role: name for role, name in given.items() if isinstance(name, str)}
 
 
 @dataclass(frozen=True)
@@ -35,6 +52,14 @@ class Sample:
     first_hole: str = ""
     # Where each row stood in the user's data; a loaded sample does not know.
     rows: Any = None
+    weights: Array | None = None
+    exposure: Array | None = None
+    # The intervention's terms that a formula uses. Their columns were computed as if they were 1.
+    change_names: tuple[str, ...] = ()
+    # Columns that make no regressor.
+    unused: tuple[int, ...] = ()
+    # For the summary: what was made of the input, where that is not plain.
+    notes: tuple[str, ...] = ()
 
     @property
     def times(self) -> Array:
@@ -42,17 +67,48 @@ class Sample:
 
     @cached_property
     def dates(self) -> Dates:
-        return Dates(self.times, None if self.units is None else self.units.codes.astype(int))
+        return Dates(self.times, self.unit_codes, self.weights)
+
+    @property
+    def unit_codes(self) -> Array | None:
+        return None if self.units is None else self.units.codes.astype(int)
+
+    def label(self, row: int) -> str:
+        date = self.timeline.label(row)
+        return date if self.units is None else f"{date} in unit {self.units[row]}"
+
+    def take(self, rows: Array) -> "Sample":
+        """These rows, with their periods numbered as they were."""
+        return replace(
+            self,
+            endog=self.endog[rows],
+            exog=self.exog[rows],
+            timeline=self.timeline.take(rows),
+            units=None if self.units is None else self.units[rows].remove_unused_categories(),
+            rows=None,
+            weights=None if self.weights is None else self.weights[rows],
+            exposure=None if self.exposure is None else self.exposure[rows],
+        )
+
+    def with_columns(self, kept: Array) -> "Sample":
+        names = [name for name, is_kept in zip(self.exog_names, kept) if is_kept]
+        return replace(self, exog=self.exog[:, kept], exog_names=names)
+
+    def rounding_note(self, rows: int) -> str:
+        return (
+            f"After {self.timeline.label(rows - 1)}, {self.endog_name!r} is so large that rounding "
+            f"swamps its errors. Estimates and tests use only the first {rows} of its "
+            f"{len(self.endog)} rows."
+        )
 
     def refuse_gaps(self, reason: str) -> None:
         if self.dates.has_gaps:
             raise ValueError(f"{self.first_hole}. A series is never joined across a hole. {reason}")
 
 
-def prepare(endog: Any, exog: Any, missing: str, time: Any = None, groups: Any = None) -> Sample:
+def prepare(endog: Any, exog: Any, reading: Reading) -> Sample:
     """Align, sort, convert and trim the user's data."""
-    if isinstance(endog, Sample):
-        return endog
+    missing = reading.missing
     left, left_is_pandas = columns.as_frame(endog, "endog")
     columns.check_size(len(left))
     if left.shape[1] != 1:
@@ -71,24 +127,65 @@ def prepare(endog: Any, exog: Any, missing: str, time: Any = None, groups: Any =
             raise ValueError(f"endog has {len(left)} rows but exog has {len(right)}.")
         frame = pd.concat([part.reset_index(drop=True) for part in (left, right)], axis=1)
         frame.index = left.index if columns.is_pandas(endog) else right.index
-    ordering = Ordering.of(frame, time, groups)
-    # Columns that only say when and where a row is are no regressors.
-    placing = [groups] if isinstance(groups, str) else []
+    ordering = Ordering.of(frame, reading.time, reading.groups, freq=reading.freq)
+    # Columns that only say when and where a row is, or how much it counts, are no regressors.
+    placing = list(reading.columns.values())
     if ordering.dating is not None and ordering.given:
         placing += [
             name
             for name in ordering.dating.columns
             if name in frame and not columns.is_numeric(frame[name])
         ]
-    frame = frame.iloc[:, [at == 0 or name not in placing for at, name in enumerate(frame.columns)]]
-    names, values = [str(name) for name in frame.columns], columns.as_matrix(frame)[ordering.rows]
+    used = frame.iloc[:, [at == 0 or name not in placing for at, name in enumerate(frame.columns)]]
+    names = [str(name) for name in used.columns]
+    values = columns.as_matrix(used)[ordering.rows]
     complete = complete_rows(np.isnan(values), names, ordering, missing)
     if not right_is_pandas:
         names[1:] = _positional_names(values[complete, 1:])
     for name, column in zip(names, values.T):
         warn_of_codes(column, name, ordering.label)
     is_pandas = left_is_pandas or right_is_pandas
-    return assembled(values[complete], names, np.isnan(values), names, ordering, missing, is_pandas)
+    sample = assembled(
+        values[complete], names, np.isnan(values), names, ordering, missing, is_pandas
+    )
+    return with_weights(sample, frame, reading)
+
+
+def with_weights(sample: Sample, frame: pd.DataFrame, reading: Reading) -> Sample:
+    """With the weights and the exposures of its rows, which came from ``frame``."""
+    found = {}
+    for role, given in (("weights", reading.weights), ("exposure", reading.exposure)):
+        if given is not None:
+            found[role] = row_values(role, given, frame)[sample.rows]
+            check_positive(role, found[role], sample.label)
+    return replace(sample, weights=found.get("weights"), exposure=found.get("exposure"))
+
+
+def row_values(role: str, given: Any, frame: pd.DataFrame) -> Array:
+    """One number for each row of ``frame``, from the name of a column, an array or a number."""
+    if isinstance(given, str):
+        frame = with_index_levels(frame)
+        if given not in frame:
+            raise ValueError(
+                f"{role}= names {given!r}, but the columns are {listed(frame.columns)}."
+            )
+        given = frame[given]
+    elif np.isscalar(given):
+        given = np.full(len(frame), given)
+    values = columns.as_frame(aligned(columns.from_polars(given), frame, role), role)[0]
+    if values.shape[1] != 1:
+        raise ValueError(f"{role} must be one column, or one array.")
+    return columns.as_floats(values.iloc[:, 0], role)
+
+
+def check_positive(role: str, values: Array, label: Callable[[int], str]) -> None:
+    (bad,) = (~(np.isfinite(values) & (values > 0))).nonzero()
+    if bad.size:
+        value = "missing" if np.isnan(values[bad[0]]) else f"{values[bad[0]]:g}"
+        raise ValueError(
+            f"{role} must be positive and finite, but is {value} at {label(int(bad[0]))}. To leave "
+            "a row out, set its outcome to NaN."
+        )
 
 
 def complete_rows(absent: Array, names: Sequence[str], ordering: Ordering, missing: str) -> Array:

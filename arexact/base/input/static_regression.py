@@ -9,7 +9,7 @@ from statsmodels.regression.linear_model import GLS, OLS, WLS
 
 from arexact._validation import warn
 from arexact.base.input import columns, degeneracy
-from arexact.base.input.sample import prepare
+from arexact.base.input.sample import Reading, prepare
 from arexact.base.input.time.dating import found_dating
 from arexact.base.input.time.ordering import Ordering
 from arexact.kernel.linalg import EPS, Array, norms, residuals
@@ -28,7 +28,7 @@ def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array, s
         columns.check_size(len(endog))
         name, names = "y", [f"x{number + 1}" for number in range(exog.shape[1])]
     else:
-        sample = prepare(endog, exog, "drop")
+        sample = prepare(endog, exog, Reading())
         sample.refuse_gaps("GLSExact takes gaps, and its test_order(0) tests for autocorrelation.")
         endog, exog, name, names = sample.endog, sample.exog, sample.endog_name, sample.exog_names
     if len(endog) < exog.shape[1] + 2:

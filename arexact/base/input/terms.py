@@ -13,6 +13,10 @@ from arexact.regression.design import spans
 
 _POWERS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
 _TREND_NAMES = ("const", "trend", "trend_squared")
+# The terms of an intervention, by the power of the time since it.
+CHANGE_NAMES = ("level_change", "slope_change")
+# The first treated period of a unit that is never treated.
+NEVER = 2**40
 
 
 @dataclass(frozen=True)
@@ -30,8 +34,10 @@ class Terms:
     varies: list[bool]
     intercept_first: bool
     names: list[str]
-    # The period and the power of each intervention term: 0 for the level, 1 for the slope.
-    changes: tuple[tuple[int, int], ...] = ()
+    # For each intervention, its first treated period: one for all rows, or one for each unit.
+    starts: tuple[tuple[int, ...], ...] = ()
+    # The regressors that a term of an intervention multiplies: their place, its number, its power.
+    changes: tuple[tuple[int, int, int], ...] = ()
 
     @classmethod
     def build(
@@ -39,9 +45,11 @@ class Terms:
     ) -> "Terms":
         powers: tuple[int, ...] = _POWERS[choice("trend", trend, (*_POWERS, None)) or "c"]
         size, width = sample.exog.shape
-        varies = np.ptp(sample.exog, axis=0) > 0
+        is_change = np.array([bool(powers_in(name, sample)) for name in sample.exog_names], bool)
+        varies = (np.ptp(sample.exog, axis=0) > 0) | is_change
         # A constant column or a full set of dummies. Any other sum to a constant is a mistake.
-        levels = sample.exog[:, ~varies | ((sample.exog == 0) | (sample.exog == 1)).all(axis=0)]
+        is_dummy = ((sample.exog == 0) | (sample.exog == 1)).all(axis=0)
+        levels = sample.exog[:, (~varies | is_dummy) & ~is_change]
         has_constant = 0 < levels.shape[1] < size and spans(levels, np.ones(size))
         if has_constant or sample.units is not None:
             has_constant = True
@@ -55,7 +63,12 @@ class Terms:
                 raise ValueError("seasonal=True needs period=, as the index does not imply one.")
             seasons = tuple(range(int(has_constant or 0 in powers), period))
         lags = _lags_by_column(exog_lags, sample)
-        columns = [(column, lag) for column in range(width) for lag in lags[column]]
+        columns = [
+            (column, lag)
+            for column in range(width)
+            for lag in lags[column]
+            if column not in sample.unused
+        ]
         if sample.units is not None:
             # Each unit has its own constant, which is absorbed.
             columns = [
@@ -88,18 +101,42 @@ class Terms:
     def longest_lag(self) -> int:
         return max((lag for _, lag in self.columns), default=0)
 
-    def change_columns(self, times: Array) -> list[Array]:
-        return [(times >= start) * (times - start) ** power for start, power in self.changes]
+    @property
+    def is_change(self) -> Array:
+        """Whether each regressor belongs to an intervention."""
+        return np.isin(np.arange(len(self.names)), [place for place, _, _ in self.changes])
 
-    def matrix(self, exog: Array, times: Array) -> Array:
+    def matrix(self, exog: Array, times: Array, units: Array | None = None) -> Array:
         """The regressors for rows of the user's columns; NaN where a lag has no value."""
         rows = np.arange(len(exog))
         built = [(times + 1.0) ** power for power in self.powers]
         built += [times % self.period == season for season in self.seasons]
-        own = [np.where(rows >= lag, np.roll(exog[:, at], lag), np.nan) for at, lag in self.columns]
-        ordered = own[: self.intercept_first] + built + own[self.intercept_first :]
-        ordered += self.change_columns(times)
-        return np.column_stack(ordered).astype(float) if ordered else np.zeros((len(exog), 0))
+        lagged = [
+            np.where(rows >= lag, np.roll(exog[:, at], lag), np.nan) for at, lag in self.columns
+        ]
+        ordered = lagged[: self.intercept_first] + built + lagged[self.intercept_first :]
+        # The intervention's own terms come last, and multiply ones.
+        matrix = np.ones((len(exog), len(self.names)))
+        for place, column in enumerate(ordered):
+            matrix[:, place] = column
+        for place, number, power in self.changes:
+            matrix[:, place] *= _change(np.array(self.starts[number]), power, times, units)
+        return matrix
+
+
+def _change(starts: Array, power: int, times: Array, units: Array | None) -> Array:
+    """``(t - start)^power`` from the start on. With no ``units``, its mean over those treated."""
+    if units is not None and len(starts) > 1:
+        since = (times - starts[units])[:, None]
+    else:
+        since = times[:, None] - starts[starts < NEVER]
+    return np.asarray(np.where(since >= 0, since**power, 0).mean(axis=1))
+
+
+def powers_in(name: str, sample: Sample) -> list[int]:
+    """Those of the intervention's terms that a formula's column has as factors."""
+    factors = name.split(":")
+    return [CHANGE_NAMES.index(term) for term in sample.change_names if term in factors]
 
 
 def _lags_by_column(exog_lags: Any, sample: Sample) -> list[Sequence[int]]:

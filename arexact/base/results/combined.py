@@ -1,15 +1,19 @@
-"""The base of the five results classes, and how it is saved."""
+"""The base of the five results classes, with its summary and how it is saved."""
 
 import copy
-from typing import Any
+from typing import Any, ClassVar
 
-from arexact._validation import strict
+import pandas as pd
+
+from arexact._validation import fraction, progress_bar, strict
 from arexact.base import saving
+from arexact.base.model import complete_copy, model_state, without_data
+from arexact.base.report.summary import Layout, coefficient_frame, summarise
 from arexact.base.results.plotting import PlottingResults
-from arexact.base.results.summary import SummaryResults
+from arexact.base.results.tables import Summary
 
 
-class ARResults(SummaryResults, PlottingResults):
+class ARResults(PlottingResults):
     """The results of any of the five models.
 
     Attributes
@@ -32,18 +36,91 @@ class ARResults(SummaryResults, PlottingResults):
     True
     """
 
+    _layout: ClassVar[Layout]
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return saving.reduced(saving.results_state(self))
+        state = model_state(self.model, portable=True)
+        return saving.reduced(state | {"results": saving.fit_state(self._fit)})
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:
-        return saving.copied(self, memo)
+        function, arguments = self.__reduce__()
+        twin = function(*arguments)
+        complete_copy(self.model, twin.model, memo)
+        saving.copy_attributes(self, twin, memo)
+        return twin
 
     def __copy__(self) -> Any:
-        return saving.copied(self, {})
+        return self.__deepcopy__({})
 
     def __repr__(self) -> str:
         name, lags = self._parameters.endog_name, self._parameters.lags
         return f"<{type(self).__name__} for {name!r}, {lags} lag(s), {self.nobs} rows>"
+
+    def summary_frame(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The table of coefficients as a DataFrame.
+
+        Parameters
+        ----------
+        alpha, method, progress, **options
+            As in :meth:`conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``coef``, ``std err`` (asymptotic), ``pvalue``, ``lower``, ``upper``,
+            ``guarantee`` and ``method``.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.ARErrorsRegression.from_formula("np.log(unemployment) ~ 1", data).fit()
+        >>> res.summary_frame()["guarantee"].tolist()
+        ['conservative', 'conservative']
+        """
+        chosen = self._options(method, options)
+        with progress_bar(progress):
+            return coefficient_frame(self._fit, fraction("alpha", alpha), chosen)
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> Summary:
+        """The estimates, each interval with its guarantee, the unit-root test and the assumptions.
+
+        Parameters
+        ----------
+        alpha, method, progress, **options
+            As in :meth:`conf_int`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call ``as_text()``, ``as_html()`` or ``as_latex()``.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> res = arexact.ARErrorsRegression.from_formula("np.log(unemployment) ~ 1", data).fit()
+        >>> "conservative" in res.summary().as_text()
+        True
+        """
+        alpha = fraction("alpha", alpha)
+        chosen = self._options(method, options)
+        with progress_bar(progress):
+            return summarise(self._fit, type(self.model).__name__, self._layout, alpha, chosen)
 
     @strict
     def save(self, fname: Any, remove_data: bool = False) -> None:
@@ -113,6 +190,6 @@ class ARResults(SummaryResults, PlottingResults):
         (2, 2)
         """
         self.summary()
-        self.model = saving.without_data(type(self.model), self._parameters, self.model.formula)
+        self.model = without_data(type(self.model), self._parameters, self.model.formula)
         self.data = self.model.data
-        vars(self._answers).pop("procedures", None)
+        self._fit.remove_data()

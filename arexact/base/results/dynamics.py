@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from arexact._validation import MAX_HORIZON, check_int, fraction, progress_bar, strict
-from arexact.base.input.appending import appended
+from arexact.base.fit import Fit
+from arexact.base.model import specification_of, with_more_rows
 from arexact.base.results.exact import ExactResults
 from arexact.inference.targets import HalfLife, response_band
 from arexact.processes.ar.responses import responses
@@ -17,6 +18,7 @@ class DynamicsResults(ExactResults):
     @property
     def half_life(self) -> float:
         """The estimated half-life of a shock, in periods; ``conf_set("half_life")`` has its set."""
+        self._parameters.refuse_under_drift("The half-life")
         return HalfLife().estimate(self._estimate)
 
     def impulse_responses(
@@ -52,13 +54,14 @@ class DynamicsResults(ExactResults):
         >>> res.impulse_responses(2)["response"].round(1).tolist()
         [1.0, 0.9, 0.7]
         """
-        steps, alpha, estimate = (
-            check_int("steps", steps, 1, MAX_HORIZON),
-            fraction("alpha", alpha),
-            self._estimate,
-        )
+        self._parameters.refuse_under_drift("The response to a shock")
+        steps = check_int("steps", steps, 1, MAX_HORIZON)
+        alpha = fraction("alpha", alpha)
+        estimate = self._estimate
         with progress_bar(progress):
-            low, high = response_band(self._answers, steps, alpha, self._options(method, options))
+            low, high = response_band(
+                self._fit.answers, steps, alpha, self._options(method, options)
+            )
         path = responses(estimate.ar[None], steps, estimate.ma[None])[0]
         return pd.DataFrame(
             {"response": path, "low": low, "high": high}, pd.RangeIndex(steps + 1, name="horizon")
@@ -88,6 +91,9 @@ class DynamicsResults(ExactResults):
         >>> res.nobs, res.append(data[-5:]).nobs
         (76, 81)
         """
-        longer = appended(self._with_data(), endog, exog).fit(self.seed, self.draws)
-        longer._seeded = self._seeded
-        return longer
+        return self._appended(endog, exog, {})
+
+    def _appended(self, endog: Any, exog: Any, given: dict[str, Any]) -> Any:
+        model = with_more_rows(self.model, self._fit.data.source, endog, exog, given)
+        fit = Fit.of(specification_of(model), self.seed, self.draws, self._fit.is_seeded)
+        return type(self)(model, fit)

@@ -14,11 +14,8 @@ from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.region import ConfidenceRegion, ar_vector
-from arexact.inference.targets import HalfLife, LinearCombination, Target
 from arexact.kernel.progress import steps
-from arexact.regression.restrictions import Restrictions
 
-_NAMED_TARGETS: dict[str, Target] = {"half_life": HalfLife()}
 _CHECKS: dict[str, Any] = {
     "point": finite,
     "d1": finite,
@@ -41,39 +38,6 @@ class ExactResults(WaldResults):
         if method == WALD and checked:
             raise ValueError(f'method="asymptotic" takes no {next(iter(checked))}=.')
         return Options(method and str(method), **checked)
-
-    def _test(
-        self, restrictions: Restrictions, side: int, options: Options, progress: bool = False
-    ) -> ExactTestResult:
-        with progress_bar(progress):
-            result = self._answers.test(restrictions, side, options)
-        null, alternative = self._parameters.in_words(restrictions, side)
-        return replace(result, null=null, alternative=alternative)
-
-    def _target(self, name: Any) -> Target:
-        """A target by its name, unless a parameter has that name, or else a combination."""
-        if isinstance(name, str) and name in _NAMED_TARGETS and name not in self._parameters.names:
-            return _NAMED_TARGETS[name]
-        return LinearCombination(self._combination(name))
-
-    def _combination(self, name: Any) -> Restrictions:
-        if isinstance(name, str) and "=" in name and name not in self._parameters.names:
-            equal_signs = name.count("=") - sum(
-                n.count("=") for n in self._parameters.names if n in name
-            )
-            if equal_signs > 0:
-                raise ValueError(f"Name a parameter or a combination, not the equation {name!r}.")
-        target = self._parameters.parse(name)
-        if len(target) != 1:
-            raise ValueError(f"Name one parameter or one combination, not {name!r}.")
-        return target
-
-    def _each_parameter(self, options: Options) -> list[tuple[Restrictions, Options]]:
-        """Each parameter, with those of the options that apply to it."""
-        targets = [self._parameters.each.combined(row[None]) for row in np.eye(self.df_model)]
-        if options == Options() or options.method == WALD:
-            return [(target, options) for target in targets]
-        return [(target, self._procedures.options_for(target, options)) for target in targets]
 
     def conf_set(
         self,
@@ -129,9 +93,9 @@ class ExactResults(WaldResults):
                 raise ValueError('A one-sided set needs method="lr" or "shortest".')
             chosen = chosen._replace(alternative="larger" if side > 0 else "smaller")
         with progress_bar(progress):
-            found = self._target(name).confidence_set(self._answers, alpha, chosen)
+            found = self._fit.target(name).confidence_set(self._fit.answers, alpha, chosen)
         if not isinstance(name, str):
-            name = self._parameters.expressions(self._combination(name))[0]
+            name = self._parameters.expressions(self._parameters.combination(name))[0]
         if unit := self._parameters.unit:
             found = replace(found, details=found.details | {"unit": unit})
         return replace(found, name=name)
@@ -168,8 +132,8 @@ class ExactResults(WaldResults):
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
         with progress_bar(progress):
             sets = [
-                self._answers.confidence_set(target, alpha, own, False)
-                for target, own in steps(self._each_parameter(chosen))
+                self._fit.answers.confidence_set(target, alpha, own, False)
+                for target, own in steps(self._fit.each_parameter(chosen).values())
             ]
         return self._by_parameter(np.array([found.hull for found in sets]))
 
@@ -177,8 +141,8 @@ class ExactResults(WaldResults):
     def pvalues(self) -> Any:
         """The p-value of zero for each parameter, from the test behind its confidence set."""
         with progress_bar(False):
-            each = steps(self._each_parameter(Options()))
-            tests = [self._test(target, 0, own) for target, own in each]
+            each = steps(self._fit.each_parameter(Options()).values())
+            tests = [self._fit.test(target, 0, own) for target, own in each]
         return self._by_parameter(np.array([test.pvalue for test in tests]))
 
     def conf_region(
@@ -211,21 +175,20 @@ class ExactResults(WaldResults):
         True
         """
         alpha = fraction("alpha", alpha)
-        tests, chosen = self._procedures.ar_method(self._options(method, options))
+        self._parameters.refuse_under_drift("The autoregression")
+        tests, chosen = self._fit.procedures.ar_method(self._options(method, options))
         joint = tests.region_options(chosen)
         return ConfidenceRegion(
             tests.search(joint),
             lambda point: tests.test_point(point, 0, chosen).pvalue,
-            lambda weights: self._remember(
+            lambda weights: self._fit.remember(
                 ("projection", tuple(weights.tolist()), alpha),
                 joint,
                 lambda: tests.project_region(weights, alpha, joint),
                 progress,
             ),
             alpha=alpha,
-            guarantee="invalid"
-            if self._answers.is_void
-            else tests.region_guarantee(alpha, joint)[1],
+            guarantee=self._fit.answers.guarantee(tests.region_guarantee(alpha, joint)[1]),
             names=self._parameters.ar_names,
             estimate=self._estimate.ar,
             recipe=partial(self.conf_region, alpha, **chosen.given),
@@ -266,7 +229,7 @@ class ExactResults(WaldResults):
         True
         """
         parsed, side = self._parameters.parse(restrictions), side_of(alternative)
-        return self._test(parsed, side, self._options(method, options), progress)
+        return self._fit.test(parsed, side, self._options(method, options), progress)
 
     def test_ar(
         self,
@@ -300,7 +263,7 @@ class ExactResults(WaldResults):
         """
         lags = self._parameters.lags
         restrictions = self._parameters.on_ar(np.eye(lags), ar_vector(value, lags, "value"))
-        return self._test(
+        return self._fit.test(
             restrictions, side_of(alternative), self._options(method, options), progress
         )
 
@@ -337,7 +300,7 @@ class ExactResults(WaldResults):
         restrictions = self._parameters.on_ar(
             np.ones(self._parameters.lags), finite("value", value)
         )
-        return self._test(
+        return self._fit.test(
             restrictions, side_of(alternative), self._options(method, options), progress
         )
 
@@ -371,15 +334,7 @@ class ExactResults(WaldResults):
         >>> test.pvalue < 0.01, test.guarantee
         (True, 'exact')
         """
-        chosen = self._options(method, options)
-        if alternative is None:
-            sided = method == WALD or self._remember(
-                ("has sides",), chosen, lambda: self._procedures.ar_method(chosen)[0].has_sides()
-            )
-            alternative = "smaller" if sided else "two-sided"
-        restrictions = self._parameters.on_ar(np.ones(self._parameters.lags), 1.0)
-        result = self._test(restrictions, side_of(alternative), chosen, progress)
-        return replace(result, null=f"a unit root ({result.null})")
+        return self._fit.test_unit_root(self._options(method, options), alternative, progress)
 
     def test_order(
         self, lags: int, *, method: str | None = None, progress: bool = False, **options: Any
@@ -410,12 +365,12 @@ class ExactResults(WaldResults):
         restrictions = self._parameters.on_ar(np.eye(most)[lags:], np.zeros(most - lags))
         chosen = self._options(method, options)
         if method == WALD:
-            result = self._test(restrictions, 0, chosen)
+            result = self._fit.test(restrictions, 0, chosen)
         else:
-            result = self._remember(
+            result = self._fit.remember(
                 ("order", lags),
                 chosen,
-                lambda: self._procedures.test_order(restrictions, chosen),
+                lambda: self._fit.procedures.test_order(restrictions, chosen),
                 progress,
             )
         return replace(

@@ -1,21 +1,25 @@
 """Fitted values and forecasts at the estimated parameters."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import signal
+import pandas as pd
 from statsmodels.tsa.base import prediction
 
 from arexact._validation import MAX_ROWS, check_int, choice, fraction, strict
-from arexact.base.input.future_exog import future_exog, replacement_exog
+from arexact.base.input.future_exog import (
+    Columns,
+    future_exog,
+    panel_future_exog,
+    replacement_exog,
+)
+from arexact.base.input.time.timeline import Timeline
+from arexact.base.predicting import Predicted, extended_rows, predictions
 from arexact.base.results.state import ResultsState
 from arexact.inference.answers import WALD
-from arexact.kernel.linalg import Array, lag_stack
-from arexact.processes.ar import lagpoly
-from arexact.processes.ar.covariance import prediction_errors
-from arexact.processes.dates import Dates
-from arexact.processes.prediction import predicted_errors
-from arexact.processes.state_space import arma_state_space
+
+# Predictions pickled by release 0.2.0 name ``Predicted`` under this module.
+__all__ = ["ForecastResults", "Predicted", "PredictionResults"]
 
 
 class PredictionResults(prediction.PredictionResults):
@@ -39,43 +43,21 @@ class PredictionResults(prediction.PredictionResults):
         return f"Predictions with plug-in 95% intervals (asymptotic)\n{self.summary_frame()}"
 
 
-class Predicted(NamedTuple):
-    """The rows behind predictions, the first that is not observed, and those shown."""
-
-    regressors: Array
-    times: Array
-    recursive: int
-    rows: slice
-
-
 class ForecastResults(ResultsState):
     """One-step predictions within the sample, and recursive ones after it."""
 
     @property
     def fittedvalues(self) -> Any:
         """One-step predictions, for the rows that have an equation."""
-        model = self._with_data()
-        first = 0 if self._estimate.pacf is not None else model._first_row + model.lags
-        return self.predict(first - len(model.endog))
+        data = self._fit.data
+        first = 0 if self._estimate.pacf is not None else data.first_row + self._parameters.lags
+        return self.predict(first - len(data.outcome))
 
     @property
     def resid(self) -> Any:
         """The errors of :attr:`fittedvalues`: estimates of the independent innovations."""
         fitted = self.fittedvalues
-        return self.model.endog[-len(fitted) :] - fitted
-
-    def _innovations(self) -> Array:
-        """Standardised residuals, without the first rows, which have another variance or none."""
-        model, predictions = self._with_data(), self.get_prediction()
-        errors = (model.endog - np.asarray(predictions.predicted_mean)) / np.asarray(
-            predictions.se_mean
-        )
-        return np.asarray(errors[self._innovation_rows()])
-
-    def _innovation_rows(self) -> Array:
-        model, dates = self.model, self.model._sample.dates
-        rows = np.arange(model._first_row + len(model._equation.endog))
-        return rows[rows - dates.firsts[dates.units[rows]] >= model._first_row + model.lags]
+        return self._fit.data.outcome[-len(fitted) :] - fitted
 
     @strict
     def get_prediction(
@@ -118,8 +100,12 @@ class ForecastResults(ResultsState):
         >>> res.get_prediction("1971", "1975").conf_int().shape
         (5, 2)
         """
-        model = self._with_data()
-        timeline, size = model._sample.timeline, len(model.endog)
+        return self._packaged(self._between(start, end, dynamic, exog, exog_oos))
+
+    def _between(self, start: Any, end: Any, dynamic: Any, exog: Any, exog_oos: Any) -> Predicted:
+        data = self._fit.data
+        timeline = data.sample.timeline
+        size = len(timeline)
         if np.ndim(start) > 0:
             raise ValueError(
                 "The first argument is start, a date or a row number. For new regressors, "
@@ -129,89 +115,57 @@ class ForecastResults(ResultsState):
         last = max(size - 1, first) if end is None else timeline.row_of(end, "end")
         if not first <= last < size + MAX_ROWS:
             raise ValueError(f"end must lie from start to {MAX_ROWS:,} rows past the sample.")
-        if isinstance(dynamic, bool | np.bool_):
-            recursive = first if dynamic else size
-        elif isinstance(dynamic, int | np.integer):
-            recursive = first + check_int("dynamic", dynamic, 0, size + MAX_ROWS)
-        else:
-            recursive = timeline.row_of(dynamic, "dynamic")
+        recursive = min(_first_recursive(timeline, dynamic, first), size)
         steps = max(last + 1 - size, 0)
+        if data.sample.units is not None and (steps or recursive < size):
+            raise ValueError(
+                "In a panel, predict gives one-step predictions within the sample. For later "
+                "dates, call forecast or get_forecast."
+            )
         if steps and exog_oos is None:
             exog, exog_oos = None, exog
-        past = model._sample.exog if exog is None else replacement_exog(model, exog)
-        return self._prediction(past, exog_oos, steps, min(recursive, size), slice(first, last + 1))
+        columns = Columns(data.sample, data.formula)
+        past = data.sample.exog if exog is None else replacement_exog(columns, exog)
+        inputs = extended_rows(data, past, future_exog(columns, exog_oos, steps), steps)
+        return inputs._replace(recursive=recursive, rows=slice(first, last + 1))
 
-    def _prediction(
-        self, past: Array, future: Any, steps: int, recursive: int, rows: slice
-    ) -> PredictionResults:
-        """Predictions for some of the sample's rows and the ``steps`` after them."""
-        model, sample = self.model, self.model._sample
-        if sample.units is not None and (steps or recursive < len(sample.endog)):
-            raise ValueError("A panel has one-step predictions within the sample only.")
-        times = np.append(sample.times, sample.timeline.future_times(steps))
-        regressors = model._terms.matrix(
-            np.vstack([past, future_exog(model, future, steps)]), times
-        )
-        if sample.dates.has_gaps or sample.dates.is_panel or self._estimate.ma.size:
-            mean, variance = self._filtered(regressors, times, recursive)
-        else:
-            mean, variance = self._predicted(regressors, recursive)
-        labels = sample.timeline.extended(rows.stop)[rows] if self._parameters.is_pandas else None
-        return self._packaged(
-            mean[rows],
-            self.sigma2 * variance[rows],
-            labels,
-            Predicted(regressors, times, recursive, rows),
-        )
-
-    def _packaged(
-        self, mean: Array, variance: Array, labels: Any, inputs: Predicted
-    ) -> PredictionResults:
-        return PredictionResults(mean, variance, row_labels=labels)
-
-    def _level(self, regressors: Array) -> Array:
-        """The regression mean, with the units' constants in a panel."""
-        level, sample = regressors @ self._estimate.coefficients, self.model._sample
+    def _after(self, steps: Any, exog: Any) -> Predicted:
+        data = self._fit.data
+        sample = data.sample
+        timeline = sample.timeline
+        if isinstance(steps, int | float | np.number):
+            steps = check_int("steps", steps, 1, MAX_ROWS)
+        elif (steps := timeline.time_of(steps, "steps") - int(timeline.times.max())) < 1:
+            raise ValueError(f"steps must be a date after {timeline.label(sample.times.argmax())}.")
+        columns = Columns(sample, data.formula)
         if sample.units is None:
-            return np.asarray(level)
-        errors = sample.endog - self.model._regressors @ self._estimate.coefficients
-        return np.asarray(level + self.model._equation.unit_constants(errors)[sample.dates.units])
+            future = future_exog(columns, exog, steps)
+        else:
+            future = panel_future_exog(columns, exog, steps, data.source.columns.get("groups"))
+        inputs = extended_rows(data, sample.exog, future, steps)
+        return inputs._replace(rows=slice(len(timeline), len(inputs.times)))
 
-    def _filtered(self, regressors: Array, times: Array, recursive: int) -> tuple[Array, Array]:
-        """As :meth:`_predicted`, for any dates and any error process."""
-        estimate, sample, level = self._estimate, self.model._sample, self._level(regressors)
-        assert estimate.pacf is not None
-        errors = (sample.endog - level[: len(sample.endog)])[:recursive]
-        dates = sample.dates if sample.dates.is_panel else Dates(times)
-        model = arma_state_space(estimate.pacf[:, None], estimate.ma[:, None])
-        mean, variance = predicted_errors(model, errors, dates)
-        if estimate.pacf[0] == 1:
-            variance[dates.firsts] = np.inf
-        return level + mean, variance
+    def _labels(self, inputs: Predicted) -> pd.Index | None:
+        sample = self._fit.data.sample
+        timeline = sample.timeline
+        if not self._parameters.is_pandas:
+            return None
+        if sample.units is None or inputs.units is None or inputs.rows.start < len(timeline):
+            return timeline.extended(inputs.rows.stop)[inputs.rows]
+        times = inputs.times[inputs.rows]
+        dates = pd.Index(times) if timeline.step is None else timeline.dates_at(times)
+        units = sample.units.categories[inputs.units[inputs.rows]]
+        name = self._fit.data.source.columns.get("groups")
+        return pd.MultiIndex.from_arrays([units.rename(name), dates])
 
-    def _predicted(self, regressors: Array, recursive: int) -> tuple[Array, Array]:
-        """Means and relative variances; from row ``recursive`` on, they feed on themselves."""
-        model, estimate, lags = self.model, self._estimate, self._parameters.lags
-        level, size = regressors @ estimate.coefficients, len(model.endog)
-        drift, offset = (level, 0 * level) if model._dynamic else (0 * level, level)
-        series = model.endog - (0 if model._dynamic else offset[:size])
-        mean, variance = np.full(len(level), np.nan), np.ones(len(level))
-        mean[lags:size] = drift[lags:size] + estimate.ar @ lag_stack(series, lags)[1:]
-        if estimate.pacf is not None:
-            mean[:lags] = (
-                series[:lags] - prediction_errors(estimate.pacf[None], series[:lags, None])[0, :, 0]
-            )
-            with np.errstate(divide="ignore"):
-                variance[:lags] = 1 / np.cumprod(1 - estimate.pacf[::-1] ** 2)[::-1]
-        recursive = max(recursive, model._first_row + lags)
-        if recursive < len(level):
-            polynomial = lagpoly.polynomial(estimate.ar)
-            state = signal.lfiltic([1.0], polynomial, series[recursive - lags : recursive][::-1])
-            mean[recursive:] = signal.lfilter([1.0], polynomial, drift[recursive:], zi=state)[0]
-            impulse = signal.unit_impulse(len(level) - recursive)
-            variance[recursive:] = np.cumsum(signal.lfilter([1.0], polynomial, impulse) ** 2)
-        mean += offset
-        return mean, np.where(np.isnan(mean), np.nan, variance)
+    def _packaged(self, inputs: Predicted) -> PredictionResults:
+        means, variances = predictions(self._fit, inputs)
+        variances = self._estimate.sigma2 * variances[inputs.rows]
+        return PredictionResults(means[inputs.rows], variances, row_labels=self._labels(inputs))
+
+    def _unnamed(self, found: PredictionResults) -> Any:
+        mean = found.predicted_mean
+        return mean.rename(None) if self._parameters.is_pandas else mean
 
     @strict
     def predict(
@@ -245,8 +199,7 @@ class ForecastResults(ResultsState):
         >>> len(res.predict("1961", "1975"))
         15
         """
-        mean = self.get_prediction(start, end, dynamic, exog, exog_oos).predicted_mean
-        return mean.rename(None) if self._parameters.is_pandas else mean
+        return self._unnamed(self.get_prediction(start, end, dynamic, exog, exog_oos))
 
     @strict
     def get_forecast(self, steps: Any = 1, exog: Any = None) -> PredictionResults:
@@ -269,15 +222,7 @@ class ForecastResults(ResultsState):
         >>> res.get_forecast(3).guarantee
         'asymptotic'
         """
-        timeline = self._with_data()._sample.timeline
-        size = len(timeline)
-        if isinstance(steps, int | float | np.number):
-            steps = check_int("steps", steps, 1, MAX_ROWS)
-        elif (steps := timeline.row_of(steps, "steps") + 1 - size) < 1:
-            raise ValueError(f"steps must be a date after {timeline.label(-1)}.")
-        return self._prediction(
-            self.model._sample.exog, exog, steps, size, slice(size, size + steps)
-        )
+        return self._packaged(self._after(steps, exog))
 
     @strict
     def forecast(self, steps: Any = 1, exog: Any = None) -> Any:
@@ -302,5 +247,12 @@ class ForecastResults(ResultsState):
         >>> res.forecast(2).index.astype(str).tolist()
         ['1971', '1972']
         """
-        mean = self.get_forecast(steps, exog).predicted_mean
-        return mean.rename(None) if self._parameters.is_pandas else mean
+        return self._unnamed(self.get_forecast(steps, exog))
+
+
+def _first_recursive(timeline: Timeline, dynamic: Any, first: int) -> int:
+    if isinstance(dynamic, bool | np.bool_):
+        return first if dynamic else len(timeline)
+    if isinstance(dynamic, int | np.integer):
+        return first + check_int("dynamic", dynamic, 0, len(timeline) + MAX_ROWS)
+    return timeline.row_of(dynamic, "dynamic")

@@ -15,7 +15,6 @@ from arexact._validation import fraction, listed, strict
 from arexact.base.input.formula_terms import columns_by_term
 from arexact.base.results.state import ResultsState
 from arexact.inference.wald import wald_moments, wald_statistic
-from arexact.kernel.linalg import Array
 
 _CAUTION = "Asymptotic: this Wald test can reject far too often. exact_test keeps its level."
 
@@ -45,9 +44,6 @@ class WaldTerms(WaldTestResults):
 class WaldResults(ResultsState):
     """Standard errors and Wald tests, which can be far off in a short, persistent sample."""
 
-    def _covariance(self) -> Array:
-        return wald_moments(self._estimate, self._parameters.each)[1]
-
     @strict
     def cov_params(self, r_matrix: Any = None) -> Any:
         """The asymptotic covariance of the estimates; infinite for one that is not identified.
@@ -72,18 +68,18 @@ class WaldResults(ResultsState):
         if r_matrix is not None:
             return wald_moments(self._estimate, self._parameters.parse(r_matrix))[1]
         names = self._parameters.names
-        covariance = self._covariance()
+        covariance = self._fit.covariance
         return pd.DataFrame(covariance, names, names) if self._parameters.is_pandas else covariance
 
     @property
     def bse(self) -> Any:
         """Asymptotic standard errors."""
-        return self._by_parameter(np.sqrt(np.diag(self._covariance())))
+        return self._by_parameter(self._fit.standard_errors)
 
     @property
     def tvalues(self) -> Any:
         """Estimates over their asymptotic standard errors. ``pvalues`` does not come from them."""
-        return self._values / self.bse
+        return self._fit.values / self.bse
 
     @strict
     def t_test(self, r_matrix: Any, use_t: bool | None = None) -> ContrastResults:
@@ -256,7 +252,7 @@ class WaldResults(ResultsState):
         >>> len(res.t_test_pairwise("C(quarter)").result_frame)
         6
         """
-        formula, names = self._with_data()._formula, self._parameters.names
+        formula, names = self._fit.data.formula, self._parameters.names
         codings = {} if formula is None else formula.recipe().term_codings
         factors = {
             term.name(): parts[0]

@@ -6,13 +6,13 @@ first, nor on whether its calibration was saved, cached or made afresh.
 
 from collections.abc import Callable, Hashable, Iterable
 from enum import IntEnum
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from arexact.inference.calibration.cache import CACHE
+from arexact.kernel.cache import CACHE
 from arexact.kernel.linalg import Array, norms, span
-from arexact.regression.likelihood import Regression
+from arexact.regression.filtered.model import LinearModel
 
 # Raise this with any change that moves a calibration: a constant, a grid, a statistic or a stream.
 # A saved calibration of another version is dropped when its file is opened.
@@ -25,6 +25,7 @@ _CLEARLY_INSIDE = 1e-3
 Key = tuple[Any, ...]
 Record = TypeVar("Record", bound=tuple[Any, ...])
 Value = TypeVar("Value")
+Model = TypeVar("Model", bound=LinearModel, covariant=True)
 
 
 class Stream(IntEnum):
@@ -67,10 +68,10 @@ class Calibrations:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2006, *stage)))
 
 
-class Calibrator(Calibrations):
+class Calibrator(Calibrations, Generic[Model]):
     """The calibrations of a regression with correlated errors."""
 
-    def __init__(self, regression: Regression, seed: int, draws: int) -> None:
+    def __init__(self, regression: Model, seed: int, draws: int) -> None:
         super().__init__(regression.key, seed, draws)
         self.regression = regression
 

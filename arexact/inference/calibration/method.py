@@ -1,15 +1,16 @@
 """What the methods ``"lr"`` and ``"shortest"`` share, for any model with stationary errors."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from arexact.inference.calibration.calibrator import Key, direction_key
 from arexact.inference.calibration.law import details_of
 from arexact.inference.method import Method, Options
+from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import Array
-from arexact.regression.fits import Fits
+from arexact.regression.filtered.model import SeriesFits
 from arexact.regression.restrictions import Restrictions
 
 # The size study reaches this many lags. With more, the survey of the space is too thin to trust.
@@ -25,8 +26,29 @@ def check_lags(lags: int) -> None:
         )
 
 
+class SeriesTest(Protocol):
+    """The two-sided test of some restrictions, at any values and for many series at once."""
+
+    def calibrate(self) -> None:
+        """Do now all the simulation that any value would need."""
+
+    def least_pvalue(self) -> float: ...
+
+    def pvalues(self, fits: Any, which: Array, values: Array, up_to: float = 1.0) -> Array:
+        """``which`` picks series, and ``values`` (restrictions, len(which)) are centred by them.
+
+        A p-value above ``up_to`` may be any number above it.
+        """
+
+    def intervals(self, fits: Any, alpha: float) -> list[list[Interval]]:
+        """Each series' set for a single restriction, in the user's units."""
+
+
 class CalibratedMethod(Method):
     has_one_sided_sets = True
+
+    def series_test(self, target: Restrictions) -> SeriesTest:
+        raise NotImplementedError
 
     def check(self, options: Options) -> None:
         if self.space.roots != "stationary":
@@ -36,8 +58,8 @@ class CalibratedMethod(Method):
             raise ValueError(f'method="{options.method}" takes no {other[0]}=.')
 
     @property
-    def fits(self) -> Fits:
-        fits: Fits = self.equation.fits
+    def fits(self) -> SeriesFits:
+        fits: SeriesFits = self.equation.fits
         return fits
 
     @cached_property

@@ -7,10 +7,10 @@ from arexact.inference.calibration.calibrator import direction_key
 from arexact.inference.calibration.method import CalibratedMethod
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.grid.table import Target
-from arexact.inference.method import Options
+from arexact.inference.method import Method, Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.ratio.method import CalibratedRatio
+from arexact.regression.filtered.table import Target
 from arexact.regression.restrictions import Restrictions
 
 
@@ -21,25 +21,27 @@ class Shortest(CalibratedMethod):
     """
 
     def applies_to(self, target: Restrictions, options: Options) -> bool:
-        return not target.ar.any() and self.fits.regression.process.lags == 1
+        return not target.ar.any() and self.space.lags == 1
 
-    def test_for(self, target: Restrictions, options: Options) -> ShortestTest | None:
-        if not self.applies_to(target, options):
+    def serving(self, target: Restrictions) -> Method:
+        if not self.applies_to(target, Options()):
             raise ValueError(
                 'method="shortest" is for the regression coefficients, with lags=1. '
                 'Use method="lr".'
             )
-        regression, weights = self.fits.regression, self.weights(target)
-        if regression.process.has_unit_root and regression.involves_constant(weights):
-            return None
+        regression = self.fits.regression
+        if regression.process.has_unit_root and regression.involves_constant(self.weights(target)):
+            return self.procedures.method(CalibratedRatio)
+        return self
+
+    def series_test(self, target: Restrictions) -> ShortestTest:
+        weights = self.weights(target)
         # The first effect is a coefficient, and the last is the mean; both are headline figures.
         is_light = 0 < self.effects.get(direction_key(weights), 0) < len(self.effects) - 1
         return ShortestTest(self.procedures.calibrator, Target(weights), is_light=is_light)
 
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
-        test = self.test_for(restrictions, options)
-        if test is None:
-            return self.procedures.method(CalibratedRatio).test(restrictions, side, options)
+        test = self.series_test(restrictions)
         first = np.zeros(1, dtype=int)
         observed = test.observed(self.fits)
         values = self.fits.centred(test.target.rows, restrictions.values[:, None], first)
@@ -53,10 +55,7 @@ class Shortest(CalibratedMethod):
     def confidence_set(
         self, target: Restrictions, alpha: float, options: Options, gaps: bool
     ) -> ConfidenceSet:
-        test = self.test_for(target, options)
-        if test is None:
-            ratio = self.procedures.method(CalibratedRatio)
-            return ratio.confidence_set(target, alpha, options, gaps)
+        test = self.series_test(target)
         side = side_of(options.alternative or "two-sided")
         (pieces,) = test.observed(self.fits).intervals(alpha, side)
         details = self.details(test.least_pvalue(side), alpha)

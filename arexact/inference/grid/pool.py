@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator, Stream, Value
-from arexact.inference.grid.table import Table
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.processes.filter import single_precision
+from arexact.regression.filtered.table import Estimator, Table
 
 # The spread between batches measures the simulation's error, which needs this many.
 _LEAST_BATCHES = 8
@@ -85,16 +85,17 @@ class Pool:
         kept = residuals if self._keeps_residuals else None
         return Batch(number, table.rss(residuals), kept, last_summaries)
 
-    def estimates(self, loads: Array) -> Iterator[tuple[Batch, Array]]:
-        """Each batch, and ``loads`` (points, m, summaries) times its summaries."""
-        needs_all = np.delete(loads, self._last, axis=2).any()
+    def estimates(self, estimator: Estimator) -> Iterator[tuple[Batch, Array]]:
+        """Each batch, and its estimates (points, m, draws)."""
+        loads = estimator.loads
+        needs_all = estimator.on_rows is not None or np.delete(loads, self._last, axis=2).any()
         on_rows = None
         for batch in self:
             if batch.last_summaries is not None and not needs_all:
                 yield batch, loads[:, :, self._last].astype(np.float32) @ batch.last_summaries
                 continue
             if on_rows is None:
-                on_rows = single_precision(loads @ self.table.summaries)
+                on_rows = single_precision(self.table.row_loads(estimator))
             residuals = batch.residuals
             if residuals is None:
                 residuals = self._residuals(batch.number)

@@ -35,14 +35,14 @@ from scipy import special
 from arexact.inference.calibration.calibrator import Calibrator, Stream, plain_rows, subspace_key
 from arexact.inference.grid.law import GridLaw, bounded_law
 from arexact.inference.grid.pool import Pool
-from arexact.inference.grid.table import Table, Target
 from arexact.inference.grid.weights import Kernel, Sample, least_favourable, samples
 from arexact.kernel.batching import in_batches
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import TINY, Array
 from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.kernel.progress import share
-from arexact.regression.fits import Fits
+from arexact.regression.filtered.model import SeriesFits
+from arexact.regression.filtered.table import Target, grid_table
 
 # The level at which each statistic is tuned, and the largest p-value that it gives.
 LEVELS = {0.05: 0.1, 0.3: 0.5, 0.75: 1.0}
@@ -55,14 +55,6 @@ _LARGE_GRID, _AFFORDABLE = 70, 40_000
 _SCAN_POINTS, _SCAN_REACH, _SCAN_FAR = 16, 6, (10, 1e3, 1e6)
 # A point with less of a series' weight than this, times the level, does not widen the scan.
 _IRRELEVANT = 1e-3
-
-
-def grid_table(calibrator: Calibrator, *, finer: bool = False) -> Table:
-    """The table on the statistic's grid; ``finer`` adds the points between."""
-    regression = calibrator.regression
-    grid = regression.process.grid
-    theta = np.hstack([grid.points, grid.between]) if finer else grid.points
-    return calibrator.shared(("table", finer), lambda: Table(regression, theta))
 
 
 class Effort(NamedTuple):
@@ -94,7 +86,7 @@ class ShortestTest:
 
     def law(self, level: float = USUAL_LEVEL) -> GridLaw:
         """That of the statistic which is tuned at ``level``."""
-        key = "shortest", self._rows, self.target.horizon, level, self._is_light
+        key = "shortest", self._rows, *self.target[1:], level, self._is_light
         return self.calibrator.get(key, GridLaw, lambda: self._calibrate(level))
 
     def least_pvalue(self, side: int = 0) -> float:
@@ -115,9 +107,9 @@ class ShortestTest:
             count = min(effort.tuning * calibrator.draws, _MOST_TUNING_DRAWS)
         else:
             count = effort.validation * calibrator.draws
-        table = grid_table(calibrator, finer=stream != Stream.TUNING)
+        table = grid_table(calibrator.regression, finer=stream != Stream.TUNING)
         pool = Pool(calibrator, table, stream, count)
-        target = Target(np.array(self._rows), self.target.horizon)
+        target = self.target._replace(rows=np.array(self._rows))
         return samples(pool, target, self.kernel(level), self.on_length, effort.values)
 
     def _calibrate(self, level: float) -> GridLaw:
@@ -141,7 +133,16 @@ class ShortestTest:
         with share(0.9):
             return bounded_law(batches(), weights, self.calibrator.draws)
 
-    def observed(self, fits: Fits) -> "Observed":
+    def calibrate(self) -> None:
+        self.law(max(LEVELS))
+
+    def pvalues(self, fits: SeriesFits, which: Array, values: Array, up_to: float = 1.0) -> Array:
+        return self.observed(fits).pvalues(which, values, 0, up_to)
+
+    def intervals(self, fits: SeriesFits, alpha: float) -> list[list[Interval]]:
+        return self.observed(fits).intervals(alpha)
+
+    def observed(self, fits: SeriesFits) -> "Observed":
         return Observed(self, fits)
 
 
@@ -151,16 +152,16 @@ class Observed:
     ``which`` picks series, with repeats, and ``values`` is (m, len(which)).
     """
 
-    def __init__(self, test: ShortestTest, fits: Fits) -> None:
+    def __init__(self, test: ShortestTest, fits: SeriesFits) -> None:
         self.test = test
         self.fits = fits
-        table = grid_table(test.calibrator)
+        table = grid_table(fits.regression)
         estimator = table.estimator(test.target)
         self._m, self._df = len(test.target.rows), fits.regression.df_resid
         self._whitening = np.linalg.inv(estimator.root)
         # Each has series first, then points.
         self._rss = table.rss(fits.residuals).T.copy()
-        estimates = estimator.loads @ table.summaries @ fits.residuals
+        estimates = table.row_loads(estimator) @ fits.residuals
         self._estimates = estimates.transpose(2, 0, 1).copy()
         log_likelihood = -(table.logdet + self._df * np.log(self._rss)) / 2
         self._likeliest = log_likelihood.argmax(axis=1)

@@ -20,8 +20,8 @@ from scipy import special
 
 from arexact.inference.calibration.calibrator import Stream
 from arexact.inference.grid.pool import Batch, Pool
-from arexact.inference.grid.table import Estimator, Target
 from arexact.kernel.linalg import Array, norms
+from arexact.regression.filtered.table import Target
 
 # The valid cut lies beyond the t test's, so the values are centred this much further out.
 _FURTHER = 1.2
@@ -99,13 +99,13 @@ def samples(
     estimator = pool.table.estimator(target)
     # In units of a middling error, single precision serves for any scale of the target.
     unit = np.exp(np.median(estimator.log_scale) / kernel.m)
-    estimator = Estimator(estimator.loads / unit, estimator.root / unit)
+    estimator = estimator.times(np.eye(kernel.m) / unit)
     whitening = np.linalg.inv(estimator.root)
     # Then g = (factor / RSS)^power and f = (factor / (RSS + Wald form))^power.
     log_factors = -(pool.table.logdet / 2 + estimator.log_scale) / kernel.power
     factors = np.exp(log_factors - log_factors.max()).astype(np.float32)[:, None]
     proposal = _Proposal(kernel)
-    for batch, estimates in pool.estimates(whitening @ estimator.loads):
+    for batch, estimates in pool.estimates(estimator.times(whitening)):
         rng = partial(pool.calibrator.stream, Stream.TESTED_VALUES, pool.stream, batch.number)
         draw = partial(proposal.errors, rng, count, pool.table.points, pool.per_point)
         errors = pool.kept(batch.number, ("errors", kernel, count), draw)

@@ -15,11 +15,11 @@ import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator, plain_rows
 from arexact.inference.calibration.law import Calibration
-from arexact.inference.grid.table import Table, Target
 from arexact.inference.ratio.null_ratios import NullRatios
 from arexact.inference.ratio.worst_case import calibrate_ratio
 from arexact.kernel.linalg import Array, norms
 from arexact.processes.points import near_unit_root
+from arexact.regression.filtered.table import Table, Target
 
 # The members nearest to these positions stand for the family.
 _POSITIONS = np.linspace(0, 1, 4)
@@ -52,8 +52,8 @@ class Family:
     @cached_property
     def calibration(self) -> Calibration:
         names = [
-            (plain_rows(rows if horizon else rows / norms(rows)), horizon)
-            for rows, horizon in self._targets
+            (plain_rows(rows if horizon else rows / norms(rows)), horizon, unit)
+            for rows, horizon, unit, _ in self._targets
         ]
         key = "lr family", hashlib.sha256(repr(names).encode()).hexdigest()
         return self._calibrator.get(key, Calibration, self._calibrate)

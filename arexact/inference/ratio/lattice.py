@@ -7,10 +7,10 @@ too sharp for that gets NaN, and is left to Newton's method.
 
 import numpy as np
 
-from arexact.inference.grid.table import Table, Target
 from arexact.inference.ratio.quadratic_forms import QuadraticForms
 from arexact.kernel.linalg import Array
 from arexact.processes.grid import Spacing, crossed
+from arexact.regression.filtered.table import Table, Target
 from arexact.regression.likelihood import Regression
 from arexact.regression.maximum import Maximum
 

@@ -9,7 +9,6 @@ from arexact._validation import side_of
 from arexact.inference.calibration.calibrator import Calibrator, direction_key
 from arexact.inference.calibration.method import CalibratedMethod
 from arexact.inference.confidence_set import ConfidenceSet
-from arexact.inference.grid.table import Target
 from arexact.inference.inversion import Inversion
 from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
@@ -24,6 +23,7 @@ from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.space import OPEN_EDGE
 from arexact.processes.process import ErrorProcess
+from arexact.regression.filtered.table import Target
 from arexact.regression.fits import Fits
 from arexact.regression.restrictions import Restrictions
 from arexact.search.base import OutsideSpaceError, Search
@@ -39,6 +39,15 @@ _AR_POINTS, _MA_POINTS = 200, 40
 
 class CalibratedRatio(CalibratedMethod, Inversion):
     """``method="lr"``."""
+
+    @property
+    def fits(self) -> Fits:
+        fits: Fits = self.equation.fits
+        return fits
+
+    def series_test(self, target: Restrictions) -> RatioTest:
+        weights, rows, _ = self.split(target)
+        return self.test_of(Hypothesis(weights, rows))
 
     def describe(self, options: Options) -> tuple[str, str]:
         return "calibrated likelihood ratio test", "conservative"

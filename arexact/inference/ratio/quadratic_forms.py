@@ -11,9 +11,9 @@ References
 
 import numpy as np
 
-from arexact.inference.grid.table import Table
 from arexact.kernel.batching import batches
 from arexact.kernel.linalg import Array, complement, norms, transpose
+from arexact.regression.filtered.table import Table
 
 # Combinations of the matrices. With this many, the error is that of single precision, or near it.
 _RANK = 96
@@ -40,7 +40,7 @@ class QuadraticForms:
         size = self._contrasts.shape[1]
         rows, later = np.triu_indices(size)
         whitened = table.filter.whiten(self._contrasts)[0]
-        fitted = table.summaries[:, : table.width] @ self._contrasts
+        fitted = table.summaries @ self._contrasts
         packed = np.empty((table.points, len(rows)))
         for part in batches(table.points, size**2):
             matrices = transpose(whitened[part]) @ whitened[part]

@@ -69,6 +69,12 @@ class RatioTest:
     def least_pvalue(self) -> float:
         return self.calibration.least_pvalue
 
+    def calibrate(self) -> None:
+        self.least_pvalue()
+
+    def pvalues(self, fits: Fits, which: Array, values: Array, up_to: float = 1.0) -> Array:
+        return self.calibration.pvalue(self.statistics(fits, which, values))
+
     def ratios(
         self, fits: Fits, which: Array, values: Array, enough: float = np.inf
     ) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from arexact import plots
 from arexact._validation import choice, finite, fraction, side_of, strict
+from arexact.base.input.sample import Reading
 from arexact.base.model import ARModel
 from arexact.inference.method import Options
 from arexact.kernel.linalg import Array
@@ -86,10 +87,19 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         period: int | None = None,
         missing: str = "drop",
         time: Any = None,
+        freq: Any = None,
         roots: str = "stationary",
     ) -> None:
         super().__init__(
-            endog, exog, lags, trend, seasonal, period, missing, roots, dynamic=False, time=time
+            endog,
+            exog,
+            lags,
+            trend,
+            seasonal,
+            period,
+            Reading(missing, time, freq),
+            roots,
+            dynamic=False,
         )
 
     def _takes_gaps(self) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from arexact._validation import fraction
+from arexact.base.report.summary import Layout
 from arexact.base.results.combined import ARResults
 from arexact.inference.method import Options
 from arexact.inference.outcome import BoundsTestResult
@@ -47,8 +48,7 @@ class ARErrorsRegressionResults(ARResults):
     0.074
     """
 
-    _title = "Regression with AR Errors: Finite-Sample Results"
-    _points_to_gls = True
+    _layout = Layout("Regression with AR Errors: Finite-Sample Results", points_to_gls=True)
     _keywords = ("point", "d1", "split")
 
     @property
@@ -64,11 +64,12 @@ class ARErrorsRegressionResults(ARResults):
             ar, pacf = self._estimate.ar, self._estimate.pacf
             point = ARPoints(ar[None], None if pacf is None else pacf[None])
             contrasts = (
-                self._procedures.equation.contrast(self._parameters.parse(name)) for name in names
+                self._fit.procedures.equation.contrast(self._parameters.parse(name))
+                for name in names
             )
             return np.array([contrast.estimate(point)[0][0, 0] for contrast in contrasts])
 
-        return self._by_parameter(self._remember(("deltas",), Options(), estimate), names)
+        return self._by_parameter(self._fit.remember(("deltas",), Options(), estimate), names)
 
     def simultaneous_conf_int(
         self,
@@ -112,15 +113,15 @@ class ARErrorsRegressionResults(ARResults):
         if names is None:
             names = self._parameters.regressor_names
         labels = [names] if isinstance(names, str) else list(names)
-        targets = [self._combination(name) for name in labels]
+        targets = [self._parameters.combination(name) for name in labels]
         if not targets or any(target.only_ar for target in targets):
             raise ValueError(
                 "Name regression coefficients or delta.* parameters. For AR ones, use conf_region."
             )
 
         def answer() -> Any:
-            self._procedures.ar_method(chosen._replace(split=None))
-            projection = self._procedures.method(Projection)
+            self._fit.procedures.ar_method(chosen._replace(split=None))
+            projection = self._fit.procedures.method(Projection)
             sets = [
                 projection.projected_set(
                     projection.contrast(target), alpha, chosen, False, len(targets)
@@ -132,7 +133,7 @@ class ARErrorsRegressionResults(ARResults):
             )
 
         question = ("simultaneous", tuple(target.key for target in targets), alpha)
-        return self._by_parameter(self._remember(question, chosen, answer, progress), labels)
+        return self._by_parameter(self._fit.remember(question, chosen, answer, progress), labels)
 
     def bounds_test(
         self,
@@ -173,10 +174,10 @@ class ARErrorsRegressionResults(ARResults):
         """
         alpha, chosen = fraction("alpha", alpha), self._options(method, options)
         parsed = self._parameters.parse(restrictions)
-        result = self._remember(
+        result = self._fit.remember(
             ("bounds", parsed.key, alpha),
             chosen,
-            lambda: self._procedures.method(Liberal).bounds_test(parsed, alpha, chosen),
+            lambda: self._fit.procedures.method(Liberal).bounds_test(parsed, alpha, chosen),
             progress,
         )
         null, alternative = self._parameters.in_words(parsed, 0)

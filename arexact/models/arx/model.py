@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arexact._validation import strict, warn
+from arexact.base.input.sample import Reading
 from arexact.base.model import ARModel
 from arexact.kernel.distributions.montecarlo import rejections
 from arexact.kernel.linalg import Array
@@ -23,7 +24,7 @@ class ARXExact(ARModel[ARXExactResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, missing, time
+    endog, exog, lags, trend, seasonal, period, missing, time, freq
         As in :class:`ARErrorsRegression`.
     roots : {"any", "nonexplosive", "stationary"}
         The AR vectors that tests and sets range over. The start is always taken as given.
@@ -69,6 +70,7 @@ class ARXExact(ARModel[ARXExactResults]):
         period: int | None = None,
         missing: str = "drop",
         time: Any = None,
+        freq: Any = None,
         roots: str = "any",
         exog_lags: int | Mapping[Any, int | Sequence[int]] = 0,
         errors: Any = "normal",
@@ -82,10 +84,9 @@ class ARXExact(ARModel[ARXExactResults]):
             trend,
             seasonal,
             period,
-            missing,
+            Reading(missing, time, freq),
             roots,
             dynamic=True,
-            time=time,
             exog_lags=exog_lags,
         )
         self.exog_lags: Any = (
@@ -112,8 +113,8 @@ class ARXExact(ARModel[ARXExactResults]):
         if not rejections(0.05, draws):
             warn(f"draws={draws} is too few for any p-value to reach 0.05; that needs 19.")
 
-    def _keywords(self, *, portable: bool) -> dict[str, Any]:
-        keywords = super()._keywords(portable=portable)
+    def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
+        keywords = self._keywords()
         if portable and not isinstance(self.errors, str):
             keywords["errors"] = distributions.to_plain(self.errors)
         return keywords

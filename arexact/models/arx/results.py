@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from arexact._validation import check_int, flag, fraction, listed, progress_bar, side_of, strict
+from arexact.base.report.summary import Layout
 from arexact.base.results.combined import ARResults
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.outcome import ExactTestResult
@@ -69,8 +70,10 @@ class ARXExactResults(ARResults):
     (9.664, 4, 'exact')
     """
 
-    _title = "Dynamic Regression: Exact Monte Carlo Results"
-    _advice_if_unbounded = 'For bounded sets, fit with roots="nonexplosive" and pass method="t".'
+    _layout = Layout(
+        "Dynamic Regression: Exact Monte Carlo Results",
+        advice_if_unbounded='For bounded sets, fit with roots="nonexplosive" and pass method="t".',
+    )
     _keywords = ("split",)
 
     def _with_factor(self, factor: Array) -> Restrictions:
@@ -116,7 +119,7 @@ class ARXExactResults(ARResults):
             )
         restrictions = self._with_factor(lagpoly.from_inverse_roots(np.ones(order)))
         side, chosen = side_of(alternative or "two-sided"), self._options(method, options)
-        result = self._test(restrictions, side, chosen, progress)
+        result = self._fit.test(restrictions, side, chosen, progress)
         return replace(result, null=f"{order} unit roots", alternative="fewer unit roots")
 
     @strict
@@ -148,8 +151,7 @@ class ARXExactResults(ARResults):
         (['0', '1/4', '1/2', 'all'], 0.01)
         """
         if period is None:
-            model = self._with_data()
-            period = model.period or model._sample.timeline.period()
+            period = self._fit.data.period
         period = check_int("period", period, 2, 1000)
         if period > self._parameters.lags:
             raise ValueError(
@@ -166,7 +168,7 @@ class ARXExactResults(ARResults):
                 where = (
                     f"every frequency of period {period}" if name == "all" else f"frequency {name}"
                 )
-                result = self._test(self._with_factor(factor), 0, chosen)
+                result = self._fit.test(self._with_factor(factor), 0, chosen)
                 tests[name] = replace(result, null=f"a unit root at {where}", alternative="not so")
         return tests
 
@@ -206,29 +208,31 @@ class ARXExactResults(ARResults):
         >>> res.test_break("1930").pvalue > 0.05
         True
         """
-        model, chosen = self._with_data(), self._options(method, {})
-        timeline, first = model._sample.timeline, model._first_row + model.lags
+        data = self._fit.data
+        chosen = self._options(method, {})
+        timeline = data.sample.timeline
+        first = data.first_row + self._parameters.lags
         rows = sorted(
             timeline.row_of(date, "dates") for date in (dates if np.ndim(dates) else [dates])
         )
-        last = model._first_row + len(model._equation.endog) - 1
+        last = data.first_row + len(data.equation.endog) - 1
         if not rows or len(set(rows)) < len(rows) or rows[0] <= first or rows[-1] > last:
             raise ValueError(
                 f"dates must be distinct, after {timeline.label(first)} and no later than "
                 f"{timeline.label(last)}."
             )
-        common = None if value is None else ar_vector(value, model.lags, "value")
+        common = None if value is None else ar_vector(value, self._parameters.lags, "value")
         changes, breaks = (
             flag("coefficients_change", coefficients_change),
             [row - first for row in rows],
         )
 
         def answer() -> ExactTestResult:
-            tests, named = self._procedures.ar_method(chosen)
+            tests, named = self._fit.procedures.ar_method(chosen)
             result: ExactTestResult = tests.test_break(breaks, common, changes, named)
             return result
 
-        result = self._remember(
+        result = self._fit.remember(
             ("break", tuple(rows), None if common is None else tuple(common.tolist()), changes),
             chosen,
             answer,
@@ -292,5 +296,5 @@ class ARXExactResults(ARResults):
         total = Restrictions(np.zeros((1, parameters.lags)), weights, np.zeros(1))
         target = LongRunMultiplier(name, total)
         with progress_bar(progress):
-            found = target.confidence_set(self._answers, alpha, chosen)
+            found = target.confidence_set(self._fit.answers, alpha, chosen)
         return LongRun(target.estimate(self._estimate), replace(found, name=f"long run of {name}"))

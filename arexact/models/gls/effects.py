@@ -1,191 +1,313 @@
-"""The effect of an intervention, with its confidence set."""
+r"""The effect of an intervention, on the scale of the fit or of the outcome.
 
+A treated row's effect is :math:`\delta = w'b`, where :math:`w` holds its terms of the intervention.
+If the fit is of a logarithm, that is :math:`100 (e^\delta - 1)` percent, and of an observed outcome
+:math:`y` the intervention made :math:`y (1 - e^{-\delta})`.
+"""
+
+import hashlib
+import re
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from arexact._validation import fraction, progress_bar, strict
-from arexact.base.results.combined import ARResults
-from arexact.base.results.plotting import with_breaks
-from arexact.base.results.summary import number_text, pvalue_text
-from arexact.base.results.tables import Table
+from arexact.base.fit import Fit
+from arexact.base.predicting import fitted_mean
+from arexact.base.specification import Specification
+from arexact.inference.answers import WALD
+from arexact.inference.calibration.calibrator import subspace_key
 from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.grid.joint_range import joint_range
 from arexact.inference.method import Options
 from arexact.inference.targets import LinearCombination
-from arexact.kernel.linalg import Array
+from arexact.inference.wald import wald_moments
+from arexact.kernel.linalg import Array, span
 from arexact.kernel.progress import steps
-from arexact.models.gls.intervention import period_of
-from arexact.plots import Intervention
-from arexact.regression.restrictions import Restrictions
+from arexact.models.gls.intervention import first_treated, is_treated, period_of
+from arexact.models.gls.procedures import GLSProcedures
+
+SCALES = ("linear", "percent", "units")
+# No outcome has a logarithm this large, in any units.
+_LARGEST_LOGARITHM = 50
 
 
-class EffectResults(ARResults):
-    """The effect at a date is the fitted mean less the mean without the intervention."""
+class Effect(NamedTuple):
+    """The effect of an intervention, and its confidence set."""
 
-    def _treated(self) -> tuple[Array, Array, list[str]]:
-        """The treated periods that have a row, the weights of their effects, and their dates."""
+    estimate: float
+    conf_set: ConfidenceSet
 
-        def plain() -> tuple[Array, Array, list[str]]:
-            model = self._with_data()
-            if not model._starts:
-                raise ValueError("The model has no intervention. Pass intervention= to GLSExact.")
-            times = model._treated_times()
-            return times, model._effect_weights(times), [model._sample.timeline.label_at(times[-1])]
 
-        return self._remember(("treated",), Options(), plain)
+class TreatedRows(NamedTuple):
+    """Their places in the source's sample, their periods, and ``w`` (rows, regressors)."""
 
-    def _effect(
-        self, weights: Array, alpha: float, options: Options, name: str
-    ) -> tuple[float, ConfidenceSet]:
-        target = LinearCombination(self._as_restriction(weights))
-        return target.estimate(self._estimate), replace(
-            target.confidence_set(self._answers, alpha, options), name=name
+    rows: Array
+    times: Array
+    loads: Array
+
+
+class TreatedDates(NamedTuple):
+    """The mean ``w`` at each treated period, and what that period counts for in a mean or a sum."""
+
+    times: Array
+    loads: Array
+    counts: Array
+    last_label: str
+
+    def total(self, chosen: Array | slice = slice(None)) -> Array:
+        return np.asarray((self.loads * self.counts[:, None])[chosen].sum(axis=0))
+
+    def mean(self, chosen: Array | slice = slice(None)) -> Array:
+        return np.asarray(self.total(chosen) / self.counts[chosen].sum())
+
+
+def treated_rows(data: Specification) -> TreatedRows:
+    source = data.source.sample
+    is_fitted = np.isin(source.times, data.sample.times)
+    (rows,) = (is_treated(source, data.terms.starts) & is_fitted).nonzero()
+    return TreatedRows(rows, source.times[rows], _loads(data, rows, source.times[rows]))
+
+
+def _loads(data: Specification, rows: Array, times: Array) -> Array:
+    """Of rows of the source, were they at these times."""
+    source = data.source.sample
+    exog = (
+        np.zeros((len(rows), data.sample.exog.shape[1])) if data.is_contrast else source.exog[rows]
+    )
+    units = None if source.unit_codes is None else source.unit_codes[rows]
+    return np.where(data.terms.is_change, data.terms.matrix(exog, times, units), 0.0)
+
+
+def by_date(data: Specification) -> TreatedDates:
+    """With one date for all units, each period counts once; else each row does."""
+    treated = treated_rows(data)
+    times, date, counts = np.unique(treated.times, return_inverse=True, return_counts=True)
+    loads = np.zeros((len(times), treated.loads.shape[1]))
+    np.add.at(loads, date, treated.loads)
+    loads /= counts[:, None]
+    is_by_unit = len(data.terms.starts[0]) > 1
+    label = data.sample.timeline.label_at(times[-1])
+    return TreatedDates(times, loads, counts if is_by_unit else np.ones(len(times)), label)
+
+
+def treated_dates(fit: Fit) -> TreatedDates:
+    """The same, kept among the answers so that it outlives the data."""
+    if fit.specification is not None and not fit.data.terms.starts:
+        raise ValueError("The model has no intervention. Pass intervention= to GLSExact.")
+    question = ("treated dates",)
+    if fit.can_answer(question, Options()):
+        return TreatedDates(*fit.remember(question, Options(), lambda: tuple(by_date(fit.data))))
+    # A file of format 2, without its data.
+    times, loads, (label,) = fit.remember(("treated",), Options(), lambda: by_date(fit.data)[:3])
+    return TreatedDates(times, loads, np.ones(len(times)), label)
+
+
+def effect_at(fit: Fit, at: Any, alpha: float, scale: str, options: Options) -> Effect:
+    dates = treated_dates(fit)
+    is_total = isinstance(at, str) and at == "total"
+    if is_total or (isinstance(at, str) and at == "mean"):
+        first, last = dates.times[[0, -1]]
+        name = f"{at} effect"
+        loads = dates.total() if is_total else dates.mean()
+    elif isinstance(at, tuple | list):
+        first, last = _window(fit, dates, at)
+        labels = map(fit.data.sample.timeline.label_at, (first, last))
+        name = f"mean effect from {' to '.join(labels)}"
+        loads = dates.mean((dates.times >= first) & (dates.times <= last))
+    else:
+        first = last = _treated_period(fit.data, at)
+        name = f"effect at {fit.data.sample.timeline.label_at(first)}"
+        loads = _loads_at(fit.data, dates, first)
+    if scale == "linear":
+        found = linear_effect(fit, loads, alpha, options)
+    elif scale == "percent" and not is_total:
+        found = in_percent(linear_effect(fit, loads, alpha, options), log_base(fit))
+    else:
+        treated = treated_rows(fit.data)
+        chosen = (treated.times >= first) & (treated.times <= last)
+        found = _effect_in_units(fit, treated, chosen, is_total, alpha, options)
+        if scale == "percent":
+            found = _percent_of_total(found, observed_outcome(fit)[treated.rows].sum())
+    name += {"linear": "", "percent": ", in percent", "units": ", in the outcome's units"}[scale]
+    return Effect(found.estimate, replace(found.conf_set, name=name))
+
+
+def _treated_period(data: Specification, at: Any) -> int:
+    time = period_of(data.sample, at, "at")
+    start = min(data.terms.starts[0])
+    if time < start:
+        label = data.sample.timeline.label_at(start)
+        raise ValueError(f"at={at!s} is before the intervention, at {label}.")
+    return time
+
+
+def _window(fit: Fit, dates: TreatedDates, at: tuple[Any, ...] | list[Any]) -> tuple[int, int]:
+    if len(at) != 2:
+        raise ValueError(f"A window is a pair (first, last), not {at!r}.")
+    first = _treated_period(fit.data, at[0])
+    last = period_of(fit.data.sample, at[1], "at", last=True)
+    inside = dates.times[(dates.times >= first) & (dates.times <= last)]
+    if not inside.size:
+        raise ValueError(f"The window {at!r} holds no treated row; the last is {dates.last_label}.")
+    return int(inside[0]), int(inside[-1])
+
+
+def _loads_at(data: Specification, dates: TreatedDates, time: int) -> Array:
+    """In a period without rows, each treated unit stands in with its last row."""
+    if time in dates.times:
+        return np.asarray(dates.loads[np.searchsorted(dates.times, time)])
+    source = data.source.sample
+    rows = source.dates.stops - 1
+    rows = rows[first_treated(source, data.terms.starts)[rows] <= time]
+    return np.asarray(_loads(data, rows, np.full(len(rows), time)).mean(axis=0))
+
+
+def linear_effect(fit: Fit, loads: Array, alpha: float, options: Options) -> Effect:
+    if not loads.any():
+        return Effect(0.0, ConfidenceSet(((0.0, 0.0),), alpha, "exact", "zero by the model"))
+    target = LinearCombination(fit.parameters.on_coefficients(loads[None]))
+    return Effect(target.estimate(fit.estimate), target.confidence_set(fit.answers, alpha, options))
+
+
+def log_base(fit: Fit) -> float:
+    """The natural logarithm of the base to which the outcome was logged."""
+    if fit.parameters.is_counts:
+        return 1.0
+    name = fit.parameters.endog_name
+    if (
+        fit.specification is not None
+        and np.abs(fit.data.source.sample.endog).max() > _LARGEST_LOGARITHM
+    ):
+        raise ValueError(
+            f'This scale is for a logged outcome or for family="poisson", and {name!r} is too '
+            'large to be a logarithm. Its effect with scale="linear" is in its own units.'
         )
+    base = re.fullmatch(r"(?:np\.|numpy\.)?log(10|2)\(.*\)", name)
+    return float(np.log(int(base[1]))) if base else 1.0
 
-    def _as_restriction(self, weights: Array) -> Restrictions:
-        return Restrictions(np.zeros((1, len(self._estimate.errors))), weights[None], np.zeros(1))
 
-    @strict
-    def effect(
-        self, at: Any, alpha: float = 0.05, *, method: str | None = None, progress: bool = False
-    ) -> tuple[float, ConfidenceSet]:
-        """The intervention's effect, with a set that keeps its level.
+def observed_outcome(fit: Fit) -> Array:
+    """In its own units, for each row of the source."""
+    endog = fit.data.source.sample.endog
+    return endog if fit.parameters.is_counts else np.exp(log_base(fit) * endog)
 
-        Parameters
-        ----------
-        at : date, "mean" or "total"
-            A date from the first intervention on, or the mean or the sum over the treated dates
-            that were observed. In a panel it is the effect on one unit.
-        alpha, method, progress
-            As in :meth:`conf_set`.
 
-        Returns
-        -------
-        estimate : float
-        conf_set : ConfidenceSet
+def mapped(found: Effect, rising: Callable[[Array], Array]) -> Effect:
+    """The effect's image under a rising function."""
+    with np.errstate(over="ignore"):
+        ends = rising(np.array(found.conf_set.intervals).reshape(-1, 2))
+        estimate = float(rising(np.array(found.estimate)))
+    return Effect(estimate, replace(found.conf_set, intervals=tuple(map(tuple, ends))))
 
-        Examples
-        --------
-        >>> import arexact, statsmodels.api as sm
-        >>> nile = sm.datasets.nile.load_pandas().data
-        >>> model = arexact.GLSExact(nile.volume, time=nile.year, intervention=1899, change="level")
-        >>> estimate, interval = model.fit().effect("mean")
-        >>> round(estimate), 0 in interval
-        (-249, False)
-        """
-        alpha, chosen, (_, weights, _) = (
-            fraction("alpha", alpha),
-            self._options(method, {}),
-            self._treated(),
-        )
-        if isinstance(at, str) and at in ("mean", "total"):
-            row, name = (
-                weights.mean(axis=0) if at == "mean" else weights.sum(axis=0),
-                f"{at} effect",
-            )
+
+def in_percent(found: Effect, base: float) -> Effect:
+    return mapped(found, lambda effect: 100 * np.expm1(base * effect))
+
+
+def _percent_of_total(total: Effect, observed: float) -> Effect:
+    with np.errstate(divide="ignore"):
+        return mapped(total, lambda change: 100 * (observed / (observed - change) - 1))
+
+
+def _effect_in_units(
+    fit: Fit, treated: TreatedRows, chosen: Array, is_total: bool, alpha: float, options: Options
+) -> Effect:
+    if not chosen.any():
+        raise ValueError('scale="units" needs the observed outcome, and that date has no row.')
+    observed = observed_outcome(fit)[treated.rows[chosen]] / (1 if is_total else chosen.sum())
+    loads = log_base(fit) * treated.loads[chosen]
+    counted = (observed > 0) & loads.any(axis=1)
+    if not counted.any():
+        return linear_effect(fit, 0 * loads[0], alpha, options)
+    observed, loads = observed[counted], loads[counted]
+    directions = np.array(subspace_key(span(loads.T).T))
+    if len(directions) == 1:
+        directions = treated.loads[chosen][counted][:1]
+    multiples = loads @ np.linalg.pinv(directions)
+
+    def change(values: Array) -> Array:
+        """At values (m, points) of ``directions @ b``."""
+        with np.errstate(over="ignore"):
+            return np.asarray(observed @ -np.expm1(-multiples @ values))
+
+    if len(directions) == 1 and (multiples > 0).all():
+        along = linear_effect(fit, directions[0], alpha, options)
+        return mapped(along, lambda values: change(values.reshape(1, -1)).reshape(values.shape))
+    digest = hashlib.sha256(observed.tobytes() + loads.tobytes()).hexdigest()
+    found = fit.remember(
+        ("effect in units", digest, alpha),
+        options,
+        lambda: _joint_set(fit, directions, change, alpha, options),
+    )
+    return Effect(float(change(directions @ fit.estimate.coefficients[:, None])[0]), found)
+
+
+def _joint_set(
+    fit: Fit, directions: Array, change: Callable[[Array], Array], alpha: float, options: Options
+) -> ConfidenceSet:
+    target = fit.parameters.on_coefficients(directions)
+    estimate, covariance = wald_moments(fit.estimate, target)
+
+    def pvalues(values: Array) -> Array:
+        if options.method == WALD:
+            misses = values - estimate[:, None]
+            forms = (misses * np.linalg.solve(covariance, misses)).sum(axis=0)
+            return np.asarray(special.chdtrc(len(estimate), forms))
+        procedures = gls_procedures(fit)
+        fits = procedures.equation.fits
+        which = np.zeros(values.shape[1], dtype=int)
+        centred = fits.centred(directions @ procedures.equation.design.to_user, values, which)
+        return procedures.series_test(target, options).pvalues(fits, which, centred, alpha)
+
+    ends = joint_range(change, lambda values: pvalues(values) - alpha, estimate, covariance)
+    guarantee = "asymptotic" if options.method == WALD else "conservative"
+    return ConfidenceSet((ends,), alpha, guarantee, "range over the joint set")
+
+
+def gls_procedures(fit: Fit) -> GLSProcedures:
+    assert isinstance(fit.procedures, GLSProcedures)
+    return fit.procedures
+
+
+def effects_frame(fit: Fit, alpha: float, scale: str, options: Options) -> pd.DataFrame:
+    dates = treated_dates(fit)
+    data = fit.data
+    treated = treated_rows(data)
+    found = []
+    for number in steps(range(len(dates.times))):
+        if scale == "units":
+            chosen = treated.times == dates.times[number]
+            found.append(_effect_in_units(fit, treated, chosen, False, alpha, options))
         else:
-            model = self._with_data()
-            time, timeline = period_of(model._sample, at, "at"), model._sample.timeline
-            if time < model._starts[0]:
-                raise ValueError(
-                    f"at={at!s} is before the intervention, at "
-                    f"{timeline.label_at(model._starts[0])}."
-                )
-            row, name = (
-                model._effect_weights(np.array([time]))[0],
-                f"effect at {timeline.label_at(time)}",
-            )
-        with progress_bar(progress):
-            return self._effect_or_zero(row, alpha, chosen, name)
+            linear = linear_effect(fit, dates.loads[number], alpha, options)
+            found.append(linear if scale == "linear" else in_percent(linear, log_base(fit)))
+    sample = data.sample
+    rows = np.isin(sample.times, dates.times) if data.is_contrast else treated.rows
+    means = fitted_mean(fit)[rows]
+    without = means - (data.regressors[rows] * data.terms.is_change) @ fit.estimate.coefficients
+    date = np.searchsorted(dates.times, sample.times[rows])
+    table = {
+        name: np.bincount(date, on_scale(fit, values, rows, scale)) / np.bincount(date)
+        for name, values in (("fitted", means), ("counterfactual", without))
+    }
+    table["effect"] = np.array([effect.estimate for effect in found])
+    table["low"], table["high"] = np.array([effect.conf_set.hull for effect in found]).T
+    times, first_rows = np.unique(sample.times, return_index=True)
+    frame = pd.DataFrame(table, sample.timeline.dates[first_rows[np.isin(times, dates.times)]])
+    frame.attrs = {"guarantee": found[-1].conf_set.guarantee, "alpha": alpha, "scale": scale}
+    return frame
 
-    def _effect_or_zero(
-        self, weights: Array, alpha: float, options: Options, name: str
-    ) -> tuple[float, ConfidenceSet]:
-        if weights.any():
-            return self._effect(weights, alpha, options, name)
-        return 0.0, ConfidenceSet(((0.0, 0.0),), alpha, "exact", "zero by the model", name)
 
-    @strict
-    def effects(
-        self, alpha: float = 0.05, *, method: str | None = None, progress: bool = False
-    ) -> pd.DataFrame:
-        """The effect at each treated date. Each interval holds by itself, and is calibrated.
-
-        Parameters
-        ----------
-        alpha, method, progress
-            As in :meth:`conf_set`.
-
-        Returns
-        -------
-        DataFrame
-            The ``fitted`` mean, the ``counterfactual`` mean without the intervention, the
-            ``effect``, and the hull ``low`` and ``high`` of its set. In a panel, means are over the
-            units.
-
-        Examples
-        --------
-        >>> import arexact, statsmodels.api as sm
-        >>> nile = sm.datasets.nile.load_pandas().data
-        >>> model = arexact.GLSExact(nile.volume, time=nile.year, intervention=1899, change="level")
-        >>> model.fit().effects().loc[1970, ["fitted", "counterfactual"]].round().tolist()
-        [849.0, 1099.0]
-        """
-        alpha, chosen, (times, weights, _) = (
-            fraction("alpha", alpha),
-            self._options(method, {}),
-            self._treated(),
-        )
-        model = self._with_data()
-        sample, timeline = model._sample, model._sample.timeline
-        with progress_bar(progress):
-            found = [self._effect_or_zero(row, alpha, chosen, "") for row in steps(weights)]
-        effects, hulls = (
-            np.array([own for own, _ in found]),
-            np.array([own.hull for _, own in found]),
-        )
-        fitted = (
-            np.bincount(sample.times, self._level(model._regressors))[times]
-            / np.bincount(sample.times)[times]
-        )
-        first_rows = np.unique(sample.times, return_index=True)[1][-len(times) :]
-        table = np.column_stack([fitted, fitted - effects, effects, hulls])
-        return pd.DataFrame(
-            table, timeline.dates[first_rows], ["fitted", "counterfactual", "effect", "low", "high"]
-        )
-
-    def _effect_table(self, alpha: float, options: Options) -> Table:
-        _, weights, (last,) = self._treated()
-        lines = []
-        shown = {f"Effect at {last}": weights[-1], "Mean effect": weights.mean(axis=0)}
-        for name, row in steps(shown.items()):
-            estimate, found = self._effect(row, alpha, options, name)
-            test = self._test(self._as_restriction(row), 0, options)
-            lines.append(
-                [
-                    name,
-                    number_text(estimate),
-                    pvalue_text(test),
-                    *map(number_text, found.hull),
-                    found.guarantee,
-                ]
-            )
-        return Table(
-            lines,
-            "lrrrrr",
-            ["", "estimate", "p-value", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "guarantee"],
-        )
-
-    def _intervention_to_plot(self, alpha: float, method: str | None) -> Intervention | None:
-        model = self.model
-        if not model._starts:
-            return None
-        times, timeline = self._treated()[0], model._sample.timeline
-        effects = self.effects(alpha, method=method)
-        span = with_breaks(times)
-        table = effects.set_axis(times).reindex(span)[["counterfactual", "effect", "low", "high"]]
-        counterfactual, effect, low, high = table.to_numpy().T
-        starts = timeline.axis(np.array(model._starts))
-        return Intervention(starts, timeline.axis(span), counterfactual, effect, low, high, alpha)
+def on_scale(fit: Fit, values: Array, rows: Array | slice, scale: str) -> Array:
+    """Fitted values: as they are, as outcomes or rates for ``"percent"``, and else as counts."""
+    if scale == "linear":
+        return values
+    exposure = fit.data.sample.exposure
+    outcomes = np.exp(log_base(fit) * values)
+    return np.asarray(
+        outcomes * exposure[rows] if scale == "units" and exposure is not None else outcomes
+    )

@@ -1,63 +1,178 @@
-"""The terms of an intervention: a change of level and of slope from a known date on."""
+"""The terms of an intervention: a change of level and of slope from known dates on."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from arexact._validation import MAX_ROWS, check_int
+from arexact._validation import MAX_ROWS, check_int, listed
 from arexact.base.input.sample import Sample
-from arexact.base.input.terms import Terms
+from arexact.base.input.terms import CHANGE_NAMES, NEVER, Terms, powers_in
 
 # The powers of the time since the intervention that each kind of change adds.
 CHANGES = {"both": (0, 1), "level": (0,), "slope": (1,)}
-_NAMES = "level_change", "slope_change"
 
 
 class PeriodNumber(int):
     """A date as its number of periods since the first."""
 
 
-def intervention_starts(sample: Sample, intervention: Any) -> list[int]:
-    """The first treated period of each intervention."""
-    dates = list(intervention) if np.ndim(intervention) else [intervention]
+class TooFewRowsError(ValueError):
+    """One side of an intervention cannot bear its terms."""
+
+
+class Schedule(NamedTuple):
+    """The first treated periods, as in :class:`Terms`. ``is_listed`` puts dates in the names."""
+
+    starts: tuple[tuple[int, ...], ...] = ()
+    is_listed: bool = False
+
+    @property
+    def is_by_unit(self) -> bool:
+        return bool(self.starts) and len(self.starts[0]) > 1
+
+    def as_keyword(self, sample: Sample, *, as_dates: bool = False) -> Any:
+        """An ``intervention=`` that gives this again. Dates still do when rows are added."""
+
+        def date(period: int) -> Any:
+            if as_dates and sample.timeline.is_dated:
+                return sample.timeline.date_at(period)
+            return PeriodNumber(period)
+
+        if self.is_by_unit:
+            assert sample.units is not None
+            pairs = zip(sample.units.categories, self.starts[0])
+            return {unit: date(start) for unit, start in pairs if start < NEVER}
+        dates = [date(start) for (start,) in self.starts]
+        return dates if self.is_listed else next(iter(dates), None)
+
+
+class UnitPeriods(tuple[int, ...]):
+    """The first treated period of each unit in turn, as a file holds them."""
+
+
+def schedule_of(sample: Sample, intervention: Any) -> Schedule:
+    if intervention is None:
+        return Schedule()
+    if isinstance(intervention, UnitPeriods):
+        return Schedule((tuple(intervention),))
+    if isinstance(intervention, Mapping) or _names_units(sample, intervention):
+        return Schedule((_starts_by_unit(sample, intervention),))
+    is_listed = np.ndim(intervention) > 0
+    dates = list(intervention) if is_listed else [intervention]
     starts = sorted(period_of(sample, date, "intervention") for date in dates)
     if not starts or len(set(starts)) < len(starts):
-        raise ValueError("intervention must be a date, or a list of different dates.")
-    return starts
+        raise ValueError(
+            "intervention must be a date, a list of different dates, or in a panel a dict or a "
+            "Series from units to dates."
+        )
+    return Schedule(tuple((start,) for start in starts), is_listed)
 
 
-def period_of(sample: Sample, date: Any, name: str) -> int:
+def _names_units(sample: Sample, intervention: Any) -> bool:
+    """A Series is a plain list only if its labels are row numbers that name no unit."""
+    if sample.units is None or not isinstance(intervention, pd.Series):
+        return False
+    labels = intervention.index
+    return labels.dtype.kind != "i" or bool(labels.isin(sample.units.categories).any())
+
+
+def _starts_by_unit(sample: Sample, dates: Mapping[Any, Any] | pd.Series) -> tuple[int, ...]:
+    if sample.units is None:
+        raise ValueError("An intervention by unit needs a panel: pass groups=.")
+    units = sample.units.categories
+    starts = dict.fromkeys(units, NEVER)
+    if isinstance(dates, pd.Series) and dates.index.has_duplicates:
+        unit = dates.index[dates.index.duplicated()][0]
+        raise ValueError(f"intervention has more than one date for the unit {unit!r}.")
+    for unit, date in dates.items():
+        if unit not in starts:
+            raise ValueError(
+                f"intervention names the unit {unit!r}, which has no rows. The units are "
+                f"{listed(units[:20])}{' and more' if len(units) > 20 else ''}."
+            )
+        if np.ndim(date):
+            raise ValueError(f"intervention[{unit!r}] must be one date, or None for a control.")
+        if not pd.isna(date):
+            # A Series with a missing value holds its whole numbers as floats.
+            is_whole = isinstance(date, float) and date.is_integer()
+            starts[unit] = period_of(
+                sample, int(date) if is_whole else date, f"intervention[{unit!r}]"
+            )
+    if min(starts.values()) == NEVER:
+        raise ValueError("intervention treats no unit.")
+    return tuple(starts.values())
+
+
+def period_of(sample: Sample, date: Any, name: str, *, last: bool = False) -> int:
     """The period of a date, which may be in a gap. Where nothing dates the rows, of a label."""
     timeline = sample.timeline
     if isinstance(date, PeriodNumber):
         return int(date)
     if sample.units is not None and not timeline.is_dated:
         return check_int(name, date, 0, MAX_ROWS)
-    return timeline.time_of(date, name)
+    return timeline.time_of(date, name, last=last)
 
 
-def with_interventions(
-    terms: Terms, sample: Sample, starts: list[int], change: str, dated: bool
-) -> Terms:
-    timeline, observed, powers = sample.timeline, np.unique(sample.times), CHANGES[change]
+def with_interventions(terms: Terms, sample: Sample, schedule: Schedule, change: str) -> Terms:
+    """A term that the formula uses is not added again."""
+    if not schedule.starts:
+        return terms
+    _check_sides(sample, schedule, change)
+    if sample.change_names and schedule.is_listed:
+        raise ValueError(f"A formula with {sample.change_names[0]} needs one intervention.")
+    names = list(terms.names)
+    changes = [
+        (place, 0, power) for place, name in enumerate(names) for power in powers_in(name, sample)
+    ]
+    for number, starts in enumerate(schedule.starts):
+        date = f"[{sample.timeline.label_at(starts[0])}]" if schedule.is_listed else ""
+        for power in CHANGES[change]:
+            if CHANGE_NAMES[power] not in sample.change_names:
+                changes.append((len(names), number, power))
+                names.append(CHANGE_NAMES[power] + date)
+    return replace(terms, names=names, starts=schedule.starts, changes=tuple(changes))
+
+
+def without_untreated_products(sample: Sample, schedule: Schedule) -> Sample:
+    """In ``region:level_change``, a region that is never treated has no coefficient."""
+    if not sample.change_names:
+        return sample
+    is_used = sample.exog[is_treated(sample, schedule.starts)].any(axis=0)
+    is_product = np.array([bool(powers_in(name, sample)) for name in sample.exog_names])
+    return replace(sample, unused=tuple(np.flatnonzero(is_product & ~is_used).tolist()))
+
+
+def first_treated(sample: Sample, starts: tuple[tuple[int, ...], ...]) -> np.ndarray:
+    """For each row, the first treated period of its unit."""
+    by_unit = np.broadcast_to(starts[0] if starts else NEVER, len(sample.dates.firsts))
+    return np.asarray(by_unit[sample.dates.units])
+
+
+def is_treated(sample: Sample, starts: tuple[tuple[int, ...], ...]) -> np.ndarray:
+    return np.asarray(sample.times >= first_treated(sample, starts))
+
+
+def _check_sides(sample: Sample, schedule: Schedule, change: str) -> None:
+    timeline = sample.timeline
+    observed = np.unique(sample.times)
+    # Of several units' dates, the first needs rows after it; the regressors' rank settles the rest.
+    starts = [min(own) for own in schedule.starts]
     labels = [timeline.label_at(start) for start in starts]
-    if starts and starts[-1] > observed[-1]:
+    if starts[-1] > observed[-1]:
         raise ValueError(
             f"intervention={labels[-1]} lies outside the sample, which runs from "
-            f"{timeline.label_at(0)} to {timeline.label_at(observed[-1])}."
+            f"{timeline.label_at(observed[0])} to {timeline.label_at(observed[-1])}."
         )
-    counts, needed = (
-        np.diff(np.searchsorted(observed, [0, *starts, observed[-1] + 1])),
-        1 + max(powers),
-    )
-    for number, count in enumerate(counts if starts else []):
-        if count < needed + (number == 0):
+    counts = np.diff(np.searchsorted(observed, [0, *starts, observed[-1] + 1]))
+    is_staggered = len(set(schedule.starts[0]) - {NEVER}) > 1
+    for number, count in enumerate(counts):
+        needed = 1 + max(CHANGES[change]) + (number == 0)
+        if count < needed and not (is_staggered and number == 0):
             side = f"from {labels[number - 1]} on" if number else f"before {labels[0]}"
-            raise ValueError(
-                f"Too few rows {side}: change={change!r} needs at least {needed + (number == 0)} "
-                f"dates on that side of the intervention, not {count}."
+            raise TooFewRowsError(
+                f"Too few rows {side}: change={change!r} needs at least {needed} dates on that "
+                f"side of the intervention, not {count}."
             )
-    names = [_NAMES[power] + f"[{label}]" * dated for label in labels for power in powers]
-    changes = tuple((start, power) for start in starts for power in powers)
-    return replace(terms, names=[*terms.names, *names], changes=changes)

@@ -1,27 +1,25 @@
 """One coefficient of thousands of series: those with the same dates are solved together."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from arexact._validation import item_counter, warn
+from arexact._validation import item_counter, silenced, warn
+from arexact.base.fit import Fit
 from arexact.base.input import columns
 from arexact.base.input.degeneracy import far_values
 from arexact.base.input.time.dating import found_dating, given_dating
-from arexact.inference.grid.method import Shortest
-from arexact.inference.grid.shortest import LEVELS, ShortestTest
+from arexact.inference.calibration.law import details_of
+from arexact.inference.calibration.method import SeriesTest
 from arexact.inference.method import Options
-from arexact.inference.ratio.hypothesis import Hypothesis
-from arexact.inference.ratio.method import CalibratedRatio
-from arexact.inference.ratio.statistic import RatioTest
 from arexact.kernel.linalg import EPS, Array, norms, residuals
+from arexact.models.gls.effects import gls_procedures
 from arexact.processes.points import burg
-from arexact.regression.fits import Fits
-from arexact.regression.likelihood import Regression
+from arexact.regression.filtered.model import LinearModel
+from arexact.regression.fits import fits_of
 
 # Numbers of data in one task: 4 MB, with working arrays some ten times that.
 _NUMBERS_PER_TASK = 500_000
@@ -33,35 +31,37 @@ _NEARLY_RECURSIVE = 0.9999
 
 
 class Task(NamedTuple):
-    """All that a worker needs besides the series. ``test`` is calibrated already."""
+    """All that a worker needs besides the series. ``test`` is calibrated already.
 
-    test: ShortestTest | RatioTest
-    hypothesis: Hypothesis
+    The target is ``on_coefficients @ b`` in the design's basis, or else ``on_errors @ theta``, less
+    ``value``.
+    """
+
+    regression: LinearModel
+    test: SeriesTest
+    on_coefficients: Array
+    on_errors: Array
     value: float
     alpha: float
 
 
 def solve(task: Task, series: Array) -> Array:
-    """For each series: the estimate, its set's hull, the p-value of zero, and persistence."""
-    test, (weights, errors, _, _) = task.test, task.hypothesis
-    fits = Fits(test.calibrator.regression, series)
-    everyone, values = np.arange(fits.count), np.full((1, fits.count), task.value)
-    if len(weights):
+    """For each of ``series`` (rows, series): the first five of ``COLUMNS``."""
+    fits = fits_of(task.regression, series)
+    weights = task.on_coefficients
+    everyone = np.arange(fits.count)
+    values = np.full((1, fits.count), task.value)
+    estimates = task.on_errors[0] @ fits.theta
+    if weights.any():
         centred = fits.coefficients(weights, fits.theta)[0][0]
-        estimates = (centred + weights[0] @ fits.least_squares) * fits.scale
+        estimates = estimates + (centred + weights[0] @ fits.least_squares) * fits.scale
         values = fits.centred(weights, values, everyone)
-    else:
-        estimates = errors[0] @ fits.theta
-    if isinstance(test, ShortestTest):
-        observed = test.observed(fits)
-        sets, pvalues = observed.intervals(task.alpha), observed.pvalues(everyone, values)
-    else:
-        sets = test.intervals(fits, task.alpha)
-        pvalues = test.calibration.pvalue(test.statistics(fits, everyone, values))
+    sets = task.test.intervals(fits, task.alpha)
+    pvalues = task.test.pvalues(fits, everyone, values)
     hulls = np.array(
         [(pieces[0][0], pieces[-1][1]) if pieces else (np.nan,) * 2 for pieces in sets]
     )
-    persistence = np.minimum(fits.regression.process.persistence @ fits.theta, 1)
+    persistence = np.minimum(fits.theta[: task.regression.process.lags].sum(axis=0), 1)
     return np.column_stack([estimates - task.value, hulls - task.value, pvalues, persistence])
 
 
@@ -77,29 +77,28 @@ def _solve_or_explain(task: Task, series: Array) -> tuple[Array, list[str | None
 
 
 class ManySeries:
-    """``build`` makes the model of one series, and ``fit`` holds the keywords of its fit."""
+    """``fit`` gives the fit of one series."""
 
     def __init__(
         self,
         frame: pd.DataFrame,
-        build: Callable[[pd.Series], Any],
+        fit: Callable[[pd.Series], Fit],
         name: str,
         alpha: float,
-        fit: dict[str, Any],
         method: str | None,
     ) -> None:
-        self.frame, self.build, self.name, self.alpha, self.fit, self.method = (
-            frame,
-            build,
-            name,
-            alpha,
-            fit,
-            method,
-        )
+        self.frame = frame
+        self.fit = fit
+        self.name = name
+        self.alpha = alpha
+        self.method = method
         count = frame.shape[1]
-        self.table, self.nobs = np.full((count, 5), np.nan), np.zeros(count, dtype=int)
+        self.table = np.full((count, 5), np.nan)
+        self.nobs = np.zeros(count, dtype=int)
         self.errors = np.full(count, None, dtype=object)
         self.values = self._as_floats()
+        # The labels of the series that seem to hold a code for a missing value.
+        self.coded: list[Any] = []
 
     def _as_floats(self) -> Array:
         if all(
@@ -122,16 +121,12 @@ class ManySeries:
                 groups.setdefault(pattern.tobytes(), []).append(at)
         return groups.values()
 
-    def _single(self, at: int) -> Any:
+    def _single(self, at: int) -> Fit | None:
         """The fit of one column by itself; None, with the reason noted, if it has none."""
+        series = pd.Series(self.values[:, at], self.frame.index, name=str(self.frame.columns[at]))
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", ".*far outside its other values")
-                return self.build(
-                    pd.Series(
-                        self.values[:, at], self.frame.index, name=str(self.frame.columns[at])
-                    )
-                ).fit(**self.fit)
+            with silenced():  # what all series share has been said once
+                return self.fit(series)
         except ValueError as error:
             self.errors[at] = str(error)
             return None
@@ -139,21 +134,31 @@ class ManySeries:
     def tasks(self, in_parallel: bool) -> Iterator[tuple[Array, Task, Array]]:
         """Batches of columns, each with its task and its series in time order."""
         for members in self._groups():
-            results = next(filter(None, map(self._single, members)), None)
-            if results is None:
-                continue
-            task, sample = self._task(results, in_parallel), results.model._sample
-            rows = sample.rows
-            own = np.array([at for at in members if self.errors[at] is None])
-            size = max(_NUMBERS_PER_TASK // len(rows), 1)
-            for part in np.split(own, range(size, len(own), size)):
-                series = self.values[:, part][rows]
-                usable = self._usable(part, series, task.test.calibrator.regression)
-                self.nobs[part[usable]] = len(rows)
-                if usable.any():
-                    yield part[usable], task, np.ascontiguousarray(series[:, usable])
+            for at in members:
+                if (fit := self._single(at)) is None:
+                    continue
+                task = self._task(fit, in_parallel)
+                if fit.data.is_contrast or fit.parameters.is_counts:
+                    # What is fitted is not the column itself, so each makes its own.
+                    self.nobs[at] = fit.estimate.nobs
+                    yield np.array([at]), task, fit.data.sample.endog[:, None]
+                else:
+                    yield from self._batches(members, task, fit.data.sample.rows)
+                    break
 
-    def _usable(self, part: Array, series: Array, regression: Regression) -> Array:
+    def _batches(
+        self, members: list[int], task: Task, rows: Array
+    ) -> Iterator[tuple[Array, Task, Array]]:
+        left = np.array([at for at in members if self.errors[at] is None])
+        size = max(_NUMBERS_PER_TASK // len(rows), 1)
+        for part in np.split(left, range(size, len(left), size)):
+            series = self.values[:, part][rows]
+            usable = self._usable(part, series, task.regression)
+            self.nobs[part[usable]] = len(rows)
+            if usable.any():
+                yield part[usable], task, np.ascontiguousarray(series[:, usable])
+
+    def _usable(self, part: Array, series: Array, regression: LinearModel) -> Array:
         """A series that looks degenerate is fitted by itself, which gives the reason."""
         dates = regression.process.dates
         with np.errstate(all="ignore"):
@@ -171,23 +176,20 @@ class ManySeries:
         self.coded += [self.frame.columns[at] for at in part[far_values(series)]]
         return np.array([self.errors[at] is None for at in part])
 
-    def _task(self, results: Any, in_parallel: bool) -> Task:
-        target, procedures = results._combination(self.name), results._procedures
-        method, options = procedures.method_for(target, Options(self.method))
-        ratio = procedures.method(CalibratedRatio)
-        hypothesis = Hypothesis(*ratio.split(target)[:2])
-        test = method.test_for(target, options) if isinstance(method, Shortest) else None
-        if test is None:
-            test = ratio.test_of(hypothesis)
-        elif in_parallel:
-            for level in LEVELS:
-                test.law(level)  # or else each worker would calibrate it
-        method.details(test.least_pvalue(), self.alpha)  # calibrates, and warns of too few draws
-        return Task(test, hypothesis, float(target.values[0]), self.alpha)
+    def _task(self, fit: Fit, in_parallel: bool) -> Task:
+        target = fit.parameters.combination(self.name)
+        procedures = gls_procedures(fit)
+        test = procedures.series_test(target, Options(self.method))
+        if in_parallel:
+            test.calibrate()  # or else each worker would
+        details_of(test.least_pvalue(), fit.seed, fit.draws, self.alpha)  # warns of too few draws
+        equation = procedures.equation
+        weights = target.coefficients @ equation.design.to_user
+        value = float(target.values[0])
+        return Task(equation.regression, test, weights, target.ar, value, self.alpha)
 
     def run(self, n_jobs: int, progress: bool) -> pd.DataFrame:
         parts: list[Array] = []
-        self.coded: list[Any] = []
 
         def arguments() -> Iterator[tuple[Task, Array]]:
             for part, task, series in self.tasks(n_jobs != 1):
@@ -235,15 +237,15 @@ def _mapped(
 def without_placing_columns(
     frame: pd.DataFrame, keywords: dict[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The series alone, and keywords that give their dates and units as arrays."""
-    time, groups, keywords, placing = (
-        keywords.get("time"),
-        keywords.get("groups"),
-        dict(keywords),
-        [],
-    )
-    if isinstance(groups, str) and groups in frame:
-        keywords["groups"], placing = frame[groups], [groups]
+    """The series alone, and keywords that give their dates, units and weights as arrays."""
+    keywords = dict(keywords)
+    time = keywords.get("time")
+    groups = keywords.get("groups")
+    placing = []
+    for role in ("groups", "weights", "exposure"):
+        if isinstance(name := keywords.get(role), str) and name in frame:
+            keywords[role] = frame[name]
+            placing.append(name)
     if time is not False:
         dating = (
             found_dating(frame, panel=groups is not None)

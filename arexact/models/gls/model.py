@@ -2,7 +2,9 @@
 
 import inspect
 import numbers
-import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from arexact._validation import (
     check_int,
     choice,
     finite,
+    flag,
     fraction,
     reject_unknown,
     seed_from,
@@ -22,20 +25,31 @@ from arexact._validation import (
 )
 from arexact.base.input.columns import from_polars
 from arexact.base.input.degeneracy import check_panel
+from arexact.base.input.sample import Reading, Sample
+from arexact.base.input.source import Source
 from arexact.base.input.terms import Terms
-from arexact.base.model import ARModel
+from arexact.base.model import ARModel, specification_of
+from arexact.base.order import OrderSelection, selected_order
+from arexact.base.results.state import fit_of
 from arexact.inference.calibration.method import check_lags
 from arexact.kernel.linalg import Array
+from arexact.models.gls.contrast import contrast_of
+from arexact.models.gls.counts import working_sample
+from arexact.models.gls.effects import by_date
 from arexact.models.gls.intervention import (
     CHANGES,
     PeriodNumber,
-    intervention_starts,
+    UnitPeriods,
+    schedule_of,
     with_interventions,
+    without_untreated_products,
 )
 from arexact.models.gls.many import ManySeries, without_placing_columns
 from arexact.models.gls.procedures import GLSProcedures
 from arexact.models.gls.results import GLSExactResults
+from arexact.processes.base import Process
 from arexact.processes.process import ErrorProcess
+from arexact.processes.registry import DRIFTS
 from arexact.regression.design import Design
 from arexact.regression.equations import Equation
 from arexact.regression.process_equation import ProcessEquation
@@ -47,13 +61,13 @@ DEFAULT_DRAWS = 2999
 class GLSExact(ARModel[GLSExactResults]):
     """A regression with autocorrelated errors, and short intervals that keep their level.
 
-    The model is ``y = X b + u``, where ``u`` is normal and stationary, or has one unit root. The
-    estimates are REML. Each test is calibrated by simulation to its worst case over the error
-    process, once for a design.
+    The model is ``y = X b + u``, where ``u`` is normal and stationary, has one unit root, or drifts.
+    The estimates are REML. Each test takes its critical values from a simulation of the worst
+    error process, which is run once for given regressors and dates.
 
     Parameters
     ----------
-    endog, exog, trend, seasonal, period, missing, time
+    endog, exog, trend, seasonal, period, missing, time, freq
         As in :class:`ARErrorsRegression`. A missing value or an absent date is handled exactly.
     lags : int, default 1
         The order of the autoregression, at most 12.
@@ -62,11 +76,28 @@ class GLSExact(ARModel[GLSExactResults]):
     groups : str or array_like, optional
         The unit of each row of a panel. Units are independent. Each has its own constant, and they
         share the other coefficients, the error process and the variance.
-    intervention : date or list of dates, optional
+    intervention : date, list of dates, dict or Series, optional
         The first treated date, which must not be chosen from the data. It adds ``level_change`` and
-        ``slope_change``, which is 0 at that date. With a list, each name ends in its date.
+        ``slope_change``, which is 0 at that date. With a list, each name ends in its date. In
+        a panel, a dict or Series gives each unit its own date; a unit that is absent, or None, is a
+        control. A formula can use the two terms, as in ``region:level_change``.
     change : {"both", "level", "slope"}
         Which of those terms to add.
+    drift : {"level", "slope", False}, optional
+        ``"level"`` adds a random walk of any size to AR(1) errors, and ``"slope"`` an integrated one
+        too. The default is False, and ``"level"`` for counts. The constant, and under ``"slope"``
+        the trend, then have no bounded set.
+    weights : str or array_like, optional
+        The variance of a row's AR innovation is inversely proportional to its weight.
+    family : {"gaussian", "poisson"}
+        ``"poisson"`` models the logarithm of the rate of counts, which may be overdispersed. Its
+        guarantee is asymptotic.
+    exposure : str or array_like, optional
+        The denominators of the counts, such as a population.
+    contrast : bool, default False
+        In a panel with controls, fit one series: the mean of the treated units less that of the
+        controls. Their variances and correlations are then free. ``trend`` and ``seasonal`` are
+        those of that difference.
     ma_bound : float, default 0.8
         ``ma.L1`` lies from ``-ma_bound`` to 1. Near -1 a unit root looks like white noise, and no
         valid interval is short.
@@ -77,6 +108,10 @@ class GLSExact(ARModel[GLSExactResults]):
     See Also
     --------
     GLSExactResults : The tests and sets.
+
+    Notes
+    -----
+    ``drift``, ``weights`` and ``family`` need ``lags=1`` and ``ma=0``.
 
     References
     ----------
@@ -108,9 +143,15 @@ class GLSExact(ARModel[GLSExactResults]):
         seasonal: bool = False,
         period: int | None = None,
         time: Any = None,
+        freq: Any = None,
         groups: Any = None,
         intervention: Any = None,
         change: str = "both",
+        drift: str | bool | None = None,
+        weights: Any = None,
+        family: str = "gaussian",
+        exposure: Any = None,
+        contrast: bool = False,
         max_persistence: float = 1.0,
         ma_bound: float = 0.8,
         missing: str = "drop",
@@ -124,55 +165,92 @@ class GLSExact(ARModel[GLSExactResults]):
             raise ValueError("ma=1 needs lags=1: the errors are then ARMA(1,1).")
         if not 0 <= self.ma_bound < 1:
             raise ValueError(f"ma_bound must be at least 0 and below 1, not {ma_bound!r}.")
-        self.intervention, self.change = intervention, choice("change", change, CHANGES)
+        self.intervention = intervention
+        self.change = choice("change", change, CHANGES)
+        if intervention is None and change != "both":
+            raise ValueError("change= needs intervention=.")
+        self.family = choice("family", family, ("gaussian", "poisson"))
+        self.drift = _drift_name(drift, family)
+        self.contrast = flag("contrast", contrast)
+        reading = Reading(missing, time, freq, groups, weights, exposure)
         super().__init__(
-            endog,
-            exog,
-            lags,
-            trend,
-            seasonal,
-            period,
-            missing,
-            "stationary",
-            dynamic=False,
-            time=time,
-            groups=groups,
+            endog, exog, lags, trend, seasonal, period, reading, "stationary", dynamic=False
         )
 
     def _takes_gaps(self) -> bool:
         return True
 
-    def _extra_terms(self, terms: Terms) -> Terms:
-        if self.intervention is None and self.change != "both":
-            raise ValueError("change= needs intervention=.")
-        self._starts = (
-            []
-            if self.intervention is None
-            else intervention_starts(self._sample, self.intervention)
-        )
-        return with_interventions(
-            terms, self._sample, self._starts, self.change, np.ndim(self.intervention) > 0
-        )
+    def _check_combination(self, sample: Sample) -> None:
+        given = {
+            'family="poisson"': self.family == "poisson",
+            "weights=": sample.weights is not None,
+            "drift=": bool(self.drift),
+        }
+        for keyword in (keyword for keyword, is_given in given.items() if is_given):
+            if self.lags > 1 or self.ma:
+                raise ValueError(f"{keyword} needs lags=1 and ma=0.")
+            if self.contrast and keyword != "drift=":
+                raise ValueError(
+                    f"contrast=True cannot take {keyword}: its units must share one error process. "
+                    "It allows them any variances already."
+                )
+        if sample.exposure is not None and self.family != "poisson":
+            raise ValueError('exposure= needs family="poisson". For a rate, use weights=.')
 
-    def _keywords(self, *, portable: bool) -> dict[str, Any]:
+    def _regression(
+        self, sample: Sample, build_terms: Callable[[Sample], Terms]
+    ) -> tuple[Sample, Terms]:
+        self._check_combination(sample)
+        self._schedule = schedule_of(sample, self.intervention)
+        sample = without_untreated_products(sample, self._schedule)
+        if self.contrast:
+            sample = contrast_of(sample, self._schedule)
+            if self.trend == "n" and not (np.ptp(sample.exog, axis=0) == 0).any():
+                # The units' constants leave one for their difference.
+                ones = np.ones((len(sample.endog), 1))
+                exog = np.hstack([ones, sample.exog])
+                sample = replace(sample, exog=exog, exog_names=["const", *sample.exog_names])
+        terms = with_interventions(build_terms(sample), sample, self._schedule, self.change)
+        if self.family == "poisson":
+            sample = working_sample(sample, terms)
+        return sample, terms
+
+    def _further_facts(self) -> dict[str, Any]:
+        names = self._equation.process.further_names
+        return {
+            "drift_names" if self.drift else "ma_names": names,
+            "is_counts": self.family == "poisson",
+        }
+
+    def _rebuilt(self, source: Source, changes: dict[str, Any]) -> "GLSExact":
+        sample = specification_of(self).source.sample
+        dates = self._schedule.as_keyword(sample, as_dates=source.sample is not sample)
+        return super()._rebuilt(source, {"intervention": dates} | changes)
+
+    def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
         # Interventions are saved as periods, which need no reading of dates.
-        starts = (
-            {"periods": self._starts, "listed": np.ndim(self.intervention) > 0}
-            if self._starts
-            else None
-        )
-        return super()._keywords(portable=portable) | {"intervention": starts}
+        starts, is_listed = self._schedule
+        saved: dict[str, Any] | None = None
+        if self._schedule.is_by_unit:
+            saved = {"by_unit": starts[0]}
+        elif starts:
+            saved = {"periods": [start for (start,) in starts], "listed": is_listed}
+        return self._keywords() | {"intervention": saved}
 
     @classmethod
     def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
         if (starts := saved["intervention"]) is None:
             return saved
+        if "by_unit" in starts:
+            return saved | {"intervention": UnitPeriods(starts["by_unit"])}
         periods = [PeriodNumber(period) for period in starts["periods"]]
         return saved | {"intervention": periods if starts["listed"] else periods[0]}
 
     def _rows_needed(self, exog: Array) -> int:
         dates = self._sample.dates
-        return super()._rows_needed(exog) + 2 * self.ma + len(dates.firsts) * dates.is_panel
+        further = DRIFTS[self.drift].absorbed_powers if self.drift else self.ma
+        unit_constants = len(dates.firsts) if dates.is_panel else 0
+        return super()._rows_needed(exog) + 2 * further + unit_constants
 
     def _checked_equation(self) -> Equation:
         sample, names = self._sample, self._terms.names
@@ -189,30 +267,20 @@ class GLSExact(ARModel[GLSExactResults]):
                 f"{self._sample.endog_name!r} explodes, and GLSExact allows at most a unit root."
             )
         design = Design(dates.within_units(exog) if dates.is_panel else exog)
-        has_constant, bound = (
-            design.has_constant or dates.is_panel,
-            self.ma_bound if self.ma else None,
-        )
-        process = ErrorProcess(dates, self.lags, has_constant, self.max_persistence, bound)
+        settings = dates, self.lags, design.has_constant or dates.is_panel, self.max_persistence
+        process: Process
+        if self.drift:
+            process = DRIFTS[self.drift](*settings)
+        else:
+            process = ErrorProcess(*settings, self.ma_bound if self.ma else None)
         return ProcessEquation(endog, exog, process, design)
 
     def _procedures(self, seed: int, draws: int) -> GLSProcedures:
-        effects = self._effect_weights(self._treated_times())
-        if len(effects):
-            effects = np.vstack([effects, effects.mean(axis=0)])
+        effects = np.zeros((0, len(self._terms.names)))
+        if self._terms.starts:
+            dates = by_date(specification_of(self))
+            effects = np.vstack([dates.loads, dates.mean()])
         return GLSProcedures(self._equation, seed, draws, effects)
-
-    def _treated_times(self) -> Array:
-        """The periods that have a row, from the first intervention on."""
-        times = self._sample.times
-        return np.unique(times[times >= self._starts[0]]) if self._starts else times[:0]
-
-    def _effect_weights(self, times: Array) -> Array:
-        """The effect in each period, as a combination of the coefficients."""
-        weights = np.zeros((len(times), len(self._terms.names)))
-        for place, column in enumerate(self._terms.change_columns(times)[::-1]):
-            weights[:, -1 - place] = column
-        return weights
 
     @strict
     def fit(self, rng: Any = 0, draws: int = DEFAULT_DRAWS) -> GLSExactResults:
@@ -258,12 +326,12 @@ class GLSExact(ARModel[GLSExactResults]):
         """Fit the same model to each column of a frame, and report one coefficient.
 
         Columns with the same observed dates share one calibration and are solved together. Each
-        other pattern of missing dates needs a calibration of its own.
+        other pattern of missing dates needs a calibration of its own, as does each series of counts.
 
         Parameters
         ----------
         frame : DataFrame or array_like
-            One series a column. Columns named by ``time`` or ``groups`` are not series.
+            One series a column. Columns that a keyword names, such as ``time``, are not series.
         exog : array_like, optional
             Regressors that all series share.
         name, alpha, method
@@ -281,7 +349,7 @@ class GLSExact(ARModel[GLSExactResults]):
         -------
         DataFrame
             One row a series: ``estimate``, the hull ``low`` and ``high`` of its set, the ``pvalue``
-            of zero, ``persistence``, ``nobs``, and in ``error`` why a series has no fit.
+            of zero, ``persistence`` (under drift, ``ar.L1``), ``nobs``, and in ``error`` why a series has no fit.
 
         Examples
         --------
@@ -302,18 +370,68 @@ class GLSExact(ARModel[GLSExactResults]):
                 frame, exog.index if isinstance(exog, pd.Series | pd.DataFrame) else None
             )
         frame, keywords = without_placing_columns(frame, model_keywords)
-        fit = {"rng": seed_from(rng), "draws": check_int("draws", draws, 1, MAX_DRAWS)}
+        seed = seed_from(rng)
+        draws = check_int("draws", draws, 1, MAX_DRAWS)
         # A mistake that all series share is raised, and not reported a thousand times.
-        trial = pd.Series(np.random.default_rng(0).normal(size=len(frame)), frame.index)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            cls(trial, exog, **keywords)
+        trial = pd.Series(np.random.default_rng(0).uniform(10, 20, len(frame)), frame.index)
+        cls(trial, exog, **keywords)
         many = ManySeries(
             frame,
-            lambda series: cls(series, exog, **keywords),
+            lambda series: fit_of(cls(series, exog, **keywords).fit(seed, draws)),
             name,
             fraction("alpha", alpha),
-            fit,
             method,
         )
         return many.run(int(n_jobs), progress)
+
+    @classmethod
+    def select_order(
+        cls,
+        endog: ArrayLike,
+        exog: ArrayLike | None = None,
+        *,
+        maxlags: int,
+        ic: str = "bic",
+        **model_keywords: Any,
+    ) -> OrderSelection:
+        """Choose from 1 to ``maxlags`` lags by an information criterion.
+
+        Parameters
+        ----------
+        endog, exog, **model_keywords
+            As for the model.
+        maxlags : int
+            The most lags to try.
+        ic : {"bic", "aic", "hqic"}
+            The criterion.
+
+        Returns
+        -------
+        int
+            The number of lags, with the attributes ``criteria`` (a DataFrame of all orders) and
+            ``model`` (the chosen one).
+
+        Warnings
+        --------
+        Every guarantee is for an order that was fixed beforehand, and not chosen from the data.
+
+        Examples
+        --------
+        >>> import arexact, numpy as np
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> arexact.GLSExact.select_order(np.log(data["real_gnp"]), maxlags=4, trend="ct")
+        2
+        """
+        allowed = [name for name in list(inspect.signature(cls).parameters)[2:] if name != "lags"]
+        reject_unknown(model_keywords, allowed, "GLSExact.select_order")
+        build = partial(cls, endog, exog, **model_keywords)
+        return selected_order(lambda lags: build(lags=lags), maxlags, ic)
+
+
+def _drift_name(drift: Any, family: str) -> Any:
+    """A key of ``DRIFTS``, or False."""
+    if drift is None:
+        return "level" if family == "poisson" else False
+    if drift is False or drift is np.False_:
+        return False
+    return str(choice("drift, if it is not False,", drift, DRIFTS))

@@ -8,14 +8,55 @@ import numpy as np
 import pandas as pd
 
 from arexact._validation import choice, fraction, progress_bar, strict
-from arexact.base.results.forecast import Predicted, PredictionResults
+from arexact.base.fit import Fit
+from arexact.base.input.future_exog import future_values
+from arexact.base.predicting import Predicted, predictions
+from arexact.base.results.forecast import PredictionResults
+from arexact.base.results.state import ResultsState, fit_of
 from arexact.inference.answers import WALD
 from arexact.inference.forecasts import ratio_intervals, shortest_intervals
-from arexact.inference.grid.table import Target
 from arexact.inference.method import Options
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
+from arexact.models.gls.counts import count_ends
+from arexact.models.gls.effects import gls_procedures
+from arexact.regression.filtered.table import Target
+from arexact.regression.fits import Fits
+
+
+def with_future_weights(
+    fit: Fit, inputs: Predicted, exog: Any, given: dict[str, Any], *, for_intervals: bool
+) -> Predicted:
+    """``given`` has ``weights`` and ``exposure``. A point forecast needs no weights."""
+    data = fit.data
+    source = data.source.sample
+    size = len(data.sample.endog)
+    count = len(inputs.times) - size
+    found = {}
+    for role, in_sample in (("weights", source.weights), ("exposure", source.exposure)):
+        if given.get(role) is not None and (in_sample is None or not count):
+            raise ValueError(f"{role}= is for the rows after the sample of a model with {role}.")
+        found[role] = np.ones(count)
+        if in_sample is None or not count:
+            continue
+        horizon = count // len(data.sample.dates.firsts)
+        values = future_values(source, role, given.get(role), exog, data.source.columns, horizon)
+        if values is not None:
+            found[role] = values
+        elif for_intervals or role == "exposure":
+            raise ValueError(
+                f"The model has {role}, so its forecasts need {role}= too: one number, or one for "
+                "each row."
+            )
+    if not data.sample.dates.is_weighted:
+        return inputs
+    weights = found["weights"]
+    if fit.parameters.is_counts:
+        weights = weights * found["exposure"] * np.exp(predictions(fit, inputs).means[size:])
+    return inputs._replace(
+        weights=weights / data.sample.dates.weight_unit, exposure=found["exposure"]
+    )
 
 
 class CalibratedPredictions(PredictionResults):
@@ -29,15 +70,21 @@ class CalibratedPredictions(PredictionResults):
         That of the default intervals: ``"conservative"`` if every row is after the sample.
     """
 
-    def __init__(
-        self, mean: Array, variance: Array, labels: Any, results: Any, inputs: Predicted
-    ) -> None:
-        super().__init__(mean, variance, row_labels=labels)
-        self._results, self._inputs, size = results, inputs, len(results.model.endog)
+    def __init__(self, results: ResultsState, inputs: Predicted, labels: pd.Index | None) -> None:
+        fit = fit_of(results)
+        size = len(fit.data.sample.endog)
+        means, variances = (part[inputs.rows] for part in predictions(fit, inputs))
+        variances = fit.estimate.sigma2 * variances
+        if fit.parameters.is_counts:
+            means = np.exp(means) * _exposures(fit, inputs)
+            variances = variances * means**2
+        super().__init__(means, variances, row_labels=labels)
+        self._results = results
+        self._inputs = inputs
         self._are_forecasts = inputs.rows.start >= size == inputs.recursive
-        self.guarantee = "conservative" if self._are_forecasts else "asymptotic"
-        if results._answers.is_void:
-            self.guarantee = "invalid"
+        self.guarantee = fit.answers.guarantee(
+            "conservative" if self._are_forecasts else "asymptotic"
+        )
 
     @strict
     def conf_int(
@@ -48,58 +95,105 @@ class CalibratedPredictions(PredictionResults):
         After the sample, ``method`` is ``"shortest"`` or ``"lr"``, with the default that the
         coefficients have. ``"asymptotic"`` gives the plug-in interval.
         """
-        alpha, inputs, size = fraction("alpha", alpha), self._inputs, len(self._results.model.endog)
-        plug_in = super().conf_int(alpha)
+        alpha = fraction("alpha", alpha)
         choice("method", method, (None, "shortest", "lr", WALD))
         if method not in (None, WALD) and not self._are_forecasts:
             raise ValueError(
                 f'method="{method}" is for rows after the sample, predicted from all of it.'
             )
-        rows = range(max(inputs.rows.start, size), inputs.rows.stop)
-        if method == WALD or inputs.recursive < size or not rows:
-            return plug_in
+        fit = fit_of(self._results)
+        inputs = self._inputs
+        size = len(fit.data.sample.endog)
+        plug_in = super().conf_int(alpha)
         ends = np.array(plug_in)
-        with progress_bar(progress):
-            ends[-len(rows) :] = self._intervals(rows, alpha, method)
+        means = np.asarray(self.predicted_mean)
+        if fit.parameters.is_counts:
+            log_rates = np.log(means / _exposures(fit, inputs))[:, None]
+            ends = log_rates + ends / means[:, None] - 1
+        rows = range(max(inputs.rows.start, size), inputs.rows.stop)
+        if method != WALD and inputs.recursive == size and rows:
+            with progress_bar(progress):
+                ends[-len(rows) :] = _intervals(fit, inputs, rows, alpha, method)
+        if fit.parameters.is_counts:
+            ends = count_ends(means, ends - log_rates)
         if isinstance(plug_in, pd.DataFrame):
             return pd.DataFrame(ends, plug_in.index, plug_in.columns)
         return ends
 
-    def _intervals(self, rows: range, alpha: float, method: str | None) -> list[Interval]:
-        results = self._results
-        procedures, fits = results._procedures, results._with_data()._equation.fits
-        chosen = method or procedures.default_method
-        if chosen == "shortest" and results.model.lags > 1:
-            raise ValueError('method="shortest" needs lags=1. Use method="lr".')
-        questions = [self._question(row, alpha) for row in rows]
-        targets = [self._target(row) for row in rows]
-        by_ratio = ratio_intervals(procedures.calibrator, fits, targets, alpha)
-        # With "lr" the rows share a calibration, so an answer depends on which are asked.
-        together = hashlib.sha256(repr(questions).encode()).hexdigest()
-
-        def answer(number: int) -> Interval:
-            if chosen == "lr":
-                return by_ratio(number)[0]
-            return shortest_intervals(procedures.calibrator, fits, targets[number], alpha)[0]
-
-        found, options = [], Options(method)
-        for number, question in enumerate(steps(questions)):
-            # A file of format 2 holds answers of "lr" that were calibrated one by one.
-            if chosen == "lr" and not results._answers.holds(question, options):
-                question = (*question, together)
-            found.append(results._remember(question, options, partial(answer, number)))
-        return found
-
-    def _question(self, row: int, alpha: float) -> tuple[Any, ...]:
-        regressors, times, _, _ = self._inputs
-        used = np.append(np.arange(len(self._results.model.endog)), row)
-        digest = hashlib.sha256(regressors[used].tobytes()).hexdigest()
-        return "prediction", int(times[row]), digest, alpha
-
-    def _target(self, row: int) -> Target:
-        (regressors, times, _, _), equation = self._inputs, self._results.model._equation
-        horizon = int(times[row] - times[len(equation.endog) - 1])
-        return Target(regressors[[row]] @ equation.design.to_user, horizon)
-
     def __repr__(self) -> str:
         return f"Predictions with 95% intervals ({self.guarantee})\n{self.summary_frame()}"
+
+
+def _exposures(fit: Fit, inputs: Predicted) -> Array:
+    sample = fit.data.sample
+    past = np.ones(len(sample.endog)) if sample.exposure is None else sample.exposure
+    return np.append(past, inputs.exposure)[inputs.rows]
+
+
+def _intervals(
+    fit: Fit, inputs: Predicted, rows: range, alpha: float, method: str | None
+) -> list[Interval]:
+    procedures = gls_procedures(fit)
+    fits = procedures.equation.fits
+    chosen = procedures.method_name(method)
+    if chosen == "shortest" and fit.parameters.lags > 1:
+        raise ValueError('method="shortest" needs lags=1. Use method="lr".')
+    if chosen == "lr" and inputs.weights is not None:
+        raise ValueError('With weights, forecasts have no method="lr". Use the default.')
+    targets = [_target(fit, inputs, row) for row in rows]
+    questions = [_question(fit, inputs, row, own, alpha) for row, own in zip(rows, targets)]
+    # With "lr" the rows share a calibration, so an answer depends on which are asked.
+    together = hashlib.sha256(repr(questions).encode()).hexdigest()
+    if chosen == "lr":
+        assert isinstance(fits, Fits)
+        by_ratio = ratio_intervals(procedures.calibrator, fits, targets, alpha)
+    sample = fit.data.sample
+    # A panel is fitted in deviations from each unit's mean.
+    levels = sample.endog - sample.dates.within_units(sample.endog[:, None])[:, 0]
+
+    def answer(number: int) -> Interval:
+        target = targets[number]
+        if chosen == "lr":
+            low, high = by_ratio(number)[0]
+        else:
+            low, high = shortest_intervals(procedures.calibrator, fits, target, alpha)[0]
+        level = float(levels[sample.dates.firsts[target.unit]]) if sample.dates.is_panel else 0.0
+        return low + level, high + level
+
+    found = []
+    options = Options(method)
+    for number, question in enumerate(steps(questions)):
+        # A file of format 2 holds answers of "lr" that were calibrated one by one.
+        if chosen == "lr" and not fit.answers.holds(question, options):
+            question = (*question, together)
+        found.append(fit.remember(question, options, partial(answer, number)))
+    return found
+
+
+def _question(
+    fit: Fit, inputs: Predicted, row: int, target: Target, alpha: float
+) -> tuple[Any, ...]:
+    used = np.append(np.arange(len(fit.data.sample.endog)), row)
+    digest = hashlib.sha256(inputs.regressors[used].tobytes()).hexdigest()
+    question = "prediction", int(inputs.times[row]), digest, alpha
+    if inputs.units is None and inputs.weights is None:
+        return question
+    return *question, target.unit, target.weights
+
+
+def _target(fit: Fit, inputs: Predicted, row: int) -> Target:
+    data = fit.data
+    size = len(data.sample.endog)
+    unit = 0 if inputs.units is None else int(inputs.units[row])
+    (seen,) = (data.sample.dates.units == unit).nonzero()
+    horizon = int(inputs.times[row] - inputs.times[seen[-1]])
+    regressors = inputs.regressors[[row]]
+    if inputs.units is not None:
+        regressors = regressors - data.regressors[seen].mean(axis=0)
+    weights: tuple[float, ...] = ()
+    if inputs.weights is not None:
+        ahead = int(inputs.times[row] - data.sample.times.max())
+        later = inputs.weights[row - size - ahead + 1 : row - size + 1]
+        # A unit that ends early has its next weight until the forecasts start.
+        weights = tuple(np.pad(later, (horizon - ahead, 0), "edge").tolist())
+    return Target(regressors @ data.equation.design.to_user, horizon, unit, weights)

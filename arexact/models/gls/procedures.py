@@ -1,10 +1,14 @@
 """The methods of ``GLSExact``."""
 
+from arexact._validation import choice
+from arexact.inference.calibration.method import CalibratedMethod, SeriesTest
 from arexact.inference.grid.method import Shortest
+from arexact.inference.grid.unidentified import Unidentified
 from arexact.inference.method import Method, Options
 from arexact.inference.procedures import Procedures
 from arexact.inference.ratio.method import CalibratedRatio
 from arexact.kernel.linalg import Array
+from arexact.processes.process import ErrorProcess
 from arexact.regression.process_equation import ProcessEquation
 from arexact.regression.restrictions import Restrictions
 
@@ -19,33 +23,43 @@ class GLSProcedures(Procedures):
     def __init__(self, equation: ProcessEquation, seed: int, draws: int, effects: Array) -> None:
         super().__init__(equation, seed, draws)
         self.effects = effects
+        self.has_ratio_test = isinstance(equation.process, ErrorProcess)
         self.ar_methods = {"lr": CalibratedRatio}
         self.coefficient_methods = {"lr": CalibratedRatio, "shortest": Shortest}
 
-    @property
-    def default_method(self) -> str:
+    def method_name(self, asked: str | None) -> str:
         """For regression coefficients and future values."""
         process = self.equation.process
+        if not self.has_ratio_test:
+            if choice("method", asked, (None, *self.coefficient_methods)) == "lr":
+                raise ValueError('Under drift there is no method="lr". Use the default.')
+            return "shortest"
         is_on_grid = process.lags == 1 and len(process.grid.weights) <= _MOST_POINTS
-        return "shortest" if is_on_grid else "lr"
+        return asked or ("shortest" if is_on_grid else "lr")
 
     def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
-        if options.method is None and not restrictions.ar.any():
-            options = options._replace(method=self.default_method)
+        if not self.has_ratio_test:
+            options = options._replace(method=self.method_name(options.method))
+            weights = restrictions.coefficients @ self.equation.design.to_user
+            is_hidden = restrictions.ar.any() or self.equation.fits.regression.is_absorbed(weights)
+            return self.method(Unidentified if is_hidden else Shortest), options
+        if not restrictions.ar.any():
+            options = options._replace(method=self.method_name(options.method))
         return super().method_for(restrictions, options)
+
+    def options_for(self, target: Restrictions, options: Options) -> Options:
+        return super().options_for(target, options) if self.has_ratio_test else options
+
+    def series_test(self, target: Restrictions, options: Options) -> SeriesTest:
+        method, _ = self.method_for(target, options)
+        assert isinstance(method, CalibratedMethod)
+        return method.series_test(target)
 
     def assumptions(self) -> str:
         process = self.equation.process
-        kind = "ARMA(1,1)" if process.has_ma else f"AR({process.lags})"
-        roots = "stationary or with one unit root" if process.has_unit_root else "stationary"
-        if process.max_persistence < 1:
-            roots = f"with a persistence of at most {process.max_persistence:g}"
-        if process.ma_bound is not None:
-            roots += f", and an MA coefficient of at least {-process.ma_bound:g}"
-        units = (
-            " Units are independent, and differ only in their constants." * process.dates.is_panel
-        )
-        return (
-            f"Assumes strictly exogenous regressors, and normal {kind} errors of one variance, "
-            f"{roots}.{units}"
-        )
+        text = f"Assumes strictly exogenous regressors, and {process.conditions()}."
+        if process.dates.is_weighted:
+            text += " The variance of a row's AR innovation is inverse to its weight."
+        if process.dates.is_panel:
+            text += " Units are independent, and differ only in their constants."
+        return text

@@ -1,14 +1,25 @@
 """The results of a regression with calibrated inference."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from arexact.base.results.forecast import Predicted, PredictionResults
-from arexact.kernel.linalg import Array
-from arexact.models.gls.prediction import CalibratedPredictions
-from arexact.models.gls.summary import GLSSummary
+import pandas as pd
+
+from arexact._validation import choice, flag, fraction, progress_bar, strict
+from arexact.base.predicting import Predicted
+from arexact.base.results.combined import ARResults
+from arexact.base.results.tables import Summary
+from arexact.models.gls.effects import SCALES, Effect, effect_at, effects_frame
+from arexact.models.gls.prediction import CalibratedPredictions, with_future_weights
+from arexact.models.gls.report import figures
+from arexact.models.gls.report.summary import summarise
+from arexact.models.gls.robustness import placebo_frame, sensitivity_frame
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-class GLSExactResults(GLSSummary):
+class GLSExactResults(ARResults):
     """The results of :meth:`GLSExact.fit`. ``llf`` is the restricted log likelihood.
 
     Notes
@@ -20,7 +31,8 @@ class GLSExactResults(GLSSummary):
         regression coefficients, effects and forecasts: one side or two, alone or jointly.
     ``"lr"``
         The calibrated likelihood ratio. It serves the constant, the error parameters, and all
-        questions with more lags, or with ``ma=1`` on more than about 700 rows.
+        questions with more lags, or with ``ma=1`` on more than about 700 rows. There is none
+        under drift.
     ``"asymptotic"``
         The Wald test.
 
@@ -34,7 +46,472 @@ class GLSExactResults(GLSSummary):
     (True, 'conservative')
     """
 
-    def _packaged(
-        self, mean: Array, variance: Array, labels: Any, inputs: Predicted
-    ) -> PredictionResults:
-        return CalibratedPredictions(mean, variance, labels, self, inputs)
+    @strict
+    def summary(  # type: ignore[override]
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        progress: bool = False,
+        seasonals: bool = False,
+    ) -> Summary:
+        """Each estimate with its interval, p-value and guarantee, and the assumptions.
+
+        Parameters
+        ----------
+        alpha, method, progress
+            As in :meth:`conf_int`.
+        seasonals : bool, default False
+            Show each seasonal dummy, in place of one line for their joint test.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call ``as_text()``, ``as_html()``, ``as_latex()`` or ``as_csv()``.
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> nile = sm.datasets.nile.load_pandas().data
+        >>> "Ljung-Box" in arexact.GLSExact(nile.volume).fit().summary().as_text()
+        True
+        """
+        alpha = fraction("alpha", alpha)
+        chosen = self._options(method, {})
+        seasonals = flag("seasonals", seasonals)
+        with progress_bar(progress):
+            return summarise(self._fit, type(self.model).__name__, alpha, chosen, seasonals)
+
+    @strict
+    def effect(
+        self,
+        at: Any,
+        alpha: float = 0.05,
+        scale: str = "linear",
+        *,
+        method: str | None = None,
+        progress: bool = False,
+    ) -> Effect:
+        """The intervention's effect, with a set that keeps its level.
+
+        Parameters
+        ----------
+        at : date, (first, last), "mean" or "total"
+            A date from the intervention on; the mean over a window of dates; or the mean or the sum
+            over all treated rows.
+        alpha, method, progress
+            As in :meth:`conf_set`.
+        scale : {"linear", "percent", "units"}
+            ``"linear"`` is the scale of the fit. The others are for a logged outcome or counts:
+            the change in percent, or the change in the outcome itself, given what was observed.
+
+        Returns
+        -------
+        estimate : float
+        conf_set : ConfidenceSet
+            The two are a named tuple.
+
+        Notes
+        -----
+        In a panel with one date for all units, the linear total is that of one unit. A total in
+        percent compares the observed total with what it would have been.
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> nile = sm.datasets.nile.load_pandas().data
+        >>> model = arexact.GLSExact(nile.volume, time=nile.year, intervention=1899, change="level")
+        >>> estimate, interval = model.fit().effect("mean")
+        >>> round(estimate), 0 in interval
+        (-249, False)
+        """
+        alpha = fraction("alpha", alpha)
+        scale = choice("scale", scale, SCALES)
+        with progress_bar(progress):
+            return effect_at(self._fit, at, alpha, scale, self._options(method, {}))
+
+    @strict
+    def effects(
+        self,
+        alpha: float = 0.05,
+        scale: str = "linear",
+        *,
+        method: str | None = None,
+        progress: bool = False,
+    ) -> pd.DataFrame:
+        """The effect at each treated date. Each interval holds by itself.
+
+        Parameters
+        ----------
+        alpha, scale, method, progress
+            As in :meth:`effect`.
+
+        Returns
+        -------
+        DataFrame
+            The ``fitted`` mean, the ``counterfactual`` mean without the intervention, the
+            ``effect``, and the ends ``low`` and ``high`` of its set. In a panel they are means over
+            the treated rows. Off the linear scale the two means are in the outcome's units, or for
+            counts in percent, rates. ``attrs`` has the ``guarantee``.
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> nile = sm.datasets.nile.load_pandas().data
+        >>> model = arexact.GLSExact(nile.volume, time=nile.year, intervention=1899, change="level")
+        >>> model.fit().effects().loc[1970, ["fitted", "counterfactual"]].round().tolist()
+        [849.0, 1099.0]
+        """
+        alpha = fraction("alpha", alpha)
+        scale = choice("scale", scale, SCALES)
+        with progress_bar(progress):
+            return effects_frame(self._fit, alpha, scale, self._options(method, {}))
+
+    @strict
+    def sensitivity(
+        self, name: str, alpha: float = 0.05, *, progress: bool = False
+    ) -> pd.DataFrame:
+        """One quantity under ever weaker assumptions about the errors.
+
+        Parameters
+        ----------
+        name : str
+            A regression coefficient, a combination of them, or ``"mean effect"``.
+        alpha, progress
+            As in :meth:`conf_set`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``low``, ``high`` and the ``pvalue`` of zero. The rows are
+            ``"independent"``, ``"persistence <= 0.5"``, ``"AR(1)"``, ``"level drift"``,
+            ``"slope drift"``, and the fitted process if it is none of these. A drift's row adds the
+            constant or the trend that it needs, if the model lacks it.
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> nile = sm.datasets.nile.load_pandas().data
+        >>> model = arexact.GLSExact(nile.volume, time=nile.year, intervention=1899, change="level")
+        >>> table = model.fit(draws=499).sensitivity("level_change")
+        >>> table.loc[["independent", "AR(1)"], "high"].lt(0).tolist()
+        [True, True]
+        """
+        with progress_bar(progress):
+            return sensitivity_frame(self._fit, name, fraction("alpha", alpha))
+
+    @strict
+    def placebo(self, name: str, alpha: float = 0.05, *, progress: bool = False) -> pd.DataFrame:
+        """The same analysis at each earlier, false date, on the rows before the true one.
+
+        Parameters
+        ----------
+        name, alpha, progress
+            As in :meth:`sensitivity`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of :meth:`sensitivity`, with a row for each date that leaves enough rows on
+            both sides. In a panel, all the treated units get the false date.
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> nile = sm.datasets.nile.load_pandas().data.query("year > 1888")
+        >>> model = arexact.GLSExact(nile.volume, time=nile.year, intervention=1899, change="level")
+        >>> model.fit(draws=199).placebo("level_change").index.tolist()
+        [1891, 1892, 1893, 1894, 1895, 1896, 1897, 1898]
+        """
+        with progress_bar(progress):
+            return placebo_frame(self._fit, name, fraction("alpha", alpha))
+
+    @strict
+    def plot_sensitivity(
+        self, name: str, alpha: float = 0.05, *, ax: "Axes | None" = None, progress: bool = False
+    ) -> "Figure":
+        """Draw the sets of :meth:`sensitivity` on one scale. An arrow marks an unbounded end.
+
+        Parameters
+        ----------
+        name, alpha, progress
+            As in :meth:`sensitivity`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> nile = sm.datasets.nile.load_pandas().data
+        >>> model = arexact.GLSExact(nile.volume, time=nile.year, intervention=1899, change="level")
+        >>> figure = model.fit(draws=499).plot_sensitivity("level_change")
+        """
+        table = self.sensitivity(name, alpha, progress=progress)
+        return figures.sensitivity_figure(table, str(name), ax)
+
+    @strict
+    def plot_fit(
+        self,
+        alpha: float = 0.05,
+        scale: str = "linear",
+        *,
+        band: bool = False,
+        ax: "Axes | None" = None,
+        method: str | None = None,
+        progress: bool = False,
+    ) -> "Figure":
+        """Draw the data by date, the fitted mean, and under drift the smoothed level.
+
+        With an intervention, the counterfactual is drawn too, and below it the effect. Up to twelve
+        units get a small panel each; with more, or with ``ax``, the mean of the treated units is
+        drawn against that of the controls. Counts are drawn as rates, unless ``scale="units"``.
+
+        Parameters
+        ----------
+        alpha, scale, method, progress
+            As in :meth:`effect`.
+        band : bool, default False
+            Draw a band for the trend's distance from its own average, which holds date by date.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The effect takes the lower third of its place.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> figure = arexact.GLSExact(data["unemployment"], trend="ct").fit().plot_fit(band=True)
+        """
+        alpha = fraction("alpha", alpha)
+        scale = choice("scale", scale, SCALES)
+        chosen = self._options(method, {})
+        with progress_bar(progress):
+            return figures.fit_figure(self._fit, alpha, scale, flag("band", band), chosen, ax)
+
+    def _calibrated(
+        self, inputs: Predicted, exog: Any, given: dict[str, Any], *, for_intervals: bool = True
+    ) -> CalibratedPredictions:
+        inputs = with_future_weights(self._fit, inputs, exog, given, for_intervals=for_intervals)
+        return CalibratedPredictions(self, inputs, self._labels(inputs))
+
+    @strict
+    def get_prediction(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        exog: Any = None,
+        exog_oos: Any = None,
+        *,
+        weights: Any = None,
+        exposure: Any = None,
+    ) -> CalibratedPredictions:
+        """Predictions. Their intervals keep their level after the sample, and are plug-in in it.
+
+        Parameters
+        ----------
+        start, end, dynamic, exog, exog_oos
+            As in :meth:`ARErrorsRegressionResults.get_prediction`.
+        weights, exposure
+            As in :meth:`get_forecast`, for the rows after the sample.
+
+        Returns
+        -------
+        statsmodels.tsa.base.prediction.PredictionResults
+            With a ``guarantee``.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> res.get_prediction("1971", "1972").guarantee
+        'conservative'
+        """
+        inputs = self._between(start, end, dynamic, exog, exog_oos)
+        future = exog if exog_oos is None else exog_oos
+        return self._calibrated(inputs, future, {"weights": weights, "exposure": exposure})
+
+    @strict
+    def predict(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        exog: Any = None,
+        exog_oos: Any = None,
+        *,
+        exposure: Any = None,
+    ) -> Any:
+        """The means of :meth:`get_prediction`. Within the sample, each is one step ahead.
+
+        So other ``exog`` does not give a counterfactual path; for that, see :meth:`effects`.
+
+        Parameters
+        ----------
+        start, end, dynamic, exog, exog_oos, exposure
+            As in :meth:`get_prediction`.
+
+        Returns
+        -------
+        ndarray or Series
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> len(res.predict("1961", "1975"))
+        15
+        """
+        inputs = self._between(start, end, dynamic, exog, exog_oos)
+        future = exog if exog_oos is None else exog_oos
+        found = self._calibrated(inputs, future, {"exposure": exposure}, for_intervals=False)
+        return self._unnamed(found)
+
+    @strict
+    def get_forecast(
+        self, steps: Any = 1, exog: Any = None, *, weights: Any = None, exposure: Any = None
+    ) -> CalibratedPredictions:
+        """Forecasts, with intervals that allow for the estimated parameters.
+
+        A panel has a row for each unit and date. For counts, means and ends are counts.
+
+        Parameters
+        ----------
+        steps : int, str or date, default 1
+            How many periods, or the date of the last.
+        exog : array_like or DataFrame, optional
+            The future regressors. A DataFrame goes through the model's formula; in a panel it has
+            the ``groups`` column, unless all units share it.
+        weights, exposure : float or array_like, optional
+            Those of the future rows, if the model has them and ``exog`` lacks their columns.
+
+        Returns
+        -------
+        statsmodels.tsa.base.prediction.PredictionResults
+            With a ``guarantee``.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> res.get_forecast(2).conf_int().shape
+        (2, 2)
+        """
+        given = {"weights": weights, "exposure": exposure}
+        return self._calibrated(self._after(steps, exog), exog, given)
+
+    @strict
+    def forecast(
+        self, steps: Any = 1, exog: Any = None, *, weights: Any = None, exposure: Any = None
+    ) -> Any:
+        """The means of :meth:`get_forecast`.
+
+        Parameters
+        ----------
+        steps, exog, weights, exposure
+            As in :meth:`get_forecast`. The means do not depend on the weights.
+
+        Returns
+        -------
+        ndarray or Series
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> res.forecast(2).index.astype(str).tolist()
+        ['1971', '1972']
+        """
+        given = {"weights": weights, "exposure": exposure}
+        found = self._calibrated(self._after(steps, exog), exog, given, for_intervals=False)
+        return self._unnamed(found)
+
+    @strict
+    def plot_forecast(
+        self,
+        steps: Any = 1,
+        exog: Any = None,
+        alpha: float = 0.05,
+        *,
+        weights: Any = None,
+        exposure: Any = None,
+        ax: "Axes | None" = None,
+        method: str | None = None,
+        progress: bool = False,
+    ) -> "Figure":
+        """Draw the end of the data, and the forecasts with their intervals.
+
+        Parameters
+        ----------
+        steps, exog, weights, exposure
+            As in :meth:`get_forecast`.
+        alpha, method, progress
+            As in :meth:`conf_set`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw one series. A panel takes a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> figure = res.plot_forecast(2)
+        """
+        forecasts = self.get_forecast(steps, exog, weights=weights, exposure=exposure)
+        with progress_bar(progress):
+            return self._plot_forecast(forecasts, alpha, method, ax)
+
+    @strict
+    def append(
+        self, endog: Any, exog: Any = None, *, weights: Any = None, exposure: Any = None
+    ) -> "GLSExactResults":
+        """Fit the model again, on the sample with more rows, with the same seed and draws.
+
+        Parameters
+        ----------
+        endog : array_like or DataFrame
+            The new values. For a formula or a panel, a DataFrame like the first.
+        exog : array_like or DataFrame, optional
+            The new regressors, as for :meth:`forecast`.
+        weights, exposure : array_like, optional
+            Those of the new rows, if the model has them and the DataFrame lacks their columns.
+
+        Returns
+        -------
+        GLSExactResults
+
+        Examples
+        --------
+        >>> import arexact
+        >>> y = arexact.datasets.load_nelson_plosser()["unemployment"]
+        >>> arexact.GLSExact(y[:-5]).fit().append(y[-5:]).nobs
+        81
+        """
+        return self._appended(endog, exog, {"weights": weights, "exposure": exposure})
+
+    def remove_data(self) -> None:
+        """Discard the data, after computing the default summary, ``conf_int`` and ``pvalues``.
+
+        Those remain, with the estimates and every answer given so far. A new question raises an
+        error.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> res.remove_data()
+        >>> res.conf_int().shape
+        (2, 2)
+        """
+        self.summary_frame()
+        super().remove_data()

@@ -1,34 +1,19 @@
 """The model class of an autoregression fitted by REML."""
 
-import warnings
+from functools import partial
 from typing import Any
 
-import pandas as pd
 from numpy.typing import ArrayLike
-from statsmodels.tools.sm_exceptions import ValueWarning
 
-from arexact._validation import MAX_LAGS, check_int, choice, strict
+from arexact._validation import strict
+from arexact.base.input.sample import Reading
 from arexact.base.model import ARModel
+from arexact.base.order import OrderSelection, selected_order
 from arexact.models.restricted.procedures import RestrictedProcedures
 from arexact.models.restricted.results import RestrictedARResults
 
-
-class OrderSelection(int):
-    """The chosen number of lags, which works as an ``int``.
-
-    Attributes
-    ----------
-    lags : int
-        The same number.
-    criteria : DataFrame
-        ``aic``, ``bic`` and ``hqic`` for each number of lags.
-    model : RestrictedAR
-        The model with the chosen lags.
-    """
-
-    lags: int
-    criteria: pd.DataFrame
-    model: "RestrictedAR"
+# Selections pickled by earlier releases name ``OrderSelection`` under this module.
+__all__ = ["OrderSelection", "RestrictedAR"]
 
 
 class RestrictedAR(ARModel[RestrictedARResults]):
@@ -40,7 +25,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, missing, time
+    endog, exog, lags, trend, seasonal, period, missing, time, freq
         As in :class:`ARErrorsRegression`. The unit root needs a constant.
 
     See Also
@@ -75,6 +60,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
         period: int | None = None,
         missing: str = "drop",
         time: Any = None,
+        freq: Any = None,
     ) -> None:
         super().__init__(
             endog,
@@ -83,10 +69,9 @@ class RestrictedAR(ARModel[RestrictedARResults]):
             trend,
             seasonal,
             period,
-            missing,
+            Reading(missing, time, freq),
             "stationary",
             dynamic=False,
-            time=time,
         )
 
     def _takes_gaps(self) -> bool:
@@ -108,6 +93,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
         seasonal: bool = False,
         period: int | None = None,
         time: Any = None,
+        freq: Any = None,
     ) -> OrderSelection:
         """Choose from 1 to ``maxlags`` lags by an information criterion.
 
@@ -116,7 +102,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
 
         Parameters
         ----------
-        endog, exog, trend, seasonal, period, time
+        endog, exog, trend, seasonal, period, time, freq
             As for the model.
         maxlags : int
             The most lags to try.
@@ -141,22 +127,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
         >>> arexact.RestrictedAR.select_order(np.log(data["real_gnp"]), maxlags=4, trend="ct")
         2
         """
-        names = ("aic", "bic", "hqic")
-        choice("ic", ic, names)
-        most = check_int("maxlags", maxlags, 1, MAX_LAGS)
-        keywords: dict[str, Any] = {
-            "trend": trend,
-            "seasonal": seasonal,
-            "period": period,
-            "time": time,
-        }
-        largest = cls(endog, exog, lags=most, **keywords)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ValueWarning)  # the first model has given them
-            models = [cls(endog, exog, lags=lags, **keywords) for lags in range(1, most)]
-        fits = [model.fit(rng=0) for model in (*models, largest)]
-        table = [[getattr(fit, name) for name in names] for fit in fits]
-        criteria = pd.DataFrame(table, pd.RangeIndex(1, most + 1, name="lags"), names)
-        chosen = OrderSelection(criteria[ic].idxmin())
-        chosen.lags, chosen.criteria, chosen.model = int(chosen), criteria, fits[chosen - 1].model
-        return chosen
+        build = partial(
+            cls, endog, exog, trend=trend, seasonal=seasonal, period=period, time=time, freq=freq
+        )
+        return selected_order(lambda lags: build(lags=lags), maxlags, ic)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from arexact.base.report.summary import Layout
 from arexact.base.results.combined import ARResults
 
 
@@ -27,9 +28,9 @@ class RestrictedARResults(ARResults):
     (0.87, [0.76..., 1])
     """
 
-    _title = "Autoregression by Restricted Likelihood"
-    _leads_with_persistence = True
-    _points_to_gls = True
+    _layout = Layout(
+        "Autoregression by Restricted Likelihood", leads_with_persistence=True, points_to_gls=True
+    )
 
     @property
     def pacf(self) -> Any:

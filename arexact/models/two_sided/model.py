@@ -5,6 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from arexact._validation import choice, strict
+from arexact.base.input.sample import Reading
 from arexact.base.model import ARModel
 from arexact.kernel.linalg import Array
 from arexact.models.two_sided.procedures import TwoSidedProcedures
@@ -19,7 +20,7 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, missing, time
+    endog, exog, lags, trend, seasonal, period, missing, time, freq
         As in :class:`ARErrorsRegression`.
     roots : {"nonexplosive", "any", "stationary"}
         The AR vectors that tests and sets range over. Under ``"any"``, a set usually has a
@@ -61,6 +62,7 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
         period: int | None = None,
         missing: str = "drop",
         time: Any = None,
+        freq: Any = None,
         roots: str = "nonexplosive",
         form: str = "dynamic",
     ) -> None:
@@ -72,10 +74,9 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
             trend,
             seasonal,
             period,
-            missing,
+            Reading(missing, time, freq),
             roots,
             dynamic=form == "dynamic",
-            time=time,
         )
 
     def _rows_needed(self, exog: Array) -> int:

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
+from arexact.base.report.summary import Layout
 from arexact.base.results.combined import ARResults
 
 
@@ -38,7 +39,7 @@ class TwoSidedARResults(ARResults):
     'exact'
     """
 
-    _title = "Two-Sided Autoregression: Finite-Sample Results"
+    _layout = Layout("Two-Sided Autoregression: Finite-Sample Results")
     _keywords = ("subsample",)
 
     @property
@@ -48,8 +49,10 @@ class TwoSidedARResults(ARResults):
         ``y.S1`` is the first lead plus the first lag of ``y``, and ``x.F1`` the first lead of
         ``x``. Columns that repeat others, such as the leads of a trend, are left out.
         """
-        model, parameters = self._with_data(), self._parameters
-        suffix, lags = "F" if model.form == "dynamic" else "S", range(1, parameters.lags + 1)
+        data = self._fit.data
+        parameters = self._parameters
+        suffix = "F" if data.is_dynamic else "S"
+        lags = range(1, parameters.lags + 1)
         names = [f"{name}.{suffix}{lag}" for lag in lags for name in parameters.regressor_names]
         names = [
             *parameters.regressor_names,
@@ -57,8 +60,8 @@ class TwoSidedARResults(ARResults):
             *(f"{parameters.endog_name}.S{lag}" for lag in lags),
         ]
         fits = []
-        for regression in self._procedures.regressions:
-            index = model._sample.timeline.index[regression.rows]
+        for regression in self._fit.procedures.regressions:
+            index = data.sample.timeline.index[regression.rows]
             exog = pd.DataFrame(regression.columns, index, names).iloc[:, regression.kept]
             endog = pd.Series(regression.response, index, name=parameters.endog_name)
             fits.append(OLS(endog, exog).fit())

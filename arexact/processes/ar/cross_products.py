@@ -72,12 +72,13 @@ class OneLagProducts(LinearProducts):
 
     A step of ``d`` periods has the innovation ``u[t] - rho^d u[t - d]``, with
     the variance ``1 + rho^2 + ... + rho^(2d - 2)``, so each length of step adds three matrices.
+    Weights have a product of one, and so leave the determinant as it is.
     """
 
     def __init__(self, dates: Dates, columns: Array, has_constant: bool) -> None:
         self._steps, self._counts = np.unique(dates.steps[~dates.is_first], return_counts=True)
-        ends = 1.0 * (dates.steps == self._steps[:, None])
-        sums = np.vstack([dates.is_first, ends, np.roll(ends, -1, axis=1)])
+        ends = dates.weights * (dates.steps == self._steps[:, None])
+        sums = np.vstack([dates.weights * dates.is_first, ends, np.roll(ends, -1, axis=1)])
         super().__init__([Term(0, sums), Term(1, ends[:, 1:])], sums, dates.firsts, columns)
         self._has_constant = has_constant
 

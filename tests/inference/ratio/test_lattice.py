@@ -21,7 +21,7 @@ def test_simulated_ratios_are_those_that_data_would_get(keywords, tested):
     res = GLSExact(
         noise(40), trend="ct", seasonal=True, period=4, intervention=24, **keywords
     ).fit()
-    calibrator, process = res._procedures.calibrator, res.model._equation.process
+    calibrator, process = res._fit.procedures.calibrator, res.model._equation.process
     rows = res.model._equation.design.to_user[1 : 2 if tested == "trend" else 1]
     whole = np.eye(process.dimension)
     errors = {"trend": whole[:0], "persistence": process.persistence[None], "all": whole}[tested]

@@ -29,7 +29,7 @@ def test_a_pvalue_reaches_its_highest_rank(seed):
 def test_predicted_counts_are_exact_where_simulated_and_within_their_errors_elsewhere(direction):
     rng = np.random.default_rng(0)
     res = arexact.ARXExact(stationary([0.5, 0.1], 40, rng), lags=2, trend="ct").fit(0)
-    family = res._procedures.method(FDoubleStar)._family(direction)
+    family = res._fit.procedures.method(FDoubleStar)._family(direction)
     points = ARPoints(res.ar_params + rng.uniform(0.05, 0.35, (60, 2)))
     model = DrawModel(family, 38)
     model.add(points[:20])

@@ -59,7 +59,7 @@ def test_the_size_study_asks_what_the_results_answer():
         ar, errors = np.array([1 + second, -second]), noise(38)
         y = autoregression(ar, b[0] + b[1] * X[2:] + errors, start)
         other = ARXExact(y, X, lags=2, roots="nonexplosive").fit(0, 399)
-        shares.append(other._procedures.method(WorstCaseT)._share)
+        shares.append(other._fit.procedures.method(WorstCaseT)._share)
         for question, test in (
             ("regressor", other.exact_test("x1 = 0.5", method="t")),
             ("unit root", other.test_unit_root(method="t")),
@@ -75,7 +75,7 @@ def test_with_one_lag_and_a_trend_the_unit_root_cut_is_dickey_and_fullers():
 
     res = ARXExact(noise(100), trend="ct", roots="nonexplosive").fit(0)
     res.test_unit_root(method="t")
-    (law,) = res._procedures.t_laws.used.values()
+    (law,) = res._fit.procedures.t_laws.used.values()
     assert -Calibration(*law).cut(0.05) == pytest.approx(mackinnoncrit(1, "ct", 99)[1], abs=0.08)
 
 

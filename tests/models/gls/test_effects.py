@@ -130,7 +130,7 @@ def test_with_the_ratio_all_dates_and_all_horizons_share_one_calibration():
     assert tuple(table.iloc[3, 3:]) == res.conf_set("level_change + 3 * slope_change").hull
     res.effect("total")
     res.get_forecast(5).conf_int()
-    assert len(res._procedures.calibrator.used) == 2
+    assert len(res._fit.procedures.calibrator.used) == 2
 
 
 def test_the_cost_follows_the_rows_and_not_their_span():

@@ -85,9 +85,9 @@ def test_on_a_local_dask_cluster():
             table = GLSExact.fit_many(FRAME, name="trend", n_jobs=2, **KEYWORDS)
 
         def calibrations_made():
-            from arexact.inference.calibration.cache import CACHE
+            from arexact.kernel.cache import CACHE
 
-            return sum("shortest" in name for *_, name in CACHE._kept)
+            return sum("shortest" in repr(key) for key in CACHE._kept)
 
         assert list(client.run(calibrations_made).values()) == [0]
     pd.testing.assert_frame_equal(table, GLSExact.fit_many(FRAME, name="trend", **KEYWORDS))

@@ -38,7 +38,12 @@ class Ordering:
 
     @classmethod
     def of(
-        cls, frame: pd.DataFrame, time: Any = None, groups: Any = None, kept: Array | None = None
+        cls,
+        frame: pd.DataFrame,
+        time: Any = None,
+        groups: Any = None,
+        kept: Array | None = None,
+        freq: Any = None,
     ) -> "Ordering":
         """Sort the rows, or those at the positions ``kept``. Rows without a date go last."""
         rows = np.arange(len(frame)) if kept is None else kept

@@ -4,7 +4,7 @@ import bisect
 import contextlib
 import datetime
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,9 @@ class Timeline:
     is_dated: bool
     columns: tuple[Any, ...] = ()
     by_label: bool = False
+    freq: str | None = None
+    # For the summary: choices that were made in reading the dates.
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def in_row_order(cls, index: pd.Index, times: Array | None = None) -> "Timeline":
@@ -58,12 +61,31 @@ class Timeline:
     def __len__(self) -> int:
         return len(self.index)
 
+    def take(self, rows: Array) -> "Timeline":
+        dates = self.dates[rows]
+        index = dates if self.index is self.dates else self.index[rows]
+        return replace(self, index=index, dates=dates, times=self.times[rows])
+
+    def labelled_by_dates(self) -> "Timeline":
+        """For a series made from several units, whose rows have no labels of their own."""
+        if not self.is_dated:
+            return Timeline.in_row_order(pd.Index(self.times), self.times)
+        return replace(self, index=self.dates, by_label=False)
+
     def label(self, row: int) -> str:
         return label(self.dates, row)
 
     def label_at(self, time: int) -> str:
         """The date of a period, whether or not it has a row."""
         return label(self.dates_at(np.array([time])), 0) if self.step is not None else f"row {time}"
+
+    def date_at(self, time: int) -> Any:
+        if self.step is None:
+            return self.dates[int(np.argmax(self.times == time))]
+        return self.dates_at(np.array([time]))[0]
+
+    def step_text(self) -> str:
+        return "rows"
 
     def dates_at(self, times: Array) -> pd.Index:
         """The dates of periods, counted on from the latest observed date before each."""
@@ -121,7 +143,7 @@ class Timeline:
             return True
         return not (self.dates.dtype.kind in "iu" and len(self) < self.dates.min() <= int(key))
 
-    def time_of(self, key: Any, name: str) -> int:
+    def time_of(self, key: Any, name: str, *, last: bool = False) -> int:
         """The period of a date or a label. A span, such as a year, names its first period."""
         if (
             self.index is not self.dates

@@ -19,30 +19,44 @@ from typing import NamedTuple
 import numpy as np
 
 from arexact.kernel.batching import batches
+from arexact.kernel.cache import CACHE
 from arexact.kernel.linalg import Array, diagonals, qr_r, transpose
 from arexact.processes.filter import Filter, single_precision
-from arexact.regression.likelihood import Regression
+from arexact.regression.filtered.model import LinearModel
 
 # Rounding leaves no sum of squares below this share of the whitened series'.
 _LEAST_RSS = 1e-12
 
 
 class Target(NamedTuple):
-    """``rows @ b`` in the design's basis; with a ``horizon``, plus the error that far ahead."""
+    """``rows @ b`` in the design's basis; with a ``horizon``, plus the error that far ahead.
+
+    That error is the next of ``unit``. ``weights`` are the relative
+    ones of each period up to the horizon, if the rows are weighted.
+    """
 
     rows: Array
     horizon: int = 0
+    unit: int = 0
+    weights: tuple[float, ...] = ()
 
 
 class Estimator(NamedTuple):
     """A target's GLS estimator at each point.
 
-    ``loads`` (points, m, summaries) turn a series' summaries into estimates. ``root`` is a lower
-    triangular root (points, m, m) of their unscaled variance ``V``.
+    ``loads`` (points, m, regressors) turn a series' ``z`` into estimates. A prediction adds
+    ``on_rows`` (points, 1, rows) times the series itself. ``root`` is a lower triangular root
+    (points, m, m) of the unscaled variance ``V``.
     """
 
     loads: Array
+    on_rows: Array | None
     root: Array
+
+    def times(self, matrices: Array) -> "Estimator":
+        """The estimator of the target multiplied by ``matrices`` (points, m, m)."""
+        on_rows = None if self.on_rows is None else matrices @ self.on_rows
+        return Estimator(matrices @ self.loads, on_rows, matrices @ self.root)
 
     @property
     def log_scale(self) -> Array:
@@ -58,40 +72,54 @@ class Table:
     logdet : ndarray
         ``log D`` at each point.
     summaries : ndarray
-        The loads (points, regressors + states, rows) that give ``z`` and then ``a``.
+        The loads (points, regressors, rows) that give ``z``.
     """
 
-    def __init__(self, regression: Regression, theta: Array) -> None:
+    def __init__(self, regression: LinearModel, theta: Array) -> None:
         process, basis = regression.process, regression.basis
         self.regression = regression
         self.points, self.width = theta.shape[1], basis.shape[1]
         self.filter = Filter(
             process.state_space(theta), process.dates, unit_constants=process.dates.is_panel
         )
-        whitened, self._regressor_states = self.filter.whiten(basis)
+        whitened, _ = self.filter.whiten(basis)
         orthonormal, upper = np.linalg.qr(whitened)
         self.logdet = self.filter.logdet + 2 * np.log(diagonals(upper)).sum(axis=1)
         self._inverse = np.linalg.inv(upper)
-        states = self.filter.states
-        on_state = np.tile(np.eye(states, self.width + states, self.width), (self.points, 1, 1))
-        on_innovations = np.pad(orthonormal, ((0, 0), (0, 0), (0, states)))
-        self.summaries = transpose(self.filter.transposed(on_innovations, on_state)).copy()
+        on_state = np.zeros((self.points, self.filter.states, self.width))
+        self.summaries = transpose(self.filter.transposed(orthonormal, on_state)).copy()
         # Counting the copies in single precision, and the bands of the precision matrix.
         self.nbytes = self.filter.nbytes + 2 * self.summaries.nbytes
 
     def estimator(self, target: Target) -> Estimator:
         rows = np.tile(target.rows, (self.points, 1, 1))
-        on_state = np.zeros((*rows.shape[:2], self.filter.states))
+        on_rows = None
         unexplained = np.zeros((*rows.shape[:2], 1))
         if target.horizon:
-            steps = np.array([target.horizon])
-            (loads,), (variances,) = self.filter.model.forecast(self.filter.covariance, steps)
-            on_state = loads[:, None]
-            rows = rows - on_state @ self._regressor_states
+            on_rows, variances = self._error_ahead(target)
+            rows = rows - on_rows @ self.regression.basis  # x' - l' T^h A
             unexplained = np.sqrt(variances)[:, None, None]
         on_fit = rows @ self._inverse
         root = transpose(qr_r(transpose(np.concatenate([on_fit, unexplained], axis=2))))
-        return Estimator(np.concatenate([on_fit, on_state], axis=2), root)
+        return Estimator(on_fit, on_rows, root)
+
+    def _error_ahead(self, target: Target) -> tuple[Array, Array]:
+        """The loads (points, 1, rows) that give ``l' T^h a``, and the variance that is left."""
+        dates = self.regression.process.dates
+        (on_state,), (variances,) = self.filter.model.forecast(
+            self.filter.covariances[target.unit],
+            np.array([target.horizon]),
+            np.array(target.weights),
+        )
+        stop = int(dates.stops[target.unit])
+        on_innovations = np.zeros((self.points, len(dates), 1))
+        loads = self.filter.transposed(on_innovations, on_state[:, :, None], stop)
+        return transpose(loads), variances
+
+    def row_loads(self, estimator: Estimator) -> Array:
+        """The loads (points, m, rows) that turn a series into the estimates."""
+        loads = estimator.loads @ self.summaries
+        return np.asarray(loads if estimator.on_rows is None else loads + estimator.on_rows)
 
     def residuals(self, series: Array) -> Array:
         """What GLS at each point leaves of its own series (points, rows, series), in single."""
@@ -107,7 +135,7 @@ class Table:
             totals = self._banded_squares(series)
         else:
             totals = self.filter.sums_of_squares(series)
-        loads = self._single_fit_loads if series.dtype == np.float32 else self._fit_loads
+        loads = self._single_fit_loads if series.dtype == np.float32 else self.summaries
         explained = np.empty(totals.shape, series.dtype)
         for points in batches(self.points, self.width * series.shape[1] // 4):
             fits = loads[points].reshape(-1, len(series)) @ series
@@ -129,10 +157,13 @@ class Table:
         products = self.filter.transposed(whitened, np.zeros(state.shape))
         return products[:, rows, rows % 3], products[:, rows[:-1], rows[1:] % 3]
 
-    @property
-    def _fit_loads(self) -> Array:
-        return self.summaries[:, : self.width]
-
     @cached_property
     def _single_fit_loads(self) -> Array:
-        return single_precision(self._fit_loads)
+        return single_precision(self.summaries)
+
+
+def grid_table(regression: LinearModel, *, finer: bool = False) -> Table:
+    """The table on the process's grid; ``finer`` adds the points between."""
+    grid = regression.process.grid
+    theta = np.hstack([grid.points, grid.between]) if finer else grid.points
+    return CACHE.get((regression.key, "table", finer), lambda: Table(regression, theta))

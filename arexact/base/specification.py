@@ -1,0 +1,78 @@
+"""A model's data, regressors and equation: all that its results need of it."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from arexact.base.input.formula import Formula
+from arexact.base.input.sample import Sample
+from arexact.base.input.source import Source
+from arexact.base.input.terms import Terms
+from arexact.base.parameters import Parameters
+from arexact.inference.procedures import Procedures
+from arexact.kernel.linalg import Array
+from arexact.regression.equations import Equation
+
+
+@dataclass(frozen=True)
+class Specification:
+    """``sample`` is the Gaussian regression that is fitted.
+
+    It is the source's own, except for a contrast of units or the working response of counts.
+    """
+
+    source: Source
+    sample: Sample
+    terms: Terms
+    regressors: Array
+    equation: Equation
+    parameters: Parameters
+    # Rows before this one serve only as lags of the regressors.
+    first_row: int
+    is_dynamic: bool
+    # A regressor that is a lag of the dependent variable, and that lag.
+    own_lag: tuple[int, int] | None
+    # The methods, for a seed and a number of draws.
+    procedures: Callable[[int, int], Procedures]
+    # The same model on a source, with some keywords changed.
+    respecified: Callable[[Source, dict[str, Any]], "Specification"]
+
+    @property
+    def is_contrast(self) -> bool:
+        return self.source.sample.units is not None and self.sample.units is None
+
+    @property
+    def formula(self) -> Formula | None:
+        """That of the sample's columns."""
+        return None if self.is_contrast else self.source.formula
+
+    @property
+    def outcome(self) -> Array:
+        """The dependent variable, as the user knows it."""
+        return self.source.sample.endog if self.parameters.is_counts else self.sample.endog
+
+    @property
+    def period(self) -> int | None:
+        """The seasonal period, as it was given or as the dates imply."""
+        return self.terms.period or self.sample.timeline.period()
+
+    def date_dummies(self) -> list[str]:
+        """Those of ``seasonal=True``, or of a factor whose levels follow the dates in turn."""
+        names = self.terms.names
+        factors: dict[str, list[int]] = {}
+        for column, name in enumerate(names):
+            if match := re.fullmatch(r"(s)\(\d+,\d+\)|([^:]+)\[[^:]*\]", name):
+                factors.setdefault(match[1] or match[2], []).append(column)
+        times = self.sample.times[self.first_row :]
+        for factor, columns in factors.items():
+            dummies = self.regressors[self.first_row :, columns]
+            levels = len(columns) + (not dummies.any(axis=1).all())
+            by_season = np.unique(np.column_stack([times % levels, dummies]), axis=0)
+            by_date = np.unique(np.column_stack([times, dummies]), axis=0)
+            follows_dates = factor == "s" or levels in (len(by_season), len(by_date))
+            if len(columns) > 1 and follows_dates:
+                return [names[column] for column in columns]
+        return []

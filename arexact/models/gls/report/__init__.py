@@ -1,0 +1,1 @@
+"""The summary and the plots of ``GLSExact``, as functions of a fit."""

@@ -1,0 +1,106 @@
+"""Checks of the residuals, all asymptotic, and the keyword to try when one fails.
+
+References
+----------
+[LjungBox1978]_.
+[Bartlett1937]_.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+from statsmodels.stats.diagnostic import acorr_ljungbox
+
+from arexact.base.fit import Fit
+from arexact.base.input.terms import NEVER
+from arexact.base.predicting import innovations
+from arexact.inference.calibration.method import MAX_CALIBRATED_LAGS
+from arexact.kernel.linalg import Array
+from arexact.models.gls.effects import gls_procedures
+
+# Autocorrelation is looked for this many lags past the model's, or over two seasonal periods, but at
+# no more than a fifth of the rows (a usual rule of thumb).
+_CHECKED_LAGS = 10
+# Variances are compared over spans of about this many dates, and at most this many spans.
+_DATES_IN_SPAN, _MOST_SPANS = 10, 10
+# A span or a unit with fewer residuals has no variance to compare.
+_LEAST_RESIDUALS = 4
+
+
+class Check(NamedTuple):
+    """``advice`` is for when it fails."""
+
+    label: str
+    pvalue: float
+    advice: str
+
+
+def residual_checks(fit: Fit) -> list[Check]:
+    errors, rows = innovations(fit)
+    sample = fit.data.sample
+    dates = np.unique(sample.times[rows], return_inverse=True)[1]
+    spans = int(np.clip((dates.max() + 1) // _DATES_IN_SPAN, 2, _MOST_SPANS))
+    checks = [
+        _autocorrelation(fit, errors),
+        _equal_variance(fit, errors, dates * spans // (dates.max() + 1), "over time"),
+        _equal_variance(fit, errors, sample.dates.units[rows], "between units"),
+    ]
+    return [check for check in checks if check is not None]
+
+
+def _autocorrelation(fit: Fit, errors: Array) -> Check | None:
+    process = gls_procedures(fit).equation.process
+    wanted = max(_CHECKED_LAGS + process.dimension, 2 * (fit.data.period or 0))
+    lags = min(wanted, max(int(process.length) // 5, process.dimension + 1))
+    if lags >= len(errors) - 1:
+        return None
+    pvalue = acorr_ljungbox(errors, [lags], model_df=process.dimension)["lb_pvalue"].iloc[0]
+    return Check(f"Ljung-Box, {lags} lags", float(pvalue), autocorrelation_advice(_richer(fit)))
+
+
+def autocorrelation_advice(keywords: list[str]) -> str:
+    return (
+        "The residuals are still autocorrelated (Ljung-Box), so the guarantees may not hold. "
+        f"Try {' or '.join([*keywords, 'other regressors'])}."
+    )
+
+
+def _richer(fit: Fit) -> list[str]:
+    """Keywords that the model lacks and would take."""
+    data = fit.data
+    process = gls_procedures(fit).equation.process
+    is_autoregression = process.dimension == process.lags
+    keywords = []
+    if data.period and not data.date_dummies():
+        keywords.append("seasonal=True")
+    if process.dimension == 1 and process.has_constant:
+        keywords.append('drift="level"')
+    if process.absorbed_powers == 1 and 1 in data.terms.powers:
+        keywords.append('drift="slope"')
+    if is_autoregression and not process.dates.is_weighted and process.lags < MAX_CALIBRATED_LAGS:
+        keywords.append(f"lags={process.lags + 1}")
+    return keywords
+
+
+def _equal_variance(fit: Fit, errors: Array, groups: Array, where: str) -> Check | None:
+    order = np.argsort(groups, kind="stable")
+    parts = np.split(errors[order], np.flatnonzero(np.diff(groups[order])) + 1)
+    parts = [part for part in parts if len(part) >= _LEAST_RESIDUALS and np.ptp(part)]
+    if len(parts) < 2:
+        return None
+    data = fit.data
+    is_weighted = data.sample.dates.is_weighted
+    keywords = []
+    has_controls = bool(data.terms.starts) and NEVER in data.terms.starts[0]
+    if where == "between units" and has_controls and not (is_weighted or data.sample.change_names):
+        keywords.append("contrast=True")
+    if not (data.is_contrast or fit.parameters.lags > 1 or fit.parameters.ma_names):
+        keywords.append("weights=" if data.source.sample.weights is None else "other weights")
+    if not fit.parameters.is_counts:
+        keywords.append("a transformation of the outcome")
+    advice = (
+        f"The residuals' variance differs {where} (Bartlett), so the guarantees may not hold. "
+        f"Try {' or '.join(keywords)}."
+    )
+    return Check(f"Equal variance {where}", float(stats.bartlett(*parts).pvalue), advice)

@@ -1,0 +1,170 @@
+"""The plots that only ``GLSExact`` has."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from arexact import plots
+from arexact.base.fit import Fit
+from arexact.base.input.terms import NEVER
+from arexact.base.predicting import fitted_mean
+from arexact.base.report.figures import by_date, with_breaks
+from arexact.inference.method import Options
+from arexact.kernel.linalg import Array
+from arexact.kernel.progress import steps
+from arexact.models.gls.effects import (
+    effects_frame,
+    gls_procedures,
+    linear_effect,
+    on_scale,
+    treated_dates,
+)
+from arexact.models.gls.intervention import first_treated
+from arexact.processes.prediction import smoothed_level
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# A curved trend's band is computed at this many dates, and on each side of an intervention.
+_BAND_DATES = 17
+# Up to this many units get a panel each.
+_MOST_APART = 12
+
+
+def fit_figure(
+    fit: Fit, alpha: float, scale: str, band: bool, options: Options, ax: "Axes | None"
+) -> "Figure":
+    data = fit.data
+    sample = data.sample
+    # Counts have no logarithm at zero, so they are drawn as rates.
+    shown = "percent" if fit.parameters.is_counts and scale == "linear" else scale
+    columns = _columns(fit, shown)
+    starts = first_treated(sample, ((NEVER,),) if data.is_contrast else data.terms.starts)
+    by_unit = starts[sample.dates.firsts]
+    apart = ax is None and 1 < len(by_unit) <= _MOST_APART
+    if apart:
+        assert sample.units is not None
+        names = map(str, sample.units.categories)
+        groups = dict(zip(names, np.eye(len(by_unit), dtype=bool)))
+    else:
+        groups = _treated_and_controls(by_unit)
+    panels = []
+    for name, units in groups.items():
+        curves = {role: _mean_over(series, units) for role, series in columns.items()}
+        if sample.units is not None and (by_unit[units] == NEVER).all():
+            curves.pop("counterfactual", None)
+        marked = _start_dates(fit, units if apart else None)
+        panels.append(plots.Curves(name=name, starts=marked, **curves))
+    if band:
+        if sample.units is not None:
+            raise ValueError("band=True is for one series. For a panel, use plot_conf_int().")
+        panels[0] = panels[0]._replace(trend=_trend_band(fit, alpha, shown, options))
+    effects = _effects(fit, alpha, scale, options) if data.terms.starts else None
+    return plots.fit(panels, _outcome_label(fit, shown), effects, ax, apart=apart)
+
+
+def _columns(fit: Fit, scale: str) -> dict[str, plots.Series]:
+    """The curves of :class:`plots.Curves`, with a column for each unit."""
+    data = fit.data
+    sample = data.sample
+    mean = fitted_mean(fit)
+    curves = {"data": sample.endog, "mean": mean}
+    if fit.parameters.drift_names:
+        equation = gls_procedures(fit).equation
+        walk = smoothed_level(equation.state_space, sample.dates, sample.endog - mean)
+        curves["level"] = mean + walk
+        # A walk's start is arbitrary, so the mean is drawn through the middle of it.
+        mean = curves["mean"] = curves["level"] - sample.dates.within_units(walk[:, None])[:, 0]
+    if data.terms.starts:
+        effect = (data.regressors * data.terms.is_change) @ fit.estimate.coefficients
+        is_late = sample.times >= min(data.terms.starts[0])
+        curves["counterfactual"] = np.where(is_late, mean - effect, np.nan)
+    curves = {role: on_scale(fit, values, slice(None), scale) for role, values in curves.items()}
+    if fit.parameters.is_counts:
+        is_rate = scale == "percent" and sample.exposure is not None
+        curves["data"] = data.outcome / sample.exposure if is_rate else data.outcome
+    return {role: by_date(sample, values) for role, values in curves.items()}
+
+
+def _treated_and_controls(starts: Array) -> dict[str, Array]:
+    is_treated = starts < NEVER
+    if is_treated.all() or not is_treated.any():
+        return {f"mean of {len(starts)} units": np.ones(len(starts), dtype=bool)}
+    return {
+        f"mean of {is_treated.sum()} treated": is_treated,
+        f"mean of {(~is_treated).sum()} controls": ~is_treated,
+    }
+
+
+def _mean_over(series: plots.Series, units: Array) -> plots.Series:
+    return plots.Series(series.dates, pd.DataFrame(series.values[:, units]).mean(axis=1).to_numpy())
+
+
+def _start_dates(fit: Fit, units: Array | None = None) -> list[object]:
+    """Those of each intervention: the first among ``units``, or among all."""
+    sample = fit.data.sample
+    starts = [
+        min(np.array(own)[units] if units is not None and len(own) > 1 else own)
+        for own in fit.data.terms.starts
+    ]
+    shown = [start for start in starts if start <= sample.times.max()]
+    return list(sample.timeline.axis(np.array(shown))) if shown else []
+
+
+def _outcome_label(fit: Fit, scale: str) -> str:
+    data = fit.data
+    name = fit.parameters.endog_name
+    if scale != "linear" and not fit.parameters.is_counts:
+        name = name.partition("(")[2][:-1] if "log" in name and "(" in name else f"exp({name})"
+    if scale == "percent" and data.sample.exposure is not None:
+        name += f" / {data.source.columns.get('exposure', 'exposure')}"
+    if data.is_contrast:
+        return f"{name}\ntreated {'less' if scale == 'linear' else 'over'} controls"
+    if len(data.sample.dates.firsts) > _MOST_APART:
+        return f"{name}, mean over units"
+    return name
+
+
+def _effects(fit: Fit, alpha: float, scale: str, options: Options) -> plots.Effects:
+    times = treated_dates(fit).times
+    periods = with_breaks(times)
+    table = effects_frame(fit, alpha, scale, options).set_axis(times).reindex(periods)
+    dates = fit.data.sample.timeline.axis(periods)
+    band = plots.Band(dates, *table[["effect", "low", "high"]].to_numpy().T)
+    name = {"linear": "effect", "percent": "effect in %", "units": "effect in units"}[scale]
+    if fit.parameters.is_counts and scale == "linear":
+        name = "log rate ratio"
+    label = f"{name}, with {100 * (1 - alpha):g}%\nintervals by date"
+    return plots.Effects(band, label, _start_dates(fit))
+
+
+def _trend_band(fit: Fit, alpha: float, scale: str, options: Options) -> tuple[plots.Band, str]:
+    """For the trend's distance from its own average, since the level may have no bounded set."""
+    data = fit.data
+    times = data.sample.times
+    is_trend = data.terms.is_change.copy()
+    is_trend[data.equation.design.fixed_columns] = True
+    is_trend &= ~np.isin(data.terms.names, data.date_dummies())
+    loads = (data.regressors - data.regressors.mean(axis=0)) * is_trend
+    if not loads.any():
+        raise ValueError('band=True needs a trend or an intervention: pass trend="ct".')
+    breaks = np.searchsorted(times, [min(starts) for starts in data.terms.starts]).astype(int)
+    evenly = np.linspace(0, len(times) - 1, _BAND_DATES).round().astype(int)
+    rows = np.unique([*evenly, *breaks, *(breaks - 1)])
+    found = [linear_effect(fit, loads[row], alpha, options) for row in steps(rows)]
+    curves = np.array([[estimate, *interval.hull] for estimate, interval in found])
+    mean = _columns(fit, "linear")["mean"].values
+    curves = on_scale(fit, curves.T + np.nanmean(mean), rows, scale)
+    label = f"{100 * (1 - alpha):g}% band for the trend, about its average"
+    return plots.Band(data.sample.timeline.axis(times[rows]), *curves), label
+
+
+def sensitivity_figure(table: pd.DataFrame, name: str, ax: "Axes | None") -> "Figure":
+    rows = [
+        plots.IntervalRow(str(errors), estimate, [(low, high)])
+        for errors, estimate, low, high, _ in table.itertuples()
+    ]
+    title = f"{name}: {100 * (1 - table.attrs['alpha']):g}% sets under each assumption"
+    return plots.interval_rows(rows, title, ax, together=True)

@@ -1,0 +1,168 @@
+"""What a conclusion rests on: one quantity under weaker assumptions, and at false dates."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from arexact.base.fit import Fit
+from arexact.base.input.sample import Sample
+from arexact.base.input.source import Source
+from arexact.base.input.terms import NEVER, powers_in
+from arexact.inference.method import Options
+from arexact.inference.targets import LinearCombination
+from arexact.kernel.progress import steps
+from arexact.models.gls.effects import gls_procedures, treated_dates
+from arexact.models.gls.intervention import Schedule, TooFewRowsError
+from arexact.processes.process import ErrorProcess
+from arexact.processes.registry import DRIFTS
+from arexact.regression.filtered.table import Table, Target
+from arexact.regression.fits import linear_model
+from arexact.regression.process_equation import UnabsorbedError
+from arexact.regression.restrictions import Restrictions
+
+COLUMNS = ["estimate", "low", "high", "pvalue"]
+MEAN_EFFECT = "mean effect"
+_ONE_LAG = {"lags": 1, "ma": 0, "max_persistence": 1.0, "drift": False}
+# From the strongest assumption to the weakest, after independence.
+_ASSUMPTIONS = {
+    "persistence <= 0.5": _ONE_LAG | {"max_persistence": 0.5},
+    "AR(1)": _ONE_LAG,
+    "level drift": _ONE_LAG | {"drift": "level"},
+    "slope drift": _ONE_LAG | {"drift": "slope"},
+}
+
+
+def quantity(fit: Fit, name: Any) -> Restrictions:
+    """A regression coefficient, a combination of them, or the mean effect."""
+    if isinstance(name, str) and name == MEAN_EFFECT:
+        return fit.parameters.on_coefficients(treated_dates(fit).mean()[None])
+    target = fit.target(name)
+    if not isinstance(target, LinearCombination) or target.row.ar.any():
+        raise ValueError(
+            f'{name!r} is about the errors. Name a regression coefficient, or "mean effect".'
+        )
+    return target.row
+
+
+def _line(fit: Fit, name: Any, alpha: float) -> list[float]:
+    target = quantity(fit, name)
+    found = fit.answers.confidence_set(target, alpha, Options())
+    pvalue = fit.test(target, 0, Options()).pvalue
+    return [LinearCombination(target).estimate(fit.estimate), *found.hull, pvalue]
+
+
+def _independent_line(fit: Fit, name: Any, alpha: float) -> list[float]:
+    """The t test of least squares, weighted if the rows are."""
+    equation = gls_procedures(fit).equation
+    fits, target = equation.fits, quantity(fit, name)
+    process = ErrorProcess(equation.process.dates, 1, equation.process.has_constant)
+    table = Table(linear_model(process, equation.design.basis), np.zeros((1, 1)))
+    rows = target.coefficients @ equation.design.to_user
+    estimator = table.estimator(Target(rows))
+    centred = table.row_loads(estimator)[0] @ fits.residuals + rows @ fits.least_squares
+    estimate = centred.item() * fits.scale[0] - target.values[0]
+    df = fits.regression.df_resid
+    error = (
+        abs(estimator.root.item()) * np.sqrt(table.rss(fits.residuals).item() / df) * fits.scale[0]
+    )
+    reach = -special.stdtrit(df, alpha / 2) * error
+    return [
+        estimate,
+        estimate - reach,
+        estimate + reach,
+        2 * special.stdtr(df, -abs(estimate) / error),
+    ]
+
+
+def with_errors(fit: Fit, keywords: dict[str, Any]) -> Fit:
+    """The fit with another process, and with the constant or the trend that its walks absorb."""
+    try:
+        return fit.variant(**keywords)
+    except UnabsorbedError:
+        powers = {*fit.data.terms.powers, *range(DRIFTS[keywords["drift"]].absorbed_powers)}
+        if gls_procedures(fit).equation.process.has_constant and 0 not in fit.data.terms.powers:
+            powers.discard(0)
+        trend = "c" * (0 in powers) + "t" * max(powers)
+        return fit.variant(**keywords, trend=trend)
+
+
+def sensitivity_frame(fit: Fit, name: Any, alpha: float) -> pd.DataFrame:
+    question = "sensitivity", quantity(fit, name).key, alpha
+    lines = fit.remember(question, Options(), lambda: _sensitivity(fit, name, alpha))
+    frame = pd.DataFrame.from_dict(lines, "index", columns=COLUMNS).rename_axis("errors")
+    frame.attrs = {"guarantee": fit.answers.guarantee("conservative"), "alpha": alpha}
+    return frame
+
+
+def _sensitivity(fit: Fit, name: Any, alpha: float) -> dict[str, list[float]]:
+    fitted = gls_procedures(fit).equation.process
+    lines = {"independent": _independent_line(fit, name, alpha)}
+    is_listed = False
+    for label, keywords in steps(_ASSUMPTIONS.items()):
+        other = with_errors(fit, keywords)
+        is_fitted = gls_procedures(other).equation.process.key == fitted.key
+        lines[label] = _line(fit if is_fitted else other, _name_in(other, fit, name), alpha)
+        is_listed |= is_fitted
+    if not is_listed:
+        bound = f", persistence <= {fitted.max_persistence:g}" if fitted.max_persistence < 1 else ""
+        lines[fitted.name + bound] = _line(fit, name, alpha)
+    return lines
+
+
+def _name_in(other: Fit, fit: Fit, name: Any) -> Any:
+    """Weights on the parameters become weights on those of another fit."""
+    if isinstance(name, str):
+        return name
+    target = quantity(fit, name)
+    weights = dict(zip(fit.parameters.regressor_names, target.coefficients[0]))
+    return [weights.get(own, 0.0) for own in other.parameters.names], target.values
+
+
+def placebo_frame(fit: Fit, name: Any, alpha: float) -> pd.DataFrame:
+    treated_dates(fit)  # refuses a model without an intervention
+    question = "placebo", quantity(fit, name).key, alpha
+    times, lines = fit.remember(question, Options(), lambda: _placebo(fit, name, alpha))
+    timeline = fit.data.sample.timeline
+    labels = pd.Index(times)
+    if timeline.is_dated or fit.data.sample.units is None:
+        known, rows = np.unique(timeline.times, return_index=True)
+        labels = timeline.dates[rows[np.searchsorted(known, times)]]
+    frame = pd.DataFrame(lines, labels, COLUMNS)
+    frame.attrs = {"guarantee": fit.answers.guarantee("conservative"), "alpha": alpha}
+    return frame
+
+
+def _placebo(fit: Fit, name: Any, alpha: float) -> tuple[list[int], list[list[float]]]:
+    data = fit.data
+    true_starts = np.array(data.terms.starts[0])
+    whole = data.source.sample
+    before = _without_idle_columns(whole.take(np.flatnonzero(whole.times < true_starts.min())))
+    if whole.units is not None and before.units is not None and len(true_starts) > 1:
+        true_starts = true_starts[whole.units.categories.get_indexer(before.units.categories)]
+    if isinstance(name, str):
+        name = name.replace(f"[{whole.timeline.label_at(true_starts[0])}]", "")
+    times, lines = [], []
+    reason = "There are no rows before the intervention."
+    for time in steps(np.unique(data.sample.times[data.sample.times < true_starts.min()]).tolist()):
+        false = Schedule((tuple(np.where(true_starts < NEVER, time, NEVER).tolist()),))
+        try:
+            other = fit.variant(Source(before), intervention=false.as_keyword(before))
+        except ValueError as error:
+            # At the ends, and where seasonals mimic its terms, a date cannot be fitted.
+            if not isinstance(error, TooFewRowsError) or not times:
+                reason = str(error)
+            continue
+        lines.append(_line(other, name, alpha))
+        times.append(time)
+    if not times:
+        raise ValueError(f"No false date can be fitted before the true one. {reason}")
+    return times, lines
+
+
+def _without_idle_columns(sample: Sample) -> Sample:
+    """Such as the effects of later years, which are zero in all the earlier rows."""
+    is_product = np.array([bool(powers_in(name, sample)) for name in sample.exog_names], bool)
+    return replace(sample.with_columns(sample.exog.any(axis=0) | is_product), unused=())

@@ -1,0 +1,1 @@
+"""Errors whose level or slope wanders."""

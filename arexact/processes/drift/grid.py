@@ -1,0 +1,118 @@
+r"""A grid for drifting errors, whose points are spread evenly in what the data can tell apart.
+
+Ordinates of the periodogram are nearly independent, so the squared Fisher distance between two
+processes is about
+
+.. math:: d^2 = \tfrac12 \sum_k (\log f_1(\omega_k) - \log f_2(\omega_k) - c)^2,
+    \qquad \omega_k = \pi k / n,
+
+where :math:`f` is the pseudo-spectrum and :math:`c` takes out the scale. From a dense set of
+candidates, each new point is the one farthest from all before it. A product of axes would spend
+most of its points where the walks and the AR part look alike.
+
+References
+----------
+[Gonzalez1985]_, for the farthest-point rule.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from arexact.kernel.linalg import Array
+from arexact.processes.grid import OPEN_EDGE, Grid, crossed, length_weights
+
+# For one walk and for two: the points at 50 rows, and the most at any length.
+_POINTS = {1: (72, 150), 2: (170, 260)}
+# The points grow with this power of the rows. A long sample pins down the AR part, which matters
+# little to a slope, so they need not keep up with the standard errors.
+_GROWTH = 0.5
+# For that reason, the higher frequencies count as if there were at most this many rows.
+_MOST_ROWS = 150
+# The lowest frequencies set the variance of a slope, so the k-th counts 1 + this / k^2 times.
+_LOW_FREQUENCY_WEIGHT = 4
+# Near rho = -1 one wave has a huge variance. A single wave says little about its own variance.
+_ALTERNATION_WEIGHT = 0.2
+_FREQUENCIES = 28
+# Candidates for the angle of rho, and for the size of each walk.
+_ANGLES, _SIZES = 36, 22
+# A walk's size is its amplitude at the lowest frequency over that of the rest. Smaller ones than
+# this are as good as none.
+_LEAST_SIZE = 0.3
+# In the average length, no walk has this weight, and the others are spread over sizes from one.
+_WEIGHT_OF_NO_WALK = 0.4
+
+
+@lru_cache(maxsize=64)
+def drift_grid(span: int, rows: int, walks: int, max_persistence: float) -> Grid:
+    """For units of at most ``span`` periods, with ``rows`` rows in all."""
+    theta, prior = _candidates(span, walks, max_persistence)
+    features = _features(theta, span, rows)
+    usual, most = _POINTS[walks]
+    count = min(round(usual * (max(rows, 25) / 50) ** _GROWTH), most)
+    # White noise comes first, and then the longest memory of the AR part alone.
+    without_walks = np.flatnonzero(~theta[1:].any(axis=0))
+    chosen = [without_walks[np.abs(theta[0, without_walks]).argmin()], without_walks[-1]]
+    distances = np.full(len(prior), np.inf)
+    nearest = np.zeros(len(prior), dtype=int)
+    squares = (features**2).sum(axis=1)
+    for number in range(2 * count):
+        point = chosen[number]
+        # Rounded, so that ties break alike on every machine.
+        to_point = (squares + squares[point] - 2 * features @ features[point]).round(6)
+        if number < count:
+            nearest[to_point < distances] = number
+        distances = np.minimum(distances, to_point)
+        if number + 1 == len(chosen):
+            chosen.append(distances.argmax())
+    weights = np.bincount(nearest, prior, count)
+    points, between = np.hsplit(theta[:, chosen[:-1]], 2)
+    return Grid(points, weights / weights.sum(), between)
+
+
+def _candidates(span: int, walks: int, max_persistence: float) -> tuple[Array, Array]:
+    """Parameters (1 + walks, candidates), and the weight of each in the average length."""
+    top = np.arcsin(max_persistence)
+    angles = np.unique([*np.linspace(-1.4, top, _ANGLES), 0])
+    beside_edge = np.geomspace(OPEN_EDGE, 5e-3, 8) - 1
+    axes = [np.append(beside_edge, np.sin(angles))]
+    priors = [np.append(np.full(len(beside_edge), 1e-5), length_weights(angles))]
+    for order in range(1, walks + 1):
+        sizes = np.geomspace(_LEAST_SIZE, 2 * span**order, _SIZES)
+        # The last two leave the rest only its alternation, and nothing.
+        sizes = np.array([0, *sizes, 10 * sizes[-1], 1e7 * sizes[-1]])
+        usual = (sizes >= 1) & (sizes <= span**order)
+        prior = np.where(usual, (1 - _WEIGHT_OF_NO_WALK) / usual.sum(), 0.01)
+        prior[0] = _WEIGHT_OF_NO_WALK
+        axes.append(sizes)
+        priors.append(prior)
+    rho, *sizes_of_walks = crossed(*axes)
+    lowest = np.pi / span
+    variances = [np.ones(len(rho))]
+    spectrum = 1 / ((1 - rho) ** 2 + lowest**2)
+    for order, size in enumerate(sizes_of_walks, 1):
+        variances.append(size**2 * spectrum * lowest ** (2 * order))
+        spectrum = spectrum * (1 + size**2)
+    shares = np.array(variances[1:]) / sum(variances)
+    return np.vstack([rho, shares]), crossed(*priors).prod(axis=0)
+
+
+def _features(theta: Array, span: int, rows: int) -> Array:
+    """Coordinates (candidates, features) whose Euclidean distance is ``d``."""
+    edges = np.unique(np.geomspace(1, max(span, 4), _FREQUENCIES).round())
+    cycles = (edges[:-1] + edges[1:] - 1) / 2
+    frequencies = np.pi * cycles / edges[-1]
+    counts = np.diff(edges) * min(rows, _MOST_ROWS) / edges[-1]
+    counts = np.maximum(counts, 1) * (1 + _LOW_FREQUENCY_WEIGHT / cycles**2)
+    rho, *shares = theta[:, :, None]
+    ar_share = np.maximum(1 - sum(shares), 0)
+    spectra = ar_share / (1 + rho**2 - 2 * rho * np.cos(frequencies))
+    # The variance of the alternating mean, times the rows.
+    alternation = ar_share / ((1 + rho) * (1 + rho + 2 / span))
+    for order, share in enumerate(shares, 1):
+        spectra = spectra + share / (2 - 2 * np.cos(frequencies)) ** order
+        alternation = alternation + share / 4**order
+    logs = np.log(np.hstack([spectra, alternation]))
+    counts = np.append(counts, _ALTERNATION_WEIGHT)
+    logs -= np.average(logs, axis=1, weights=counts)[:, None]
+    return np.asarray(logs * np.sqrt(counts / 2))

@@ -1,0 +1,110 @@
+r"""AR(1) errors plus a random walk, and for a drifting slope an integrated one too.
+
+.. math::
+
+    u_t = x_t + \mu_t, \quad x_t = \rho x_{t-1} + \epsilon_t, \quad
+    \mu_t = \mu_{t-1} + \beta_t + \eta_t, \quad \beta_t = \beta_{t-1} + \zeta_t.
+
+The parameters are :math:`\rho` and the shares of :math:`\eta` and :math:`\zeta` in the variance of
+all innovations. The walks start at zero, since the regressors absorb their starts.
+
+References
+----------
+[DurbinKoopman2012]_, section 3.2.1 (the local linear trend).
+"""
+
+import numpy as np
+
+from arexact.kernel.linalg import Array
+from arexact.processes.base import FilteredProcess
+from arexact.processes.drift.grid import drift_grid
+from arexact.processes.grid import OPEN_EDGE, Grid
+from arexact.processes.state_space import DIFFUSE, StateSpace
+
+# A search starts this far from a fold: in the angle of rho, and in a walk's coordinate.
+_OFF_FOLD_AR, _OFF_FOLD_WALK = 0.1, 0.3
+# Rounding leaves an estimate that is on an edge this near to it.
+_ON_EDGE = 1e-13
+
+
+class LevelDrift(FilteredProcess):
+    """``drift="level"``. The states are the AR part and the level."""
+
+    absorbed_powers = 1
+
+    @property
+    def name(self) -> str:
+        return "AR(1) + level drift"
+
+    @property
+    def further_names(self) -> list[str]:
+        return ["drift.level", "drift.slope"][: self.absorbed_powers]
+
+    def conditions(self) -> str:
+        bound = f" of at most {self.max_persistence:g}" if self.max_persistence < 1 else ""
+        return f"normal errors: an AR(1){bound} plus a level that may wander"
+
+    @property
+    def ranges(self) -> list[tuple[float, float]]:
+        return [(-1.0, self.max_persistence)] + [(0.0, 1.0)] * self.absorbed_powers
+
+    @property
+    def grid(self) -> Grid:
+        span = int(self.dates.lengths.max())
+        return drift_grid(span, len(self.dates), self.absorbed_powers, self.max_persistence)
+
+    def state_space(self, theta: Array) -> StateSpace:
+        rho, *shares = theta
+        size = len(theta)
+        transition = np.zeros((len(rho), size, size))
+        transition[:, 0, 0] = rho
+        transition[:, 1:, 1:] = np.triu(np.ones((size - 1, size - 1)))
+        noise = np.zeros(transition.shape)
+        noise[:, 0, 0] = np.maximum(1 - sum(shares), 0)
+        for order, share in enumerate(shares, 1):
+            # A shock to the slope moves the level in the same period.
+            noise[:, 1 : order + 1, 1 : order + 1] += share[:, None, None]
+        start = noise.copy()
+        start[:, 0, 0] /= np.maximum(1 - rho**2, DIFFUSE)
+        return StateSpace(1.0 * (np.arange(size) < 2), transition, noise, start)
+
+    @property
+    def _stretches(self) -> Array:
+        """Walks matter from a relative size of one over these, so their angles are stretched."""
+        return np.asarray((self.length / 2 + 1) ** np.arange(1, self.absorbed_powers + 1))[:, None]
+
+    def from_free(self, free: Array) -> Array:
+        low = OPEN_EDGE - 1
+        below_bound = (self.max_persistence - low) * (1 - np.sin(free[0])) / 2
+        rho = self.max_persistence - np.where(below_bound < _ON_EDGE, 0, below_bound)
+        reach = np.arcsinh(3 * self._stretches)
+        shares = np.sin(np.pi / 2 * np.sinh(free[1:].clip(-reach, reach)) / self._stretches) ** 2
+        shares[np.abs(free[1:]) < _ON_EDGE**0.5] = 0
+        # The level takes its share of what the slope leaves.
+        shares[0] *= 1 - shares[1:].sum(axis=0)
+        return np.vstack([rho, shares])
+
+    def to_free(self, theta: Array) -> Array:
+        sine = 1 - 2 * (self.max_persistence - theta[0]) / (self.max_persistence + 1)
+        angle = np.arcsin(sine.clip(-1, 1)).clip(_OFF_FOLD_AR - np.pi / 2, np.pi / 2 - _OFF_FOLD_AR)
+        shares = theta[1:].copy()
+        shares[0] /= np.maximum(1 - shares[1:].sum(axis=0), _ON_EDGE)
+        walks = np.arcsinh(np.arcsin(np.sqrt(shares.clip(0, 1))) * self._stretches / (np.pi / 2))
+        farthest = np.arcsinh(self._stretches) - _OFF_FOLD_AR
+        return np.vstack([angle, walks.clip(_OFF_FOLD_WALK, farthest)])
+
+
+class SlopeDrift(LevelDrift):
+    """``drift="slope"``. The slope is a third state."""
+
+    absorbed_powers = 2
+
+    @property
+    def name(self) -> str:
+        return "AR(1) + slope drift"
+
+    def conditions(self) -> str:
+        text = super().conditions().replace("a level", "a level and a slope")
+        if self.dates.is_panel:
+            text += "; each unit's slope starts from the common trend"
+        return text

@@ -1,0 +1,1 @@
+"""Regression through the Kalman filter, for any process: on a grid, and by REML."""

@@ -43,6 +43,18 @@ def extended_rows(data: Specification, past: Array, future: Array, steps: int) -
     return Predicted(regressors, times, len(sample.endog), slice(0, len(times)), units)
 
 
+def check_seasons(data: Specification, inputs: Predicted) -> Predicted:
+    """The inputs, unless a row that they show lies in a season that was never observed."""
+    if data.terms.unseen:
+        times = inputs.times[inputs.rows]
+        if (unseen := times[np.isin(times % data.terms.period, data.terms.unseen)]).size:
+            raise ValueError(
+                f"{data.sample.timeline.label_at(unseen[0])} lies in a season that the sample never "
+                "has. Ask for observed seasons, with get_prediction(start, end)."
+            )
+    return inputs
+
+
 def regression_mean(fit: Fit, regressors: Array, units: Array | None) -> Array:
     """``X b``, with the units' constants in a panel."""
     data = fit.data

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 State = dict[str, Any]
+# Kinds of date that an index can hold as Python objects.
+_BOXED = ("date", "datetime", "period")
 
 
 def plain_labels(values: Any) -> State:
@@ -42,6 +44,11 @@ def plain_labels(values: Any) -> State:
         return state | {"kind": "interval", "values": ends, "closed": index.closed}
     if isinstance(index.dtype, np.dtype) and index.dtype != object:
         return state | {"kind": "array", "values": index.to_numpy()}
+    if index.inferred_type in _BOXED and not index.hasnans:
+        boxed = index.inferred_type
+        with contextlib.suppress(ValueError, TypeError):  # several zones or frequencies
+            dates = pd.PeriodIndex(index) if boxed == "period" else pd.DatetimeIndex(index)
+            return state | {"kind": "objects", "values": plain_labels(dates), "boxed": boxed}
     items = (item.item() if isinstance(item, np.generic) else item for item in index)
     plain = (str, int, float, bool, type(None))
     return state | {
@@ -64,6 +71,9 @@ def restored_labels(saved: State) -> pd.Index:
             index = _in_zone(index.tz_localize("UTC"), saved["zone"], saved.get("offset", 0))
         with contextlib.suppress(ValueError):  # format 1 has only the name of a custom calendar
             index = pd.DatetimeIndex(index, freq=restored_step(saved.get("step")) or saved["freq"])
+    elif kind == "objects":
+        dates = restored_labels(values)
+        index = pd.Index(dates.date if saved["boxed"] == "date" else list(dates), dtype=object)
     elif kind == "category":
         levels = restored_labels(saved["levels"])
         index = pd.Index(pd.Categorical.from_codes(values, levels, ordered=saved["ordered"]))

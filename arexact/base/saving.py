@@ -20,6 +20,7 @@ from arexact.base.fit import Fit
 from arexact.base.input.formula import Formula
 from arexact.base.input.sample import Sample
 from arexact.base.input.source import Source
+from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.timeline import Timeline
 from arexact.base.parameters import Parameters
 from arexact.base.saved_labels import (
@@ -183,6 +184,7 @@ def source_state(source: Source) -> State:
     calendar = {field.name: getattr(timeline, field.name) for field in dataclasses.fields(timeline)}
     del calendar["index"]
     calendar["dates"] = None if is_labelled_by_dates else plain_labels(timeline.dates)
+    calendar["conventions"] = dataclasses.asdict(timeline.conventions)
     calendar["step"] = plain_step(timeline.step)
     state = {
         "endog": sample.endog,
@@ -214,7 +216,13 @@ def _source(state: State) -> Source:
         timeline = Timeline.in_row_order(index)
     else:
         dates = index if saved["dates"] is None else restored_labels(saved["dates"])
-        timeline = Timeline(index, **saved | {"dates": dates, "step": restored_step(saved["step"])})
+        conventions = Conventions(**saved.get("conventions", {}))
+        restored = {
+            "dates": dates,
+            "step": restored_step(saved["step"]),
+            "conventions": conventions,
+        }
+        timeline = Timeline(index, **saved | restored)
     units = None if state["units"] is None else restored_labels(state["units"]).array
     sample = Sample(
         endog, state["exog"], name, names, timeline, is_pandas, units, **state["sample"]

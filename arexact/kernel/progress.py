@@ -85,7 +85,7 @@ def tick() -> None:
 @contextmanager
 def patient_bar() -> Iterator[Display]:
     """A bar that appears if a person is watching and the call runs long, and then is erased."""
-    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    is_watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
     start = time.monotonic()
     shown = ""
 

@@ -37,6 +37,8 @@ _LEAST_ROOM = 1e-13
 _FAR_LEVEL = 1e-3
 # With two lags a lattice stops this far from an open edge, over the length: peaks beyond are thin.
 _LATTICE_EDGE = 0.05
+# Beyond this, simulating every period of every unit costs more than filtering the rows.
+_MOST_PERIODS_PER_ROW = 5
 # A statistic averages over the noise of its estimate, so its size is smooth between points that
 # are up to 3.5 standard errors apart. One parameter can afford a finer grid than two.
 _ONE_LAG_SPACING = Spacing(least=1.4, most=3, growth=0.15, widest=0.17, tail=1)
@@ -214,19 +216,20 @@ class ErrorProcess(Process):
 
     @property
     def shocks_per_series(self) -> int:
-        if self.lags == 1:
-            return len(self.dates)
-        return int(self.dates.lengths.max()) * len(self.dates.lengths)
+        periods = int(self.dates.lengths.max()) * len(self.dates.lengths)
+        is_sparse = periods > _MOST_PERIODS_PER_ROW * len(self.dates)
+        return len(self.dates) if self.lags == 1 or is_sparse else periods
 
     def simulate(self, box: Array, shocks: Array) -> Array:
         """Errors (points, rows, draws) from standard normals (points, shocks, draws).
 
         The start is stationary. Several lags use their own recursion, which keeps its digits in
-        the corners of the space.
+        the corners of the space, unless most of the periods that it would step through have no row.
         """
         far_level = _FAR_LEVEL / self.length
-        if self.lags == 1:
-            model = arma_state_space(box[:1], box[1:], far_level)
+        is_complete = len(self.dates) == self.dates.lengths.max() * len(self.dates.lengths)
+        if self.lags == 1 or (self.shocks_per_series == len(self.dates) and not is_complete):
+            model = arma_state_space(box[: self.lags], box[self.lags :], far_level)
             return Filter(model, self.dates).simulate(shocks)
         points, _, draws = shocks.shape
         at = np.repeat(box, draws, axis=1)

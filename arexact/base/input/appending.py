@@ -27,12 +27,12 @@ def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> So
     time = _joined_dates(sample, dating, len(new))
     labels = _joined_labels(sample, new, named, time)
     whole = new
-    if exog is not None and columns.is_pandas(exog) and len(exog) == len(new):
+    if exog is not None and columns.has_labels(exog) and len(exog) == len(new):
         regressors = aligned(columns.as_frame(exog, "exog")[0], new, "exog")
         whole = pd.concat([new, regressors.set_axis(new.index)], axis=1)
     reading = Reading(
         time=None if labels.equals(time) and sample.is_pandas else time,
-        freq=sample.timeline.freq,
+        freq=sample.timeline.conventions.freq,
         groups=_joined_units(source, whole, dating),
         weights=_joined_values(source, "weights", sample.weights, given.get("weights"), whole),
         exposure=_joined_values(source, "exposure", sample.exposure, given.get("exposure"), whole),
@@ -46,7 +46,12 @@ def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> So
     timeline = longer.timeline
     by_row = Timeline.in_row_order(timeline.index, timeline.times)
     by_label = sample.timeline.by_label and by_row.step is not None
-    timeline = replace(timeline, columns=sample.timeline.columns, by_label=by_label)
+    timeline = replace(
+        timeline,
+        columns=sample.timeline.columns,
+        by_label=by_label,
+        conventions=sample.timeline.conventions,
+    )
     longer = replace(
         longer,
         timeline=timeline if sample.timeline.is_dated else by_row,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from arexact._validation import MAX_ROWS
+from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.dating import read_dates
 from arexact.kernel.linalg import Array
 
@@ -26,8 +27,8 @@ def check_size(rows: int) -> None:
         raise ValueError(f"The data have {rows:,} rows; the limit is {MAX_ROWS:,}.")
 
 
-def is_pandas(values: Any) -> bool:
-    return isinstance(values, pd.Series | pd.DataFrame)
+def has_labels(values: Any) -> bool:
+    return isinstance(values, pd.Series | pd.DataFrame) or coordinate_of(values) is not None
 
 
 def from_polars(values: Any) -> Any:
@@ -38,9 +39,27 @@ def from_polars(values: Any) -> Any:
         values = values.collect()
     if hasattr(values, "get_columns"):
         return pd.DataFrame({column.name: from_polars(column) for column in values.get_columns()})
+    if type(values.dtype).__name__ == "Enum":
+        levels = pd.Categorical(values.to_list(), values.dtype.categories.to_list())
+        return pd.Series(levels.remove_unused_categories(), name=values.name or None)
     return pd.Series(
         values.to_numpy() if values.dtype.is_float() else values.to_list(), name=values.name or None
     )
+
+
+def from_xarray(values: Any) -> Any:
+    """An array or a data set of xarray as the pandas object with its coordinates."""
+    if type(values).__module__.partition(".")[0] != "xarray":
+        return values
+    if hasattr(values, "data_vars"):
+        return values.to_dataframe()
+    return values.to_pandas() if values.ndim in (1, 2) else values
+
+
+def coordinate_of(values: Any) -> pd.Index | None:
+    """That of an xarray object's rows. Such an object gives plain arrays, and only its dates count."""
+    converted = from_xarray(values)
+    return None if converted is values else converted.index
 
 
 def unpacked(column: pd.Series) -> pd.Series:
@@ -70,7 +89,8 @@ def as_frame(values: Any, role: str) -> tuple[pd.DataFrame, bool]:
         raise ValueError(f"{role} must have one or two dimensions, not {array.ndim}.")
     array = array[:, None] if array.ndim == 1 else array
     names = [f"x{number + 1}" for number in range(array.shape[1])]
-    return pd.DataFrame(array, columns=["y"] * len(names) if role == "endog" else names), False
+    names = ["y"] * len(names) if role == "endog" else names
+    return pd.DataFrame(array, coordinate_of(values), names), False
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -102,7 +122,7 @@ def as_floats(column: pd.Series, name: str) -> Array:
 
 def holds_dates(column: pd.Series) -> bool:
     try:
-        return read_dates(column, "", numbers=False) is not None
+        return read_dates(column, "", Conventions(), numbers=False) is not None
     except ValueError:  # dates, of which day and month cannot be told apart
         return True
 

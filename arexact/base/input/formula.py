@@ -152,7 +152,7 @@ def evaluate(
     has_intervention: bool,
 ) -> tuple[Sample, Formula]:
     """The sample of a formula."""
-    description, data = parsed(text), columns.from_polars(data)
+    description, data = parsed(text), columns.from_xarray(columns.from_polars(data))
     if not isinstance(data, pd.DataFrame | Mapping):
         raise ValueError(f"data must be a DataFrame or a dict, not {type(data).__name__}.")
     data, terms = pd.DataFrame(data), description.lhs_termlist + description.rhs_termlist
@@ -232,7 +232,7 @@ def _positions(data: pd.DataFrame, subset: Any) -> Array:
 
 def _on_calendar(ordering: Ordering) -> Array | None:
     """Row numbers with room for absent dates and between units, if any is needed."""
-    times = ordering.times()[0]
+    times = ordering.calendar().times
     if ordering.units is not None:
         times = times + 2 * (times.max() + 1) * ordering.units.codes.astype(int)
     places = np.append(0, np.maximum(np.diff(times), 1).cumsum())

@@ -21,6 +21,7 @@ from arexact.base.input.time.dating import (
     with_index_levels,
 )
 from arexact.base.input.time.timeline import label
+from arexact.base.input.time.zones import in_zone, wall_clock
 from arexact.kernel.linalg import Array
 
 
@@ -172,15 +173,22 @@ def dating_like(sample: Sample, frame: pd.DataFrame) -> Dating | None:
         return None
     if timeline.columns and all(name in with_index_levels(frame) for name in timeline.columns):
         dating: Dating | None = given_dating(
-            frame, list(timeline.columns) if timeline.columns[1:] else timeline.columns[0]
+            frame,
+            list(timeline.columns) if timeline.columns[1:] else timeline.columns[0],
+            timeline.conventions,
         )
     else:
-        dating = found_dating(frame)
+        dating = found_dating(frame, timeline.conventions)
     if dating is None:
         return None
     ours, theirs = timeline.dates, dating.dates
     if isinstance(ours, pd.PeriodIndex) and isinstance(theirs, pd.DatetimeIndex):
-        theirs = theirs.tz_localize(None).to_period(ours.freq)
+        theirs = wall_clock(theirs).to_period(ours.freq)
+    elif isinstance(ours, pd.PeriodIndex) and isinstance(theirs, pd.PeriodIndex):
+        theirs = theirs.asfreq(ours.freq)
+    elif isinstance(ours, pd.DatetimeIndex) and isinstance(theirs, pd.DatetimeIndex):
+        is_zoned = ours.tz is not None and theirs.tz is not None
+        theirs = theirs.tz_convert(ours.tz) if is_zoned else in_zone(wall_clock(theirs), ours.tz)
     elif isinstance(theirs, DATED) and not isinstance(ours, DATED):
         theirs = pd.Index(theirs.year)
     elif isinstance(ours, DATED) and type(ours) is not type(theirs):
@@ -203,6 +211,11 @@ def rows_at(sample: Sample, frame: pd.DataFrame, wanted: pd.Index, what: str) ->
             f"exog has more than one row for {label(dates, int(np.argmax(dates.duplicated())))}."
         )
     rows = dates.get_indexer(wanted)
+    if (rows < 0).any() and sample.timeline.step is not None and isinstance(dates, DATED):
+        # Another day of the same period will do, if it is the only one.
+        periods = pd.Index(sample.timeline.times_of(dates))
+        if periods.is_unique:
+            rows = periods.get_indexer(sample.timeline.times_of(wanted))
     if (rows < 0).any():
         dates, lacking = dates.sort_values(), label(wanted, int(np.argmax(rows < 0)))
         advice = " For rows after the sample, pass end= or call forecast(steps, exog=...)." * (

@@ -11,9 +11,11 @@ import pandas as pd
 from arexact._validation import check_design_size, choice, listed
 from arexact.base.input import columns
 from arexact.base.input.degeneracy import warn_of_codes
+from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.dating import aligned, found_dating, with_index_levels
 from arexact.base.input.time.ordering import Ordering
 from arexact.base.input.time.timeline import Timeline, label
+from arexact.base.input.units import warn_of_units
 from arexact.kernel.linalg import Array
 from arexact.processes.dates import Dates
 
@@ -118,15 +120,15 @@ def prepare(endog: Any, exog: Any, reading: Reading) -> Sample:
         right, right_is_pandas = columns.as_frame(exog, "exog")
         check_design_size(*right.shape)
         if (
-            columns.is_pandas(endog)
-            and columns.is_pandas(exog)
+            columns.has_labels(endog)
+            and columns.has_labels(exog)
             and not left.index.equals(right.index)
         ):
             right = _matched(left, right)
         if len(right) != len(left):
             raise ValueError(f"endog has {len(left)} rows but exog has {len(right)}.")
         frame = pd.concat([part.reset_index(drop=True) for part in (left, right)], axis=1)
-        frame.index = left.index if columns.is_pandas(endog) else right.index
+        frame.index = left.index if columns.has_labels(endog) else right.index
     ordering = Ordering.of(frame, reading.time, reading.groups, freq=reading.freq)
     # Columns that only say when and where a row is, or how much it counts, are no regressors.
     placing = list(reading.columns.values())
@@ -232,6 +234,8 @@ def assembled(
         units,
         rows=ordering.rows[rows],
     )
+    if units is not None:
+        warn_of_units(units)
     if not sample.dates.has_gaps:
         return sample
     before = int(np.argmax(sample.dates.steps > 1)) - 1
@@ -254,7 +258,7 @@ def assembled(
 
 def _matched(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
     """The regressors in the order of the series, if they have the same dates."""
-    ours, theirs = (found_dating(part.iloc[:, :0]) for part in (left, right))
+    ours, theirs = (found_dating(part.iloc[:, :0], Conventions()) for part in (left, right))
     if (
         (
             ours is not None

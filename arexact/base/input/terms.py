@@ -34,6 +34,8 @@ class Terms:
     varies: list[bool]
     intercept_first: bool
     names: list[str]
+    # Seasons that have no row, and so no coefficient.
+    unseen: tuple[int, ...] = ()
     # For each intervention, its first treated period: one for all rows, or one for each unit.
     starts: tuple[tuple[int, ...], ...] = ()
     # The regressors that a term of an intervention multiplies: their place, its number, its power.
@@ -55,13 +57,19 @@ class Terms:
             has_constant = True
             powers = tuple(power for power in powers if power)
         seasons: tuple[int, ...] = ()
+        unseen: tuple[int, ...] = ()
         if period is not None:
             period = check_int("period", period, 2, 1000)
         if flag("seasonal", seasonal):
             period = period or sample.timeline.period()
             if period is None:
                 raise ValueError("seasonal=True needs period=, as the index does not imply one.")
-            seasons = tuple(range(int(has_constant or 0 in powers), period))
+            observed = np.unique(sample.times % period).tolist()
+            # With few rows a season is absent for want of them, which the model reports.
+            if np.ptp(sample.times) < period:
+                observed = list(range(period))
+            seasons = tuple(observed[int(has_constant or 0 in powers) :])
+            unseen = tuple(sorted(set(range(period)) - set(observed)))
         lags = _lags_by_column(exog_lags, sample)
         columns = [
             (column, lag)
@@ -86,7 +94,7 @@ class Terms:
         ]
         first = own[:1] == ["Intercept"]
         names = own[:first] + names + own[first:]
-        return cls(powers, seasons, period or 0, columns, varies.tolist(), first, names)
+        return cls(powers, seasons, period or 0, columns, varies.tolist(), first, names, unseen)
 
     @property
     def leading(self) -> int:

@@ -70,7 +70,7 @@ def sample_notes(data: Specification) -> list[str]:
         parts.append(f"a panel of {len(dates.firsts)} units, whose constants are not shown")
     if data.terms.starts:
         parts.append(_treated_text(data))
-    notes = [" ".join([f"Rows: {'; '.join(parts)}.", *timeline.notes]), *sample.notes]
+    notes = [" ".join([f"Rows: {'; '.join(parts)}.", *timeline.conventions.notes]), *sample.notes]
     if data.own_lag is not None:
         notes.append(own_lag_note(data.own_lag, sample.endog_name, data.terms.names))
     rows = data.first_row + len(data.equation.endog)

@@ -14,7 +14,7 @@ from arexact.base.input.future_exog import (
     replacement_exog,
 )
 from arexact.base.input.time.timeline import Timeline
-from arexact.base.predicting import Predicted, extended_rows, predictions
+from arexact.base.predicting import Predicted, check_seasons, extended_rows, predictions
 from arexact.base.results.state import ResultsState
 from arexact.inference.answers import WALD
 
@@ -127,7 +127,9 @@ class ForecastResults(ResultsState):
         columns = Columns(data.sample, data.formula)
         past = data.sample.exog if exog is None else replacement_exog(columns, exog)
         inputs = extended_rows(data, past, future_exog(columns, exog_oos, steps), steps)
-        return inputs._replace(recursive=recursive, rows=slice(first, last + 1))
+        return check_seasons(
+            data, inputs._replace(recursive=recursive, rows=slice(first, last + 1))
+        )
 
     def _after(self, steps: Any, exog: Any) -> Predicted:
         data = self._fit.data
@@ -143,7 +145,7 @@ class ForecastResults(ResultsState):
         else:
             future = panel_future_exog(columns, exog, steps, data.source.columns.get("groups"))
         inputs = extended_rows(data, sample.exog, future, steps)
-        return inputs._replace(rows=slice(len(timeline), len(inputs.times)))
+        return check_seasons(data, inputs._replace(rows=slice(len(timeline), len(inputs.times))))
 
     def _labels(self, inputs: Predicted) -> pd.Index | None:
         sample = self._fit.data.sample

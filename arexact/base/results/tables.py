@@ -102,9 +102,14 @@ class EscapedTable(SimpleTable):
 
 
 def _csv(lines: list[list[str]]) -> str:
+    return "".join(map(_csv_line, lines))
+
+
+def _csv_line(cells: list[str]) -> str:
     file = io.StringIO()
-    csv.writer(file, lineterminator="\n").writerows(map(_inert, line) for line in lines)
-    return file.getvalue()
+    # The writer quotes just those line breaks that its terminator holds.
+    csv.writer(file, lineterminator="\r\n").writerow(map(_inert, cells))
+    return file.getvalue().removesuffix("\r\n") + "\n"
 
 
 def _inert(cell: str) -> str:

@@ -49,9 +49,6 @@ class Calibrations:
         self.draws = draws
         self.used: dict[Key, tuple[Any, ...]] = {}
 
-    def has(self, key: Key) -> bool:
-        return (VERSION, *key) in self.used
-
     def get(self, key: Key, record: Callable[..., Record], compute: Callable[[], Record]) -> Record:
         """A calibration, which is a named tuple of the type ``record``."""
         versioned = (VERSION, *key)

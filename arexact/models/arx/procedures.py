@@ -36,6 +36,7 @@ class ARXProcedures(Procedures):
             self.equation.design.basis,
             self.space.lags,
             self.draws.sampler,
+            distributions.identity(self.errors),
             self.seed,
             self.draw_count,
         )

@@ -11,7 +11,9 @@ from arexact._validation import item_counter, silenced, warn
 from arexact.base.fit import Fit
 from arexact.base.input import columns
 from arexact.base.input.degeneracy import far_values
+from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.dating import found_dating, given_dating
+from arexact.base.input.time.frequency import freq_name
 from arexact.inference.calibration.law import details_of
 from arexact.inference.calibration.method import SeriesTest
 from arexact.inference.method import Options
@@ -247,12 +249,12 @@ def without_placing_columns(
             keywords[role] = frame[name]
             placing.append(name)
     if time is not False:
-        dating = (
-            found_dating(frame, panel=groups is not None)
-            if time is None
-            else given_dating(frame, time)
-        )
+        known = Conventions(freq=freq_name(keywords.get("freq")))
+        if time is None:
+            dating = found_dating(frame, known, panel=groups is not None)
+        else:
+            dating = given_dating(frame, time, known)
         if dating is not None and dating.columns:
-            keywords["time"] = dating.dates
+            keywords["time"] = dating
             placing += [name for name in dating.columns if name in frame]
     return frame.drop(columns=placing) if placing else frame, keywords

@@ -23,7 +23,7 @@ from arexact._validation import (
     seed_from,
     strict,
 )
-from arexact.base.input.columns import from_polars
+from arexact.base.input.columns import from_polars, from_xarray
 from arexact.base.input.degeneracy import check_panel
 from arexact.base.input.sample import Reading, Sample
 from arexact.base.input.source import Source
@@ -364,7 +364,7 @@ class GLSExact(ARModel[GLSExactResults]):
         choice("method", method, (None, "shortest", "lr"))
         if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or not n_jobs:
             raise ValueError(f"n_jobs must be a whole number other than 0, not {n_jobs!r}.")
-        frame = from_polars(frame)
+        frame = from_xarray(from_polars(frame))
         if not isinstance(frame, pd.DataFrame):
             frame = pd.DataFrame(
                 frame, exog.index if isinstance(exog, pd.Series | pd.DataFrame) else None

@@ -81,7 +81,13 @@ class JointFamily(TestFamily):
         profile: bool = False,
     ) -> None:
         self.data, self.fixed, self.dynamic = data, fixed, dynamic
-        self.hypothesis, self.profile = hypothesis, profile
+        self.hypothesis = hypothesis
+        # The most favourable value leaves what a free coefficient does. That fit keeps its digits
+        # beside a unit root, where the restricted direction is lost in rounding.
+        self._unrestricted = None
+        if profile:
+            nothing = Hypothesis(*(part[:0] for part in hypothesis))
+            self._unrestricted = JointFamily(data, fixed, dynamic, nothing, reference)
         self.share = 1 / len(data.rank)
         lengths = norms(hypothesis.weights)[:, None]
         rows, width = hypothesis.weights / lengths, hypothesis.weights.shape[1]
@@ -141,11 +147,11 @@ class JointFamily(TestFamily):
         return best, precision, ((response - best[..., None] * direction) ** 2).sum(axis=-1)
 
     def tests(self, points: ARPoints) -> FTests:
+        fitted = self._unrestricted or self
+
         def squares(part: slice) -> Array:
-            if self.profile:
-                return self._best_values(points[part])[2]
-            response, forced = self._project(points[part])
-            return ((response - forced @ self.hypothesis.values) ** 2).sum(axis=-1)
+            response, forced = fitted._project(points[part])
+            return ((response - forced @ fitted.hypothesis.values) ** 2).sum(axis=-1)
 
         sums = in_batches(squares, len(points), self.data.terms[:, 0].size + 1)
         return FTests(

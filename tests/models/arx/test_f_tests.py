@@ -245,7 +245,9 @@ def test_the_regression_step_is_simulated_when_errors_are_not_normal():
     x = np.exp(2 * np.random.default_rng(0).normal(size=25))
     res = ARXExact(Y[:25], x, errors=stats.expon()).fit(rng=1, draws=9999)
     law = (
-        res._fit.procedures.method(DynamicProjection).contrast(res._parameters.parse("x1")).distribution
+        res._fit.procedures.method(DynamicProjection)
+        .contrast(res._parameters.parse("x1"))
+        .distribution
     )
     shocks = stats.expon().rvs((24, 4000), random_state=0)
     exog = np.column_stack([np.ones(24), x[1:]])

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arexact.base.input.time.conventions import Conventions
+from arexact.base.input.time.weeks import week_dates
+from arexact.base.input.time.zones import with_offsets
 from arexact.kernel.linalg import Array
 
 _MONTHS = {
@@ -33,7 +36,7 @@ _SPELLINGS = [
         rf"{_YEAR}(?:[-/:]| ?m|-m)(?P<m>{_TWO})",
         rf"{_YEAR}(?P<m>\d\d)(?P<d>\d\d)?",
         rf"(?P<m>{_TWO})[-/.]{_YEAR}",
-        rf"{_YEAR}-?w(?P<w>{_TWO})",
+        rf"{_YEAR}[-/ ]?w(?:eek|k)? ?(?P<w>{_TWO})",
         rf"{_YEAR}[-/.](?P<m>{_TWO})[-/.](?P<d>{_TWO}){_CLOCK}",
         rf"(?P<a>{_TWO})[-/.](?P<b>{_TWO})[-/.]{_SHORT}{_CLOCK}",
         rf"{_NAME}[-/, ']*{_SHORT}",
@@ -64,8 +67,13 @@ def _fields(text: str) -> dict[str, Any]:
     return fields if 1 <= fields.get("m", 1) <= 12 else {}
 
 
-def read_text(values: pd.Index, name: str) -> pd.Index | None:
-    """Dates, periods or years, missing where a text is none; None if most are none."""
+def read_text(
+    values: pd.Index, name: str, conventions: Conventions, *, spans_years: bool = True
+) -> pd.Index | None:
+    """Dates, periods or years, missing where a text is none; None if most are none.
+
+    With ``spans_years``, texts such as 1950-51 are seasons, unless some can only be months.
+    """
     codes, distinct = pd.factorize(values)
     texts = [" ".join(str(value).lower().split()).strip("'\"") for value in distinct]
     sampled = texts[:: max(len(texts) // _SAMPLED, 1)]
@@ -73,14 +81,17 @@ def read_text(values: pd.Index, name: str) -> pd.Index | None:
         [_SEASON.fullmatch(text) for text in texts] if any(map(_SEASON.fullmatch, sampled)) else []
     )
     found: pd.Index
-    if any(seasons) and all(int(s[2]) % 100 == (int(s[1]) + 1) % 100 for s in seasons if s):
+    if (
+        spans_years
+        and any(seasons)
+        and all(int(s[2]) % 100 == (int(s[1]) + 1) % 100 for s in seasons if s)
+    ):
         found = pd.Index([float(season[1]) if season else np.nan for season in seasons])
     elif 2 * sum(bool(_ZONED.fullmatch(text)) for text in sampled) > len(sampled):
-        found = pd.to_datetime(
-            [text.upper() for text in texts], format="ISO8601", utc=True, errors="coerce"
-        )
+        found = with_offsets([_moment(text) for text in texts])
     elif 2 * sum(bool(_fields(text)) for text in sampled) > len(sampled):
-        found = _assembled(pd.DataFrame([_fields(text) for text in texts]), name, str(distinct[0]))
+        fields = pd.DataFrame([_fields(text) for text in texts])
+        found = _assembled(fields, name, str(distinct[0]), conventions)
     else:
         return None
     return (
@@ -88,25 +99,48 @@ def read_text(values: pd.Index, name: str) -> pd.Index | None:
     )
 
 
-def _assembled(fields: pd.DataFrame, name: str, example: str) -> pd.Index:
+def _moment(text: str) -> datetime.datetime | None:
+    try:
+        return (
+            pd.Timestamp(text.upper()).to_pydatetime(warn=False) if _ZONED.fullmatch(text) else None
+        )
+    except ValueError:
+        return None
+
+
+def days_named(text: str) -> int:
+    """How many days the text of a date spans: none if it has a clock."""
+    text = " ".join(text.lower().split())
+    fields = _fields(text)
+    if _ZONED.fullmatch(text) or "clock" in fields:
+        return 0
+    return 7 if "w" in fields else 1
+
+
+def _assembled(fields: pd.DataFrame, name: str, example: str, conventions: Conventions) -> pd.Index:
     clock = fields.pop("clock") if "clock" in fields else None
     short = (fields["y"].str.len() == 2).to_numpy(dtype=bool, na_value=False)
     fields = fields.astype(float)
     year = fields["y"].to_numpy(copy=True)
     year[short] = _with_century(year[short], name)
     if "w" in fields:
-        weeks = [f"{y:.0f}-{w:.0f}-1" for y, w in zip(year, fields["w"])]
-        return pd.to_datetime(weeks, format="%G-%V-%u", errors="coerce")
+        return week_dates(year, fields["w"].to_numpy(), conventions)
     if "q" in fields:
-        return periods(year, fields["q"].to_numpy(), 4)
+        return periods(year, fields["q"].to_numpy(), 4, conventions)
     if "d" not in fields and "a" not in fields:
-        return periods(year, fields["m"].to_numpy(), 12) if "m" in fields else pd.Index(year)
+        return (
+            periods(year, fields["m"].to_numpy(), 12, conventions)
+            if "m" in fields
+            else pd.Index(year)
+        )
     fields = fields.reindex(columns=["m", "d", "a", "b"])
     readings = [
         days(year, fields["m"].fillna(fields[month]), fields["d"].fillna(fields[day]))
         for month, day in ("ab", "ba")
     ]
-    dates = _one_reading(readings, name, example)
+    if conventions.dayfirst is None and not readings[0].equals(readings[1]):
+        conventions.dayfirst = _one_reading(readings, name, example) is readings[1]
+    dates = readings[bool(conventions.dayfirst)]
     if clock is None:
         return dates
     times = pd.DatetimeIndex(
@@ -130,7 +164,7 @@ def _with_century(years: Array, name: str) -> Array:
 def _one_reading(readings: list[pd.DatetimeIndex], name: str, example: str) -> pd.DatetimeIndex:
     """Month first or day first: the one that reads more, or else the only one that is monthly."""
     first, second = readings
-    if first.equals(second) or first.notna().sum() != second.notna().sum():
+    if first.notna().sum() != second.notna().sum():
         return max(readings, key=lambda dates: dates.notna().sum())
     monthly = [
         dates
@@ -148,11 +182,14 @@ def _one_reading(readings: list[pd.DatetimeIndex], name: str, example: str) -> p
     )
 
 
-def periods(year: Array, part: Array, per_year: int) -> pd.PeriodIndex:
+def periods(year: Array, part: Array, per_year: int, conventions: Conventions) -> pd.PeriodIndex:
     """Months or quarters, missing where there is no such part of a year."""
+    quarters = conventions.freq if (conventions.freq or "").startswith("Q") else "Q"
     valid = np.isin(part, np.arange(1, per_year + 1)) & np.isfinite(year)
     ordinals = np.where(valid, (year - 1970) * per_year + part - 1, 0).astype(np.int64)
-    return pd.PeriodIndex.from_ordinals(ordinals, freq="M" if per_year == 12 else "Q").where(valid)
+    return pd.PeriodIndex.from_ordinals(ordinals, freq="M" if per_year == 12 else quarters).where(
+        valid
+    )
 
 
 def days(year: Any, month: Any, day: Any) -> pd.DatetimeIndex:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,23 +10,22 @@ import pandas as pd
 
 from arexact._validation import listed, warn
 from arexact.base.input.time.calendars import DATED
+from arexact.base.input.time.conventions import Conventions
+from arexact.base.input.time.date_numbers import read_numbers
 from arexact.base.input.time.date_text import days, month_number, periods, read_text
-from arexact.kernel.linalg import Array
+from arexact.base.input.time.weeks import week_dates
+from arexact.base.input.time.zones import with_offsets
 
-# Whole numbers in this range pass for years, where a name or their place suggests it.
-_YEARS = 1000, 2500
 _NAMES = {
     "year": r"(.*[ _.])?(years?|yr|yyyy|ann[eé]e|jahr|a[nñ]o|anno)",
     "month": r"months?|mon?|mm|mth|mois|monat|mes",
-    "quarter": r"quarter|qtr|q",
+    "quarter": r"(year_?)?(quarter|qtr|q)",
     "day": r"day|dd",
-    "week": r"week|wk",
+    "week": r"(.*[ _.]|epi|iso|mmwr|year)?(week|wk)|yyyyww",
     "date": r"(.*[ _.])?(date|datum|time|period|yyyymm|year_?month|ym)",
 }
 # A year column that repeats this often in sorted rows marks seasons, not units.
 _SEASONS_IN_A_YEAR = 4, 12, 52, 53
-# A decimal year with two digits can fall this share of a month before the month's start.
-_ROUNDED_MONTH = 0.06
 
 
 class Dating(NamedTuple):
@@ -33,6 +33,7 @@ class Dating(NamedTuple):
 
     dates: pd.Index
     written: pd.Index
+    conventions: Conventions
     columns: tuple[Any, ...] = ()
 
 
@@ -46,8 +47,13 @@ def _as_index(values: Any) -> pd.Index:
     return pd.Index(values, dtype=object if is_object else None, tupleize_cols=False)
 
 
-def read_dates(values: Any, name: str, *, numbers: bool) -> pd.Index | None:
-    """Dates, periods or years; None if the values are none. ``numbers`` lets numbers be dates."""
+def read_dates(
+    values: Any, name: str, conventions: Conventions, *, numbers: bool
+) -> pd.Index | None:
+    """Dates, periods or years; None if the values are none. ``numbers`` lets numbers be dates.
+
+    What the reading settles is written into ``conventions``.
+    """
     index = _as_index(values)
     if isinstance(index, DATED):
         return index
@@ -57,16 +63,17 @@ def read_dates(values: Any, name: str, *, numbers: bool) -> pd.Index | None:
         index = index.astype(object)
     if index.dtype.kind in "iuf":
         return (
-            _from_numbers(index.to_numpy(dtype=float, na_value=np.nan), name) if numbers else None
+            read_numbers(index.to_numpy(dtype=float, na_value=np.nan), name, conventions)
+            if numbers
+            else None
         )
     known = index.dropna()
     kind = known.inferred_type if len(known) else "empty"
     if kind in ("date", "datetime", "datetime64"):
-        zoned = getattr(known[0], "tzinfo", None)
-        dates = pd.DatetimeIndex(
-            pd.to_datetime(index.where(index.notna(), None), utc=zoned is not None)
-        )
-        return dates if zoned is None else dates.tz_convert(zoned)
+        moments = [None if pd.isna(moment) else moment for moment in index]
+        if all(getattr(moment, "tzinfo", None) is not None for moment in known):
+            return with_offsets(moments)
+        return pd.DatetimeIndex(pd.to_datetime(moments))
     if kind == "period":
         return pd.PeriodIndex(index)
     if kind not in (
@@ -80,64 +87,28 @@ def read_dates(values: Any, name: str, *, numbers: bool) -> pd.Index | None:
         return None
     as_numbers = pd.to_numeric(index.astype(str).str.strip(), errors="coerce")
     if 2 * as_numbers.notna().sum() > len(known):
-        return _from_numbers(as_numbers.to_numpy(dtype=float), name) if numbers else None
-    return read_text(index, name)
+        return (
+            read_numbers(as_numbers.to_numpy(dtype=float), name, conventions) if numbers else None
+        )
+    return read_text(index, name, conventions)
 
 
-def _from_numbers(values: Array, name: str) -> pd.Index | None:
-    known = values[np.isfinite(values)]
-    if not known.size:
-        return None
-    is_whole = bool((known == known.round()).all())
-    for digits in (1, 100, 10_000):
-        if _YEARS[0] <= known.min() / digits and known.max() / digits < _YEARS[1]:
-            break
-    else:
-        # A spreadsheet's serial numbers, of days from 1927 to 2063.
-        if "date" in name.lower() and is_whole and known.min() > 10_000 and known.max() < 60_000:
-            return pd.to_datetime(values, unit="D", origin="1899-12-30")
-        return None
-    if digits == 1:
-        return pd.Index(values) if is_whole else _from_decimal_years(values)
-    year, rest = np.divmod(values, digits)
-    dates = periods(year, rest, 12) if digits == 100 else days(year, *np.divmod(rest, 100))
-    return dates if is_whole and 10 * dates.notna().sum() > 9 * len(known) else None
-
-
-def _from_decimal_years(values: Array) -> pd.Index:
-    distinct = np.unique(values[np.isfinite(values)])
-    year, share = np.floor(values), values % 1
-    # 2018.01 to 2018.12 are months, and 2018.1 to 2018.4 quarters.
-    for scale, per_year in ((100, 12), (10, 4)):
-        if set((distinct % 1 * scale).round(6)) == set(range(1, per_year + 1)):
-            return periods(year, (share * scale).round(), per_year)
-    if len(np.unique(np.floor(12 * distinct + _ROUNDED_MONTH))) == len(distinct):
-        year, month = np.divmod(np.floor(12 * values + _ROUNDED_MONTH), 12)
-        if (month[np.isfinite(month)] % 3 == month[np.isfinite(month)][0] % 3).all():
-            return periods(year, month // 3 + 1, 4)
-        if not np.allclose(np.diff(distinct), distinct[1] - distinct[0]) or np.allclose(
-            np.diff(distinct), 1 / 12
-        ):
-            return periods(year, month + 1, 12)
-    return pd.Index(values)
-
-
-def from_parts(parts: pd.DataFrame) -> pd.Index | None:
+def from_parts(parts: pd.DataFrame, conventions: Conventions) -> pd.Index | None:
     """Dates from a year and a month, quarter or week, with a day if there is a third column."""
-    year = read_dates(parts.iloc[:, 0], "year", numbers=True)
+    year = read_dates(parts.iloc[:, 0], "year", Conventions(), numbers=True)
     if year is None or isinstance(year, DATED):
         return None
     kind, written = parts.columns[1], parts.iloc[:, 1].astype(object)
     codes, distinct = pd.factorize(written)
     numbers = [
-        month_number(str(value).strip().lstrip("QqMm") if str(value)[-1:].isdigit() else value)
+        month_number(str(value).strip().lstrip("QqMmWw") if str(value)[-1:].isdigit() else value)
         for value in distinct
     ]
     part = np.append(numbers, np.nan)[codes]
     if not 2 * np.isfinite(part).sum() > len(part):
         return None
     if _is_named(kind, "week"):
-        return read_text(pd.Index([f"{y:.0f}w{w:.0f}" for y, w in zip(year, part)]), "week")
+        return week_dates(year.to_numpy(dtype=float), part, conventions)
     if parts.shape[1] == 3:
         return days(year, part, pd.to_numeric(parts.iloc[:, 2], errors="coerce"))
     quarterly = _is_named(kind, "quarter") or (
@@ -145,20 +116,23 @@ def from_parts(parts: pd.DataFrame) -> pd.Index | None:
     )
     per_year = 4 if quarterly else 12
     return (
-        periods(year.to_numpy(), part, per_year)
+        periods(year.to_numpy(), part, per_year, conventions)
         if 2 * (part <= per_year).sum() > len(part)
         else None
     )
 
 
-def _from_columns(frame: pd.DataFrame, names: Sequence[Any], *, numbers: bool) -> Dating | None:
+def _from_columns(
+    frame: pd.DataFrame, names: Sequence[Any], known: Conventions, *, numbers: bool
+) -> Dating | None:
+    conventions = replace(known)
     parts = frame[list(names)]
     if len(names) == 1:
         written = _as_index(parts.iloc[:, 0])
-        dates = read_dates(written, f"column {names[0]!r}", numbers=numbers)
+        dates = read_dates(written, f"column {names[0]!r}", conventions, numbers=numbers)
     else:
-        written, dates = pd.MultiIndex.from_frame(parts), from_parts(parts)
-    return None if dates is None else Dating(dates, written, tuple(names))
+        written, dates = pd.MultiIndex.from_frame(parts), from_parts(parts, conventions)
+    return None if dates is None else Dating(dates, written, conventions, tuple(names))
 
 
 def with_index_levels(frame: pd.DataFrame) -> pd.DataFrame:
@@ -171,8 +145,10 @@ def with_index_levels(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def given_dating(frame: pd.DataFrame, time: Any) -> Dating:
-    """What ``time=`` says: a column, columns, or an array."""
+def given_dating(frame: pd.DataFrame, time: Any, known: Conventions) -> Dating:
+    """What ``time=`` says: a column, columns, or an array. Dates that have been read stay so."""
+    if isinstance(time, Dating):
+        return time
     frame = with_index_levels(frame)
     names = [time] if np.ndim(time) == 0 else time
     if np.ndim(time) == 0 or (
@@ -182,19 +158,20 @@ def given_dating(frame: pd.DataFrame, time: Any) -> Dating:
             raise ValueError(
                 f"time= names {lacking[0]!r}, but the columns are {listed(frame.columns)}."
             )
-        found, written = _from_columns(frame, names, numbers=True), frame[names[0]]
+        found, written = _from_columns(frame, names, known, numbers=True), frame[names[0]]
     else:
         if isinstance(time, pd.DataFrame):
-            return given_dating(aligned(time, frame, "time"), list(time.columns))._replace(
+            return given_dating(aligned(time, frame, "time"), list(time.columns), known)._replace(
                 columns=()
             )
         names, written = [], _as_index(aligned(time, frame, "time"))
         if isinstance(written, pd.MultiIndex):
             return given_dating(
-                written.to_frame(index=False), list(written.to_frame().columns)
+                written.to_frame(index=False), list(written.to_frame().columns), known
             )._replace(columns=())
-        dates = read_dates(written, "time=", numbers=True)
-        found = None if dates is None else Dating(dates, written)
+        conventions = replace(known)
+        dates = read_dates(written, "time=", conventions, numbers=True)
+        found = None if dates is None else Dating(dates, written, conventions)
     if found is not None:
         return found
     if not len(written):
@@ -205,7 +182,7 @@ def given_dating(frame: pd.DataFrame, time: Any) -> Dating:
             f"time= holds values such as {pd.Index(written)[0]!r}, which are neither dates nor "
             "numbers."
         )
-    return Dating(counts, pd.Index(written), tuple(names))
+    return Dating(counts, pd.Index(written), replace(known), tuple(names))
 
 
 def aligned(values: Any, frame: pd.DataFrame, role: str) -> Any:
@@ -221,41 +198,38 @@ def aligned(values: Any, frame: pd.DataFrame, role: str) -> Any:
     return values if isinstance(values, pd.Index | list) else np.asarray(values)
 
 
-def found_dating(frame: pd.DataFrame, *, panel: bool = False) -> Dating | None:
+def found_dating(frame: pd.DataFrame, known: Conventions, *, panel: bool = False) -> Dating | None:
     """The index if it dates the rows, and else a column that plainly does."""
     index = frame.index
     if isinstance(index, pd.MultiIndex):
         levels = index.to_frame(index=False, allow_duplicates=True)
-        found = None if index.names == [None, None] else _plain_column(levels, panel)
+        found = None if index.names == [None, None] else _plain_column(levels, known, panel)
         # Whatever their names, two levels may be a year and a season, unless one is the unit.
         if found is None and index.nlevels == 2 and not (panel and any(index.names)):
             levels.columns = ["year", "part"]
-            found = _from_columns(levels, ["year", "part"], numbers=True)
-        return found._replace(columns=()) if found else _plain_column(frame, panel)
-    named = (
-        _is_named(index.name, "year")
-        or _is_named(index.name, "date")
-        or _is_named(index.name, "month")
-    )
+            found = _from_columns(levels, ["year", "part"], known, numbers=True)
+        return found._replace(columns=()) if found else _plain_column(frame, known, panel)
+    named = any(_is_named(index.name, kind) for kind in _NAMES if kind != "day")
+    conventions = replace(known)
     is_number = index.dtype.kind in "iuf"
-    dates = read_dates(index, "the index", numbers=named or not is_number)
+    dates = read_dates(index, "the index", conventions, numbers=named or not is_number)
     # Years that repeat, or are unnamed and so may be row numbers, give way to a column.
     if dates is not None and (isinstance(dates, DATED) or dates.is_unique):
-        return Dating(dates, index)
-    found = _plain_column(with_index_levels(frame), panel)
+        return Dating(dates, index, conventions)
+    found = _plain_column(with_index_levels(frame), known, panel)
     if found is None and is_number and not named and len(index) and index.min() > len(index):
-        dates = read_dates(index, "the index", numbers=True)
+        dates = read_dates(index, "the index", conventions, numbers=True)
     if found is None and dates is not None and not named:
-        return Dating(dates, index)
+        return Dating(dates, index, conventions)
     return found
 
 
-def _plain_column(frame: pd.DataFrame, panel: bool) -> Dating | None:
+def _plain_column(frame: pd.DataFrame, known: Conventions, panel: bool) -> Dating | None:
     if not frame.columns.is_unique:
         frame = frame.loc[:, ~frame.columns.duplicated()]
     texts = [name for name in frame.columns if isinstance(name, str)]
     names = {kind: [name for name in texts if _is_named(name, kind)] for kind in _NAMES}
-    dated = {*names["year"], *names["date"], *names["month"], *names["quarter"]}
+    dated = {*names["year"], *names["date"], *names["month"], *names["quarter"], *names["week"]}
     choices = [
         [name] for name, dtype in frame.dtypes.items() if name in dated or dtype.kind not in "iufb"
     ]
@@ -266,7 +240,7 @@ def _plain_column(frame: pd.DataFrame, panel: bool) -> Dating | None:
     for columns in choices:
         try:
             numbers = columns[0] in dated or _looks_packed(frame[columns[0]])
-            dating = _from_columns(frame, columns, numbers=numbers)
+            dating = _from_columns(frame, columns, known, numbers=numbers)
         except ValueError as error:
             dating, failure = None, error
         if (

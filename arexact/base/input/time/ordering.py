@@ -6,20 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arexact._validation import MAX_ROWS, listed, warn
-from arexact.base.input.time.calendars import DATED, calendar_of
+from arexact._validation import MAX_ROWS, warn
+from arexact.base.input.time.calendars import DATED, Calendar, calendar_of
+from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.dating import (
     Dating,
-    aligned,
     found_dating,
     given_dating,
-    with_index_levels,
 )
-from arexact.base.input.time.timeline import Timeline, label, regular
+from arexact.base.input.time.frequency import freq_name, in_periods, shared_freq, stated_calendar
+from arexact.base.input.time.timeline import Timeline, label, regular, step_name
+from arexact.base.input.units import units_of
 from arexact.kernel.linalg import Array
 
 # Text in these forms becomes the labels of results; other spellings stay as they were written.
 _ISO = r"\d{4}-?Q[1-4]|\d{4}-\d\d|\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?"
+# With fewer dates, none is far from the rest. From this size on, a number may pack a year.
+_LEAST_DATES_TO_JUDGE, _LEAST_PACKED = 8, 10_000
 
 
 @dataclass(frozen=True)
@@ -47,19 +50,24 @@ class Ordering:
     ) -> "Ordering":
         """Sort the rows, or those at the positions ``kept``. Rows without a date go last."""
         rows = np.arange(len(frame)) if kept is None else kept
-        units = None if groups is None else _units(frame, groups, rows)
-        dating, labels = None, frame.index[rows] if kept is not None else frame.index
+        units = None if groups is None else units_of(frame, groups, rows)
+        labels = frame.index if kept is None else frame.index[rows]
         if time is True:
             raise ValueError("time must be a column, columns, an array or False, not True.")
+        known = Conventions(freq=freq_name(freq))
+        dating = None
         if time is None:
-            dating = found_dating(
-                frame if kept is None else frame.iloc[rows], panel=groups is not None
-            )
+            chosen = frame if kept is None else frame.iloc[rows]
+            dating = found_dating(chosen, known, panel=groups is not None)
         elif time is not False:
-            dating = _taken(given_dating(frame, time), rows)
-        keys = [] if dating is None else [_ranks(dating.dates)]
+            dating = _taken(given_dating(frame, time, known), rows)
+        if dating is None and freq is not None:
+            raise ValueError("freq= needs dates, and nothing dates the rows. Name them with time=.")
         if time is None and dating is not None and not dating.columns and _shown_as_dates(labels):
             labels = dating.dates.rename(labels.name)
+        if dating is not None:
+            dating = _on_one_calendar(dating, units)
+        keys = [] if dating is None else [_ranks(dating.dates)]
         keys += [] if units is None else [units.codes]
         order = np.lexsort(keys) if keys else np.arange(len(rows))
         return cls(rows, labels, dating, units, time is not False, time is not None).take(order)
@@ -84,19 +92,21 @@ class Ordering:
         text = label(self.dating.dates if self.dating is not None and dated else self.labels, row)
         return text if self.units is None else f"{text} in unit {self.units[row]}"
 
-    def times(self) -> tuple[Array, Any]:
+    def calendar(self) -> Calendar:
         """Each row's period, and the step. Rows without a date follow on."""
         if self.dating is None:
             codes = np.zeros(len(self.rows)) if self.units is None else self.units.codes
-            return np.arange(len(codes)) - np.searchsorted(codes, codes), None
+            return Calendar(np.arange(len(codes)) - np.searchsorted(codes, codes), None)
         dates = self.dating.dates
         distinct = (
             dates
             if dates.is_monotonic_increasing and dates.is_unique
             else dates.dropna().unique().sort_values()
         )
-        times, step = calendar_of(distinct)
-        return np.append(times, times.max(initial=0) + 1)[distinct.get_indexer(dates)], step
+        freq = self.dating.conventions.freq
+        found = stated_calendar(distinct, freq) if freq and len(distinct) else calendar_of(distinct)
+        times = np.append(found.times, found.times.max(initial=0) + 1)
+        return found._replace(times=times[distinct.get_indexer(dates)])
 
     def timeline(self, complete: Array, name: str) -> Timeline:
         """For the rows that are ``complete``; the others between them still mark the calendar."""
@@ -105,9 +115,15 @@ class Ordering:
         if self.dating is not None:
             self._check_dates(complete, name)
             span = span[self.dating.dates.notna()[span]]
-        spanned, kept = self.take(span), np.flatnonzero(complete[span])
-        (times, step), own = spanned.times(), spanned.take(kept)
-        times = times[kept] - times[kept].min()
+        self._check_units(complete)
+        spanned = self.take(span)
+        kept = np.flatnonzero(complete[span])
+        own = spanned.take(kept)
+        calendar = spanned.calendar()
+        step = calendar.step
+        times = calendar.times[kept] - calendar.times[kept].min()
+        if spanned.dating is not None:
+            _warn_of_calendar(spanned.dating, calendar)
         by_row = Timeline.in_row_order(own.labels, times)
         if own.dating is None:
             if self.checked and by_row.step is None and self.units is None and len(kept) > 2:
@@ -117,29 +133,41 @@ class Ordering:
             warn(
                 "The dates follow no calendar, so the rows are taken in their present order, "
                 "oldest first, as consecutive periods. That suits trading days; time=False "
-                "silences this."
+                "silences this, and freq= states a calendar."
             )
         if times.max() > MAX_ROWS:
             raise ValueError(f"The dates span {times.max():,} periods; the limit is {MAX_ROWS:,}.")
         dates, columns = regular(own.dating.dates, step), own.dating.columns
+        read = {
+            "conventions": replace(own.dating.conventions, doubt=None),
+            "year_start": calendar.year_start,
+        }
         if not columns and not self.given and own.labels.equals(own.dating.dates):
             dates = dates.rename(own.labels.name)
-            return Timeline(dates, dates, times, step, True)
+            return Timeline(dates, dates, times, step, True, **read)
         dates = dates.rename(columns[0] if len(columns) == 1 else None)
-        by_label = not self.given and by_row.step is not None
-        return Timeline(own.labels, dates, times, step, True, columns, by_label)
+        by_label = (
+            not self.given and by_row.step is not None and own.dating.conventions.freq is None
+        )
+        return Timeline(own.labels, dates, times, step, True, columns, by_label, **read)
 
     def _check_dates(self, complete: Array, name: str) -> None:
         assert self.dating is not None
-        dates, written, _ = self.dating
+        dates, written, _, _ = self.dating
         if (undated := dates.isna() & complete).any():
             text = written[int(np.argmax(undated))]
             if not isinstance(text, tuple) and pd.isna(text):
-                raise ValueError(f"{name!r} has a value in a row whose date is missing.")
+                row = int(np.argmax(undated))
+                unit = "" if self.units is None else f", of the unit {self.units[row]!r}"
+                raise ValueError(
+                    f"{name!r} has a value in a row whose date is missing: the row labelled "
+                    f"{self.labels[row]}{unit}. If it is a total, drop it."
+                )
             raise ValueError(
                 f"The row labelled {text!r} is among dates, but is not one. Drop it, or correct "
                 "its date."
             )
+        self._check_units(complete)
         (rows,) = complete.nonzero()
         repeated = np.diff(_ranks(dates)[rows]) == 0
         if self.units is not None:
@@ -153,6 +181,49 @@ class Ordering:
                 f"{self.label(rows[np.argmax(repeated)])}.{advice} If other columns date the "
                 "rows, name them with time=."
             )
+
+    def _check_units(self, complete: Array) -> None:
+        """A row without values, as at the end of a spreadsheet, needs no unit."""
+        if self.units is not None and (lacking := self.units.isna() & complete).any():
+            raise ValueError(
+                f"groups is missing in the row labelled {self.labels[int(np.argmax(lacking))]}."
+            )
+
+
+def _on_one_calendar(dating: Dating, units: pd.Categorical | None) -> Dating:
+    freq = dating.conventions.freq
+    if freq is None and units is not None:
+        freq = shared_freq(dating.dates, units.codes)
+    if freq is None or not dating.dates.notna().any():
+        return dating
+    conventions = replace(dating.conventions, freq=freq)
+    return dating._replace(dates=in_periods(dating.dates, freq), conventions=conventions)
+
+
+def _warn_of_calendar(dating: Dating, calendar: Calendar) -> None:
+    """Of a date far from all others, or of a step that leaves most periods without a row."""
+    dates = dating.dates.unique().sort_values()
+    if dating.conventions.doubt:
+        warn(dating.conventions.doubt)
+    if len(dates) < _LEAST_DATES_TO_JUDGE:
+        return
+    places = np.asarray(dates.asi8 if isinstance(dates, DATED) else dates, dtype=float)
+    for end, nearest, other_end in ((0, 1, -1), (-1, -2, 0)):
+        if abs(places[end] - places[nearest]) > abs(places[nearest] - places[other_end]):
+            warn(
+                f"The date {label(dates, end)} lies far from all the others, which run from "
+                f"{' to '.join(label(dates, at) for at in sorted([nearest, other_end], reverse=True))}. "
+                "If it is a slip, correct it; freq= states the calendar."
+            )
+            return
+    periods = np.ptp(calendar.times) + 1
+    may_be_dates = isinstance(dates, DATED) or places.min() >= _LEAST_PACKED
+    if may_be_dates and dating.conventions.freq is None and 2 * len(dates) < periods:
+        step = step_name(calendar.step, dates)
+        warn(
+            f"The dates are read with a step of {step}, which leaves {periods - len(dates):,} of "
+            f"{periods:,} periods without a row. Confirm or correct the calendar with freq=."
+        )
 
 
 def _taken(dating: Dating, positions: Any) -> Dating:
@@ -189,21 +260,3 @@ def _warn_of_labels(labels: pd.Index) -> None:
         f"{reason}, and no column dates the rows. They are taken in their present order as "
         "consecutive periods. Name their dates with time=, or confirm this with time=False."
     )
-
-
-def _units(frame: pd.DataFrame, groups: Any, rows: Array) -> pd.Categorical:
-    if np.ndim(groups) == 0:
-        frame = with_index_levels(frame)
-        if groups not in frame:
-            raise ValueError(
-                f"groups= names {groups!r}, but the columns are {listed(frame.columns)}."
-            )
-        groups = frame[groups]
-    if np.ndim(groups) != 1:
-        raise ValueError("groups must be one column, or one array.")
-    units = pd.Categorical(np.asarray(aligned(groups, frame, "groups"))[rows])
-    if units.isna().any():
-        raise ValueError(
-            f"groups is missing in the row labelled {frame.index[rows[np.argmax(units.isna())]]!r}."
-        )
-    return units

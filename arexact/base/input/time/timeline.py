@@ -1,10 +1,11 @@
 """The rows in time order: their labels, their dates, and the periods that they fall in."""
 
 import bisect
+import calendar
 import contextlib
 import datetime
 import numbers
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,31 @@ import pandas as pd
 from statsmodels.tsa.tsatools import freq_to_period
 
 from arexact._validation import MAX_ROWS
-from arexact.base.input.time.calendars import DATED, calendar_of, months_in
-from arexact.base.input.time.date_text import read_text
+from arexact.base.input.time.calendars import (
+    DATED,
+    DAY,
+    calendar_of,
+    length_of,
+    microseconds,
+    month_numbers,
+    months_in,
+)
+from arexact.base.input.time.conventions import Conventions
+from arexact.base.input.time.keys import span_of
+from arexact.base.input.time.zones import in_zone, wall_clock
 from arexact.kernel.linalg import Array
+
+# In microseconds.
+_LENGTHS = {"week": 7 * DAY, "day": DAY, "hour": DAY // 24, "minute": 60 * 10**6, "second": 10**6}
+# A whole number from this on is a year or a packed date, where it can be, and no row number.
+_LEAST_YEAR, _LEAST_PACKED = 1000, 10_000
+# Weekly dates from this weekday on, Friday, end their weeks. Earlier ones lie in an ISO week.
+_ENDS_WEEK = 4
 
 
 def label(index: pd.Index, row: int) -> str:
     value = index[row]
-    if isinstance(value, pd.Timestamp) and value == value.normalize():
+    if isinstance(value, pd.Timestamp) and value.time() == datetime.time():
         return str(value.date())
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
@@ -42,9 +60,8 @@ class Timeline:
     is_dated: bool
     columns: tuple[Any, ...] = ()
     by_label: bool = False
-    freq: str | None = None
-    # For the summary: choices that were made in reading the dates.
-    notes: tuple[str, ...] = ()
+    conventions: Conventions = field(default_factory=Conventions)
+    year_start: int = 1
 
     @classmethod
     def in_row_order(cls, index: pd.Index, times: Array | None = None) -> "Timeline":
@@ -77,7 +94,11 @@ class Timeline:
 
     def label_at(self, time: int) -> str:
         """The date of a period, whether or not it has a row."""
-        return label(self.dates_at(np.array([time])), 0) if self.step is not None else f"row {time}"
+        if self.step is not None:
+            return label(self.dates_at(np.array([time])), 0)
+        if self.is_dated and time in self.times:
+            return self.label(int(np.argmax(self.times == time)))
+        return f"row {time}"
 
     def date_at(self, time: int) -> Any:
         if self.step is None:
@@ -85,23 +106,38 @@ class Timeline:
         return self.dates_at(np.array([time]))[0]
 
     def step_text(self) -> str:
-        return "rows"
+        if not self.is_dated:
+            return "in their given order"
+        if self.step is None:
+            return "consecutive, on no calendar"
+        text = f"a step of {step_name(self.step, self.dates)}"
+        if self.year_start > 1:
+            text += f", from {calendar.month_name[self.year_start]}"
+        return text
 
     def dates_at(self, times: Array) -> pd.Index:
         """The dates of periods, counted on from the latest observed date before each."""
         known, rows = np.unique(self.times, return_index=True)
         before = np.maximum(np.searchsorted(known, times, side="right") - 1, 0)
-        origins, ahead = self.dates[rows[before]], times - known[before]
+        origins = self.dates[rows[before]]
+        ahead = times - known[before]
         if isinstance(origins, pd.PeriodIndex):
             ordinals = origins.asi8 + ahead * self.step.n
             return pd.PeriodIndex.from_ordinals(ordinals, freq=origins.freq, name=origins.name)
         if not isinstance(origins, pd.DatetimeIndex):
             return pd.Index(origins.to_numpy() + ahead * self.step, name=origins.name)
+        length = length_of(self.step)
+        if length is not None and length % DAY:
+            return origins + pd.to_timedelta(ahead * length, "us").as_unit(origins.unit)
+        # Days and longer steps keep the time on the clock, whatever its changes.
+        wall = wall_clock(origins)
+        if origins.tz is not None and (wall_clock(self.dates).hour == 0).mean() > 0.5:
+            wall = wall.normalize()  # a day that lacks its midnight starts an hour later
         dates = [
             origin + self.step * int(count) if count else origin
-            for origin, count in zip(origins, ahead)
+            for origin, count in zip(wall, ahead)
         ]
-        return pd.DatetimeIndex(dates, dtype=origins.dtype, name=origins.name)
+        return in_zone(pd.DatetimeIndex(dates, dtype=wall.dtype, name=origins.name), origins.tz)
 
     def future_times(self, steps: int) -> Array:
         return np.asarray(self.times.max() + np.arange(1, steps + 1))
@@ -115,9 +151,10 @@ class Timeline:
             return Timeline.in_row_order(self.index, self.times).extended(size)
         if self.step is None:
             return pd.RangeIndex(size)
-        if isinstance(self.dates, pd.DatetimeIndex) and self.dates.freq is not None:
-            return pd.date_range(self.dates[0], periods=size, freq=self.step, name=self.dates.name)
-        return self.dates.append(self.dates_at(self.future_times(extra)))
+        dates = self.dates
+        if isinstance(dates, pd.DatetimeIndex) and dates.freq is not None and dates.tz is None:
+            return pd.date_range(dates[0], periods=size, freq=self.step, name=dates.name)
+        return regular(dates.append(self.dates_at(self.future_times(extra))), self.step)
 
     def row_of(self, key: Any, name: str) -> int:
         """The row of a date or a row number, which may lie past the end of the sample.
@@ -140,93 +177,136 @@ class Timeline:
         if not isinstance(key, numbers.Integral) or isinstance(key, bool):
             return False
         if isinstance(self.dates, DATED):
-            return True
+            are_numbers = self.conventions.packed or self.conventions.origin
+            return not (are_numbers and int(key) >= max(_LEAST_PACKED, len(self)))
         return not (self.dates.dtype.kind in "iu" and len(self) < self.dates.min() <= int(key))
 
     def time_of(self, key: Any, name: str, *, last: bool = False) -> int:
-        """The period of a date or a label. A span, such as a year, names its first period."""
-        if (
-            self.index is not self.dates
-            and not isinstance(key, numbers.Number)
-            and key in self.index
-        ):
-            return int(self.times[self.index == key][0])
-        start, end = self._span(key, name)
-        if start is None and key in self.dates:
-            return int(self.times[self.dates == key][0])
-        if start is not None and self.step is not None:
-            time = self._first_time_from(start, key, name)
-            if self._comparable(self.dates_at(np.array([time])))[0] <= end:
-                return time
-        elif start is not None:
-            dates = self._comparable(self.dates)
-            if (within := (dates >= start) & (dates <= end)).any():
-                return int(self.times[within][0])
-        raise ValueError(
-            f"{name}={key!s} is not a row number or a date of the series, which runs from "
-            f"{self.label(int(self.times.argmin()))} to {self.label(int(self.times.argmax()))}."
-        )
+        """The period of a date, a label or a row number.
 
-    def _first_time_from(self, start: Any, key: Any, name: str) -> int:
+        A span, such as a year, names its first period, or with ``last`` its last. A moment inside a
+        period names that period, and one between trading days names the next.
+        """
+        is_number = isinstance(key, numbers.Number)
+        if not is_number and (row := self._row_labelled(key)) is not None:
+            return int(self.times[row])
+        if self._counts_dates(key):
+            return int(np.unique(self.times)[key])
+        time = None
+        if isinstance(self.dates, DATED) or self.dates.dtype.kind in "iuf":
+            start, end = span_of(key, name, self.dates, self.conventions)
+            time = self._time_in(start, end, last, f"{name}={key!s}")
+        elif key in self.dates:
+            time = int(self.times[np.asarray(self.dates == key)][0])
+        if time is None:
+            raise ValueError(
+                f"{name}={key!s} is not a row number or a date of the series, which runs from "
+                f"{self.label(int(self.times.argmin()))} to {self.label(int(self.times.argmax()))}."
+            )
+        return time
+
+    def _row_labelled(self, key: Any) -> int | None:
+        """Among labels of the frame that are not dates."""
+        if self.index is self.dates or isinstance(self.index, DATED):
+            return None
+        if isinstance(self.index, pd.MultiIndex) and not isinstance(key, tuple):
+            return None
+        rows = np.flatnonzero([own == key for own in self.index]) if key in self.index else []
+        return int(rows[0]) if len(rows) else None
+
+    def _counts_dates(self, key: Any) -> bool:
+        """Whether a key is the number of a date in the sample, since it can be no date itself."""
+        if not isinstance(key, numbers.Integral) or isinstance(key, bool) or not self.is_dated:
+            return False
+        count = len(np.unique(self.times))
+        if not 0 <= int(key) < count:
+            return False
+        if isinstance(self.dates, DATED):
+            return not self.dates.min().year <= int(key) <= self.dates.max().year
+        return bool(max(count, _LEAST_YEAR) <= self.dates.min())
+
+    def _time_in(self, start: Any, end: Any, last: bool, written: str) -> int | None:
+        """``start`` and ``end`` are as :meth:`_comparable` gives dates."""
+        if self.step is None:
+            dates = self._comparable(self.dates)
+            within = self.times[(dates >= start) & (dates <= end)]
+            if within.size:
+                return int(within.max() if last else within.min())
+            is_between = isinstance(self.dates, DATED) and dates.min() < start < dates.max()
+            return int(self.times[dates > start].min()) - last if is_between else None
+        first = self._first_time_from(start, written)
+        if self._comparable(self.dates_at(np.array([first])))[0] <= end:
+            after = np.nextafter(end, np.inf) if isinstance(end, float) else end + 1
+            return self._first_time_from(after, written) - 1 if last else first
+        if not isinstance(self.dates, DATED):
+            return None
+        starts = self._period_starts(self.dates_at(np.array([first - 1, first])))
+        if starts is None:
+            return first - last if first else None  # between business days
+        time = first if starts[1] <= start else first - 1
+        return time if time >= 0 else None
+
+    def _first_time_from(self, start: Any, written: str) -> int:
         """By doubling and bisection, so that no list of dates is built."""
 
         def reached(time: int) -> bool:
             return bool(self._comparable(self.dates_at(np.array([time])))[0] >= start)
 
-        last, ahead = int(self.times.max()), 0
+        last = int(self.times.max())
+        ahead = 0
         while not reached(last + ahead):
             if ahead >= MAX_ROWS:
                 raise ValueError(
-                    f"{name}={key!s} lies past the limit of {MAX_ROWS:,} rows after the sample."
+                    f"{written} lies past the limit of {MAX_ROWS:,} rows after the sample."
                 )
             ahead = min(2 * ahead + 1, MAX_ROWS)
         return bisect.bisect_left(range(last + ahead), True, key=reached)
 
-    @staticmethod
-    def _comparable(dates: pd.Index) -> Any:
-        if isinstance(dates, pd.PeriodIndex):
-            return dates.asi8
-        return dates.tz_localize(None) if isinstance(dates, pd.DatetimeIndex) else dates.to_numpy()
+    def times_of(self, dates: pd.Index) -> Array:
+        """The period that holds each of many dates; one before the sample is -1."""
+        moments = self._comparable(dates)
+        last = self._first_time_from(moments.max(), "A date")
+        own = self.dates_at(np.arange(last + 1))
+        starts = self._period_starts(own)
+        starts = self._comparable(own) if starts is None else starts
+        return np.asarray(np.searchsorted(starts, moments, side="right") - 1)
 
-    def _span(self, key: Any, name: str) -> tuple[Any, Any]:
-        """The first and the last moment that a key names, or None if the labels are not ordered."""
-        dates: Any = self.dates
-        if not isinstance(dates, DATED) and dates.dtype.kind not in "iuf":
-            return None, None
-        try:
-            if isinstance(key, bool):
-                raise TypeError
-            if not isinstance(dates, DATED):
-                is_date = isinstance(key, datetime.date | pd.Period)
-                value = key.year if is_date else float(key)
-                return value - 1e-9, value + 1e-9
-            if isinstance(key, numbers.Integral):
-                key = str(key)
-            if not isinstance(key, str | datetime.date | pd.Period | np.datetime64):
-                raise TypeError
-            if isinstance(key, str) and isinstance(
-                read := read_text(pd.Index([key]), name), pd.PeriodIndex
-            ):
-                key = read[0]
-            if isinstance(dates, pd.PeriodIndex):
-                period = (
-                    key.asfreq(dates.freq, "start")
-                    if isinstance(key, pd.Period)
-                    else pd.Period(key, freq=dates.freq)
-                )
-                return period.ordinal, period.ordinal
-            if isinstance(key, str | pd.Period):
-                return pd.Period(key).start_time, pd.Period(key).end_time
-            moment = pd.Timestamp(key)
-            moment = moment if moment.tz is None else moment.tz_convert(dates.tz).tz_localize(None)
-            return moment, moment
-        except (TypeError, ValueError):
-            raise ValueError(f"{name}={key!r} is neither a date nor a row number.") from None
+    @staticmethod
+    def _comparable(dates: pd.Index) -> Array:
+        if isinstance(dates, pd.PeriodIndex):
+            return np.asarray(dates.asi8)
+        return microseconds(dates) if isinstance(dates, pd.DatetimeIndex) else dates.to_numpy()
+
+    def _period_starts(self, dates: pd.Index) -> Array | None:
+        """Where the periods with these dates begin; None if there is time between them."""
+        if isinstance(dates, pd.PeriodIndex):
+            return np.asarray(dates.asi8)
+        length = length_of(self.step)
+        if length is not None and length % DAY:
+            return microseconds(dates)
+        days = wall_clock(dates).normalize()
+        if months := months_in(self.step):
+            first = month_numbers(days)
+            if "End" in type(self.step).__name__:
+                first = first - (months - 1)
+            elif "Begin" not in type(self.step).__name__ and 12 % months == 0:
+                first = first - (first - self.year_start + 1) % months
+            days = pd.DatetimeIndex(
+                (first - 12 * 1970).astype("datetime64[M]").astype("datetime64[s]")
+            )
+        elif length is None:
+            return None
+        elif length == 7 * DAY and self.conventions.weeks != "52":
+            back = np.where(days.day_of_week >= _ENDS_WEEK, 6, days.day_of_week)
+            days = days - pd.to_timedelta(back, "D")
+        return microseconds(in_zone(days, dates.tz))
 
     def period(self) -> int | None:
         """The seasonal period that the dates imply, if any."""
         if months := months_in(self.step):
             return 12 // months if 12 % months == 0 and months < 12 else None
+        if isinstance(self.dates, DATED) and length_of(self.step) == 7 * DAY:
+            return 52
         if not isinstance(self.dates, DATED) or getattr(self.step, "n", 0) != 1:
             return None
         try:
@@ -239,34 +319,48 @@ class Timeline:
         """What one period is called, if the dates say."""
         if not self.is_dated or self.step is None:
             return None
-        if not isinstance(self.dates, DATED):
-            return "year" if self.step == 1 and 1000 <= self.dates[0] < 2500 else None
-        if months := months_in(self.step):
-            return {1: "month", 3: "quarter", 12: "year"}.get(months)
-        names = {
-            "Week": "week",
-            "Day": "day",
-            "BusinessDay": "business day",
-            "Hour": "hour",
-            "Minute": "minute",
-        }
-        return names.get(type(self.step).__name__) if self.step.n == 1 else None
+        count, _, name = step_name(self.step, self.dates).partition(" ")
+        return name if count == "one" else None
 
     def axis(self, times: Array) -> Array:
         """Values for the horizontal axis of a plot, at these periods."""
         if self.step is None:
             known = isinstance(self.dates, pd.DatetimeIndex) and times.max() <= self.times.max()
-            return self.dates.to_numpy()[np.searchsorted(self.times, times)] if known else times
+            periods, rows = np.unique(self.times, return_index=True)
+            return self.dates.to_numpy()[rows[np.searchsorted(periods, times)]] if known else times
         dates = self.dates_at(times)
-        return np.asarray(
-            (dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates).to_numpy()
+        if isinstance(dates, pd.PeriodIndex):
+            # Nanoseconds, which pandas 2 would use, do not reach before 1677.
+            return np.asarray(dates.asfreq("s", "start").asi8.astype("datetime64[s]"))
+        return np.asarray(dates.to_numpy())
+
+
+def step_name(step: Any, dates: pd.Index) -> str:
+    """Such as "one month" or "16 days"."""
+    if not isinstance(dates, DATED):
+        if not _LEAST_YEAR <= dates.min() <= dates.max() < 2500:
+            return f"{step:g}"
+        count, name = step, "year"
+    elif months := months_in(step):
+        size, name = next(
+            pair for pair in ((12, "year"), (3, "quarter"), (1, "month")) if months % pair[0] == 0
         )
+        count = months // size
+    elif length := length_of(step):
+        name = next((name for name, size in _LENGTHS.items() if length % size == 0), "second")
+        count = length / _LENGTHS[name]
+    elif isinstance(step, pd.offsets.BusinessDay):
+        count, name = step.n, "business day"
+    else:
+        return str(step.freqstr)
+    return f"one {name}" if count == 1 else f"{count:g} {name}s"
 
 
 def regular(index: pd.Index, step: Any) -> pd.Index:
     """Whole numbers as integers, and dates without a gap with their frequency."""
     if isinstance(index, pd.DatetimeIndex) and step is not None and type(step) is not pd.DateOffset:
-        with contextlib.suppress(ValueError):
+        # pandas 2 checks by making the range, which fails in its own way on a skipped hour.
+        with contextlib.suppress(Exception):
             return pd.DatetimeIndex(index, freq=step)
     if index.dtype.kind == "f" and not index.hasnans and (index == np.round(index)).all():
         return pd.Index(index.to_numpy(dtype=np.int64), name=index.name)

@@ -49,8 +49,11 @@ _NUMBERS_AT_ONCE = 25_000
 class TLaws(Calibrations):
     """The worst-case laws of one design and one distribution of the errors."""
 
-    def __init__(self, basis: Array, lags: int, sampler: Sampler, seed: int, draws: int) -> None:
-        super().__init__(b"", seed, draws)
+    def __init__(
+        self, basis: Array, lags: int, sampler: Sampler, identity: str, seed: int, draws: int
+    ) -> None:
+        design = hashlib.sha256(basis.tobytes() + bytes([lags]) + identity.encode())
+        super().__init__(design.digest(), seed, draws)
         self.basis, self.lags, self.sampler = basis, lags, sampler
 
     def law(
@@ -61,12 +64,6 @@ class TLaws(Calibrations):
         The worst case has the partial autocorrelations of ``face``.
         """
         key = ("t rule", name, side, tuple(face.items()))
-        if not self.has(key):
-            # A user's function has no name to go by, so it is known by what it draws.
-            sample = self._errors(self.stream(0), 2)
-            self.design = hashlib.sha256(
-                self.basis.tobytes() + sample.tobytes() + bytes([self.lags])
-            ).digest()
         return self.get(key, Calibration, lambda: self._calibrate(rows, side, face))
 
     def _errors(self, rng: np.random.Generator, count: int) -> Array:

@@ -1,0 +1,53 @@
+"""The units of a panel, and labels that may be slips."""
+
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arexact._validation import listed, warn
+from arexact.base.input.time.dating import aligned, with_index_levels
+from arexact.kernel.linalg import Array
+
+_TOTALS = ("total", "totals", "grand total", "sum")
+_LABELS_SHOWN = 5
+
+
+def units_of(frame: pd.DataFrame, groups: Any, rows: Array) -> pd.Categorical:
+    """The unit of each of ``rows``, missing where it has none."""
+    if np.ndim(groups) == 0:
+        frame = with_index_levels(frame)
+        if groups not in frame:
+            raise ValueError(
+                f"groups= names {groups!r}, but the columns are {listed(frame.columns)}."
+            )
+        groups = frame[groups]
+    if np.ndim(groups) != 1:
+        raise ValueError("groups must be one column, or one array.")
+    # As an array, a list of names would turn NaN into a name.
+    labels = aligned(
+        pd.Index(groups) if isinstance(groups, list | tuple) else groups, frame, "groups"
+    )
+    return pd.Categorical(np.asarray(labels)[rows])
+
+
+def warn_of_units(units: pd.Categorical) -> None:
+    labels = units.categories
+    spellings: dict[str, list[Any]] = {}
+    for label in labels:
+        plain = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+        spellings.setdefault(plain, []).append(label)
+    if alike := [group for group in spellings.values() if len(group) > 1]:
+        warn(
+            f"The units {listed(alike[0])} differ only in spaces or case, and are taken as "
+            "different. If they are one, clean the labels."
+        )
+    if totals := [group[0] for plain, group in spellings.items() if plain in _TOTALS]:
+        warn(f"The unit {totals[0]!r} looks like a sum of the others. If so, drop its rows.")
+    if (single := labels[np.bincount(units.codes) == 1]).size:
+        more = f" and {len(single) - _LABELS_SHOWN} more" if len(single) > _LABELS_SHOWN else ""
+        warn(
+            f"The unit(s) {listed(single[:_LABELS_SHOWN])}{more} have one row, which their "
+            "constants absorb. Check that the labels are spelt alike."
+        )

@@ -11,6 +11,7 @@ from arexact.models.ar_errors.model import ARErrorsRegression
 from arexact.models.ar_errors.results import ARErrorsRegressionResults
 from arexact.models.arx.model import ARXExact
 from arexact.models.arx.results import ARXExactResults
+from arexact.models.gls.breaks import BreakResult
 from arexact.models.gls.model import GLSExact
 from arexact.models.gls.results import GLSExactResults
 from arexact.models.restricted.model import RestrictedAR
@@ -18,7 +19,7 @@ from arexact.models.restricted.results import RestrictedARResults
 from arexact.models.two_sided.model import TwoSidedAR
 from arexact.models.two_sided.results import TwoSidedARResults
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ARErrorsRegression",
@@ -26,6 +27,7 @@ __all__ = [
     "ARXExact",
     "ARXExactResults",
     "BoundsTestResult",
+    "BreakResult",
     "ConfidenceRegion",
     "ConfidenceSet",
     "ExactTestResult",

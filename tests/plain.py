@@ -197,3 +197,42 @@ def process_loss(covariance, exog, endog, free=None):
     errors = y - kept @ np.linalg.lstsq(kept, y, rcond=None)[0]
     logdet = np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(x.T @ x)[1]
     return (logdet + (len(y) - x.shape[1]) * np.log(errors @ errors)) / 2
+
+
+def drift_covariance(dates, theta):
+    """Of an AR(1) plus walks with the shares ``theta[1:]``, from their sums of shocks."""
+    rho, *shares = theta
+    size = dates.lengths.max()
+    sums = np.tril(np.ones((size, size)))
+    walks = sum(
+        share * np.linalg.matrix_power(sums, order) @ np.linalg.matrix_power(sums.T, order)
+        for order, share in enumerate(shares, 1)
+    ) + np.zeros((size, size))
+    # Row t has the shocks of rows s <= t, decayed by rho^(t - s).
+    since = dates.times[:, None] - dates.times
+    same_unit = dates.units[:, None] == dates.units
+    loads = np.where(same_unit & (since >= 0), float(rho) ** np.abs(since), 0)
+    ar = (loads * _shock_variances(dates, rho)) @ loads.T
+    return (1 - sum(shares)) * ar + same_unit * walks[np.ix_(dates.times, dates.times)]
+
+
+def _shock_variances(dates, rho):
+    """Of what each row adds to an AR(1); a unit root starts at 0."""
+    added = np.array([np.sum(float(rho) ** (2 * np.arange(step))) for step in dates.steps])
+    added[dates.firsts] = 1 / (1 - rho**2) if rho < 1 else 0
+    return added / dates.weights
+
+
+def drift_errors(dates, theta, samples, rng):
+    """The same as errors (rows, samples). With no shares, a weighted AR(1)."""
+    rho, *shares = theta
+    errors = rng.normal(size=(len(dates), samples)) * _shock_variances(dates, rho)[:, None] ** 0.5
+    for row in np.flatnonzero(~dates.is_first):
+        errors[row] += rho ** dates.steps[row] * errors[row - 1]
+    errors *= np.sqrt(max(1 - sum(shares), 0))
+    for order, share in enumerate(shares, 1):
+        walks = rng.normal(size=(dates.lengths.max(), len(dates.lengths), samples))
+        for _ in range(order):
+            walks = walks.cumsum(axis=0)
+        errors += np.sqrt(share) * walks[dates.times, dates.units]
+    return errors

@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-__all__ = ["load_gistemp", "load_nelson_plosser"]
+__all__ = ["load_gistemp", "load_gistemp_yearly", "load_nelson_plosser"]
 
 
 def load_nelson_plosser() -> pd.DataFrame:
@@ -56,3 +56,28 @@ def load_gistemp() -> pd.Series:
         table = pd.read_csv(file, index_col=0, na_values="***")
     months = pd.period_range(f"{table.index[0]}-01", periods=table.size, freq="M", name="month")
     return pd.Series(table.to_numpy(dtype=float).ravel(), months, name="anomaly").dropna()
+
+
+def load_gistemp_yearly() -> pd.Series:
+    """Yearly anomalies of the global surface temperature, in degrees Celsius, 1880 to 2023.
+
+    Returns
+    -------
+    Series
+        Named ``anomaly``, on a yearly ``PeriodIndex``.
+
+    Notes
+    -----
+    The data are NASA's GISTEMP [GISTEMP]_, which is in the public domain, by way of the Data Package
+    ``datasets/global-temp``, under the Public Domain Dedication and License.
+
+    Examples
+    --------
+    >>> import arexact
+    >>> len(arexact.datasets.load_gistemp_yearly())
+    144
+    """
+    with resources.files(__name__).joinpath("gistemp_yearly.csv").open("rb") as file:
+        table = pd.read_csv(file)
+    years = pd.period_range(str(table["year"][0]), periods=len(table), freq="Y", name="year")
+    return table["anomaly"].set_axis(years)

@@ -11,56 +11,22 @@ import pandas as pd
 import statsmodels.api as sm
 
 import arexact
-from arexact.inference import forecasts
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.ratio.hypothesis import Hypothesis
 from arexact.inference.ratio.statistic import RatioTest
-from arexact.processes.dates import Dates
 from arexact.regression.filtered.table import Target
 from arexact.regression.fits import Fits
-from tests import plain
 from tests.benchmarks import report
-from tests.helpers import noise
-
-HORIZON, SAMPLES, PEER_SAMPLES = 6, 2000, 200
-
-
-def errors(size, rho, samples):
-    return plain.process_errors(
-        Dates.regular(size), np.array([rho]), [], samples, np.random.default_rng(size)
-    )
-
-
-def hulls(sets):
-    return np.array([(pieces[0][0], pieces[-1][1]) for pieces in sets])
-
-
-def interrupted(size, draws=2999):
-    return arexact.GLSExact(noise(size), trend="ct", intervention=size // 2).fit(draws=draws)
-
-
-def effect_sets(series, draws=2999):
-    """For the mean effect, which is zero."""
-    res = interrupted(len(series), draws)
-    calibrator, weights = (
-        res._fit.procedures.calibrator,
-        res._fit.procedures.effects[-1] @ res.model._equation.design.to_user,
-    )
-    return hulls(
-        ShortestTest(calibrator, Target(weights[None]))
-        .observed(Fits(calibrator.regression, series))
-        .intervals(0.05)
-    ), 0.0
-
-
-def prediction_sets(series, draws=2999):
-    """For the last row, from all but the last ``HORIZON``."""
-    size = len(series) - HORIZON
-    res = arexact.GLSExact(noise(size), trend="ct").fit(draws=draws)
-    calibrator, to_user = res._fit.procedures.calibrator, res.model._equation.design.to_user
-    target = Target(np.array([[1, len(series)]]) @ to_user, HORIZON)
-    fits = Fits(calibrator.regression, series[:size])
-    return np.array(forecasts.shortest_intervals(calibrator, fits, target, 0.05)), series[-1]
+from tests.oracles.effects import (
+    HORIZON,
+    PEER_SAMPLES,
+    SAMPLES,
+    effect_sets,
+    errors,
+    hulls,
+    interrupted,
+    prediction_sets,
+)
 
 
 def coefficient_sets(series):

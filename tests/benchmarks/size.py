@@ -14,28 +14,12 @@ import pandas as pd
 from scipy import stats
 
 import arexact
-from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.ratio.hypothesis import Hypothesis
-from arexact.inference.ratio.statistic import RatioTest
-from arexact.regression.filtered.table import Target
-from arexact.regression.fits import Fits
-from tests import plain
 from tests.benchmarks import report
+from tests.oracles.size import pvalues, regressors
 
 ALPHA, ALLOWED = 0.05, 0.055
 # Points that no tuning has seen. Move it on after each change to the calibration or its searches.
 SEED = 4
-
-
-def regressors(design, size, rng):
-    """The columns besides the constant; the last is the one tested."""
-    time = np.arange(size, dtype=float)
-    return {
-        "trend": time[:, None],
-        "level shift": np.column_stack([time, time >= size // 2]),
-        "persistent regressor": rng.normal(size=(size, 1)).cumsum(axis=0),
-        "seasonals": np.column_stack([*(time % 4 == season for season in (1, 2, 3)), time]),
-    }[design]
 
 
 def points(process, rng, count):
@@ -73,47 +57,6 @@ def seasonal_roots(process, rng):
         polynomial = np.convolve(factor * radius ** np.arange(len(factor)), others)
         found.append(process.to_box(-polynomial[1:, None])[:, 0])
     return found
-
-
-def pvalues(res, question, box, samples, rng):
-    """The p-values of a true null, as the fit's own tests would give them for other samples."""
-    calibrator, design = res._fit.procedures.calibrator, res.model._equation.design
-    regression, process = calibrator.regression, calibrator.regression.process
-    theta, width = process.from_box(box[:, None])[:, 0], len(design.to_user)
-    truth = 1e3 * rng.normal(size=width)
-    errors = plain.process_errors(
-        process.dates, box[: process.lags], box[process.lags :], samples, rng
-    )
-    fits, which = Fits(regression, regression.basis @ truth[:, None] + errors), np.arange(samples)
-    weights, rows, side, face = np.zeros((0, width)), np.zeros((0, process.dimension)), 0, ()
-    if question in ("coefficient", "one-sided", "shortest", "joint"):
-        weights, side = design.to_user[-1:], int(question == "one-sided")
-    elif question == "constant":
-        weights = design.to_user[:1]
-    elif question == "seasonal":
-        weights = design.to_user[1:2]
-    elif question == "slopes":
-        weights = design.to_user[1:]
-    elif question == "seasonals":
-        weights = design.to_user[1:4]
-    elif question == "constant and last":
-        weights = design.to_user[[0, -1]]
-    if question in ("persistence", "unit root", "joint"):
-        rows = process.persistence[None]
-    elif question == "last parameter":
-        rows = np.eye(process.dimension)[-1:]
-    elif question == "first parameter":
-        rows = np.eye(process.dimension)[:1]
-    elif question == "region":
-        rows = np.eye(process.dimension)[: process.lags]
-    if question == "unit root":
-        side, face = -1, ((0, 1.0),)
-    own = fits.centred(weights, (weights @ truth)[:, None], which)
-    if question == "shortest":
-        return ShortestTest(calibrator, Target(weights)).observed(fits).pvalues(which, own)
-    test = RatioTest(calibrator, Hypothesis(weights, rows, side, face))
-    values = np.vstack([own, np.repeat((rows @ theta)[:, None], samples, axis=1)])
-    return test.calibration.pvalue(test.statistics(fits, which, values))
 
 
 def study(labels, model, questions, count, samples, seed):

@@ -12,8 +12,8 @@ from arexact.regression.design import Design
 from arexact.regression.filtered.table import Table, Target
 from arexact.regression.likelihood import Regression
 from tests import plain
-from tests.benchmarks import size_grid
 from tests.helpers import assert_inverts, example, noise
+from tests.oracles import size_grid
 
 DATA = example(50)
 GAPS = np.r_[0:9, 10:14, 20:31:2, 31:45, 300:304]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.benchmarks.end_to_end import ALPHA, CHECKS
+from tests.oracles.end_to_end import ALPHA, CHECKS
 
 SAMPLES = 60
 

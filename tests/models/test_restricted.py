@@ -7,7 +7,6 @@ from scipy import optimize, stats
 from arexact import RestrictedAR
 from arexact._validation import side_of
 from tests import plain
-from tests.benchmarks import searches
 from tests.helpers import (
     NELSON_PLOSSER,
     SAMPLES,
@@ -20,6 +19,7 @@ from tests.helpers import (
     stationary,
     with_series,
 )
+from tests.oracles import searches
 
 
 # Their table VI, recomputed by a separate implementation: lags, the sum, and the 90% and 95% ends.

@@ -11,7 +11,6 @@ from arexact.models.two_sided.joint import JointTest
 from arexact.models.two_sided.t_tests import Intersection, coefficients_with_beta
 from arexact.processes.ar.lagpoly import ARPoints
 from tests import plain
-from tests.benchmarks import searches
 from tests.helpers import (
     SAMPLES,
     assert_inverts,
@@ -24,6 +23,7 @@ from tests.helpers import (
     stationary,
     with_series,
 )
+from tests.oracles import searches
 
 FORMS = ["dynamic", "errors"]
 

@@ -16,7 +16,7 @@ from arexact.kernel.linalg import Array
 # A number as people type it, or one of the marks that they use for a missing one.
 _NUMBER_AS_TEXT = re.compile(
     r"\s*([-+(\u2212]?\s*[$\u20ac\u00a3]?\s*[-+]?[.,]?\d[\d.,' \u00a0\u202f]*"
-    r"(e[-+]?\d+)?\s*[%)$\u20ac]?"
+    r"(e[-+]?\d+)?\s*[-%)$\u20ac]?"
     r"|#?n/?a|nan|null|none|[-.?]*)\s*",
     re.IGNORECASE,
 )

@@ -38,6 +38,7 @@ class Stream(IntEnum):
     TUNING = 4
     VALIDATION = 5
     TESTED_VALUES = 6
+    PLANNING = 7
 
 
 class Calibrations:

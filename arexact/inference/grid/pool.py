@@ -96,10 +96,13 @@ class Pool:
                 continue
             if on_rows is None:
                 on_rows = single_precision(self.table.row_loads(estimator))
-            residuals = batch.residuals
-            if residuals is None:
-                residuals = self._residuals(batch.number)
-            yield batch, _applied(on_rows, residuals)
+            yield batch, self.applied(on_rows, batch)
+
+    def applied(self, loads: Array, batch: Batch) -> Array:
+        """Loads (points, m, rows) times the batch's residuals, (points, m, draws)."""
+        if batch.residuals is None:
+            return _applied(loads, self._residuals(batch.number))
+        return _applied(loads, batch.residuals)
 
 
 def _applied(loads: Array, residuals: Array) -> Array:

@@ -111,17 +111,19 @@ def samples(
         errors = pool.kept(batch.number, ("errors", kernel, count), draw)
         forms = _wald_forms(batch, estimates, estimator.root, whitening, errors)
         scaled = factors / (factors / batch.rss).max(axis=0)
-        g = _power(scaled / batch.rss, kernel.power)
+        g = clipped_power(scaled / batch.rss, kernel.power)
         # The values were drawn from a mixture over all points.
         mixture = proposal.mixture(g, forms, batch.rss) * (pool.per_point * count)
         forms += batch.rss[:, None]
-        f = _power(np.divide(scaled[:, None] * (1 + kernel.cut), forms, out=forms), kernel.power)
+        f = clipped_power(
+            np.divide(scaled[:, None] * (1 + kernel.cut), forms, out=forms), kernel.power
+        )
         f /= mixture
         lengths = on_length.astype(np.float32) @ g[: len(on_length)] / mixture
         yield Sample(f.reshape(len(f), -1), lengths.ravel())
 
 
-def _power(base: Array, exponent: float) -> Array:
+def clipped_power(base: Array, exponent: float) -> Array:
     """For an exponent that is a multiple of a half; ``base`` is overwritten.
 
     Products are several times faster than a logarithm and an exponential.
@@ -207,7 +209,7 @@ class _Proposal:
         """The density of each value (values, draws), summed over the points with weights ``g``."""
         ratios = forms * (1 / (self._scale * rss))[:, None]
         densities = ratios + 1
-        densities = _power(np.divide(2, densities, out=densities), self._a + self._b)
+        densities = clipped_power(np.divide(2, densities, out=densities), self._a + self._b)
         ratios += self._at_centre
         densities *= ratios
         # A weight that was raised to its floor counts for nothing.

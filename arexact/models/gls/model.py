@@ -14,11 +14,13 @@ from numpy.typing import ArrayLike
 from arexact._validation import (
     MAX_DRAWS,
     MAX_LAGS,
+    MAX_ROWS,
     check_int,
     choice,
     finite,
     flag,
     fraction,
+    progress_bar,
     reject_unknown,
     seed_from,
     strict,
@@ -33,6 +35,7 @@ from arexact.base.order import OrderSelection, selected_order
 from arexact.base.results.state import fit_of
 from arexact.inference.calibration.method import check_lags
 from arexact.kernel.linalg import Array
+from arexact.kernel.progress import steps
 from arexact.models.gls.contrast import contrast_of
 from arexact.models.gls.counts import working_sample
 from arexact.models.gls.effects import by_date
@@ -45,6 +48,7 @@ from arexact.models.gls.intervention import (
     without_untreated_products,
 )
 from arexact.models.gls.many import ManySeries, without_placing_columns
+from arexact.models.gls.planning import Study, keywords_for, planned
 from arexact.models.gls.procedures import GLSProcedures
 from arexact.models.gls.results import GLSExactResults
 from arexact.processes.base import Process
@@ -383,6 +387,72 @@ class GLSExact(ARModel[GLSExactResults]):
             method,
         )
         return many.run(int(n_jobs), progress)
+
+    @classmethod
+    def plan(
+        cls,
+        nobs: Any,
+        *,
+        name: str,
+        rho: float,
+        sigma: float = 1,
+        effect: float | None = None,
+        power: float = 0.8,
+        alpha: float = 0.05,
+        rng: Any = 0,
+        draws: int = DEFAULT_DRAWS,
+        progress: bool = False,
+        **model_keywords: Any,
+    ) -> pd.DataFrame:
+        """What a study of each length can detect, with the very test that its fit will use.
+
+        Parameters
+        ----------
+        nobs : int or sequence of int
+            The numbers of rows.
+        name : str
+            A coefficient, a combination of them, or ``"mean effect"``.
+        rho, sigma : float
+            The true errors are AR(1), with this coefficient and innovations of this standard
+            deviation, at a weight of one.
+        effect : float, optional
+            A true value of ``name``, whose chance of being found is wanted.
+        power : float, default 0.8
+            The chance with which a detectable effect is found.
+        alpha : float, default 0.05
+            The level of the two-sided test.
+        rng, draws, progress
+            As in :meth:`fit_many`.
+        **model_keywords
+            Those of the constructor. ``intervention`` is a row number. Of ``exog``, ``weights``,
+            ``time`` and ``groups``, each study takes the first ``nobs`` values.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of ``nobs``: the median ``length`` of the interval, the smallest
+            ``detectable`` effect and, given ``effect``, its ``power``.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> plan = arexact.GLSExact.plan([30, 60], name="trend", trend="ct", rho=0.4, effect=0.05)
+        >>> plan["power"].round(1).tolist()
+        [0.2, 0.9]
+        """
+        reject_unknown(model_keywords, list(inspect.signature(cls).parameters)[1:], "GLSExact.plan")
+        if not (-1 < finite("rho", rho) <= 1 and finite("sigma", sigma) > 0):
+            raise ValueError("rho must be above -1 and at most 1, and sigma must be positive.")
+        if not fraction("alpha", alpha) < fraction("power", power):
+            raise ValueError("power must be above alpha.")
+        effect = None if effect is None else finite("effect", effect)
+        study = Study(name, float(rho), float(sigma), effect, power, alpha)
+        lengths = [check_int("nobs", rows, 1, MAX_ROWS) for rows in np.ravel(nobs).tolist()]
+        seed = seed_from(rng)
+        models = [cls(**keywords_for(rows, model_keywords)) for rows in lengths]
+        with progress_bar(progress):
+            lines = [planned(fit_of(model.fit(seed, draws)), study) for model in steps(models)]
+        return pd.DataFrame(lines, pd.Index(lengths, name="nobs"))
 
     @classmethod
     def select_order(

@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from arexact._validation import choice, flag, fraction, progress_bar, strict
+from arexact._validation import choice, finite, flag, fraction, progress_bar, strict
 from arexact.base.predicting import Predicted
 from arexact.base.results.combined import ARResults
 from arexact.base.results.tables import Summary
+from arexact.models.gls.breaks import BreakResult
 from arexact.models.gls.effects import SCALES, Effect, effect_at, effects_frame
+from arexact.models.gls.intervention import CHANGES
 from arexact.models.gls.prediction import CalibratedPredictions, with_future_weights
 from arexact.models.gls.report import figures
 from arexact.models.gls.report.summary import summarise
@@ -225,6 +227,50 @@ class GLSExactResults(ARResults):
         """
         with progress_bar(progress):
             return placebo_frame(self._fit, name, fraction("alpha", alpha))
+
+    @strict
+    def find_break(
+        self,
+        change: str = "level",
+        trim: float = 0.1,
+        alpha: float = 0.05,
+        *,
+        progress: bool = False,
+    ) -> BreakResult:
+        """Test for one break at an unknown date, and say when it came and how large it was.
+
+        Parameters
+        ----------
+        change : {"level", "slope", "both"}
+            What may break, as for an intervention.
+        trim : float, default 0.1
+            The share of the rows at each end in which no break is looked for.
+        alpha : float, default 0.05
+            The level of the verdict, and one minus that of the sets.
+        progress : bool, default False
+            Show a progress bar.
+
+        Returns
+        -------
+        BreakResult
+
+        Notes
+        -----
+        Of more than 100 dates the test looks at 100, evenly spread. The likeliest date and the two
+        sets take in every date.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_gistemp_yearly()["1970":], trend="ct").fit()
+        >>> res.find_break("slope").pvalue > 0.1
+        True
+        """
+        change = choice("change", change, CHANGES)
+        if not 0 <= finite("trim", trim) < 0.5:
+            raise ValueError(f"trim must be at least 0 and below 0.5, not {trim!r}.")
+        with progress_bar(progress):
+            return BreakResult(self, change, float(trim), fraction("alpha", alpha))
 
     @strict
     def plot_sensitivity(

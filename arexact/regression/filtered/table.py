@@ -26,6 +26,8 @@ from arexact.regression.filtered.model import LinearModel
 
 # Rounding leaves no sum of squares below this share of the whitened series'.
 _LEAST_RSS = 1e-12
+# A combination of further regressors with less than this share of their information is rounding.
+_LEAST_NEW = 1e-9
 
 
 class Target(NamedTuple):
@@ -115,6 +117,23 @@ class Table:
         on_innovations = np.zeros((self.points, len(dates), 1))
         loads = self.filter.transposed(on_innovations, on_state[:, :, None], stop)
         return transpose(loads), variances
+
+    def added_loads(self, columns: Array) -> Array:
+        """For sets of further regressors (sets, m, rows), the loads (points, sets, m, rows) of
+        orthonormal scores: their squares sum to what a set would take off the RSS.
+
+        A combination of a set that the regressors hold already gets a score of zero.
+        """
+        sets, m, rows = columns.shape
+        flat = columns.reshape(-1, rows).T
+        whitened, state = self.filter.whiten(flat)
+        solved = self.filter.transposed(whitened, np.zeros(state.shape))  # inv(Sigma) c
+        solved -= transpose(self.summaries) @ (self.summaries @ flat)  # P c
+        solved = transpose(solved).reshape(self.points, sets, m, rows)
+        sizes, axes = np.linalg.eigh(solved @ transpose(columns))  # of c'P c
+        is_new = sizes > _LEAST_NEW * sizes.max(axis=2, keepdims=True)
+        scales = is_new / np.sqrt(np.where(is_new, sizes, 1))
+        return np.asarray(scales[..., None] * (transpose(axes) @ solved))
 
     def row_loads(self, estimator: Estimator) -> Array:
         """The loads (points, m, rows) that turn a series into the estimates."""

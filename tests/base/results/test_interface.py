@@ -138,7 +138,7 @@ def test_summaries(res):
         assert all(
             word in text
             for word in (
-                f"{frame.loc['x', 'upper']:.{2 if isinstance(res.model, GLSExact) else 4}f}",
+                f"{frame.loc['x', 'upper']:.{2 if type(res.model).__name__.startswith('GLS') else 4}f}",
                 frame.loc["x", "guarantee"],
                 "Unit root",
                 "Assumes",

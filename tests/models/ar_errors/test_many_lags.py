@@ -8,7 +8,6 @@ from statsmodels.tsa.api import AutoReg
 
 from arexact import ARErrorsRegression
 from tests import plain
-from tests.benchmarks import searches
 from tests.helpers import (
     SAMPLES,
     assert_inverts,
@@ -21,6 +20,7 @@ from tests.helpers import (
     stationary,
     with_series,
 )
+from tests.oracles import searches
 
 
 @cache

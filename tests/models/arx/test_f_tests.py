@@ -16,7 +16,6 @@ from arexact.models.arx.f_tests import FDoubleStar
 from arexact.models.arx.family import AugmentedFamily
 from arexact.models.arx.projection import DynamicProjection
 from tests import plain
-from tests.benchmarks import searches
 from tests.helpers import (
     SAMPLES,
     assert_inverts,
@@ -29,6 +28,7 @@ from tests.helpers import (
     stationary,
     with_series,
 )
+from tests.oracles import searches
 
 DATA = example(40)
 Y, X = DATA["y"].to_numpy(), DATA["x"].to_numpy()

@@ -8,8 +8,8 @@ from arexact.models.arx.f_tests import FDoubleStar
 from arexact.processes.ar.coordinates import root_sums
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.search.kriged import DrawModel
-from tests.benchmarks.searches import projection_shortfall, supremum_shortfall
 from tests.helpers import stationary
+from tests.oracles.searches import projection_shortfall, supremum_shortfall
 
 
 # Without the kriged search, the first two are 1.2% and 2.1% short. The last has a gap whose far

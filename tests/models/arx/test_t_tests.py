@@ -12,8 +12,8 @@ from arexact.models.arx.worst_case.rules import statistic
 from arexact.models.arx.worst_case.scores import AtAR
 from arexact.models.arx.worst_case.search import ROUNDS
 from arexact.processes.ar.lagpoly import pacf_to_ar
-from tests.benchmarks import arx_t
 from tests.helpers import SAMPLES, assert_inverts, assert_size, autoregression, noise, stationary
+from tests.oracles import arx_t
 
 X = stationary(0.9, 40, np.random.default_rng(0))
 Y = autoregression([0.5, 0.2], X + noise(40))

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from arexact import GLSExact
-from tests.benchmarks import effects
 from tests.helpers import SAMPLES, assert_size, example, shared
+from tests.oracles import effects
 
 DATA = example(32)
 

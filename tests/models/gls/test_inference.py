@@ -9,7 +9,6 @@ from arexact import ARErrorsRegression, GLSExact, RestrictedAR
 from arexact.processes.ar.lagpoly import pacf_to_ar
 from arexact.processes.dates import Dates
 from tests import plain
-from tests.benchmarks import size
 from tests.helpers import (
     SAMPLES,
     assert_inverts,
@@ -19,6 +18,7 @@ from tests.helpers import (
     noise,
     stationary,
 )
+from tests.oracles import size
 
 DATA = example(50)
 DRAWS = 399

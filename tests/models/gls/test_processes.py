@@ -11,8 +11,8 @@ from scipy import optimize
 
 from arexact import ARErrorsRegression, ARXExact, GLSExact, RestrictedAR, TwoSidedAR
 from tests import plain
-from tests.benchmarks import size
 from tests.helpers import SAMPLES, assert_inverts, assert_size, example, noise, quick_pvalue, shared
+from tests.oracles import size
 
 HERE = Path(__file__).parent
 # Simulated: three units of unequal length, with gaps. nlme.R fits them with nlme::gls.

@@ -159,3 +159,12 @@ def shared_freq(dates: pd.Index, units: Array) -> str | None:
             merges = periods["date"].nunique() < rows["date"].nunique()
             return freq if merges and not periods.duplicated().any() else None
     return None
+
+
+def dates_from(freq: Any, count: int) -> pd.Index:
+    """Any dates that follow one another at this frequency."""
+    name = freq_name(freq)
+    assert name is not None
+    if months_in(_offset(name)):
+        return pd.period_range("2000", periods=count, freq=name)
+    return pd.date_range("2000", periods=count, freq=_offset(name))

@@ -1,0 +1,151 @@
+"""When a break came, and how large it was.
+
+A date is in the set if, with its own break among the regressors, the test finds no further one.
+That does not depend on the break's size. The likeliest date is joined to the set, so that it is never
+empty. The set for the size joins those at each date of the set of dates, with half of alpha for each
+step.
+
+References
+----------
+[ElliottMuller2007]_.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from arexact.inference.calibration.calibrator import Calibrator
+from arexact.inference.grid.breaks import BreakTest, break_scores
+from arexact.inference.grid.shortest import ShortestTest
+from arexact.kernel.intervals import Interval, merge
+from arexact.kernel.linalg import Array, residuals
+from arexact.kernel.progress import share, steps
+from arexact.regression.filtered.model import SeriesFits
+from arexact.regression.filtered.table import Target, grid_table
+from arexact.regression.fits import fits_of, linear_model
+
+# The test looks at no more dates than this, evenly spread: a break between two is nearly either.
+MOST_DATES = 100
+# Against a given date, the others are taken at distances that grow by this factor.
+_GROWTH = 1.35
+# A break of which the regressors leave less than this share is among them already.
+_ALREADY_FITTED = 1e-10
+
+
+class Broken(NamedTuple):
+    """The model with a break: ``rows`` give its sizes from the coefficients in the new basis."""
+
+    calibrator: Calibrator
+    fits: SeriesFits
+    rows: Array
+
+
+class BreakSearch:
+    """Breaks with these ``powers`` of the time since each of the rows ``starts``.
+
+    ``series`` is (rows, series). Dates are numbered by their place in ``starts``, from which those
+    that the regressors already hold are dropped.
+    """
+
+    def __init__(
+        self, calibrator: Calibrator, series: Array, starts: Array, powers: tuple[int, ...]
+    ) -> None:
+        self.calibrator = calibrator
+        self.series = series
+        self._powers = np.array(powers)
+        self.starts = starts[_are_new(calibrator.regression.basis, self._times, starts, powers)]
+        self.fits = fits_of(calibrator.regression, series)
+
+    @property
+    def _times(self) -> Array:
+        return self.calibrator.regression.process.dates.times
+
+    def columns(self, dates: Array) -> Array:
+        """(dates, m, rows)."""
+        since = self._times - self._times[self.starts[dates]][:, None, None]
+        return np.where(since >= 0, since ** self._powers[:, None], 0).astype(float)
+
+    @cached_property
+    def searched(self) -> Array:
+        count = len(self.starts)
+        return np.linspace(0, count - 1, min(count, MOST_DATES)).round().astype(int)
+
+    @cached_property
+    def test(self) -> BreakTest:
+        return BreakTest(self.calibrator, self.columns(self.searched), np.ones(len(self.searched)))
+
+    @cached_property
+    def likeliest(self) -> Array:
+        """Each series' date: the best that the test looks at, or one between its neighbours."""
+        best = break_scores(self.fits, self.test.loads).argmax(axis=0)
+        found = self.searched[best]
+        if len(self.searched) == len(self.starts):
+            return np.asarray(found)
+        table = grid_table(self.calibrator.regression)
+        for place in np.unique(best).tolist():
+            low, high = self.searched[np.clip([place - 1, place + 1], 0, len(self.searched) - 1)]
+            near = np.arange(low, high + 1)
+            scores = break_scores(self.fits, table.added_loads(self.columns(near)))
+            found[best == place] = near[scores.argmax(axis=0)[best == place]]
+        return np.asarray(found)
+
+    def broken(self, date: int) -> Broken:
+        regression = self.calibrator.regression
+        added, upper = np.linalg.qr(
+            residuals(regression.basis, self.columns(np.array([date]))[0].T)
+        )
+        model = linear_model(regression.process, np.hstack([regression.basis, added]))
+        rows = np.pad(np.linalg.inv(upper), ((0, 0), (regression.basis.shape[1], 0)))
+        calibrator = Calibrator(model, self.calibrator.seed, self.calibrator.draws)
+        return Broken(calibrator, fits_of(model, self.series), rows)
+
+    def accepts(self, date: int, alpha: float) -> Array:
+        """For each series, whether the date is in its set."""
+        count = len(self.starts)
+        distances = np.unique(np.round(_GROWTH ** np.arange(np.log(count) / np.log(_GROWTH) + 1)))
+        others = np.append(date - distances, date + distances).clip(0, count - 1).astype(int)
+        others = np.setdiff1d(others, [date])
+        # Each stands for the dates around it.
+        prior = np.gradient(np.sort(np.append(others, date)))
+        prior = np.delete(prior, np.searchsorted(others, date))
+        calibrator, fits, _ = self.broken(date)
+        columns = self.columns(others)
+        test = BreakTest(calibrator, columns, prior, is_light=True)
+        return np.asarray((test.pvalues(fits, alpha) > alpha) | (self.likeliest == date))
+
+    def date_sets(self, alpha: float) -> Array:
+        """(dates, series): whether each date is in each series' set."""
+        return np.array([self.accepts(date, alpha) for date in steps(range(len(self.starts)))])
+
+    def size_sets(self, term: int, alpha: float) -> list[list[Interval]]:
+        """Each series' set for the coefficient of one of the powers."""
+        pieces: list[list[Interval]] = [[] for _ in range(self.fits.count)]
+        for date in steps(range(len(self.starts))):
+            with share(0.5):
+                (accepting,) = self.accepts(date, alpha / 2).nonzero()
+            if not accepting.size:
+                continue
+            calibrator, _, rows = self.broken(date)
+            test = ShortestTest(calibrator, Target(rows[[term]]), is_light=True)
+            fits = fits_of(calibrator.regression, self.series[:, accepting])
+            for series, found in zip(accepting.tolist(), test.intervals(fits, alpha / 2)):
+                pieces[series] += found
+        return [merge(own) for own in pieces]
+
+
+def _are_new(basis: Array, times: Array, starts: Array, powers: tuple[int, ...]) -> Array:
+    """Whether each break adds its columns to the basis; sums over later rows keep this linear."""
+
+    def later(values: Array) -> Array:
+        return np.asarray(np.cumsum(values[::-1], axis=0)[::-1][starts])
+
+    ahead = (times - times[-1]).astype(float)[:, None]
+    origin = ahead[starts]
+    count, first, second = (later(ahead**power) for power in range(3))
+    products = [later(basis), later(basis * ahead) - origin * later(basis)]
+    sums = [count, first - origin * count, second - 2 * origin * first + origin**2 * count]
+    grams = np.array([[sums[a + b][:, 0] for a in powers] for b in powers]).transpose(2, 0, 1)
+    fitted = np.stack([products[power] for power in powers], axis=1)
+    shares = np.linalg.det(grams - fitted @ fitted.transpose(0, 2, 1)) / np.linalg.det(grams)
+    return np.asarray(shares > _ALREADY_FITTED)

@@ -1,0 +1,259 @@
+"""A break at an unknown date, as the user sees it."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from arexact import plots
+from arexact._validation import choice, progress_bar, strict
+from arexact.base.fit import Fit
+from arexact.base.input.terms import CHANGE_NAMES
+from arexact.base.report.figures import by_date
+from arexact.base.report.text import p_equals, significant
+from arexact.base.results.state import ResultsState, fit_of
+from arexact.inference.calibration.law import details_of
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.grid.break_dates import MOST_DATES, BreakSearch
+from arexact.inference.method import Options
+from arexact.kernel.linalg import Array
+from arexact.models.gls.effects import gls_procedures
+from arexact.models.gls.intervention import CHANGES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# With fewer dates there is no search, and with fewer residuals no further break can be tested.
+_LEAST_DATES, _LEAST_RESIDUALS = 3, 4
+
+
+def _search(fit: Fit, change: str, trim: float) -> BreakSearch:
+    data = fit.data
+    if fit.parameters.lags > 1:
+        raise ValueError(
+            'find_break needs lags=1. For richer errors, fit with ma=1 or drift="level".'
+        )
+    if data.sample.units is not None:
+        raise ValueError(
+            "find_break takes one series. Fit a single unit, the mean over units, or contrast=True."
+        )
+    if fit.parameters.is_counts:
+        raise ValueError(
+            "find_break needs normal errors. Fit the logarithm of the rate, with the expected "
+            "counts as weights=."
+        )
+    procedures = gls_procedures(fit)
+    rows, powers = len(data.sample.endog), CHANGES[change]
+    trimmed = int(trim * rows + 1e-9)
+    # As for an intervention, each side needs a row for each of its terms.
+    starts = np.arange(max(trimmed, 2 + max(powers)), rows - max(trimmed, max(powers)))
+    residuals = procedures.equation.regression.df_resid - 2 * len(powers)
+    if len(starts) >= _LEAST_DATES and residuals >= _LEAST_RESIDUALS:
+        search = BreakSearch(procedures.calibrator, data.sample.endog[:, None], starts, powers)
+        if len(search.starts) >= _LEAST_DATES:
+            return search
+    raise ValueError(
+        f"Too few rows: with trim={trim:g}, find_break needs {_LEAST_DATES} dates that the "
+        f"regressors do not single out, and {_LEAST_RESIDUALS + 2 * len(powers)} more rows than "
+        "regressors. Lower trim, or use fewer regressors."
+    )
+
+
+class BreakResult:
+    """What :meth:`GLSExactResults.find_break` found. The two sets are computed when asked for.
+
+    Attributes
+    ----------
+    pvalue : float
+        Of no break, allowing for the search over dates.
+    guarantee : str
+        That of the p-value and of both sets.
+    change : str
+        What was looked for.
+    trim, alpha : float
+        As they were given.
+
+    Examples
+    --------
+    >>> import arexact, statsmodels.api as sm
+    >>> nile = sm.datasets.nile.load_pandas().data
+    >>> found = arexact.GLSExact(nile.volume, time=nile.year).fit().find_break()
+    >>> found.pvalue < 0.01, int(found.date), round(found.estimate)
+    (True, 1899, -249)
+    """
+
+    def __init__(self, results: ResultsState, change: str, trim: float, alpha: float) -> None:
+        self._results = results
+        self.change = change
+        self.trim = trim
+        self.alpha = alpha
+        self.guarantee = self._fit.answers.guarantee("conservative")
+        self.pvalue, self._least_pvalue, self._row, self._count = self._fit.remember(
+            ("break", change, trim), Options(), self._test
+        )
+        details_of(self._least_pvalue, self._fit.seed, self._fit.draws, alpha)  # warns if too few
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The results hold every answer so far, in a format that later releases read.
+        return BreakResult, (self._results, self.change, self.trim, self.alpha)
+
+    @property
+    def _fit(self) -> Fit:
+        return fit_of(self._results)
+
+    @cached_property
+    def _search(self) -> BreakSearch:
+        return _search(self._fit, self.change, self.trim)
+
+    def _test(self) -> tuple[float, float, int, int]:
+        search = self._search
+        pvalue = float(search.test.pvalues(search.fits)[0])
+        row = int(search.starts[search.likeliest[0]])
+        return pvalue, search.test.law.least_pvalue, row, len(search.starts)
+
+    @property
+    def _names(self) -> list[str]:
+        return [CHANGE_NAMES[power] for power in CHANGES[self.change]]
+
+    @property
+    def date(self) -> Any:
+        """The likeliest date, which ``intervention=`` takes. It means little if no break is found."""
+        return self._fit.data.sample.timeline.dates[self._row]
+
+    @property
+    def dates(self) -> pd.Index:
+        """The confidence set of dates. It is never empty."""
+        return self._fit.data.sample.timeline.dates[self._rows()]
+
+    def _rows(self) -> Array:
+        def answer() -> Array:
+            return np.asarray(self._search.starts[self._search.date_sets(self.alpha)[:, 0]])
+
+        return self._fit.remember(
+            ("break dates", self.change, self.trim, self.alpha), Options(), answer
+        )
+
+    def _broken_fit(self) -> tuple[Array, Array]:
+        """The sizes and the fitted mean, by REML at the likeliest date."""
+
+        def answer() -> tuple[Array, Array]:
+            calibrator, fits, rows = self._search.broken(int(self._search.likeliest[0]))
+            basis = calibrator.regression.basis
+            centred = fits.coefficients(np.eye(basis.shape[1]), fits.theta)[0]
+            coefficients = ((centred + fits.least_squares) * fits.scale)[:, 0]
+            mean = basis @ coefficients
+            if self._fit.parameters.drift_names:
+                mean += np.mean(self._search.series[:, 0] - mean)  # a walk's start is arbitrary
+            return rows @ coefficients, mean
+
+        return self._fit.remember(("broken fit", self.change, self.trim), Options(), answer)
+
+    @property
+    def estimate(self) -> Any:
+        """The break's size at the likeliest date; for ``change="both"``, a Series of the two."""
+        sizes = self._broken_fit()[0]
+        return float(sizes[0]) if len(sizes) == 1 else pd.Series(sizes, self._names)
+
+    @strict
+    def conf_set(self, name: str | None = None, *, progress: bool = False) -> Any:
+        """The set for the break's size, which allows for the unknown date.
+
+        Parameters
+        ----------
+        name : {"level_change", "slope_change"}, optional
+            Which size, for ``change="both"``. Without it, a dict has the two sets.
+        progress : bool, default False
+            Show a progress bar.
+
+        Returns
+        -------
+        ConfidenceSet
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> nile = sm.datasets.nile.load_pandas().data[20:40]
+        >>> res = arexact.GLSExact(nile.volume, time=nile.year).fit()
+        >>> found = res.find_break(trim=0.4)
+        >>> found.estimate in found.conf_set()
+        True
+        """
+        if name is None and len(self._names) > 1:
+            with progress_bar(progress):
+                return {own: self.conf_set(own) for own in self._names}
+        term = self._names.index(choice("name", name or self._names[0], self._names))
+
+        def answer() -> ConfidenceSet:
+            pieces = tuple(self._search.size_sets(term, self.alpha)[0])
+            method = "the union of shortest sets over a set of dates"
+            return ConfidenceSet(pieces, self.alpha, "conservative", method, self._names[term])
+
+        question = "break size", self.change, self.trim, self.alpha, term
+        return self._fit.remember(question, Options(), answer, progress)
+
+    @property
+    def _verdict(self) -> str:
+        is_bound = self.pvalue <= self._least_pvalue
+        pvalue = p_equals(
+            f"<{np.ceil(1000 * self.pvalue) / 1000:.3f}" if is_bound else f"{self.pvalue:.3f}"
+        )
+        what = "level or slope" if self.change == "both" else self.change
+        if self.pvalue > self.alpha:
+            return f"No break in {what} was found at {100 * self.alpha:g}% ({pvalue})"
+        date = f"row {self._row}"
+        if self._fit.specification is not None:
+            date = self._fit.data.sample.timeline.label(self._row)
+        return f"A break in {what}, likeliest at {date} ({pvalue})"
+
+    def __repr__(self) -> str:
+        searched = f"{self._count} dates"
+        if self._count > MOST_DATES:
+            searched += f", of which the test looks at {MOST_DATES} evenly spread"
+        lines = [self._verdict, f"  Searched:  {searched}", f"  Guarantee: {self.guarantee}"]
+        if self.pvalue > self.alpha:
+            return "\n".join(
+                [*lines, "  That does not show that there is none: it may be too small to see."]
+            )
+        if self._fit.can_answer(("broken fit", self.change, self.trim), Options()):
+            sizes = zip(self._names, map(significant, self._broken_fit()[0]))
+            lines.append(f"  Size:      {', '.join(f'{name} = {size}' for name, size in sizes)}")
+        level = f"{100 * (1 - self.alpha):g}%"
+        return "\n".join([*lines, f"  For {level} sets, ask for .dates and .conf_set()."])
+
+    @strict
+    def plot(self, *, ax: "Axes | None" = None, progress: bool = False) -> "Figure":
+        """Draw the data, the broken fit and the set of dates; with no break, the unbroken fit.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        progress : bool, default False
+            Show a progress bar.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_gistemp_yearly()["1970":], trend="ct").fit()
+        >>> figure = res.find_break("slope").plot()
+        """
+        data = self._fit.data
+        sample = data.sample
+        spans = np.zeros((0, 2))
+        mean = data.regressors @ self._fit.estimate.coefficients
+        if self.pvalue <= self.alpha:
+            mean = self._broken_fit()[1]
+            with progress_bar(progress):
+                rows = self._rows()
+            # A break comes between a date and the one before it.
+            ends = sample.times[np.column_stack([rows - 1, rows])]
+            spans = sample.timeline.axis(ends.ravel()).reshape(ends.shape)
+        label = f"{100 * (1 - self.alpha):g}% set of dates"
+        curves = by_date(sample, sample.endog), by_date(sample, mean)
+        return plots.broken_fit(*curves, spans, sample.endog_name, self._verdict, label, ax)

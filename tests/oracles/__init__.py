@@ -1,0 +1,1 @@
+"""Brute force and plain simulation, which the tests and the long studies both check against."""

@@ -1,0 +1,87 @@
+"""P-values of true nulls on the grid engine, from a plain simulator."""
+
+import numpy as np
+
+import arexact
+from arexact.inference.grid.shortest import ShortestTest
+from arexact.regression.filtered.table import Target
+from arexact.regression.fits import fits_of
+from tests import plain
+
+HORIZON = 7
+PROCESSES = {
+    "AR(1)": {},
+    "ARMA(1,1)": {"ma": 1},
+    "level drift": {"drift": "level"},
+    "slope drift": {"drift": "slope"},
+}
+
+
+def fitted(design, rows, keywords, rng, draws=2999):
+    """A trend and an intervention after three fifths of the dates."""
+    times = np.arange(rows)
+    if design == "gaps":
+        times = np.sort(rng.choice(rows * 3 // 2, rows, replace=False))
+        times -= times[0]
+    if design == "panel":
+        lengths = np.diff(np.round(rows * np.array([0, 0.3, 0.4, 0.7, 1])).astype(int))
+        times = np.concatenate([np.arange(length) for length in lengths])
+        keywords = keywords | {"groups": np.repeat(np.arange(4), lengths)}
+    if design == "weights":
+        # They vary a hundredfold: at random, and in one run of rows.
+        weights = 10 ** rng.uniform(1, 2, rows)
+        weights[rng.integers(rows - 6) + np.arange(6)] = 1
+        keywords = keywords | {"weights": weights}
+    if design == "seasonals":
+        keywords = keywords | {"seasonal": True, "period": 12 if rows > 40 else 4}
+    start = int(np.quantile(np.unique(times), 0.6, method="lower"))
+    model = arexact.GLSExact(
+        rng.normal(size=rows), trend="ct", time=times, intervention=start, **keywords
+    )
+    return model.fit(draws=draws)
+
+
+def weights_of(res, question, rng):
+    """The rows on the user's coefficients that a question tests."""
+    names = res._parameters.regressor_names
+    unit = dict(zip(names, np.eye(len(names))))
+    if question == "forecast":
+        time = res.model._sample.times[-1:] + HORIZON
+        return res.model._terms.matrix(np.zeros((1, 0)), time)
+    if question == "effect":
+        return rng.choice(res._fit.procedures.effects[1:-1], 1)
+    chosen = {
+        "trend": ["trend"],
+        "level": ["level_change"],
+        "one side": ["slope_change"],
+        "joint": ["level_change", "slope_change"],
+        "seasonals": res._fit.data.date_dummies(),
+    }[question]
+    return np.array([unit[name] for name in chosen])
+
+
+def errors_at(process, dates, point, samples, rng):
+    if process.absorbed_powers or dates.is_weighted:
+        return plain.drift_errors(dates, point, samples, rng)
+    return plain.process_errors(dates, point[:1], point[1:], samples, rng)
+
+
+def pvalues(res, question, point, samples, rng):
+    """The p-values of a true null, as the fit's own tests would give them for other samples."""
+    calibrator = res._fit.procedures.calibrator
+    regression, dates = calibrator.regression, calibrator.regression.process.dates
+    rows = weights_of(res, question, rng) @ res.model._equation.design.to_user
+    horizon = HORIZON if question == "forecast" else 0
+    longer = dates.extended(len(dates.firsts) - 1, horizon) if horizon else dates
+    future = ()
+    if horizon and dates.is_weighted:
+        future = (0.3,) * horizon
+        longer.is_weighted, longer.weights = True, np.append(dates.weights, future[0])
+    errors = errors_at(regression.process, longer, np.asarray(point), samples, rng)
+    truth = 1e3 * rng.normal(size=(regression.basis.shape[1], 1))
+    fits = fits_of(regression, regression.basis @ truth + errors[: len(dates)])
+    which = np.arange(samples)
+    values = fits.centred(rows, rows @ truth + (errors[-1] if horizon else 0), which)
+    is_light = question in ("effect", "forecast")
+    test = ShortestTest(calibrator, Target(rows, horizon, 0, future), is_light=is_light)
+    return test.observed(fits).pvalues(which, values, int(question == "one side"))

@@ -9,15 +9,14 @@ import statsmodels.api as sm
 from scipy import signal, stats
 
 import arexact
-from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.ratio.hypothesis import Hypothesis
-from arexact.inference.ratio.statistic import RatioTest
-from arexact.regression.fits import Fits
+from arexact.inference.calibration.calibrator import Stream
+from arexact.inference.method import Options
+from arexact.regression.fits import fits_of
 from tests import plain
 from tests.benchmarks import report
 from tests.helpers import NELSON_PLOSSER, SHARED_DATA, log_series, noise, stationary
 
-RHOS, SAMPLES = (0, 0.5, 0.8, 1), 1000
+RHOS, SAMPLES = (0, 0.5, 0.8, 1), 2000
 # Times, whether the target is a level shift, lags and method.
 DESIGNS = {
     "Trend, n = 40": (np.arange(40), False, 1, "shortest"),
@@ -56,45 +55,87 @@ def lengths(sets):
     return np.array([sum(high - low for low, high in pieces) for pieces in sets])
 
 
-def design_row(name):
-    times, shift, lags, method = DESIGNS[name]
+def tested(name, times, method=None, rng=0, **keywords):
+    """A fit's test of one coefficient; the fit's equation; and that coefficient in its basis."""
+    res = arexact.GLSExact(noise(len(times)), trend="ct", time=times, **keywords).fit(rng)
+    target, procedures = res._parameters.combination(name), res._fit.procedures
+    rows = target.coefficients @ procedures.equation.design.to_user
+    return procedures.series_test(target, Options(method)), procedures.equation, rows
+
+
+def relative_lengths(test, equation, rows, theta, count):
+    """Whether sets cover, and their lengths over GLS with the process known."""
+    regression, rng = equation.regression, np.random.default_rng(1)
+    process = regression.process
+    theta = np.pad(theta, (0, process.dimension - len(theta)))
+    if process.absorbed_powers:
+        series = plain.drift_errors(process.dates, theta, count, rng)
+    else:
+        series = plain.process_errors(process.dates, theta[:1], theta[process.lags :], count, rng)
+    fits = fits_of(regression, series)
+    errors = fits.coefficients(rows, np.tile(theta[:, None], count))[1][0] * fits.scale
+    sets = test.intervals(fits, 0.05)
+    covers = [any(low <= 0 <= high for low, high in pieces) for pieces in sets]
+    return covers, lengths(sets) / (2 * stats.t.isf(0.025, regression.df_resid) * errors)
+
+
+def cell(test, equation, rows, rho):
+    covers, relative = relative_lengths(test, equation, rows, [float(rho)], SAMPLES)
+    return f"{np.mean(covers):.3f} ({np.median(relative):.2f})"
+
+
+def over_bound(test):
+    """The average length, over the least that any valid invariant set can have.
+
+    For any weights on the grid, the set that has size 5% under their mixture is no longer than a
+    valid one (Elliott, Mueller and Watson 2015, Lemma 2).
+    """
+    law = test.law()
+    statistics, under_mixture, length = [], [], []
+    for sample in test.samples(Stream.VALIDATION):
+        statistics.append(sample.statistics(law.weights))
+        under_mixture.append(law.weights @ sample.importance[: len(law.weights)])
+        length.append(sample.lengths)
+    order = np.argsort(np.concatenate(statistics))
+    statistics, under_mixture, length = (
+        np.concatenate(part)[order].astype(float) for part in (statistics, under_mixture, length)
+    )
+    is_bound = np.cumsum(under_mixture) <= 0.95 * under_mixture.sum()
+    return length[law.pvalue(statistics) > 0.05].sum() / length[is_bound].sum()
+
+
+def design_row(label):
+    times, shift, lags, method = DESIGNS[label]
     keywords = {"intervention": len(times) // 2} if shift else {}
-    own, one_lag = (
-        arexact.GLSExact(noise(len(times)), trend="ct", lags=order, time=times, **keywords).fit()
-        for order in (lags, 1)
-    )
-    weights, rng = own.model._equation.design.to_user[[1 + shift]], np.random.default_rng(1)
-    calibrator, shortest = (
-        own._fit.procedures.calibrator,
-        ShortestTest(one_lag._fit.procedures.calibrator, weights),
-    )
-    simple = one_lag._fit.procedures.calibrator.regression
+    found = tested("level_change" if shift else "trend", times, method, lags=lags, **keywords)
+    bound = f"{over_bound(found[0]):.2f}" if method == "shortest" else ""
+    return [label, method, *(cell(*found, rho) for rho in RHOS), bound]
 
-    def sample(rho, count):
-        """The sets, the fits with one lag, and the length of their GLS intervals with rho known."""
-        series = plain.process_errors(simple.process.dates, np.array([rho]), [], count, rng)
-        fits = Fits(simple, series)
-        errors = fits.coefficients(weights, np.array([[rho]]))[1][0] * fits.scale
-        if method == "lr":
-            test = RatioTest(calibrator, Hypothesis(weights, np.zeros((0, lags))))
-            sets = test.intervals(Fits(calibrator.regression, series), 0.05)
-        else:
-            sets = shortest.observed(fits).intervals(0.05)
-        return sets, fits, 2 * stats.t.isf(0.025, simple.df_resid) * errors
 
-    row, totals = [name, method], np.zeros(2)
-    for rho in RHOS:
-        sets, _, known = sample(float(rho), SAMPLES)
-        coverage = np.mean([any(low <= 0 <= high for low, high in pieces) for pieces in sets])
-        row.append(f"{coverage:.3f} ({np.median(lengths(sets) / known):.2f})")
-    # A method that is valid for more lags is valid for one, so the bound for one holds for it too.
-    for rho, weight in zip(shortest.grid, shortest.length_weights):
-        sets, fits, known = sample(rho, SAMPLES // 4)
-        bound = shortest.observed(fits).accepted(shortest.calibration.tuning[-1])
-        totals += weight * (np.array([lengths(sets), lengths(bound) * fits.scale]) / known).mean(
-            axis=1
-        )
-    return [*row, f"{totals[0] / totals[1]:.2f}"]
+def drift_row(drift, name):
+    """For 48 rows with an intervention at row 29."""
+    fits = [
+        tested(name, np.arange(48), None, rng, intervention=29, drift=drift) for rng in range(4)
+    ]
+    by_seed = [relative_lengths(*found, [0.5], 200)[1] for found in fits]
+    moved = np.median(np.abs(by_seed[1:] / by_seed[0] - 1), axis=1).max()
+    label = f"{drift} drift" if drift else "AR(1)"
+    cells = [cell(*fits[0], rho) for rho in (0, 0.5, 1)]
+    return [label, name, *cells, f"{over_bound(fits[0][0]):.2f}", f"{moved:.1%}"]
+
+
+def arma_row(name, rows):
+    """The average length with ``ma=1``, over that of "lr", at points drawn with the grid's weights."""
+    tests = [
+        tested(name, np.arange(rows), method, ma=1, intervention=rows * 3 // 5)
+        for method in (None, "lr")
+    ]
+    grid = tests[0][1].process.grid
+    points = np.random.default_rng(0).choice(grid.points.T, 40, p=grid.weights)
+    ours, theirs = (
+        np.mean([relative_lengths(*found, theta, 15)[1] for theta in points]) for found in tests
+    )
+    return name, rows, f"{ours / theirs:.2f}", f"{over_bound(tests[0][0]):.2f}"
 
 
 def persistence_row(name):
@@ -159,6 +200,30 @@ def unit_root_size(ma):
 
 
 def main():
+    terms = ("trend", "level_change", "slope_change")
+    tasks = [
+        (d, name)
+        for d in (False, "level", "slope")
+        for name in terms
+        if (d, name) != ("slope", "trend")
+    ]
+    names = [
+        "errors",
+        "coefficient",
+        "rho = 0",
+        "rho = 0.5",
+        "rho = 1",
+        "over the bound",
+        "by seed",
+    ]
+    report.publish(
+        "drift_lengths", pd.DataFrame(report.in_parallel(drift_row, tasks, "Drift"), columns=names)
+    )
+    tasks = [("trend", 62), ("level_change", 48), ("slope_change", 48), ("trend", 150)]
+    names = ["coefficient", "rows", 'over "lr"', "over the bound"]
+    report.publish(
+        "arma_lengths", pd.DataFrame(report.in_parallel(arma_row, tasks, "ARMA"), columns=names)
+    )
     rows = report.in_parallel(design_row, [(name,) for name in DESIGNS], "Designs")
     names = ["design", "method", *(f"rho = {rho}" for rho in RHOS), "over the bound"]
     report.publish("gls_lengths", pd.DataFrame(rows, columns=names))

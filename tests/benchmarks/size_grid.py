@@ -31,7 +31,7 @@ def questions_for(name, design):
 
 def points(process, rng):
     """Error parameters: on and beside each edge, and at random."""
-    near = 1 - rng.uniform(0, 15, 2) / process.length
+    near = 1 - rng.uniform(0, min(15, process.length), 2) / process.length
     rho = np.array([1, *near, 10 ** rng.uniform(-7, -1) - 1, *np.sin(rng.uniform(-1.4, 1.5, 4))])
     if process.absorbed_powers:
         rho = np.append(rho, rng.uniform(-0.3, 0.8, 4))

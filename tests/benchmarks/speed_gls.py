@@ -1,93 +1,192 @@
-"""The speed of GLSExact, as ratios to peers measured in the same run, on one BLAS thread.
+"""The speed of GLSExact, in ARIMA fits measured in the same run, on one BLAS thread.
 
 python -m tests.benchmarks.speed_gls
+
+The unit is one ARIMA(1,0,0) fit and summary on 100 rows with a trend. Each task runs in a new
+process, so that no simulation is at hand and the peak memory is its own.
 """
 
+import sys
+import warnings
+
+import matplotlib
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from arexact import GLSExact
-from arexact.kernel.cache import CACHE
+from arexact import GLSExact, datasets
 from tests.benchmarks import report
-from tests.benchmarks.speed import (
-    arima,
-    seconds,
-    seconds_and_megabytes,
-    series,
-    summarise,
-    summary_task,
-)
+from tests.benchmarks.speed import arima, seconds, seconds_and_megabytes, series
+from tests.helpers import SHARED_DATA
+
+matplotlib.use("Agg")
 
 
-def summaries():
-    rows = []
-    for lags in (1, 2, 4):
-        samples = [series(lags, 100, seed) for seed in range(12)]
-        CACHE.clear()
-        new = seconds(summarise(GLSExact, samples[0], lags))
-        peer, seen = np.median(
-            [[seconds(arima(y, lags)), seconds(summarise(GLSExact, y, lags))] for y in samples[1:]],
-            axis=0,
-        )
-        rows.append((lags, round(1e3 * peer), round(new / peer, 1), round(seen / peer, 2)))
-    return pd.DataFrame(rows, columns=["lags", "ARIMA ms", "new design", "design seen before"])
+def monthly_job(keywords):
+    y = pd.Series(series(1, 60, 0), pd.period_range("2015-01", periods=60, freq="M"))
+    y.plot()  # matplotlib's first figure is not ours to pay for
+
+    def run():
+        res = GLSExact(y, trend="ct", seasonal=True, intervention="2018-01", **keywords).fit()
+        return str(res.summary()), res.plot_fit(), res.plot_forecast(12)
+
+    return run
 
 
-def model_task(lags, size, keywords, kept=1.0):
-    y = series(lags, size, 0)
-    y[np.random.default_rng(0).random(size) > kept] = np.nan
-    return lambda: str(GLSExact(y, lags=lags, trend="ct", **keywords).fit().summary())
+def summary(size, keywords, seen=False, kept=1.0):
+    def run(seed):
+        y = series(keywords.get("lags", 1), size, seed)
+        y[np.random.default_rng(0).random(size) > kept] = np.nan
+        return str(GLSExact(y, trend="ct", **keywords).fit().summary())
+
+    if not seen:
+        return lambda: run(0)
+    for seed in range(20):  # large p-values have calibrations of their own
+        run(seed)
+    return lambda: run(20)
 
 
-def grid(count):
-    return pd.DataFrame(
-        signal.lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=(count, 240))).T,
-        copy=False,
-    )
+def drift_block(seen):
+    """What it adds to a default summary: the fit with a drifting level, and its one set."""
+
+    def run(seed):
+        return GLSExact(series(1, 100, seed), trend="ct", drift="level").fit().conf_set("trend")
+
+    if seen:
+        run(1)
+    return lambda: run(0)
 
 
-def many_task(count):
+def grid(count, rows=240):
+    shocks = np.random.default_rng(0).normal(size=(count, rows))
+    return pd.DataFrame(signal.lfilter([1], [1, -0.6], shocks).T, copy=False)
+
+
+def many(count, drift=False):
     frame = grid(count)
+    return lambda: GLSExact.fit_many(frame, name="trend", trend="ct", drift=drift)
+
+
+def patterns():
+    frame = grid(10, 40).mask(np.eye(40, 10, -5, dtype=bool))
     return lambda: GLSExact.fit_many(frame, name="trend", trend="ct")
 
 
-def hac_task(count):
+def hac_loop(count):
     values, exog = grid(count).to_numpy().T, sm.add_constant(np.arange(240.0))
     return lambda: [
         sm.OLS(y, exog).fit(cov_type="HAC", cov_kwds={"maxlags": 4}).conf_int() for y in values
     ]
 
 
+def warming():
+    y = datasets.load_gistemp()["1979":]
+    return lambda: GLSExact(y, trend="ct", ma=1).fit().plot_forecast(24)
+
+
+def effects(treated):
+    return GLSExact(series(1, 2 * treated, 0), trend="ct", intervention=treated).fit().effects
+
+
+def sicily():
+    data = pd.read_csv(SHARED_DATA / "sicily.csv")
+    keywords = {"trend": "ct", "seasonal": True, "intervention": "2005-01"}
+
+    def run():
+        res = GLSExact.from_formula(
+            "aces ~ 1", data, family="poisson", exposure="stdpop", **keywords
+        ).fit()
+        return str(res.summary()), res.effect("total", scale="units"), res.plot_fit(scale="percent")
+
+    return run
+
+
+def staggered():
+    data = pd.DataFrame(
+        {
+            "y": series(1, 1500, 0),
+            "unit": np.arange(1500) // 30,
+            "year": 1990 + np.arange(1500) % 30,
+        }
+    )
+    starts = {unit: 2000 + unit % 15 for unit in range(30)}
+    return lambda: str(
+        GLSExact.from_formula("y ~ C(year)", data, groups="unit", intervention=starts)
+        .fit()
+        .summary()
+    )
+
+
+def a_break(size, what="test"):
+    def run(seed):
+        found = GLSExact(series(1, size, seed)).fit().find_break()
+        return found.dates if what == "dates" else found
+
+    if what == "seen":
+        run(1)
+    return lambda: run(0)
+
+
+def plan():
+    return lambda: GLSExact.plan(range(30, 130, 10), name="trend", trend="ct", rho=0.4)
+
+
 TASKS = {
-    "One lag, 1,000 rows": (summary_task, GLSExact, 1, 1000, 0),
-    "One lag, 10,000 rows": (summary_task, GLSExact, 1, 10_000, 0),
-    "Two lags, 200 rows": (summary_task, GLSExact, 2, 200, 0),
-    "Two lags, 2,000 rows": (summary_task, GLSExact, 2, 2000, 0),
-    "12 lags, 240 rows": (summary_task, GLSExact, 12, 240, 0),
-    "One lag, 200 rows": (model_task, 1, 200, {}),
-    "One lag, half of 200 dates missing": (model_task, 1, 200, {}, 0.5),
-    "Two lags, half of 200 dates missing": (model_task, 2, 200, {}, 0.5),
-    "ARMA(1,1), 500 rows": (model_task, 1, 500, {"ma": 1}),
-    "50 units by 30 years": (model_task, 1, 1500, {"groups": np.arange(1500) // 30}),
-    "fit_many, 10,000 series of 240 rows": (many_task, 10_000),
-    "fit_many, 100,000 series": (many_task, 100_000),
-    "A loop of OLS with HAC errors, 10,000 series": (hac_task, 10_000),
+    "The monthly job": (monthly_job, {}),
+    'The monthly job, drift="level"': (monthly_job, {"drift": "level"}),
+    'The monthly job, drift="slope"': (monthly_job, {"drift": "slope"}),
+    "The monthly job, ma=1": (monthly_job, {"ma": 1}),
+    "The monthly job, lags=2": (monthly_job, {"lags": 2}),
+    "Summary of a trend, 100 rows": (summary, 100, {}),
+    "Summary of a trend, 100 rows, again": (summary, 100, {}, True),
+    "Of which the sets under drift": (drift_block, False),
+    "Of which the sets under drift, again": (drift_block, True),
+    "Summary, 1,000 rows": (summary, 1000, {}),
+    "Summary, 10,000 rows": (summary, 10_000, {}),
+    "Summary, two lags, 200 rows": (summary, 200, {"lags": 2}),
+    "Summary, two lags, half of 200 dates missing": (summary, 200, {"lags": 2}, False, 0.5),
+    "Summary, 12 lags, 240 rows": (summary, 240, {"lags": 12}),
+    "Summary, 50 staggered units by 30 years": (staggered,),
+    "Counts in Sicily: summary, events averted, plot": (sicily,),
+    "plot_forecast(24), ma=1, 488 months": (warming,),
+    "effects(), 200 treated dates": (effects, 200),
+    "effects(), 2,000 treated dates": (effects, 2000),
+    "find_break, 100 rows": (a_break, 100),
+    "find_break, 100 rows, again": (a_break, 100, "seen"),
+    "find_break, 1,000 rows": (a_break, 1000),
+    "Its set of dates, 100 rows": (a_break, 100, "dates"),
+    "plan, ten lengths": (plan,),
+    "fit_many, 40 rows, ten patterns of gaps": (patterns,),
+    "fit_many, 10,000 series of 240 rows": (many, 10_000),
+    'The same, drift="level"': (many, 10_000, "level"),
+    "The same as a loop of OLS with HAC": (hac_loop, 10_000),
 }
 
 
-def main():
+def main(words):
+    warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        report.publish("gls_speed", summaries())
-    rows = []
+        unit = np.median([seconds(arima(series(1, 100, seed), 1)) for seed in range(21)])
+    rows = [("One ARIMA fit and summary", f"{unit:.2g}", "1", "")]
     for name, task in TASKS.items():
-        elapsed, memory = seconds_and_megabytes(*task)
-        rows.append((name, round(elapsed, 1), round(memory)))
-        print(rows[-1], flush=True)
-    report.publish("gls_speed_large", pd.DataFrame(rows, columns=["task", "seconds", "peak MB"]))
+        if not words or any(word in name for word in words):
+            elapsed, memory = seconds_and_megabytes(*task)
+            rows.append(
+                (
+                    name,
+                    f"{elapsed:.3g}",
+                    f"{elapsed / unit:,.{elapsed < 10 * unit:d}f}",
+                    round(memory),
+                )
+            )
+            print(rows[-1], flush=True)
+    if not words:
+        report.publish(
+            "gls_speed", pd.DataFrame(rows, columns=["task", "seconds", "ARIMA fits", "peak MB"])
+        )
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -22,7 +22,8 @@ MAX_DRAWS = 10_000_000
 # Each horizon of a band is two searches.
 MAX_HORIZON = 1000
 # The design is copied several times, and its cross-products are factored at every evaluation.
-MAX_REGRESSORS, MAX_CELLS = 2000, 50_000_000
+MAX_REGRESSORS = 2000
+MAX_CELLS = 50_000_000
 
 ROOTS = ("stationary", "nonexplosive", "any")
 _SIDES = {"two-sided": 0, "smaller": -1, "larger": 1, "less": -1, "greater": 1}
@@ -51,9 +52,11 @@ def warn(message: str) -> None:
     """Warn at the user's own line."""
     if _is_silenced.get():
         return
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, ValueWarning, stacklevel=level)
 
 

@@ -20,7 +20,8 @@ Intervals = Sequence[tuple[float, float]]
 _EXACT, _ASYMPTOTIC, _GUIDE = "#0072b2", "#d55e00", "#666666"
 _LEVEL = "#009e73"
 # Small panels stay legible up to this many, in this many columns.
-MOST_PANELS, _MOST_COLUMNS = 24, 4
+MOST_PANELS = 24
+_MOST_COLUMNS = 4
 
 
 def _pyplot() -> ModuleType:
@@ -73,7 +74,8 @@ def interval_rows(
         )
         panels = [(axes, [row]) for axes, row in zip(grid[:, 0], rows)]
     else:
-        figure, panels = _canvas(ax)[0], [(ax, list(rows))]
+        figure = _canvas(ax)[0]
+        panels = [(ax, list(rows))]
     for axes, shown in panels:
         ends = [
             end for row in shown for piece in (*row.intervals, *row.asymptotic) for end in piece
@@ -93,7 +95,8 @@ def interval_rows(
         labels = [f"{_text(row.name)}\n{row.guarantee}".strip() for row in shown]
         axes.set_yticks(range(len(shown)), labels)
         axes.set(xlim=limits, ylim=(len(shown) - 0.5, -0.5))
-    first, last = panels[0][0], panels[-1][0]
+    first = panels[0][0]
+    last = panels[-1][0]
     first.set_title(_text(title))
     if rows[0].asymptotic:
         for color, label in ((_EXACT, "arexact set"), (_ASYMPTOTIC, "Wald interval (asymptotic)")):
@@ -213,7 +216,8 @@ def diagnostics(
     quantiles.plot(*stats.probplot(residuals, fit=False), "o", color=_EXACT, markersize=3)
     quantiles.axline((0, 0), slope=1, color=_ASYMPTOTIC, linewidth=1)
     quantiles.set(title="Normal Q-Q", xlabel="normal quantile", ylabel="residual quantile")
-    lags, band = np.arange(1, len(correlations) + 1), 1.96 / np.sqrt(len(residuals))
+    lags = np.arange(1, len(correlations) + 1)
+    band = 1.96 / np.sqrt(len(residuals))
     correlogram.axhspan(-band, band, color=_GUIDE, alpha=0.2, linewidth=0)
     correlogram.bar(lags, correlations, width=0.3, color=_EXACT)
     correlogram.axhline(0, color=_GUIDE, linewidth=0.7)

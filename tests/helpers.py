@@ -85,15 +85,19 @@ def quick_pvalue(model, restrictions, side=0, seed=0, draws=19, **options):
     return model._procedures(seed, draws).test(parsed, side, Options(**options)).pvalue
 
 
-def assert_size(pvalues, *, exact=True, alpha=0.05):
-    """Rejections lie within binomial bounds that a size of 8% for 5% would break."""
+def assert_size(pvalues, *, floor=None, alpha=0.05):
+    """Rejections lie within binomial bounds that a size of 8% for 5% would break.
+
+    A conservative test must use the share ``floor`` of its level.
+    """
     pvalues = np.asarray(pvalues)
     low, high = stats.binom.ppf([0.001, 0.999], len(pvalues), alpha)
     assert stats.binom.sf(high, len(pvalues), 1.6 * alpha) > 0.85, "too few samples"
     rejections = (pvalues <= alpha).sum(axis=0)
     assert np.all(rejections <= high), f"size {rejections / len(pvalues)}"
-    if exact:
-        assert np.all(rejections >= low), f"size {rejections / len(pvalues)}"
+    if floor is not None:
+        low = floor * alpha * len(pvalues)
+    assert np.all(rejections >= low), f"size {rejections / len(pvalues)}"
 
 
 def assert_uniform(pvalues):

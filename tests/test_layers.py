@@ -1,6 +1,7 @@
 """Imports run one way, as the manual's page on the architecture says."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -63,3 +64,56 @@ def test_no_folder_has_more_than_a_dozen_modules():
         for init in PACKAGE.rglob("__init__.py")
     }
     assert max(sizes.values()) <= 12, sizes
+
+
+def test_no_modules_import_each_other():
+    """Imports for type checking count too. ``TopologicalSorter`` raises on a cycle."""
+    modules = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path.relative_to(PACKAGE)
+        for path in PACKAGE.rglob("*.py")
+        if path.name != "__init__.py"
+    }
+    graph = {
+        name: {
+            module
+            for imported in imports(str(path.with_suffix("")))
+            for module in (imported, imported.rpartition(".")[0])
+            if module in modules
+        }
+        for name, path in modules.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
+
+
+def test_no_module_reaches_into_the_private_members_of_another():
+    found = []
+    for path in PACKAGE.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        private = [
+            node for node in nodes if isinstance(node, ast.Attribute) and node.attr[0] == "_"
+        ]
+        defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        defined |= {node.attr for node in private if isinstance(node.ctx, ast.Store)}
+        defined |= {
+            node.id
+            for node in nodes
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+        }
+        found += [
+            f"{path.name}: {ast.unparse(node)}"
+            for node in private
+            if ast.unparse(node.value) not in ("self", "cls", "super()", "sys")
+            and node.attr not in {*defined, "_replace", "_asdict", "_fields"}
+            and not node.attr.startswith("__")
+        ]
+    assert found == []
+
+
+def test_tests_do_not_import_the_long_studies():
+    tests = Path(__file__).parent
+    users = [
+        path
+        for path in tests.rglob("*.py")
+        if "from tests." + "benchmarks" in path.read_text("utf-8")
+    ]
+    assert {path.parent.name for path in users} == {"benchmarks"}

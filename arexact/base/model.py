@@ -124,8 +124,12 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         return int(2 * self.lags + exog.shape[1] + 2)
 
     def _checked_equation(self) -> Equation:
-        sample, names, first, lags = self._sample, self._terms.names, self._first_row, self.lags
-        endog, exog = sample.endog[first:], self._regressors[first:]
+        sample = self._sample
+        names = self._terms.names
+        first = self._first_row
+        lags = self.lags
+        endog = sample.endog[first:]
+        exog = self._regressors[first:]
         least = self._rows_needed(exog)
         if len(endog) < least:
             raise ValueError(
@@ -157,8 +161,11 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         return {}
 
     def _named(self) -> Parameters:
-        sample, terms, design = self._sample, self._terms, self._equation.design
-        prefix, timeline = sample.endog_name if self._dynamic else "ar", sample.timeline
+        sample = self._sample
+        terms = self._terms
+        design = self._equation.design
+        prefix = sample.endog_name if self._dynamic else "ar"
+        timeline = sample.timeline
         varying = [name for name, varies in zip(sample.exog_names, terms.varies) if varies]
         aliases = {
             name.removesuffix(".L0") if name.endswith(".L0") else f"{name}.L0": column

@@ -93,7 +93,8 @@ class Parameters:
 
     def parse(self, written: Any, *, independent: bool = True) -> Restrictions:
         """Restrictions as ``f_test`` takes them: text, a matrix, or a matrix and values."""
-        width, size = len(self.regressor_names), len(self.order)
+        width = len(self.regressor_names)
+        size = len(self.order)
         meanings = dict(zip(self.names, np.eye(size + width)[self.order]))
         if isinstance(written, str) or (
             isinstance(written, list | tuple) and all(isinstance(part, str) for part in written)
@@ -107,7 +108,8 @@ class Parameters:
             meanings |= {name: row for name, row in extras.items() if name not in meanings}
         names = list(meanings)
         if isinstance(written, str) and written in meanings:
-            weights, values = meanings[written][None], np.zeros(1)
+            weights = meanings[written][None]
+            values = np.zeros(1)
         else:
             try:
                 parsed = patsy.DesignInfo(names).linear_constraint(written)

@@ -68,7 +68,14 @@ def regression_mean(fit: Fit, regressors: Array, units: Array | None) -> Array:
 
 def fitted_mean(fit: Fit) -> Array:
     """The same on the sample's rows."""
-    return regression_mean(fit, fit.data.regressors, fit.data.sample.unit_codes)
+    sample = fit.data.sample
+    mean = regression_mean(fit, fit.data.regressors, sample.unit_codes)
+    if sample.dates.is_weighted and fit.estimate.ar[0] == 1:
+        # The constant is then arbitrary, and its limit can lie far from the data.
+        return np.asarray(
+            sample.endog - sample.dates.within_units((sample.endog - mean)[:, None])[:, 0]
+        )
+    return mean
 
 
 def predictions(fit: Fit, inputs: Predicted) -> Moments:

@@ -32,7 +32,8 @@ def plain_labels(values: Any) -> State:
             "offset": offset,
         }
     if isinstance(index, pd.CategoricalIndex):
-        levels_of, codes = plain_labels(index.categories), np.asarray(index.codes)
+        levels_of = plain_labels(index.categories)
+        codes = np.asarray(index.codes)
         return state | {
             "kind": "category",
             "values": codes,
@@ -60,7 +61,8 @@ def plain_labels(values: Any) -> State:
 
 
 def restored_labels(saved: State) -> pd.Index:
-    kind, values = saved["kind"], saved["values"]
+    kind = saved["kind"]
+    values = saved["values"]
     if kind == "levels":
         return pd.MultiIndex.from_arrays([restored_labels(level) for level in values])
     if kind == "period":
@@ -90,7 +92,8 @@ def _in_zone(index: pd.DatetimeIndex, text: str, seconds: float) -> pd.DatetimeI
     if match := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", text):
         zone = match[1]
     elif match := re.fullmatch(r"(tzoffset\(.*, |pytz.FixedOffset\()(-?\d+)\)", text):
-        zone, seconds = None, int(match[2]) * (60 if match[1].startswith("pytz") else 1)
+        zone = None
+        seconds = int(match[2]) * (60 if match[1].startswith("pytz") else 1)
     with contextlib.suppress(KeyError, ValueError, TypeError, OSError):
         if zone is not None and (found := index.tz_convert(zone)).tz is not None:
             return found

@@ -80,7 +80,9 @@ def rebuild(state: State) -> Any:
 
 
 # The public home of the entry point, so that this module can move too.
-rebuild.__module__, rebuild.__name__, rebuild.__qualname__ = "arexact", "_rebuild", "_rebuild"
+rebuild.__module__ = "arexact"
+rebuild.__name__ = "_rebuild"
+rebuild.__qualname__ = "_rebuild"
 
 
 def _from_format_1(state: State) -> State:

@@ -25,7 +25,8 @@ class Answers:
     """``kept`` maps a question to its answer. A question is plain values, then its options."""
 
     def __init__(self, estimate: Estimate, make_procedures: Callable[[], Procedures]) -> None:
-        self.estimate, self._make_procedures = estimate, make_procedures
+        self.estimate = estimate
+        self._make_procedures = make_procedures
         # Whether a regressor is known not to be exogenous, so that no guarantee holds.
         self.is_void = False
         # Whether the model itself holds only in large samples, as for counts.
@@ -78,18 +79,18 @@ class Answers:
         )
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool = True
+        self, target: Restrictions, alpha: float, options: Options, holes: bool = True
     ) -> ConfidenceSet:
-        """The set for a linear combination; without ``gaps``, its hull will do."""
-        gaps = gaps or len(self.estimate.ar) == 1
+        """The set for a linear combination; without ``holes``, its hull will do."""
+        holes = holes or len(self.estimate.ar) == 1
 
         def answer() -> ConfidenceSet:
             if options.method == WALD:
                 found = wald_set(self.estimate, target, alpha)
             else:
-                found = self.procedures.confidence_set(target, alpha, options, gaps)
+                found = self.procedures.confidence_set(target, alpha, options, holes)
             # An expression such as "x + 1" is parsed as "x = -1".
             pieces = scaled(list(found.intervals), 1.0, -float(target.values[0]))
             return replace(found, intervals=tuple(pieces))
 
-        return self.remember(("set", target.key, alpha, gaps), options, answer)
+        return self.remember(("set", target.key, alpha, holes), options, answer)

@@ -59,7 +59,8 @@ def ratio_intervals(
 
 def _with_dummy(calibrator: Calibrator, target: Target) -> tuple[Calibrator, Hypothesis]:
     """The design with the target's date and its dummy, and minus the dummy's coefficient."""
-    process, basis = calibrator.regression.process, calibrator.regression.basis
+    process = calibrator.regression.process
+    basis = calibrator.regression.basis
     place = process.dates.stops[target.unit]
     dates = process.dates.extended(target.unit, target.horizon)
     rows = np.insert(basis, place, target.rows, axis=0)

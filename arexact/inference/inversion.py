@@ -10,12 +10,11 @@ References
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from arexact.inference.confidence_set import ConfidenceSet
-from arexact.inference.method import Method, Options
+from arexact.inference.method import Context, Method, Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.responses import ResponseRegion
 from arexact.kernel.intervals import scaled
@@ -26,14 +25,11 @@ from arexact.search.base import Band, Best, Search, member
 from arexact.search.scalar import ScalarSearch
 from arexact.search.vector import VectorSearch
 
-if TYPE_CHECKING:
-    from arexact.inference.procedures import Procedures
-
 
 class Inversion(Method):
     """A method for the AR coefficients, given by its test of a whole AR vector."""
 
-    def __init__(self, procedures: "Procedures") -> None:
+    def __init__(self, procedures: Context) -> None:
         super().__init__(procedures)
         self._searches: dict[Options, Search] = {}
 
@@ -78,9 +74,9 @@ class Inversion(Method):
         return self.test(restrictions, 0, options)
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
-        return self.project_region(target.ar[0], alpha, options, gaps)
+        return self.project_region(target.ar[0], alpha, options, holes)
 
     def region_options(self, options: Options) -> Options:
         """The options whose search is the joint region."""
@@ -93,14 +89,14 @@ class Inversion(Method):
         return ResponseRegion(search, alpha, *self.region_guarantee(alpha, options))
 
     def project_region(
-        self, weights: Array, alpha: float, options: Options, gaps: bool = True
+        self, weights: Array, alpha: float, options: Options, holes: bool = True
     ) -> ConfidenceSet:
         search = self.search(options)
         name, guarantee = self.region_guarantee(alpha, options)
         if isinstance(search, ScalarSearch):
             pieces = scaled(search.intervals(alpha), float(weights[0]))
             return ConfidenceSet(tuple(pieces), alpha, guarantee, name)
-        pieces = search.union(Band.linear(weights), alpha, gaps=gaps)
+        pieces = search.union(Band.linear(weights), alpha, holes=holes)
         guarantee = "conservative" if guarantee == "exact" else guarantee
         return ConfidenceSet(tuple(pieces), alpha, guarantee, name, details={"searched": True})
 

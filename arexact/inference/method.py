@@ -1,13 +1,16 @@
 """A method: one way to test hypotheses, with the confidence set that inverts the test."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
+from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.outcome import ExactTestResult
+from arexact.kernel.linalg import Array
+from arexact.processes.ar.space import Space
+from arexact.regression.equations import Equation
 from arexact.regression.restrictions import Restrictions
 
-if TYPE_CHECKING:
-    from arexact.inference.procedures import Procedures
+Kind = TypeVar("Kind", bound="Method")
 
 
 class Options(NamedTuple):
@@ -31,6 +34,31 @@ class Options(NamedTuple):
         return tuple(sorted(self.given.items()))
 
 
+class Context(Protocol):
+    """What the methods of one fit share. Its :class:`Procedures` is that."""
+
+    space: Space
+    seed: int
+    draw_count: int
+    effects: Array
+
+    @property
+    def equation(self) -> Equation: ...
+
+    @property
+    def calibrator(self) -> Calibrator[Any]: ...
+
+    def method(self, kind: type[Kind]) -> Kind: ...
+
+    def ar_method(self, options: Options) -> tuple[Any, Options]: ...
+
+    def first_step(self, options: Options) -> tuple[Any, Options]: ...
+
+    def simulation_details(self, share: float = 1.0) -> dict[str, Any]: ...
+
+    def check_draws(self, alpha: float) -> bool: ...
+
+
 class Method:
     """A model lists its methods by name in its :class:`Procedures`, which builds each once."""
 
@@ -39,8 +67,9 @@ class Method:
     has_first_step = False
     has_one_sided_sets = False
 
-    def __init__(self, procedures: "Procedures") -> None:
-        self.procedures, self.space = procedures, procedures.space
+    def __init__(self, procedures: Context) -> None:
+        self.procedures = procedures
+        self.space = procedures.space
         self.equation: Any = procedures.equation
 
     def check(self, options: Options) -> None:
@@ -65,9 +94,9 @@ class Method:
         raise NotImplementedError
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
-        """The values of the left side that are not rejected; without ``gaps``, the hull will do."""
+        """The values of the left side that are not rejected; without ``holes``, the hull will do."""
         raise NotImplementedError
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +10,12 @@ from arexact._validation import choice, warn
 from arexact.inference.calibration.calibrator import Calibrator, Key, current
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.inversion import Inversion
-from arexact.inference.method import Method, Options
+from arexact.inference.method import Kind, Method, Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.distributions import montecarlo
 from arexact.kernel.linalg import Array
 from arexact.regression.equations import Equation
 from arexact.regression.restrictions import Restrictions
-
-Kind = TypeVar("Kind", bound=Method)
 
 
 class Procedures:
@@ -28,8 +26,10 @@ class Procedures:
     coefficient_methods: Mapping[str, type[Method]]
 
     def __init__(self, equation: Equation, seed: int, draws: int) -> None:
-        self.equation, self.space = equation, equation.space
-        self.seed, self.draw_count = seed, draws
+        self.equation = equation
+        self.space = equation.space
+        self.seed = seed
+        self.draw_count = draws
         # Combinations of the coefficients that a user may ask for one after another.
         self.effects = np.zeros((0, equation.design.basis.shape[1]))
         self._built: dict[type, Any] = {}
@@ -59,7 +59,8 @@ class Procedures:
         if options.split is not None:
             raise ValueError("split applies to regression coefficients only.")
         name = choice("method", options.method or next(iter(self.ar_methods)), self.ar_methods)
-        method, options = self.method(self.ar_methods[name]), options._replace(method=name)
+        method = self.method(self.ar_methods[name])
+        options = options._replace(method=name)
         method.check(options)
         return method, options
 
@@ -108,12 +109,12 @@ class Procedures:
         return method.test_order(restrictions, options)
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
         method, options = self.method_for(target, options)
         if options.alternative is not None and not method.has_one_sided_sets:
             raise ValueError('A one-sided set needs method="lr" or "shortest".')
-        return method.confidence_set(target, alpha, options, gaps)
+        return method.confidence_set(target, alpha, options, holes)
 
     def simulation_details(self, share: float = 1.0) -> dict[str, Any]:
         """The details of a test whose simulated step has this share of alpha."""

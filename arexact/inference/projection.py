@@ -51,18 +51,19 @@ class TwoStep:
         return alpha / (1 - first)
 
     def conservative_set(
-        self, contrast: Contrast, alpha: float, *, together: int = 1, gaps: bool = True
+        self, contrast: Contrast, alpha: float, *, together: int = 1, holes: bool = True
     ) -> list[Interval]:
         """The union, equation (5.1). It holds jointly for ``together`` contrasts."""
         first, second = self.levels(alpha)
         unreachable = np.isinf(contrast.distribution.isf(second / together))
         if unreachable or self.search.touches(contrast.hiding, first):
             return WHOLE_LINE
-        return self.search.union(contrast.band(second / together), first, gaps=gaps)
+        return self.search.union(contrast.band(second / together), first, holes=holes)
 
     def liberal_set(self, contrast: Contrast, alpha: float) -> list[Interval]:
         """The intersection, equation (5.2): the values that every accepted AR vector accepts."""
-        band, family = contrast.band(self.liberal_level(alpha)), self.search.family
+        band = contrast.band(self.liberal_level(alpha))
+        family = self.search.family
         low = self.search.extreme(lambda points: band.ends(family, points)[0], self.split * alpha)
         high = self.search.extreme(lambda points: -band.ends(family, points)[1], self.split * alpha)
         if low is None or high is None or low.value > -high.value:
@@ -71,7 +72,8 @@ class TwoStep:
 
     def pvalue(self, contrast: Contrast, values: Array, null: Null, side: int = 0) -> Best:
         """The smallest alpha at which no AR vector of the null passes both steps."""
-        split, search = self.split, self.search
+        split = self.split
+        search = self.search
 
         def cap(points: ARPoints) -> Array:
             pvalues = contrast.pvalues(points, values, side)
@@ -117,7 +119,8 @@ class Projection(Method):
 
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
         null, rest = restrictions.separated()
-        contrast, steps = self.contrast(rest), self.two_step(options)
+        contrast = self.contrast(rest)
+        steps = self.two_step(options)
         best = steps.pvalue(contrast, rest.values, null, side)
         statistic = float(contrast.statistics(best.point, rest.values)[0])
         method, first = self.procedures.first_step(options)
@@ -128,17 +131,17 @@ class Projection(Method):
         return ExactTestResult(statistic, best.value, name, "conservative", details=details)
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
-        return self.projected_set(self.contrast(target), alpha, options, gaps)
+        return self.projected_set(self.contrast(target), alpha, options, holes)
 
     def projected_set(
-        self, contrast: Contrast, alpha: float, options: Options, gaps: bool, together: int = 1
+        self, contrast: Contrast, alpha: float, options: Options, holes: bool, together: int = 1
     ) -> ConfidenceSet:
         steps = self.two_step(options)
         if steps.search.family.is_step_function:
             self.procedures.check_draws(steps.levels(alpha)[0])
-        pieces = steps.conservative_set(contrast, alpha, together=together, gaps=gaps)
+        pieces = steps.conservative_set(contrast, alpha, together=together, holes=holes)
         name = "the union of t intervals over a set for the AR coefficients"
         details = {"searched": True, "split": steps.split}
         return ConfidenceSet(tuple(pieces), alpha, "conservative", name, details=details)

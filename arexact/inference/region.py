@@ -69,9 +69,14 @@ class ConfidenceRegion:
         estimate: Array,
         recipe: Callable[[], "ConfidenceRegion"],
     ) -> None:
-        self._search, self._pvalue, self._projection = search, pvalue, projection
-        self.alpha, self.guarantee, self.names = alpha, guarantee, tuple(names)
-        self._estimate, self._recipe = estimate, recipe
+        self._search = search
+        self._pvalue = pvalue
+        self._projection = projection
+        self.alpha = alpha
+        self.guarantee = guarantee
+        self.names = tuple(names)
+        self._estimate = estimate
+        self._recipe = recipe
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A region is saved as its results, and the call that makes it.
@@ -169,7 +174,8 @@ class ConfidenceRegion:
 
     def _margins(self, ar: Array) -> Array:
         """Positive inside the region. Exact scores are computed only near its boundary."""
-        family, points = self._search.family, ARPoints(ar)
+        family = self._search.family
+        points = ARPoints(ar)
         if self._search.space.bounded:
             # Points just outside the triangle take the value on its edge; the plot clips them.
             points = ARPoints.from_pacf(np.clip(points.pacf, -1 + 1e-6, 1 - 1e-6))

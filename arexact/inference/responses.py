@@ -18,7 +18,9 @@ from arexact.search.vector import VectorSearch
 
 # A half-life jumps where a later swing of the response touches one half, so its ends are found by
 # a random search among accepted points: this many a round, with these shares of their spread.
-_POINTS, _SPREADS, _PARENTS = 150, (0.5, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01, 0.004, 0.002), 6
+_POINTS = 150
+_SPREADS = (0.5, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01, 0.004, 0.002)
+_PARENTS = 6
 # The horizons whose extreme responses seed that search.
 _SEED_HORIZONS = [1, 2, 3, 5, 8, 13, 21, 40]
 
@@ -27,7 +29,9 @@ class ResponseRegion:
     """The region that a search over AR vectors finds."""
 
     def __init__(self, search: VectorSearch, alpha: float, name: str, guarantee: str) -> None:
-        self.search, self.alpha, self.name = search, alpha, name
+        self.search = search
+        self.alpha = alpha
+        self.name = name
         self.guarantee = "conservative" if guarantee == "exact" else guarantee
 
     def _extremes(self, horizons: list[int]) -> list[Best | None]:
@@ -74,7 +78,8 @@ def half_life_range(
     points: Array, accepted: Callable[[Array], Array], life: Callable[[Array], float]
 ) -> Interval:
     """The least and the greatest half-life, searched outwards from accepted points."""
-    rng, lives = np.random.default_rng(0), np.array([life(point) for point in points])
+    rng = np.random.default_rng(0)
+    lives = np.array([life(point) for point in points])
     deviations = points - points.mean(axis=0)
     for spread in _SPREADS:
         order = np.argsort(lives)
@@ -85,7 +90,8 @@ def half_life_range(
         )
         steps = rng.normal(size=(_POINTS, len(deviations))) @ deviations / np.sqrt(len(deviations))
         new = accepted(points[rng.choice(parents, _POINTS)] + spread * steps)
-        points, lives = np.vstack([points, new]), np.append(lives, [life(point) for point in new])
+        points = np.vstack([points, new])
+        lives = np.append(lives, [life(point) for point in new])
     return float(lives.min()), float(lives.max())
 
 
@@ -98,8 +104,11 @@ class ARMAResponseRegion(ResponseRegion):
     def __init__(
         self, edges: Array, accepted: Callable[[Array], Array], alpha: float, name: str
     ) -> None:
-        self.edges, self.accepts = edges, accepted
-        self.alpha, self.name, self.guarantee = alpha, name, "conservative"
+        self.edges = edges
+        self.accepts = accepted
+        self.alpha = alpha
+        self.name = name
+        self.guarantee = "conservative"
 
     def band(self, steps: int) -> Array:
         paths = responses(self.edges[:, :1], steps, self.edges[:, 1:])

@@ -53,7 +53,8 @@ class HalfLife:
             return answers.remember(
                 ("half-life", alpha), options, lambda: _region(answers, alpha, options).half_lives()
             )
-        found, pieces = _one_lag_set(answers, alpha, options), []
+        found = _one_lag_set(answers, alpha, options)
+        pieces = []
         for low, high in found.intervals:
             ends = _one_lag_half_life(low), _one_lag_half_life(high)
             pieces.append((0.0 if low <= 0 <= high else min(ends), max(ends)))

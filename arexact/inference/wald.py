@@ -57,7 +57,8 @@ def wald_result(
     estimate: Estimate, restrictions: Restrictions, side: int, df: float = np.inf
 ) -> ExactTestResult:
     """A Wald test: chi-square, or F if ``df`` is finite; t or z if it has a side."""
-    statistic, count = wald_statistic(estimate, restrictions), len(restrictions)
+    statistic = wald_statistic(estimate, restrictions)
+    count = len(restrictions)
     if side:
         difference = wald_moments(estimate, restrictions)[0] - restrictions.values
         statistic = float(np.copysign(np.sqrt(statistic), difference[0]))

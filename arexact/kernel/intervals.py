@@ -34,7 +34,8 @@ def with_point(intervals: list[Interval], point: float, member: bool) -> list[In
     """The set with one point put in or taken out."""
     if member:
         return merge([*intervals, (point, point)])
-    below, above = float(np.nextafter(point, -np.inf)), float(np.nextafter(point, np.inf))
+    below = float(np.nextafter(point, -np.inf))
+    above = float(np.nextafter(point, np.inf))
     return intersect(intervals, [(-np.inf, below), (above, np.inf)])
 
 

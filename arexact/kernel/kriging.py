@@ -24,7 +24,8 @@ class Kriging:
     """``values`` are (sites, copies), standardised at each site."""
 
     def __init__(self, sites: Array, values: Array) -> None:
-        self.sites, identity = sites, np.eye(len(sites))
+        self.sites = sites
+        identity = np.eye(len(sites))
         squares = distance.cdist(sites, sites, "sqeuclidean")
         products = values @ values.T / values.shape[1]
         self._squared_length = _squared_length(squares, products)

@@ -84,7 +84,8 @@ def eliminate(gram: Array, *sides: Array, mirror: bool = False) -> Array:
     """
     pivots = np.empty(gram.shape[1:])
     for column in range(len(gram)):
-        row, rest = gram[column], slice(column + 1, None)
+        row = gram[column]
+        rest = slice(column + 1, None)
         pivot = np.abs(row[column]) if mirror else row[column]
         pivots[column] = np.where(pivot > 0, pivot, np.inf)
         if column + 1 == len(gram):
@@ -106,8 +107,10 @@ def sweep(matrix: Array, columns: range) -> Array:
     for at in columns:
         pivot = np.maximum(matrix[at, at], _NEGLIGIBLE)
         logdet += np.log(pivot)
-        row, column = matrix[at] / pivot, matrix[:, at].copy()
+        row = matrix[at] / pivot
+        column = matrix[:, at].copy()
         matrix -= column[:, None] * row
-        matrix[at], matrix[:, at] = row, column / -pivot
+        matrix[at] = row
+        matrix[:, at] = column / -pivot
         matrix[at, at] = 1 / pivot
     return logdet

@@ -1,1 +1,1 @@
-"""The four models. None imports another."""
+"""The five models. None imports another."""

@@ -23,14 +23,17 @@ from arexact.processes.base import Gram
 from arexact.processes.dates import Dates
 
 # MA coefficients at which the skeleton is fitted, on each of three scales, and its accuracy.
-_SKELETON_POINTS, _SKELETON_TOLERANCE = 150, 1e-14
+_SKELETON_POINTS = 150
+_SKELETON_TOLERANCE = 1e-14
 
 
 class ARMAProducts:
     """Cross-products of the innovations, summed row by row."""
 
     def __init__(self, dates: Dates, columns: Array, has_constant: bool) -> None:
-        self._dates, self._columns, self._has_constant = dates, columns[:, :, None], has_constant
+        self._dates = dates
+        self._columns = columns[:, :, None]
+        self._has_constant = has_constant
         self._steps = np.unique(dates.steps[~dates.is_first])
         self._kinds = np.searchsorted(self._steps, dates.steps).tolist()
         self.cost = (columns.shape[1] + 2) ** 2
@@ -39,48 +42,50 @@ class ARMAProducts:
         return series
 
     def gram(self, theta: Array, moments: Array) -> Gram:
-        rho, psi = np.minimum(theta[0], 1), theta[1]
-        columns, gap = self._columns, 1 - rho
+        rho = np.minimum(theta[0], 1)
+        psi = theta[1]
+        columns = self._columns
+        gap = 1 - rho
         decay, total = powers_and_sums(rho, self._steps)
         earlier, earlier_total = powers_and_sums(rho, self._steps - 1)
         carried = earlier * psi
         carried_square = carried**2
         ceiling = 1 + carried_square + (rho + psi) ** 2 * earlier_total * (1 + earlier) / (1 + rho)
         first = (1 + rho) / (gap * (1 + rho) + (rho + psi) ** 2)
-        width, units, own, count = (
-            columns.shape[1],
-            len(self._dates.firsts),
-            len(rho),
-            moments.shape[1],
-        )
+        width = columns.shape[1]
+        units = len(self._dates.firsts)
+        own = len(rho)
+        count = moments.shape[1]
         # The constant's innovations, divided by the gap, ride along as a last column.
-        xx, xy = np.zeros((units, width + 1, width + 1, own)), np.zeros((units, width + 1, count))
-        yy, logdet = np.zeros(count), -units * np.log(first if self._has_constant else first * gap)
-        ones_ones, ones_x, ones_y = (
-            np.zeros((units, own)),
-            np.zeros((units, width, own)),
-            np.zeros((units, count)),
-        )
+        xx = np.zeros((units, width + 1, width + 1, own))
+        xy = np.zeros((units, width + 1, count))
+        yy = np.zeros(count)
+        logdet = -units * np.log(first if self._has_constant else first * gap)
+        ones_ones = np.zeros((units, own))
+        ones_x = np.zeros((units, width, own))
+        ones_y = np.zeros((units, count))
         x = np.empty((width + 1, own))
         for unit, rows in enumerate(np.split(np.arange(len(columns)), self._dates.firsts[1:])):
-            start, f = rows[0], first * gap
+            start = rows[0]
+            f = first * gap
             scaled_x = np.vstack([f * columns[start], first])
             scaled_y = f * moments[start]
-            own_xx, own_xy = xx[unit], xy[unit]
-            own_xx[:-1, :-1], own_xy[:-1] = (
-                scaled_x[:-1, None] * columns[start],
-                columns[start] * scaled_y,
-            )
+            own_xx = xx[unit]
+            own_xy = xy[unit]
+            own_xx[:-1, :-1] = scaled_x[:-1, None] * columns[start]
+            own_xy[:-1] = columns[start] * scaled_y
             yy += scaled_y * moments[start]
             for row in rows[1:].tolist():
                 kind = self._kinds[row]
                 variance = ceiling[kind] - carried_square[kind] * f
                 logdet += np.log(variance)
-                x[:-1], x[-1] = columns[row] - decay[kind] * columns[row - 1], total[kind]
+                x[:-1] = columns[row] - decay[kind] * columns[row - 1]
+                x[-1] = total[kind]
                 x -= carried[kind] * scaled_x
                 y = moments[row] - decay[kind] * moments[row - 1] - carried[kind] * scaled_y
                 f = 1 / variance
-                scaled_x, scaled_y = f * x, f * y
+                scaled_x = f * x
+                scaled_y = f * y
                 own_xx += scaled_x[:, None] * x
                 own_xy += scaled_x * y
                 yy += scaled_y * y
@@ -132,15 +137,15 @@ class CompleteARMAProducts:
     """
 
     def __init__(self, columns: Array, has_constant: bool, ma_bound: float) -> None:
-        self._size, self._first, self._has_constant = len(columns) - 1, columns[0], has_constant
+        self._size = len(columns) - 1
+        self._first = columns[0]
+        self._has_constant = has_constant
         self._cosines, self._spread = _skeleton(self._size, ma_bound)
         # The regressors, a constant whose differences are one, and e1; then the regressors' lags.
         now = np.column_stack([columns[1:], np.ones(self._size), np.arange(self._size) == 0])
         self._fixed = self._sines(np.hstack([now, columns[:-1]])).T
-        ahead, behind = (
-            self._fixed[: now.shape[1]],
-            np.pad(self._fixed[now.shape[1] :], ((0, 2), (0, 0))),
-        )
+        ahead = self._fixed[: now.shape[1]]
+        behind = np.pad(self._fixed[now.shape[1] :], ((0, 2), (0, 0)))
         mixed = ahead[:, None] * behind
         products = np.array(
             [ahead[:, None] * ahead, mixed + mixed.swapaxes(0, 1), behind[:, None] * behind]
@@ -153,24 +158,31 @@ class CompleteARMAProducts:
         return np.asarray(fft.dst(columns, type=1, axis=0, norm="ortho"))
 
     def moments(self, series: Array) -> Array:
-        now, before = self._sines(series[1:]), self._sines(series[:-1])
+        now = self._sines(series[1:])
+        before = self._sines(series[:-1])
         own = [self._spread @ product for product in (now * now, now * before, before * before)]
         cross = [(self._spread * fixed) @ part for part in (now, before) for fixed in self._fixed]
         return np.vstack([series[:1], *own, *cross])
 
     def gram(self, theta: Array, moments: Array) -> Gram:
-        rho, psi, size = np.minimum(theta[0], 1), theta[1], self._size
-        gap, weights = 1 - rho, 1 / (1 + psi**2 + psi * self._cosines)
+        rho = np.minimum(theta[0], 1)
+        psi = theta[1]
+        size = self._size
+        gap = 1 - rho
+        weights = 1 / (1 + psi**2 + psi * self._cosines)
         parts = moments[1:].reshape(-1, len(weights), moments.shape[1])
         sums = np.einsum("mfs,fs->ms", parts, weights)
         plain, mixed, lagged = np.tensordot(self._products, weights, 1)
-        xx, yy = plain - rho * (mixed - rho * lagged), sums[0] - rho * (2 * sums[1] - rho * sums[2])
+        xx = plain - rho * (mixed - rho * lagged)
+        yy = sums[0] - rho * (2 * sums[1] - rho * sums[2])
         cross = sums[3 : 3 + len(self._fixed)] - rho * sums[3 + len(self._fixed) :]
         xy = cross[: len(xx)]
         xy[:-2] -= rho * cross[len(xx) :]
         first = (1 + rho) / (1 + 2 * rho * psi + psi**2 * (1 - gap * (1 + rho) * xx[-1, -1]))
-        x, y = self._first[:, None] - psi * xx[-1, :-2], moments[0] - psi * xy[-1]
-        one, share = 1 - psi * gap * xx[-1, -2], first * gap
+        x = self._first[:, None] - psi * xx[-1, :-2]
+        y = moments[0] - psi * xy[-1]
+        one = 1 - psi * gap * xx[-1, -2]
+        share = first * gap
         # |T| is 1 + psi^2 + ... + psi^(2 size).
         rate = np.log(np.maximum(psi**2, TINY))
         logdet = np.log((size + 1) * special.exprel((size + 1) * rate) / special.exprel(rate))

@@ -30,7 +30,8 @@ _BLOCK_ROWS = 16
 # In single precision, smaller entries of a block's matrix would lead to slow subnormal numbers.
 _NEGLIGIBLE = 1e-14
 # Points and series that are filtered together, so that a block's products stay in the cache.
-_POINTS_AT_ONCE, _SERIES_AT_ONCE = 16, 256
+_POINTS_AT_ONCE = 16
+_SERIES_AT_ONCE = 256
 
 
 class _Block(NamedTuple):

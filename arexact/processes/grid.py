@@ -16,9 +16,11 @@ from arexact.processes.dates import Dates
 # How near a grid comes to an edge that is not part of the space.
 OPEN_EDGE = 1e-8
 # Strong negative correlation is rare, so below this it gets this share of the weight on length.
-_RARE_BELOW, _RARE_WEIGHT = -0.25, 0.2
-# The last tenth of the range of rho has a fifth of the angles, so it gets about half weight.
-_HIGH_ABOVE, _HIGH_WEIGHT = 0.8, 0.55
+_RARE_BELOW = -0.25
+_RARE_WEIGHT = 0.1
+# The last tenth of the range of rho has a fifth of the angles, so it gets a little less weight.
+_HIGH_ABOVE = 0.8
+_HIGH_WEIGHT = 0.85
 # In a very long sample, a step may be this share of the angle to the nearest edge. That changes a
 # standard error by at most 6%.
 _LEAST_GROWTH = 0.03

@@ -12,7 +12,8 @@ _EDGE_DISTANCES = np.array([0.01, 1, 3, 8])
 # partial autocorrelations may make it this much larger, by when the laws have settled.
 _LARGEST_VARIANCE = 1e6
 # A step towards a hypothesis goes at most this share of the way to an edge, this many times.
-_TO_EDGE, _ROUNDS = 0.8, 25
+_TO_EDGE = 0.8
+_ROUNDS = 25
 
 
 def survey(process: ErrorProcess, count: int, rng: np.random.Generator) -> Array:
@@ -81,10 +82,13 @@ def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Ar
 
     Gauss-Newton steps in the box bring each point near enough to be projected.
     """
-    found, inverse = np.full(theta.shape, np.nan), np.linalg.pinv(rows)
+    found = np.full(theta.shape, np.nan)
+    inverse = np.linalg.pinv(rows)
     if len(rows) == process.dimension:
         return np.where(process.contains(inverse @ values), inverse @ values, np.nan)
-    box, left, size = process.to_box(theta), np.arange(theta.shape[1]), process.dimension
+    box = process.to_box(theta)
+    left = np.arange(theta.shape[1])
+    size = process.dimension
     box[0] = np.minimum(box[0], 1 - 1 / max(process.length, 2))
     box[process.lags :] = box[process.lags :].clip(-0.99, 0.99)
     corners = np.eye(size, size + 1, 1)[:, :, None]
@@ -106,7 +110,8 @@ def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Ar
         moved += inverse @ (values[:, left] - rows @ moved)
         inside = process.contains(moved)
         found[:, left[inside]] = moved[:, inside]
-        box, left = box[:, ~inside], left[~inside]
+        box = box[:, ~inside]
+        left = left[~inside]
         if not left.size:
             break
     return found
@@ -114,7 +119,9 @@ def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Ar
 
 def burg(series: Array, lags: int) -> Array:
     """Burg's partial autocorrelations of series (rows, series), which never leave the box."""
-    forward, backward, pacf = series[1:], series[:-1], np.empty((lags, series.shape[1]))
+    forward = series[1:]
+    backward = series[:-1]
+    pacf = np.empty((lags, series.shape[1]))
     for order in range(lags):
         energy = np.einsum("ts,ts->s", forward, forward) + np.einsum("ts,ts->s", backward, backward)
         pacf[order] = last = 2 * np.einsum("ts,ts->s", forward, backward) / (energy + TINY)
@@ -130,8 +137,10 @@ def along_one_axis(
     process: ErrorProcess, box: Array, axis: int, rows: Array, values: Array
 ) -> Array:
     """The points moved along one axis of the box onto ``rows @ theta = values``, or NaN."""
-    low, high = box.copy(), box.copy()
-    low[axis], high[axis] = 0, 1
+    low = box.copy()
+    high = box.copy()
+    low[axis] = 0
+    high[axis] = 1
     origin = process.from_box(low)
     direction = process.from_box(high) - origin
     slope = rows @ direction

@@ -131,12 +131,11 @@ class ErrorProcess(Process):
 
     def domain(self, fixed: Array) -> Domain:
         """The space, for moves that keep ``fixed @ theta`` as it is."""
-        rows, bounds = [-self.persistence], [-self.max_persistence]
+        rows = [-self.persistence]
+        bounds = [-self.max_persistence]
         if self.ma_bound is not None:
-            rows, bounds = (
-                [*rows, np.array([0, 1.0]), np.array([0, -1.0])],
-                [*bounds, -self.ma_bound, -1],
-            )
+            rows = [*rows, np.array([0, 1.0]), np.array([0, -1.0])]
+            bounds = [*bounds, -self.ma_bound, -1]
         directions = complement(fixed)
         if directions.size:
             # Persistence goes last, so that its curvature at the unit root disturbs no other step.
@@ -147,14 +146,16 @@ class ErrorProcess(Process):
 
     def admitted(self, box: Array) -> Array:
         """Points of the closed box, moved into the space by the least change."""
-        box, lags = box.copy(), self.lags
+        box = box.copy()
+        lags = self.lags
         inner = 1 - _FAR_LEVEL / self.length
         box[0] = box[0].clip(-inner, 1 if self.has_constant else inner)
         if self.ma_bound is not None:
             box[1] = box[1].clip(-self.ma_bound, 1)
         if self.max_persistence < 1:
             # Since 1 - persistence = prod(1 - pacf), lower the first, or failing that the others.
-            needed, rest = 1 - self.max_persistence, np.prod(1 - box[1:lags], axis=0)
+            needed = 1 - self.max_persistence
+            rest = np.prod(1 - box[1:lags], axis=0)
             while (short := (1 + inner) * rest < needed).any():
                 box[1:lags, short] -= 0.1 * (1 + box[1:lags, short])
                 rest = np.prod(1 - box[1:lags], axis=0)

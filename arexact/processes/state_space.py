@@ -35,7 +35,8 @@ class StateSpace(NamedTuple):
         shape = (len(steps), *self.transition.shape)
         powers = np.broadcast_to(np.eye(len(self.loading)), shape).copy()
         added = np.zeros(shape)
-        power, noise = self.transition, self.noise
+        power = self.transition
+        noise = self.noise
         for bit in range(int(steps.max(initial=0)).bit_length()):
             chosen = (steps >> bit) % 2 == 1
             powers[chosen] = power @ powers[chosen]
@@ -81,7 +82,7 @@ def arma_state_space(pacf: Array, ma: Array, diffuse: float = DIFFUSE) -> StateS
     first_share = np.maximum(1 - pacf[0] ** 2, diffuse)
     if len(ma):
         transition[:, 1] = 0
-        noise = np.ones((points, 2, 2))
+        noise = np.ones(transition.shape)
         start = noise.copy()
         start[:, 0, 0] += (pacf[0] + ma[0]) ** 2 / first_share
     else:

@@ -17,7 +17,9 @@ from arexact.processes.process import ErrorProcess
 _SPANNED = 0.95
 # The spectrum is scanned at this many frequencies a Fourier frequency, and each peak is refined on
 # grids that shrink eightfold, to a millionth of its width.
-_PADDING, _ZOOM, _ZOOMS = 16, np.linspace(-1, 1, 17), 6
+_PADDING = 16
+_ZOOM = np.linspace(-1, 1, 17)
+_ZOOMS = 6
 # A restriction that loads less than this on a wave, both of length one, is not hidden by it.
 _LOADED = 1e-2
 # This near the circle, over the length, a root has all the effect on a test that it can have.
@@ -43,11 +45,13 @@ def hiding_frequencies(process: ErrorProcess, basis: Array, rows: Array) -> list
     rises = np.diff(shares, append=0.0)
     found = []
     for peak in 1 + np.flatnonzero((rises[:-1] > 0) & (rises[1:] <= 0) & (shares[1:] > _SPANNED)):
-        frequency, step = 2 * np.pi * peak / size, 2 * np.pi / size
+        frequency = 2 * np.pi * peak / size
+        step = 2 * np.pi / size
         for _ in range(_ZOOMS if peak < size // 2 else 0):
             grid = frequency + step * _ZOOM
             explained = norms(np.abs(_projections(times, basis, grid)))
-            frequency, step = grid[explained.argmax()], step * (_ZOOM[1] - _ZOOM[0])
+            frequency = grid[explained.argmax()]
+            step = step * (_ZOOM[1] - _ZOOM[0])
         loads = np.abs(rows @ _projections(times, basis, np.array([frequency]))[0]) / norms(rows)
         if loads.max() > _LOADED and len(lagpoly.circle_factor(frequency)) <= process.lags + 1:
             found.append(float(frequency))

@@ -14,7 +14,9 @@ class GapWhitening:
     """Its cross-products come from the process; only one lag has a simple filter for the rows."""
 
     def __init__(self, columns: Array, process: ErrorProcess) -> None:
-        self.columns, self.process, self.nobs = columns, process, len(columns)
+        self.columns = columns
+        self.process = process
+        self.nobs = len(columns)
         self._products = process.cross_products(columns[:, int(process.has_constant) :])
         self._no_series = self._products.moments(np.zeros((self.nobs, 1)))
         self.cost = self._products.cost
@@ -33,11 +35,10 @@ class GapWhitening:
         gram = self._gram(points)
         matrix = gram.xx
         if self.process.has_constant:
-            level, matrix = self.columns[0, 0], np.pad(matrix, ((1, 0), (1, 0), (0, 0)))
-            matrix[0, 0], matrix[0, 1:] = (
-                level**2 * gram.ones_ones[0],
-                level * np.sqrt(gram.gap) * gram.ones_x[0],
-            )
+            level = self.columns[0, 0]
+            matrix = np.pad(matrix, ((1, 0), (1, 0), (0, 0)))
+            matrix[0, 0] = level**2 * gram.ones_ones[0]
+            matrix[0, 1:] = level * np.sqrt(gram.gap) * gram.ones_x[0]
         pivots = eliminate(matrix, mirror=True)
         return np.triu(np.moveaxis(matrix / np.sqrt(pivots)[:, None], -1, 0))
 

@@ -50,7 +50,8 @@ class Design:
         size, width = exog.shape
         ones = np.ones((size, 1))
         self.has_constant = width > 0 and spans(exog, ones)
-        candidates, recipes = exog, np.eye(width)
+        candidates = exog
+        recipes = np.eye(width)
         if self.has_constant:
             constant = _constant_recipe(exog)
             # Centring first keeps the digits of a column with a large level.

@@ -10,6 +10,7 @@ References
 [KivietDufour1997]_, equation (3).
 """
 
+import contextlib
 from functools import cached_property
 
 import numpy as np
@@ -25,18 +26,24 @@ from arexact.processes.process import ErrorProcess
 from arexact.regression import reml
 from arexact.regression.contrast import Contrast
 from arexact.regression.design import Design
-from arexact.regression.estimate import Estimate, process_estimate, without_noise
+from arexact.regression.estimate import Estimate, UnresolvedError, process_estimate, without_noise
 from arexact.regression.fits import Fits
 from arexact.regression.gls import Estimates, FilteredRegression, profiled
 from arexact.regression.likelihood import Regression
 from arexact.regression.restrictions import Restrictions
+
+# The starts of Newton's method have been checked up to this many lags.
+_MOST_LAGS_FOR_NEWTON = 12
 
 
 class Equation:
     """The usable rows of a model. The first ``lags`` rows of ``endog`` have no equation."""
 
     def __init__(self, endog: Array, exog: Array, lags: int, roots: str, design: Design) -> None:
-        self.endog, self.exog, self.lags, self.design = endog, exog, lags, design
+        self.endog = endog
+        self.exog = exog
+        self.lags = lags
+        self.design = design
         self.space = Space(roots, lags, design.has_constant)
 
     @property
@@ -83,8 +90,11 @@ class ErrorsEquation(Equation):
     def metric(self) -> Metric:
         # Least squares would leave much of the regressors in a persistent or explosive series.
         # So start from the regression on all their lags, and take Cochrane-Orcutt steps.
-        basis, lags, fixed = self.design.basis, self.lags, self.design.fixed
-        series, steady = self.regression.columns[:, -1], np.linalg.qr(basis[lags:, :fixed])[0]
+        basis = self.design.basis
+        lags = self.lags
+        fixed = self.design.fixed
+        series = self.regression.columns[:, -1]
+        steady = np.linalg.qr(basis[lags:, :fixed])[0]
         if basis.shape[1] == fixed or self.dates is not None:
             return Metric(series, lags, steady)
         lagged = span(np.hstack([steady, *lag_stack(basis[:, fixed:], lags)]))
@@ -100,11 +110,21 @@ class ErrorsEquation(Equation):
     def estimate(self) -> Estimate:
         if self.dates is not None:
             return process_estimate(self.fits, self.design)
-        regression, design, lags = self.regression, self.design, self.lags
+        if self.stationary and self.lags <= _MOST_LAGS_FOR_NEWTON:
+            with contextlib.suppress(UnresolvedError):
+                return process_estimate(self.fits, self.design)
+        return self._filtered_estimate()
+
+    def _filtered_estimate(self) -> Estimate:
+        """Conditional least squares; and REML where cross-products fail, since this keeps digits."""
+        regression = self.regression
+        design = self.design
+        lags = self.lags
         llf, point = reml.maximise(regression, self.space, self.metric)
         hidden = self._hidden(point)
         values, cov_sqrt = regression.estimate(point, np.eye(regression.width))
-        working, sqrt = values[0], cov_sqrt[0]
+        working = values[0]
+        sqrt = cov_sqrt[0]
         rss = regression.r_factors(point)[0, -1, -1] ** 2
         if hidden.size and not self.stationary:
             working, sqrt, rss = self._at_unit_root(point)
@@ -145,7 +165,8 @@ class ErrorsEquation(Equation):
 
     def _at_unit_root(self, point: ARPoints) -> tuple[Array, Array, float]:
         """Least squares when the filter loses rank; the first rows settle what it cannot."""
-        columns, lags = self.regression.columns, self.lags
+        columns = self.regression.columns
+        lags = self.lags
         filtered = np.tensordot(point.polynomials[0], lag_stack(columns, lags), axes=1)
         upper = qr_r(np.vstack([filtered, 1e-6 * columns[:lags]]))
         sqrt = np.linalg.pinv(upper[:-1, :-1], rcond=1e-14)
@@ -154,7 +175,8 @@ class ErrorsEquation(Equation):
         return working + self.regression.offset, sqrt * np.sqrt(rss / self.regression.df_resid), rss
 
     def contrast(self, restrictions: Restrictions) -> Contrast:
-        weights, deltas = restrictions.coefficients @ self.design.to_user, restrictions.deltas
+        weights = restrictions.coefficients @ self.design.to_user
+        deltas = restrictions.deltas
 
         def estimate(points: ARPoints) -> Estimates:
             values, cov_sqrt = self.regression.estimate(points, weights, deltas=deltas)
@@ -200,7 +222,8 @@ class DynamicEquation(Equation):
         upper = self._lags_first
         inverse = np.linalg.inv(upper[:-1, :-1])
         ar = inverse @ upper[:-1, -1]
-        to_user, sigma = self.design.to_user, abs(upper[-1, -1]) / np.sqrt(self.nobs)
+        to_user = self.design.to_user
+        sigma = abs(upper[-1, -1]) / np.sqrt(self.nobs)
         spread = sigma * np.block(
             [
                 [to_user, -to_user @ self._explained[:, 1:] @ inverse],

@@ -16,6 +16,10 @@ from arexact.regression.gls import profiled
 _LEAST_INNOVATION_SHARE = 1e-12
 
 
+class UnresolvedError(ValueError):
+    """Cross-products have too few digits for this series."""
+
+
 @dataclass(frozen=True)
 class Estimate:
     """``covariance`` is asymptotic, in the order ``[coefficients, ar, ma, drift]``.
@@ -55,7 +59,7 @@ def process_estimate(fits: SeriesFits, design: Design) -> Estimate:
     fit = fits.gls(theta, np.eye(width))
     is_resolved = _LEAST_INNOVATION_SHARE < fit.rss[0] < 1 / _LEAST_INNOVATION_SHARE
     if fits.is_unresolved[0] or not is_resolved:
-        raise ValueError(
+        raise UnresolvedError(
             "The series is so nearly a deterministic function of its past that rounding swamps its "
             "innovations. Difference it, or add the missing trend or cycle to the regressors."
         )

@@ -5,12 +5,22 @@ from functools import cached_property
 import numpy as np
 
 from arexact.kernel.linalg import Array
+from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.base import Process
 from arexact.processes.process import ErrorProcess
+from arexact.regression.design import Design
 from arexact.regression.filtered.model import GLSFit, LinearModel, SeriesFits
 from arexact.regression.filtered.reml import FilteredFits
+from arexact.regression.gls import FilteredRegression
 from arexact.regression.likelihood import Regression, SeriesLikelihood
-from arexact.regression.maximum import DATA_TOLERANCE, Maximum, free_maximum, reml_estimate
+from arexact.regression.maximum import (
+    DATA_TOLERANCE,
+    LeastLoss,
+    free_maximum,
+    has_converged,
+    reml_estimate,
+)
+from arexact.regression.reml import on_log_scale
 
 # This far from the edges, over the length, an estimate is within a few norms of the residuals.
 _FROM_EDGE = 0.1
@@ -34,13 +44,30 @@ class Fits(SeriesFits):
         return self.regression.unrestricted.of(self.residuals)
 
     @cached_property
-    def free(self) -> Maximum:
+    def free(self) -> LeastLoss:
         """The maximum, found just as for a simulated series."""
         return free_maximum(self.likelihood, DATA_TOLERANCE)
 
     @cached_property
     def theta(self) -> Array:
-        return reml_estimate(self.regression, self.likelihood, self.free)
+        theta = reml_estimate(self.regression, self.likelihood, self.free)
+        process = self.regression.process
+        if process.has_exact_derivatives and process.lags > 1:
+            for series in np.flatnonzero(~has_converged(self.likelihood, theta)).tolist():
+                theta[:, series] = self._refitted(series, theta[:, [series]])
+        return theta
+
+    def _refitted(self, series: int, start: Array) -> Array:
+        """Where Newton's method has failed: by filtering, which keeps its digits in a corner."""
+        process = self.regression.process
+        filtered = FilteredRegression(
+            self.residuals[:, series], Design(self.regression.basis), process.lags, stationary=True
+        )
+        pacf = process.to_box(start).T
+        found = on_log_scale(filtered, pacf[0])
+        is_better = found.value > filtered.restricted_loglike(ARPoints.from_pacf(pacf))[0]
+        is_allowed = found.point.ar.sum() <= process.max_persistence
+        return np.asarray(found.point.ar[0] if is_better and is_allowed else start[:, 0])
 
     def stalls_at(self, theta: Array) -> Array:
         """Whether each series' maximum at ``theta`` may be an artefact of rounding."""
@@ -64,14 +91,15 @@ class Fits(SeriesFits):
         """GLS estimates off the edges, on which a hidden coefficient's estimate is arbitrary."""
         if (key := weights.tobytes()) not in self._steady:
             process = self.regression.process
-            box, inner = process.to_box(self.free.theta), 1 - _FROM_EDGE / process.length
+            box = process.to_box(self.free.theta)
+            inner = 1 - _FROM_EDGE / process.length
             box[: process.lags] = box[: process.lags].clip(-inner, inner)
             self._steady[key] = self.coefficients(weights, process.from_box(box))[0]
         return self._steady[key]
 
     def curvature(self, theta: Array) -> Array:
         local = self.likelihood.derivatives(theta, np.arange(self.count))
-        return np.moveaxis(local.convex, -1, 0)
+        return np.moveaxis(local.convex - local.concave[:, None] * local.concave, -1, 0)
 
 
 def linear_model(process: Process, basis: Array) -> LinearModel:

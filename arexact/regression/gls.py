@@ -47,7 +47,9 @@ class FilteredRegression:
         stationary: bool,
         dates: Dates | None = None,
     ) -> None:
-        self.design, self.lags, self.stationary = design, lags, stationary
+        self.design = design
+        self.lags = lags
+        self.stationary = stationary
         self.width = design.basis.shape[1]
         # Detrending first keeps the digits, and changes the coefficients by a known offset.
         self.offset = design.basis.T @ endog
@@ -66,7 +68,8 @@ class FilteredRegression:
 
     def r_factors(self, points: ARPoints) -> Array:
         """The R factors of the filtered regressors and response."""
-        compressed, cost = self.whitening.compressed, self.whitening.cost
+        compressed = self.whitening.compressed
+        cost = self.whitening.cost
         return in_batches(lambda part: qr_r(compressed(points[part])), len(points), cost)
 
     def restricted_loglike(self, points: ARPoints) -> Array:
@@ -85,7 +88,8 @@ class FilteredRegression:
         ``weights`` is in the basis of the design. The deltas are the coefficients of the
         deterministic terms in the filtered equation.
         """
-        design, fixed = self.design, self.design.fixed
+        design = self.design
+        fixed = self.design.fixed
         if self.stationary and design.has_constant:
             pacf = points.pacf.copy()
             pacf[:, 0] = np.minimum(pacf[:, 0], _INSIDE_UNIT_ROOT)

@@ -23,11 +23,15 @@ from arexact.processes.waves import hiding_frequencies
 from arexact.regression.filtered.model import GLSFit, LinearModel
 
 # Numbers in one batch of Newton steps: enough to hide the cost of a call, within the cache.
-_BATCH_NUMBERS, _MOST_SERIES = 1_500_000, 6000
+_BATCH_NUMBERS = 1_500_000
+_MOST_SERIES = 6000
 # Differences take this share of a standard error: truncation and rounding are then both near 1e-6.
-_DIFFERENCE, _LEAST_DIFFERENCE = 2e-3, 1e-12
+_DIFFERENCE = 2e-3
+_LEAST_DIFFERENCE = 1e-12
 # With fewer numbers than this, one call on copies beats a call for each point of a stencil.
 _SMALL_MOMENTS = 10_000
+# From this many units by regressors, a matrix product for each series beats a loop over all.
+_MANY_UNIT_SUMS = 200
 # Stands for a distance of zero from the unit root, where a constant's variance is infinite.
 _AT_UNIT_ROOT = 1e-24
 
@@ -49,79 +53,96 @@ class Likelihood:
     """
 
     def __init__(self, regression: Regression, rows: Array) -> None:
-        self.process, self.df_resid = regression.process, regression.df_resid
-        basis, self._tests_constant = regression.basis, regression.involves_constant(rows)
+        self.process = regression.process
+        self.df_resid = regression.df_resid
+        basis = regression.basis
+        self._tests_constant = regression.involves_constant(rows)
         rows = rows / norms(rows)[:, None]
         self.hiding_frequencies = hiding_frequencies(self.process, basis, rows)
-        self._shares_constant, skip = regression.has_constant, int(regression.has_constant)
+        self.shares_constant = regression.has_constant
+        skip = int(regression.has_constant)
         if self._tests_constant:
             free = complement(rows)
             others = np.column_stack([free, complement(np.vstack([free.T, np.eye(len(free))[0]]))])
         else:
             free = complement(rows[:, skip:])
             others = np.pad(np.column_stack([free, complement(free.T)]), ((skip, 0), (0, 0)))
-        self._free, self._rotation, self._columns = free.shape[1], others, basis @ others
-        self._constant = basis[:, :skip]
-        self._fitted = self._columns[:, : self._free]
+        self._free = free.shape[1]
+        self.rotation = others
+        self._columns = basis @ others
+        self.constant_column = basis[:, :skip]
+        self.free_columns = self._columns[:, : self._free]
         if not self._tests_constant:
-            self._fitted = np.hstack([self._constant, self._fitted])
+            self.free_columns = np.hstack([self.constant_column, self.free_columns])
         # What the change of basis adds to the log determinant.
-        self._offset = 0.0
+        self.offset = 0.0
         if skip:
-            self._offset = (
+            self.offset = (
                 2 * np.linalg.slogdet(np.column_stack([np.eye(len(others))[0], others]))[1]
             )
 
     @cached_property
-    def _products(self) -> CrossProducts:
+    def products(self) -> CrossProducts:
         return self.process.cross_products(self._columns)
 
     @cached_property
-    def _exact(self) -> ARDerivatives | None:
+    def exact_derivatives(self) -> ARDerivatives | None:
         if self._tests_constant:
-            columns, place = np.hstack([self._columns, self._constant]), self._columns.shape[1]
+            columns = np.hstack([self._columns, self.constant_column])
+            place = self._columns.shape[1]
         else:
-            columns, place = np.hstack([self._constant, self._columns]), 0
-        return self.process.exact_derivatives(columns, place if self._shares_constant else None)
+            columns = np.hstack([self.constant_column, self._columns])
+            place = 0
+        return self.process.exact_derivatives(columns, place if self.shares_constant else None)
 
     @property
     def batch(self) -> int:
         """How many series to work on at once."""
-        cost = self._exact.cost if self._exact else self._products.cost // 2
+        cost = self.exact_derivatives.cost if self.exact_derivatives else self.products.cost // 2
         return int(np.clip(_BATCH_NUMBERS // cost, 50, _MOST_SERIES))
 
     def of(self, series: Array) -> "SeriesLikelihood":
         """For series (rows, series). Taking out what the free coefficients fit keeps the digits."""
-        return SeriesLikelihood(self, series - self._fitted @ (self._fitted.T @ series))
+        return SeriesLikelihood(self, series - self.free_columns @ (self.free_columns.T @ series))
 
-    def _reduced(self, gram: Gram) -> tuple[Array, Array, Array, Array]:
+    def without_constants(self, gram: Gram) -> tuple[Array, Array, Array, Array]:
         """The log determinant, ``X'PX``, ``X'Py`` and ``y'Py``, with the constants absorbed."""
         if not self.process.has_constant:
             return gram.logdet, gram.xx, gram.xy, gram.yy
         share = gram.gap / np.maximum(gram.ones_ones, EPS)
         weighted = share[:, None] * gram.ones_x
-        scale = np.log(len(self._columns)) if self._shares_constant else 0.0
+        scale = np.log(len(self._columns)) if self.shares_constant else 0.0
         return (
             gram.logdet
             + np.log(np.maximum(gram.ones_ones, TINY)).sum(axis=0)
             - scale
-            - self._offset,
-            gram.xx - np.einsum("ujs,uks->jks", weighted, gram.ones_x),
+            - self.offset,
+            gram.xx - _summed_over_units(weighted, gram.ones_x),
             gram.xy - np.einsum("uks,us->ks", weighted, gram.ones_y),
             gram.yy - (share * gram.ones_y**2).sum(axis=0),
         )
 
-    def _logdet_and_rss(self, theta: Array, moments: Array) -> tuple[Array, Array]:
-        gram, free = self._products.gram(theta, moments), slice(self._free)
-        logdet, xx, xy, yy = self._reduced(gram)
+    def logdet_and_rss(self, theta: Array, moments: Array) -> tuple[Array, Array]:
+        gram = self.products.gram(theta, moments)
+        free = slice(self._free)
+        logdet, xx, xy, yy = self.without_constants(gram)
         if self._tests_constant:
             logdet = logdet + np.log(eliminate(xx)).sum(axis=0)
-            xy, yy = gram.xy[free], gram.yy
+            xy = gram.xy[free]
+            yy = gram.yy
             pivots = eliminate(gram.xx[free, free], xy)
         else:
             pivots = eliminate(xx, xy)
             logdet = logdet + np.log(pivots).sum(axis=0)
         return logdet, _resolved(yy - (xy[free] ** 2 / pivots[free]).sum(axis=0))
+
+
+def _summed_over_units(left: Array, right: Array) -> Array:
+    """Outer products of (units, k, series), as (k, k, series); many units are faster by BLAS."""
+    if len(left) * left.shape[1] < _MANY_UNIT_SUMS:
+        return np.asarray(np.einsum("ujs,uks->jks", left, right))
+    by_series = left.transpose(2, 1, 0).copy() @ right.transpose(2, 0, 1).copy()
+    return np.asarray(by_series.transpose(1, 2, 0))
 
 
 def _inverses(matrices: Array) -> Array:
@@ -142,34 +163,38 @@ class SeriesLikelihood:
     """The likelihood of each of a batch of series; ``which`` picks series, with repeats."""
 
     def __init__(self, likelihood: Likelihood, residuals: Array) -> None:
-        self._of, self.process, self.residuals = likelihood, likelihood.process, residuals
-        self.count, self.hiding_frequencies = residuals.shape[1], likelihood.hiding_frequencies
+        self._likelihood = likelihood
+        self.process = likelihood.process
+        self.residuals = residuals
+        self.count = residuals.shape[1]
+        self.hiding_frequencies = likelihood.hiding_frequencies
 
     @cached_property
     def _moments(self) -> Array:
-        return self._of._products.moments(self.residuals)
+        return self._likelihood.products.moments(self.residuals)
 
     @cached_property
     def _exact_moments(self) -> Array:
-        assert self._of._exact is not None
-        return self._of._exact.moments(self.residuals)
+        assert self._likelihood.exact_derivatives is not None
+        return self._likelihood.exact_derivatives.moments(self.residuals)
 
     def loss(self, theta: Array, which: Array | None = None) -> Array:
         moments = self._moments if which is None else self._moments.take(which, axis=-1)
-        logdet, rss = self._of._logdet_and_rss(theta, moments)
-        return np.asarray((logdet + self._of.df_resid * np.log(rss)) / 2)
+        logdet, rss = self._likelihood.logdet_and_rss(theta, moments)
+        return np.asarray((logdet + self._likelihood.df_resid * np.log(rss)) / 2)
 
     def gls(self, theta: Array, weights: Array, which: Array | None = None) -> GLSFit:
         """Without restrictions: the fit of the residuals, for ``weights @ b``."""
         moments = self._moments if which is None else self._moments.take(which, axis=-1)
-        of, gram = self._of, self._of._products.gram(theta, moments)
-        logdet, xx, xy, yy = of._reduced(gram)
-        loads = (weights @ of._rotation).T[:, :, None] + np.zeros(theta.shape[1])
+        likelihood = self._likelihood
+        gram = self._likelihood.products.gram(theta, moments)
+        logdet, xx, xy, yy = likelihood.without_constants(gram)
+        loads = (weights @ likelihood.rotation).T[:, :, None] + np.zeros(theta.shape[1])
         own = np.zeros((len(weights), 1, theta.shape[1]))
         estimates = np.zeros((len(weights), moments.shape[-1]))
-        if of._shares_constant:
+        if likelihood.shares_constant:
             # The constant's estimate is the weighted mean of what the other regressors leave.
-            on_ones = weights[:, :1] / (of._constant[0, 0] * gram.ones_ones)
+            on_ones = weights[:, :1] / (likelihood.constant_column[0, 0] * gram.ones_ones)
             loads -= gram.ones_x[0][:, None] * on_ones
             estimates += on_ones * gram.ones_y
             own[:, 0] = on_ones * np.sqrt(gram.ones_ones / np.maximum(gram.gap, _AT_UNIT_ROOT))
@@ -181,13 +206,16 @@ class SeriesLikelihood:
 
     def derivatives(self, theta: Array, which: Array) -> Derivatives:
         """Of the loss. The RSS is nearly quadratic, so its logarithm gives the concave part."""
-        of, half_df = self._of, self._of.df_resid / 2
-        if of._exact is None:
+        likelihood = self._likelihood
+        half_df = self._likelihood.df_resid / 2
+        if likelihood.exact_derivatives is None:
             logdet, rss = self._differences(theta, which)
         else:
             moments = self._exact_moments.take(which, axis=-1)
-            logdet, rss = of._exact.expand(theta, moments, of._fitted.shape[1])
-            logdet = logdet._replace(value=logdet.value - of._offset)
+            logdet, rss = likelihood.exact_derivatives.expand(
+                theta, moments, likelihood.free_columns.shape[1]
+            )
+            logdet = logdet._replace(value=logdet.value - likelihood.offset)
         size = _resolved(rss.value)
         slope = rss.gradient / size
         return Derivatives(
@@ -199,8 +227,10 @@ class SeriesLikelihood:
 
     def _differences(self, theta: Array, which: Array) -> list[Expansion]:
         """Central differences along the edges of the box, each on the scale of its own error."""
-        process, (size, count) = self.process, theta.shape
-        box, rows = process.to_box(theta), len(process.dates)
+        process = self.process
+        (size, count) = theta.shape
+        box = process.to_box(theta)
+        rows = len(process.dates)
         room = (1 - np.abs(box)).clip(0)
         steps = np.sqrt(2 * room / rows) + 1 / rows
         for order in range(process.lags):
@@ -221,20 +251,22 @@ class SeriesLikelihood:
         offsets = np.concatenate(
             [np.zeros((size, 1, count)), axes, -axes, axes[:, i] + axes[:, j]], axis=1
         )
-        stencil, moments = centre[:, None] + offsets, self._moments.take(which, axis=-1)
+        stencil = centre[:, None] + offsets
+        moments = self._moments.take(which, axis=-1)
         if moments.size < _SMALL_MOMENTS:
-            tables: Any = self._of._logdet_and_rss(
+            tables: Any = self._likelihood.logdet_and_rss(
                 stencil.reshape(size, -1), np.tile(moments, offsets.shape[1])
             )
         else:
             tables = np.array(
-                [self._of._logdet_and_rss(at, moments) for at in stencil.swapaxes(0, 1)]
+                [self._likelihood.logdet_and_rss(at, moments) for at in stencil.swapaxes(0, 1)]
             ).swapaxes(0, 1)
         inverse = 1 / axes if size == 1 else _inverses(axes)
         expansions = []
         for table in tables:
             middle, up, down, both = np.split(table.reshape(-1, count), [1, size + 1, 2 * size + 1])
-            gradient, hessian = (up - down) / 2, np.empty((size, size, count))
+            gradient = (up - down) / 2
+            hessian = np.empty((size, size, count))
             hessian[range(size), range(size)] = up + down - 2 * middle
             hessian[i, j] = hessian[j, i] = both - up[i] - up[j] + middle
             value = middle[0] + shift * (gradient[0] + shift * hessian[0, 0] / 2)

@@ -26,13 +26,18 @@ from arexact.regression.likelihood import Regression, SeriesLikelihood
 
 # Predicted gains in the log likelihood at which to stop. What is left is of the order of the gain's
 # 3/2 power.
-SIMULATION_TOLERANCE, DATA_TOLERANCE, _ESTIMATE_TOLERANCE = 2e-3, 1e-6, 1e-13
+SIMULATION_TOLERANCE = 2e-3
+DATA_TOLERANCE = 1e-6
+_ESTIMATE_TOLERANCE = 1e-13
+# An estimate from which no more than this can be gained is at its maximum.
+_CONVERGED = 1e-9
 # A peak at the unit root from which the likelihood falls by less than this may hide a higher one.
 _FLAT = 0.005
 # With fewer residuals to a parameter, or with gaps or an MA term, likelihoods have several peaks.
 _RESIDUALS_FOR_ONE_PEAK = 15
 # Then this many scattered points a dimension are screened, and the best few are followed up.
-_SCATTERED, _FOLLOWED = 10, 3
+_SCATTERED = 10
+_FOLLOWED = 3
 # Later partial autocorrelations that leave less of the variance than this make a corner.
 _CORNER = 0.1
 # With fewer residuals to a lag, the maximum can be in a corner though the first search ends far
@@ -41,21 +46,26 @@ _RESIDUALS_FOR_CORNERS = 8
 # A ridge that a hypothesis forces into a corner rises less than this above what is found beside it.
 _RIDGE_HEIGHT = 10.0
 # In a corner, points are scattered up to this arcsine instead, and more are followed up.
-_USUAL_ANGLE, _CORNER_ANGLE, _FOLLOWED_IN_CORNER = 1.3, 1.54, 8
+_USUAL_ANGLE = 1.3
+_CORNER_ANGLE = 1.54
+_FOLLOWED_IN_CORNER = 8
 # Distances of a hiding root from the circle, times the length: one for the farthest value that is
 # tested, and two for nearer peaks. From too near the circle, a search can stray to another corner.
 _FROM_CIRCLE = (1e-4, 3e-3, 0.3)
+# ARMA(1,1) has thin peaks where its two roots nearly cancel beside -1, which scattered points miss.
+_RIDGE_END = np.array([[-0.9, -0.985, -0.9995], [0.85, 0.96, 0.99]])
 # Near 1 the likelihood can be so flat that only a tie decides.
-_NEAR_UNIT_ROOT, _TIE = 2, 1e-9
+_NEAR_UNIT_ROOT = 2
+_TIE = 1e-9
 
 
-class Maximum(NamedTuple):
+class LeastLoss(NamedTuple):
     """Each series' least loss, and the parameters that attain it."""
 
     loss: Array
     theta: Array
 
-    def improve(self, which: Array, other: "Maximum") -> None:
+    def improve(self, which: Array, other: "LeastLoss") -> None:
         """Take, for the series that ``which`` names, another search's result where it is better."""
         better = other.loss < self.loss[which]
         self.loss[which[better]] = other.loss[better]
@@ -69,21 +79,23 @@ def descend(
     domain: Domain,
     tolerance: float,
     ceiling: Array | None = None,
-) -> Maximum:
+) -> LeastLoss:
     """A local search from each start, for the series that ``which`` names.
 
     With a ``ceiling`` for each series, its searches compete, and give up if they stay above it.
     """
     if not domain.directions.size:
         outside = (domain.rows @ starts < domain.bounds[:, None] - ON_BOUND).any(axis=0)
-        return Maximum(np.where(outside, np.inf, likelihood.loss(starts, which)), starts)
+        return LeastLoss(np.where(outside, np.inf, likelihood.loss(starts, which)), starts)
 
     def derivatives(theta: Array, problems: Array) -> Derivatives:
         return likelihood.derivatives(theta, which[problems])
 
     if ceiling is None:
-        return Maximum(*minimise(derivatives, starts, domain, tolerance))
-    return Maximum(*minimise(derivatives, starts, domain, tolerance, which, ceiling[which]))
+        found = minimise(derivatives, starts, domain, tolerance)
+    else:
+        found = minimise(derivatives, starts, domain, tolerance, which, ceiling[which])
+    return LeastLoss(found.values, found.places)
 
 
 def best_of(
@@ -92,17 +104,19 @@ def best_of(
     domain: Domain,
     tolerance: float,
     ceiling: Array | None = None,
-) -> Maximum:
+) -> LeastLoss:
     """The best search from starts (dimension, starts, series), of which NaN marks the absent."""
     usable = ~np.isnan(starts[0])
-    losses, places = np.full(usable.shape, np.inf), np.zeros(starts.shape)
+    losses = np.full(usable.shape, np.inf)
+    places = np.zeros(starts.shape)
     if usable.any():
         found = descend(
             likelihood, starts[:, usable], usable.nonzero()[1], domain, tolerance, ceiling
         )
         losses[usable], places[:, usable] = found
-    best, series = losses.argmin(axis=0), np.arange(likelihood.count)
-    return Maximum(losses[best, series], places[:, best, series])
+    best = losses.argmin(axis=0)
+    series = np.arange(likelihood.count)
+    return LeastLoss(losses[best, series], places[:, best, series])
 
 
 def screened(likelihood: SeriesLikelihood, starts: Array, kept: int = 1) -> Array:
@@ -112,10 +126,15 @@ def screened(likelihood: SeriesLikelihood, starts: Array, kept: int = 1) -> Arra
         losses = np.array([likelihood.loss(starts[:, at]) for at in range(number)])
     else:
         starts = np.broadcast_to(starts, (size, number, likelihood.count))
-        usable, losses = ~np.isnan(starts[0]), np.full(starts.shape[1:], np.inf)
+        usable = ~np.isnan(starts[0])
+        losses = np.full(starts.shape[1:], np.inf)
         if usable.any():
             losses[usable] = likelihood.loss(starts[:, usable], usable.nonzero()[1])
     return np.take_along_axis(starts, losses.argsort(axis=0)[None, :kept], axis=1)
+
+
+def _is_uneven(process: ErrorProcess) -> bool:
+    return process.dates.has_gaps or process.dates.is_weighted
 
 
 def first_starts(process: ErrorProcess) -> Array:
@@ -125,15 +144,16 @@ def first_starts(process: ErrorProcess) -> Array:
             list(itertools.product([-0.9, -0.4, 0.3, 0.75, 0.95], [-0.75, -0.1, 0.5, 0.95]))
         ).T
     else:
-        first = [-0.7, 0.1, 0.6, 0.9] if process.dates.has_gaps else [0.0]
+        first = [-0.7, 0.1, 0.6, 0.9] if _is_uneven(process) else [0.0]
         box = np.pad([first], ((0, process.lags - 1), (0, 0)))
     return process.from_box(process.admitted(box))[:, :, None]
 
 
-def free_maximum(likelihood: SeriesLikelihood, tolerance: float) -> Maximum:
+def free_maximum(likelihood: SeriesLikelihood, tolerance: float) -> LeastLoss:
     """The search that the data and the simulated series share."""
     process = likelihood.process
-    starts, domain = first_starts(process), process.domain(np.zeros((0, process.dimension)))
+    starts = first_starts(process)
+    domain = process.domain(np.zeros((0, process.dimension)))
     if starts.shape[1] > 1:
         starts = screened(likelihood, starts)
     elif not process.dates.is_panel:
@@ -146,13 +166,14 @@ def free_maximum(likelihood: SeriesLikelihood, tolerance: float) -> Maximum:
 
 
 def with_unit_root_start(
-    likelihood: SeriesLikelihood, found: Maximum, domain: Domain, tolerance: float, margin: float
-) -> Maximum:
+    likelihood: SeriesLikelihood, found: LeastLoss, domain: Domain, tolerance: float, margin: float
+) -> LeastLoss:
     """Search again from just inside the unit root, where that is within ``margin`` of the best.
 
     A far value of a coefficient raises a second peak there, and a search can stall on the edge.
     """
-    process, starts = likelihood.process, near_unit_root(likelihood.process, found.theta)
+    process = likelihood.process
+    starts = near_unit_root(likelihood.process, found.theta)
     distance = process.length * (process.to_box(starts)[0] - process.to_box(found.theta)[0])
     (which,) = ((distance < -0.5) | ((distance > 1) & (margin > 0))).nonzero()
     if which.size:
@@ -166,12 +187,13 @@ def with_unit_root_start(
 def has_several_peaks(regression: Regression) -> bool:
     process = regression.process
     few = regression.df_resid < _RESIDUALS_FOR_ONE_PEAK * process.dimension
-    return few or process.has_ma or process.dates.has_gaps
+    return few or process.has_ma or _is_uneven(process)
 
 
 def scattered(process: ErrorProcess, angle: float = _USUAL_ANGLE) -> Array:
     """Fixed points (dimension, starts, 1) across the interior of the space."""
-    rng, size = np.random.RandomState(process.dimension), min(process.dimension, 4)
+    rng = np.random.RandomState(process.dimension)
+    size = min(process.dimension, 4)
     box = np.sin(rng.uniform(-angle, angle, (process.dimension, _SCATTERED * size)))
     box[size:] /= 2
     return np.concatenate(
@@ -187,13 +209,14 @@ def thorough_maximum(
     values: Array,
     tolerance: float = DATA_TOLERANCE,
     ceiling: Array | float = np.inf,
-) -> Maximum:
+) -> LeastLoss:
     """The maximum with ``rows @ theta = values``, given each series' free maximiser.
 
     The loss is infinite where the hypothesis has no point in the space, and need not be least
     where it is above ``ceiling``.
     """
-    process, count = regression.process, likelihood.count
+    process = regression.process
+    count = likelihood.count
 
     def placed(starts: Array) -> Array:
         if not len(rows):
@@ -218,7 +241,8 @@ def thorough_maximum(
         if np.linalg.matrix_rank(on_edge) > len(rows):
             edge = onto_hypothesis(process, free, on_edge, np.vstack([values, np.ones(count)]))
             starts = np.concatenate([starts, edge[:, None]], axis=1)
-    domain, ceilings = process.domain(rows), ceiling + np.zeros(count)
+    domain = process.domain(rows)
+    ceilings = ceiling + np.zeros(count)
     if likelihood.hiding_frequencies:
         beside = beside_hiding_roots(likelihood, likelihood.hiding_frequencies, _FOLLOWED)
         starts = np.concatenate([starts, placed(beside)], axis=1)
@@ -247,7 +271,8 @@ def thorough_maximum(
 
 def beside_hiding_roots(likelihood: SeriesLikelihood, frequencies: list[float], kept: int) -> Array:
     """The best few of the maxima along each edge at which the tested coefficient is hidden."""
-    process, places = likelihood.process, []
+    process = likelihood.process
+    places = []
     for frequency, distance in itertools.product(frequencies, _FROM_CIRCLE):
         point, rows = with_root(process, frequency, distance / process.length)
         starts = np.tile(point[:, None, None], likelihood.count)
@@ -268,8 +293,10 @@ def _corner_starts(
     These are the points of the hypothesis that are nearest in its own curvature, or that differ
     from the maximiser in one partial autocorrelation alone.
     """
-    process, count = likelihood.process, likelihood.count
-    box, size = process.to_box(free), process.dimension
+    process = likelihood.process
+    count = likelihood.count
+    box = process.to_box(free)
+    size = process.dimension
     nearer = [
         np.where(np.arange(size)[:, None] == at, 1 - (1 - box) / 30, box) for at in range(size)
     ]
@@ -287,12 +314,26 @@ def _corner_starts(
     return screened(likelihood, np.concatenate(starts, axis=1), _FOLLOWED)
 
 
-def reml_estimate(regression: Regression, likelihood: SeriesLikelihood, free: Maximum) -> Array:
+def has_converged(likelihood: SeriesLikelihood, theta: Array) -> Array:
+    """Whether Newton's method, started again from each series' ``theta``, reports a minimum."""
+    domain = likelihood.process.domain(np.zeros((0, len(theta))))
+    return ~minimise(likelihood.derivatives, theta, domain, _CONVERGED).has_failed
+
+
+def reml_estimate(regression: Regression, likelihood: SeriesLikelihood, free: LeastLoss) -> Array:
     """Each series' REML estimate, to full precision and with a unit root hit exactly."""
-    process, none = regression.process, np.zeros((0, regression.process.dimension))
+    process = regression.process
+    none = np.zeros((0, regression.process.dimension))
     loss, theta = thorough_maximum(
         regression, likelihood, free.theta, none, none.T, _ESTIMATE_TOLERANCE
     )
+    if process.has_ma:
+        starts = np.repeat(process.admitted(_RIDGE_END)[:, :, None], len(loss), axis=2)
+        domain = process.domain(none)
+        ridge = best_of(likelihood, starts, domain, _ESTIMATE_TOLERANCE)
+        is_higher = ridge.loss < loss - _TIE
+        loss[is_higher] = ridge.loss[is_higher]
+        theta[:, is_higher] = ridge.theta[:, is_higher]
     box = process.to_box(theta)
     (near,) = (process.length * (1 - box[0]) < _NEAR_UNIT_ROOT).nonzero()
     if process.has_unit_root and near.size:

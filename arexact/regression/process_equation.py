@@ -29,7 +29,8 @@ class ProcessEquation(Equation):
 
     def __init__(self, endog: Array, exog: Array, process: Process, design: Design) -> None:
         super().__init__(endog, exog, process.lags, "stationary", design)
-        self.process, self.space = process, Space("stationary", process.lags, process.has_constant)
+        self.process = process
+        self.space = Space("stationary", process.lags, process.has_constant)
         self.regression = linear_model(process, design.basis)
         left = residuals(design.basis, self.regression.absorbed_columns)
         if (norms(left, axis=0) > _IN_SPAN).any():

@@ -25,7 +25,8 @@ from arexact.search.vector import make_search
 # Distances from the unit root, times the number of rows.
 _INWARDS = np.geomspace(0.01, 2, 8)
 # Within this distance, times the rows, the unit root itself is tried; it wins a tie of this size.
-_NEAR_UNIT_ROOT, _TIE = 10, 1e-9
+_NEAR_UNIT_ROOT = 10
+_TIE = 1e-9
 # Past this size of a later partial autocorrelation, the likelihood has narrow curved ridges.
 _NEAR_CORNER = 0.9
 
@@ -37,7 +38,9 @@ class LikelihoodRatio(TestFamily):
     """
 
     def __init__(self, regression: FilteredRegression, peak: float = 0.0, df: int = 1) -> None:
-        self.regression, self.peak, self.df = regression, peak, df
+        self.regression = regression
+        self.peak = peak
+        self.df = df
         # A scattered point lies further below its peak in more dimensions.
         self.reach = 3.0 + regression.lags
 
@@ -88,12 +91,14 @@ def _past_flat_places(regression: FilteredRegression, best: Best) -> Best:
         start = best.point.pacf[0]
     else:
         return best
-    return max(best, _on_log_scale(regression, start), key=lambda found: found.value)
+    return max(best, on_log_scale(regression, start), key=lambda found: found.value)
 
 
-def _on_log_scale(regression: FilteredRegression, start: Array) -> Best:
+def on_log_scale(regression: FilteredRegression, start: Array) -> Best:
     """Maximise in the inverse tanh of the partial autocorrelations, where ridges are straight."""
-    size, step, edge = len(start), 1e-4, 1 - OPEN_EDGE
+    size = len(start)
+    step = 1e-4
+    edge = 1 - OPEN_EDGE
     stencil = step * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
 
     def loss(x: Array) -> tuple[float, Array]:

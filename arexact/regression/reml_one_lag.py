@@ -54,7 +54,8 @@ class OneLagREML:
         left = residuals(self.basis, series.T).T
         parts = [term.T for term in precision_terms(left.T)]
         squares = np.column_stack([np.einsum("sn,sn->s", part, part) for part in parts])
-        changes, ends = parts[1] @ self._changes, parts[2] @ self._ends
+        changes = parts[1] @ self._changes
+        ends = parts[2] @ self._ends
         return Moments(squares, np.stack([0 * ends, changes, ends], axis=1), series @ self.basis)
 
     def _gls(self, moments: Moments, rho: Array, weights: Array | None = None) -> list[Array]:
@@ -70,7 +71,8 @@ class OneLagREML:
         if self.has_constant:
             scale = np.sqrt(np.maximum(1 - rho, _AT_UNIT_ROOT))
             row = np.tensordot(self._gram[:, 0], constant_mix, axes=(0, -1))
-            gram[0], gram[0, 0] = scale * row, row[0]
+            gram[0] = scale * row
+            gram[0, 0] = row[0]
             cross[0] = scale * rho * moments.products[:, 2, :1]
             loads[0] /= scale
         pivots = eliminate(gram, cross, loads)
@@ -90,7 +92,8 @@ class OneLagREML:
         """Each series' estimate and log likelihood: a grid, then shrinking parabolas."""
         angles = self._angles
         values = self.loglike(moments, np.sin(angles)[None])
-        best, step = angles[np.argmax(values, axis=1)], (angles[1] - angles[0]) / 2
+        best = angles[np.argmax(values, axis=1)]
+        step = (angles[1] - angles[0]) / 2
         for _ in range(_PARABOLAS):
             # The likelihood is even about the unit root's angle, so it may be stepped over.
             trio = np.maximum(best[:, None] + [-step, 0.0, step], angles[0])

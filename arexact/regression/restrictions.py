@@ -56,7 +56,8 @@ class Restrictions:
         scale = np.maximum(norms(self.coefficients), TINY)
         scale = np.where(self.coefficients.any(axis=1), 1 / scale, 1.0)
         loads = self.coefficients * scale[:, None]
-        alone, mixed = complement(loads.T).T * scale, span(loads).T * scale
+        alone = complement(loads.T).T * scale
+        mixed = span(loads).T * scale
         if not len(alone):
             return Null.free(self.ar.shape[1]), self
         return Null.linear(alone @ self.ar, alone @ self.values), self.combined(mixed)

@@ -75,7 +75,9 @@ class Search:
     def __init__(
         self, family: TestFamily, space: Space, metric: Metric, strata: Sequence[Stratum] = ()
     ) -> None:
-        self.family, self.space, self.metric = family, space, metric
+        self.family = family
+        self.space = space
+        self.metric = metric
         self.strata = [
             (factor, tests)
             for factor, tests in strata
@@ -87,8 +89,8 @@ class Search:
         """The highest score in the null, held under the scores of ``cap``."""
         raise NotImplementedError
 
-    def union(self, band: Band, alpha: float, *, gaps: bool = True) -> list[Interval]:
-        """The union of the band over the accepted set; without ``gaps``, its hull will do."""
+    def union(self, band: Band, alpha: float, *, holes: bool = True) -> list[Interval]:
+        """The union of the band over the accepted set; without ``holes``, its hull will do."""
         raise NotImplementedError
 
     def extreme(self, objective: Objective, alpha: float) -> Best | None:

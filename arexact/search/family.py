@@ -27,7 +27,7 @@ class TestFamily:
     # Whether `surrogate` is an approximation, and whether the scores have no gradient.
     has_surrogate = False
     is_step_function = False
-    # Whether the scores cost so little that a one-lag scan can be quadratic_ratios.
+    # Whether the scores cost so little that a one-lag scan can be dense.
     cheap = True
     reach = tuning.SCORE_REACH
 

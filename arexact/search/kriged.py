@@ -39,7 +39,8 @@ class DrawModel:
     """Each draw's score, kriged through the points that have been simulated."""
 
     def __init__(self, family: MonteCarloFamily, nobs: int) -> None:
-        self._family, self._nobs = family, nobs
+        self._family = family
+        self._nobs = nobs
         self._sites: list[Array] = []
         self._scores: list[Array] = []
 
@@ -49,7 +50,8 @@ class DrawModel:
 
     def counts(self, sites: Array, surrogate: Array) -> Counts:
         scores = np.concatenate(self._scores)
-        centres, spreads = scores[:, 0].mean(axis=1), scores[:, 0].std(axis=1) + TINY
+        centres = scores[:, 0].mean(axis=1)
+        spreads = scores[:, 0].std(axis=1) + TINY
         scores[:, 0] = (scores[:, 0] - centres[:, None]) / spreads[:, None]
         weights, errors = Kriging(np.vstack(self._sites), scores[:, 0]).predict(sites)
         centre, log_spread = (
@@ -100,11 +102,17 @@ class KrigedSearch:
         judge: Callable[[ARPoints], list[Candidate]],
         best: Candidate,
     ) -> None:
-        self.family, self.problem, self.best = family, problem, best
-        self._admit, self._judge = admit, judge
-        self._dimension, self._nobs = null.dimension, metric.nobs
-        self._sphere, self._model = SphereCoordinates(metric, null), DrawModel(family, metric.nobs)
-        self._rng, self._ranks = np.random.default_rng(null.dimension), family.draws.count + 1
+        self.family = family
+        self.problem = problem
+        self.best = best
+        self._admit = admit
+        self._judge = judge
+        self._dimension = null.dimension
+        self._nobs = metric.nobs
+        self._sphere = SphereCoordinates(metric, null)
+        self._model = DrawModel(family, metric.nobs)
+        self._rng = np.random.default_rng(null.dimension)
+        self._ranks = family.draws.count + 1
         self._slope = np.zeros(1) if problem.is_score else self._gradient()
 
     def run(self, simulated: ARPoints, scatter: ARPoints, surrogate: Array) -> Candidate:
@@ -113,8 +121,10 @@ class KrigedSearch:
         rows = np.flatnonzero(self._values(scatter) > self._to_beat)
         rows = rows[np.argsort(-surrogate[rows])[: tuning.KEPT_SCATTER]]
         trials = self._trials(scatter[rows], surrogate[rows])
-        parents, elite = self._sphere.place(simulated[: tuning.MOST_NICHES]), None
-        costly, idle = min(self._dimension, tuning.COSTLY_DIMENSION), 0
+        parents = self._sphere.place(simulated[: tuning.MOST_NICHES])
+        elite = None
+        costly = min(self._dimension, tuning.COSTLY_DIMENSION)
+        idle = 0
         patience = tuning.IDLE_ROUNDS[costly - 1]
         patience *= tuning.PVALUE_PATIENCE if self.problem.is_score else 1
         for _ in range(tuning.KRIGED_ROUNDS * costly):
@@ -190,7 +200,8 @@ class KrigedSearch:
 
     def _children(self, parents: Array, elite: Array | None) -> Trials:
         """Steps of many lengths. Those between two elite points follow a ridge or an edge."""
-        rng, best = self._rng, self._sphere.place(self.best.point)
+        rng = self._rng
+        best = self._sphere.place(self.best.point)
         wanted = tuning.CHILDREN * min(self._dimension, tuning.COSTLY_DIMENSION)
         count = tuning.PROPOSALS_PER_CHILD * wanted
         origins = parents[rng.integers(len(parents), size=count)]

@@ -39,8 +39,11 @@ class Multistart:
     def __init__(
         self, family: TestFamily, null: Null, space: Space, metric: Metric, settings: Settings
     ) -> None:
-        self.family, self.null, self.space = family, null, space
-        self.metric, self.settings = metric, settings
+        self.family = family
+        self.null = null
+        self.space = space
+        self.metric = metric
+        self.settings = settings
         self.coordinates = (
             PacfCoordinates(metric, null, space)
             if space.bounded
@@ -98,7 +101,8 @@ class Multistart:
         count = self.settings.points(self.null.dimension)
         if isinstance(self.coordinates, PacfCoordinates):
             pacf = bounded_starts(self.metric, self.null, self.space, count)
-            places, special = self.coordinates.place(pacf), 1
+            places = self.coordinates.place(pacf)
+            special = 1
         else:
             points, special = unbounded_starts(self.metric, self.null, count)
             places = self.coordinates.place(points)
@@ -150,14 +154,13 @@ class Multistart:
             values, constraints = problem.of_block(points, scores, blocks[rows])
             return values, np.concatenate([constraints, edges], axis=1)
 
-        bounds, normalise = (
-            (self.coordinates.low, self.coordinates.high),
-            self.coordinates.normalise,
-        )
+        bounds = (self.coordinates.low, self.coordinates.high)
+        normalise = self.coordinates.normalise
         return BatchedSQP(function, starts, blocks, bounds, normalise, rescale=not problem.is_score)
 
     def _local_searches(self, problem: Problem, starts: Array, blocks: Array) -> list[Candidate]:
-        sqp, rows = self._optimiser(problem, starts, blocks), np.arange(len(starts))
+        sqp = self._optimiser(problem, starts, blocks)
+        rows = np.arange(len(starts))
         sqp.run(rows, self.settings.tolerance, problem.ceiling)
         rows = leaders(sqp, rows, slack=0.0)
         points, edges = self.coordinates.locate(sqp.x[rows])
@@ -181,7 +184,8 @@ class Multistart:
         if self._top is None:
             return None
         point = self._top.point
-        scores, edges = self.family.scores(point), no_constraints(point.ar)
+        scores = self.family.scores(point)
+        edges = no_constraints(point.ar)
         (candidate,) = self._judge(problem, np.array([block]), point, scores, edges)
         return candidate if candidate.is_feasible else None
 
@@ -207,7 +211,8 @@ class SurrogateMultistart(Multistart):
     def _local_searches(self, problem: Problem, starts: Array, blocks: Array) -> list[Candidate]:
         """Search, judge the leaders by the exact scores, and go on while their offsets move."""
         offsets = np.zeros((len(starts), self._scatter[0].scores.shape[1]))
-        sqp, rows = self._optimiser(problem, starts, blocks, offsets), np.arange(len(starts))
+        sqp = self._optimiser(problem, starts, blocks, offsets)
+        rows = np.arange(len(starts))
         tolerance = self.settings.tolerance
         sqp.run(rows, max(tolerance, tuning.SURROGATE_TOLERANCE), slack=self.correction.slack)
         found: dict[int, Candidate] = {}

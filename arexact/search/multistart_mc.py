@@ -29,7 +29,8 @@ from arexact.search.problem import Candidate, Problem, merit
 
 def _spread_out(places: Array, most: int) -> tuple[list[int], float]:
     """The first row, then each the farthest from those before; and the widest gap left."""
-    chosen, distances = [0], norms(places - places[0])
+    chosen = [0]
+    distances = norms(places - places[0])
     for _ in range(min(most, len(places)) - 1):
         chosen.append(int(np.argmax(distances)))
         distances = np.minimum(distances, norms(places - places[chosen[-1]]))
@@ -48,23 +49,25 @@ class _Anchors(NamedTuple):
     def measure(
         cls, family: TestFamily, points: Callable[[Array], ARPoints], scatter: Scatter
     ) -> "_Anchors":
-        (low, high), surrogate = tuning.RESOLVED_SCORES, scatter.scores[:, 0]
+        (low, high) = tuning.RESOLVED_SCORES
+        surrogate = scatter.scores[:, 0]
         count = max(int((surrogate > low).sum()), tuning.LEAST_ANCHOR_CANDIDATES)
         order = np.argsort(-surrogate)[:count]
         most = min(tuning.ANCHORS_PER_DIMENSION * scatter.places.shape[1], tuning.MOST_ANCHORS)
         chosen, gap = _spread_out(scatter.places[order], most)
-        places, surrogate = scatter.places[order[chosen]], surrogate[order[chosen]]
+        places = scatter.places[order[chosen]]
+        surrogate = surrogate[order[chosen]]
         offsets = family.scores(points(places))[:, 0].clip(low, high) - surrogate.clip(low, high)
         factor, addition = tuning.ANCHOR_WIDTH
         surface = cls(places, offsets, float(np.median(offsets)), factor * gap + addition)
-        kernel = surface._kernel(places) + tuning.ANCHOR_RIDGE * np.eye(len(chosen))
+        kernel = surface.kernel_at(places) + tuning.ANCHOR_RIDGE * np.eye(len(chosen))
         return surface._replace(weights=np.linalg.solve(kernel, offsets - surface.level))
 
-    def _kernel(self, places: Array) -> Array:
+    def kernel_at(self, places: Array) -> Array:
         return np.exp(-((places[:, None] - self.places) ** 2).sum(axis=2) / (2 * self.width**2))
 
     def offsets(self, places: Array) -> Array:
-        return self.level + self._kernel(places) @ self.weights[:, None]
+        return self.level + self.kernel_at(places) @ self.weights[:, None]
 
 
 class MonteCarloMultistart(SurrogateMultistart):
@@ -201,13 +204,15 @@ class MonteCarloMultistart(SurrogateMultistart):
     def _best_of(self, problem: Problem, block: int, places: Array) -> Candidate | None:
         """The best of some places by the exact scores, if it is feasible."""
         points, edges = self.coordinates.locate(places)
-        scores, blocks = self.family.scores(points), np.full(len(places), block)
+        scores = self.family.scores(points)
+        blocks = np.full(len(places), block)
         best = max(self._judge(problem, blocks, points, scores, edges), key=merit)
         return best if best.is_feasible else None
 
     def _polished(self, problem: Problem, best: Candidate) -> Candidate:
         """A trust-region search on the family's local model."""
-        size, radius = self.null.dimension, tuning.LOCAL_RADIUS
+        size = self.null.dimension
+        radius = tuning.LOCAL_RADIUS
         rng = np.random.default_rng(size)
         for _ in range(tuning.LOCAL_ROUNDS + 2 * size):
             if problem.is_score:
@@ -229,7 +234,9 @@ class MonteCarloMultistart(SurrogateMultistart):
         self, problem: Problem, best: Candidate, radius: float, rng: np.random.Generator
     ) -> tuple[Candidate, float]:
         """The best candidate after one local model, and how far it lies from the last."""
-        size, block, origin = self.null.dimension, best.block, best.point.polynomials[0]
+        size = self.null.dimension
+        block = best.block
+        origin = best.point.polynomials[0]
         tangent = self.metric.tangent(self.null, origin)
 
         def locate(x: Array) -> ARPoints:
@@ -243,16 +250,19 @@ class MonteCarloMultistart(SurrogateMultistart):
             return values, np.hstack([constraints, self._edges(points)])
 
         steps = random_search(function, size, radius, rng)[tuning.SIMULATED_LEADERS]
-        steps, moved = steps[(self._edges(locate(steps)) >= 0).all(axis=1)], 0.0
+        steps = steps[(self._edges(locate(steps)) >= 0).all(axis=1)]
+        moved = 0.0
         for step, candidate in zip(steps, self._simulated(problem, block, locate(steps))):
             if merit(candidate) > merit(best):
-                best, moved = candidate, float(norms(step))
+                best = candidate
+                moved = float(norms(step))
         return best, moved
 
     def _simulated(self, problem: Problem, block: int, points: ARPoints) -> list[Candidate]:
         if not len(points):
             return []
-        blocks, scores = np.full(len(points), block), self.family.scores(points)
+        blocks = np.full(len(points), block)
+        scores = self.family.scores(points)
         return self._judge(problem, blocks, points, scores, self._edges(points))
 
     def _edges(self, points: ARPoints) -> Array:

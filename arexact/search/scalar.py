@@ -33,18 +33,21 @@ class ScalarSearch(Search):
     @cached_property
     def _segments(self) -> list[Array]:
         """The scan, cut at each jump. Next to one, the regressors are too collinear to test."""
-        grid, gap = self._scan(), tuning.JUMP_GAP / self.metric.nobs
+        grid = self._scan()
+        gap = tuning.JUMP_GAP / self.metric.nobs
         cuts = [-np.inf, *sorted(self._jumps), np.inf]
         segments = []
         for left, right in zip(cuts, cuts[1:]):
-            low, high = max(left + gap, grid[0]), min(right - gap, grid[-1])
+            low = max(left + gap, grid[0])
+            high = min(right - gap, grid[-1])
             if low < high:
                 segments.append(np.concatenate([[low], grid[(grid > low) & (grid < high)], [high]]))
         return segments
 
     def _scan(self) -> Array:
         """The values at which the test is evaluated first."""
-        metric, nobs = self.metric, self.metric.nobs
+        metric = self.metric
+        nobs = self.metric.nobs
         fit = metric.least_squares(self.free)
         estimate = -fit[1]
         folded = estimate if abs(estimate) <= 1 else 1 / estimate
@@ -90,7 +93,8 @@ class ScalarSearch(Search):
             overlap = (highs.min(axis=1) - lows.max(axis=1)) / np.abs(highs - lows).min(axis=1)
             return np.column_stack([columns, np.arctan(overlap)])
 
-        family, pieces = self.family, []
+        family = self.family
+        pieces = []
         for grid, scores in zip(self._segments, self._scanned):
             known = None if family.is_step_function or band else scores - family.threshold(alpha)
             found = univariate.nonnegative_intervals(
@@ -129,7 +133,7 @@ class ScalarSearch(Search):
         inner = grid[(grid > piece[0]) & (grid < piece[1])]
         return np.unique(np.concatenate([np.linspace(*piece, tuning.POINTS_ON_PIECE), inner]))
 
-    def union(self, band: Band, alpha: float, *, gaps: bool = True) -> list[Interval]:
+    def union(self, band: Band, alpha: float, *, holes: bool = True) -> list[Interval]:
         # Whether the band is an intersection of intervals, which can be empty. Any point shows it.
         joint = band.ends(self.family, scalar_points(0.3))[0].shape[1] > 1
         parts = []
@@ -196,7 +200,8 @@ class ScalarSearch(Search):
 
     def _best_near(self, null: Null) -> Best:
         value = float(null.point[0])
-        grid, scores = np.concatenate(self._segments), np.vstack(self._scanned).min(axis=1)
+        grid = np.concatenate(self._segments)
+        scores = np.vstack(self._scanned).min(axis=1)
         near = scores[np.abs(grid - value) < tuning.BESIDE_JUMP / self.metric.nobs].tolist()
         if value in self._jumps or not near:
             near.append(self.best_score(null).value)

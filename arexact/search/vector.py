@@ -118,7 +118,8 @@ class VectorSearch(Search):
     def _over_region(
         self, columns: Columns, alpha: float, count: int = 1, inward: bool = False
     ) -> list[Best | None]:
-        threshold, found = self.family.threshold(alpha), []
+        threshold = self.family.threshold(alpha)
+        found = []
         for null, family in self._layers:
 
             def problem(
@@ -174,7 +175,8 @@ class VectorSearch(Search):
         """A gap's edge; far out, where a small step is a huge change, bisected on the test."""
         if not self.family.is_step_function or abs(edge) < tuning.FAR_EDGE * max(abs(middle), 1):
             return edge
-        rejected, trial = np.sign(edge) * max(abs(middle), 1), edge / tuning.FAR_EDGE_RATIO**0.5
+        rejected = np.sign(edge) * max(abs(middle), 1)
+        trial = edge / tuning.FAR_EDGE_RATIO**0.5
         while edge / rejected > tuning.FAR_EDGE_RATIO:
             if self._rejects(weights, trial, alpha):
                 rejected = trial
@@ -193,7 +195,7 @@ class VectorSearch(Search):
         usual = float(np.quantile(np.abs(highs - lows).min(axis=1), tuning.USUAL_WIDTH_QUANTILE))
         return lows.max(axis=1), highs.min(axis=1), usual
 
-    def union(self, band: Band, alpha: float, *, gaps: bool = True) -> list[Interval]:
+    def union(self, band: Band, alpha: float, *, holes: bool = True) -> list[Interval]:
         lows, highs, usual = self._accepted_ends(band, alpha)
         unit = _scale(lows, highs, usual)
 
@@ -230,13 +232,14 @@ class VectorSearch(Search):
             if low is None and high is None:
                 return []
             pieces = [(-end(low), end(high))]
-        for middle in _gap_middles(lows, highs) if gaps else []:
+        for middle in _gap_middles(lows, highs) if holes else []:
             if not intersect(pieces, [(middle, middle)]):
                 continue
             # A gap that is not there would be a wrong answer, so a second search must confirm it.
             if band.weights is not None and not self._rejects(band.weights, middle, alpha):
                 continue
-            below, above = beside(middle, 1), beside(middle, -1)
+            below = beside(middle, 1)
+            above = beside(middle, -1)
             if band.weights is not None:
                 below = np.fmin(below, np.nextafter(middle, -np.inf))
                 above = np.fmax(above, np.nextafter(middle, np.inf))
@@ -267,13 +270,12 @@ def _gap_middles(lows: Array, highs: Array) -> list[float]:
     zero = [] if ((covered[:, 0] <= 0) & (covered[:, 1] >= 0)).any() else [0.0]
     if len(covered) < 2:
         return zero
-    starts, stops = covered[:-1, 1], covered[1:, 0]
+    starts = covered[:-1, 1]
+    stops = covered[1:, 0]
     widths = stops - starts
     # Compare each stretch with those around it, since points thin out far from the estimate.
-    window, middle = (
-        np.ones(tuning.GAP_WINDOW),
-        slice(tuning.GAP_WINDOW // 2, -(tuning.GAP_WINDOW // 2)),
-    )
+    window = np.ones(tuning.GAP_WINDOW)
+    middle = slice(tuning.GAP_WINDOW // 2, -(tuning.GAP_WINDOW // 2))
     around = np.convolve(np.log(widths), window)[middle]
     around /= np.convolve(np.ones(len(widths)), window)[middle]
     rows = np.argsort(around - np.log(widths))[: tuning.MOST_GAPS]

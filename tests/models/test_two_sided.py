@@ -151,7 +151,7 @@ def test_each_subsamples_pvalue_is_uniform(form, ar):
         pvalues.append([p for test in tests for p in test.details["pvalues"]])
         combined.append([test.pvalue for test in tests])
     assert_uniform(pvalues)
-    assert_size(combined, exact=False)
+    assert_size(combined, floor=0.1)
 
 
 @pytest.mark.parametrize("form", FORMS)

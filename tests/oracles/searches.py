@@ -45,7 +45,10 @@ def accepted(search, ar, alpha):
 
 
 def projection_shortfall(cls, seed, points=20_000):
-    """How far, in lengths of the set, the worst accepted point lies outside a reported set."""
+    """How far, in lengths of the set, the worst accepted point lies outside a reported set.
+
+    It is NaN, which passes no bound, if no set could be checked.
+    """
     rng = np.random.default_rng(seed)
     lags, roots = 2 + seed % 2, ["stationary", "nonexplosive", "any"][seed // 2 % 3]
     res = random_problem(
@@ -73,7 +76,7 @@ def projection_shortfall(cls, seed, points=20_000):
                 lambda ar: [end[:, 0] for end in band.ends(None, ARPoints(ar))],
             )
         )
-    inside, worst = {alpha: accepted(search, cloud, alpha) for alpha in (0.05, 0.025)}, 0.0
+    inside, worst = {alpha: accepted(search, cloud, alpha) for alpha in (0.05, 0.025)}, np.nan
     for found, alpha, ends in targets:
         ar = inside[alpha]
         if not len(ar) or (found.hull == (-np.inf, np.inf) and len(found.intervals) == 1):
@@ -86,7 +89,7 @@ def projection_shortfall(cls, seed, points=20_000):
         if found.is_empty:
             return np.inf
         outside = np.min([np.maximum(a - values, values - b) for a, b in found.intervals], axis=0)
-        worst = max(worst, outside.max() / min(found.length, np.ptp(values) + 1e-3))
+        worst = np.fmax(worst, max(outside.max(), 0) / min(found.length, np.ptp(values) + 1e-3))
     return worst
 
 

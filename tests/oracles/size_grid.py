@@ -66,7 +66,7 @@ def errors_at(process, dates, point, samples, rng):
     return plain.process_errors(dates, point[:1], point[1:], samples, rng)
 
 
-def pvalues(res, question, point, samples, rng):
+def pvalues(res, question, point, samples, rng, up_to=1.0):
     """The p-values of a true null, as the fit's own tests would give them for other samples."""
     calibrator = res._fit.procedures.calibrator
     regression, dates = calibrator.regression, calibrator.regression.process.dates
@@ -84,4 +84,4 @@ def pvalues(res, question, point, samples, rng):
     values = fits.centred(rows, rows @ truth + (errors[-1] if horizon else 0), which)
     is_light = question in ("effect", "forecast")
     test = ShortestTest(calibrator, Target(rows, horizon, 0, future), is_light=is_light)
-    return test.observed(fits).pvalues(which, values, int(question == "one side"))
+    return test.observed(fits).pvalues(which, values, int(question == "one side"), up_to)

@@ -21,7 +21,8 @@ from arexact.kernel.linalg import Array
 
 def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> Source:
     """``given`` has the new rows' ``weights`` and ``exposure``, unless their columns do."""
-    sample, formula = source.sample, source.formula
+    sample = source.sample
+    formula = source.formula
     new, named = columns.as_frame(endog, "endog")
     dating = dating_like(sample, new) if named else None
     time = _joined_dates(sample, dating, len(new))
@@ -64,7 +65,8 @@ def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> So
 def _joined_units(source: Source, new: pd.DataFrame, dating: Dating | None) -> Array | None:
     if source.sample.units is None:
         return None
-    name, new = source.columns.get("groups"), with_index_levels(new)
+    name = source.columns.get("groups")
+    new = with_index_levels(new)
     if name not in new or dating is None:
         raise ValueError(
             "To append to a panel, pass a DataFrame with its dates and its groups= column."

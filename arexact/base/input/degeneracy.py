@@ -15,7 +15,8 @@ _CLEARANCE = 1e3
 # Codes that files use for a missing value.
 _CODES = (-99.99, -99.9, -999, -999.9, -999.99, -9999, -9999.9, -99999, 999.9, 9999, 99999)
 # A value is suspect this many ranges of the rest away from them; a known code, already at this.
-_FAR_OUTSIDE, _CODE_OUTSIDE = 3.0, 0.25
+_FAR_OUTSIDE = 3.0
+_CODE_OUTSIDE = 0.25
 # The rest must have this many distinct values, or they are a dummy or a count.
 _LEAST_DISTINCT = 8
 # A lag of the dependent variable is looked for up to two years of months.
@@ -44,7 +45,8 @@ def resolved_rows(
     """
     if np.ptp(endog) == 0:
         raise ValueError(f"{name!r} is constant, so there is nothing to model.")
-    rows, sizes = len(endog), np.maximum.accumulate(np.abs(endog))
+    rows = len(endog)
+    sizes = np.maximum.accumulate(np.abs(endog))
     while rows >= least and sizes[rows - 1] > 0:
         lagged = lag_stack(endog[:rows] / sizes[rows - 1], lags)
         columns = np.column_stack([exog[lags:rows], lagged[::-1].T])
@@ -77,10 +79,8 @@ def warn_of_codes(values: Array, name: str, label: Callable[[int], str]) -> None
     for ordered in (distinct, distinct[::-1]):
         # The second allows for two different codes, and the far end for one there.
         for count in (1, 2):
-            distance, spread = (
-                abs(ordered[count] - ordered[count - 1]),
-                abs(ordered[-2] - ordered[count]),
-            )
+            distance = abs(ordered[count] - ordered[count - 1])
+            spread = abs(ordered[-2] - ordered[count])
             is_code = any(math.isclose(ordered[count - 1], code, rel_tol=1e-6) for code in _CODES)
             if not is_code and distance <= _FAR_OUTSIDE * spread:
                 continue
@@ -133,10 +133,8 @@ def far_values(series: Array) -> Array:
     steps = np.diff(ordered, axis=0)
     with np.errstate(invalid="ignore"):
         widest = steps.max(axis=0)
-        rest, coded = (
-            ordered[-1] - ordered[0] - widest,
-            np.isin(ordered[[0, -1]], _CODES).any(axis=0),
-        )
+        rest = ordered[-1] - ordered[0] - widest
+        coded = np.isin(ordered[[0, -1]], _CODES).any(axis=0)
         far = widest > np.where(coded, _CODE_OUTSIDE, _FAR_OUTSIDE) * rest
     return np.asarray(far & ((steps > 0).sum(axis=0) >= _LEAST_DISTINCT))
 

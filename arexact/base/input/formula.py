@@ -152,10 +152,12 @@ def evaluate(
     has_intervention: bool,
 ) -> tuple[Sample, Formula]:
     """The sample of a formula."""
-    description, data = parsed(text), columns.from_xarray(columns.from_polars(data))
+    description = parsed(text)
+    data = columns.from_xarray(columns.from_polars(data))
     if not isinstance(data, pd.DataFrame | Mapping):
         raise ValueError(f"data must be a DataFrame or a dict, not {type(data).__name__}.")
-    data, terms = pd.DataFrame(data), description.lhs_termlist + description.rhs_termlist
+    data = pd.DataFrame(data)
+    terms = description.lhs_termlist + description.rhs_termlist
     columns.check_size(len(data))
     kept = None if subset is None else _positions(data, subset)
     ordering = Ordering.of(data, reading.time, reading.groups, kept, reading.freq)
@@ -167,7 +169,8 @@ def evaluate(
     for name, column in frame.items():
         if column.dtype.kind in "iuf":
             warn_of_codes(column.to_numpy(dtype=float), str(name), ordering.label)
-    places, environment = np.arange(len(frame)), _with_defaults(environment)
+    places = np.arange(len(frame))
+    environment = _with_defaults(environment)
     if reads_other_rows(terms) and (spread := _on_calendar(ordering)) is not None:
         if outside:
             raise ValueError(
@@ -191,7 +194,8 @@ def evaluate(
         left, right = patsy.build_design_matrices(infos, frame, NA_action=notes)
     if left.shape[1] != 1:
         raise ValueError(f"The left of the formula {text!r} must be one numeric series.")
-    missing, absent = reading.missing, notes.absent[places]
+    missing = reading.missing
+    absent = notes.absent[places]
     complete = complete_rows(absent, notes.names, ordering, missing)
     if not reads_other_rows(terms) and not outside:
         _refuse_undefined(frame, absent, notes.names, ordering)
@@ -269,7 +273,8 @@ def _hidden_missing(
     terms: list[Any], frame: pd.DataFrame, environment: patsy.EvalEnvironment
 ) -> dict[str, Array]:
     """The missing values that comparisons, as in ``I(x > 0)``, would pass on as False."""
-    hidden, environment = {}, environment.with_outer_namespace(vars(patsy.builtins))
+    hidden = {}
+    environment = environment.with_outer_namespace(vars(patsy.builtins))
     for code in compared(terms):
         with contextlib.suppress(Exception), np.errstate(all="ignore"):  # patsy reports bad code
             absent = np.asarray(pd.isna(environment.eval(code, inner_namespace=frame)))

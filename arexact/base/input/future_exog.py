@@ -34,7 +34,8 @@ class Columns(NamedTuple):
 
 def replacement_exog(data: Columns, exog: Any) -> Array:
     """The user's columns for the rows of the sample, from other values."""
-    sample, formula = data.sample, data.formula
+    sample = data.sample
+    formula = data.formula
     frame, named = _as_frame(data, exog, len(sample.endog))
     rows = (
         rows_at(sample, frame, sample.timeline.dates, "sample")
@@ -139,7 +140,8 @@ def future_values(
     """Future weights or exposures, unit by unit: as given, or from their column of ``exog``."""
     units = [None] if sample.units is None else list(sample.units.categories)
     if given is None or isinstance(given, str):
-        name, frame = given or names.get(role), columns.from_polars(exog)
+        name = given or names.get(role)
+        frame = columns.from_polars(exog)
         if not (isinstance(frame, pd.DataFrame) and name in frame):
             return None
         parts = [frame]
@@ -181,7 +183,8 @@ def dating_like(sample: Sample, frame: pd.DataFrame) -> Dating | None:
         dating = found_dating(frame, timeline.conventions)
     if dating is None:
         return None
-    ours, theirs = timeline.dates, dating.dates
+    ours = timeline.dates
+    theirs = dating.dates
     if isinstance(ours, pd.PeriodIndex) and isinstance(theirs, pd.DatetimeIndex):
         theirs = wall_clock(theirs).to_period(ours.freq)
     elif isinstance(ours, pd.PeriodIndex) and isinstance(theirs, pd.PeriodIndex):
@@ -217,7 +220,8 @@ def rows_at(sample: Sample, frame: pd.DataFrame, wanted: pd.Index, what: str) ->
         if periods.is_unique:
             rows = periods.get_indexer(sample.timeline.times_of(wanted))
     if (rows < 0).any():
-        dates, lacking = dates.sort_values(), label(wanted, int(np.argmax(rows < 0)))
+        dates = dates.sort_values()
+        lacking = label(wanted, int(np.argmax(rows < 0)))
         advice = " For rows after the sample, pass end= or call forecast(steps, exog=...)." * (
             what == "sample"
         )
@@ -231,7 +235,8 @@ def rows_at(sample: Sample, frame: pd.DataFrame, wanted: pd.Index, what: str) ->
 
 def _after_sample(data: Columns, frame: pd.DataFrame) -> pd.DataFrame:
     """Of an undated frame that starts with the sample itself, the rows after it."""
-    sample, formula = data.sample, data.formula
+    sample = data.sample
+    formula = data.formula
     labels = sample.timeline.index
     known = (
         formula.history.iloc[formula.rows]
@@ -254,7 +259,8 @@ def _varying(sample: Sample) -> list[str]:
 
 def _as_frame(data: Columns, exog: Any, rows: int) -> tuple[pd.DataFrame, bool]:
     """A frame, and whether it came with labels. A scalar stands for every row."""
-    varying, formula = _varying(data.sample), data.formula
+    varying = _varying(data.sample)
+    formula = data.formula
     variables = formula.variables() if formula else varying
     if np.isscalar(exog) or (isinstance(exog, np.ndarray) and not exog.ndim):
         if len(variables) != 1:
@@ -290,7 +296,8 @@ def _needs_formula(data: Columns, frame: pd.DataFrame, named: bool) -> bool:
 
 def _user_columns(data: Columns, frame: pd.DataFrame, named: bool) -> Array:
     """Match columns by name, or by position if either side has none."""
-    sample, names = data.sample, _varying(data.sample)
+    sample = data.sample
+    names = _varying(data.sample)
     varying = np.isin(sample.exog_names, names)
     values = np.repeat(sample.exog[:1], len(frame), axis=0)
     made_up = all(re.fullmatch(r"x\d+", name) for name in names) and data.formula is None

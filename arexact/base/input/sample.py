@@ -115,7 +115,8 @@ def prepare(endog: Any, exog: Any, reading: Reading) -> Sample:
     columns.check_size(len(left))
     if left.shape[1] != 1:
         raise ValueError(f"endog must be one series, but it has {left.shape[1]} columns.")
-    frame, right_is_pandas = left, False
+    frame = left
+    right_is_pandas = False
     if exog is not None:
         right, right_is_pandas = columns.as_frame(exog, "exog")
         check_design_size(*right.shape)

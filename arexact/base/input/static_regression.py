@@ -18,7 +18,8 @@ from arexact.kernel.linalg import EPS, Array, norms, residuals
 
 def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array, str]:
     """The residuals in time order, scaled; an orthonormal design; and the guarantee."""
-    endog, lagged = results_or_endog, None
+    endog = results_or_endog
+    lagged = None
     if hasattr(endog, "model") and not isinstance(endog, pd.Series | pd.DataFrame):
         if exog is not None:
             raise ValueError("Pass exog with a dependent variable, not with fitted results.")
@@ -27,11 +28,15 @@ def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array, s
     if _is_clean(endog, 1) and _is_clean(exog, 2) and len(endog) == len(exog):
         # Plain finite arrays need none of the work below, which would triple the time.
         columns.check_size(len(endog))
-        name, names = "y", [f"x{number + 1}" for number in range(exog.shape[1])]
+        name = "y"
+        names = [f"x{number + 1}" for number in range(exog.shape[1])]
     else:
         sample = prepare(endog, exog, Reading())
         sample.refuse_gaps("GLSExact takes gaps, and its test_order(0) tests for autocorrelation.")
-        endog, exog, name, names = sample.endog, sample.exog, sample.endog_name, sample.exog_names
+        endog = sample.endog
+        exog = sample.exog
+        name = sample.endog_name
+        names = sample.exog_names
     if len(endog) < exog.shape[1] + 2:
         raise ValueError(
             f"Too few rows: the test needs at least {exog.shape[1] + 2}, not {len(endog)}."
@@ -41,7 +46,8 @@ def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array, s
     if (np.abs(factored.diagonal()) <= 1e-6 * norms(exog, axis=0)).any():
         degeneracy.check_regressors(exog, names)
     basis = lapack.dorgqr(factored, reflectors, overwrite_a=True)[0] if exog.size else exog
-    least, most = endog.min(), endog.max()
+    least = endog.min()
+    most = endog.max()
     errors = residuals(basis, endog / (max(most, -least) or 1.0))
     if least == most or errors @ errors < (1e3 * EPS) ** 2 * len(endog):
         raise ValueError(f"{name!r} is constant or a perfect fit, so there are no errors to test.")
@@ -74,7 +80,8 @@ def _whitened(model: Any) -> tuple[Any, Any]:
         )
     if type(model) is WLS and not (np.asarray(model.weights) > 0).all():
         raise ValueError("A zero weight removes a row, and a series is never joined across a hole.")
-    labels, size = model.data.row_labels, len(model.wendog)
+    labels = model.data.row_labels
+    size = len(model.wendog)
     dropped = np.asarray(getattr(model.data, "missing_row_idx", []), dtype=int)
     kept = (
         np.setdiff1d(np.arange(size + len(dropped)), dropped) if dropped.size else np.arange(size)

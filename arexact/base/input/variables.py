@@ -36,11 +36,9 @@ def sorted_variables(
     """The formula's vectors as a sorted frame, and the caller's other objects, sorted likewise."""
     if repeated := [name for name in data.columns[data.columns.duplicated()] if name in uses]:
         raise ValueError(f"The data have more than one column named {repeated[0]!r}.")
-    levels, frame, outside = (
-        with_index_variables(data),
-        data[[name for name in uses if name in data]].copy(),
-        {},
-    )
+    levels = with_index_variables(data)
+    frame = data[[name for name in uses if name in data]].copy()
+    outside = {}
     for name in (name for name in uses if name not in data):
         value = columns.from_polars(environment.namespace.get(name))
         if (
@@ -97,9 +95,12 @@ def as_numbers(frame: pd.DataFrame, text: str) -> tuple[pd.DataFrame, dict[str, 
     """
     description = parsed(text)
     uses = uses_of(description.lhs_termlist + description.rhs_termlist)
-    dependent, converted, hidden = uses_of(description.lhs_termlist), {}, {}
+    dependent = uses_of(description.lhs_termlist)
+    converted = {}
+    hidden = {}
     for name, column in frame.items():
-        how, column = uses[name], columns.unpacked(column)
+        how = uses[name]
+        column = columns.unpacked(column)
         if columns.is_numeric(column):
             native = isinstance(column.dtype, np.dtype) and column.dtype != object
             is_boolean = column.dtype.kind == "b" or pd.api.types.infer_dtype(column) == "boolean"

@@ -23,9 +23,11 @@ if TYPE_CHECKING:
 
 _CORRELOGRAM_LAGS = 10
 # A forecast is drawn after this many periods of data, or this many for each step if that is more.
-_PAST_PERIODS, _PAST_PER_STEP = 60, 6
+_PAST_PERIODS = 60
+_PAST_PER_STEP = 6
 # Points on a curve of p-values: with several lags each is a search.
-_POINTS_FOR_ONE_LAG, _POINTS_FOR_MORE = 121, 31
+_POINTS_FOR_ONE_LAG = 121
+_POINTS_FOR_MORE = 31
 
 
 def pvalue_figure(

@@ -53,7 +53,8 @@ class ARResults(PlottingResults):
         return self.__deepcopy__({})
 
     def __repr__(self) -> str:
-        name, lags = self._parameters.endog_name, self._parameters.lags
+        name = self._parameters.endog_name
+        lags = self._parameters.lags
         return f"<{type(self).__name__} for {name!r}, {lags} lag(s), {self.nobs} rows>"
 
     def summary_frame(

@@ -87,7 +87,8 @@ class ExactResults(WaldResults):
         >>> res.conf_set("half_life")
         [8.5..., inf)
         """
-        alpha, chosen = fraction("alpha", alpha), self._options(method, options)
+        alpha = fraction("alpha", alpha)
+        chosen = self._options(method, options)
         if side := side_of(alternative):
             if method == WALD:
                 raise ValueError('A one-sided set needs method="lr" or "shortest".')
@@ -129,7 +130,8 @@ class ExactResults(WaldResults):
         >>> res.conf_int().loc["ar.L1"].round(3).tolist()
         [0.922, 1.0]
         """
-        alpha, chosen = fraction("alpha", alpha), self._options(method, options)
+        alpha = fraction("alpha", alpha)
+        chosen = self._options(method, options)
         with progress_bar(progress):
             sets = [
                 self._fit.answers.confidence_set(target, alpha, own, False)
@@ -228,7 +230,8 @@ class ExactResults(WaldResults):
         >>> model.fit().exact_test("trend = 0").pvalue < 0.01
         True
         """
-        parsed, side = self._parameters.parse(restrictions), side_of(alternative)
+        parsed = self._parameters.parse(restrictions)
+        side = side_of(alternative)
         return self._fit.test(parsed, side, self._options(method, options), progress)
 
     def test_ar(

@@ -138,7 +138,9 @@ class ForecastResults(ResultsState):
         if isinstance(steps, int | float | np.number):
             steps = check_int("steps", steps, 1, MAX_ROWS)
         elif (steps := timeline.time_of(steps, "steps") - int(timeline.times.max())) < 1:
-            raise ValueError(f"steps must be a date after {timeline.label(sample.times.argmax())}.")
+            raise ValueError(
+                f"steps must be a date after {timeline.label(int(sample.times.argmax()))}."
+            )
         columns = Columns(sample, data.formula)
         if sample.units is None:
             future = future_exog(columns, exog, steps)

@@ -123,7 +123,8 @@ class Summary(summary.Summary):
 
     def __init__(self, title: str, tables: list[Table], notes: list[str]) -> None:
         super().__init__()
-        self._title, self._tables = title, tables
+        self._title = title
+        self._tables = tables
         self.tables = [EscapedTable(table) for table in tables]
         self.extra_txt = "\n".join(f"[{number + 1}] {note}" for number, note in enumerate(notes))
 

@@ -139,7 +139,8 @@ class WaldResults(ResultsState):
         True
         """
         restrictions = self._parameters.parse(r_matrix)
-        count, statistic = len(restrictions), wald_statistic(self._estimate, restrictions)
+        count = len(restrictions)
+        statistic = wald_statistic(self._estimate, restrictions)
         value = statistic if scalar else np.array([[statistic]])
         if use_f:
             return WaldContrast(F=value / count, df_denom=self.df_resid, df_num=count)
@@ -204,10 +205,8 @@ class WaldResults(ResultsState):
         [1, 3, 1]
         """
         names = self._parameters.names
-        terms, unit = (
-            columns_by_term(self.model.formula, names),
-            dict(zip(names, np.eye(len(names)))),
-        )
+        terms = columns_by_term(self.model.formula, names)
+        unit = dict(zip(names, np.eye(len(names))))
         tests = [(term, own) for term, own in terms.items() if len(own) > 1 or not skip_single]
         tests += [
             (part, [name for term in terms if part in term for name in terms[term]])
@@ -252,14 +251,15 @@ class WaldResults(ResultsState):
         >>> len(res.t_test_pairwise("C(quarter)").result_frame)
         6
         """
-        formula, names = self._fit.data.formula, self._parameters.names
+        formula = self._fit.data.formula
+        names = self._parameters.names
         codings = {} if formula is None else formula.recipe().term_codings
         factors = {
             term.name(): parts[0]
             for term, parts in codings.items()
             if len(term.factors) == 1 and parts[0].contrast_matrices
         }
-        if term_name not in factors:
+        if formula is None or term_name not in factors:
             raise ValueError(
                 f"{term_name!r} is no factor of a formula. The factors are: "
                 f"{listed(factors) or 'none'}."

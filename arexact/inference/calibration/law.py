@@ -59,7 +59,8 @@ def upper_bound(exceeding: Array, draws: Array | float) -> Array:
 def worst_law(statistics: Array, tuning: Array) -> Calibration:
     """From the finalists' statistics (draws, points)."""
     # At each rank, the largest statistic of any point: that is the largest p-value at each value.
-    thresholds, draws = np.sort(statistics, axis=0).max(axis=1), len(statistics)
+    thresholds = np.sort(statistics, axis=0).max(axis=1)
+    draws = len(statistics)
     return Calibration(
         thresholds, np.append(1.0, upper_bound(np.arange(draws - 1, -1, -1), draws)), tuning
     )

@@ -86,7 +86,7 @@ class BreakSearch:
         for place in np.unique(best).tolist():
             low, high = self.searched[np.clip([place - 1, place + 1], 0, len(self.searched) - 1)]
             near = np.arange(low, high + 1)
-            scores = break_scores(self.fits, table.added_loads(self.columns(near)))
+            scores = break_scores(self.fits, table.added(self.columns(near)).loads)
             found[best == place] = near[scores.argmax(axis=0)[best == place]]
         return np.asarray(found)
 

@@ -23,14 +23,13 @@ import numpy as np
 from scipy import special
 
 from arexact.inference.calibration.calibrator import Calibrator, Stream
-from arexact.inference.calibration.law import CONFIDENCE
 from arexact.inference.grid.law import GridLaw, bounded_law
 from arexact.inference.grid.pool import Pool
 from arexact.inference.grid.shortest import USUAL_LEVEL
-from arexact.inference.grid.weights import Sample, clipped_power, least_favourable
+from arexact.inference.grid.weights import WeightedDraws, clipped_power, least_favourable
 from arexact.kernel.batching import batches
 from arexact.kernel.linalg import RANK_TOLERANCE, Array, norms, residuals
-from arexact.kernel.progress import share
+from arexact.kernel.progress import share, steps
 from arexact.processes.filter import single_precision
 from arexact.regression.filtered.model import SeriesFits
 from arexact.regression.filtered.table import grid_table
@@ -40,18 +39,26 @@ _SIGNAL = 15
 _SHRINKAGE = _SIGNAL / (1 + _SIGNAL)
 # The pools for tuning and for the law, in multiples of ``draws``. The tests behind a set of dates
 # come by the dozen, and get less.
-_EFFORT, _LIGHT_EFFORT = (3, 8), (1, 3)
+_EFFORT = (5.0, 10.0)
+_LIGHT_EFFORT = (1.0, 1.0)
+# A large grid has points that share their draws with no other. Each gets this share of ``draws``.
+_LEAST_PER_POINT = 1 / 120
 _MOST_TUNING_DRAWS = 16_000
+# This share of the draws is given a break, which makes rejections common. Importance weights undo it.
+_BROKEN = 0.6
+# No p-value is below this, over ``draws``.
+_UNSEEN = 0.3
 # If the evidence is this many times the best density on the grid, T counts as infinite. By Markov's
 # inequality that has a chance of 1 / 2000 at a grid point, and a few times that between them; so at
 # levels from the second on, such a series is rejected whatever the law.
-_OVERWHELMING, _SURELY_REJECTED = 2000, 0.01
+_OVERWHELMING = 2000
+_SURELY_REJECTED = 0.01
 # Rounding leaves no fit a smaller share of the RSS.
 _LEAST_SHARE = 1e-6
 
 
 def break_scores(fits: SeriesFits, loads: Array) -> Array:
-    """``log sum_j W_j h_jd`` less ``log max_j g_j``, (dates, series), from ``added_loads``."""
+    """``log sum_j W_j h_jd`` less ``log max_j g_j``, (dates, series), from the loads of :class:`Added`."""
     table = grid_table(fits.regression)
     power = fits.regression.df_resid / 2
     rss = table.rss(fits.residuals)
@@ -80,63 +87,79 @@ class BreakTest:
         regression = calibrator.regression
         self._on_length = regression.process.grid.weights
 
-        def loads() -> Array:
-            # Taking out what least squares fits keeps the digits.
-            left = residuals(regression.basis, columns.reshape(-1, columns.shape[2]).T)
-            sizes = norms(left, axis=0)
-            left *= (sizes > RANK_TOLERANCE) / np.maximum(sizes, RANK_TOLERANCE)
-            left = left.T.reshape(columns.shape)
-            return grid_table(regression).added_loads(left)
+        # Taking out what least squares fits keeps the digits.
+        left = residuals(regression.basis, columns.reshape(-1, columns.shape[2]).T)
+        sizes = norms(left, axis=0)
+        left *= (sizes > RANK_TOLERANCE) / np.maximum(sizes, RANK_TOLERANCE)
+        self._columns = left.T.reshape(columns.shape)
 
-        self.loads = calibrator.shared(("break loads", self._key), loads)
+    @property
+    def loads(self) -> Array:
+        """Those of :class:`Added`, on the statistic's grid."""
+        table = grid_table(self.calibrator.regression)
+        return self.calibrator.shared(
+            ("break loads", self._key), lambda: table.added(self._columns).loads
+        )
 
     @property
     def law(self) -> GridLaw:
         return self.calibrator.get(("break", self._key, self._is_light), GridLaw, self._calibrate)
 
-    def _samples(self, stream: Stream, count: int) -> Iterator[Sample]:
+    def _series(self, pool: Pool, number: int, combinations: Array) -> Array:
+        """A batch's residuals (rows, draws), some with a break drawn from the alternative."""
+        series = pool.residuals(number)
+        count = series.shape[1]
+        rng = self.calibrator.stream(Stream.TESTED_VALUES, pool.stream, number)
+        dates = rng.choice(len(self._prior), count, p=self._prior)
+        sizes = rng.normal(0, _SIGNAL**0.5, (count, 1, combinations.shape[-1]))
+        sizes[rng.random(count) > _BROKEN] = 0
+        coefficients = sizes @ combinations[np.arange(count) % pool.table.points, dates]
+        return np.asarray(series + (coefficients @ self._columns[dates])[:, 0].T, np.float32)
+
+    def _samples(self, stream: Stream, count: int) -> Iterator[WeightedDraws]:
         regression = self.calibrator.regression
         table = grid_table(regression, finer=stream != Stream.TUNING)
         pool = Pool(self.calibrator, table, stream, count)
         power = regression.df_resid / 2
-        points, dates, m, rows = self.loads.shape
-        loads = single_precision(self.loads.reshape(points, dates * m, rows) * _SHRINKAGE**0.5)
+        loads, combinations = table.added(self._columns)
+        points, dates, m, rows = loads.shape
+        loads = single_precision(loads.reshape(-1, rows) * _SHRINKAGE**0.5)
         # Then g = (factor / RSS)^power.
         log_factors = -table.logdet / (2 * power)
         factors = np.exp(log_factors - log_factors.max()).astype(np.float32)[:, None]
-        weights = np.outer(self._on_length, self._prior) / (1 + _SIGNAL) ** (m / 2)
-        weights = weights.astype(np.float32)
-        for batch in pool:
-            scaled = factors / (factors / batch.rss).max(axis=0)
-            g = clipped_power(scaled / batch.rss, power)
-            scores = pool.applied(loads, batch)
-            evidence = np.zeros(g.shape[1], np.float32)
-            for point in range(points):
-                taken = np.square(scores[point], out=scores[point]).reshape(dates, m, -1)
-                left = batch.rss[point] - (taken[:, 0] if m == 1 else taken.sum(axis=1))
-                np.maximum(left, _LEAST_SHARE * batch.rss[point], out=left)
-                evidence += weights[point] @ clipped_power(scaled[point] / left, power)
-            evidence[evidence > _OVERWHELMING * g[:points].max(axis=0)] = np.inf
-            mixture = pool.per_point * g.sum(axis=0)
-            yield Sample(g / mixture, evidence / mixture)
+        # The dates' weights in the statistic, and in the density of the broken draws.
+        ranks = np.stack([np.full((points, dates), m), combinations.any(axis=3).sum(axis=2)], 1)
+        weights = (self._prior / (1 + _SIGNAL) ** (ranks / 2)).astype(np.float32)
+        on_length = self._on_length.astype(np.float32)
+        for number in steps(range(pool.batch_count)):
+            series = self._series(pool, number, combinations)
+            rss = table.rss(series)
+            scaled = factors / (factors / rss).max(axis=0)
+            g = clipped_power(scaled / rss, power)
+            h = np.empty((points, 2, g.shape[1]), np.float32)
+            for point, scores in enumerate((loads @ series).reshape(points, dates, m, -1)):
+                taken = np.square(scores, out=scores)
+                left = rss[point] - (taken[:, 0] if m == 1 else taken.sum(axis=1))
+                np.maximum(left, _LEAST_SHARE * rss[point], out=left)
+                h[point] = weights[point] @ clipped_power(scaled[point] / left, power)
+            evidence = on_length @ h[: len(on_length), 0]
+            evidence[evidence > _OVERWHELMING * g[: len(on_length)].max(axis=0)] = np.inf
+            mixture = pool.per_point * ((1 - _BROKEN) * g + _BROKEN * h[:, 1]).sum(axis=0)
+            yield WeightedDraws(g / mixture, evidence / mixture)
 
     def _calibrate(self) -> GridLaw:
         draws = self.calibrator.draws
         tuning, validation = _LIGHT_EFFORT if self._is_light else _EFFORT
+        points = len(self._on_length)
+        tuning = max(tuning, points * _LEAST_PER_POINT)
+        validation = max(validation, 2 * points * _LEAST_PER_POINT)
         with share(0.3):
-            drawn = list(self._samples(Stream.TUNING, min(tuning * draws, _MOST_TUNING_DRAWS)))
+            drawn = list(self._samples(Stream.TUNING, min(int(tuning * draws), _MOST_TUNING_DRAWS)))
         weights = least_favourable(drawn, self._on_length, USUAL_LEVEL)
-        squares = []
-
-        def statistics() -> Iterator[tuple[Array, Array]]:
-            for sample in self._samples(Stream.VALIDATION, validation * draws):
-                squares.append((sample.importance**2).sum(axis=1))
-                yield sample.statistics(weights), sample.importance
-
-        law = bounded_law(statistics(), weights, draws)
-        # An event that no draw has met can have this chance, by the effective number of draws.
-        unseen = -np.log(1 - CONFIDENCE) * np.sum(squares, axis=0).max() / len(squares) ** 2
-        return law._replace(greatest=law.greatest.clip(min(unseen, 1)))
+        fresh = self._samples(Stream.VALIDATION, int(validation * draws))
+        statistics = ((sample.statistics(weights), sample.importance) for sample in fresh)
+        law = bounded_law(statistics, weights, draws)
+        return law._replace(greatest=law.greatest.clip(min(_UNSEEN / draws, 1)))
 
     def pvalues(self, fits: SeriesFits, down_to: float = 0.0) -> Array:
         """Each series' p-value; one below ``down_to`` may be any number below it."""

@@ -53,7 +53,7 @@ class Shortest(CalibratedMethod):
         )
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
         test = self.series_test(target)
         side = side_of(options.alternative or "two-sided")

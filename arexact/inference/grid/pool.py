@@ -20,14 +20,16 @@ from arexact.regression.filtered.table import Estimator, Table
 # The spread between batches measures the simulation's error, which needs this many.
 _LEAST_BATCHES = 8
 # A batch holds at most this many numbers in its table, and in its residuals.
-_TABLE_NUMBERS, _RESIDUAL_NUMBERS = 40_000, 2_000_000
+_TABLE_NUMBERS = 40_000
+_RESIDUAL_NUMBERS = 2_000_000
 # Batches beyond this many draws are made anew for each question, so that memory is bounded.
 _KEPT_DRAWS = 20_000
 # Residuals of more numbers in all are simulated again when a question needs them.
 _KEPT_RESIDUALS = 24_000_000
 # In a longer sample each batch keeps the last summaries of its series. The effect of an
 # intervention needs no others, so its cost for each date does not grow with the rows.
-_LONG_SAMPLE, _LAST_REGRESSORS = 500, 4
+_LONG_SAMPLE = 500
+_LAST_REGRESSORS = 4
 
 
 class Batch(NamedTuple):
@@ -49,7 +51,8 @@ class Pool:
         self.calibrator = calibrator
         self.table = table
         self.stream = stream
-        points, rows = table.points, len(table.regression.basis)
+        points = table.points
+        rows = len(table.regression.basis)
         most = min(
             2 * calibrator.draws / _LEAST_BATCHES, _TABLE_NUMBERS / points, _RESIDUAL_NUMBERS / rows
         )
@@ -69,7 +72,7 @@ class Pool:
             return compute()
         return self.calibrator.shared((name, self.stream, number), compute)
 
-    def _residuals(self, number: int) -> Array:
+    def residuals(self, number: int) -> Array:
         """(rows, draws), in single precision. Each is that of GLS at its own point."""
         rows = len(self.table.regression.basis)
         shape = self.table.points, rows, self.per_point
@@ -78,7 +81,8 @@ class Pool:
         return residuals.transpose(1, 2, 0).reshape(rows, -1)
 
     def _batch(self, number: int) -> Batch:
-        table, residuals = self.table, self._residuals(number)
+        table = self.table
+        residuals = self.residuals(number)
         last_summaries = None
         if len(residuals) > _LONG_SAMPLE:
             last_summaries = _applied(table.summaries[:, self._last], residuals)
@@ -96,13 +100,10 @@ class Pool:
                 continue
             if on_rows is None:
                 on_rows = single_precision(self.table.row_loads(estimator))
-            yield batch, self.applied(on_rows, batch)
-
-    def applied(self, loads: Array, batch: Batch) -> Array:
-        """Loads (points, m, rows) times the batch's residuals, (points, m, draws)."""
-        if batch.residuals is None:
-            return _applied(loads, self._residuals(batch.number))
-        return _applied(loads, batch.residuals)
+            residuals = batch.residuals
+            if residuals is None:
+                residuals = self.residuals(batch.number)
+            yield batch, _applied(on_rows, residuals)
 
 
 def _applied(loads: Array, residuals: Array) -> Array:

@@ -35,7 +35,7 @@ from scipy import special
 from arexact.inference.calibration.calibrator import Calibrator, Stream, plain_rows, subspace_key
 from arexact.inference.grid.law import GridLaw, bounded_law
 from arexact.inference.grid.pool import Pool
-from arexact.inference.grid.weights import Kernel, Sample, least_favourable, samples
+from arexact.inference.grid.weights import Kernel, WeightedDraws, least_favourable, samples
 from arexact.kernel.batching import in_batches
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import TINY, Array
@@ -49,10 +49,12 @@ LEVELS = {0.05: 0.1, 0.3: 0.5, 0.75: 1.0}
 USUAL_LEVEL = 0.05
 # The pool for tuning is held in memory whole, so it has a limit.
 _MOST_TUNING_DRAWS = 16_000
-# A grid of more points has few draws at each. It can afford more, up to this many points by rows.
-_LARGE_GRID, _AFFORDABLE = 70, 40_000
+# Beyond this many points by rows, a sample counts as long.
+_AFFORDABLE = 20_000
 # Points a side at which a set is scanned, from one standard error to past the largest.
-_SCAN_POINTS, _SCAN_REACH, _SCAN_FAR = 16, 6, (10, 1e3, 1e6)
+_SCAN_POINTS = 16
+_SCAN_REACH = 6
+_SCAN_FAR = (10, 1e3, 1e6)
 # A point with less of a series' weight than this, times the level, does not widen the scan.
 _IRRELEVANT = 1e-3
 
@@ -66,8 +68,12 @@ class Effort(NamedTuple):
 
 
 # Noise costs length. Light effort is for the questions that come by the dozen, and for large
-# p-values. More goes where the noise is: into values on a small grid, and draws on a large one.
-_LIGHT, _ON_SMALL_GRID, _ON_LARGE_GRID = Effort(2, 3, 2), Effort(2, 3, 6), Effort(5, 6, 2)
+# p-values. Draws cost points times rows, and values only points; so a long sample gets fewer draws.
+_LIGHT = Effort(2, 3, 2)
+_USUAL = Effort(3, 4, 4)
+_IN_LONG_SAMPLE = Effort(2, 3, 4)
+# With three parameters a point has few neighbours to share its draws.
+_FOR_THREE_PARAMETERS = Effort(5, 8, 4)
 
 
 class ShortestTest:
@@ -93,16 +99,18 @@ class ShortestTest:
         return self.law().least_pvalue / (2 if side else 1)
 
     def _effort(self, level: float) -> Effort:
-        points, rows = len(self.on_length), len(self.calibrator.regression.basis)
+        points = len(self.on_length)
+        rows = len(self.calibrator.regression.basis)
         if self._is_light or level > USUAL_LEVEL:
             return _LIGHT
-        if points <= _LARGE_GRID:
-            return _ON_SMALL_GRID
-        return _ON_LARGE_GRID if points * rows <= _AFFORDABLE else _LIGHT
+        if points * rows > _AFFORDABLE:
+            return _IN_LONG_SAMPLE
+        return _USUAL if self.calibrator.regression.process.dimension < 3 else _FOR_THREE_PARAMETERS
 
-    def samples(self, stream: Stream, level: float = USUAL_LEVEL) -> Iterator[Sample]:
+    def samples(self, stream: Stream, level: float = USUAL_LEVEL) -> Iterator[WeightedDraws]:
         """The draws for tuning, on the statistic's grid, or for the law, on the finer one."""
-        calibrator, effort = self.calibrator, self._effort(level)
+        calibrator = self.calibrator
+        effort = self._effort(level)
         if stream == Stream.TUNING:
             count = min(effort.tuning * calibrator.draws, _MOST_TUNING_DRAWS)
         else:
@@ -157,7 +165,8 @@ class Observed:
         self.fits = fits
         table = grid_table(fits.regression)
         estimator = table.estimator(test.target)
-        self._m, self._df = len(test.target.rows), fits.regression.df_resid
+        self._m = len(test.target.rows)
+        self._df = fits.regression.df_resid
         self._whitening = np.linalg.inv(estimator.root)
         # Each has series first, then points.
         self._rss = table.rss(fits.residuals).T.copy()
@@ -179,7 +188,8 @@ class Observed:
 
     def statistics(self, which: Array, values: Array, level: float = USUAL_LEVEL) -> Array:
         """``T``, which rejects when large."""
-        kernel, weights = self.test.kernel(level), self.test.law(level).weights
+        kernel = self.test.kernel(level)
+        weights = self.test.law(level).weights
 
         def mixtures(part: slice) -> Array:
             densities = kernel.log_density(self._distances(which[part], values[:, part]))
@@ -194,7 +204,8 @@ class Observed:
         one. On the other, it is one less half the least chance of a larger statistic.
         """
         pvalues, least = np.ones((2, len(which)))
-        left, passed = np.arange(len(which)), 0.0
+        left = np.arange(len(which))
+        passed = 0.0
         for level, largest in LEVELS.items():
             if not left.size or up_to * (2 if side else 1) <= passed:
                 break
@@ -202,7 +213,8 @@ class Observed:
             statistics = self.statistics(which[left], values[:, left], level)
             pvalues[left] = np.maximum(law.pvalue(statistics), np.nextafter(passed, 1))
             least[left] = law.least_chance(statistics)
-            left, passed = left[pvalues[left] > largest], largest
+            left = left[pvalues[left] > largest]
+            passed = largest
         point = self._likeliest[which]
         misses = self._estimates[which, point] - values.T
         whitened = np.einsum("sab,sb->sa", self._whitening[point], misses)

@@ -56,7 +56,7 @@ class Unidentified(CalibratedMethod):
         return ExactTestResult(0.0, 1.0, "no test under drift", "conservative", details=details)
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
         whole = self.series_test(target).whole
         details = self.test(target, 0, options).details

@@ -32,7 +32,8 @@ _FARTHEST = 1e10
 _LARGEST_LOGARITHM = 42
 _NEGLIGIBLE = 2 * float(np.exp(-_LARGEST_LOGARITHM))
 # Steps of the log weights: large ones to find them, then small ones to settle.
-_FIRST_STEPS, _LAST_STEPS = np.geomspace(1, 0.6, 16), np.geomspace(0.8, 0.25, 24)
+_FIRST_STEPS = np.geomspace(1, 0.6, 16)
+_LAST_STEPS = np.geomspace(0.8, 0.25, 24)
 _LARGEST_MOVE = 1.5
 # The last steps look only at values whose statistic is within this of the cut.
 _BAND = 1.0
@@ -40,8 +41,9 @@ _BAND = 1.0
 _LEAST_WEIGHT = 1e-9
 # Multiples of this, modulo one, are spread evenly however many are taken.
 _GOLDEN = (5**0.5 - 1) / 2
-# A point aims this many simulation errors lower, times the root of log(top weight / its own).
-_SLACK = 1.5
+# A point aims this many simulation errors lower, times the root of log(top weight / its own). Among
+# more points the worst error is larger: these are for grids of 25 points and of 70.
+_SLACKS = {25: 1.5, 70: 2.1}
 # This share of the values is drawn as if near the estimate, which bounds the importance weights.
 _CENTRAL = 0.15
 
@@ -66,7 +68,7 @@ class Kernel(NamedTuple):
         return np.asarray(self.power * (np.log1p(self.cut) - np.log1p(distances)))
 
 
-class Sample(NamedTuple):
+class WeightedDraws(NamedTuple):
     """A batch's draws with their values; each array has them on its last axis.
 
     ``importance`` (points, samples) sums to one at each point, on average. On the same scale,
@@ -80,8 +82,8 @@ class Sample(NamedTuple):
         """The chance of a rejection at each point."""
         return np.asarray(self.importance @ rejected.astype(np.float32))
 
-    def where(self, chosen: Array) -> "Sample":
-        return Sample(self.importance.compress(chosen, axis=1), self.lengths[chosen])
+    def where(self, chosen: Array) -> "WeightedDraws":
+        return WeightedDraws(self.importance.compress(chosen, axis=1), self.lengths[chosen])
 
     def statistics(self, weights: Array) -> Array:
         """With ``weights`` on the first points, which are those of the statistic."""
@@ -91,7 +93,7 @@ class Sample(NamedTuple):
 
 def samples(
     pool: Pool, target: Target, kernel: Kernel, on_length: Array, count: int
-) -> Iterator[Sample]:
+) -> Iterator[WeightedDraws]:
     """One for each batch, with ``count`` values a draw.
 
     ``on_length`` has the weights ``W`` of the pool's first points.
@@ -120,7 +122,7 @@ def samples(
         )
         f /= mixture
         lengths = on_length.astype(np.float32) @ g[: len(on_length)] / mixture
-        yield Sample(f.reshape(len(f), -1), lengths.ravel())
+        yield WeightedDraws(f.reshape(len(f), -1), lengths.ravel())
 
 
 def clipped_power(base: Array, exponent: float) -> Array:
@@ -194,7 +196,8 @@ class _Proposal:
         Within a stratum, draws from nearby points get ranks that are evenly spread. A random
         rotation makes each one's rank uniform.
         """
-        rng, size = stream(), points * per_point
+        rng = stream()
+        size = points * per_point
         by_point = np.arange(size).reshape(points, per_point).T.ravel()
         ranks = (np.argsort(np.argsort(by_point * _GOLDEN % 1)) + rng.integers(size)) % size
         is_central = rng.random(count * size) < _CENTRAL
@@ -217,7 +220,7 @@ class _Proposal:
         return np.asarray(self._constant * np.maximum(densities.sum(axis=0), _NEGLIGIBLE))
 
 
-def least_favourable(drawn: list[Sample], on_length: Array, level: float) -> Array:
+def least_favourable(drawn: list[WeightedDraws], on_length: Array, level: float) -> Array:
     """Raise the weight of each point that is rejected too often, and lower the others.
 
     The worst point will set the cut for all. A point's weight is the price, in length, of lowering
@@ -228,11 +231,14 @@ def least_favourable(drawn: list[Sample], on_length: Array, level: float) -> Arr
     sizes = np.array([sample.sizes(sample.statistics(weights) > 0) for sample in drawn])
     errors = sizes.std(axis=0, ddof=1) / np.sqrt(len(drawn))
     errors = np.maximum(errors, np.median(errors))
-    aims /= 1 + _SLACK * errors / level * np.sqrt(np.log(weights.max() / weights))
+    slack = np.interp(len(aims), list(_SLACKS), list(_SLACKS.values()))
+    aims /= 1 + slack * errors / level * np.sqrt(np.log(weights.max() / weights))
     return _iterated(drawn, weights, aims, _LAST_STEPS, _BAND)
 
 
-def _iterated(drawn: list[Sample], weights: Array, aims: Array, steps: Array, band: float) -> Array:
+def _iterated(
+    drawn: list[WeightedDraws], weights: Array, aims: Array, steps: Array, band: float
+) -> Array:
     """Values whose statistic starts further than ``band`` from zero keep their decision."""
     allowed = (aims * len(drawn)).astype(np.float32)
     settled = np.zeros(len(weights), np.float32)
@@ -241,7 +247,7 @@ def _iterated(drawn: list[Sample], weights: Array, aims: Array, steps: Array, ba
         for sample, own in zip(drawn, statistics):
             settled += sample.sizes(own >= band)
         near = [sample.where(np.abs(own) < band) for sample, own in zip(drawn, statistics)]
-        drawn = [Sample(*map(np.hstack, zip(*near)))]
+        drawn = [WeightedDraws(*map(np.hstack, zip(*near)))]
     weights = weights.astype(np.float32)
     for step in steps.tolist():
         sizes = settled.copy()

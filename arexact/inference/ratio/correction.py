@@ -12,7 +12,8 @@ from arexact.kernel.linalg import EPS, Array
 from arexact.processes.process import ErrorProcess
 
 # Distances from 1 and -1, times the length of the sample, over which the law of the ratio changes.
-_NEAR, _LESS_NEAR = 4.0, 8.0
+_NEAR = 4.0
+_LESS_NEAR = 8.0
 # The factor is fitted at the usual level; the calibration then serves every level.
 _LEVEL = 0.05
 # A rejection is counted softly over this range of signed roots, for a gradient and less noise.
@@ -40,7 +41,8 @@ def features(process: ErrorProcess, theta: Array, position: Array | float) -> Ar
     They are flat at the unit root, as the likelihood can be. The last two are for the
     ``position`` of a hypothesis in its family: everywhere, and near the unit root.
     """
-    box, length = process.to_box(theta), process.length
+    box = process.to_box(theta)
+    length = process.length
 
     def nearness(distance: Array, scale: float) -> Array:
         return np.asarray(1 / (1 + (length * distance / scale) ** 2))
@@ -69,10 +71,10 @@ def factor(process: ErrorProcess, weights: Array, theta: Array, position: Array 
     return np.asarray(np.exp(weights @ features(process, theta, position)))
 
 
-def caution(process: ErrorProcess, estimate: Array) -> Array:
-    """A further divisor, of the free estimate: one, except deep in a corner.
+def boundary_deflator(process: ErrorProcess, estimate: Array) -> Array:
+    """Return ``1 + max(d - 2, 0)^2``, where ``d`` is the digits lost near the boundary.
 
-    There the errors are nearly a sum of fixed waves or have several unit roots, rounding blurs the
+    Deep in a corner the errors are nearly a sum of fixed waves or have several unit roots, rounding blurs the
     edges, and the restricted maximum can be missed. The test gives up power rather than its level.
     """
     room = process.room(estimate)
@@ -91,7 +93,8 @@ def fit_factor(process: ErrorProcess, ratios: Array, theta: Array, positions: Ar
     ratios = ratios.ravel()
     found = features(process, theta.reshape(len(theta), -1), np.tile(positions, draws))
     design = np.vstack([np.ones(len(ratios)), found])
-    signed_roots, unit = np.sign(ratios) * np.sqrt(np.abs(ratios)), np.eye(len(design))
+    signed_roots = np.sign(ratios) * np.sqrt(np.abs(ratios))
+    unit = np.eye(len(design))
     error = np.sqrt(_LEVEL * (1 - _LEVEL) * points / len(ratios))
 
     def loss(weights: Array) -> tuple[float, Array]:

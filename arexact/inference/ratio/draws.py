@@ -10,14 +10,15 @@ from arexact.inference.calibration.calibrator import Calibrator, Stream
 from arexact.inference.ratio.lattice import Lattice, has_lattice
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
-from arexact.regression.maximum import SIMULATION_TOLERANCE, Maximum, free_maximum
+from arexact.regression.maximum import SIMULATION_TOLERANCE, LeastLoss, free_maximum
 
 # A batch of series takes 32 MB at most.
 _SHOCKS_AT_ONCE = 4_000_000
 # With a lattice, a batch holds at most this many series.
 _SERIES_ON_LATTICE = 3000
 # The first batches at some points are cached, up to this many draws at each and shocks in all.
-_KEPT_DRAWS, _KEPT_SHOCKS = 3000, 3_000_000
+_KEPT_DRAWS = 3000
+_KEPT_SHOCKS = 3_000_000
 
 
 class Draws(NamedTuple):
@@ -28,7 +29,7 @@ class Draws(NamedTuple):
 
     errors: Array
     box: Array
-    free: Maximum
+    free: LeastLoss
     surface: Array | None
 
 
@@ -44,7 +45,8 @@ def simulated(calibrator: Calibrator, box: Array, count: int, stage: Stream) -> 
 
     After the survey, a draw has the same shocks at every point, so that points compare fairly.
     """
-    regression, points = calibrator.regression, box.shape[1]
+    regression = calibrator.regression
+    points = box.shape[1]
     size = regression.process.shocks_per_series
     most = _SERIES_ON_LATTICE if has_lattice(regression) else regression.unrestricted.batch
     at_once = max(min(most, _SHOCKS_AT_ONCE // size) // points, 1)
@@ -70,8 +72,9 @@ def simulated(calibrator: Calibrator, box: Array, count: int, stage: Stream) -> 
         yield calibrator.shared(key, partial(batch, first)) if is_kept else batch(first)
 
 
-def _free_maxima(calibrator: Calibrator, errors: Array) -> tuple[Maximum, Array | None]:
-    unrestricted, lattice = calibrator.regression.unrestricted, lattice_of(calibrator)
+def _free_maxima(calibrator: Calibrator, errors: Array) -> tuple[LeastLoss, Array | None]:
+    unrestricted = calibrator.regression.unrestricted
+    lattice = lattice_of(calibrator)
     if lattice is None:
         return free_maximum(unrestricted.of(errors), SIMULATION_TOLERANCE), None
     surface = lattice.surface(errors)

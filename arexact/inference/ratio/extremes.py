@@ -12,7 +12,7 @@ import numpy as np
 from arexact.kernel.linalg import TINY, Array, norms
 from arexact.processes.process import ErrorProcess
 from arexact.regression.likelihood import Regression
-from arexact.regression.maximum import Maximum
+from arexact.regression.maximum import LeastLoss
 
 # The farthest that coefficients are tested from their estimate, in norms of the residuals.
 _FARTHEST = 30.0
@@ -31,7 +31,8 @@ def drawn_in(regression: Regression, rows: Array, values: Array, estimates: Arra
     own, so that a far level does not shrink the rest of a joint hypothesis.
     """
     inverse = np.linalg.pinv(rows)
-    departures, along = inverse @ (values - estimates), np.zeros(len(inverse))
+    departures = inverse @ (values - estimates)
+    along = np.zeros(len(inverse))
     if regression.involves_constant(rows):
         along = inverse @ rows[:, 0] / norms(inverse @ rows[:, 0])
     level = along @ departures
@@ -43,7 +44,7 @@ def drawn_in(regression: Regression, rows: Array, values: Array, estimates: Arra
 
 
 def out_of_corner(
-    process: ErrorProcess, rows: Array, values: Array, null: Maximum, free: Array
+    process: ErrorProcess, rows: Array, values: Array, null: LeastLoss, free: Array
 ) -> Iterator[tuple[Array, Array]]:
     """The series whose ``null`` is deep in a corner, and values of ``rows @ theta`` to try instead.
 
@@ -54,7 +55,8 @@ def out_of_corner(
     # Where no point was found, the hypothesis is a sliver of a corner, or is outside the space.
     room = np.where(np.isfinite(null.loss), process.room(null.theta), 0)
     steps = np.maximum(1 - room * process.length, 0) * _FROM_CORNER / process.length
-    moves, cornered = rows @ free - values, process.room(free) * process.length < 1
+    moves = rows @ free - values
+    cornered = process.room(free) * process.length < 1
     distances = norms(moves / np.abs(rows).max(axis=1)[:, None], axis=0) + TINY
     hopeful = distances * np.sqrt(process.length) < _HOPELESS
     if len(rows) == 1:

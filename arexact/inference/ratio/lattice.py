@@ -12,7 +12,7 @@ from arexact.kernel.linalg import Array
 from arexact.processes.grid import Spacing, crossed
 from arexact.regression.filtered.table import Table, Target
 from arexact.regression.likelihood import Regression
-from arexact.regression.maximum import Maximum
+from arexact.regression.maximum import LeastLoss
 
 # Steps for one parameter, and for two.
 _SPACINGS = (
@@ -20,7 +20,8 @@ _SPACINGS = (
     Spacing(least=1, most=1, growth=0, widest=0.16, tail=0.7),
 )
 # The lattice beats Newton's method up to this many rows with one parameter, and residuals with two.
-_MOST_ROWS, _MOST_RESIDUALS = 300, 110
+_MOST_ROWS = 300
+_MOST_RESIDUALS = 110
 # With two lags and no gap, Newton's method has exact derivatives, and wins with fewer regressors.
 _FEW_REGRESSORS = 6
 # A peak is too sharp if a second difference of the loss exceeds this: a step is then over two
@@ -49,7 +50,8 @@ class Lattice:
     """A *surface* is ``S`` for each series at each point, (series, points), or NaN throughout."""
 
     def __init__(self, regression: Regression) -> None:
-        self._process, self._df = regression.process, regression.df_resid
+        self._process = regression.process
+        self._df = regression.df_resid
         self._axes = self._process.lattice_angles(_SPACINGS[self._process.dimension - 1])
         self._sharpest = _SHARPEST[self._process.lags]
         self._shape = tuple(map(len, self._axes))
@@ -92,7 +94,7 @@ class Lattice:
             surface = added
         return surface
 
-    def maximum(self, surface: Array, *, is_null: bool = False) -> Maximum:
+    def maximum(self, surface: Array, *, is_null: bool = False) -> LeastLoss:
         """Over the whole space."""
         count = len(surface)
         nearest = np.array(np.unravel_index(surface.argmin(axis=1), self._shape))
@@ -109,11 +111,12 @@ class Lattice:
         for axis, places in enumerate(nearest):
             loss[self._is_cut_short(axis, places)] = np.nan
         box = [self._value(axis, places) for axis, places in enumerate(centres + moves)]
-        return Maximum(loss, self._process.from_box(np.array(box)))
+        return LeastLoss(loss, self._process.from_box(np.array(box)))
 
-    def maximum_at(self, surface: Array, rows: Array, box: Array) -> Maximum:
+    def maximum_at(self, surface: Array, rows: Array, box: Array) -> LeastLoss:
         """With ``rows @ theta`` held at its value at ``box`` (dimension), for every series."""
-        count, process = len(surface), self._process
+        count = len(surface)
+        process = self._process
         surface = surface.reshape(count, *self._shape)
         truth = process.from_box(box[:, None])
         if len(rows) == process.dimension:
@@ -121,10 +124,11 @@ class Lattice:
             loss = self._loss(surface[(slice(None), *np.ix_(*(at[0] for at, _ in stencils)))])
             for _, weights in stencils[::-1]:
                 loss = _cubic(loss, weights)
-            return Maximum(loss, np.repeat(truth, count, axis=1))
+            return LeastLoss(loss, np.repeat(truth, count, axis=1))
         # The hypothesis is a curve, which gives one coordinate at each value of the other.
         solved = 0 if rows[0, 0] else 1
-        along, value = 1 - solved, float(rows[0] @ truth[:, 0])
+        along = 1 - solved
+        value = float(rows[0] @ truth[:, 0])
         curve = self._on_curve(np.sin(self._axes[along]), solved, rows[0], value)
         at, weights = self._stencil(solved, curve[solved])
         places = np.arange(len(at))[:, None]
@@ -138,7 +142,7 @@ class Lattice:
         loss, (moves,) = _least(stencil, (nearest - centres)[None], np.False_, self._sharpest)
         loss[self._is_cut_short(along, nearest)] = np.nan
         found = self._on_curve(self._value(along, centres + moves), solved, rows[0], value)
-        return Maximum(loss, process.from_box(np.nan_to_num(found).clip(-1, 1)))
+        return LeastLoss(loss, process.from_box(np.nan_to_num(found).clip(-1, 1)))
 
     def _on_curve(self, others: Array, solved: int, row: Array, value: float) -> Array:
         """Points of the box with ``row @ theta = value``, which is linear in each coordinate."""
@@ -193,7 +197,8 @@ def _least(
         line = stencil
         if len(places) > 1:
             line = _parabola(np.moveaxis(stencil, 1 - axis, 0), places[1 - axis])
-        slope, bend = (line[2] - line[0]) / 2, line[2] - 2 * line[1] + line[0]
+        slope = (line[2] - line[0]) / 2
+        bend = line[2] - 2 * line[1] + line[0]
         places[axis] = (-slope / np.maximum(bend, 1e-12)).clip(-1, 1)
         stays = (bend > sharpest) & may_stay & (axis == 0)
         places[axis, stays] = start[axis, stays]
@@ -209,5 +214,6 @@ def _cubic(values: Array, weights: Array) -> Array:
 
 def _parabola(values: Array, place: Array) -> Array:
     """Through ``values`` (3, ...) at -1, 0 and 1."""
-    slope, bend = (values[2] - values[0]) / 2, values[2] - 2 * values[1] + values[0]
+    slope = (values[2] - values[0]) / 2
+    bend = values[2] - 2 * values[1] + values[0]
     return np.asarray(values[1] + place * (slope + place * bend / 2))

@@ -34,7 +34,8 @@ from arexact.search.vector import make_search
 # Turns a distance past ``max_persistence`` into a score that no level accepts.
 _STEEP = 1e6
 # The region of ARMA(1,1) is traced on this many values of each coefficient, the AR one twice over.
-_AR_POINTS, _MA_POINTS = 200, 40
+_AR_POINTS = 200
+_MA_POINTS = 40
 
 
 class CalibratedRatio(CalibratedMethod, Inversion):
@@ -55,7 +56,8 @@ class CalibratedRatio(CalibratedMethod, Inversion):
     @cached_property
     def _family(self) -> Family:
         """The effects of an intervention, which share one calibration."""
-        calibrator, rows = self.procedures.calibrator, [np.array(key) for key in self.effects]
+        calibrator = self.procedures.calibrator
+        rows = [np.array(key) for key in self.effects]
         no_errors = np.zeros((0, self.fits.regression.process.dimension))
         member = partial(_member, calibrator, no_errors)
         return Family(calibrator, [Target(row) for row in rows], member)
@@ -68,13 +70,15 @@ class CalibratedRatio(CalibratedMethod, Inversion):
 
     def split(self, restrictions: Restrictions) -> tuple[Array, Array, Array]:
         """Rows on the coefficients, rows on the error parameters, and all their values."""
-        weights, on_errors = self.weights(restrictions), restrictions.ar.any(axis=1)
+        weights = self.weights(restrictions)
+        on_errors = restrictions.ar.any(axis=1)
         if (weights.any(axis=1) & on_errors).any():
             raise ValueError(
                 'With method="lr", one restriction cannot mix regression and AR coefficients, '
                 "which are in different units. State each kind by itself."
             )
-        weights, values = weights[~on_errors], restrictions.values
+        weights = weights[~on_errors]
+        values = restrictions.values
         own = self.fits.centred(weights, values[~on_errors, None], np.zeros(1, dtype=int))
         return weights, restrictions.ar[on_errors], np.vstack([own, values[on_errors, None]])
 
@@ -116,12 +120,13 @@ class CalibratedRatio(CalibratedMethod, Inversion):
         return self.test(restrictions, 0, options, face)
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
         weights, rows, _ = self.split(target)
         side = side_of(options.alternative or "two-sided")
         test = self.test_of(Hypothesis(weights, rows, side))
-        (pieces,), (name, guarantee) = test.intervals(self.fits, alpha), self.describe(options)
+        (pieces,) = test.intervals(self.fits, alpha)
+        (name, guarantee) = self.describe(options)
         process = self.fits.regression.process
         is_persistence = len(rows) and np.array_equal(rows[0], rows[0, 0] * process.persistence)
         if is_persistence and side * rows[0, 0] < 0 and process.has_unit_root:
@@ -131,21 +136,23 @@ class CalibratedRatio(CalibratedMethod, Inversion):
         return ConfidenceSet(tuple(pieces), alpha, guarantee, name, details=details)
 
     def project_region(
-        self, weights: Array, alpha: float, options: Options, gaps: bool = True
+        self, weights: Array, alpha: float, options: Options, holes: bool = True
     ) -> ConfidenceSet:
         if self.space.lags == 1:
-            return self.confidence_set(self._on_ar(weights, 0.0), alpha, options, gaps)
-        return super().project_region(weights, alpha, options, gaps)
+            return self.confidence_set(self._on_ar(weights, 0.0), alpha, options, holes)
+        return super().project_region(weights, alpha, options, holes)
 
     def response_region(self, alpha: float, options: Options) -> ResponseRegion:
-        fits, process = self.fits, self.fits.regression.process
+        fits = self.fits
+        process = self.fits.regression.process
         if process.ma_bound is None:
             return super().response_region(alpha, options)
         test = RatioTest(
             self.procedures.calibrator,
             Hypothesis(np.zeros((0, len(fits.least_squares))), np.eye(2)),
         )
-        cut, bounds = min(test.calibration.cut(alpha), OUTSIDE / 1e3), [(-process.ma_bound, 1.0)]
+        cut = min(test.calibration.cut(alpha), OUTSIDE / 1e3)
+        bounds = [(-process.ma_bound, 1.0)]
 
         def margins(theta: Array) -> Array:
             return np.asarray(
@@ -193,11 +200,14 @@ class _RegionFamily(TestFamily):
     """The tests of a whole AR vector. A score is minus half the corrected ratio."""
 
     def __init__(self, test: RatioTest, fits: Fits) -> None:
-        self.test, self.fits = test, fits
+        self.test = test
+        self.fits = fits
 
     @np.errstate(all="ignore")  # a corner of the space has no likelihood, and is rejected
     def scores(self, points: ARPoints) -> Array:
-        process, fits, which = self.test.process, self.fits, np.zeros(len(points), dtype=int)
+        process = self.test.process
+        fits = self.fits
+        which = np.zeros(len(points), dtype=int)
         if process.has_ma:
             return -self.test.statistics(fits, which, points.ar.T)[:, None] / 2
         # The likelihood is smooth past ``max_persistence``, which is a score of its own.

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator, Stream
-from arexact.inference.ratio.correction import caution
+from arexact.inference.ratio.correction import boundary_deflator
 from arexact.inference.ratio.draws import Draws, lattice_of, simulated
 from arexact.inference.ratio.hypothesis import Hypothesis, null_likelihood, ratios_of
 from arexact.kernel.linalg import Array
@@ -13,7 +13,7 @@ from arexact.processes.points import onto_hypothesis
 from arexact.processes.waves import is_beside_root
 from arexact.regression.maximum import (
     SIMULATION_TOLERANCE,
-    Maximum,
+    LeastLoss,
     beside_hiding_roots,
     best_of,
     screened,
@@ -30,8 +30,10 @@ class NullRatios:
     """The null law of one hypothesis' ratio, at any points of the box."""
 
     def __init__(self, calibrator: Calibrator, hypothesis: Hypothesis) -> None:
-        self.calibrator, self.hypothesis = calibrator, hypothesis
-        self.regression, self.process = calibrator.regression, calibrator.regression.process
+        self.calibrator = calibrator
+        self.hypothesis = hypothesis
+        self.regression = calibrator.regression
+        self.process = calibrator.regression.process
         self._null = null_likelihood(self.regression, hypothesis.coefficients)
         self._lattice = lattice_of(calibrator)
         self.hiding_frequencies = self._null.hiding_frequencies
@@ -44,14 +46,15 @@ class NullRatios:
 
     def of(self, draws: Draws) -> tuple[Array, Array]:
         """The ratios of a batch, and its null estimates."""
-        (coefficients, rows, side, _), (errors, box, free, _) = self.hypothesis, draws
+        (coefficients, rows, side, _) = self.hypothesis
+        (errors, box, free, _) = draws
         truth = np.tile(self.process.from_box(box), errors.shape[1] // box.shape[1])
         null = self._on_lattice(draws)
         is_left = np.isnan(null.loss)
         if is_left.any():
             found = self._by_newton(errors[:, is_left], free.theta[:, is_left], truth[:, is_left])
             null.loss[is_left], null.theta[:, is_left] = found
-        ratios = ratios_of(null.loss, free.loss) / caution(self.process, free.theta)
+        ratios = ratios_of(null.loss, free.loss) / boundary_deflator(self.process, free.theta)
         if side and len(rows):
             ratios *= side * np.sign(rows[0] @ (free.theta - truth))
         elif side:
@@ -65,10 +68,12 @@ class NullRatios:
         assert self._lattice is not None
         return self._lattice.restriction(self.hypothesis.coefficients)
 
-    def _on_lattice(self, draws: Draws) -> Maximum:
+    def _on_lattice(self, draws: Draws) -> LeastLoss:
         """NaN for the series that it cannot serve."""
-        lattice, surface, rows = self._lattice, draws.surface, self.hypothesis.errors
-        null = Maximum(np.full(draws.free.loss.shape, np.nan), draws.free.theta.copy())
+        lattice = self._lattice
+        surface = draws.surface
+        rows = self.hypothesis.errors
+        null = LeastLoss(np.full(draws.free.loss.shape, np.nan), draws.free.theta.copy())
         if lattice is None or surface is None:
             return null
         if len(self.hypothesis.coefficients):
@@ -83,9 +88,11 @@ class NullRatios:
         null.loss.reshape(-1, points)[:, ~lattice.covers(draws.box)] = np.nan
         return null
 
-    def _by_newton(self, errors: Array, free: Array, truth: Array) -> Maximum:
-        process, rows = self.process, self.hypothesis.errors
-        likelihood, domain = self._null.of(errors), process.domain(rows)
+    def _by_newton(self, errors: Array, free: Array, truth: Array) -> LeastLoss:
+        process = self.process
+        rows = self.hypothesis.errors
+        likelihood = self._null.of(errors)
+        domain = process.domain(rows)
         starts = truth[:, None]
         if not len(rows):
             starts = screened(likelihood, np.stack([truth, free], axis=1))
@@ -104,8 +111,9 @@ class NullRatios:
                 null.improve(stalled, self._along_root(frequency, *own))
         return null
 
-    def _along_root(self, frequency: float, errors: Array, free: Array, truth: Array) -> Maximum:
-        rows, likelihood = self.hypothesis.errors, self._null.of(errors)
+    def _along_root(self, frequency: float, errors: Array, free: Array, truth: Array) -> LeastLoss:
+        rows = self.hypothesis.errors
+        likelihood = self._null.of(errors)
         if len(rows):
             values = rows @ truth
             return thorough_maximum(

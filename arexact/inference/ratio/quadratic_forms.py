@@ -33,7 +33,8 @@ class QuadraticForms:
 
     def __init__(self, table: Table) -> None:
         regression = table.regression
-        dates, columns = regression.process.dates, regression.basis
+        dates = regression.process.dates
+        columns = regression.basis
         if dates.is_panel:
             columns = np.hstack([columns, np.eye(len(dates.firsts))[dates.units]])
         self._contrasts = complement(columns.T)
@@ -67,7 +68,8 @@ class QuadraticForms:
             products = np.empty((len(self._combinations), z.shape[1]), np.float32)
             stop = 0
             for row in range(size):
-                start, stop = stop, stop + size - row
+                start = stop
+                stop = stop + size - row
                 np.multiply(z[row], z[row:], out=products[start:stop])
             found[first : first + z.shape[1]] = products.T @ self._combinations @ self._loads
         return found, (contrasts**2).sum(axis=0)

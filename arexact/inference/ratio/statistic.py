@@ -20,7 +20,7 @@ import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.calibration.law import Calibration
-from arexact.inference.ratio.correction import caution, factor
+from arexact.inference.ratio.correction import boundary_deflator, factor
 from arexact.inference.ratio.extremes import drawn_in, out_of_corner
 from arexact.inference.ratio.family import Membership
 from arexact.inference.ratio.hypothesis import OUTSIDE, Hypothesis, null_likelihood, ratios_of
@@ -31,7 +31,7 @@ from arexact.kernel.intervals import Interval, intersect
 from arexact.kernel.linalg import EPS, Array, norms
 from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.regression.fits import Fits
-from arexact.regression.maximum import DATA_TOLERANCE, Maximum, thorough_maximum
+from arexact.regression.maximum import DATA_TOLERANCE, LeastLoss, thorough_maximum
 
 # Standard errors at which a set is scanned: close where ends usually fall, then out to where the
 # ratio has reached its limit.
@@ -49,8 +49,10 @@ class RatioTest:
     def __init__(
         self, calibrator: Calibrator, hypothesis: Hypothesis, membership: Membership | None = None
     ) -> None:
-        self.calibrator, self.hypothesis = calibrator, hypothesis
-        self.regression, self.process = calibrator.regression, calibrator.regression.process
+        self.calibrator = calibrator
+        self.hypothesis = hypothesis
+        self.regression = calibrator.regression
+        self.process = calibrator.regression.process
         self._membership = membership
         self._null = null_likelihood(self.regression, hypothesis.coefficients)
 
@@ -84,11 +86,13 @@ class RatioTest:
         them. A ratio above ``enough`` may be overstated.
         """
         coefficients, rows, side, _ = self.hypothesis
-        own, fixed = values[: len(coefficients)], values[len(coefficients) :]
+        own = values[: len(coefficients)]
+        fixed = values[len(coefficients) :]
         centres = fits.steady_estimates(coefficients) if len(own) else own
 
         def of(part: slice) -> Array:
-            series, free = fits.residuals[:, which[part]], fits.free.theta[:, which[part]]
+            series = fits.residuals[:, which[part]]
+            free = fits.free.theta[:, which[part]]
             if len(coefficients):
                 shifts = drawn_in(
                     self.regression, coefficients, own[:, part], centres[:, which[part]]
@@ -103,13 +107,14 @@ class RatioTest:
 
         cost = len(fits.residuals) // 20 + BATCH_ELEMENTS * 8 // self.regression.unrestricted.batch
         found = in_batches(of, len(which), cost).T
-        ratios = ratios_of(found[0], fits.free.loss[which]) * ~fits.is_stalled[which]
+        ratios = ratios_of(found[0], fits.free.loss[which])
+        ratios = np.where(fits.is_stalled[which], 0.0, ratios)  # never reject on a false maximum
         if side:
             signs = side * np.sign(self._estimates(fits)[0][which] - values[0])
             ratios = np.where(ratios < OUTSIDE, ratios * signs, OUTSIDE)
         return ratios, found[1:]
 
-    def _null_maximum(self, series: Array, free: Array, values: Array, ceiling: Array) -> Maximum:
+    def _null_maximum(self, series: Array, free: Array, values: Array, ceiling: Array) -> LeastLoss:
         likelihood = self._null.of(series)
         rows = self.hypothesis.errors
         return thorough_maximum(
@@ -124,7 +129,7 @@ class RatioTest:
     def corrected(self, ratios: Array, free: Array, null: Array) -> Array:
         position = 0.0 if self._membership is None else self._membership.position
         correction = factor(self.process, self.calibration.tuning, null, position)
-        return np.asarray(ratios / (caution(self.process, free) * correction))
+        return np.asarray(ratios / (boundary_deflator(self.process, free) * correction))
 
     def _estimates(self, fits: Fits) -> tuple[Array, Array]:
         """Each series' estimate of a single left side, and a finite standard error."""
@@ -141,7 +146,8 @@ class RatioTest:
 
     def intervals(self, fits: Fits, alpha: float) -> list[list[Interval]]:
         """Each series' set for a single left side."""
-        (coefficients, rows, _, _), cut = self.hypothesis, self.calibration.cut(alpha)
+        (coefficients, rows, _, _) = self.hypothesis
+        cut = self.calibration.cut(alpha)
         low, high = self.process.extent(rows[0]) if len(rows) else (-np.inf, np.inf)
         if np.isinf(cut):
             return [[(low, high)]] * fits.count
@@ -149,10 +155,11 @@ class RatioTest:
         grid = estimates[:, None] + errors[:, None] * SCAN
         if len(rows):
             # The ends themselves are tested where they belong to the space.
-            room, closed = _OPEN_END * (high - low), self._closed_ends(rows[0])
+            room = _OPEN_END * (high - low)
+            closed = self._closed_ends(rows[0])
             grid = grid.clip(low + room * (not closed[0]), high - room * (not closed[1]))
 
-        enough = _ENOUGH * max(cut, 1) * caution(self.process, fits.free.theta).max()
+        enough = _ENOUGH * max(cut, 1) * boundary_deflator(self.process, fits.free.theta).max()
 
         def margins(which: Array, values: Array) -> Array:
             return _signed_root(cut) - _signed_root(

@@ -21,12 +21,16 @@ from arexact.processes.points import neighbours, survey
 from arexact.processes.waves import beside_roots
 
 # Points at each stage, for one, two, and three or more error parameters; the survey grows further.
-_SURVEY, _SURVEY_PER_PARAMETER = (24, 56, 96), 10
-_SHORTLIST, _FINALISTS = (10, 12, 16), (6, 6, 7)
+_SURVEY = (24, 56, 96)
+_SURVEY_PER_PARAMETER = 10
+_SHORTLIST = (10, 12, 16)
+_FINALISTS = (6, 6, 7)
 # A family of hypotheses gets a survey this many times as large, dealt out among its members.
 _SURVEYS_OF_FAMILY = 2
 # The draws of the survey and of the shortlist, over those of a finalist, and the least.
-_SURVEY_SHARE, _SHORTLIST_SHARE, _LEAST_DRAWS = 1 / 15, 1 / 5, 20
+_SURVEY_SHARE = 1 / 15
+_SHORTLIST_SHARE = 1 / 5
+_LEAST_DRAWS = 20
 # Points are ranked by their mean excess within these ranges of the pooled quantiles, in turn:
 # around the usual level, and also in the bulk and in the far tail, so that other levels are served
 # too.
@@ -58,7 +62,8 @@ def calibrate_ratio(
 
     ``face`` holds the coordinates of the box that the null fixes.
     """
-    calibrator, process = members[0].calibrator, members[0].process
+    calibrator = members[0].calibrator
+    process = members[0].process
     rng = calibrator.stream(Stream.POINTS)
     free = process.dimension - len(face)
     size = int(np.clip(free, 1, 3)) - 1

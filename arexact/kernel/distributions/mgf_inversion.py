@@ -88,9 +88,11 @@ def contour_integral(
 
     def terms(rows: Array, u: Array) -> Array:
         # The first node sits just off the real axis, where the branch of log M is defined.
-        path, speed = 1j * np.maximum(np.sinh(u), 1e-7), np.cosh(u)
+        path = 1j * np.maximum(np.sinh(u), 1e-7)
+        speed = np.cosh(u)
         if bend:
-            path, speed = path + bend * (speed - 1), speed - 1j * bend * np.sinh(u)
+            path = path + bend * (speed - 1)
+            speed = speed - 1j * bend * np.sinh(u)
         origin = center[rows][:, None]
         s = origin + scale[rows][:, None] * path
         logs = log_mgf(forms[rows], s) - np.log(s / origin)
@@ -99,9 +101,11 @@ def contour_integral(
         logs.real = np.minimum(logs.real - peak[rows][:, None], 50.0)
         return np.asarray(np.exp(logs) * speed)
 
-    peak, reach = np.zeros(len(forms)), np.zeros(len(forms), dtype=int)
+    peak = np.zeros(len(forms))
+    reach = np.zeros(len(forms), dtype=int)
     fine, coarse = np.full((2, len(forms)), -0.5)
-    rows, done = np.arange(len(forms)), 0
+    rows = np.arange(len(forms))
+    done = 0
     while rows.size:
         if done * first_step > _LAST_NODE:
             raise IntegrationError("The integrand decays too slowly for an accurate probability.")
@@ -116,9 +120,11 @@ def contour_integral(
         fine[rows] += kept.sum(axis=1)
         coarse[rows] += kept[:, ::2].sum(axis=1)
         reach[rows] += (~spent).sum(axis=1)
-        rows, done = rows[~spent[:, -1]], done + count
+        rows = rows[~spent[:, -1]]
+        done = done + count
 
-    total, previous = first_step * fine, 2 * first_step * coarse
+    total = first_step * fine
+    previous = 2 * first_step * coarse
     for halving in range(1, _HALVINGS + 2):
         (rows,) = (~(np.abs(total - previous) <= settled * total)).nonzero()
         if not rows.size:
@@ -153,7 +159,8 @@ def tails_from_mgf(
     lower_is_small = mean > 0
     side = np.where(lower_is_small, -1.0, 1.0)
     distance = (np.abs(mean) + np.sqrt(mean**2 + 4 * variance)) / (2 * variance)
-    floor, small = np.where(lower_is_small, *accuracy.floors), np.zeros(len(mean))
+    floor = np.where(lower_is_small, *accuracy.floors)
+    small = np.zeros(len(mean))
     if (
         largest is not None
         and (largest * distance * np.maximum(1, variance * distance**2 / 6) < _NEARLY_NORMAL).all()
@@ -178,7 +185,8 @@ def _saddlepoints(log_mgf: LogMgf, side: Array, guess: Array, floor: Array) -> t
     and whether ``M`` is finite there.
     """
     count = len(side)
-    distance, scale = np.full(count, np.nan), np.full(count, np.nan)
+    distance = np.full(count, np.nan)
+    scale = np.full(count, np.nan)
     rows = np.arange(count)
     nodes = guess[:, None] * _AROUND_GUESS
     for _ in range(60):
@@ -188,8 +196,10 @@ def _saddlepoints(log_mgf: LogMgf, side: Array, guess: Array, floor: Array) -> t
         slope = (phase / _OFF_AXIS - 1) / nodes
         before = np.logical_and.accumulate(finite & (slope < 0), axis=1).sum(axis=1)
         index = np.arange(len(rows))
-        below, above = np.maximum(before - 1, 0), np.minimum(before, nodes.shape[1] - 1)
-        low, high = nodes[index, below], nodes[index, above]
+        below = np.maximum(before - 1, 0)
+        above = np.minimum(before, nodes.shape[1] - 1)
+        low = nodes[index, below]
+        high = nodes[index, above]
         rise = slope[index, above] - slope[index, below]
         found = (low < high) & finite[index, above] & (rise * (high - low) < 3)
         width = (high - low)[found] / rise[found]

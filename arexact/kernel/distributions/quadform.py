@@ -131,7 +131,9 @@ def _tails(x: float, weights: Array, df: Array, noncentrality: Array) -> tuple[f
     used = weights != 0
     if np.isinf(x) or not used.any():
         return (1.0, 0.0) if x >= 0 else (0.0, 1.0)
-    weights, df, noncentrality = weights[used], df[used], noncentrality[used]
+    weights = weights[used]
+    df = df[used]
+    noncentrality = noncentrality[used]
     if x >= weights @ (df + noncentrality):
         upper = _tail_above_mean(x, weights, df, noncentrality)
         return 1 - upper, upper

@@ -16,7 +16,8 @@ from arexact.kernel.linalg import Array
 
 def toeplitz_logdet(low: Array, high: Array, size: Array | int) -> Array:
     """Log determinant of the Toeplitz matrix, continuous in ``s``."""
-    root_low, root_high = np.sqrt(low), np.sqrt(high)
+    root_low = np.sqrt(low)
+    root_high = np.sqrt(high)
     total = root_low + root_high
     decay = ((root_high - root_low) / total) ** 2
     ends = (1 - decay ** (size + 1)) * total**2 / (4 * root_low * root_high)
@@ -29,7 +30,8 @@ def inverse_gram(low: Array, high: Array, shares: Array, left: Array, right: Arr
     ``low`` and ``high`` are (forms, nodes), ``shares`` is ``w`` as (forms or 1, n), and ``left``
     and ``right`` are (forms, n, k). Real arithmetic is several times faster than complex here.
     """
-    (forms, nodes), (_, size, width) = low.shape, left.shape
+    (forms, nodes) = low.shape
+    (_, size, width) = left.shape
     ends = np.concatenate([low[:, :, None], high[:, :, None]], axis=2)
     ends = np.concatenate([ends.real, ends.imag], axis=1)
     gram = np.zeros((forms, 2 * nodes, width * width))
@@ -42,7 +44,8 @@ def inverse_gram(low: Array, high: Array, shares: Array, left: Array, right: Arr
             rows = slice(first_row, first_row + rows_at_once)
             share = shares[these if len(shares) > 1 else slice(None), None, rows]
             parts = ends[these] @ np.concatenate([1 - share, share], axis=1)
-            real, imaginary = parts[:, :nodes], parts[:, nodes:]
+            real = parts[:, :nodes]
+            imaginary = parts[:, nodes:]
             modulus = 1 / (real * real + imaginary * imaginary)
             real *= modulus
             imaginary *= modulus

@@ -24,13 +24,17 @@ def batched_intervals(function: Margins, grid: Array) -> list[list[Interval]]:
 
     An end that lies on the first or last point of its row is returned as infinite.
     """
-    owners, x = np.repeat(np.arange(len(grid)), grid.shape[1]), grid.ravel()
+    owners = np.repeat(np.arange(len(grid)), grid.shape[1])
+    x = grid.ravel()
     distinct = np.append(True, (np.diff(x) > 0) | (np.diff(owners) > 0))
-    owners, x = owners[distinct], x[distinct]
+    owners = owners[distinct]
+    x = x[distinct]
     owners, x, values = _look_between(function, owners, x, function(owners, x))
-    inside, same = values >= 0, owners[1:] == owners[:-1]
+    inside = values >= 0
+    same = owners[1:] == owners[:-1]
     (left,) = ((inside[1:] != inside[:-1]) & same).nonzero()
-    outer, inner = left + inside[left], left + ~inside[left]
+    outer = left + inside[left]
+    inner = left + ~inside[left]
     # Entry i is the end of a piece that stops or starts between points i - 1 and i.
     ends = np.full(len(x) + 1, np.inf)
     ends[left + 1] = _crossings(function, owners[left], x[[outer, inner]], values[[outer, inner]])
@@ -46,23 +50,29 @@ def batched_intervals(function: Margins, grid: Array) -> list[list[Interval]]:
 def _look_between(function: Margins, owners: Array, x: Array, values: Array) -> tuple[Array, ...]:
     """Add points around each local extreme that is nearer to zero than to a neighbour."""
     for _ in range(_LOOKS):
-        side, size = np.sign(values[1:-1]), np.abs(values[1:-1])
-        before, after = side * values[:-2] - size, side * values[2:] - size
+        side = np.sign(values[1:-1])
+        size = np.abs(values[1:-1])
+        before = side * values[:-2] - size
+        after = side * values[2:] - size
         suspect = (np.minimum(before, after) > 0) & (size < np.maximum(before, after))
         at = np.flatnonzero(suspect & (owners[:-2] == owners[2:])) + 1
         if not at.size:
             break
         places = np.unique(np.append(at, at + 1))
-        middles, whose = (x[places - 1] + x[places]) / 2, owners[places]
+        middles = (x[places - 1] + x[places]) / 2
+        whose = owners[places]
         values = np.insert(values, places, function(whose, middles))
-        owners, x = np.insert(owners, places, whose), np.insert(x, places, middles)
+        owners = np.insert(owners, places, whose)
+        x = np.insert(x, places, middles)
     return owners, x, values
 
 
 def _crossings(function: Margins, owners: Array, x: Array, values: Array) -> Array:
     """Narrow brackets whose first row is outside and whose second is inside."""
     cell = np.abs(x[1] - x[0])
-    width, smooth, rows = np.ones(len(owners)), np.ones(len(owners), bool), np.arange(len(owners))
+    width = np.ones(len(owners))
+    smooth = np.ones(len(owners), bool)
+    rows = np.arange(len(owners))
     while rows.size:
         secant = values[0, rows] / (values[0, rows] - values[1, rows])
         straddle = np.maximum(_STRADDLE * width[rows], 0.45 * _TOLERANCE / width[rows])
@@ -75,9 +85,11 @@ def _crossings(function: Margins, owners: Array, x: Array, values: Array) -> Arr
         levels = np.vstack([values[0, rows], found, values[1, rows]])
         entry = np.argmax(levels >= 0, axis=0)
         kept = np.array([entry - 1, entry]), np.arange(len(rows))
-        x[:, rows], values[:, rows] = places[kept], levels[kept]
+        x[:, rows] = places[kept]
+        values[:, rows] = levels[kept]
         narrower = np.abs(x[1, rows] - x[0, rows]) / cell[rows]
-        smooth[rows], width[rows] = narrower < width[rows] / 2, narrower
+        smooth[rows] = narrower < width[rows] / 2
+        width[rows] = narrower
         resolution = 8 * EPS * np.abs(x[0, rows]) / cell[rows]
         rows = rows[narrower > np.maximum(_TOLERANCE, resolution)]
     return np.asarray(x[0])

@@ -104,8 +104,11 @@ class BatchedSQP:
         *,
         rescale: bool,
     ) -> None:
-        self.function, self.normalise, self.rescale = function, normalise, rescale
-        self.x, self.groups = starts.copy(), groups
+        self.function = function
+        self.normalise = normalise
+        self.rescale = rescale
+        self.x = starts.copy()
+        self.groups = groups
         self.low, self.high = bounds
         self.tuning = TrustRegion()
         count, size = starts.shape
@@ -113,7 +116,8 @@ class BatchedSQP:
         curvature = self.tuning.rescaled_curvature if rescale else 1.0
         self._hessian = np.tile(self._eye * curvature, (count, 1, 1))
         self.unit = np.full(count, TINY if rescale else 1.0)
-        self.value, self.violation = np.full(count, -np.inf), np.full(count, np.inf)
+        self.value = np.full(count, -np.inf)
+        self.violation = np.full(count, np.inf)
 
     def run(
         self, rows: Array, tolerance: float, ceiling: float = np.inf, slack: float | None = 0.0
@@ -123,18 +127,22 @@ class BatchedSQP:
         All stop once one reaches ``ceiling``. A start is dropped when it joins a better one, or
         when it levels off more than ``slack`` units below the best, unless that is None.
         """
-        tuning, (count, size) = self.tuning, self.x.shape
-        everyone, dropped = rows, np.zeros(count, dtype=bool)
+        tuning = self.tuning
+        (count, size) = self.x.shape
+        everyone = rows
+        dropped = np.zeros(count, dtype=bool)
         levels, slopes = self._evaluate(self.x[rows], rows)
         self._levels = np.zeros((count, *levels.shape[1:]))
         self._slopes = np.zeros((count, *slopes.shape[1:]))
         self._radius = np.full(count, tuning.first_radius)
-        self._best_x, self._best_value = self.x.copy(), np.full(count, -np.inf)
+        self._best_x = self.x.copy()
+        self._best_value = np.full(count, -np.inf)
         self._move(rows, self.x[rows], levels, slopes)
         for number in range(tuning.iterations + tuning.iterations_per_dimension * size):
             if self._best_value.max() >= ceiling:
                 break
-            steps, violation = self._propose(rows), self.violation[rows]
+            steps = self._propose(rows)
+            violation = self.violation[rows]
             mending = (violation > FEASIBLE / 10) & (steps.violation < violation / 2)
             going = (steps.predicted_gain > tolerance) | mending
             if number and len(everyone) > 1:
@@ -154,12 +162,14 @@ class BatchedSQP:
         """A start that ended outside goes back to its best feasible place, if it had one."""
         outside = self.violation[rows] > (NEARLY_FEASIBLE if self.rescale else FEASIBLE)
         rows = rows[outside & np.isfinite(self._best_value[rows])]
-        self.x[rows], self.value[rows] = self._best_x[rows], self._best_value[rows]
+        self.x[rows] = self._best_x[rows]
+        self.value[rows] = self._best_value[rows]
         self.violation[rows] = 0
 
     def _evaluate(self, x: Array, rows: Array) -> tuple[Array, Array]:
         """Objectives then constraints (starts, columns), and their slopes (starts, columns, d)."""
-        size, step = x.shape[1], self.tuning.difference_step
+        size = x.shape[1]
+        step = self.tuning.difference_step
         steps = np.where(x + step > self.high, -step, step)
         stencil = np.concatenate([x[:, None], x[:, None] + steps[:, None] * self._eye], axis=1)
         objectives, constraints = self.function(
@@ -175,10 +185,14 @@ class BatchedSQP:
 
     def _move(self, rows: Array, x: Array, levels: Array, slopes: Array) -> None:
         value, violation = self._value_and_violation(levels)
-        self.x[rows], self._levels[rows], self._slopes[rows] = x, levels, slopes
-        self.value[rows], self.violation[rows] = value, violation
+        self.x[rows] = x
+        self._levels[rows] = levels
+        self._slopes[rows] = slopes
+        self.value[rows] = value
+        self.violation[rows] = violation
         better = (violation <= FEASIBLE) & (value > self._best_value[rows])
-        self._best_x[rows[better]], self._best_value[rows[better]] = x[better], value[better]
+        self._best_x[rows[better]] = x[better]
+        self._best_value[rows[better]] = value[better]
         if self.rescale:
             lowest = levels[:, : self._objectives].argmin(axis=1)
             slope = norms(slopes[np.arange(len(rows)), lowest])
@@ -203,7 +217,8 @@ class BatchedSQP:
 
     def _try(self, rows: Array, steps: _Steps) -> None:
         """Take the steps that help, and adjust each radius to how well the model predicted."""
-        tuning, x = self.tuning, self.normalise(self.x[rows] + steps.step)
+        tuning = self.tuning
+        x = self.normalise(self.x[rows] + steps.step)
         levels, slopes = self._evaluate(x, rows)
         change = (steps.multipliers[:, None] @ (self._slopes[rows] - slopes))[:, 0]
         self._update_hessian(rows, steps.step, change)
@@ -235,9 +250,11 @@ class BatchedSQP:
 
     def _update_hessian(self, rows: Array, step: Array, change: Array) -> None:
         """Powell's damped BFGS update."""
-        hessian, damping = self._hessian[rows], self.tuning.damping
+        hessian = self._hessian[rows]
+        damping = self.tuning.damping
         image = (hessian @ step[:, :, None])[:, :, 0]
-        old, new = (image * step).sum(axis=1) + TINY, (change * step).sum(axis=1)
+        old = (image * step).sum(axis=1) + TINY
+        new = (change * step).sum(axis=1)
         mix = (damping * old / np.maximum(old - new, damping * old))[:, None]
         change = mix * change + (1 - mix) * image
         gained = change / np.sqrt(np.maximum((change * step).sum(axis=1, keepdims=True), TINY))
@@ -257,10 +274,14 @@ class BatchedSQP:
 
         The rows are the objectives, the constraints, the sign of the violation, and the bounds.
         """
-        x, levels, slopes = self.x[rows], self._levels[rows], self._slopes[rows]
-        (count, columns, size), objectives = slopes.shape, self._objectives
+        x = self.x[rows]
+        levels = self._levels[rows]
+        slopes = self._slopes[rows]
+        (count, columns, size) = slopes.shape
+        objectives = self._objectives
         system = np.zeros((count, columns + 1 + 2 * size, size + 3))
-        system[:, :columns, :size], system[:, :columns, -1] = slopes @ whitening, -levels
+        system[:, :columns, :size] = slopes @ whitening
+        system[:, :columns, -1] = -levels
         gains, violations, bounds = np.split(system, [objectives, columns + 1], axis=1)
         gains[:, :, -1] += levels[:, :objectives].min(axis=1, keepdims=True)
         gains /= self.unit[rows, None, None]
@@ -275,14 +296,18 @@ class BatchedSQP:
 
     def _propose(self, rows: Array) -> _Steps:
         """Solve each start's quadratic programme, as one of least distance."""
-        x, slopes, unit = self.x[rows], self._slopes[rows], self.unit[rows]
-        whitening, objectives = self._inverse_sqrt_hessian(rows), self._objectives
+        x = self.x[rows]
+        slopes = self._slopes[rows]
+        unit = self.unit[rows]
+        whitening = self._inverse_sqrt_hessian(rows)
+        objectives = self._objectives
         solution, multipliers = least_distance(self._inequalities(rows, whitening))
         step = (whitening @ solution[:, : x.shape[1], None])[:, :, 0]
         # A degenerate programme gives a step far outside the trust region, and no multipliers.
         excess = np.abs(step).max(axis=1) / self._radius[rows]
         failed = excess > _RUNAWAY
-        step[failed], multipliers[failed] = step[failed] / excess[failed, None], 0
+        step[failed] = step[failed] / excess[failed, None]
+        multipliers[failed] = 0
         step = np.minimum(np.maximum(x + step, self.low), self.high) - x
         predicted = self._levels[rows] + (slopes @ step[:, :, None])[:, :, 0]
         value, violation = self._value_and_violation(predicted)

@@ -6,6 +6,7 @@ the last axis of every array.
 """
 
 from collections.abc import Callable
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,13 @@ from arexact.kernel.linalg import TINY, Array, eliminate, norms
 # Near an edge, a step halves the distance or doubles it: this allows for a factor of 1e10.
 _ITERATIONS = 35
 # After this many steps, a problem is not expected to gain more than this many predicted gains.
-_SETTLING, _OPTIMISM = 3, 10
+_SETTLING = 3
+_OPTIMISM = 10
 # A step is halved at most this often to stay in the domain.
 _HALVINGS = 40
 # A step that fails is cut to this share, and a problem stops once its steps are this short.
-_BACKTRACK, _STALLED = 0.25, 1e-6
+_BACKTRACK = 0.25
+_STALLED = 1e-6
 # The exact Hessian is used once the predicted gain is below this; before, its convex part.
 _NEAR_MINIMUM = 0.5
 # Rounding leaves a point on a bound this far to either side.
@@ -33,6 +36,29 @@ class Derivatives(NamedTuple):
     gradient: Array
     convex: Array
     concave: Array
+
+
+class Status(IntEnum):
+    """Why a problem stopped."""
+
+    CONVERGED = 0
+    # It had no hope of beating its group.
+    OUTDONE = 1
+    # Its steps failed until they were too short to matter, or its derivatives were not finite.
+    STALLED = 2
+    OUT_OF_ITERATIONS = 3
+
+
+class Minima(NamedTuple):
+    """``values`` and ``status`` are (problems), and ``places`` is (dimension, problems)."""
+
+    values: Array
+    places: Array
+    status: Array
+
+    @property
+    def has_failed(self) -> Array:
+        return np.asarray(self.status >= Status.STALLED)
 
 
 class Domain(NamedTuple):
@@ -53,23 +79,28 @@ def minimise(
     tolerance: float,
     groups: Array | None = None,
     ceiling: Array | float = np.inf,
-) -> tuple[Array, Array]:
-    """Each problem's minimum and its place.
+) -> Minima:
+    """From ``start`` (dimension, problems), each problem's minimum, its place and its status.
 
     ``derivatives(x, problems)`` is called for the problems that are still moving. A problem stops
     when its predicted gain is below ``tolerance``, and that gain is then taken as made. With
     ``groups``, it also stops once it has no hope of beating its group, or the group's ``ceiling``.
     A start may violate the inequalities; a problem that never meets them has an infinite minimum.
     """
-    places, minima = start.copy(), np.empty(start.shape[1])
-    x, problems = np.ascontiguousarray(start), np.arange(start.shape[1])
+    places = start.copy()
+    minima = np.empty(start.shape[1])
+    x = np.ascontiguousarray(start)
+    problems = np.arange(start.shape[1])
     local = _within_bounds(derivatives(x, problems), x, domain)
-    length, near = np.ones(len(problems)), np.zeros(len(problems), dtype=bool)
+    length = np.ones(len(problems))
+    near = np.zeros(len(problems), dtype=bool)
+    status = np.empty(len(problems), dtype=int)
     to_beat = np.full(0 if groups is None else groups.max() + 1, np.inf)
     for iteration in range(_ITERATIONS + 1):
         step, gain = _newton_step(local, near, x, domain)
         converged = (gain <= tolerance) & np.isfinite(local.value)
-        going = ~converged & (length > _STALLED) & np.isfinite(gain) & (iteration < _ITERATIONS)
+        stalled = ~((length > _STALLED) & np.isfinite(gain))
+        going = ~converged & ~stalled & (iteration < _ITERATIONS)
         if groups is not None and iteration >= _SETTLING:
             if iteration == _SETTLING:
                 done = np.ones(len(minima), dtype=bool)
@@ -80,12 +111,20 @@ def minimise(
             limit = ceiling[problems] if isinstance(ceiling, np.ndarray) else ceiling
             going &= (hope < np.minimum(to_beat[groups[problems]], limit)) | np.isinf(local.value)
         if not going.all():
-            places[:, problems], minima[problems] = x, local.value - np.where(converged, gain, 0)
+            places[:, problems] = x
+            minima[problems] = local.value - np.where(converged, gain, 0)
+            otherwise = Status.OUTDONE if iteration < _ITERATIONS else Status.OUT_OF_ITERATIONS
+            status[problems] = np.select(
+                [converged, stalled], [Status.CONVERGED, Status.STALLED], otherwise
+            )
             (kept,) = going.nonzero()
             if not kept.size:
                 break
-            x, step = x.take(kept, -1), step.take(kept, -1)
-            gain, length, problems = gain[kept], length[kept], problems[kept]
+            x = x.take(kept, -1)
+            step = step.take(kept, -1)
+            gain = gain[kept]
+            length = length[kept]
+            problems = problems[kept]
             local = Derivatives(*(part.take(kept, -1) for part in local))
         trial, length = _inside(x, step, length, domain)
         new = _within_bounds(derivatives(trial, problems), trial, domain)
@@ -95,8 +134,9 @@ def minimise(
         if not better.all():
             trial = np.where(better, trial, x)
             new = Derivatives(*(np.where(better, *pair) for pair in zip(new, local)))
-        x, local = trial, new
-    return minima, places
+        x = trial
+        local = new
+    return Minima(minima, places, status)
 
 
 def _within_bounds(local: Derivatives, x: Array, domain: Domain) -> Derivatives:
@@ -106,7 +146,8 @@ def _within_bounds(local: Derivatives, x: Array, domain: Domain) -> Derivatives:
 
 def _inside(x: Array, step: Array, length: Array, domain: Domain) -> tuple[Array, Array]:
     """The steps, halved until they end in the domain."""
-    trial, length = x + length * step, length.copy()
+    trial = x + length * step
+    length = length.copy()
     (outside,) = (~domain.contains(trial)).nonzero()
     for _ in range(_HALVINGS):
         if not outside.size:
@@ -120,11 +161,13 @@ def _inside(x: Array, step: Array, length: Array, domain: Domain) -> tuple[Array
 
 def _newton_step(local: Derivatives, near: Array, x: Array, domain: Domain) -> tuple[Array, Array]:
     """The minimiser of the quadratic model, with negative curvature mirrored, and its gain."""
-    basis, (size, count) = domain.directions, x.shape
+    basis = domain.directions
+    (size, count) = x.shape
     hessian = local.convex - local.concave[:, None] * (local.concave * near)
     hessian = basis.T @ (basis.T @ hessian.reshape(size, -1)).reshape(-1, size, count)
     gradient = basis.T @ local.gradient
-    rows, slack = domain.rows @ basis, domain.rows @ x - domain.bounds[:, None]
+    rows = domain.rows @ basis
+    slack = domain.rows @ x - domain.bounds[:, None]
     movable = np.abs(rows).max(axis=1, initial=0.0) > ON_BOUND
     normals = [row[:, None] + np.zeros(count) for row in rows[movable]]
     pivots = eliminate(hessian, gradient, *normals, mirror=True)

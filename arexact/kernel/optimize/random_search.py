@@ -7,7 +7,8 @@ import numpy as np
 from arexact.kernel.linalg import TINY, Array, norms
 
 # Points a round for each dimension, up to a dimension past which more would cost too much.
-_POINTS_PER_DIMENSION, _MOST_DIMENSIONS = 100, 4
+_POINTS_PER_DIMENSION = 100
+_MOST_DIMENSIONS = 4
 # The spread of each round, over the radius. The last resolves one rank among a thousand draws.
 _SPREADS = (1.0, 0.3, 0.08, 0.02)
 # Points stay within this many radii, where the caller's local model still holds.

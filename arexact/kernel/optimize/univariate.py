@@ -18,11 +18,13 @@ _ROUNDS = 60
 # A function that needs more points than this is noise, and no answer is reported.
 _MOST_POINTS = 3000
 # Ends and maxima are found to this share of a grid cell; a step function has no finer detail.
-SMOOTH_TOLERANCE, STEP_TOLERANCE = 1e-6, 1e-4
+SMOOTH_TOLERANCE = 1e-6
+STEP_TOLERANCE = 1e-4
 # Interpolation that has not converged after this many rounds is helped by bisection.
 _PATIENCE = 3
 # Interpolation replaces an evaluation only in a bracket under this share of a cell.
-_TRUSTED_CROSSING, _TRUSTED_PEAK = 0.2, 0.1
+_TRUSTED_CROSSING = 0.2
+_TRUSTED_PEAK = 0.1
 # Two points this share of the tolerance to either side of a good guess close the bracket.
 _STRADDLE = 0.45
 # A peak that could hide a piece is looked into until its bracket is this many tolerances wide.
@@ -32,10 +34,13 @@ _STEP_RATIO = 4
 # Besides the highest peak, this many that could overtake it are refined.
 _RIVAL_PEAKS = 3
 # The maximum of a polynomial is found by zooming on a grid; five rounds give 32 ** -5.
-_ZOOM, _ZOOMS = np.linspace(0, 1, 65), 5
+_ZOOM = np.linspace(0, 1, 65)
+_ZOOMS = 5
 # Shares of the function's drop around a peak: columns this near the lowest are active; a peak
 # this far below the best is out of the running; a last term this small has converged.
-_ACTIVE, _BEATEN, _CONVERGED = 1e-3, 0.3, 1e-7
+_ACTIVE = 1e-3
+_BEATEN = 0.3
+_CONVERGED = 1e-7
 # A guess that gains nothing ends the search only in a bracket under this share of a cell.
 _NARROW = 0.3
 
@@ -44,7 +49,9 @@ class _Curve:
     """The points evaluated so far, in order."""
 
     def __init__(self, function: Columns, grid: Array, columns: Array | None) -> None:
-        self.function, self.grid, self.x = function, grid, grid
+        self.function = function
+        self.grid = grid
+        self.x = grid
         self.columns = function(grid) if columns is None else columns
         self.lowest = self.columns.min(axis=1)
 
@@ -81,7 +88,8 @@ class _Curve:
         values = sign * self.lowest
         if len(values) < 3:
             return np.zeros(0, dtype=int), np.zeros(0)
-        rises, steps = np.diff(values), np.diff(self.x)
+        rises = np.diff(values)
+        steps = np.diff(self.x)
         inner = np.flatnonzero((rises[:-1] >= 0) & (rises[1:] <= 0))
         ratio = np.clip(steps[inner + 1] / steps[inner], 1 / _STEP_RATIO, _STEP_RATIO)
         gain = np.maximum(rises[inner] * ratio, -rises[inner + 1] / ratio)
@@ -111,7 +119,8 @@ def nonnegative_intervals(
         inside = curve.lowest >= 0
         points = _around_hidden_crossings(curve, tolerance)
         for left in np.flatnonzero(inside[1:] != inside[:-1]).tolist():
-            low, high = float(curve.x[left]), float(curve.x[left + 1])
+            low = float(curve.x[left])
+            high = float(curve.x[left + 1])
             cell = curve.cell((low + high) / 2)
             if high - low <= tolerance * cell or low in settled:
                 continue
@@ -131,13 +140,15 @@ def nonnegative_intervals(
     edges = np.flatnonzero(np.diff(np.concatenate([[0], curve.lowest >= 0, [0]])))
     at = [grid[0], *curve.x.tolist(), grid[-1]]
     brackets = [settled.get(at[i] if i else np.nan, (at[i], at[i + 1])) for i in edges]
-    starts, stops = brackets[::2], brackets[1::2]
+    starts = brackets[::2]
+    stops = brackets[1::2]
     return merge([(float(start[0]), float(stop[1])) for start, stop in zip(starts, stops)])
 
 
 def _around_hidden_crossings(curve: _Curve, tolerance: float) -> list[float]:
     """Points beside each peak below zero, and each dip above it, that could reach zero."""
-    x, points = curve.x, []
+    x = curve.x
+    points = []
     for sign in (1.0, -1.0):
         for peak, reach in zip(*curve.peaks(sign)):
             width = x[min(peak + 1, len(x) - 1)] - x[max(peak - 1, 0)]
@@ -149,14 +160,17 @@ def _around_hidden_crossings(curve: _Curve, tolerance: float) -> list[float]:
 
 def _crossing(curve: _Curve, left: int) -> tuple[float, float]:
     """The crossing in a bracket by inverse interpolation, and its likely error."""
-    low, high = float(curve.x[left]), float(curve.x[left + 1])
+    low = float(curve.x[left])
+    high = float(curve.x[left + 1])
     rejected = left if curve.lowest[left] < 0 else left + 1
     column = curve.columns[:, np.argmin(curve.columns[rejected])]
     secant = low + (high - low) * float(column[left] / (column[left] - column[left + 1]))
     others = [row for row in curve.nearest(secant, 4) if row not in (left, left + 1)]
     rows = [left, left + 1, *others[:2]]
-    table, values = curve.x[rows].tolist(), column[rows].tolist()
-    guess, error = secant, (high - low) / 4
+    table = curve.x[rows].tolist()
+    values = column[rows].tolist()
+    guess = secant
+    error = (high - low) / 4
     if len(rows) > 2 and len(set(values)) == len(values):
         for order in range(1, len(rows)):  # Neville's scheme
             previous = table[0]
@@ -166,7 +180,8 @@ def _crossing(curve: _Curve, left: int) -> tuple[float, float]:
                 for i in range(len(table) - 1)
             ]
         if low < table[0] < high:
-            guess, error = table[0], min(error, abs(table[0] - previous))
+            guess = table[0]
+            error = min(error, abs(table[0] - previous))
     return guess, error
 
 
@@ -179,7 +194,8 @@ def maximum(
     tolerance: float = SMOOTH_TOLERANCE,
 ) -> tuple[float, float]:
     """The largest value of the lowest column, and where it is; stops early at ``ceiling``."""
-    curve, interpolated = _Curve(function, grid, columns), []
+    curve = _Curve(function, grid, columns)
+    interpolated = []
     for number in range(_ROUNDS if len(grid) > 1 else 0):
         top = int(np.argmax(curve.lowest))
         if curve.lowest[top] >= ceiling:
@@ -207,25 +223,31 @@ def _around_peak(
     itself if the polynomials have converged. Both lists are empty if there is nothing to gain.
     """
     here = float(curve.x[peak])
-    low, high = float(curve.x[max(peak - 1, 0)]), float(curve.x[min(peak + 1, len(curve.x) - 1)])
-    width, cell = high - low, curve.cell(here)
+    low = float(curve.x[max(peak - 1, 0)])
+    high = float(curve.x[min(peak + 1, len(curve.x) - 1)])
+    width = high - low
+    cell = curve.cell(here)
     if width <= tolerance * cell:
         return [], []
     rows = np.arange(max(peak - 2, 0), min(peak + 3, len(curve.x)))
-    nodes, table = curve.x[rows], curve.columns[rows].copy()
+    nodes = curve.x[rows]
+    table = curve.columns[rows].copy()
     for order in range(1, len(rows)):  # Newton's divided differences
         steps = (nodes[order:] - nodes[:-order])[:, None]
         table[order:] = (table[order:] - table[order - 1 : -1]) / steps
-    start, length = low, width
+    start = low
+    length = width
     for _ in range(_ZOOMS):
         x = start + length * _ZOOM
         model = table[-1]
         for node, coefficient in zip(nodes[-2::-1], table[-2::-1]):
             model = coefficient + (x - node)[:, None] * model
         index = int(np.argmax(model.min(axis=1)))
-        guess, start = float(x[index]), float(x[max(index - 1, 0)])
+        guess = float(x[index])
+        start = float(x[max(index - 1, 0)])
         length = float(x[min(index + 1, len(x) - 1)]) - start
-    gain, drop = float(model[index].min() - best), best - curve.lowest[rows].min()
+    gain = float(model[index].min() - best)
+    drop = best - curve.lowest[rows].min()
     active = model[index] <= best + gain + _ACTIVE * drop
     settled = gain <= _ACTIVE * tolerance * drop or abs(guess - here) <= tolerance * cell
     if settled and (width < _NARROW * cell or curve.lowest[peak] < best - _BEATEN * drop):

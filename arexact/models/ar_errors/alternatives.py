@@ -38,7 +38,8 @@ def default_alternatives(null: Array, nobs: int, space: Space) -> Alternatives:
     """Far inwards and a little outwards; near an edge, spend alpha on the inner side."""
     size = np.abs(null)
     error = np.sqrt(np.abs(1 - size**2) / nobs)
-    inward, outward = 3 * error + 7 / nobs, 2 * error + (0 if space.bounded else 2 / nobs)
+    inward = 3 * error + 7 / nobs
+    outward = 2 * error + (0 if space.bounded else 2 / nobs)
     outer_share = -np.expm1(-nobs * (1 - size) / 8) / 2 if space.bounded else 0.5 + 0 * size
     # The rule for positive values turns smoothly into its mirror image, so no p-value jumps.
     mix = np.clip(0.5 + null / _TURN, 0, 1)

@@ -53,7 +53,8 @@ class ErrorsInversion(Inversion):
         return self.space.lags == 1
 
     def make_search(self, options: Options) -> Search:
-        equation, family = self.equation, self.family(options)
+        equation = self.equation
+        family = self.family(options)
         # The start's regressor joins the deterministic terms at a unit root, so p-values jump.
         jumps = equation.lags == 1 and not equation.stationary
         strata = [(factor, family) for factor in equation.design.unit_factors if jumps]

@@ -25,14 +25,12 @@ class Liberal(Projection):
         raise ValueError('method="liberal" gives sets only. For its test, use bounds_test.')
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
         steps = self.two_step(options)
         pieces = steps.liberal_set(self.contrast(target), alpha)
-        name, details = (
-            "t intervals, intersected over the AR set",
-            {"searched": True, "split": steps.split},
-        )
+        name = "t intervals, intersected over the AR set"
+        details = {"searched": True, "split": steps.split}
         return ConfidenceSet(tuple(pieces), alpha, "liberal", name, details=details)
 
     def bounds_test(
@@ -44,7 +42,8 @@ class Liberal(Projection):
             )
         self.procedures.ar_method(options._replace(split=None))
         conservative = super().test(restrictions, 0, options)
-        contrast, steps = self.contrast(restrictions), self.two_step(options)
+        contrast = self.contrast(restrictions)
+        steps = self.two_step(options)
         reject_above = contrast.distribution.isf(steps.levels(alpha)[1])
         accept_below = contrast.distribution.isf(steps.liberal_level(alpha))
         found = steps.statistic_range(contrast, restrictions.values, alpha)

@@ -44,7 +44,8 @@ class SimulatedT:
         search: ScalarSearch,
         draws: montecarlo.Draws,
     ) -> None:
-        self.search, self.draws = search, draws
+        self.search = search
+        self.draws = draws
         self.hiding = equation.contrast(target).hiding
         self._reml = OneLagREML(equation.design)
         self._weights = target.coefficients[0] @ equation.design.to_user
@@ -80,7 +81,8 @@ class SimulatedT:
     def test(self, value: float, side: int, split: float) -> tuple[float, Best]:
         """The t statistic, and the smallest alpha at which it is rejected."""
         statistic = float((self.estimate - value) / self.error)
-        observed, family = side * statistic if side else abs(statistic), self.search.family
+        observed = side * statistic if side else abs(statistic)
+        family = self.search.family
 
         def cap(points: ARPoints) -> Array:
             laws = (self._ordered(rho, side) for rho in points.ar[:, 0].tolist())
@@ -117,7 +119,8 @@ class Calibrated(Method):
         return SimulatedT(self.equation, target, search, self._draws)
 
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
-        split, simulated = options.split or _DEFAULT_SPLIT, self.simulated(restrictions, options)
+        split = options.split or _DEFAULT_SPLIT
+        simulated = self.simulated(restrictions, options)
         statistic, best = simulated.test(restrictions.values[0], side, split)
         details = {"split": split, "best_point": tuple(best.point.ar[0].tolist())}
         details |= self.procedures.simulation_details(1 - split)
@@ -126,14 +129,13 @@ class Calibrated(Method):
         )
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
-        split, simulated = options.split or _DEFAULT_SPLIT, self.simulated(target, options)
+        split = options.split or _DEFAULT_SPLIT
+        simulated = self.simulated(target, options)
         self.procedures.check_draws((1 - split) * alpha)
-        pieces, details = (
-            tuple(simulated.interval(alpha, split)),
-            {"searched": True, "split": split},
-        )
+        pieces = tuple(simulated.interval(alpha, split))
+        details = {"searched": True, "split": split}
         return ConfidenceSet(
             pieces, alpha, "conservative", "calibrated t interval", details=details
         )

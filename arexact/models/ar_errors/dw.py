@@ -72,7 +72,8 @@ class AnyStartDurbinWatson(DurbinWatsonFamily):
         return np.vstack(statistics), Tails(*map(np.vstack, zip(*tails)))
 
     def _regressions(self, points: ARPoints) -> tuple[Array, Array]:
-        design, rows = self.regression.design, self.regression.whitening.rows(points)[0]
+        design = self.regression.design
+        rows = self.regression.whitening.rows(points)[0]
         if abs(points.ar[0, 0]) == 1:
             reached = span(design.filter_on_fixed(points.polynomials[0]))
             rows = np.hstack([rows[:, : design.fixed] @ reached, rows[:, design.fixed :]])

@@ -31,10 +31,12 @@ class QuadraticRatioFamily(EqualTailedFamily):
     share = 0.5
 
     def __init__(self, equation: ErrorsEquation, build: Callable[[Residuals], Ratio]) -> None:
-        self.equation, self.build = equation, build
+        self.equation = equation
+        self.build = build
 
     def evaluate(self, points: ARPoints) -> tuple[Array, Tails]:
-        equation, rows = self.equation, []
+        equation = self.equation
+        rows = []
         for null in points.ar[:, 0].tolist():
             residuals = Residuals(equation, null)
             ratio = self.build(residuals)

@@ -157,7 +157,8 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         """
         if self.lags > 1:
             raise ValueError("Exact power is available with one lag only.")
-        side, name = side_of(alternative), choice("method", method or "poi", ONE_LAG_TESTS)
+        side = side_of(alternative)
+        name = choice("method", method or "poi", ONE_LAG_TESTS)
         options = Options(name, None if point is None else finite("point", point), finite("d1", d1))
         test = self._procedures(0, 1).method(ONE_LAG_TESTS[name])
         test.check(options)
@@ -203,7 +204,8 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         >>> figure = model.plot_power(1, alternative="smaller", methods=["poi", "sb", "dw"])
         """
         if true is None:
-            side, reach = side_of(alternative), 4 / np.sqrt(len(self.endog))
+            side = side_of(alternative)
+            reach = 4 / np.sqrt(len(self.endog))
             edge = 1.0 + 6 / len(self.endog) if self.roots == "any" else 0.999
             low = null if side > 0 else max(null - reach, min(-edge, null))
             high = (

@@ -39,12 +39,16 @@ class PointOptimalFamily(TestFamily):
     cheap = False
 
     def __init__(self, equation: ErrorsEquation, d1: float) -> None:
-        self.equation, self.space, self.d1 = equation, equation.space, d1
-        self._tests, self.nobs = PointOptimalStatistic(equation.regression), len(equation.endog)
+        self.equation = equation
+        self.space = equation.space
+        self.d1 = d1
+        self._tests = PointOptimalStatistic(equation.regression)
+        self.nobs = len(equation.endog)
 
     def one_sided(self, null: Array, alternative: Array, accuracy: Accuracy = REPORTED) -> Array:
         """Statistics and p-values, as two rows; from eigenvalues where the fast route declines."""
-        answers, equation = np.full((2, len(null)), np.nan), self.equation
+        answers = np.full((2, len(null)), np.nan)
+        equation = self.equation
         if equation.dates is None:
             statistics, tails = self._tests.evaluate(null, alternative, self.d1, accuracy)
             answers = np.array([statistics, tails.upper])
@@ -61,9 +65,11 @@ class PointOptimalFamily(TestFamily):
         """Alternatives, shares, statistics and p-values: a column for below and one above."""
         null = points.ar[:, 0]
         below, above, share = default_alternatives(null, self.nobs, self.space)
-        alternatives, shares = np.column_stack([below, above]), np.column_stack([1 - share, share])
+        alternatives = np.column_stack([below, above])
+        shares = np.column_stack([1 - share, share])
         used = shares > NEGLIGIBLE_SHARE
-        statistics, pvalues = np.full(alternatives.shape, np.nan), np.ones(alternatives.shape)
+        statistics = np.full(alternatives.shape, np.nan)
+        pvalues = np.ones(alternatives.shape)
         nulls = np.column_stack([null, null])[used]
         statistics[used], pvalues[used] = self.one_sided(nulls, alternatives[used], accuracy)
         return alternatives, shares, statistics, pvalues
@@ -107,10 +113,8 @@ class PointOptimal(ErrorsInversion):
                 float(null[0]), side, options.point, family.nobs, self.space
             )
             statistic, pvalue = family.one_sided(null, np.array([other]))[:, 0].tolist()
-            name, details = (
-                f"{self.label}, most powerful against {other:.4g}",
-                details | {"point": other},
-            )
+            name = f"{self.label}, most powerful against {other:.4g}"
+            details = details | {"point": other}
             return ExactTestResult(statistic, pvalue, name, "exact", details=details)
         _refuse_point(options)
         columns = [column[0] for column in family.both_sides(point)]
@@ -118,11 +122,13 @@ class PointOptimal(ErrorsInversion):
         details |= {name: tuple(column.tolist()) for name, column in zip(names, columns)}
         _, shares, statistics, pvalues = columns
         ratios = np.where(np.isnan(statistics), np.inf, pvalues / np.maximum(shares, TINY))
-        statistic, pvalue = float(statistics[np.argmin(ratios)]), float(min(ratios.min(), 1.0))
+        statistic = float(statistics[np.argmin(ratios)])
+        pvalue = float(min(ratios.min(), 1.0))
         return ExactTestResult(statistic, pvalue, *self.describe(options), details=details)
 
     def rejection_tails(self, residuals: Residuals, side: int, options: Options) -> list[Tail]:
-        null, nobs = residuals.null, len(self.equation.endog)
+        null = residuals.null
+        nobs = len(self.equation.endog)
         if side:
             shares = [(one_sided_alternative(null, side, options.point, nobs, self.space), 1.0)]
         else:

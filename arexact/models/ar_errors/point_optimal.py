@@ -37,7 +37,8 @@ from arexact.regression.gls import FilteredRegression
 
 # Past this coefficient, a whitened design with a larger condition number leaves the determinants
 # too few digits, and eigenvalues are used instead.
-_MILDLY_EXPLOSIVE, _LARGEST_CONDITION = 1.5, 1e4
+_MILDLY_EXPLOSIVE = 1.5
+_LARGEST_CONDITION = 1e4
 
 
 def start_regressors(basis: Array, rho: Array) -> tuple[Array, Array]:
@@ -45,7 +46,8 @@ def start_regressors(basis: Array, rho: Array) -> tuple[Array, Array]:
 
     Adding it to the regressors makes a test invariant to the start (the group G2).
     """
-    explosive, rows = np.abs(rho[:, None]) > 1, np.arange(len(basis))
+    explosive = np.abs(rho[:, None]) > 1
+    rows = np.arange(len(basis))
     ratio = np.where(explosive, 1 / np.where(explosive, rho[:, None], 1), rho[:, None])
     powers = ratio ** np.where(explosive, rows[::-1], rows)
     left = residuals(basis, (powers / norms(powers)[:, None]).T).T
@@ -57,7 +59,8 @@ class PointOptimalStatistic:
     """Batches of point-optimal tests on one sample."""
 
     def __init__(self, regression: FilteredRegression) -> None:
-        self.columns, self.stationary = regression.columns, regression.stationary
+        self.columns = regression.columns
+        self.stationary = regression.stationary
         # With a stationary start, the constant is rescaled by hand to get through the unit root.
         self.scaled_constant = self.stationary and regression.design.has_constant
         size = len(self.columns)
@@ -98,7 +101,8 @@ class PointOptimalStatistic:
     def _products(self, precision: Precision, columns: Array, sines: Array) -> Array:
         """``[e_1, e_n, P X]`` in the sine basis."""
         low, high, first, last = precision.parts[:, :, None, None]
-        ends, shares = self._sines[:, :2], self._shares[:, None]
+        ends = self._sines[:, :2]
+        shares = self._shares[:, None]
         products = np.empty((len(low), len(shares), sines.shape[-1] + 2))
         products[:, :, :2] = ends
         corners = np.concatenate([first * columns[:, :1, :-1], last * columns[:, -1:, :-1]], axis=1)
@@ -113,8 +117,10 @@ class PointOptimalStatistic:
     def _evaluate(
         self, null: Precision, alternative: Precision, added: Array | None, accuracy: Accuracy
     ) -> tuple[Array, Tails]:
-        size, count = len(self.columns), len(null.rho)
-        columns, sines = self.columns[None], self._sines[None, :, 2:]
+        size = len(self.columns)
+        count = len(null.rho)
+        columns = self.columns[None]
+        sines = self._sines[None, :, 2:]
         if added is not None:
             columns = np.insert(np.repeat(columns, count, axis=0), -1, added, axis=2)
             added_sines = _sine_coordinates(added[:, :, None])
@@ -129,11 +135,10 @@ class PointOptimalStatistic:
             constant += log_determinant(null.rho[:, None], self.scaled_constant)
         else:
             constant += 2 * size * np.log(np.maximum(np.abs(null.rho), 1))
-        left, right = (
-            self._products(null, columns, sines),
-            self._products(alternative, columns, sines),
-        )
-        base, change = null.parts, alternative.parts - statistic * null.parts
+        left = self._products(null, columns, sines)
+        right = self._products(alternative, columns, sines)
+        base = null.parts
+        change = alternative.parts - statistic * null.parts
 
         def log_mgf(forms: Array, s: Array) -> Array:
             low, high, *corners = base[:, forms, None] + 2 * s * change[:, forms, None]
@@ -153,7 +158,8 @@ class PointOptimalStatistic:
         sound = (np.abs(alternative.rho) < _MILDLY_EXPLOSIVE) | (
             sizes.max(axis=1, initial=0) < _LARGEST_CONDITION * sizes.min(axis=1, initial=np.inf)
         )
-        rows, tails = np.flatnonzero(sound), np.full((2, count), np.nan)
+        rows = np.flatnonzero(sound)
+        tails = np.full((2, count), np.nan)
         if rows.size:
 
             def of_sound(forms: Array, s: Array) -> Array:

@@ -31,17 +31,21 @@ class Residuals:
     """Coordinates ``v`` of the residuals under a null value; they are independent normals."""
 
     def __init__(self, equation: ErrorsEquation, null: float) -> None:
-        design, stationary = equation.design, equation.stationary
+        design = equation.design
+        stationary = equation.stationary
         # The periods between rows, if any is more than one.
         self.steps = None if equation.dates is None else equation.dates.steps[1:]
-        basis, size = design.basis, len(design.basis)
+        basis = design.basis
+        size = len(design.basis)
         if size > MAX_MATRIX_ROWS:
             raise ValueError(
                 f"Power and the 'lbi' and 'sb' tests are limited to {MAX_MATRIX_ROWS:,} rows, not "
                 f"{size:,}. The 'poi' and 'dw' tests have no such limit, but with gaps "
                 "use 'dw' or GLSExact."
             )
-        self.null, self.stationary, self.has_constant = null, stationary, design.has_constant
+        self.null = null
+        self.stationary = stationary
+        self.has_constant = design.has_constant
         if not stationary:
             extra, needed = start_regressors(basis, np.array([null]))
             basis = np.hstack([basis, extra[needed].T])
@@ -98,7 +102,8 @@ class Ratio:
     def __init__(
         self, numerator: Array, denominator: Array | None = None, scale: float = 1
     ) -> None:
-        self.numerator, self.scale = numerator, scale
+        self.numerator = numerator
+        self.scale = scale
         self.denominator = np.eye(len(numerator)) if denominator is None else denominator
         self._plain = denominator is None
 
@@ -143,7 +148,9 @@ def durbin_watson(space: Residuals) -> Ratio:
 
 
 def locally_best(space: Residuals) -> Ratio:
-    rho, frame, size = space.null, space.frame, len(space.frame)
+    rho = space.null
+    frame = space.frame
+    size = len(space.frame)
     drift = np.ones(size - 1) if space.steps is None else np.sqrt(space.steps)
     if rho == 1 and norms(drift @ frame[1:]) < 1e-8:
         raise NoSuchTestError(
@@ -152,7 +159,8 @@ def locally_best(space: Residuals) -> Ratio:
         )
     if not space.stationary:
         # -2 times the sum of rho^(k - 1) times the k-th autocorrelation, scaled to stay finite.
-        powers, unit = np.arange(size - 1.0), max(abs(rho), 1.0)
+        powers = np.arange(size - 1.0)
+        unit = max(abs(rho), 1.0)
         weights = (rho / unit) ** powers * unit ** (powers - powers[-1])
         with np.errstate(over="ignore"):
             scale = float(np.float64(unit) ** powers[-1])

@@ -61,7 +61,8 @@ class ARErrorsRegressionResults(ARResults):
         names = list(self._parameters.deltas)
 
         def estimate() -> Any:
-            ar, pacf = self._estimate.ar, self._estimate.pacf
+            ar = self._estimate.ar
+            pacf = self._estimate.pacf
             point = ARPoints(ar[None], None if pacf is None else pacf[None])
             contrasts = (
                 self._fit.procedures.equation.contrast(self._parameters.parse(name))
@@ -109,7 +110,8 @@ class ARErrorsRegressionResults(ARResults):
         delta.Intercept -0.27  0.36
         delta.trend     -0.01  0.02
         """
-        alpha, chosen = fraction("alpha", alpha), self._options(method, options)
+        alpha = fraction("alpha", alpha)
+        chosen = self._options(method, options)
         if names is None:
             names = self._parameters.regressor_names
         labels = [names] if isinstance(names, str) else list(names)
@@ -172,7 +174,8 @@ class ARErrorsRegressionResults(ARResults):
         >>> [res.bounds_test(f"trend = {slope}").decision for slope in (0, 0.02, 0.03)]
         ['reject', 'inconclusive', 'accept']
         """
-        alpha, chosen = fraction("alpha", alpha), self._options(method, options)
+        alpha = fraction("alpha", alpha)
+        chosen = self._options(method, options)
         parsed = self._parameters.parse(restrictions)
         result = self._fit.remember(
             ("bounds", parsed.key, alpha),

@@ -36,7 +36,7 @@ from arexact.models.arx.inverse_filter import InverseFilters
 from arexact.processes.ar.lagpoly import ARPoints
 
 
-class Fits(NamedTuple):
+class AugmentedFits(NamedTuple):
     """``log(restricted RSS / unrestricted RSS)``, and the departure from the null.
 
     The departure is about a t statistic, and is positive towards a one-sided alternative.
@@ -73,7 +73,9 @@ class AugmentedRegression:
         breaks: Sequence[int] = (),
         order: int | None = None,
     ) -> None:
-        self.basis, self.lags, self.size = basis, lags, len(basis)
+        self.basis = basis
+        self.lags = lags
+        self.size = len(basis)
         self.regimes = list(zip([0, *breaks], [*breaks, self.size]))
         rows = np.arange(self.size)
         free = rows < lags
@@ -99,7 +101,7 @@ class AugmentedRegression:
 
     def observed(
         self, points: ARPoints, inverse_roots: Array, method: str, weights: Array | None
-    ) -> Fits:
+    ) -> AugmentedFits:
         """The statistic of the data at each point."""
 
         def corners(part: slice) -> Array:
@@ -107,7 +109,8 @@ class AugmentedRegression:
                 self._seeds
             )
             columns = np.empty((len(augmented), self.rank + self._data.shape[1], self.size))
-            columns[:, : self.rank], columns[:, self.rank :] = augmented, self._data.T
+            columns[:, : self.rank] = augmented
+            columns[:, self.rank :] = self._data.T
             return qr_r(columns.swapaxes(1, 2))[:, self.rank :, self.rank :]
 
         upper = in_batches(corners, len(points), self.size * (self.rank + self._data.shape[1]))
@@ -119,15 +122,16 @@ class AugmentedRegression:
             restricted = norms(upper[:, :, -1] - (upper[:, :, :-1] @ slopes)[:, :, 0])
         log_ratio = 2 * np.log(restricted / np.abs(upper[:, -1, -1]))
         if weights is None:
-            return Fits(log_ratio, np.ones(len(points)))
+            return AugmentedFits(log_ratio, np.ones(len(points)))
         inverse = np.linalg.inv(upper[:, :-1, :-1])
         estimates = (inverse @ upper[:, :-1, -1:])[:, :, 0]
         errors = norms(weights @ inverse) * np.abs(upper[:, -1, -1]) / np.sqrt(self.df_resid)
-        return Fits(log_ratio, (estimates - points.ar) @ weights / errors)
+        return AugmentedFits(log_ratio, (estimates - points.ar) @ weights / errors)
 
     def sums_of_squares(self, batch: Array) -> Array:
         """Of errors (draws, T), and of their residuals on X. Neither depends on the AR vector."""
-        total, explained = _dots(batch.T, batch.T), self.basis.T @ batch.T
+        total = _dots(batch.T, batch.T)
+        explained = self.basis.T @ batch.T
         return np.column_stack([total, total - _dots(explained, explained)])
 
     def simulated(
@@ -138,7 +142,7 @@ class AugmentedRegression:
         weights: Array | None,
         draws: Draws,
         squares: Array,
-    ) -> list[Fits]:
+    ) -> list[AugmentedFits]:
         """The statistics of the draws at each point, given their :meth:`sums_of_squares`."""
         inverse = InverseFilters(points, inverse_roots, self.size)
         bases = flushed(np.linalg.qr(inverse.on_series(self._seeds).swapaxes(1, 2))[0])
@@ -149,14 +153,16 @@ class AugmentedRegression:
             gram[-1, -1] += squares[:, 0]
             restricted = squares[:, 1] if method == "f**" else gram[-1, -1].copy()
             rss, departure = _regress(gram, weights, self.size)
-            found.append(Fits(np.log(restricted / rss), departure))
+            found.append(AugmentedFits(np.log(restricted / rss), departure))
         return found
 
     def _residual_products(
         self, augmented: Array, filtered: Callable[[Array], Array]
     ) -> Callable[[Array], Array]:
         """From errors to :meth:`_cross_products`, less what the augmented design explains."""
-        lags, size, rank = self.lags, self.size, self.rank
+        lags = self.lags
+        size = self.size
+        rank = self.rank
         # Multiplying the filtered errors by these rows projects each of their lags.
         placed = np.zeros((len(self.regimes), lags, rank, size + lags))
         for regime, (start, stop) in enumerate(self.regimes):
@@ -185,7 +191,8 @@ class AugmentedRegression:
         count = lags * len(self.regimes)
         gram = np.zeros((count + 1, count + 1, errors.shape[1]))
         for regime, (start, stop) in enumerate(self.regimes):
-            first, block = start + lags - 1, gram[regime * lags :, regime * lags :]
+            first = start + lags - 1
+            block = gram[regime * lags :, regime * lags :]
             last = first + stop - start
             for gap in range(lags):
                 lagged = series[first - gap : last - gap]
@@ -205,9 +212,11 @@ def _dots(first: Array, second: Array) -> Array:
 
 def _regress(gram: Array, weights: Array | None, size: int) -> tuple[Array, Array]:
     """The RSS of the last variable on the others, and ``weights @ coefficients``, scaled."""
-    total, cross = gram[-1, -1], gram[:-1, -1]
+    total = gram[-1, -1]
+    cross = gram[:-1, -1]
     if weights is None:
-        pivots, departure = eliminate(gram[:-1, :-1], cross), np.ones(len(total))
+        pivots = eliminate(gram[:-1, :-1], cross)
+        departure = np.ones(len(total))
     else:
         loads = np.outer(weights, np.ones(len(total)))
         pivots = eliminate(gram[:-1, :-1], cross, loads)

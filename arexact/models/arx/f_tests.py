@@ -12,7 +12,7 @@ References
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -23,6 +23,7 @@ from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.distributions.montecarlo import rank_pvalue
 from arexact.kernel.linalg import Array, span
 from arexact.models.arx.augmented import AugmentedRegression
+from arexact.models.arx.draws import SharedDraws
 from arexact.models.arx.family import AugmentedFamily, WrongSide
 from arexact.processes.ar.coordinates import Metric
 from arexact.processes.ar.lagpoly import ARPoints
@@ -33,9 +34,6 @@ from arexact.search.family import TestFamily
 from arexact.search.settings import MONTE_CARLO
 from arexact.search.vector import make_search
 
-if TYPE_CHECKING:
-    from arexact.models.arx.procedures import ARXProcedures
-
 # A t statistic this far on the wrong side is there whatever the rounding.
 _PAST_ZERO = 1e-3
 
@@ -43,7 +41,7 @@ _PAST_ZERO = 1e-3
 class FDoubleStar(Inversion):
     """``method="f**"``, equation (29): also tests that the added regressors have no effect."""
 
-    procedures: "ARXProcedures"
+    procedures: SharedDraws
     statistic = "f**"
 
     @cached_property
@@ -95,7 +93,8 @@ class FDoubleStar(Inversion):
         if family.direction is not None:
             half = details["asymptotic_pvalue"] / 2
             details["asymptotic_pvalue"] = half if observed > 0 else 1 - half
-            details["towards_alternative"], name = bool(observed > 0), f"one-sided {name}"
+            details["towards_alternative"] = bool(observed > 0)
+            name = f"one-sided {name}"
         return ExactTestResult(
             statistic, float(rank_pvalue(observed, simulated)), name, guarantee, details=details
         )
@@ -125,7 +124,8 @@ class FDoubleStar(Inversion):
         options: Options,
     ) -> ExactTestResult:
         """``breaks`` count from the first row that has an equation."""
-        equation, lags = self.equation, self.space.lags
+        equation = self.equation
+        lags = self.space.lags
         basis = equation.design.basis
         if coefficients_change:
             regime = np.searchsorted(breaks, np.arange(len(basis)), side="right")[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 from arexact.kernel.batching import batches
 from arexact.kernel.distributions.montecarlo import Draws
 from arexact.kernel.linalg import TINY, Array
-from arexact.models.arx.augmented import AugmentedRegression, Fits
+from arexact.models.arx.augmented import AugmentedFits, AugmentedRegression
 from arexact.processes.ar import lagpoly
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.search.family import Locate, TestFamily, normal_quantile
@@ -43,12 +43,14 @@ class AugmentedFamily(MonteCarloFamily):
         direction: Array | None = None,
     ) -> None:
         super().__init__(draws)
-        self.augmented, self.method, self.direction = augmented, method, direction
+        self.augmented = augmented
+        self.method = method
+        self.direction = direction
         self._unit_roots = np.array([*unit_roots])
         self._bias = _BIAS_PER_TERM * np.array([*unit_roots.values()])
-        self._recent: dict[bytes, Fits] = {}
+        self._recent: dict[bytes, AugmentedFits] = {}
 
-    def observed(self, points: ARPoints) -> tuple[Fits, Array]:
+    def observed(self, points: ARPoints) -> tuple[AugmentedFits, Array]:
         """The data's statistics, and the points' inverse roots."""
         inverse_roots = lagpoly.inverse_roots(points.ar)
         return self.augmented.observed(
@@ -59,9 +61,10 @@ class AugmentedFamily(MonteCarloFamily):
     def _squares(self) -> Array:
         return self.draws.map(self.augmented.sums_of_squares)
 
-    def _simulated(self, points: ARPoints, inverse_roots: Array) -> list[Fits]:
+    def _simulated(self, points: ARPoints, inverse_roots: Array) -> list[AugmentedFits]:
         """The draws at each point. Models of them are built on points simulated a moment ago."""
-        keys, augmented = [ar.tobytes() for ar in points.ar], self.augmented
+        keys = [ar.tobytes() for ar in points.ar]
+        augmented = self.augmented
         new = np.flatnonzero([key not in self._recent for key in keys])
         for part in batches(len(new), augmented.size * augmented.rank):
             rows = new[part]
@@ -91,7 +94,8 @@ class AugmentedFamily(MonteCarloFamily):
 
     def _normal_scores(self, log_ratio: Array, inverse_roots: Array) -> Array:
         """From the chi-square, allowing for the Dickey-Fuller bias; a row for each point."""
-        augmented, bias = self.augmented, self._bias
+        augmented = self.augmented
+        bias = self._bias
         moduli = np.maximum(np.abs(inverse_roots), 1)[:, :, None]
         distances = np.abs(self._unit_roots - inverse_roots[:, :, None]) / moduli
         shift = (bias**2 / (2 * (bias + np.hypot(augmented.size * distances, 2)))).sum(axis=(1, 2))
@@ -115,7 +119,8 @@ class AugmentedFamily(MonteCarloFamily):
         self, locate: Locate, dimension: int, radius: float
     ) -> Callable[[Array], Array]:
         """Each draw's statistic is taken to be linear, and the data's quadratic."""
-        count, sample = self.draws.count, _sample(dimension)
+        count = self.draws.count
+        sample = _sample(dimension)
         points = locate(radius * sample)
         (log_ratio, _), inverse_roots = self.observed(points)
         drift = self._drift(inverse_roots)
@@ -126,7 +131,8 @@ class AugmentedFamily(MonteCarloFamily):
             np.array([fit.log_ratio for fit in fits]).T[fits[0].departure > 0]
             - drift[: dimension + 1]
         )
-        levels, slopes = draws[:, 0] - observed[0], (draws[:, 1:] - draws[:, :1]).T
+        levels = draws[:, 0] - observed[0]
+        slopes = (draws[:, 1:] - draws[:, :1]).T
         reach = 1.5 * np.sqrt((slopes**2).sum(axis=0))
 
         def scores(x: Array) -> Array:

@@ -20,11 +20,13 @@ class InverseFilters:
     """The filter at each of a batch of points with these inverse roots, for ``size`` rows."""
 
     def __init__(self, points: ARPoints, inverse_roots: Array, size: int) -> None:
-        self.size, self.lags = size, inverse_roots.shape[1]
+        self.size = size
+        self.lags = inverse_roots.shape[1]
         # A root that grows less than twenty-fold over the sample does no harm going forwards.
         explosive = np.abs(inverse_roots) > np.exp(3 / size)
         self.explosive = explosive.sum(axis=1)
-        self.forward, self.backward = points.polynomials, np.ones((len(inverse_roots), 1))
+        self.forward = points.polynomials
+        self.backward = np.ones((len(inverse_roots), 1))
         if explosive.any():
             stable = lagpoly.from_inverse_roots(np.where(explosive, 0, inverse_roots))
             self.forward = np.where(self.explosive[:, None] > 0, stable, self.forward)
@@ -53,8 +55,10 @@ class InverseFilters:
         A block of rows is one matrix product across all draws, several times faster than a
         recursion for each draw.
         """
-        lags, back = self.lags, int(self.explosive[row])
-        ahead, sign = lags - back, float(np.sign(self.backward[row, back]))
+        lags = self.lags
+        back = int(self.explosive[row])
+        ahead = lags - back
+        sign = float(np.sign(self.backward[row, back]))
         forward = _block_matrix(self.forward[row, : ahead + 1], 1.0)
         backward = _block_matrix(self.backward[row, : back + 1], sign)[::-1, ::-1].copy()
 
@@ -73,11 +77,13 @@ class InverseFilters:
                 block[:ahead] = rows[start - ahead : start]
                 block[ahead : ahead + len(shocks)] = shocks
                 block[ahead + len(shocks) : ahead + count] = 0
-                inputs, outputs = block[: ahead + count], rows[start : start + count]
+                inputs = block[: ahead + count]
+                outputs = rows[start : start + count]
                 np.matmul(forward[:count, : ahead + count], inputs, out=outputs)
             for end in range(stop, ahead if back else stop, -_BLOCK):
                 count = min(_BLOCK, end - ahead)
-                inputs, outputs = block[: count + back], rows[end - count : end]
+                inputs = block[: count + back]
+                outputs = rows[end - count : end]
                 inputs[:] = rows[end - count : end + back]
                 np.matmul(backward[-count:, -count - back :], inputs, out=outputs)
             return rows[ahead:stop]
@@ -90,6 +96,7 @@ def _block_matrix(polynomial: Array, gain: float) -> Array:
     order = len(polynomial) - 1
     if not order:
         return np.zeros((0, 0))
-    system, rows = np.eye(order + _BLOCK), np.arange(order, order + _BLOCK)[:, None]
+    system = np.eye(order + _BLOCK)
+    rows = np.arange(order, order + _BLOCK)[:, None]
     system[rows, rows - np.arange(order + 1)] = gain * polynomial
     return np.asarray(linalg.lapack.dtrtri(system, lower=1)[0][order:])

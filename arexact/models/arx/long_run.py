@@ -34,7 +34,8 @@ class LongRunMultiplier:
         return answers.remember(("long run", self.name, alpha), options, answer)
 
     def _delta_method(self, estimate: Estimate, alpha: float) -> ConfidenceSet:
-        value, gap = self.estimate(estimate), 1 - estimate.ar.sum()
+        value = self.estimate(estimate)
+        gap = 1 - estimate.ar.sum()
         slopes = np.append(self.total.coefficients[0], np.full(len(estimate.ar), value)) / gap
         reach = -special.ndtri(alpha / 2) * np.sqrt(slopes @ estimate.covariance @ slopes)
         return ConfidenceSet(((value - reach, value + reach),), alpha, "asymptotic", "Wald")

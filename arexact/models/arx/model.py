@@ -97,7 +97,8 @@ class ARXExact(ARModel[ARXExactResults]):
 
     def _rows_needed(self, exog: Array) -> int:
         # The augmented design has each regressor at `lags` further lags, and `lags` start terms.
-        terms, lags = self._terms, self.lags
+        terms = self._terms
+        lags = self.lags
         shifted = {
             (column, lag + extra)
             for column, lag in terms.columns

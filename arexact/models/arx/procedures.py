@@ -1,66 +1,16 @@
-"""The methods of a dynamic regression, and the draws that they share."""
+"""The methods of a dynamic regression."""
 
-from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from arexact.inference.procedures import Procedures
-from arexact.kernel.distributions.montecarlo import Draws
-from arexact.kernel.linalg import Array
-from arexact.models.arx import errors as distributions
+from arexact.models.arx.draws import SharedDraws
 from arexact.models.arx.f_tests import FDoubleStar, FStar
 from arexact.models.arx.projection import DynamicProjection
 from arexact.models.arx.t_tests import WorstCaseT
-from arexact.models.arx.worst_case.laws import TLaws
 from arexact.regression.equations import Equation
 
-# Draws from a SciPy distribution are saved up to 16 MB, since its stream may change.
-_SAVED_NUMBERS = 2_000_000
 
-
-class ARXProcedures(Procedures):
+class ARXProcedures(SharedDraws):
     def __init__(self, equation: Equation, seed: int, draws: int, errors: Any) -> None:
-        super().__init__(equation, seed, draws)
+        super().__init__(equation, seed, draws, errors)
         self.ar_methods = {"f**": FDoubleStar, "f*": FStar, "t": WorstCaseT}
         self.coefficient_methods = {"projection": DynamicProjection, "t": WorstCaseT}
-        self.errors = errors
-        self.draws = Draws(
-            seed, draws, len(equation.design.basis), distributions.sampler_of(errors)
-        )
-
-    @cached_property
-    def t_laws(self) -> TLaws:
-        laws = TLaws(
-            self.equation.design.basis,
-            self.space.lags,
-            self.draws.sampler,
-            distributions.identity(self.errors),
-            self.seed,
-            self.draw_count,
-        )
-        laws.used = self._calibrations
-        return laws
-
-    def assumptions(self) -> str:
-        return (
-            f"Assumes strictly exogenous regressors, {self.space.lags} lag(s), any starting "
-            f"values, and errors that are {distributions.describe(self.errors)} up to scale."
-        )
-
-    def saved(self) -> dict[str, Any]:
-        small = self.draws.count * self.draws.size <= _SAVED_NUMBERS
-        if isinstance(self.errors, str) or (distributions.is_built_in(self.errors) and not small):
-            return super().saved()
-        return {"draws": np.vstack(list(self.draws)), "calibrations": self._saved_calibrations()}
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        if "draws" in saved:
-            self.draws = replace(self.draws, stored=saved["draws"])
-            self._restore_calibrations(saved)
-        else:
-            super().restore(saved)
-
-    def _first_draws(self) -> Array:
-        return next(iter(replace(self.draws, count=1, size=4)))[0]

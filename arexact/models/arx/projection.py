@@ -11,7 +11,6 @@ References
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -20,14 +19,12 @@ from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.projection import Projection
+from arexact.models.arx.draws import SharedDraws
 from arexact.models.arx.errors import SimulatedFisher
 from arexact.processes.ar.lagpoly import UNIT_ROOT, ARPoints
 from arexact.regression.contrast import Contrast
 from arexact.regression.gls import Estimates
 from arexact.regression.restrictions import Restrictions
-
-if TYPE_CHECKING:
-    from arexact.models.arx.procedures import ARXProcedures
 
 # Stands for a distance of zero from the unit root, where a long run is infinite.
 _AT_UNIT_ROOT = 1e-30
@@ -36,11 +33,12 @@ _AT_UNIT_ROOT = 1e-30
 class DynamicProjection(Projection):
     """``method="projection"``; the t step is simulated if the errors are not normal."""
 
-    procedures: "ARXProcedures"
+    procedures: SharedDraws
     independent_steps = False
 
     def contrast(self, restrictions: Restrictions) -> Contrast:
-        contrast, design = super().contrast(restrictions), self.equation.design
+        contrast = super().contrast(restrictions)
+        design = self.equation.design
         if isinstance(self.procedures.errors, str):
             return contrast
         weights = restrictions.coefficients @ design.to_user
@@ -63,7 +61,8 @@ class DynamicProjection(Projection):
         The search follows continuous stand-ins, and rounds to the first step's levels only.
         """
         null, rest = restrictions.separated()
-        steps, ranks = self.two_step(options), self.procedures.draw_count + 1
+        steps = self.two_step(options)
+        ranks = self.procedures.draw_count + 1
         point = ARPoints.single(np.array(result.details.get("best_point") or null.point))
         first = special.ndtr(steps.search.family.scores(point).min()) / steps.split
         second = self.contrast(rest).pvalues(point, rest.values, side).min() / (1 - steps.split)
@@ -81,4 +80,4 @@ class DynamicProjection(Projection):
             return values / gap, cov_sqrt / gap[:, :, None]
 
         contrast = Contrast(estimate, short_run.distribution, [UNIT_ROOT])
-        return self.projected_set(contrast, alpha, options, gaps=True)
+        return self.projected_set(contrast, alpha, options, holes=True)

@@ -16,7 +16,9 @@ from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.region import ar_vector
 from arexact.kernel.linalg import Array
+from arexact.models.arx.f_tests import FDoubleStar
 from arexact.models.arx.long_run import LongRunMultiplier
+from arexact.models.arx.t_tests import WorstCaseT
 from arexact.processes.ar import lagpoly
 from arexact.processes.ar.space import Null
 from arexact.regression.restrictions import Restrictions
@@ -118,7 +120,8 @@ class ARXExactResults(ARResults):
                 alternative=alternative, method=method, progress=progress, **options
             )
         restrictions = self._with_factor(lagpoly.from_inverse_roots(np.ones(order)))
-        side, chosen = side_of(alternative or "two-sided"), self._options(method, options)
+        side = side_of(alternative or "two-sided")
+        chosen = self._options(method, options)
         result = self._fit.test(restrictions, side, chosen, progress)
         return replace(result, null=f"{order} unit roots", alternative="fewer unit roots")
 
@@ -162,7 +165,8 @@ class ARXExactResults(ARResults):
             for step in range(period // 2 + 1)
         }
         factors["all"] = lagpoly.polynomial(np.eye(period)[-1])
-        tests, chosen = SeasonalTests(), self._options(method, {})
+        tests = SeasonalTests()
+        chosen = self._options(method, {})
         with progress_bar(progress):
             for name, factor in factors.items():
                 where = (
@@ -222,15 +226,13 @@ class ARXExactResults(ARResults):
                 f"{timeline.label(last)}."
             )
         common = None if value is None else ar_vector(value, self._parameters.lags, "value")
-        changes, breaks = (
-            flag("coefficients_change", coefficients_change),
-            [row - first for row in rows],
-        )
+        changes = flag("coefficients_change", coefficients_change)
+        breaks = [row - first for row in rows]
 
         def answer() -> ExactTestResult:
             tests, named = self._fit.procedures.ar_method(chosen)
-            result: ExactTestResult = tests.test_break(breaks, common, changes, named)
-            return result
+            assert isinstance(tests, FDoubleStar | WorstCaseT)
+            return tests.test_break(breaks, common, changes, named)
 
         result = self._fit.remember(
             ("break", tuple(rows), None if common is None else tuple(common.tolist()), changes),
@@ -282,11 +284,9 @@ class ARXExactResults(ARResults):
         >>> estimate in interval, interval.is_bounded
         (True, True)
         """
-        alpha, chosen, parameters = (
-            fraction("alpha", alpha),
-            self._options(method, options),
-            self._parameters,
-        )
+        alpha = fraction("alpha", alpha)
+        chosen = self._options(method, options)
+        parameters = self._parameters
         variables = [re.sub(r"\.L\d+$", "", regressor) for regressor in parameters.regressor_names]
         if name not in variables:
             raise ValueError(

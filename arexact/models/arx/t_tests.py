@@ -9,7 +9,7 @@ References
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -22,12 +22,14 @@ from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.intervals import WHOLE_LINE, Interval, intersect, quadratic_intervals
 from arexact.kernel.linalg import Array, norms
+from arexact.models.arx.draws import SharedDraws
 from arexact.models.arx.worst_case.allowance import (
     added_covariance,
     share_for_roots,
     share_for_zero,
     two_unit_roots,
 )
+from arexact.models.arx.worst_case.laws import Tuning
 from arexact.models.arx.worst_case.rules import statistic
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.dates import Dates
@@ -39,9 +41,6 @@ from arexact.search.family import TestFamily
 from arexact.search.settings import LARGEST_MARGIN, ONE_PEAK
 from arexact.search.vector import make_search
 
-if TYPE_CHECKING:
-    from arexact.models.arx.procedures import ARXProcedures
-
 _NAME = "t or F test with worst-case critical values"
 # Stands for a distance of zero from the unit root in the direction of a long-run restriction.
 _AT_UNIT_ROOT = 1e-9
@@ -50,7 +49,7 @@ _AT_UNIT_ROOT = 1e-9
 class WorstCaseT(Inversion):
     """``method="t"``, which is conservative."""
 
-    procedures: "ARXProcedures"
+    procedures: SharedDraws
     equation: DynamicEquation
 
     def check(self, options: Options) -> None:
@@ -70,22 +69,22 @@ class WorstCaseT(Inversion):
         return estimate.nobs / (estimate.nobs - len(estimate.covariance))
 
     def _moments(self, restrictions: Restrictions) -> tuple[Array, Array]:
-        weights, estimate = (
-            np.hstack([restrictions.coefficients, restrictions.ar]),
-            self.equation.estimate,
-        )
+        weights = np.hstack([restrictions.coefficients, restrictions.ar])
+        estimate = self.equation.estimate
         covariance = weights @ estimate.covariance @ weights.T * self._inflation
         return weights @ np.append(estimate.coefficients, estimate.ar), covariance
 
     @cached_property
     def _share(self) -> float:
         """This sample's part of a law's allowance for several roots."""
-        squares, width = self.equation.sequential_squares, len(self.equation.design.to_user)
+        squares = self.equation.sequential_squares
+        width = len(self.equation.design.to_user)
         if self.space.lags == 1:
             return 0.0
         roots = Restrictions.on_ar(*two_unit_roots(self.space.lags), width)
         scores = self._scores(roots, added_covariance(self.equation.nobs))
-        later, df_first = squares[1:-1].sum(), self.equation.nobs - width - 1
+        later = squares[1:-1].sum()
+        df_first = self.equation.nobs - width - 1
         return float(share_for_roots(squares[-1], later, (scores**2).mean(), df_first))
 
     def _scores(self, restrictions: Restrictions, added: Array | float = 0.0) -> Array:
@@ -96,7 +95,9 @@ class WorstCaseT(Inversion):
 
     def _for_sample(self, law: Calibration, near_zero: float = 0.0) -> Calibration:
         """The law with the allowances in its cuts, so that it applies to the plain statistic."""
-        return law._replace(thresholds=law.thresholds + law.tuning[1:] @ [self._share, near_zero])
+        rule = Tuning(*law.tuning)
+        allowance = rule.for_roots * self._share + rule.for_zero * near_zero
+        return law._replace(thresholds=law.thresholds + allowance)
 
     def _law(
         self, restrictions: Restrictions, side: int = 0, face: dict[int, float] | None = None
@@ -111,9 +112,11 @@ class WorstCaseT(Inversion):
         # Minus a combination has the mirrored law, so the two share a search.
         first = np.append(restrictions.coefficients[0], restrictions.ar[0])
         sign = np.sign(first[first.nonzero()[0][0]])
-        name, laws = direction_key(sign * rows, signed=True), self.procedures.t_laws
+        name = direction_key(sign * rows, signed=True)
+        laws = self.procedures.t_laws
         law = laws.law(name, lambda *_: sign * rows[:, :, None], int(sign * side), face or {})
-        law = law._replace(tuning=law.tuning * [sign, 1, 1])
+        rule = Tuning(*law.tuning)
+        law = law._replace(tuning=np.array(rule._replace(centre=sign * rule.centre)))
         spread = np.sqrt(self.equation.estimate.sigma2 * self._inflation) * norms(rows[0])
         return self._for_sample(
             law, float(share_for_zero(self._moments(restrictions)[0][0] / spread))
@@ -147,7 +150,7 @@ class WorstCaseT(Inversion):
         )
         self._check_in_space(restrictions)
         scores = self._scores(restrictions)
-        pvalue = float(law.pvalue(statistic(scores, side, law.tuning[0])))
+        pvalue = float(law.pvalue(statistic(scores, side, Tuning(*law.tuning).centre)))
         value = scores[0] if len(scores) == 1 else (scores**2).mean()
         return ExactTestResult(
             float(value), pvalue, *self.describe(options), details=self._details(law)
@@ -166,10 +169,13 @@ class WorstCaseT(Inversion):
         return self.test(restrictions, 0, options, face)
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
-        law, ((estimate,), ((variance,),)) = self._law(target), self._moments(target)
-        centre, reach = np.array([-law.tuning[0], max(law.cut(alpha), 0)]) * np.sqrt(variance)
+        law = self._law(target)
+        ((estimate,), ((variance,),)) = self._moments(target)
+        centre, reach = np.array([-Tuning(*law.tuning).centre, max(law.cut(alpha), 0)]) * np.sqrt(
+            variance
+        )
         pieces = intersect(
             [(float(estimate + centre - reach), float(estimate + centre + reach))],
             [self._range(target.ar[0])] if target.only_ar else WHOLE_LINE,
@@ -178,12 +184,12 @@ class WorstCaseT(Inversion):
         return ConfidenceSet(tuple(pieces), alpha, "conservative", _NAME, details=details)
 
     def project_region(
-        self, weights: Array, alpha: float, options: Options, gaps: bool = True
+        self, weights: Array, alpha: float, options: Options, holes: bool = True
     ) -> ConfidenceSet:
         if self.space.lags > 1:
-            return super().project_region(weights, alpha, options, gaps)
+            return super().project_region(weights, alpha, options, holes)
         target = Restrictions.on_ar(weights, 0.0, len(self.equation.design.to_user))
-        return self.confidence_set(target, alpha, options, gaps)
+        return self.confidence_set(target, alpha, options, holes)
 
     def make_search(self, options: Options) -> Search:
         vector = self._vector(np.zeros(self.space.lags))
@@ -197,7 +203,8 @@ class WorstCaseT(Inversion):
 
     def long_run(self, total: Restrictions, alpha: float, options: Options) -> ConfidenceSet:
         """Fieller's set: the ``m`` for which ``b(1) - m (1 - lambda(1)) = 0`` is not rejected."""
-        weights, lags = total.coefficients @ self.equation.design.to_user, self.space.lags
+        weights = total.coefficients @ self.equation.design.to_user
+        lags = self.space.lags
 
         def rows(coefficients: Array, ar: Array) -> Array:
             gaps = np.full(coefficients.shape[1], max(1 - ar.sum(), _AT_UNIT_ROOT))
@@ -207,14 +214,15 @@ class WorstCaseT(Inversion):
         name = "long run", direction_key(weights, signed=True)
         law = self._for_sample(self.procedures.t_laws.law(name, rows, 0, {}))
         # A symmetric cut, which covers the calibrated one, keeps the inequality quadratic.
-        cut = law.cut(alpha) + abs(law.tuning[0])
+        cut = law.cut(alpha) + abs(Tuning(*law.tuning).centre)
         both = Restrictions(
             np.array([[0] * lags, [1] * lags]),
             np.vstack([total.coefficients, 0 * total.coefficients]),
             np.zeros(2),
         )
         (effect, persistence), covariance = self._moments(both)
-        pieces, gap = WHOLE_LINE, 1 - persistence
+        pieces = WHOLE_LINE
+        gap = 1 - persistence
         if np.isfinite(cut):
             (own, mixed), (_, other) = cut**2 * covariance
             pieces = quadratic_intervals(
@@ -232,16 +240,14 @@ class _Ellipsoid(TestFamily):
     """The F tests of a whole AR vector. A score is minus the statistic."""
 
     def __init__(self, estimate: Array, covariance: Array, law: Calibration) -> None:
-        self.estimate, self.law, self.whitening = (
-            estimate,
-            law,
-            np.linalg.inv(np.linalg.cholesky(covariance)),
-        )
+        self.estimate = estimate
+        self.law = law
+        self.whitening = np.linalg.inv(np.linalg.cholesky(covariance))
 
     def scores(self, points: ARPoints) -> Array:
-        return -statistic(self.whitening @ (self.estimate - points.ar).T, 0, self.law.tuning[0])[
-            :, None
-        ]
+        return -statistic(
+            self.whitening @ (self.estimate - points.ar).T, 0, Tuning(*self.law.tuning).centre
+        )[:, None]
 
     def score_of(self, pvalues: Array) -> Array:
         return -np.minimum(np.vectorize(self.law.cut)(pvalues), LARGEST_MARGIN)

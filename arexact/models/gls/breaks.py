@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # With fewer dates there is no search, and with fewer residuals no further break can be tested.
-_LEAST_DATES, _LEAST_RESIDUALS = 3, 4
+_LEAST_DATES = 3
+_LEAST_RESIDUALS = 4
 
 
 def _search(fit: Fit, change: str, trim: float) -> BreakSearch:
@@ -45,7 +46,8 @@ def _search(fit: Fit, change: str, trim: float) -> BreakSearch:
             "counts as weights=."
         )
     procedures = gls_procedures(fit)
-    rows, powers = len(data.sample.endog), CHANGES[change]
+    rows = len(data.sample.endog)
+    powers = CHANGES[change]
     trimmed = int(trim * rows + 1e-9)
     # As for an intervention, each side needs a row for each of its terms.
     starts = np.arange(max(trimmed, 2 + max(powers)), rows - max(trimmed, max(powers)))

@@ -96,13 +96,16 @@ def by_date(data: Specification) -> TreatedDates:
 
 def treated_dates(fit: Fit) -> TreatedDates:
     """The same, kept among the answers so that it outlives the data."""
-    if fit.specification is not None and not fit.data.terms.starts:
-        raise ValueError("The model has no intervention. Pass intervention= to GLSExact.")
     question = ("treated dates",)
+    is_saved = any(fit.answers.holds(own, Options()) for own in (question, ("treated",)))
+    if not is_saved and not fit.data.terms.starts:
+        raise ValueError("The model has no intervention. Pass intervention= to GLSExact.")
     if fit.can_answer(question, Options()):
-        return TreatedDates(*fit.remember(question, Options(), lambda: tuple(by_date(fit.data))))
+        return TreatedDates(
+            **fit.remember(question, Options(), lambda: by_date(fit.data)._asdict())
+        )
     # A file of format 2, without its data.
-    times, loads, (label,) = fit.remember(("treated",), Options(), lambda: by_date(fit.data)[:3])
+    times, loads, (label,) = fit.answers.kept["treated", Options().key]
     return TreatedDates(times, loads, np.ones(len(times)), label)
 
 
@@ -223,7 +226,8 @@ def _effect_in_units(
     counted = (observed > 0) & loads.any(axis=1)
     if not counted.any():
         return linear_effect(fit, 0 * loads[0], alpha, options)
-    observed, loads = observed[counted], loads[counted]
+    observed = observed[counted]
+    loads = loads[counted]
     directions = np.array(subspace_key(span(loads.T).T))
     if len(directions) == 1:
         directions = treated.loads[chosen][counted][:1]

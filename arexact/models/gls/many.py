@@ -203,7 +203,8 @@ class ManySeries:
             for number, (table, errors) in enumerate(
                 _mapped(_solve_or_explain, arguments(), n_jobs)
             ):
-                self.table[parts[number]], self.errors[parts[number]] = table, errors
+                self.table[parts[number]] = table
+                self.errors[parts[number]] = errors
                 done += len(table)
                 show(done)
             show(self.frame.shape[1])

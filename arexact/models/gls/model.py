@@ -164,7 +164,8 @@ class GLSExact(ARModel[GLSExactResults]):
         self.max_persistence = finite("max_persistence", max_persistence)
         if not 0 <= self.max_persistence <= 1:
             raise ValueError(f"max_persistence must be from 0 to 1, not {max_persistence!r}.")
-        self.ma, self.ma_bound = check_int("ma", ma, 0, 1), finite("ma_bound", ma_bound)
+        self.ma = check_int("ma", ma, 0, 1)
+        self.ma_bound = finite("ma_bound", ma_bound)
         if self.ma and lags > 1:
             raise ValueError("ma=1 needs lags=1: the errors are then ARMA(1,1).")
         if not 0 <= self.ma_bound < 1:
@@ -257,7 +258,8 @@ class GLSExact(ARModel[GLSExactResults]):
         return super()._rows_needed(exog) + 2 * further + unit_constants
 
     def _checked_equation(self) -> Equation:
-        sample, names = self._sample, self._terms.names
+        sample = self._sample
+        names = self._terms.names
         if sample.dates.is_panel and len(sample.endog) >= self._rows_needed(self._regressors):
             check_panel(
                 sample.dates, sample.endog, self._regressors, self.lags, sample.endog_name, names

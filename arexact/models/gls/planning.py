@@ -45,7 +45,7 @@ def keywords_for(rows: int, keywords: dict[str, Any]) -> dict[str, Any]:
         )
     chosen = dict(keywords)
     for role in _BY_ROW:
-        if np.ndim(values := keywords.get(role)):
+        if np.ndim(values := keywords.get(role, 0)):
             if len(values) < rows:
                 raise ValueError(f"{role} has {len(values)} values, too few for nobs={rows}.")
             chosen[role] = values.iloc[:rows] if hasattr(values, "iloc") else values[:rows]

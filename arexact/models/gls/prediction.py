@@ -127,7 +127,7 @@ class CalibratedPredictions(PredictionResults):
 def _exposures(fit: Fit, inputs: Predicted) -> Array:
     sample = fit.data.sample
     past = np.ones(len(sample.endog)) if sample.exposure is None else sample.exposure
-    return np.append(past, inputs.exposure)[inputs.rows]
+    return np.append(past, [] if inputs.exposure is None else inputs.exposure)[inputs.rows]
 
 
 def _intervals(

@@ -25,7 +25,7 @@ from arexact.regression.restrictions import Restrictions
 
 COLUMNS = ["estimate", "low", "high", "pvalue"]
 MEAN_EFFECT = "mean effect"
-_ONE_LAG = {"lags": 1, "ma": 0, "max_persistence": 1.0, "drift": False}
+_ONE_LAG: dict[str, Any] = {"lags": 1, "ma": 0, "max_persistence": 1.0, "drift": False}
 # From the strongest assumption to the weakest, after independence.
 _ASSUMPTIONS = {
     "persistence <= 0.5": _ONE_LAG | {"max_persistence": 0.5},
@@ -57,7 +57,8 @@ def _line(fit: Fit, name: Any, alpha: float) -> list[float]:
 def _independent_line(fit: Fit, name: Any, alpha: float) -> list[float]:
     """The t test of least squares, weighted if the rows are."""
     equation = gls_procedures(fit).equation
-    fits, target = equation.fits, quantity(fit, name)
+    fits = equation.fits
+    target = quantity(fit, name)
     process = ErrorProcess(equation.process.dates, 1, equation.process.has_constant)
     table = Table(linear_model(process, equation.design.basis), np.zeros((1, 1)))
     rows = target.coefficients @ equation.design.to_user
@@ -144,7 +145,8 @@ def _placebo(fit: Fit, name: Any, alpha: float) -> tuple[list[int], list[list[fl
         true_starts = true_starts[whole.units.categories.get_indexer(before.units.categories)]
     if isinstance(name, str):
         name = name.replace(f"[{whole.timeline.label_at(true_starts[0])}]", "")
-    times, lines = [], []
+    times: list[int] = []
+    lines = []
     reason = "There are no rows before the intervention."
     for time in steps(np.unique(data.sample.times[data.sample.times < true_starts.min()]).tolist()):
         false = Schedule((tuple(np.where(true_starts < NEVER, time, NEVER).tolist()),))

@@ -23,7 +23,7 @@ class PlugInGLS(Method):
         return replace(result, method="GLS test at the REML estimate")
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
         found = wald_set(self.equation.estimate, target, alpha, self.equation.regression.df_resid)
         return replace(found, method="GLS interval at the REML estimate")

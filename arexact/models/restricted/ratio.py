@@ -32,7 +32,8 @@ from arexact.search.scalar import scalar_points
 from arexact.search.vector import make_search
 
 # The joint region has as many degrees of freedom as lags; a profile interval has one.
-_PROFILE, _JOINT = Options("chi2"), Options("joint chi2")
+_PROFILE = Options("chi2")
+_JOINT = Options("joint chi2")
 _NAME = "restricted likelihood ratio test"
 
 
@@ -55,11 +56,10 @@ class ChiSquareRatio(Inversion):
         return _JOINT if self.space.lags > 1 else options
 
     def make_search(self, options: Options) -> Search:
-        regression, df = self.equation.regression, self.space.lags if options == _JOINT else 1
-        family, settings = (
-            LikelihoodRatio(regression, self.peak, df),
-            likelihood_settings(regression),
-        )
+        regression = self.equation.regression
+        df = self.space.lags if options == _JOINT else 1
+        family = LikelihoodRatio(regression, self.peak, df)
+        settings = likelihood_settings(regression)
         return make_search(family, self.space, self.equation.metric, (), settings)
 
     def test_point(self, point: ARPoints, side: int, options: Options) -> ExactTestResult:
@@ -75,11 +75,9 @@ class ChiSquareRatio(Inversion):
     def _result(
         self, ratio: float, restrictions: Restrictions, side: int, options: Options
     ) -> ExactTestResult:
-        side, df, statistic = (
-            _effective_side(restrictions, side),
-            len(restrictions),
-            max(ratio, 0.0),
-        )
+        side = _effective_side(restrictions, side)
+        df = len(restrictions)
+        statistic = max(ratio, 0.0)
         difference = restrictions.ar[0] @ self.equation.estimate.ar - restrictions.values[0]
         signed_root = np.copysign(np.sqrt(statistic), difference)
         pvalue = special.ndtr(-side * signed_root) if side else special.chdtrc(df, statistic)
@@ -93,7 +91,8 @@ class SimulatedRatio(MonteCarloFamily):
 
     def __init__(self, equation: ErrorsEquation, draws: Draws) -> None:
         super().__init__(draws)
-        self._reml, self._series = OneLagREML(equation.design), equation.endog[None]
+        self._reml = OneLagREML(equation.design)
+        self._series = equation.endog[None]
 
     def signed(self, point: ARPoints) -> tuple[float, Array]:
         """The observed and the simulated ratios, signed as the estimate less the value."""
@@ -116,7 +115,8 @@ class MonteCarloRatio(Inversion):
     @cached_property
     def _family(self) -> SimulatedRatio:
         self.refuse_gaps("montecarlo")
-        procedures, size = self.procedures, len(self.equation.endog)
+        procedures = self.procedures
+        size = len(self.equation.endog)
         return SimulatedRatio(self.equation, Draws(procedures.seed, procedures.draw_count, size))
 
     def _require_one_lag(self) -> None:

@@ -1,23 +1,47 @@
-"""What the methods of two-sided autoregressions share: Bonferroni over the subsamples."""
+"""What the methods of two-sided autoregressions share: the subsamples, and Bonferroni over them."""
 
-from typing import TYPE_CHECKING, ClassVar
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from arexact._validation import check_int
 from arexact.inference.method import Method, Options
 from arexact.inference.outcome import ExactTestResult
+from arexact.inference.procedures import Procedures
+from arexact.models.two_sided import subsamples
 from arexact.models.two_sided.nested import FTests
+from arexact.models.two_sided.unrestricted import UnrestrictedRegression
+from arexact.regression.equations import DynamicEquation
 from arexact.regression.restrictions import Restrictions
 
-if TYPE_CHECKING:
-    from arexact.models.two_sided.procedures import TwoSidedProcedures
+
+class SharedRegressions(Procedures):
+    """Those on the subsamples, which every method reads."""
+
+    @property
+    def dynamic(self) -> bool:
+        return isinstance(self.equation, DynamicEquation)
+
+    @cached_property
+    def rotated(self) -> subsamples.RotatedSubsamples:
+        return subsamples.rotated(self.equation, self.dynamic)
+
+    @cached_property
+    def regressions(self) -> list[UnrestrictedRegression]:
+        rows = subsamples.rows_of(len(self.equation.endog), self.space.lags)
+        return [UnrestrictedRegression(self.equation, own, self.dynamic) for own in rows]
+
+    def chosen(self, options: Options) -> list[UnrestrictedRegression]:
+        return (
+            self.regressions if options.subsample is None else [self.regressions[options.subsample]]
+        )
 
 
 class SubsampleTests(Method):
     """With ``m`` tests, the p-value is ``min(1, m min p)``; a single test is exact."""
 
-    procedures: "TwoSidedProcedures"
+    procedures: SharedRegressions
     label: ClassVar[str]
 
     def check(self, options: Options) -> None:
@@ -37,7 +61,8 @@ class SubsampleTests(Method):
         return f"{self.label}, subsample {options.subsample}", guarantee
 
     def result(self, tests: FTests, options: Options) -> ExactTestResult:
-        statistics, pvalues = tests.statistics.ravel(), tests.pvalues.ravel()
+        statistics = tests.statistics.ravel()
+        pvalues = tests.pvalues.ravel()
         details = {
             "statistics": tuple(statistics.tolist()),
             "pvalues": tuple(pvalues.tolist()),

@@ -33,7 +33,8 @@ def direct_pencils(
     In the dynamic form the last lead has the coefficient ``-b * beta_p``. With AR errors the
     regressor itself has the coefficient ``b``.
     """
-    size, width = regressions[0].columns.shape[1], weights.shape[1]
+    size = regressions[0].columns.shape[1]
+    width = weights.shape[1]
     rows = np.zeros((len(weights), size))
     first = lags * width if dynamic else 0
     rows[:, first : first + width] = weights
@@ -72,7 +73,8 @@ class Direct(SubsampleTests):
 
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
         check_coefficient_question(restrictions, side)
-        pencils, chosen = self._pencils(restrictions, options), self.procedures.chosen(options)
+        pencils = self._pencils(restrictions, options)
+        chosen = self.procedures.chosen(options)
         weights = np.array([p.base + x * p.step for p, x in zip(pencils, restrictions.values)])
         values = restrictions.values * pencils[0].value
         statistics = np.array([regression.statistic(weights, values) for regression in chosen])
@@ -82,10 +84,11 @@ class Direct(SubsampleTests):
         )
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
         check_coefficient_question(target)
-        (pencil,), chosen = self._pencils(target, options), self.procedures.chosen(options)
+        (pencil,) = self._pencils(target, options)
+        chosen = self.procedures.chosen(options)
         pieces = WHOLE_LINE
         for regression in chosen:
             pieces = intersect(pieces, regression.accepted(pencil, alpha / len(chosen)))

@@ -22,8 +22,8 @@ from arexact.kernel.intervals import WHOLE_LINE, with_point
 from arexact.kernel.linalg import Array
 from arexact.models.two_sided.base import SubsampleTests, check_coefficient_question
 from arexact.models.two_sided.nested import (
-    Hypothesis,
     JointFamily,
+    JointNull,
     order_tests,
     unit_root_tests,
     value_band,
@@ -53,7 +53,7 @@ class JointTest(SubsampleTests, Inversion):
             restrictions = Restrictions.on_ar(
                 np.zeros((0, self.space.lags)), np.zeros(0), len(design.to_user)
             )
-        hypothesis = Hypothesis(
+        hypothesis = JointNull(
             restrictions.coefficients @ design.to_user, restrictions.ar, restrictions.values
         )
         data = self.procedures.rotated.only(options.subsample)
@@ -64,7 +64,8 @@ class JointTest(SubsampleTests, Inversion):
     @cached_property
     def _strata(self) -> list[Array]:
         """The powers of ``1 - z`` and ``1 + z`` at which the restricted regressions lose rank."""
-        design, factors = self.equation.design, []
+        design = self.equation.design
+        factors = []
         for factor in design.unit_factors:
             most = (
                 min(design.annihilated(factor).shape[1], self.space.lags) if len(factor) == 2 else 0
@@ -96,10 +97,8 @@ class JointTest(SubsampleTests, Inversion):
             ordinary = np.convolve(factor, lagpoly.polynomial(lagpoly.pacf_to_ar(pacf)))
             return self.family(options, ARPoints.single(-ordinary[1:]), restrictions, profile)
 
-        usual, strata = (
-            family(lagpoly.NO_FACTOR),
-            [(factor, family(factor)) for factor in self._strata],
-        )
+        usual = family(lagpoly.NO_FACTOR)
+        strata = [(factor, family(factor)) for factor in self._strata]
         if self.space.lags == 1:
             # A dummy for one row can drop out of a subsample at zero.
             zero = np.array([1.0, 0.0])
@@ -132,9 +131,10 @@ class JointTest(SubsampleTests, Inversion):
         return self.result(order_tests(data, self.space.lags - len(restrictions)), options)
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
-        found, weights = super().confidence_set(target, alpha, options, gaps), target.ar[0]
+        found = super().confidence_set(target, alpha, options, holes)
+        weights = target.ar[0]
         if len(weights) == 1 or np.ptp(weights) or not self.space.has_unit_root:
             return found
         # The unit root has a test of its own, which needs no search.
@@ -155,7 +155,8 @@ class ProjectedJointTest(SubsampleTests):
 
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
         check_coefficient_question(restrictions, side)
-        joint, hiding = self.procedures.method(JointTest), self._hiding(restrictions)
+        joint = self.procedures.method(JointTest)
+        hiding = self._hiding(restrictions)
         null, rest = restrictions.separated()
         if not null.dimension:
             point = member(self.space, null.point)
@@ -170,7 +171,7 @@ class ProjectedJointTest(SubsampleTests):
         return searched(self.result(at_best, options), best)
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
         check_coefficient_question(target)
         search = self.procedures.method(JointTest).joint_search(options, target, profile=True)
@@ -180,6 +181,6 @@ class ProjectedJointTest(SubsampleTests):
             pieces = WHOLE_LINE if search.supremum(search.free).value > alpha else []
         elif not search.touches(self._hiding(target), alpha):
             band = value_band(alpha, grows=self.procedures.dynamic or bool(target.ar.any()))
-            pieces = search.union(band, alpha, gaps=gaps)
+            pieces = search.union(band, alpha, holes=holes)
         name = f"projected {self.describe(options)[0]}"
         return ConfidenceSet(tuple(pieces), alpha, "conservative", name, details={"searched": True})

@@ -81,7 +81,8 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
 
     def _rows_needed(self, exog: Array) -> int:
         # The shortest subsample needs one row more than its unrestricted regression has columns.
-        lags, fixed = self.lags, self._terms.deterministic
+        lags = self.lags
+        fixed = self._terms.deterministic
         columns = fixed + (lags + 1) * (exog.shape[1] - fixed) + lags
         return int(2 * lags + (lags + 1) * (columns + 1))
 

@@ -46,7 +46,7 @@ class FTests(NamedTuple):
         return np.asarray(special.fdtrc(self.df_tested, self.df_resid, self.statistics))
 
 
-class Hypothesis(NamedTuple):
+class JointNull(NamedTuple):
     """``weights @ b + ar @ (AR vector) = values``, with ``b`` in the basis of the design."""
 
     weights: Array
@@ -75,22 +75,25 @@ class JointFamily(TestFamily):
         data: RotatedSubsamples,
         fixed: int,
         dynamic: bool,
-        hypothesis: Hypothesis,
+        hypothesis: JointNull,
         reference: ARPoints,
         *,
         profile: bool = False,
     ) -> None:
-        self.data, self.fixed, self.dynamic = data, fixed, dynamic
+        self.data = data
+        self.fixed = fixed
+        self.dynamic = dynamic
         self.hypothesis = hypothesis
         # The most favourable value leaves what a free coefficient does. That fit keeps its digits
         # beside a unit root, where the restricted direction is lost in rounding.
         self._unrestricted = None
         if profile:
-            nothing = Hypothesis(*(part[:0] for part in hypothesis))
+            nothing = JointNull(*(part[:0] for part in hypothesis))
             self._unrestricted = JointFamily(data, fixed, dynamic, nothing, reference)
         self.share = 1 / len(data.rank)
         lengths = norms(hypothesis.weights)[:, None]
-        rows, width = hypothesis.weights / lengths, hypothesis.weights.shape[1]
+        rows = hypothesis.weights / lengths
+        width = hypothesis.weights.shape[1]
         steady = np.eye(width, fixed) @ complement(rows[:, :fixed])
         moving = complement(np.vstack([rows, steady.T]))
         self._steady = data.terms[:, :, :fixed] @ steady
@@ -119,10 +122,12 @@ class JointFamily(TestFamily):
 
     def _project(self, points: ARPoints) -> tuple[Array, Array]:
         """What the free regressors leave of the response and of the restricted directions."""
-        data, fixed = self.data, self.fixed
+        data = self.data
+        fixed = self.fixed
         beta, mix = two_sided_weights(points, self.dynamic)
         response = data.response - _mixed(beta, data.sums)
-        forced, moving = _mixed(mix, self._forced), _mixed(mix, self._moving)
+        forced = _mixed(mix, self._forced)
+        moving = _mixed(mix, self._moving)
         if self.hypothesis.ar.any():
             response += (forced @ (points.ar @ self.hypothesis.ar.T)[:, None, :, None])[..., 0]
         columns = np.concatenate([response[..., None], forced, moving], axis=-1)
@@ -146,14 +151,17 @@ class JointFamily(TestFamily):
         best = (direction * response).sum(axis=-1) / precision
         return best, precision, ((response - best[..., None] * direction) ** 2).sum(axis=-1)
 
-    def tests(self, points: ARPoints) -> FTests:
-        fitted = self._unrestricted or self
+    def sums_of_squares(self, points: ARPoints) -> Array:
+        """What the restrictions add to each subsample's RSS, (points, subsamples)."""
 
         def squares(part: slice) -> Array:
-            response, forced = fitted._project(points[part])
-            return ((response - forced @ fitted.hypothesis.values) ** 2).sum(axis=-1)
+            response, forced = self._project(points[part])
+            return ((response - forced @ self.hypothesis.values) ** 2).sum(axis=-1)
 
-        sums = in_batches(squares, len(points), self.data.terms[:, 0].size + 1)
+        return in_batches(squares, len(points), self.data.terms[:, 0].size + 1)
+
+    def tests(self, points: ARPoints) -> FTests:
+        sums = (self._unrestricted or self).sums_of_squares(points)
         return FTests(
             sums / (self.df_tested * self.data.variance), self.df_tested, self.data.df_resid
         )
@@ -186,7 +194,8 @@ def value_band(alpha: float, grows: bool) -> Band:
 
 def nested_tests(data: RotatedSubsamples, response: Array, sums: Array, terms: Array) -> FTests:
     """F tests of a restricted regression that does not depend on the AR vector."""
-    statistics, tested = [], []
+    statistics = []
+    tested = []
     for index, rank in enumerate(data.rank):
         frame = span(np.hstack(list(terms[index])), 1e-9)
         left = residuals(frame, np.column_stack([*sums[index], response[index]]))

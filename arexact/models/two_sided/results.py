@@ -7,6 +7,7 @@ from statsmodels.regression.linear_model import OLS
 
 from arexact.base.report.summary import Layout
 from arexact.base.results.combined import ARResults
+from arexact.models.two_sided.base import SharedRegressions
 
 
 class TwoSidedARResults(ARResults):
@@ -60,7 +61,9 @@ class TwoSidedARResults(ARResults):
             *(f"{parameters.endog_name}.S{lag}" for lag in lags),
         ]
         fits = []
-        for regression in self._fit.procedures.regressions:
+        procedures = self._fit.procedures
+        assert isinstance(procedures, SharedRegressions)
+        for regression in procedures.regressions:
             index = data.sample.timeline.index[regression.rows]
             exog = pd.DataFrame(regression.columns, index, names).iloc[:, regression.kept]
             endog = pd.Series(regression.response, index, name=parameters.endog_name)

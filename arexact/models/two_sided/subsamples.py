@@ -67,8 +67,12 @@ class RotatedSubsamples(NamedTuple):
 
 
 def rotated(equation: Equation, dynamic: bool) -> RotatedSubsamples:
-    design, lags, endog = equation.design, equation.lags, equation.endog
-    basis, fixed, width = design.basis, design.fixed, design.basis.shape[1]
+    design = equation.design
+    lags = equation.lags
+    endog = equation.endog
+    basis = design.basis
+    fixed = design.fixed
+    width = design.basis.shape[1]
     if dynamic:
         basis = np.vstack([np.zeros((lags, width)), basis])
     size = fixed + (lags + 1) * (width - fixed) + lags
@@ -78,7 +82,8 @@ def rotated(equation: Equation, dynamic: bool) -> RotatedSubsamples:
         steady = span(np.hstack(list(terms[:, :, :fixed])), 1e-9)
         moving = span(residuals(steady, np.hstack(list(terms[:, :, fixed:]))), 1e-9)
         frame = np.zeros((len(rows), size - lags))
-        frame[:, : steady.shape[1]], frame[:, fixed : fixed + moving.shape[1]] = steady, moving
+        frame[:, : steady.shape[1]] = steady
+        frame[:, fixed : fixed + moving.shape[1]] = moving
         series = np.column_stack([*symmetric_sums(endog, rows, lags), endog[rows]])
         upper = qr_r(residuals(frame, series))
         placed = np.vstack([frame.T @ series, upper[:-1]])

@@ -109,7 +109,7 @@ class ClosedForm(SubsampleTests, Inversion):
         return self.result(self._family(options).tests(point), options)
 
     def confidence_set(
-        self, target: Restrictions, alpha: float, options: Options, gaps: bool
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
         pieces = self._family(options).closed_form(alpha)
         pieces = intersect(pieces, [(-1.0, 1.0)] if self.space.bounded else WHOLE_LINE)

@@ -23,7 +23,8 @@ class UnrestrictedRegression:
     def __init__(self, equation: Equation, rows: Array, dynamic: bool) -> None:
         terms = regressor_terms(equation.exog, rows, equation.lags, dynamic)
         regressors = np.hstack(list(terms))
-        self.rows, self.response = rows, equation.endog[rows]
+        self.rows = rows
+        self.response = equation.endog[rows]
         self.columns = np.column_stack(
             [regressors, *symmetric_sums(equation.endog, rows, equation.lags)]
         )
@@ -53,9 +54,11 @@ class UnrestrictedRegression:
     def accepted(self, pencil: "Pencil", alpha: float) -> list[Interval]:
         """Fieller's set: the ``x`` at which the pencil's restriction is not rejected."""
         coefficients, cov_sqrt = self._fit
-        level, slope = pencil.base @ coefficients, pencil.step @ coefficients - pencil.value
+        level = pencil.base @ coefficients
+        slope = pencil.step @ coefficients - pencil.value
         critical = Fisher(1, self.df_resid).isf(alpha)
-        base, step = pencil.base @ cov_sqrt, pencil.step @ cov_sqrt
+        base = pencil.base @ cov_sqrt
+        step = pencil.step @ cov_sqrt
         return quadratic_intervals(
             float(slope**2 - critical * norms(step) ** 2),
             float(2 * (level * slope - critical * base @ step)),

@@ -32,7 +32,8 @@ class Metric:
         columns = lag_stack(series, lags).T
         upper = qr_r(columns if basis is None else residuals(basis, columns))
         self.qr_r = upper / np.abs(upper).max()
-        self.nobs, self.lags = len(columns), lags
+        self.nobs = len(columns)
+        self.lags = lags
 
     def frame(self, null: Null) -> tuple[Array, Array]:
         """Polynomials of the null that are orthonormal in this metric, and their images."""
@@ -111,7 +112,8 @@ class PacfCoordinates(Coordinates):
     """In a bounded space: the arcsines of the cofactor's partial autocorrelations."""
 
     def __init__(self, metric: Metric, null: Null, space: Space) -> None:
-        self.null, self._unit = null, np.sqrt(metric.nobs)
+        self.null = null
+        self._unit = np.sqrt(metric.nobs)
         self._box = space.pacf_bounds(null.factored[0])
         # The sine is cut short of its top, so that it still has a slope at the edge.
         self._top = np.cos(min(_EDGE_ERROR / self._unit, 0.5))

@@ -55,7 +55,9 @@ class ConditionalWhitening:
     """
 
     def __init__(self, columns: Array, lags: int, fixed: int) -> None:
-        self.columns, self.lags, self.fixed = columns, lags, fixed
+        self.columns = columns
+        self.lags = lags
+        self.fixed = fixed
         self.nobs = len(columns) - lags
         width = columns.shape[1]
         self.cost = width * min(self.nobs, (lags + 1) * width) + lags**2
@@ -97,7 +99,8 @@ class StationaryWhitening(ConditionalWhitening):
 
     def __init__(self, columns: Array, lags: int, has_constant: bool) -> None:
         super().__init__(columns, lags, fixed=0)
-        self.nobs, self.has_constant = len(columns), has_constant
+        self.nobs = len(columns)
+        self.has_constant = has_constant
 
     def log_determinant(self, points: ARPoints) -> Array:
         return log_determinant(points.pacf, self.has_constant)
@@ -106,8 +109,10 @@ class StationaryWhitening(ConditionalWhitening):
         return np.sqrt(1 - points.pacf[:, 0])
 
     def _filtered(self, points: ARPoints, lagged: Array) -> Array:
-        pacf, tail = points.pacf, super()._filtered(points, lagged)
-        scales, vanishing = startup_scales(pacf), self.constant_scale(points)
+        pacf = points.pacf
+        tail = super()._filtered(points, lagged)
+        scales = startup_scales(pacf)
+        vanishing = self.constant_scale(points)
         first = scales[:, 0] * np.sqrt(1 + pacf[:, 0])
         scales[:, 0] = first * vanishing
         head = scales[:, :, None] * prediction_errors(pacf, self.columns[: self.lags])
@@ -126,7 +131,9 @@ def simulate_ar(pacf: Array, shocks: Array, first_factor: Array) -> None:
 
     ``first_factor`` stands for ``1 - pacf[0] ** 2`` in the variance of the first row.
     """
-    lags, scales, ar = len(pacf), startup_scales(pacf.T).T, pacf.copy()
+    lags = len(pacf)
+    scales = startup_scales(pacf.T).T
+    ar = pacf.copy()
     shocks[0] /= scales[0] * np.sqrt(first_factor)
     for time in range(1, len(shocks)):
         order = min(time, lags)

@@ -30,10 +30,12 @@ class LinearProducts:
     """
 
     def __init__(self, terms: list[Term], sums: Array, firsts: Array, columns: Array) -> None:
-        self._terms, size = terms, len(columns)
+        self._terms = terms
+        size = len(columns)
         self._applied = applied(terms, columns)
         self._xx = np.moveaxis(self._applied @ columns, 0, -1).copy()
-        self._sums, self._blocks = sums, list(zip(firsts, [*firsts[1:], size]))
+        self._sums = sums
+        self._blocks = list(zip(firsts, [*firsts[1:], size]))
         self._ones_x = np.moveaxis(
             self._unit_sums(np.column_stack([columns, np.ones(size)])), 0, -1
         ).copy()
@@ -50,7 +52,9 @@ class LinearProducts:
     def _weighted(
         self, weights: Array, sum_weights: Array, moments: Array, logdet: Array, gap: Array
     ) -> Gram:
-        (terms, width, _), units, count = self._applied.shape, len(self._blocks), moments.shape[1]
+        (terms, width, _) = self._applied.shape
+        units = len(self._blocks)
+        count = moments.shape[1]
         cross_end = terms * (1 + width)
         cross = moments[terms:cross_end].reshape(terms, width, count)
         sums = moments[cross_end : cross_end + units * len(sum_weights)].reshape(-1, units, count)
@@ -100,10 +104,12 @@ class ARProducts(LinearProducts):
     def __init__(self, dates: Dates, columns: Array, has_constant: bool, lags: int) -> None:
         lengths = np.maximum(dates.lengths, lags)
         firsts = np.cumsum(lengths) - lengths
-        self._observed, self._size = firsts[dates.units] + dates.times, int(lengths.sum())
+        self._observed = firsts[dates.units] + dates.times
+        self._size = int(lengths.sum())
         terms, self._pairs, sums = ar_terms(lengths, lags)
         super().__init__(terms, sums, firsts, self._filled(columns))
-        self._has_constant, self._missing = has_constant, None
+        self._has_constant = has_constant
+        self._missing = None
         rows = np.setdiff1d(np.arange(self._size), self._observed)
         if rows.size:
             units = np.searchsorted(firsts, rows, side="right") - 1
@@ -123,7 +129,8 @@ class ARProducts(LinearProducts):
         return own if self._missing is None else np.vstack([own, self._missing.moments(filled)])
 
     def gram(self, theta: Array, moments: Array) -> Gram:
-        c, (i, j) = np.vstack([np.ones(theta.shape[1]), -theta]), self._pairs
+        c = np.vstack([np.ones(theta.shape[1]), -theta])
+        (i, j) = self._pairs
         weights = c[i] * c[j] * (1 + (i != j))[:, None]
         logdet = len(self._blocks) * stationary_logdet(theta, self._has_constant)
         gram = self._weighted(weights, c, moments, logdet, c.sum(axis=0))

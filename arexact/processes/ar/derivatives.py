@@ -30,7 +30,9 @@ class ARDerivatives:
     """``columns`` are all the regressors, with a constant at the place ``constant``."""
 
     def __init__(self, columns: Array, constant: int | None, lags: int) -> None:
-        self.constant, self.lags, self.width = constant, lags, columns.shape[1]
+        self.constant = constant
+        self.lags = lags
+        self.width = columns.shape[1]
         self._terms, (i, j), self._sums = ar_terms(np.array([len(columns)]), lags)
         self._pair = np.empty((lags + 1, lags + 1), dtype=int)
         self._pair[i, j] = self._pair[j, i] = np.arange(len(i))
@@ -42,7 +44,8 @@ class ARDerivatives:
         # Laid out for one matrix product with the polynomials.
         self._xx_last = np.moveaxis(self._xx, 1, -1).reshape(-1, lags + 1)
         self._xx_flat = self._xx[1:, 1:].reshape(lags**2, -1)
-        order, power = np.arange(lags - 1), np.arange(lags + 1)[:, None, None]
+        order = np.arange(lags - 1)
+        power = np.arange(lags + 1)[:, None, None]
         self._jury = 1.0 * (order[:, None] - order == power) - (order[:, None] + order + 2 == power)
         self.cost = (lags + 1) * (self.width + 1) * (lags + self.width + 2)
 
@@ -63,7 +66,9 @@ class ARDerivatives:
 
     def expand(self, theta: Array, moments: Array, free: int) -> tuple[Expansion, Expansion]:
         """``log(|Sigma| |X'PX|)``, and the RSS on the first ``free`` regressors."""
-        lags, k, count = self.lags, self.width, theta.shape[1]
+        lags = self.lags
+        k = self.width
+        count = theta.shape[1]
         c = np.concatenate([np.ones((1, count)), -theta])
         with_y = np.einsum("ijas,js->ias", moments, c)
         # half[i] is half the derivative of G in c[i].
@@ -72,11 +77,13 @@ class ARDerivatives:
         half[:, k] = half[:, :, k] = with_y[:, : k + 1]
         if self.constant is not None:
             half[:, self.constant, k] = with_y[:, k + 1]
-        gram, half = np.einsum("is,iabs->abs", c, half), half[1:]
+        gram = np.einsum("is,iabs->abs", c, half)
+        half = half[1:]
         logdet = sweep(gram, range(free))
         rss = self._rss(gram, half, moments[1:, 1:], free)
         logdet += sweep(gram[:k, :k], range(free, k))
-        inverse, own = gram[:k, :k], self._log_covariance(c)
+        inverse = gram[:k, :k]
+        own = self._log_covariance(c)
         solved = np.einsum("abs,ibcs->iacs", inverse, half[:, :k, :k])
         direct = self._xx_flat @ inverse.swapaxes(0, 1).reshape(k * k, count)
         hessian = 2 * direct.reshape(lags, lags, count) - 4 * np.einsum(
@@ -87,9 +94,13 @@ class ARDerivatives:
 
     def _rss(self, swept: Array, half: Array, moments: Array, free: int) -> Expansion:
         """The RSS is ``left' G right``, where each holds minus the coefficients and then 1."""
-        k, count = self.width, swept.shape[-1]
+        k = self.width
+        count = swept.shape[-1]
         left, right = np.zeros((2, k + 1, count))
-        left[:free], right[:free], left[k], right[k] = swept[k, :free], -swept[:free, k], 1, 1
+        left[:free] = swept[k, :free]
+        right[:free] = -swept[:free, k]
+        left[k] = 1
+        right[k] = 1
         after = np.einsum("iabs,bs->ias", half, right)
         before = np.einsum("as,iabs->ibs", left, half[:, :, :free])
         solved = np.einsum("abs,ibs->ias", swept[:free, :free], after[:, :free])
@@ -97,35 +108,31 @@ class ARDerivatives:
         loads = np.concatenate([left + right, np.zeros((1, count))])
         loads[k] = 1
         if self.constant is not None:
-            loads[self.constant], loads[k + 1] = right[self.constant], left[self.constant]
+            loads[self.constant] = right[self.constant]
+            loads[k + 1] = left[self.constant]
         direct = self._xx_flat @ (left[:k, None] * right[:k]).reshape(k * k, count)
         direct = direct.reshape(through_b.shape) + np.einsum("ijas,as->ijs", moments, loads)
         hessian = 2 * direct - 4 * (through_b + through_b.swapaxes(0, 1))
         return Expansion(swept[k, k].copy(), -2 * np.einsum("as,ias->is", left, after), hessian)
 
     def _log_covariance(self, c: Array) -> Expansion:
-        lags, count = self.lags, c.shape[1]
-        value, gradient, hessian = (
-            np.zeros(count),
-            np.zeros((lags, count)),
-            np.zeros((lags, lags, count)),
-        )
+        lags = self.lags
+        count = c.shape[1]
+        value = np.zeros(count)
+        gradient = np.zeros((lags, count))
+        hessian = np.zeros((lags, lags, count))
         for root in (-1.0,) if self.constant is not None else (-1.0, 1.0):
             powers = root ** np.arange(lags + 1)
             factor = powers @ c
             slope = powers[1:, None] / factor
-            value, gradient, hessian = (
-                value - np.log(factor),
-                gradient + slope,
-                hessian + slope[:, None] * slope,
-            )
+            value = value - np.log(factor)
+            gradient = gradient + slope
+            hessian = hessian + slope[:, None] * slope
         if lags == 2:
             jury = 1 - c[2]
-            value, gradient[1], hessian[1, 1] = (
-                value - 2 * np.log(jury),
-                gradient[1] - 2 / jury,
-                hessian[1, 1] + 2 / jury**2,
-            )
+            value = value - 2 * np.log(jury)
+            gradient[1] = gradient[1] - 2 / jury
+            hessian[1, 1] = hessian[1, 1] + 2 / jury**2
         elif lags > 2:
             jury = (c.T @ self._jury.reshape(lags + 1, -1)).reshape(count, lags - 1, lags - 1)
             slopes = self._jury[1:].swapaxes(0, 1).reshape(lags - 1, -1)

@@ -28,10 +28,12 @@ class MissingDates:
         applied: Array,
         sums: Array,
     ) -> None:
-        lags, count = len(terms) - 1, len(rows)
+        lags = len(terms) - 1
+        count = len(rows)
         new_cluster = np.append(True, np.diff(rows) > lags)
         cluster = np.cumsum(new_cluster) - 1
-        depth, sizes = np.arange(count) - np.flatnonzero(new_cluster)[cluster], np.bincount(cluster)
+        depth = np.arange(count) - np.flatnonzero(new_cluster)[cluster]
+        sizes = np.bincount(cluster)
         # With the longest clusters first at each depth, every step works on plain slices.
         order = np.lexsort((cluster, -sizes[cluster], depth))
         self._widths = np.bincount(depth)
@@ -44,18 +46,23 @@ class MissingDates:
                 at = np.flatnonzero(rows[ahead:] - rows[: count - ahead] == lag)
                 band[ahead, at, span] = weights[:, rows[at]].T / (2 if lag else 1)
             first = span.stop
-        self._band, self._rows = band[:, order], rows[order]
+        self._band = band[:, order]
+        self._rows = rows[order]
         self._fixed = np.moveaxis(applied[:, :, self._rows], (0, 2), (2, 0)).copy()
-        self._sums, self._terms = sums[:, self._rows].T, terms
+        self._sums = sums[:, self._rows].T
+        self._terms = terms
         self._by_unit = 1.0 * (units[order] == np.arange(unit_count)[:, None])
         self.cost = count * (applied.shape[1] + len(band) + len(applied))
 
     def moments(self, filled: Array) -> Array:
         """``S z`` at the missing dates, for each matrix."""
-        rows, size, parts = self._rows, len(filled), []
+        rows = self._rows
+        size = len(filled)
+        parts = []
         for lag, weights in self._terms:
             padded = np.pad(weights, ((0, 0), (0, lag))) / 2
-            later, earlier = (rows + lag) % size, rows - lag
+            later = (rows + lag) % size
+            earlier = rows - lag
             parts.append(
                 padded[:, rows, None] * filled[later] + padded[:, earlier, None] * filled[earlier]
             )
@@ -64,9 +71,11 @@ class MissingDates:
     def integrated(self, gram: Gram, weights: Array, polynomials: Array, moments: Array) -> Gram:
         count = len(self._rows)
         y = combined(weights, moments[-len(weights) * count :].reshape(len(weights), count, -1))
-        x, ones = np.tensordot(self._fixed, weights, 1), self._sums @ polynomials
+        x = np.tensordot(self._fixed, weights, 1)
+        ones = self._sums @ polynomials
         pivots = self._eliminate(np.tensordot(self._band, weights, 1), x, y, ones)
-        scaled_y, scaled_ones = y / pivots, ones / pivots
+        scaled_y = y / pivots
+        scaled_ones = ones / pivots
         if len(self._by_unit) == 1:
             ones_x = np.einsum("ms,mks->ks", scaled_ones, x)[None]
         else:
@@ -85,7 +94,8 @@ class MissingDates:
 
     def _eliminate(self, band: Array, x: Array, y: Array, ones: Array) -> Array:
         """Banded Gaussian elimination in place; ``band[d]`` links a date to the d-th after it."""
-        starts, widths = self._starts, self._widths
+        starts = self._starts
+        widths = self._widths
         for depth in range(len(widths) - 1):
             reach = min(len(band), len(widths) - depth)
             for ahead in range(1, reach):

@@ -101,7 +101,8 @@ def whiten_steps(rho: Array, steps: Array, columns: Array, has_constant: bool = 
 def precision_slope(rho: float, steps: Array) -> Array:
     """The derivative of the stationary precision matrix in ``rho``, by a complex step."""
     height = 1e-20
-    at, rows = complex(rho, height), np.arange(len(steps))
+    at = complex(rho, height)
+    rows = np.arange(len(steps))
     decay = np.cumprod(np.append(1, np.full(steps.max(), at)))
     precision = 1 / np.cumsum(decay**2)[steps - 1]
     matrix = np.diag(np.append(1 - at**2, precision) + np.append(decay[steps] ** 2 * precision, 0))

@@ -33,7 +33,8 @@ def half_life(ar: Array, ma: Array | None = None) -> float:
     """
     if np.abs(inverse_roots(ar)).max() > 1 + _SETTLED:
         return np.inf
-    numerator, size = np.append(1.0, [] if ma is None else ma), 64
+    numerator = np.append(1.0, [] if ma is None else ma)
+    size = 64
     while True:
         path = np.abs(signal.lfilter(numerator, polynomial(ar), signal.unit_impulse(size)))
         recent = path[size // 2 :]

@@ -71,14 +71,16 @@ class Null:
     @cached_property
     def factored(self) -> tuple[Array, "Null"]:
         """The unit-circle factor that all members share, and the hypothesis on the cofactor."""
-        factor, basis = lagpoly.NO_FACTOR, self.basis
+        factor = lagpoly.NO_FACTOR
+        basis = self.basis
         while self.rows.size and len(basis) > 1:
             member = basis @ np.cos(np.arange(basis.shape[1]) ** 2 + 0.3)
             roots = np.roots(member)
             angles = np.angle(roots[(np.abs(np.abs(roots) - 1) < 1e-9) & (roots.imag > 0)])
             for candidate in map(lagpoly.circle_factor, [0.0, np.pi, *angles]):
                 if (cofactors := lagpoly.divide(basis, candidate)) is not None:
-                    factor, basis = np.convolve(factor, candidate), span(cofactors)
+                    factor = np.convolve(factor, candidate)
+                    basis = span(cofactors)
                     break
             else:
                 break

@@ -18,7 +18,8 @@ from arexact.processes.ar.space import LIMIT, Null, Space
 
 # Distances from least squares in standard errors, from inside a usual region to well beyond it,
 # and the factor by which each is jittered.
-_RADII, _JITTER = [0.7, 1.5, 2.5, 4.0, 7.0], (0.7, 1.3)
+_RADII = [0.7, 1.5, 2.5, 4.0, 7.0]
+_JITTER = (0.7, 1.3)
 # Mirror images double with each root; past five roots, a sample of them is taken.
 _MOST_IMAGES = 32
 # Starts off the hypothesis, for when no point on it was found.
@@ -75,7 +76,8 @@ def unbounded_starts(metric: Metric, null: Null, count: int) -> tuple[ARPoints, 
     The mirror images of least squares come first; their number is returned too.
     """
     free = Null.free(null.lags)
-    fit, free_fit = metric.least_squares(null), metric.least_squares(free)
+    fit = metric.least_squares(null)
+    free_fit = metric.least_squares(free)
     images = mirror_images(null, fit, _MOST_IMAGES)
     if null.rows.size:
         images = np.vstack([images, mirror_images(null, free_fit, _MOST_IMAGES)])

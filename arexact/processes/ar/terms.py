@@ -16,7 +16,8 @@ class Term(NamedTuple):
 
 def applied(terms: list[Term], columns: Array) -> Array:
     """``S @ columns`` for each matrix, (matrices, columns, rows)."""
-    size, parts = len(columns), []
+    size = len(columns)
+    parts = []
     for lag, weights in terms:
         part = np.zeros((len(weights), columns.shape[1], size))
         part[:, :, : size - lag] = weights[:, None] * columns[lag:].T / 2
@@ -38,9 +39,11 @@ def ar_terms(lengths: Array, lags: int) -> tuple[list[Term], Array, Array]:
     since = np.concatenate([np.arange(length) for length in lengths])
     until = np.repeat(lengths, lengths) - 1 - since
     depth = np.arange(lags + 1)[:, None]
-    terms, pairs = [], []
+    terms = []
+    pairs = []
     for lag in range(lags + 1):
-        first, kept = depth[: lags + 1 - lag], len(since) - lag
+        first = depth[: lags + 1 - lag]
+        kept = len(since) - lag
         weights = 1.0 * (since[:kept] >= first) + (until[:kept] - lag >= first) - 1
         terms.append(Term(lag, weights * (until[:kept] >= lag)))
         pairs += [(i, i + lag) for i in range(lags + 1 - lag)]
@@ -58,11 +61,13 @@ def powers_and_sums(rho: Array, steps: Array) -> tuple[Array, Array]:
     """``rho^d`` and ``1 + rho + ... + rho^(d - 1)`` for each ``d`` of ``steps``."""
     powers, sums = np.empty((2, len(steps), len(rho)))
     for row, step in enumerate(steps.tolist()):
-        power, total = np.ones(len(rho)), np.zeros(len(rho))
+        power = np.ones(len(rho))
+        total = np.zeros(len(rho))
         # By the binary digits of the step, so that a long gap costs little more than a short one.
         for digit in f"{step:b}":
             power, total = power * power, total * (1 + power)
             if digit == "1":
                 power, total = power * rho, total + power
-        powers[row], sums[row] = power, total
+        powers[row] = power
+        sums[row] = total
     return powers, sums

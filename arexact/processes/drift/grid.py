@@ -22,8 +22,8 @@ import numpy as np
 from arexact.kernel.linalg import Array
 from arexact.processes.grid import OPEN_EDGE, Grid, crossed, length_weights
 
-# For one walk and for two: the points at 50 rows, and the most at any length.
-_POINTS = {1: (72, 150), 2: (170, 260)}
+# For one walk and for two: the points at 50 rows or fewer, and the most at any length.
+_POINTS = {1: (72, 150), 2: (190, 280)}
 # The points grow with this power of the rows. A long sample pins down the AR part, which matters
 # little to a slope, so they need not keep up with the standard errors.
 _GROWTH = 0.5
@@ -35,7 +35,8 @@ _LOW_FREQUENCY_WEIGHT = 4
 _ALTERNATION_WEIGHT = 0.2
 _FREQUENCIES = 28
 # Candidates for the angle of rho, and for the size of each walk.
-_ANGLES, _SIZES = 36, 22
+_ANGLES = 36
+_SIZES = 22
 # A walk's size is its amplitude at the lowest frequency over that of the rest. Smaller ones than
 # this are as good as none.
 _LEAST_SIZE = 0.3
@@ -49,7 +50,7 @@ def drift_grid(span: int, rows: int, walks: int, max_persistence: float) -> Grid
     theta, prior = _candidates(span, walks, max_persistence)
     features = _features(theta, span, rows)
     usual, most = _POINTS[walks]
-    count = min(round(usual * (max(rows, 25) / 50) ** _GROWTH), most)
+    count = min(round(usual * (max(rows, 48) / 50) ** _GROWTH), most)
     # White noise comes first, and then the longest memory of the AR part alone.
     without_walks = np.flatnonzero(~theta[1:].any(axis=0))
     chosen = [without_walks[np.abs(theta[0, without_walks]).argmin()], without_walks[-1]]

@@ -22,7 +22,10 @@ from arexact.processes.grid import OPEN_EDGE, Grid
 from arexact.processes.state_space import DIFFUSE, StateSpace
 
 # A search starts this far from a fold: in the angle of rho, and in a walk's coordinate.
-_OFF_FOLD_AR, _OFF_FOLD_WALK = 0.1, 0.3
+_OFF_FOLD_AR = 0.1
+_OFF_FOLD_WALK = 0.3
+# The search stops this near a fold when the maximum is on it.
+_ON_FOLD = 1e-5
 # Rounding leaves an estimate that is on an edge this near to it.
 _ON_EDGE = 1e-13
 
@@ -79,7 +82,7 @@ class LevelDrift(FilteredProcess):
         rho = self.max_persistence - np.where(below_bound < _ON_EDGE, 0, below_bound)
         reach = np.arcsinh(3 * self._stretches)
         shares = np.sin(np.pi / 2 * np.sinh(free[1:].clip(-reach, reach)) / self._stretches) ** 2
-        shares[np.abs(free[1:]) < _ON_EDGE**0.5] = 0
+        shares[np.abs(free[1:]) < _ON_FOLD] = 0
         # The level takes its share of what the slope leaves.
         shares[0] *= 1 - shares[1:].sum(axis=0)
         return np.vstack([rho, shares])

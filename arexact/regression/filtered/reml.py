@@ -35,7 +35,8 @@ _HOPELESS = 3.0
 # On a ridge the curvature is rounding error, which is below this.
 _LEAST_CURVATURE = 1e-3
 # Differences for the standard errors, as a share of the distance to the nearest edge.
-_SHARE_OF_ROOM, _LEAST_ROOM = 1e-2, 1e-4
+_SHARE_OF_ROOM = 1e-2
+_LEAST_ROOM = 1e-4
 
 
 class FilteredFits(SeriesFits):
@@ -43,7 +44,8 @@ class FilteredFits(SeriesFits):
 
     def _factors(self, theta: Array, which: Array) -> tuple[Array, Array]:
         """``log D``, and ``R`` (points, k + 1, k + 1); point ``i`` has the series ``which[i]``."""
-        process, basis = self.regression.process, self.regression.basis
+        process = self.regression.process
+        basis = self.regression.basis
         rows, width = basis.shape
         at_once = max(_BATCH_NUMBERS // (rows * (width + 1)), 1)
         logdets = np.empty(len(which))
@@ -109,18 +111,18 @@ class FilteredFits(SeriesFits):
             return Derivatives(value, gradient, _convex(hessian, gradient), np.zeros(free.shape))
 
         everywhere = Domain(
-            np.eye(size), np.zeros((0, size)), np.zeros(0), lambda free: np.isfinite(free).all(0)
+            np.eye(size), np.zeros((0, size)), np.zeros(0), lambda free: np.isfinite(free.sum(0))
         )
         found = minimise(derivatives, process.to_free(starts), everywhere, _TOLERANCE, owners)
-        order = np.lexsort([found[0], owners])
+        order = np.lexsort([found.values, owners])
         best = order[np.searchsorted(owners[order], np.arange(self.count))]
-        return process.from_free(found[1][:, best])
+        return process.from_free(found.places[:, best])
 
     def curvature(self, theta: Array) -> Array:
         # On an edge the stencil moves inside.
         low, high = np.array(self._process.ranges).T[:, :, None]
         centre = theta.clip(low + _LEAST_ROOM, high - _LEAST_ROOM)
-        steps = _SHARE_OF_ROOM * np.minimum(centre - low, high - centre)
+        steps = _SHARE_OF_ROOM * np.maximum(np.minimum(centre - low, high - centre), _LEAST_ROOM)
         return np.moveaxis(differences(self.loss, centre, steps)[2], -1, 0)
 
 

@@ -66,6 +66,18 @@ class Estimator(NamedTuple):
         return np.asarray(np.log(diagonals(self.root)).sum(axis=1))
 
 
+class Added(NamedTuple):
+    """Sets of ``m`` further regressors, made orthonormal at each point.
+
+    ``loads`` (points, sets, m, rows) give scores whose squares sum to what a set would take off the
+    RSS. ``combinations`` (points, sets, m, m) make those regressors from the given ones. One that the
+    model holds already is zero.
+    """
+
+    loads: Array
+    combinations: Array
+
+
 class Table:
     """The regression at the points ``theta`` (dimension, points).
 
@@ -78,9 +90,11 @@ class Table:
     """
 
     def __init__(self, regression: LinearModel, theta: Array) -> None:
-        process, basis = regression.process, regression.basis
+        process = regression.process
+        basis = regression.basis
         self.regression = regression
-        self.points, self.width = theta.shape[1], basis.shape[1]
+        self.points = theta.shape[1]
+        self.width = basis.shape[1]
         self.filter = Filter(
             process.state_space(theta), process.dates, unit_constants=process.dates.is_panel
         )
@@ -118,12 +132,8 @@ class Table:
         loads = self.filter.transposed(on_innovations, on_state[:, :, None], stop)
         return transpose(loads), variances
 
-    def added_loads(self, columns: Array) -> Array:
-        """For sets of further regressors (sets, m, rows), the loads (points, sets, m, rows) of
-        orthonormal scores: their squares sum to what a set would take off the RSS.
-
-        A combination of a set that the regressors hold already gets a score of zero.
-        """
+    def added(self, columns: Array) -> Added:
+        """For sets of further regressors (sets, m, rows)."""
         sets, m, rows = columns.shape
         flat = columns.reshape(-1, rows).T
         whitened, state = self.filter.whiten(flat)
@@ -133,7 +143,8 @@ class Table:
         sizes, axes = np.linalg.eigh(solved @ transpose(columns))  # of c'P c
         is_new = sizes > _LEAST_NEW * sizes.max(axis=2, keepdims=True)
         scales = is_new / np.sqrt(np.where(is_new, sizes, 1))
-        return np.asarray(scales[..., None] * (transpose(axes) @ solved))
+        combinations = scales[..., None] * transpose(axes)
+        return Added(combinations @ solved, combinations)
 
     def row_loads(self, estimator: Estimator) -> Array:
         """The loads (points, m, rows) that turn a series into the estimates."""

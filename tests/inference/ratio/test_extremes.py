@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from arexact.inference.ratio.correction import caution
+from arexact.inference.ratio.correction import boundary_deflator
 from arexact.inference.ratio.extremes import out_of_corner
 from arexact.processes.ar.derivatives import _inverse
 from arexact.processes.dates import Dates
 from arexact.processes.process import ErrorProcess
-from arexact.regression.maximum import Maximum
+from arexact.regression.maximum import LeastLoss
 
 PROCESS = ErrorProcess(Dates.regular(40), 2, True)
 
@@ -17,10 +17,13 @@ def point(*pacf):
     return PROCESS.from_box(np.array(pacf)[:, None])
 
 
-def test_caution_is_for_corners_and_a_root_at_minus_one_alone():
+def test_the_deflator_is_for_corners_and_a_root_at_minus_one_alone():
     usual = [(0.5, 0.2), (1.0, -0.9), (-0.999, 0.3)]
-    assert [caution(PROCESS, point(*pacf)).item() for pacf in usual] == [1, 1, 1]
-    assert caution(PROCESS, point(1.0, -1 + 1e-5)) > 5 and caution(PROCESS, point(-1 + 1e-8, 0)) > 4
+    assert [boundary_deflator(PROCESS, point(*pacf)).item() for pacf in usual] == [1, 1, 1]
+    assert (
+        boundary_deflator(PROCESS, point(1.0, -1 + 1e-5)) > 5
+        and boundary_deflator(PROCESS, point(-1 + 1e-8, 0)) > 4
+    )
 
 
 @pytest.mark.parametrize(
@@ -28,7 +31,7 @@ def test_caution_is_for_corners_and_a_root_at_minus_one_alone():
 )
 def test_a_value_with_no_point_is_accepted_only_if_the_estimate_is_cornered(pacf, ends_at_estimate):
     rows, free = np.eye(2)[:1], point(*pacf)
-    null = Maximum(np.array([np.inf]), point(0.0, 0.0))
+    null = LeastLoss(np.array([np.inf]), point(0.0, 0.0))
     *_, (_, last) = out_of_corner(PROCESS, rows, np.array([[1.999]]), null, free)
     assert np.isclose(last.item(), free[0, 0]) == ends_at_estimate
 

@@ -5,7 +5,7 @@ import pytest
 
 from arexact import GLSExact
 from arexact.inference.calibration.calibrator import Stream
-from arexact.inference.ratio.correction import caution
+from arexact.inference.ratio.correction import boundary_deflator
 from arexact.inference.ratio.draws import simulated
 from arexact.inference.ratio.hypothesis import Hypothesis
 from arexact.inference.ratio.null_ratios import NullRatios
@@ -33,6 +33,6 @@ def test_simulated_ratios_are_those_that_data_would_get(keywords, tested):
     values = fits.centred(rows, np.zeros((len(rows), 500)), which)
     values = np.vstack([values, errors @ np.tile(process.from_box(box), 25)])
     exact = RatioTest(calibrator, hypothesis).ratios(fits, which, values)[0]
-    misses = ours - exact / caution(process, fits.free.theta)
+    misses = ours - exact / boundary_deflator(process, fits.free.theta)
     # Only an understated ratio could break the level.
     assert np.median(np.abs(misses)) < 0.02 and np.quantile(misses, 0.02) > -0.15

@@ -138,7 +138,7 @@ def test_coverage_under_hostile_nuisance_values(roots, ar):
         model = with_series(template, y)
         # Projected sets hold the truth whenever these two tests accept it.
         pvalues.append([quick_pvalue(model, ar), quick_pvalue(model, f"{null}, x1 = 1e4")])
-    assert_size(pvalues, exact=False)
+    assert_size(pvalues, floor=0.1)
     assert (np.mean(np.array(pvalues) <= 0.05, axis=0) > 0.025).all()
 
 

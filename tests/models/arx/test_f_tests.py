@@ -210,7 +210,7 @@ def test_size_of_f_star_the_joint_test_and_a_break_in_everything(ar):
             ]
         )
     assert_size(np.array(pvalues)[:, :2])
-    assert_size(np.array(pvalues)[:, 2], exact=False)
+    assert_size(np.array(pvalues)[:, 2], floor=0.1)
 
 
 def test_size_when_the_series_outgrows_floating_point():

@@ -99,7 +99,7 @@ def test_size_at_hostile_points(pacf, b, start):
     for question in arx_t.QUESTIONS:
         if question != "unit root" or pacf[0] == 1:
             found = arx_t.pvalues(SHARED, question, ar, np.array(b), np.array(start), errors)
-            assert_size(found, exact=False)
+            assert_size(found, floor=0.1)
 
 
 def test_size_at_the_worst_point_of_another_search():
@@ -107,7 +107,7 @@ def test_size_at_the_worst_point_of_another_search():
     errors = np.random.default_rng(3).normal(size=(4 * SAMPLES, 37))
     point = arx_t.worst_point(res, "regressor", ROUNDS[:-1] + arx_t.LONG_SEARCH[-1:])
     found = arx_t.pvalues(res, "regressor", *point, errors)
-    assert_size(found, exact=False)
+    assert_size(found, floor=0.1)
     assert (found <= 0.05).mean() > 0.01
 
 
@@ -120,7 +120,7 @@ def test_size_where_the_margins_leave_little_room(lags, question):
     res = ARXExact(noise(40), X, lags=lags, roots="nonexplosive").fit(0, 3999)
     errors = np.random.default_rng(4).normal(size=(4 * SAMPLES, 40 - lags))
     point = arx_t.worst_point(res, question, ROUNDS[:-1] + arx_t.LONG_SEARCH[-1:])
-    assert_size(arx_t.pvalues(res, question, *point, errors), exact=False)
+    assert_size(arx_t.pvalues(res, question, *point, errors), floor=0.1)
 
 
 def test_sets_agree_with_their_tests_and_beat_projection():

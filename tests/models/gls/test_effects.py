@@ -116,7 +116,7 @@ def test_effects_and_predictions_keep_their_level(rho):
         effects.effect_sets(errors[:24], 599),
         effects.prediction_sets(errors, 599),
     ):
-        assert_size((ends[:, 0] <= truth) & (truth <= ends[:, 1]), exact=False)
+        assert_size((ends[:, 0] <= truth) & (truth <= ends[:, 1]), floor=0.1)
 
 
 def test_a_horizon_has_one_answer_whichever_others_are_asked():

@@ -29,9 +29,9 @@ def valid_pvalues(design, rows, question, box):
     rng = np.random.default_rng(rows)
     res = GLSExact(noise(rows), size.regressors(design, rows, rng), lags=len(box)).fit(draws=999)
     pvalues = size.pvalues(res, question, np.array(box), SAMPLES, rng)
-    assert_size(pvalues, exact=False)
+    assert_size(pvalues, floor=0.1)
     # A conservative test has room to hide a fault at 5%; at 20% the same samples show it.
-    assert_size(pvalues, exact=False, alpha=0.2)
+    assert_size(pvalues, floor=0.1, alpha=0.2)
     return pvalues
 
 

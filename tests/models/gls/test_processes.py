@@ -72,8 +72,8 @@ def test_estimates_equal_nlme_and_a_dense_reml(case, cls):
 def test_size(case, question, box):
     res = fitted(case).model.fit(draws=599)
     pvalues = size.pvalues(res, question, np.array(box), SAMPLES, np.random.default_rng(3))
-    assert_size(pvalues, exact=False)
-    assert_size(pvalues, exact=False, alpha=0.2)
+    assert_size(pvalues, floor=0.1)
+    assert_size(pvalues, floor=0.1, alpha=0.2)
 
 
 @pytest.mark.parametrize("method", ["poi", "lbi", "dw"])

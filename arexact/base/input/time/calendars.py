@@ -11,7 +11,8 @@ from arexact.kernel.linalg import Array
 DATED = (pd.DatetimeIndex, pd.PeriodIndex)
 DAY = 86_400 * 10**6  # in microseconds, as all moments here are
 # Dates that holidays or a logger move are within this share of a step from their place.
-_JITTER, _WEEKLY_JITTER = 0.2, 0.45
+_JITTER = 0.2
+_WEEKLY_JITTER = 0.45
 # Under this many days, uneven steps are those of trading days and no jitter.
 _LEAST_JITTERED_DAYS = 4
 # Dates that are typically this many months apart may be one a year, whatever their month.

@@ -124,7 +124,8 @@ def _origin(numbers: Array, name: str, conventions: Conventions) -> str:
 
 def _from_decimal_years(values: Array, conventions: Conventions) -> pd.Index:
     distinct = np.unique(values[np.isfinite(values)])
-    year, share = np.floor(values), values % 1
+    year = np.floor(values)
+    share = values % 1
     # 2018.01 to 2018.12 are months, and 2018.1 to 2018.4 quarters.
     for scale, per_year in ((100, 12), (10, 4)):
         if set((distinct % 1 * scale).round(6)) == set(range(1, per_year + 1)):

@@ -19,12 +19,10 @@ _MONTHS = {
     for number, name in enumerate(names)
     if name
 } | {"sept": 9}
-_YEAR, _SHORT, _NAME, _TWO = (
-    r"(?P<y>\d{4})",
-    r"(?P<y>\d{4}|\d\d)",
-    r"(?P<m>[a-z]{3,9})\.?",
-    r"\d\d?",
-)
+_YEAR = r"(?P<y>\d{4})"
+_SHORT = r"(?P<y>\d{4}|\d\d)"
+_NAME = r"(?P<m>[a-z]{3,9})\.?"
+_TWO = r"\d\d?"
 _CLOCK = r"(?:[ t,]+(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?))?"
 # In order of trial. The groups a and b are a day and a month, in an order yet to be found.
 _SPELLINGS = [

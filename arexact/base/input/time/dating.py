@@ -98,7 +98,8 @@ def from_parts(parts: pd.DataFrame, conventions: Conventions) -> pd.Index | None
     year = read_dates(parts.iloc[:, 0], "year", Conventions(), numbers=True)
     if year is None or isinstance(year, DATED):
         return None
-    kind, written = parts.columns[1], parts.iloc[:, 1].astype(object)
+    kind = parts.columns[1]
+    written = parts.iloc[:, 1].astype(object)
     codes, distinct = pd.factorize(written)
     numbers = [
         month_number(str(value).strip().lstrip("QqMmWw") if str(value)[-1:].isdigit() else value)
@@ -131,7 +132,8 @@ def _from_columns(
         written = _as_index(parts.iloc[:, 0])
         dates = read_dates(written, f"column {names[0]!r}", conventions, numbers=numbers)
     else:
-        written, dates = pd.MultiIndex.from_frame(parts), from_parts(parts, conventions)
+        written = pd.MultiIndex.from_frame(parts)
+        dates = from_parts(parts, conventions)
     return None if dates is None else Dating(dates, written, conventions, tuple(names))
 
 
@@ -158,13 +160,15 @@ def given_dating(frame: pd.DataFrame, time: Any, known: Conventions) -> Dating:
             raise ValueError(
                 f"time= names {lacking[0]!r}, but the columns are {listed(frame.columns)}."
             )
-        found, written = _from_columns(frame, names, known, numbers=True), frame[names[0]]
+        found = _from_columns(frame, names, known, numbers=True)
+        written = frame[names[0]]
     else:
         if isinstance(time, pd.DataFrame):
             return given_dating(aligned(time, frame, "time"), list(time.columns), known)._replace(
                 columns=()
             )
-        names, written = [], _as_index(aligned(time, frame, "time"))
+        names = []
+        written = _as_index(aligned(time, frame, "time"))
         if isinstance(written, pd.MultiIndex):
             return given_dating(
                 written.to_frame(index=False), list(written.to_frame().columns), known
@@ -236,13 +240,15 @@ def _plain_column(frame: pd.DataFrame, known: Conventions, panel: bool) -> Datin
     for year in names["year"]:
         choices += [[year, part] for part in names["month"] + names["quarter"] + names["week"]]
         choices += [[year, month, day] for month in names["month"] for day in names["day"]]
-    found, failure = [], None
+    found = []
+    failure = None
     for columns in choices:
         try:
             numbers = columns[0] in dated or _looks_packed(frame[columns[0]])
             dating = _from_columns(frame, columns, known, numbers=numbers)
         except ValueError as error:
-            dating, failure = None, error
+            dating = None
+            failure = error
         if (
             dating is not None
             and dating.dates.nunique() > 1

@@ -111,6 +111,7 @@ def _moments(
         after = first + pd.Timedelta(days=days)
     else:
         period = read if isinstance(read, pd.Period) else pd.Period(str(int(read)), "Y")
-        first, after = period.start_time, (period + 1).start_time
+        first = period.start_time
+        after = (period + 1).start_time
     start, stop = microseconds(in_zone(pd.DatetimeIndex([first, after]), dates.tz)).tolist()
     return start, max(stop - 1, start)

@@ -22,7 +22,8 @@ from arexact.kernel.linalg import Array
 # Text in these forms becomes the labels of results; other spellings stay as they were written.
 _ISO = r"\d{4}-?Q[1-4]|\d{4}-\d\d|\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?"
 # With fewer dates, none is far from the rest. From this size on, a number may pack a year.
-_LEAST_DATES_TO_JUDGE, _LEAST_PACKED = 8, 10_000
+_LEAST_DATES_TO_JUDGE = 8
+_LEAST_PACKED = 10_000
 
 
 @dataclass(frozen=True)
@@ -137,8 +138,9 @@ class Ordering:
             )
         if times.max() > MAX_ROWS:
             raise ValueError(f"The dates span {times.max():,} periods; the limit is {MAX_ROWS:,}.")
-        dates, columns = regular(own.dating.dates, step), own.dating.columns
-        read = {
+        dates = regular(own.dating.dates, step)
+        columns = own.dating.columns
+        read: dict[str, Any] = {
             "conventions": replace(own.dating.conventions, doubt=None),
             "year_start": calendar.year_start,
         }

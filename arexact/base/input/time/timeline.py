@@ -30,7 +30,8 @@ from arexact.kernel.linalg import Array
 # In microseconds.
 _LENGTHS = {"week": 7 * DAY, "day": DAY, "hour": DAY // 24, "minute": 60 * 10**6, "second": 10**6}
 # A whole number from this on is a year or a packed date, where it can be, and no row number.
-_LEAST_YEAR, _LEAST_PACKED = 1000, 10_000
+_LEAST_YEAR = 1000
+_LEAST_PACKED = 10_000
 # Weekly dates from this weekday on, Friday, end their weeks. Earlier ones lie in an ISO week.
 _ENDS_WEEK = 4
 
@@ -211,8 +212,9 @@ class Timeline:
             return None
         if isinstance(self.index, pd.MultiIndex) and not isinstance(key, tuple):
             return None
-        rows = np.flatnonzero([own == key for own in self.index]) if key in self.index else []
-        return int(rows[0]) if len(rows) else None
+        if key not in self.index:
+            return None
+        return next((row for row, label in enumerate(self.index) if label == key), None)
 
     def _counts_dates(self, key: Any) -> bool:
         """Whether a key is the number of a date in the sample, since it can be no date itself."""
@@ -340,7 +342,8 @@ def step_name(step: Any, dates: pd.Index) -> str:
     if not isinstance(dates, DATED):
         if not _LEAST_YEAR <= dates.min() <= dates.max() < 2500:
             return f"{step:g}"
-        count, name = step, "year"
+        count = step
+        name = "year"
     elif months := months_in(step):
         size, name = next(
             pair for pair in ((12, "year"), (3, "quarter"), (1, "month")) if months % pair[0] == 0
@@ -350,7 +353,8 @@ def step_name(step: Any, dates: pd.Index) -> str:
         name = next((name for name, size in _LENGTHS.items() if length % size == 0), "second")
         count = length / _LENGTHS[name]
     elif isinstance(step, pd.offsets.BusinessDay):
-        count, name = step.n, "business day"
+        count = step.n
+        name = "business day"
     else:
         return str(step.freqstr)
     return f"one {name}" if count == 1 else f"{count:g} {name}s"

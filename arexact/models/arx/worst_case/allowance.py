@@ -11,7 +11,8 @@ from arexact.kernel.linalg import Array
 
 # The share of the allowance falls from 1 to 0 between each pair of values. With several roots on
 # the circle, one of the two measures is seldom above the first of its pair.
-_ROWS_LEFT, _ROOT_OF_F = (20.0, 30.0), (5.0, 6.5)
+_ROWS_LEFT = (20.0, 30.0)
+_ROOT_OF_F = (5.0, 6.5)
 # A large mean makes the estimates so precise that they reject two unit roots even where the law is
 # much like theirs. So these standard errors, over the rows squared and the rows, are added.
 _LEAST_ERRORS = np.array([12.0, 2.0])

@@ -13,7 +13,7 @@ References
 import hashlib
 from collections.abc import Iterator
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -29,13 +29,19 @@ from arexact.models.arx.worst_case.search import WorstCaseSearch
 from arexact.processes.ar.lagpoly import pacf_to_ar
 
 # A finalist gets this many times the fit's draws, since the tails of t decide a set's ends.
-_FINAL_DRAWS, _MOST_DRAWS = 4, 200_000
+_FINAL_DRAWS = 4
+_MOST_DRAWS = 200_000
+# The search and the final law have random numbers of their own.
+_SEARCH_STREAM = 1
+_FINAL_STREAM = 2
 # Series that show the typical size of the errors, and of their filtered lags.
 _TYPICAL_DRAWS = 20
 # The law has thin peaks, more with each lag, and the search can end below the highest. Margins
 # cover what a far longer search gains. A step of the margin is this share of the cut at 5%, and
 # lags and regressors count up to these numbers.
-_MARGIN, _LAGS_WITH_MARGIN, _REGRESSORS_WITH_MARGIN = 0.035, 6, 5
+_MARGIN = 0.035
+_LAGS_WITH_MARGIN = 6
+_REGRESSORS_WITH_MARGIN = 5
 # The allowance for roots rises by the first, and by the second for each lag after the first.
 _MARGIN_OF_ALLOWANCE = (0.45, 0.1)
 # The classical cut at 5%, which stands in for one that the allowance has made smaller.
@@ -46,6 +52,14 @@ _KEPT_AR_VECTORS = 32
 _NUMBERS_AT_ONCE = 25_000
 
 
+class Tuning(NamedTuple):
+    """The ``tuning`` of a t law: the centre of its rule, and its two allowances."""
+
+    centre: float
+    for_roots: float
+    for_zero: float
+
+
 class TLaws(Calibrations):
     """The worst-case laws of one design and one distribution of the errors."""
 
@@ -54,7 +68,9 @@ class TLaws(Calibrations):
     ) -> None:
         design = hashlib.sha256(basis.tobytes() + bytes([lags]) + identity.encode())
         super().__init__(design.digest(), seed, draws)
-        self.basis, self.lags, self.sampler = basis, lags, sampler
+        self.basis = basis
+        self.lags = lags
+        self.sampler = sampler
 
     def law(
         self, name: tuple[Any, ...], rows: Rows, side: int, face: dict[int, float]
@@ -75,7 +91,9 @@ class TLaws(Calibrations):
             yield self._errors(rng, min(at_once, draws - first))
             tick()
 
-    def search(self, rows: Rows, face: dict[int, float], stage: int = 1) -> WorstCaseSearch:
+    def search(
+        self, rows: Rows, face: dict[int, float], stage: int = _SEARCH_STREAM
+    ) -> WorstCaseSearch:
         """A search for the worst case, on the random numbers of ``stage``."""
         rng = self.stream(stage)
         # The errors come in the sampler's own units.
@@ -94,21 +112,26 @@ class TLaws(Calibrations):
         tested = rows(np.ones((self.basis.shape[1], 1)), np.zeros(self.lags))
         is_coefficient = len(tested) == 1 and not tested[:, -self.lags :].any()
         rule = search.tune(Rule(side, is_coefficient and self.lags > 1))
-        finalists, parts = search.finalists(rule), []
+        finalists = search.finalists(rule)
+        parts = []
         draws = min(_FINAL_DRAWS * self.draws, max(_MOST_DRAWS, self.draws))
-        for errors in self._batches(self.stream(2), draws):
+        for errors in self._batches(self.stream(_FINAL_STREAM), draws):
             found = [at.scores(at.products(errors), position) for at, position in finalists]
             parts.append(rule.statistics(Scores.joined(found)))
-        statistics, later = np.hstack(parts), min(self.lags, _LAGS_WITH_MARGIN) - 1
+        statistics = np.hstack(parts)
+        later = min(self.lags, _LAGS_WITH_MARGIN) - 1
         steps = _margin_steps(tested, later, is_on_face=bool(face), lags=self.lags)
         margin = _MARGIN * steps * max(cuts(statistics).max(), _LEAST_CUT)
         for_roots = rule.for_roots + np.dot(_MARGIN_OF_ALLOWANCE, [later > 0, later])
-        return worst_law(statistics.T + margin, np.array([rule.centre, for_roots, rule.for_zero]))
+        return worst_law(
+            statistics.T + margin, np.array(Tuning(rule.centre, for_roots, rule.for_zero))
+        )
 
 
 def _margin_steps(tested: Array, later: int, *, is_on_face: bool, lags: int) -> float:
     """One for each later lag, and more where the search is harder or a miss costs more."""
-    on_basis, on_lags = tested[:, :-lags], tested[:, -lags:]
+    on_basis = tested[:, :-lags]
+    on_lags = tested[:, -lags:]
     if not later:
         return 0 if is_on_face else 0.5
     # Each regressor beyond a constant and one more is a further dimension to climb in.

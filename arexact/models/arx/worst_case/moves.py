@@ -6,7 +6,8 @@ from arexact.kernel.linalg import Array, norms
 from arexact.models.arx.worst_case.scores import AtAR
 
 # The AR vectors of a survey, besides those with every number of roots at 1 and at -1.
-_SURVEY, _SURVEY_PER_LAG = 10, 5
+_SURVEY = 10
+_SURVEY_PER_LAG = 5
 # The share of them that has its roots near -1 instead.
 _MIRRORED = 0.3
 # Distances of a partial autocorrelation from 1 or -1, times the rows.
@@ -15,11 +16,13 @@ _EDGE_DISTANCES = np.array([0, 0, 0, 1, 3, 8])
 _PACF_POWERS = (-1.0, -0.1)
 # Powers of ten over which positions range in any direction, and along a ridge. Past them the law no
 # longer changes.
-_POSITION_POWERS, _RIDGE_POWERS = (-0.7, 1.5), (1.0, 3.5)
+_POSITION_POWERS = (-0.7, 1.5)
+_RIDGE_POWERS = (1.0, 3.5)
 # Powers of ten over which the length of a move of a position ranges.
 _MOVE_POWERS = (-1.0, 0.3)
 # Half of the moves change a position's scale by about this log, and half step by this share of it.
-_RESCALING, _RELATIVE_STEP = 0.7, 0.3
+_RESCALING = 0.7
+_RELATIVE_STEP = 0.3
 # Positions that are drawn along the ridge of one factor.
 _PER_FACTOR = 8
 # Beyond this the normal equations would lose half their digits.
@@ -31,7 +34,9 @@ _SAME_ROOT = 0.01
 def survey(size: int, lags: int, rng: np.random.Generator) -> Array:
     """Partial autocorrelations as rows. Most worst cases have roots on the circle, often at 1."""
     count = _SURVEY + _SURVEY_PER_LAG * min(lags, 8)
-    shape, orders, kinds = (lags, count), np.arange(lags)[:, None], np.arange(count) % 4
+    shape = (lags, count)
+    orders = np.arange(lags)[:, None]
+    kinds = np.arange(count) % 4
     edges = (1 - rng.choice(_EDGE_DISTANCES, shape) / max(size, 9)) * rng.choice([-1, 1], shape)
     inside = rng.uniform(-0.9, 0.9, shape)
     pacf = np.where(rng.random(shape) < rng.choice([0, 0.4, 1], count), edges, inside)
@@ -65,7 +70,8 @@ def fresh_positions(at: AtAR, count: int, rng: np.random.Generator) -> Array:
     On a ridge the mean is large, but a factor of the AR polynomial filters it out. Some lags are
     then deterministic, as if they were more regressors, and the rest keep their roots.
     """
-    size, roots = len(at.from_position), np.roots(at.polynomial)
+    size = len(at.from_position)
+    roots = np.roots(at.polynomial)
     roots = np.where(np.abs(roots**2 - 1) < _SAME_ROOT, np.sign(roots.real), roots)
     positions = _steps(count, size, _POSITION_POWERS, rng)
     for first in range(count // 3, count, _PER_FACTOR) if len(at.ar) > 1 else ():
@@ -100,7 +106,8 @@ def _within_reach(positions: Array) -> Array:
 def _factor(roots: Array, rng: np.random.Generator) -> Array:
     """A real factor with some of the roots but not all, more often those on the circle."""
     order = np.argsort(-np.abs(roots) * rng.uniform(0.5, 1, len(roots)))
-    factor, most = np.ones(1), rng.integers(1, len(roots))
+    factor = np.ones(1)
+    most = rng.integers(1, len(roots))
     for root in roots[order].tolist():
         if root.imag >= 0:
             own = [1, -2 * root.real, abs(root) ** 2] if root.imag else [1, -root.real]

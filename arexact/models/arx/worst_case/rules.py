@@ -15,8 +15,10 @@ from arexact.kernel.linalg import Array
 from arexact.models.arx.worst_case.scores import Scores
 
 # The centres and allowances that are tried, and the quantile that they make least.
-_CENTRES, _LEVEL = np.linspace(-3, 3, 61), 0.95
-_FOR_ROOTS, _FOR_ZERO = np.linspace(0, 2, 11), np.linspace(0, 0.5, 6)
+_CENTRES = np.linspace(-3, 3, 61)
+_LEVEL = 0.95
+_FOR_ROOTS = np.linspace(0, 2, 11)
+_FOR_ZERO = np.linspace(0, 0.5, 6)
 # Not all samples pay an allowance, so each counts for this much of the cut that all pay.
 _WEIGHTS = (0.35, 0.7)
 
@@ -50,7 +52,8 @@ class Rule(NamedTuple):
         They are each tail, with no allowance and with the largest for roots; and the statistic of
         samples that get neither allowance.
         """
-        plain, roots = statistic(found.values, self.side, 0.0), _FOR_ROOTS[-1] * found.shares[0]
+        plain = statistic(found.values, self.side, 0.0)
+        roots = _FOR_ROOTS[-1] * found.shares[0]
         two_sided = not self.side and len(found.values) == 1
         tails = np.concatenate([found.values, -found.values]) if two_sided else plain[None]
         clear = [(plain - roots - found.shares[1])[None]] if self.has_zero else []

@@ -73,12 +73,17 @@ class AtAR:
     """
 
     def __init__(self, basis: Array, ar: Array, rows: Rows, typical: Array) -> None:
-        self.basis, self.ar, self.rows, self.polynomial = basis, ar, rows, np.append(1, -ar)
+        self.basis = basis
+        self.ar = ar
+        self.rows = rows
+        self.polynomial = np.append(1, -ar)
         self._whiten(typical)
         self._place_means(float(typical.std()))
 
     def _whiten(self, typical: Array) -> None:
-        basis, ar, lags = self.basis, self.ar, len(self.ar)
+        basis = self.basis
+        ar = self.ar
+        lags = len(self.ar)
         # Under several unit roots the lags are all but collinear, and products would lose them.
         noise = self._lags(typical)
         noise -= noise @ basis @ basis.T
@@ -86,15 +91,21 @@ class AtAR:
         upper += EPS * np.abs(upper).max() * np.diag(np.copysign(1, upper.diagonal()))
         self.whitening = linalg.solve_triangular(upper, np.eye(lags), trans="T")
         # Apart from X b, y is this combination of the whitened lags and the errors.
-        self._series, self._upper = np.append(upper @ ar, 1), upper
-        self._roots, self._from_roots = np.zeros((lags, 0)), np.zeros(0)
+        self._series = np.append(upper @ ar, 1)
+        self._upper = upper
+        self._roots = np.zeros((lags, 0))
+        self._from_roots = np.zeros(0)
         if lags > 1:
             weights, values = two_unit_roots(lags)
-            self._roots, self._from_roots = self.whitening @ weights.T, weights @ ar - values
+            self._roots = self.whitening @ weights.T
+            self._from_roots = weights @ ar - values
 
     def _place_means(self, scale: float) -> None:
         """Sets ``from_position``, which gives b and then the start, latest value first."""
-        basis, ar, (size, width), lags = self.basis, self.ar, self.basis.shape, len(self.ar)
+        basis = self.basis
+        ar = self.ar
+        (size, width) = self.basis.shape
+        lags = len(self.ar)
         # A start acts as inputs to the first equations, and is itself the first lags.
         inputs = np.vstack([basis.T, linalg.hankel(ar, np.zeros(size))])
         start = np.eye(width + lags)[:, width:][:, ::-1]
@@ -115,7 +126,8 @@ class AtAR:
 
     def _lags(self, inputs: Array, start: Array | None = None) -> Array:
         """(lags, series, rows), from inputs and starts as rows."""
-        series, lags = signal.lfilter([1.0], self.polynomial, inputs), len(self.ar)
+        series = signal.lfilter([1.0], self.polynomial, inputs)
+        lags = len(self.ar)
         lagged = np.empty((lags, *inputs.shape))
         for lag in range(1, lags + 1):
             lagged[lag - 1, :, :lag] = 0 if start is None else start[:, -lag:]
@@ -124,7 +136,8 @@ class AtAR:
 
     def products(self, errors: Array) -> Products:
         """For errors (draws, rows). The draws become the last axis."""
-        (size, width), lags = self.basis.shape, len(self.ar)
+        (size, width) = self.basis.shape
+        lags = len(self.ar)
         columns = np.empty((lags + 1, *errors.shape))
         lagged = self._lags(errors).reshape(lags, -1)
         np.matmul(self.whitening, lagged, out=columns[:lags].reshape(lags, -1))
@@ -139,7 +152,8 @@ class AtAR:
 
     def scores(self, products: Products, positions: Array) -> Scores:
         """For positions as rows."""
-        (size, width), lags = self.basis.shape, len(self.ar)
+        (size, width) = self.basis.shape
+        lags = len(self.ar)
         coefficients = self.from_position[:width] @ positions.T
         tested = self._tested(coefficients)
         system = self._equations(products, positions, tested)
@@ -151,9 +165,12 @@ class AtAR:
                 explained = self._series[lag:] @ system[lag, lag : lags + 1].reshape(-1, later.size)
                 later += explained.reshape(later.shape) ** 2 / pivot
         # What is left holds the RSS, and minus the estimates' departures and covariance.
-        rss, df_resid = np.maximum(system[lags, lags], _LEAST), size - width - lags
-        sigma, end = np.sqrt(rss / df_resid), len(system) - len(self._from_roots)
-        departures, shares = -system[lags, lags + 1 : end], np.zeros((2, *rss.shape))
+        rss = np.maximum(system[lags, lags], _LEAST)
+        df_resid = size - width - lags
+        sigma = np.sqrt(rss / df_resid)
+        end = len(system) - len(self._from_roots)
+        departures = -system[lags, lags + 1 : end]
+        shares = np.zeros((2, *rss.shape))
         if lags > 1:
             covariance = added_covariance(size)[:, :, None, None] / sigma**2 - system[end:, end:]
             roots = _standardised(self._from_roots[:, None, None] - system[lags, end:], covariance)
@@ -170,8 +187,10 @@ class AtAR:
 
         They are bordered by the tested rows, and then by those of two unit roots.
         """
-        width, lags = self.basis.shape[1], len(self.ar)
-        end, on_basis = lags + 1 + len(tested), tested[:, :, :width]
+        width = self.basis.shape[1]
+        lags = len(self.ar)
+        end = lags + 1 + len(tested)
+        on_basis = tested[:, :, :width]
         shape = len(positions), products.own.shape[-1]
         system = np.empty((end + len(self._from_roots),) * 2 + shape)
         system[lags:, lags:] = 0
@@ -202,7 +221,8 @@ class AtAR:
 
     def _tested(self, coefficients: Array) -> Array:
         """(rows, points, k + p), on the whitened lags and orthonormal, which t and F allow."""
-        width, given = len(coefficients), self.rows(coefficients, self.ar)
+        width = len(coefficients)
+        given = self.rows(coefficients, self.ar)
         tested = given.transpose(0, 2, 1).astype(float)
         tested[:, :, width:] = tested[:, :, width:] @ self.whitening.T
         tested /= norms(tested)[:, :, None]
@@ -234,5 +254,6 @@ def _coordinates(effects: Array, units: Array) -> Array:
     It is a symmetric root, so a position keeps its meaning from one AR vector to the next.
     """
     axes, sizes, _ = np.linalg.svd(qr_r(effects.T / units).T, full_matrices=False)
-    axes, sizes = axes[:, sizes > _NO_EFFECT], sizes[sizes > _NO_EFFECT]
+    axes = axes[:, sizes > _NO_EFFECT]
+    sizes = sizes[sizes > _NO_EFFECT]
     return np.asarray((axes / sizes) @ axes.T / units[:, None])

@@ -36,9 +36,11 @@ class Round(NamedTuple):
 _TUNING = (Round(120, 1, 2), Round(250, 3, 2, 1))
 ROUNDS = (*[Round(200, 4, 4, 1)] * 4, Round(200, 4, 4), Round(400, 3, 3), Round(800, 2, 4))
 # Positions tried at a new AR vector, and in one step of a climb.
-_FIRST_POSITIONS, _MOVES = 48, 10
+_FIRST_POSITIONS = 48
+_MOVES = 10
 # A climb raises the mean excess over this quantile of its best point, counted up to this much.
-_TAIL, _TAIL_WIDTH = 0.85, 1.5
+_TAIL = 0.85
+_TAIL_WIDTH = 1.5
 
 # Scores -> the statistics whose worst cases are sought, (statistics, points, draws).
 Forms = Callable[[Scores], Array]
@@ -61,7 +63,9 @@ class WorstCaseSearch:
         shape: tuple[int, int],
         rng: np.random.Generator,
     ) -> None:
-        self.at, self.errors, self.rng = at, errors, rng
+        self.at = at
+        self.errors = errors
+        self.rng = rng
         self.size, self.lags = shape
         self.points = [Point(pacf) for pacf in moves.survey(self.size, self.lags, rng)]
         # One root or all of them at 1 or -1. Their peaks take a long climb, and look low at first.

@@ -23,7 +23,8 @@ from arexact.models.gls.effects import gls_procedures
 # no more than a fifth of the rows (a usual rule of thumb).
 _CHECKED_LAGS = 10
 # Variances are compared over spans of about this many dates, and at most this many spans.
-_DATES_IN_SPAN, _MOST_SPANS = 10, 10
+_DATES_IN_SPAN = 10
+_MOST_SPANS = 10
 # A span or a unit with fewer residuals has no variance to compare.
 _LEAST_RESIDUALS = 4
 

@@ -1,6 +1,6 @@
 """The plots that only ``GLSExact`` has."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -52,7 +52,9 @@ def fit_figure(
         groups = _treated_and_controls(by_unit)
     panels = []
     for name, units in groups.items():
-        curves = {role: _mean_over(series, units) for role, series in columns.items()}
+        curves: dict[str, Any] = {
+            role: _mean_over(series, units) for role, series in columns.items()
+        }
         if sample.units is not None and (by_unit[units] == NEVER).all():
             curves.pop("counterfactual", None)
         marked = _start_dates(fit, units if apart else None)

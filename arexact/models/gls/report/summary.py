@@ -318,7 +318,8 @@ def _drift_block(
         return found
 
     plain = {line.name: line.found for line in lines}
-    rows, lost = [], []
+    rows = []
+    lost = []
     for name, (estimate, low, high) in fit.remember(
         ("under drift", alpha), Options(), answer
     ).items():

@@ -1,0 +1,174 @@
+"""A break at an unknown date, and planning."""
+
+import pickle
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from hypothesis import given
+from hypothesis import strategies as st
+
+from arexact import GLSExact, datasets
+from arexact.inference.grid.breaks import break_scores
+from arexact.processes.dates import Dates
+from tests import plain
+from tests.helpers import assert_size, noise
+from tests.oracles import breaks, policy
+
+NILE = sm.datasets.nile.load_pandas().data
+
+
+def test_the_nile_and_warming_agree_with_the_prototype():
+    """It has p = 0.002 and the dates 1896 to 1902 and 1904; and for warming p = 0.18 or 0.19."""
+    found = GLSExact(NILE.volume, time=NILE.year).fit().find_break()
+    assert found.pvalue < 0.004 and found.date == 1899 and "likeliest at 1899" in repr(found)
+    search = found._search
+    years = {1894: False, 1897: True, 1902: True, 1908: False, 1950: False}
+    assert {year: search.accepts(year - 1881, 0.05).item() for year in years} == years
+    warming = (
+        GLSExact(datasets.load_gistemp_yearly()["1970":], trend="ct").fit().find_break("slope")
+    )
+    assert warming.pvalue == pytest.approx(0.185, abs=0.04)
+    assert "No break" in repr(warming) and str(warming.date) not in repr(warming)
+    assert not warming.plot().axes[0].patches
+
+
+@pytest.mark.parametrize("change", ["level", "both"])
+def test_the_evidence_equals_its_formula(change):
+    first, _ = breaks.searches(change, 20, draws=99)
+    regression, y = first.calibrator.regression, first.series[:, 0]
+    grid, column = regression.process.grid, first.columns(np.array([5]))[0].T
+    null, broken = [], []
+    for rho in grid.points[0].clip(1e-7 - 1, 1 - 1e-7):
+        covariance = plain.process_covariance(Dates.regular(20), [rho])
+        variance = np.linalg.inv(
+            (both := np.hstack([regression.basis, column])).T @ np.linalg.solve(covariance, both)
+        )[-column.shape[1] :, -column.shape[1] :]
+        null.append(plain.process_loss(covariance, regression.basis, y))
+        broken.append(
+            plain.process_loss(covariance + 15 * column @ variance @ column.T, regression.basis, y)
+        )
+    expected = np.log(grid.weights @ np.exp(min(null) - np.array(broken)))
+    assert break_scores(first.fits, first.test.loads)[5, 0] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("change", "theta", "keywords"),
+    [("level", [0.83], {}), ("slope", [1.0], {}), ("both", [0.1, 0.3], {"drift": "level"})],
+)
+def test_size_and_power(change, theta, keywords):
+    first, search = breaks.searches(change, 30, 1499, **keywords)
+    null = breaks.errors(first, theta, 2000, np.random.default_rng(0))
+    found = search(null)
+    assert_size(found.test.pvalues(found.fits), floor=0.4)
+    found = search(breaks.with_break(first, null[:, :200], 12, 8))
+    assert (found.test.pvalues(found.fits) <= 0.05).mean() > 0.9
+
+
+def test_both_sets_cover_and_are_never_empty():
+    first, search = breaks.searches("level", 16, 999)
+    null = breaks.errors(first, [0.9], 1200, np.random.default_rng(0))
+    sizes = np.repeat([0, 3, 1e4], 400)
+    found = search(breaks.with_break(first, null, 6, sizes))
+    dates = found.date_sets(0.05)
+    assert_size(dates[6], floor=0.2)
+    assert dates.any(axis=0).all() and np.median(dates[:, 800:].sum(axis=0)) == 1
+    covered = [
+        any(low <= size <= high for low, high in own)
+        for own, size in zip(found.size_sets(0, 0.05), sizes)
+    ]
+    assert_size(covered, floor=0.05)
+
+
+STEP = noise(24) + 6 * (np.arange(24) >= 15)
+
+
+@given(st.floats(-1e6, 1e6), st.floats(1e-6, 1e6), st.sampled_from([-1, 1]))
+def test_a_level_and_a_scale_change_nothing(level, scale, sign):
+    ours, plain_fit = (
+        GLSExact(y).fit(draws=299).find_break() for y in (sign * scale * (STEP + level), STEP)
+    )
+    assert (ours.date, ours.pvalue) == (15, pytest.approx(plain_fit.pvalue, rel=1e-3))
+
+
+def test_the_estimate_is_that_of_an_intervention_at_the_date():
+    times = np.delete(np.arange(2000, 2026), [4, 9])
+    keywords = {"time": times, "weights": np.linspace(1, 3, 24), "trend": "ct"}
+    res = GLSExact(STEP, np.cos(times), **keywords).fit(draws=299)
+    found = res.find_break("both", trim=0.3)
+    known = GLSExact(STEP, np.cos(times), intervention=found.date, **keywords).fit(draws=299)
+    assert found.date == 2017 and found.date in found.dates
+    assert found.estimate.tolist() == pytest.approx(known.params[-3:-1], rel=1e-5)
+    assert found.conf_set("level_change").length > known.conf_set("level_change").length
+    assert len(found.plot().axes[0].patches) == len(found.dates)
+    loaded = pickle.loads(pickle.dumps(found))
+    assert repr(loaded) == repr(found) and loaded.dates.equals(found.dates)
+
+
+def test_a_long_series_is_thinned_but_its_date_is_not():
+    found = GLSExact(noise(400) + 9 * (np.arange(400) >= 201)).fit(draws=199).find_break()
+    assert found.date == 201 and "100 evenly spread" in repr(found)
+
+
+def test_a_known_break_is_not_found_again():
+    found = GLSExact(STEP, intervention=15, change="level").fit(draws=299).find_break()
+    assert found.pvalue > 0.05 and "19 dates" in repr(found)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "trim", "message"),
+    [
+        ({"lags": 2}, 0.1, "needs lags=1"),
+        ({"groups": np.arange(24) // 12}, 0.1, "one series"),
+        ({"family": "poisson"}, 0.1, "logarithm of the rate"),
+        ({}, 0.48, "Lower trim"),
+        ({}, 0.5, "below 0.5"),
+    ],
+)
+def test_what_cannot_be_searched_says_what_to_do(keywords, trim, message):
+    with pytest.raises(ValueError, match=message):
+        GLSExact(STEP + 5, **keywords).fit().find_break(trim=trim)
+
+
+def test_a_planned_effect_is_found_as_often_as_planned():
+    keywords = {
+        "trend": "ct",
+        "intervention": 20,
+        "seasonal": True,
+        "period": 4,
+        "weights": np.arange(1.0, 41),
+    }
+    plan = GLSExact.plan([30, 40], name="level_change", rho=0.5, sigma=3, effect=2, **keywords)
+    assert plan.columns.tolist() == ["length", "detectable", "power"] and plan.index.tolist() == [
+        30,
+        40,
+    ]
+    dates = Dates(np.arange(40), None, keywords["weights"])
+    errors = (
+        3
+        * plain.drift_errors(dates, [0.5], 3000, np.random.default_rng(1))
+        / dates.weight_unit**0.5
+    )
+    for effect, power in ((plan.loc[40, "detectable"], 0.8), (2, plan.loc[40, "power"])):
+        series = errors + effect * (np.arange(40) >= 20)[:, None]
+        pvalues = policy.pvalues_like(
+            GLSExact(series[:, 0], **keywords).fit(), "level_change", series
+        )
+        assert (pvalues <= 0.05).mean() == pytest.approx(power, abs=0.03)
+
+
+def test_a_long_plan_nears_weatherheads_formula():
+    """Weatherhead and others (1998), equation (3), for 90% power on monthly data."""
+    slope = (
+        12
+        * GLSExact.plan(360, name="trend", trend="ct", rho=0.3, power=0.9, draws=999)[
+            "detectable"
+        ].item()
+    )
+    years = (3.3 / np.sqrt(1 - 0.3**2) / slope * np.sqrt(1.3 / 0.7)) ** (2 / 3)
+    assert years == pytest.approx(30, rel=0.05)
+
+
+def test_a_plan_for_what_drift_absorbs_detects_nothing():
+    plan = GLSExact.plan(30, name="trend", trend="ct", drift="slope", rho=0, effect=5)
+    assert plan.loc[30].tolist() == [np.inf, np.inf, 0]

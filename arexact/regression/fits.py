@@ -77,7 +77,7 @@ class Fits(SeriesFits):
 
     @cached_property
     def is_stalled(self) -> Array:
-        """The same for ``free``. No ratio to such a maximum is evidence."""
+        """The same for ``free``. A ratio to such a maximum would double a test's size."""
         return self.stalls_at(self.free.theta)
 
     @property

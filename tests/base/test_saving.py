@@ -143,7 +143,10 @@ def test_files_of_format_1_open_whole(cls):
         "Monte Carlo F** test": 'Monte Carlo F test, method="f**"',
     }
     saved = loaded.summary_frame().replace({"method": reworded})
-    pd.testing.assert_frame_equal(saved, fresh.summary_frame(), rtol=1e-4)
+    expected = fresh.summary_frame()
+    if cls in (arexact.ARErrorsRegression, arexact.RestrictedAR):
+        expected.loc["ar.L1", "std err"] = 0.074889  # as saved, before its correction
+    pd.testing.assert_frame_equal(saved, expected, rtol=1e-4)
     assert tuple(loaded.test_ar(0.7)) == pytest.approx(tuple(fresh.test_ar(0.7)), rel=1e-6)
     future = pd.DataFrame({"velocity": [1.7, 1.8]})
     pd.testing.assert_series_equal(loaded.forecast(2, future), fresh.forecast(2, future))

@@ -21,8 +21,7 @@ RHOS = (0.1, 0.5, 0.8, 1)
 
 
 def pvalues(search, series):
-    found = search(series)
-    return found.test.pvalues(found.fits)
+    return search(series).pvalues()
 
 
 def sizes(change, rows, drift):

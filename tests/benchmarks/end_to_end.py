@@ -12,15 +12,12 @@ import pandas as pd
 from scipy import stats
 
 from tests.benchmarks import report
-from tests.oracles.end_to_end import (
-    ALPHA,
-    CHECKS,
-)
+from tests.oracles.end_to_end import ALPHA, CHECKS, Truth
 
 
 def row(name, samples):
     rng = np.random.default_rng([len(name), samples])
-    wrong = sum(bool(CHECKS[name](rng)) for _ in range(samples))
+    wrong = sum(bool(CHECKS[name](Truth(rng))) for _ in range(samples))
     return (
         name,
         samples,

@@ -45,8 +45,9 @@ def main(problems, arx):
     for name, check, allowed, count in checks:
         gaps = np.array(report.in_parallel(check, [(first + seed,) for seed in range(count)], name))
         print(f"{name}: seeds over the threshold: {first + np.flatnonzero(gaps > allowed)}")
+        gaps = gaps[~np.isnan(gaps)]  # every set was the whole line
         rows.append(
-            (name, count, f"{max(gaps.max(), 0):.2g}", f"{allowed:g}", (gaps > allowed).sum())
+            (name, len(gaps), f"{max(gaps.max(), 0):.2g}", f"{allowed:g}", (gaps > allowed).sum())
         )
     names = ["search", "problems", "worst shortfall", "threshold", "problems over it"]
     report.publish("searches_arx" if arx else "searches", pd.DataFrame(rows, columns=names))

@@ -18,7 +18,7 @@ from tests.oracles.size_grid import PROCESSES, fitted, pvalues
 
 LEVELS = np.array([0.5, 0.05, 0.01, 0.001])
 # Points that no tuning has seen. Move it on after each change to the engine.
-SEED = 2
+SEED = 3
 QUESTIONS = ["trend", "level", "one side", "effect", "joint", "seasonals", "forecast"]
 
 
@@ -66,7 +66,8 @@ def study(name, design, rows, samples):
 def main(samples):
     designs = ["complete", "seasonals", "gaps", "panel"]
     tasks = [(*cell, samples) for cell in itertools.product(PROCESSES, designs, (24, 60))]
-    tasks += [(name, "weights", 48, samples) for name in PROCESSES if name != "ARMA(1,1)"]
+    weighted = [name for name in PROCESSES if name != "ARMA(1,1)"]
+    tasks += [(name, "weights", rows, samples) for name in weighted for rows in (24, 48, 100)]
     tasks += [(name, "complete", 300, samples) for name in PROCESSES]
     tasks += [("AR(1)", "gaps", 2000, samples)]
     levels = [f"{level:.1%}".replace(".0", "") for level in LEVELS]

@@ -90,10 +90,10 @@ def test_the_version_names_these_calibrations():
     found = []
     for keywords in ({}, {"ma": 1}, {"lags": 2}):
         res = GLSExact(example(30)["y"], trend="ct", **keywords).fit(draws=199)
-        found += [res.exact_test("trend = 0.3").pvalue, res.test_persistence(0.1).pvalue]
+        found += [res.exact_test("trend = 0.6").pvalue, res.test_persistence(0.1).pvalue]
     assert (calibrator.VERSION, found) == (
         1,
-        pytest.approx([1.0, 0.0115, 1.0, 0.0398, 0.475, 0.0115], rel=0.01),
+        pytest.approx([0.454, 0.0115, 0.319, 0.0398, 0.295, 0.0115], rel=0.01),
     )
 
 

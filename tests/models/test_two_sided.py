@@ -253,8 +253,12 @@ def test_the_unit_root_can_be_a_lone_point_or_a_hole():
     assert {(True, False), (False, True)} <= kinds
 
 
-# The last two meet a degenerate quadratic programme, and three roots on the circle.
-@pytest.mark.parametrize("seed", [*range(6), 3095, 4107])
+def test_a_degenerate_quadratic_programme_leaves_every_set_whole():
+    assert np.isnan(searches.projection_shortfall(TwoSidedAR, 3095))
+
+
+# The last meets three roots on the circle.
+@pytest.mark.parametrize("seed", [*range(6), 4107])
 def test_no_projection_is_too_short(seed):
     assert searches.projection_shortfall(TwoSidedAR, seed) <= 1e-6
 

@@ -1,5 +1,8 @@
 """What it takes for an answer to be the one that a release gave."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -12,7 +15,13 @@ SHARPENING = 0.35
 TUNED_UP_TO, OTHER_STATISTIC = 0.1, 0.1
 
 
+# By their cause, the answers of a release's program that the changelog lists as corrected.
+_CORRECTIONS = json.loads((Path(__file__).parent / "corrections.json").read_text())
+CORRECTED = {path: value for group in _CORRECTIONS.values() for path, value in group.items()}
+
+
 def assert_same(ours, theirs, path=""):
+    theirs = CORRECTED.get(path, theirs)
     if isinstance(theirs, dict) and "words" in theirs:
         assert_simulated(ours, theirs, path)
     elif isinstance(theirs, dict):

@@ -1,7 +1,7 @@
 """A program written against release 0.1.0, which uses every public name and keyword.
 
 Each section returns its answers by name. ``record.py`` stored what the release gave, and
-``test_released.py`` demands the same of the present code. Add nothing here that the release lacks.
+``test_0_1.py`` demands the same of the present code. Add nothing here that the release lacks.
 """
 
 import io

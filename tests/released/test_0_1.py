@@ -16,7 +16,7 @@ RECORDED = json.loads((FOLDER / "answers.json").read_text())
 
 @pytest.mark.parametrize("section", program.SECTIONS)
 def test_the_program_gets_the_recorded_answers(section):
-    assert_same(program.plain(program.SECTIONS[section]()), RECORDED[section])
+    assert_same(program.plain(program.SECTIONS[section]()), RECORDED[section], f"0.1.0/{section}")
 
 
 @pytest.mark.parametrize("name", program.MODELS)

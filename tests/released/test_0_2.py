@@ -21,7 +21,7 @@ def saved(form, suffix=""):
 
 @pytest.mark.parametrize("section", program.SECTIONS)
 def test_the_program_gets_the_recorded_answers(section):
-    assert_same(plain(program.SECTIONS[section]()), RECORDED[section])
+    assert_same(plain(program.SECTIONS[section]()), RECORDED[section], f"0.2.0/{section}")
 
 
 @pytest.mark.parametrize("form", program.FORMS)

@@ -102,7 +102,7 @@ class WaldResults(ResultsState):
         >>> data = arexact.datasets.load_nelson_plosser()
         >>> res = arexact.RestrictedAR.from_formula("np.log(unemployment) ~ 1", data).fit()
         >>> res.t_test("ar.L1 = 0.5").tvalue.round(1)
-        array([3.7])
+        array([3.6])
         """
         restrictions = self._parameters.parse(r_matrix, independent=False)
         effect, covariance = wald_moments(self._estimate, restrictions)

@@ -1,9 +1,14 @@
-"""When a break came, and how large it was.
+"""Whether a break came, when, and how large it was.
 
 A date is in the set if, with its own break among the regressors, the test finds no further one.
 That does not depend on the break's size. The likeliest date is joined to the set, so that it is never
 empty. The set for the size joins those at each date of the set of dates, with half of alpha for each
 step.
+
+A simulated test looks at some of the ``D`` dates. A huge jump at another looks like one shock to a
+random walk, and escapes it. So a small share of the level goes to a test that looks at all. Under the
+null the mean over dates of ``h_d / g`` has mean one, so by Markov's inequality ``D g / h_d`` is a
+p-value at whichever date the data pick. It needs no simulation, and settles most wrong dates.
 
 References
 ----------
@@ -16,19 +21,23 @@ from typing import NamedTuple
 import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator
-from arexact.inference.grid.breaks import BreakTest, break_scores
+from arexact.inference.grid.breaks import BreakTest, break_scores, new_columns
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.kernel.intervals import Interval, merge
-from arexact.kernel.linalg import Array, residuals
+from arexact.kernel.linalg import TINY, Array, residuals
 from arexact.kernel.progress import share, steps
 from arexact.regression.filtered.model import SeriesFits
 from arexact.regression.filtered.table import Target, grid_table
 from arexact.regression.fits import fits_of, linear_model
 
-# The test looks at no more dates than this, evenly spread: a break between two is nearly either.
+# The simulated test looks at no more dates than this, evenly spread.
 MOST_DATES = 100
-# Against a given date, the others are taken at distances that grow by this factor.
-_GROWTH = 1.35
+# Against a given date it takes those nearby and every third, so that none is more than one away;
+# but in a long series only about this many.
+_SPACING = 3
+_MOST_RIVALS = 50
+# The share of the level for Markov's bound, which is needed only where evidence is overwhelming.
+_MARKOV_SHARE = 0.02
 # A break of which the regressors leave less than this share is among them already.
 _ALREADY_FITTED = 1e-10
 
@@ -76,19 +85,33 @@ class BreakSearch:
         return BreakTest(self.calibrator, self.columns(self.searched), np.ones(len(self.searched)))
 
     @cached_property
-    def likeliest(self) -> Array:
-        """Each series' date: the best that the test looks at, or one between its neighbours."""
-        best = break_scores(self.fits, self.test.loads).argmax(axis=0)
-        found = self.searched[best]
+    def _scores(self) -> Array:
+        """Those of :func:`break_scores` at every date, (dates, series)."""
         if len(self.searched) == len(self.starts):
-            return np.asarray(found)
-        table = grid_table(self.calibrator.regression)
-        for place in np.unique(best).tolist():
-            low, high = self.searched[np.clip([place - 1, place + 1], 0, len(self.searched) - 1)]
-            near = np.arange(low, high + 1)
-            scores = break_scores(self.fits, table.added(self.columns(near)).loads)
-            found[best == place] = near[scores.argmax(axis=0)[best == place]]
-        return np.asarray(found)
+            return break_scores(self.fits, self.test.loads)
+        return self._scores_at(self.fits, np.arange(len(self.starts)))
+
+    def _scores_at(self, fits: SeriesFits, dates: Array) -> Array:
+        table = grid_table(fits.regression)
+        scores = []
+        for part in np.array_split(dates, 1 + len(dates) // MOST_DATES):
+            columns = new_columns(fits.regression.basis, self.columns(part))
+            scores.append(break_scores(fits, table.added(columns).loads))
+        return np.vstack(scores)
+
+    @cached_property
+    def likeliest(self) -> Array:
+        """Each series' date."""
+        return np.asarray(self._scores.argmax(axis=0))
+
+    def _markov_pvalues(self, scores: Array) -> Array:
+        """From each series' score at one date."""
+        return np.asarray(len(self.starts) * np.exp(-scores) / _MARKOV_SHARE)
+
+    def pvalues(self) -> Array:
+        """Each series' p-value of no break."""
+        simulated = self.test.pvalues(self.fits) / (1 - _MARKOV_SHARE)
+        return np.minimum(simulated, self._markov_pvalues(self._scores.max(axis=0))).clip(TINY, 1)
 
     def broken(self, date: int) -> Broken:
         regression = self.calibrator.regression
@@ -102,17 +125,23 @@ class BreakSearch:
 
     def accepts(self, date: int, alpha: float) -> Array:
         """For each series, whether the date is in its set."""
-        count = len(self.starts)
-        distances = np.unique(np.round(_GROWTH ** np.arange(np.log(count) / np.log(_GROWTH) + 1)))
-        others = np.append(date - distances, date + distances).clip(0, count - 1).astype(int)
-        others = np.setdiff1d(others, [date])
-        # Each stands for the dates around it.
-        prior = np.gradient(np.sort(np.append(others, date)))
-        prior = np.delete(prior, np.searchsorted(others, date))
         calibrator, fits, _ = self.broken(date)
-        columns = self.columns(others)
-        test = BreakTest(calibrator, columns, prior, is_light=True)
-        return np.asarray((test.pvalues(fits, alpha) > alpha) | (self.likeliest == date))
+        picked, places = np.unique(self.likeliest, return_inverse=True)
+        scores = self._scores_at(fits, picked)[places, np.arange(fits.count)]
+        accepted = self._markov_pvalues(scores) > alpha
+        if accepted.any():
+            others, prior = self._around(date)
+            test = BreakTest(calibrator, self.columns(others), prior, is_light=True)
+            accepted &= test.pvalues(fits) / (1 - _MARKOV_SHARE) > alpha
+        return np.asarray(accepted | (self.likeliest == date))
+
+    def _around(self, date: int) -> tuple[Array, Array]:
+        """The dates that are set against one, and the number of dates that each stands for."""
+        dates = np.delete(np.arange(len(self.starts)), date)
+        spacing = max(_SPACING, len(dates) // _MOST_RIVALS)
+        others = dates[(np.abs(dates - date) <= spacing) | (dates % spacing == 0)]
+        prior = np.gradient(np.sort(np.append(others, date)))
+        return others, np.delete(prior, np.searchsorted(others, date))
 
     def date_sets(self, alpha: float) -> Array:
         """(dates, series): whether each date is in each series' set."""

@@ -48,13 +48,16 @@ _MOST_TUNING_DRAWS = 16_000
 _BROKEN = 0.6
 # No p-value is below this, over ``draws``.
 _UNSEEN = 0.3
-# If the evidence is this many times the best density on the grid, T counts as infinite. By Markov's
-# inequality that has a chance of 1 / 2000 at a grid point, and a few times that between them; so at
-# levels from the second on, such a series is rejected whatever the law.
-_OVERWHELMING = 2000
-_SURELY_REJECTED = 0.01
 # Rounding leaves no fit a smaller share of the RSS.
 _LEAST_SHARE = 1e-6
+
+
+def new_columns(basis: Array, columns: Array) -> Array:
+    """(dates, m, rows), less what least squares fits, which keeps the digits; of length 1 or 0."""
+    left = residuals(basis, columns.reshape(-1, columns.shape[2]).T)
+    sizes = norms(left, axis=0)
+    left *= (sizes > RANK_TOLERANCE) / np.maximum(sizes, RANK_TOLERANCE)
+    return left.T.reshape(columns.shape)
 
 
 def break_scores(fits: SeriesFits, loads: Array) -> Array:
@@ -86,12 +89,7 @@ class BreakTest:
         self._key = hashlib.sha256(columns.tobytes() + self._prior.tobytes()).hexdigest()
         regression = calibrator.regression
         self._on_length = regression.process.grid.weights
-
-        # Taking out what least squares fits keeps the digits.
-        left = residuals(regression.basis, columns.reshape(-1, columns.shape[2]).T)
-        sizes = norms(left, axis=0)
-        left *= (sizes > RANK_TOLERANCE) / np.maximum(sizes, RANK_TOLERANCE)
-        self._columns = left.T.reshape(columns.shape)
+        self._columns = new_columns(regression.basis, columns)
 
     @property
     def loads(self) -> Array:
@@ -143,7 +141,6 @@ class BreakTest:
                 np.maximum(left, _LEAST_SHARE * rss[point], out=left)
                 h[point] = weights[point] @ clipped_power(scaled[point] / left, power)
             evidence = on_length @ h[: len(on_length), 0]
-            evidence[evidence > _OVERWHELMING * g[: len(on_length)].max(axis=0)] = np.inf
             mixture = pool.per_point * ((1 - _BROKEN) * g + _BROKEN * h[:, 1]).sum(axis=0)
             yield WeightedDraws(g / mixture, evidence / mixture)
 
@@ -161,17 +158,10 @@ class BreakTest:
         law = bounded_law(statistics, weights, draws)
         return law._replace(greatest=law.greatest.clip(min(_UNSEEN / draws, 1)))
 
-    def pvalues(self, fits: SeriesFits, down_to: float = 0.0) -> Array:
-        """Each series' p-value; one below ``down_to`` may be any number below it."""
+    def pvalues(self, fits: SeriesFits) -> Array:
         evidence = special.logsumexp(break_scores(fits, self.loads), axis=0, b=self._prior[:, None])
-        is_overwhelming = evidence > np.log(_OVERWHELMING)
-        if is_overwhelming.all() and down_to >= _SURELY_REJECTED:
-            return np.zeros(fits.count)
         table = grid_table(fits.regression)
-        log_g = (
-            -(table.logdet[:, None] + fits.regression.df_resid * np.log(table.rss(fits.residuals)))
-            / 2
-        )
+        log_rss = np.log(table.rss(fits.residuals))
+        log_g = -(table.logdet[:, None] + fits.regression.df_resid * log_rss) / 2
         mixture = self.law.weights @ np.exp(log_g - log_g.max(axis=0))
-        pvalues = self.law.pvalue(np.where(is_overwhelming, np.inf, evidence - np.log(mixture)))
-        return np.where(is_overwhelming & (down_to >= _SURELY_REJECTED), 0.0, pvalues)
+        return self.law.pvalue(evidence - np.log(mixture))

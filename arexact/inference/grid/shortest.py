@@ -142,7 +142,8 @@ class ShortestTest:
             return bounded_law(batches(), weights, self.calibrator.draws)
 
     def calibrate(self) -> None:
-        self.law(max(LEVELS))
+        for level in LEVELS:
+            self.law(level)
 
     def pvalues(self, fits: SeriesFits, which: Array, values: Array, up_to: float = 1.0) -> Array:
         return self.observed(fits).pvalues(which, values, 0, up_to)

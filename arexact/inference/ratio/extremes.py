@@ -2,7 +2,9 @@
 
 A missed maximum would overstate the ratio, and reject a true value. So such a value is moved
 towards the estimate until the search is reliable. By there the ratio is either huge, or has reached
-its limit at an edge of the space, so the move costs next to no length.
+its limit at an edge of the space, so the move costs next to no length. At 5%, a test of a trend
+beside three unit roots rejects 15% without ``drawn_in``, and one of an AR coefficient at two unit
+roots 71% without ``out_of_corner``.
 """
 
 from collections.abc import Iterator

@@ -11,9 +11,8 @@ from arexact._validation import choice, progress_bar, strict
 from arexact.base.fit import Fit
 from arexact.base.input.terms import CHANGE_NAMES
 from arexact.base.report.figures import by_date
-from arexact.base.report.text import p_equals, significant
+from arexact.base.report.text import p_equals, significant, small_as_bound
 from arexact.base.results.state import ResultsState, fit_of
-from arexact.inference.calibration.law import details_of
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.break_dates import MOST_DATES, BreakSearch
 from arexact.inference.method import Options
@@ -92,10 +91,9 @@ class BreakResult:
         self.trim = trim
         self.alpha = alpha
         self.guarantee = self._fit.answers.guarantee("conservative")
-        self.pvalue, self._least_pvalue, self._row, self._count = self._fit.remember(
+        self.pvalue, self._row, self._count = self._fit.remember(
             ("break", change, trim), Options(), self._test
         )
-        details_of(self._least_pvalue, self._fit.seed, self._fit.draws, alpha)  # warns if too few
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The results hold every answer so far, in a format that later releases read.
@@ -109,11 +107,11 @@ class BreakResult:
     def _search(self) -> BreakSearch:
         return _search(self._fit, self.change, self.trim)
 
-    def _test(self) -> tuple[float, float, int, int]:
+    def _test(self) -> tuple[float, int, int]:
         search = self._search
-        pvalue = float(search.test.pvalues(search.fits)[0])
+        pvalue = float(search.pvalues()[0])
         row = int(search.starts[search.likeliest[0]])
-        return pvalue, search.test.law.least_pvalue, row, len(search.starts)
+        return pvalue, row, len(search.starts)
 
     @property
     def _names(self) -> list[str]:
@@ -197,10 +195,7 @@ class BreakResult:
 
     @property
     def _verdict(self) -> str:
-        is_bound = self.pvalue <= self._least_pvalue
-        pvalue = p_equals(
-            f"<{np.ceil(1000 * self.pvalue) / 1000:.3f}" if is_bound else f"{self.pvalue:.3f}"
-        )
+        pvalue = p_equals(small_as_bound(f"{self.pvalue:.3f}"))
         what = "level or slope" if self.change == "both" else self.change
         if self.pvalue > self.alpha:
             return f"No break in {what} was found at {100 * self.alpha:g}% ({pvalue})"
@@ -212,7 +207,7 @@ class BreakResult:
     def __repr__(self) -> str:
         searched = f"{self._count} dates"
         if self._count > MOST_DATES:
-            searched += f", of which the test looks at {MOST_DATES} evenly spread"
+            searched += f", of which the simulation takes {MOST_DATES} evenly spread"
         lines = [self._verdict, f"  Searched:  {searched}", f"  Guarantee: {self.guarantee}"]
         if self.pvalue > self.alpha:
             return "\n".join(

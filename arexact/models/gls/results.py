@@ -256,8 +256,8 @@ class GLSExactResults(ARResults):
 
         Notes
         -----
-        Of more than 100 dates the test looks at 100, evenly spread. The likeliest date and the two
-        sets take in every date.
+        Of more than 100 dates the simulation takes 100, evenly spread. A break at any other is still
+        found, and the likeliest date and the two sets take in every date.
 
         Examples
         --------

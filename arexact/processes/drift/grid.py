@@ -10,6 +10,9 @@ where :math:`f` is the pseudo-spectrum and :math:`c` takes out the scale. From a
 candidates, each new point is the one farthest from all before it. A product of axes would spend
 most of its points where the walks and the AR part look alike.
 
+Weights scale the AR part and not the walks, which tells the two apart even at a unit root. So the
+distance is averaged over a few typical weights, with one :math:`c`.
+
 References
 ----------
 [Gonzalez1985]_, for the farthest-point rule.
@@ -20,6 +23,7 @@ from functools import lru_cache
 import numpy as np
 
 from arexact.kernel.linalg import Array
+from arexact.processes.dates import Dates
 from arexact.processes.grid import OPEN_EDGE, Grid, crossed, length_weights
 
 # For one walk and for two: the points at 50 rows or fewer, and the most at any length.
@@ -37,6 +41,10 @@ _FREQUENCIES = 28
 # Candidates for the angle of rho, and for the size of each walk.
 _ANGLES = 36
 _SIZES = 22
+# The quantiles of the weights that stand for them all.
+_WEIGHT_QUANTILES = (0.05, 0.35, 0.65, 0.95)
+# The points double for weights that vary this much, or more.
+_WIDE_WEIGHTS = 32
 # A walk's size is its amplitude at the lowest frequency over that of the rest. Smaller ones than
 # this are as good as none.
 _LEAST_SIZE = 0.3
@@ -44,13 +52,24 @@ _LEAST_SIZE = 0.3
 _WEIGHT_OF_NO_WALK = 0.4
 
 
+def drift_grid(dates: Dates, walks: int, max_persistence: float) -> Grid:
+    typical = np.quantile(dates.weights, _WEIGHT_QUANTILES, method="nearest")
+    # As powers of two, so that like designs share a grid.
+    typical = np.unique(2 ** np.log2(typical).round())
+    return _grid(int(dates.lengths.max()), len(dates), walks, max_persistence, tuple(typical))
+
+
 @lru_cache(maxsize=64)
-def drift_grid(span: int, rows: int, walks: int, max_persistence: float) -> Grid:
+def _grid(
+    span: int, rows: int, walks: int, max_persistence: float, row_weights: tuple[float, ...]
+) -> Grid:
     """For units of at most ``span`` periods, with ``rows`` rows in all."""
-    theta, prior = _candidates(span, walks, max_persistence)
-    features = _features(theta, span, rows)
+    theta, prior = _candidates(span, walks, max_persistence, row_weights)
+    features = _features(theta, span, rows, row_weights)
     usual, most = _POINTS[walks]
     count = min(round(usual * (max(rows, 48) / 50) ** _GROWTH), most)
+    spread = np.log(max(row_weights) / min(row_weights)) / np.log(_WIDE_WEIGHTS)
+    count = round(count * (1 + min(spread, 1)))
     # White noise comes first, and then the longest memory of the AR part alone.
     without_walks = np.flatnonzero(~theta[1:].any(axis=0))
     chosen = [without_walks[np.abs(theta[0, without_walks]).argmin()], without_walks[-1]]
@@ -71,7 +90,7 @@ def drift_grid(span: int, rows: int, walks: int, max_persistence: float) -> Grid
     return Grid(points, weights / weights.sum(), between)
 
 
-def _candidates(span: int, walks: int, max_persistence: float) -> tuple[Array, Array]:
+def _candidates(span: int, walks: int, max_persistence: float, row_weights: tuple[float, ...]) -> tuple[Array, Array]:
     """Parameters (1 + walks, candidates), and the weight of each in the average length."""
     top = np.arcsin(max_persistence)
     angles = np.unique([*np.linspace(-1.4, top, _ANGLES), 0])
@@ -79,7 +98,8 @@ def _candidates(span: int, walks: int, max_persistence: float) -> tuple[Array, A
     axes = [np.append(beside_edge, np.sin(angles))]
     priors = [np.append(np.full(len(beside_edge), 1e-5), length_weights(angles))]
     for order in range(1, walks + 1):
-        sizes = np.geomspace(_LEAST_SIZE, 2 * span**order, _SIZES)
+        least = _LEAST_SIZE / np.sqrt(max(row_weights))
+        sizes = np.geomspace(least, 2 * span**order / np.sqrt(min(row_weights)), _SIZES)
         # The last two leave the rest only its alternation, and nothing.
         sizes = np.array([0, *sizes, 10 * sizes[-1], 1e7 * sizes[-1]])
         usual = (sizes >= 1) & (sizes <= span**order)
@@ -98,7 +118,7 @@ def _candidates(span: int, walks: int, max_persistence: float) -> tuple[Array, A
     return np.vstack([rho, shares]), crossed(*priors).prod(axis=0)
 
 
-def _features(theta: Array, span: int, rows: int) -> Array:
+def _features(theta: Array, span: int, rows: int, row_weights: tuple[float, ...]) -> Array:
     """Coordinates (candidates, features) whose Euclidean distance is ``d``."""
     edges = np.unique(np.geomspace(1, max(span, 4), _FREQUENCIES).round())
     cycles = (edges[:-1] + edges[1:] - 1) / 2
@@ -107,13 +127,12 @@ def _features(theta: Array, span: int, rows: int) -> Array:
     counts = np.maximum(counts, 1) * (1 + _LOW_FREQUENCY_WEIGHT / cycles**2)
     rho, *shares = theta[:, :, None]
     ar_share = np.maximum(1 - sum(shares), 0)
-    spectra = ar_share / (1 + rho**2 - 2 * rho * np.cos(frequencies))
-    # The variance of the alternating mean, times the rows.
-    alternation = ar_share / ((1 + rho) * (1 + rho + 2 / span))
-    for order, share in enumerate(shares, 1):
-        spectra = spectra + share / (2 - 2 * np.cos(frequencies)) ** order
-        alternation = alternation + share / 4**order
-    logs = np.log(np.hstack([spectra, alternation]))
-    counts = np.append(counts, _ALTERNATION_WEIGHT)
+    # The last column is the variance of the alternating mean, times the rows.
+    of_ar = 1 / (1 + rho**2 - 2 * rho * np.cos(frequencies))
+    of_ar = ar_share * np.hstack([of_ar, 1 / ((1 + rho) * (1 + rho + 2 / span))])
+    differencing = 2 - 2 * np.cos(np.append(frequencies, np.pi))
+    of_walks = sum(share / differencing**order for order, share in enumerate(shares, 1))
+    logs = np.log(np.hstack([of_ar / weight + of_walks for weight in row_weights]))
+    counts = np.tile(np.append(counts, _ALTERNATION_WEIGHT), len(row_weights)) / len(row_weights)
     logs -= np.average(logs, axis=1, weights=counts)[:, None]
     return np.asarray(logs * np.sqrt(counts / 2))

@@ -13,6 +13,8 @@ References
 [DurbinKoopman2012]_, section 3.2.1 (the local linear trend).
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from arexact.kernel.linalg import Array
@@ -51,10 +53,9 @@ class LevelDrift(FilteredProcess):
     def ranges(self) -> list[tuple[float, float]]:
         return [(-1.0, self.max_persistence)] + [(0.0, 1.0)] * self.absorbed_powers
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
-        span = int(self.dates.lengths.max())
-        return drift_grid(span, len(self.dates), self.absorbed_powers, self.max_persistence)
+        return drift_grid(self.dates, self.absorbed_powers, self.max_persistence)
 
     def state_space(self, theta: Array) -> StateSpace:
         rho, *shares = theta

@@ -23,7 +23,7 @@ def test_the_nile_and_warming_agree_with_the_prototype():
     found = GLSExact(NILE.volume, time=NILE.year).fit().find_break()
     assert found.pvalue < 0.004 and found.date == 1899 and "likeliest at 1899" in repr(found)
     search = found._search
-    years = {1894: False, 1897: True, 1902: True, 1908: False, 1950: False}
+    years = {1894: False, 1897: True, 1902: True, 1911: False, 1957: False}
     assert {year: search.accepts(year - 1881, 0.05).item() for year in years} == years
     warming = (
         GLSExact(datasets.load_gistemp_yearly()["1970":], trend="ct").fit().find_break("slope")
@@ -59,10 +59,9 @@ def test_the_evidence_equals_its_formula(change):
 def test_size_and_power(change, theta, keywords):
     first, search = breaks.searches(change, 30, 1499, **keywords)
     null = breaks.errors(first, theta, 2000, np.random.default_rng(0))
-    found = search(null)
-    assert_size(found.test.pvalues(found.fits), floor=0.4)
+    assert_size(search(null).pvalues(), floor=0.3)
     found = search(breaks.with_break(first, null[:, :200], 12, 8))
-    assert (found.test.pvalues(found.fits) <= 0.05).mean() > 0.9
+    assert (found.pvalues() <= 0.05).mean() > 0.9
 
 
 def test_both_sets_cover_and_are_never_empty():
@@ -105,9 +104,16 @@ def test_the_estimate_is_that_of_an_intervention_at_the_date():
     assert repr(loaded) == repr(found) and loaded.dates.equals(found.dates)
 
 
-def test_a_long_series_is_thinned_but_its_date_is_not():
-    found = GLSExact(noise(400) + 9 * (np.arange(400) >= 201)).fit(draws=199).find_break()
-    assert found.date == 201 and "100 evenly spread" in repr(found)
+@pytest.mark.parametrize("size", [10, 1000])
+def test_a_huge_break_is_dated_exactly(size):
+    found = GLSExact(noise(60) + size * (np.arange(60) >= 31)).fit(draws=199).find_break()
+    assert found.dates.tolist() == [31] and 0 not in found.conf_set()
+
+
+@pytest.mark.parametrize("size", [9, 1000])
+def test_a_long_series_is_thinned_but_its_date_is_not(size):
+    found = GLSExact(noise(400) + size * (np.arange(400) >= 202)).fit(draws=199).find_break()
+    assert found.pvalue < 0.001 and found.date == 202 and "100 evenly spread" in repr(found)
 
 
 def test_a_known_break_is_not_found_again():

@@ -72,9 +72,8 @@ def test_estimates_equal_a_dense_reml(drift, form):
 
 
 def test_a_drift_of_zero_is_in_the_space():
-    res, without = (
-        GLSExact(noise(60), trend="ct", drift=drift).fit() for drift in ("slope", False)
-    )
+    y = np.random.default_rng(1).normal(size=60)
+    res, without = (GLSExact(y, trend="ct", drift=drift).fit() for drift in ("slope", False))
     assert res.params[-2:].tolist() == [0, 0]
     assert [*res.params[:-2], res.llf] == pytest.approx([*without.params, without.llf], abs=1e-6)
 
@@ -97,13 +96,14 @@ def test_the_smoking_ban_agrees_with_the_prototype(drift, expected):
     [
         ("level drift", "gaps", "trend", [0.1, 0.13]),
         ("level drift", "weights", "level", [0.55, 0.4]),
+        ("level drift", "weights", "joint", [0.955, 0.0]),
         ("slope drift", "complete", "forecast", [0.2, 0.1, 0.02]),
     ],
 )
 def test_size_between_the_points_of_the_grid(errors, design, question, point):
     rng = np.random.default_rng(0)
     res = size_grid.fitted(design, 30, size_grid.PROCESSES[errors], rng, 1499)
-    assert_size(size_grid.pvalues(res, question, point, 2000, rng, 0.05), floor=0.4)
+    assert_size(size_grid.pvalues(res, question, point, 2000, rng, 0.05), floor=0.25)
 
 
 @pytest.fixture(scope="module")

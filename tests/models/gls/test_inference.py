@@ -24,14 +24,14 @@ DATA = example(50)
 DRAWS = 399
 
 
-def valid_pvalues(design, rows, question, box):
+def valid_pvalues(design, rows, question, box, floor=0.1):
     """The p-values of a true null, whose size is checked."""
     rng = np.random.default_rng(rows)
     res = GLSExact(noise(rows), size.regressors(design, rows, rng), lags=len(box)).fit(draws=999)
     pvalues = size.pvalues(res, question, np.array(box), SAMPLES, rng)
-    assert_size(pvalues, floor=0.1)
+    assert_size(pvalues, floor=floor)
     # A conservative test has room to hide a fault at 5%; at 20% the same samples show it.
-    assert_size(pvalues, floor=0.1, alpha=0.2)
+    assert_size(pvalues, floor=floor, alpha=0.2)
     return pvalues
 
 
@@ -71,16 +71,25 @@ def test_size_on_fresh_samples_with_huge_coefficients(design, rows, question, bo
         ("level shift", 40, "last parameter", [1.0, -1 + 1e-5]),
         ("trend", 200, "constant and last", [1 - 1e-6, -1 + 1e-5]),
         ("level shift", 40, "slopes", [1.0, -1 + 1e-6]),
-        ("trend", 16, "first parameter", [1.0, -1 + 1e-5]),
         ("trend", 20, "persistence", [-1 + 1e-7, -1 + 1e-3]),
     ],
 )
 def test_size_where_a_root_hides_what_is_tested(design, rows, question, box):
-    assert valid_pvalues(design, rows, question, box).min() < 0.1
+    # In a corner the test gives up most of its level, but not all.
+    assert valid_pvalues(design, rows, question, box, floor=0).min() < 0.1
+
+
+def test_a_maximum_that_is_missed_deep_in_a_corner_is_deflated():
+    valid_pvalues("trend", 40, "joint", [1.0, -0.99967722, 0.99947942], floor=0)
+
+
+def test_a_corner_is_not_the_worst_case():
+    pvalues = valid_pvalues("trend", 16, "first parameter", [1.0, -1 + 1e-5])
+    assert (pvalues <= 0.05).mean() < 0.04
 
 
 def test_a_maximum_that_rounding_made_is_no_evidence():
-    valid_pvalues("persistent regressor", 200, "coefficient", [1.0, -1 + 3e-7, 0.48, -0.58])
+    valid_pvalues("persistent regressor", 200, "coefficient", [1.0, -1 + 3e-7, 0.48, -0.58], floor=0)
 
 
 def test_a_series_that_is_all_but_a_fixed_wave_is_refused_rather_than_misjudged():

@@ -49,7 +49,8 @@ class Parameters:
         if self.drift_names:
             raise ValueError(
                 f"{what} cannot be inferred under drift: part of every shock may last for ever, "
-                "and the AR part cannot be told from the walk. Fit with drift=False to ask about it."
+                "and the AR part cannot be told from the walk. "
+                "Fit with drift=False to ask about it."
             )
 
     @cached_property

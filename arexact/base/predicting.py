@@ -49,8 +49,8 @@ def check_seasons(data: Specification, inputs: Predicted) -> Predicted:
         times = inputs.times[inputs.rows]
         if (unseen := times[np.isin(times % data.terms.period, data.terms.unseen)]).size:
             raise ValueError(
-                f"{data.sample.timeline.label_at(unseen[0])} lies in a season that the sample never "
-                "has. Ask for observed seasons, with get_prediction(start, end)."
+                f"{data.sample.timeline.label_at(unseen[0])} lies in a season that the sample "
+                "never has. Ask for observed seasons, with get_prediction(start, end)."
             )
     return inputs
 

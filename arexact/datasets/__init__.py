@@ -68,8 +68,8 @@ def load_gistemp_yearly() -> pd.Series:
 
     Notes
     -----
-    The data are NASA's GISTEMP [GISTEMP]_, which is in the public domain, by way of the Data Package
-    ``datasets/global-temp``, under the Public Domain Dedication and License.
+    The data are NASA's GISTEMP [GISTEMP]_, which is in the public domain, by way of the Data
+    Package ``datasets/global-temp``, under the Public Domain Dedication and License.
 
     Examples
     --------

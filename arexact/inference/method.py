@@ -96,7 +96,7 @@ class Method:
     def confidence_set(
         self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
-        """The values of the left side that are not rejected; without ``holes``, the hull will do."""
+        """The left side's values that are not rejected; without ``holes``, the hull will do."""
         raise NotImplementedError
 
 

@@ -116,7 +116,7 @@ class ErrorsEquation(Equation):
         return self._filtered_estimate()
 
     def _filtered_estimate(self) -> Estimate:
-        """Conditional least squares; and REML where cross-products fail, since this keeps digits."""
+        """Conditional least squares; and REML where cross-products lose their digits."""
         regression = self.regression
         design = self.design
         lags = self.lags

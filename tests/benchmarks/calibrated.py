@@ -125,7 +125,7 @@ def drift_row(drift, name):
 
 
 def arma_row(name, rows):
-    """The average length with ``ma=1``, over that of "lr", at points drawn with the grid's weights."""
+    """The average length with ``ma=1``, over that of "lr", at points drawn by the grid."""
     tests = [
         tested(name, np.arange(rows), method, ma=1, intervention=rows * 3 // 5)
         for method in (None, "lr")

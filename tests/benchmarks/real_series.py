@@ -26,6 +26,12 @@ FILES = {
     "m3_yearly": "M3, yearly",
 }
 OURS = {"GLSExact": False, 'drift="level"': "level", 'drift="slope"': "slope"}
+PANELS = {
+    "panel": {},
+    "contrast": {"contrast": True},
+    "panel, level drift": {"drift": "level"},
+    "contrast, level drift": {"contrast": True, "drift": "level"},
+}
 TERMS = ["level_change", "slope_change"]
 # ARIMA takes a fifth of a second a series, so it gets this many of each file, evenly spread.
 ARIMA_SERIES = 300
@@ -99,8 +105,8 @@ def panel_alarms(treated_count, seed):
         ols = sm.OLS.from_formula("y ~ treated + C(year) + C(unit)", data)
         clustered = ols.fit(cov_type="cluster", cov_kwds={"groups": data["unit"]}, use_t=True)
         fits = [
-            GLSExact.from_formula("y ~ C(year)", data, contrast=contrast, **keywords).fit()
-            for contrast in (False, True)
+            GLSExact.from_formula("y ~ C(year)", data, **own, **keywords).fit()
+            for own in PANELS.values()
         ]
     return [
         clustered.conf_int().loc["treated"],
@@ -115,7 +121,7 @@ def panels(draws=400):
         rejected = ((ends[..., 0] > 0) | (ends[..., 1] < 0)).mean(axis=0)
         lengths = np.median(np.ptp(ends, axis=2) / np.ptp(ends[:, 1:2], axis=2), axis=0)
         rows.append([f"{count} of 12", *(f"{a:.3f} ({b:.2f})" for a, b in zip(rejected, lengths))])
-    names = ["falsely treated", "clustered errors", "panel", "contrast=True"]
+    names = ["falsely treated", "clustered errors", *PANELS]
     report.publish("real_panels", pd.DataFrame(rows, columns=names))
 
 

@@ -76,7 +76,9 @@ CHECKS = {
     "ARXExact, double unit root": lambda truth: rejects(
         truth.dynamic_fit([2.0, -1.0]).test_unit_root(order=2)
     ),
-    "ARXExact, break": lambda truth: rejects(truth.dynamic_fit([0.9], jump=50).test_break(SIZE // 2)),
+    "ARXExact, break": lambda truth: rejects(
+        truth.dynamic_fit([0.9], jump=50).test_break(SIZE // 2)
+    ),
     "TwoSidedAR, joint test": lambda truth: rejects(
         truth.dynamic_fit([1.0], TwoSidedAR).exact_test(f"persistence = 1, x1 = {SLOPE}")
     ),

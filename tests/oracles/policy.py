@@ -22,7 +22,7 @@ def count_fit(y, draws=2999):
 
 
 def panel_pvalues(rho, contrast, samples, rng, dates=20):
-    """Of no effect, for one treated unit that is three times as noisy as five correlated controls."""
+    """Of no effect, for one treated unit, thrice as noisy as its five correlated controls."""
     mixing = np.diag([3.0, 1, 1, 0.5, 1, 1.5]) @ (np.eye(6) + 0.5 * np.tri(6, k=-1))
     errors = np.einsum("uv,vts->uts", mixing, rng.normal(size=(6, dates + 200, samples)))
     for time in range(1, dates + 200):

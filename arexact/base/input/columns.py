@@ -57,7 +57,7 @@ def from_xarray(values: Any) -> Any:
 
 
 def coordinate_of(values: Any) -> pd.Index | None:
-    """That of an xarray object's rows. Such an object gives plain arrays, and only its dates count."""
+    """That of an xarray object's rows. It gives plain arrays, and only its dates count."""
     converted = from_xarray(values)
     return None if converted is values else converted.index
 

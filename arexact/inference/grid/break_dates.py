@@ -1,14 +1,14 @@
 """Whether a break came, when, and how large it was.
 
 A date is in the set if, with its own break among the regressors, the test finds no further one.
-That does not depend on the break's size. The likeliest date is joined to the set, so that it is never
-empty. The set for the size joins those at each date of the set of dates, with half of alpha for each
-step.
+That does not depend on the break's size. The likeliest date is joined to the set, so that it is
+never empty. The set for the size joins those at each date of the set of dates, with half of alpha
+for each step.
 
 A simulated test looks at some of the ``D`` dates. A huge jump at another looks like one shock to a
-random walk, and escapes it. So a small share of the level goes to a test that looks at all. Under the
-null the mean over dates of ``h_d / g`` has mean one, so by Markov's inequality ``D g / h_d`` is a
-p-value at whichever date the data pick. It needs no simulation, and settles most wrong dates.
+random walk, and escapes it. So a small share of the level goes to a test that looks at all. Under
+the null the mean over dates of ``h_d / g`` has mean one, so by Markov's inequality ``D g / h_d`` is
+a p-value at whichever date the data pick. It needs no simulation, and settles most wrong dates.
 
 References
 ----------

@@ -1,14 +1,15 @@
 r"""The test for a break at an unknown date.
 
-At :math:`\theta_j` the residuals' direction has the density :math:`g_j = D_j^{-1/2} RSS_j^{-\nu/2}`.
-Let a break at date :math:`d` add :math:`m` regressors, which take :math:`s_{jd}^2` off the RSS, and
-give its size a normal law with :math:`K` times the variance of its estimate. The density becomes
+At :math:`\theta_j` the residuals' direction has the density :math:`g_j = D_j^{-1/2}
+RSS_j^{-\nu/2}`. Let a break at date :math:`d` add :math:`m` regressors, which take :math:`s_{jd}^2`
+off the RSS, and give its size a normal law with :math:`K` times the variance of its estimate. The
+density becomes
 
 .. math:: h_{jd} = (1 + K)^{-m/2} D_j^{-1/2} [RSS_j - s_{jd}^2 K / (1 + K)]^{-\nu/2}.
 
-The test rejects when :math:`T = \log \sum_{jd} W_j w_d h_{jd} - \log \sum_j \Lambda_j g_j` is large.
-As for the shortest sets, :math:`\Lambda` is tuned to be least favourable, and the law of :math:`T`
-comes from fresh draws on a finer grid.
+The test rejects when :math:`T = \log \sum_{jd} W_j w_d h_{jd} - \log \sum_j \Lambda_j g_j` is
+large. As for the shortest sets, :math:`\Lambda` is tuned to be least favourable, and the law of
+:math:`T` comes from fresh draws on a finer grid.
 
 References
 ----------
@@ -44,7 +45,8 @@ _LIGHT_EFFORT = (1.0, 1.0)
 # A large grid has points that share their draws with no other. Each gets this share of ``draws``.
 _LEAST_PER_POINT = 1 / 120
 _MOST_TUNING_DRAWS = 16_000
-# This share of the draws is given a break, which makes rejections common. Importance weights undo it.
+# This share of the draws is given a break, which makes rejections common. Importance weights undo
+# it.
 _BROKEN = 0.6
 # No p-value is below this, over ``draws``.
 _UNSEEN = 0.3
@@ -61,7 +63,7 @@ def new_columns(basis: Array, columns: Array) -> Array:
 
 
 def break_scores(fits: SeriesFits, loads: Array) -> Array:
-    """``log sum_j W_j h_jd`` less ``log max_j g_j``, (dates, series), from the loads of :class:`Added`."""
+    """``log sum_j W_j h_jd`` less ``log max_j g_j``, (dates, series), from ``Added.loads``."""
     table = grid_table(fits.regression)
     power = fits.regression.df_resid / 2
     rss = table.rss(fits.residuals)

@@ -75,9 +75,9 @@ def factor(process: ErrorProcess, weights: Array, theta: Array, position: Array 
 def boundary_deflator(process: ErrorProcess, estimate: Array) -> Array:
     """Return ``1 + max(d - 2, 0)^2``, where ``d`` is the digits lost near the boundary.
 
-    Deep in a corner the errors are nearly a sum of fixed waves or have several unit roots, rounding blurs the
-    edges, and the restricted maximum can be missed. The test gives up power rather than its level:
-    without this, a joint test beside three roots on the circle rejects 11% at 5%.
+    Deep in a corner the errors are nearly a sum of fixed waves or have several unit roots, rounding
+    blurs the edges, and the restricted maximum can be missed. The test gives up power rather than
+    its level: without this, a joint test beside three roots on the circle rejects 11% at 5%.
     """
     room = process.room(estimate)
     if process.lags > 1:

@@ -119,7 +119,7 @@ class BreakResult:
 
     @property
     def date(self) -> Any:
-        """The likeliest date, which ``intervention=`` takes. It means little if no break is found."""
+        """The likeliest date, which ``intervention=`` takes. Without a break it means little."""
         return self._fit.data.sample.timeline.dates[self._row]
 
     @property
@@ -237,7 +237,8 @@ class BreakResult:
         Examples
         --------
         >>> import arexact
-        >>> res = arexact.GLSExact(arexact.datasets.load_gistemp_yearly()["1970":], trend="ct").fit()
+        >>> y = arexact.datasets.load_gistemp_yearly()["1970":]
+        >>> res = arexact.GLSExact(y, trend="ct").fit()
         >>> figure = res.find_break("slope").plot()
         """
         data = self._fit.data

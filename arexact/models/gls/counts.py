@@ -4,8 +4,8 @@ With :math:`\mu` the fitted means of :math:`y` and :math:`E` the exposures, the 
 
 .. math:: z = \log(\mu / E) + y / \mu - 1
 
-has the mean :math:`X b` and a sampling variance proportional to :math:`1 / \mu`. Zeros need no patch.
-The weights depend on :math:`y`, so the guarantee is asymptotic.
+has the mean :math:`X b` and a sampling variance proportional to :math:`1 / \mu`. Zeros need no
+patch. The weights depend on :math:`y`, so the guarantee is asymptotic.
 
 References
 ----------

@@ -65,9 +65,9 @@ DEFAULT_DRAWS = 2999
 class GLSExact(ARModel[GLSExactResults]):
     """A regression with autocorrelated errors, and short intervals that keep their level.
 
-    The model is ``y = X b + u``, where ``u`` is normal and stationary, has one unit root, or drifts.
-    The estimates are REML. Each test takes its critical values from a simulation of the worst
-    error process, which is run once for given regressors and dates.
+    The model is ``y = X b + u``, where ``u`` is normal and stationary, has one unit root, or
+    drifts. The estimates are REML. Each test takes its critical values from a simulation of the
+    worst error process, which is run once for given regressors and dates.
 
     Parameters
     ----------
@@ -88,9 +88,9 @@ class GLSExact(ARModel[GLSExactResults]):
     change : {"both", "level", "slope"}
         Which of those terms to add.
     drift : {"level", "slope", False}, optional
-        ``"level"`` adds a random walk of any size to AR(1) errors, and ``"slope"`` an integrated one
-        too. The default is False, and ``"level"`` for counts. The constant, and under ``"slope"``
-        the trend, then have no bounded set.
+        ``"level"`` adds a random walk of any size to AR(1) errors, and ``"slope"`` an integrated
+        one too. The default is False, and ``"level"`` for counts. The constant, and under
+        ``"slope"`` the trend, then have no bounded set.
     weights : str or array_like, optional
         The variance of a row's AR innovation is inversely proportional to its weight.
     family : {"gaussian", "poisson"}
@@ -332,7 +332,8 @@ class GLSExact(ARModel[GLSExactResults]):
         """Fit the same model to each column of a frame, and report one coefficient.
 
         Columns with the same observed dates share one calibration and are solved together. Each
-        other pattern of missing dates needs a calibration of its own, as does each series of counts.
+        other pattern of missing dates needs a calibration of its own, as does each series of
+        counts.
 
         Parameters
         ----------
@@ -355,7 +356,8 @@ class GLSExact(ARModel[GLSExactResults]):
         -------
         DataFrame
             One row a series: ``estimate``, the hull ``low`` and ``high`` of its set, the ``pvalue``
-            of zero, ``persistence`` (under drift, ``ar.L1``), ``nobs``, and in ``error`` why a series has no fit.
+            of zero, ``persistence`` (under drift, ``ar.L1``), ``nobs``, and in ``error`` why a
+            series has no fit.
 
         Examples
         --------

@@ -1,7 +1,7 @@
 """What a study can detect, before it has any data.
 
-The test does not depend on the true coefficients. So with a true effect ``e``, each set is ``e`` plus
-one that pure errors give, and one simulation serves every size of effect.
+The test does not depend on the true coefficients. So with a true effect ``e``, each set is ``e``
+plus one that pure errors give, and one simulation serves every size of effect.
 """
 
 from typing import Any, NamedTuple

@@ -256,13 +256,14 @@ class GLSExactResults(ARResults):
 
         Notes
         -----
-        Of more than 100 dates the simulation takes 100, evenly spread. A break at any other is still
-        found, and the likeliest date and the two sets take in every date.
+        Of more than 100 dates the simulation takes 100, evenly spread. A break at any other is
+        still found, and the likeliest date and the two sets take in every date.
 
         Examples
         --------
         >>> import arexact
-        >>> res = arexact.GLSExact(arexact.datasets.load_gistemp_yearly()["1970":], trend="ct").fit()
+        >>> y = arexact.datasets.load_gistemp_yearly()["1970":]
+        >>> res = arexact.GLSExact(y, trend="ct").fit()
         >>> res.find_break("slope").pvalue > 0.1
         True
         """

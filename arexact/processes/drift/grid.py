@@ -90,7 +90,9 @@ def _grid(
     return Grid(points, weights / weights.sum(), between)
 
 
-def _candidates(span: int, walks: int, max_persistence: float, row_weights: tuple[float, ...]) -> tuple[Array, Array]:
+def _candidates(
+    span: int, walks: int, max_persistence: float, row_weights: tuple[float, ...]
+) -> tuple[Array, Array]:
     """Parameters (1 + walks, candidates), and the weight of each in the average length."""
     top = np.arcsin(max_persistence)
     angles = np.unique([*np.linspace(-1.4, top, _ANGLES), 0])

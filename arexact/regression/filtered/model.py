@@ -96,7 +96,7 @@ class SeriesFits(ABC):
 
     @abstractmethod
     def curvature(self, theta: Array) -> Array:
-        """The Hessian (series, d, d) of minus the restricted log likelihood, with sigma profiled."""
+        """The Hessian (series, d, d) of minus the restricted log likelihood, sigma profiled."""
 
     @property
     def is_unresolved(self) -> Array:

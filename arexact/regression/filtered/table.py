@@ -70,8 +70,8 @@ class Added(NamedTuple):
     """Sets of ``m`` further regressors, made orthonormal at each point.
 
     ``loads`` (points, sets, m, rows) give scores whose squares sum to what a set would take off the
-    RSS. ``combinations`` (points, sets, m, m) make those regressors from the given ones. One that the
-    model holds already is zero.
+    RSS. ``combinations`` (points, sets, m, m) make those regressors from the given ones. One that
+    the model holds already is zero.
     """
 
     loads: Array

@@ -134,11 +134,12 @@ def test_summaries(res):
     summary, frame = res.summary(0.1), res.summary_frame(0.1)
     assert np.array_equal(frame[["lower", "upper"]], res.conf_int(0.1))
     assert frame["pvalue"].tolist() == res.pvalues.tolist()
+    digits = 2 if type(res.model).__name__ == "GLSExact" else 4
     for text in (summary.as_text(), summary.as_html(), summary.as_latex()):
         assert all(
             word in text
             for word in (
-                f"{frame.loc['x', 'upper']:.{2 if type(res.model).__name__.startswith('GLS') else 4}f}",
+                f"{frame.loc['x', 'upper']:.{digits}f}",
                 frame.loc["x", "guarantee"],
                 "Unit root",
                 "Assumes",

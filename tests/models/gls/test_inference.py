@@ -89,7 +89,9 @@ def test_a_corner_is_not_the_worst_case():
 
 
 def test_a_maximum_that_rounding_made_is_no_evidence():
-    valid_pvalues("persistent regressor", 200, "coefficient", [1.0, -1 + 3e-7, 0.48, -0.58], floor=0)
+    valid_pvalues(
+        "persistent regressor", 200, "coefficient", [1.0, -1 + 3e-7, 0.48, -0.58], floor=0
+    )
 
 
 def test_a_series_that_is_all_but_a_fixed_wave_is_refused_rather_than_misjudged():

@@ -1,4 +1,4 @@
-"""A calendar that ``freq=`` states, or that the units of a panel share: each date joins its period."""
+"""A calendar that ``freq=`` states, or a panel's units share: each date joins its period."""
 
 import calendar
 import re

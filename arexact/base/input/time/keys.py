@@ -36,7 +36,8 @@ def span_of(key: Any, name: str, dates: pd.Index, conventions: Conventions) -> t
     except (TypeError, ValueError, OverflowError) as error:
         if "day and month" in str(error):
             raise ValueError(
-                f"In {name}={key!r}, day and month cannot be told apart. Write it as year-month-day."
+                f"In {name}={key!r}, day and month cannot be told apart. "
+                "Write it as year-month-day."
             ) from None
         raise ValueError(f"{name}={key!r} is neither a date nor a row number.") from None
 

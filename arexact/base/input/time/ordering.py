@@ -212,9 +212,10 @@ def _warn_of_calendar(dating: Dating, calendar: Calendar) -> None:
     places = np.asarray(dates.asi8 if isinstance(dates, DATED) else dates, dtype=float)
     for end, nearest, other_end in ((0, 1, -1), (-1, -2, 0)):
         if abs(places[end] - places[nearest]) > abs(places[nearest] - places[other_end]):
+            first, last = sorted([nearest % len(dates), other_end % len(dates)])
             warn(
                 f"The date {label(dates, end)} lies far from all the others, which run from "
-                f"{' to '.join(label(dates, at) for at in sorted([nearest, other_end], reverse=True))}. "
+                f"{label(dates, first)} to {label(dates, last)}. "
                 "If it is a slip, correct it; freq= states the calendar."
             )
             return

@@ -19,8 +19,8 @@ from arexact.inference.calibration.method import MAX_CALIBRATED_LAGS
 from arexact.kernel.linalg import Array
 from arexact.models.gls.effects import gls_procedures
 
-# Autocorrelation is looked for this many lags past the model's, or over two seasonal periods, but at
-# no more than a fifth of the rows (a usual rule of thumb).
+# Autocorrelation is looked for this many lags past the model's, or over two seasonal periods, but
+# at no more than a fifth of the rows (a usual rule of thumb).
 _CHECKED_LAGS = 10
 # Variances are compared over spans of about this many dates, and at most this many spans.
 _DATES_IN_SPAN = 10

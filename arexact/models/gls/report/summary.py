@@ -226,7 +226,9 @@ def _joint_row(fit: Fit, facts: Facts, options: Options) -> list[str]:
 
 def _effect_lines(fit: Fit, alpha: float, options: Options) -> list[Line]:
     dates = treated_dates(fit)
-    shown = {f"Effect at {dates.last_label}": dates.loads[-1], "Mean effect": dates.mean()}
+    shown = {"Mean effect": dates.mean()}
+    if not np.allclose(dates.loads[-1], dates.mean()):
+        shown = {f"Effect at {dates.last_label}": dates.loads[-1]} | shown
     lines = []
     for name, loads in steps(shown.items()):
         target = fit.parameters.on_coefficients(loads[None])

@@ -49,6 +49,9 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
     time : str, list of str, array_like or False, optional
         The column, the columns (such as ``["year", "month"]``) or the array that date the rows.
         By default, the index or a column that plainly does. False means row order, unchecked.
+    freq : str or DateOffset, optional
+        The calendar, as a pandas frequency. Each date is rounded to its period, and an absent
+        period is a gap. ``"W-SAT"`` gives CDC weeks, and ``"Y-SEP"`` water years.
     roots : {"stationary", "nonexplosive", "any"}
         The parameter space. ``"stationary"`` assumes a stationary start, and holds the unit root
         as a limit if there is a constant; the estimates are REML. The others allow any start,

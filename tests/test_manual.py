@@ -18,8 +18,8 @@ def test_every_citation_has_an_entry_and_every_entry_is_cited():
 
 
 def test_the_readmes_table_repeats_the_published_study():
-    published = pd.read_csv(ROOT / "docs" / "results" / "slope.csv").query("lags == 1")
-    published = published.set_index("method")[["0", "0.5", "0.8", "1"]]
+    published = pd.read_csv(ROOT / "docs" / "results" / "real_alarms.csv", index_col=[0, 1])
+    published = published.loc["767 hospital counts"]
     lines = (ROOT / "README.rst").read_text(encoding="utf-8").splitlines()
     rows = [re.split(r"  +", line) for line in lines if re.search(r"  0\.\d+ \(", line)]
     assert len(rows) == 5

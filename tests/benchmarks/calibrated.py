@@ -19,7 +19,6 @@ from tests.helpers import NELSON_PLOSSER, SHARED_DATA, log_series, noise, statio
 RHOS, SAMPLES = (0, 0.5, 0.8, 1), 2000
 # Times, whether the target is a level shift, lags and method.
 DESIGNS = {
-    "Trend, n = 40": (np.arange(40), False, 1, "shortest"),
     "Trend, n = 100": (np.arange(100), False, 1, "shortest"),
     "Level shift, n = 24": (np.arange(24), True, 1, "shortest"),
     "Trend, 40 of 46 dates": (

@@ -1,4 +1,4 @@
-"""The pictures of the README and of the page on planning.
+"""The pictures of the README and of the page on planning, and the quick start's summary.
 
 python -m tests.benchmarks.pictures
 """
@@ -36,7 +36,9 @@ def years_to_detect(ax):
     rho = pilot.persistence
     sigma = pilot.sigma2**0.5
     years = np.array([3, 4, 5, 7, 10, 14, 20, 30])
-    plan = GLSExact.plan(12 * years, name="120 * trend", trend="ct", rho=rho, sigma=sigma, power=0.9)
+    plan = GLSExact.plan(
+        12 * years, name="120 * trend", trend="ct", rho=rho, sigma=sigma, power=0.9
+    )
     deviation = sigma / np.sqrt(1 - rho**2)
     usual = 10 * 3.3 * deviation * np.sqrt((1 + rho) / (1 - rho)) / years**1.5
     ax.loglog(years, plan["detectable"], marker="o", label="GLSExact.plan")
@@ -49,6 +51,9 @@ def years_to_detect(ax):
 
 
 def main():
+    yearly = datasets.load_gistemp_yearly()["1970":].to_frame()
+    summary = GLSExact.from_formula("anomaly ~ 1", yearly, trend="ct").fit().summary()
+    (report.RESULTS / "summary.txt").write_text(f"{summary}\n")
     report.publish_figure("pinatubo", pinatubo())
     figure = Figure((8, 3.4), layout="constrained")
     left, right = figure.subplots(1, 2)

@@ -64,7 +64,8 @@ class Specification:
         names = self.terms.names
         factors: dict[str, list[int]] = {}
         for column, name in enumerate(names):
-            if match := re.fullmatch(r"(s)\(\d+,\d+\)|([^:]+)\[[^:]*\]", name):
+            # A level may hold a colon, as a time of day does; "]:" starts an interaction.
+            if match := re.fullmatch(r"(s)\(\d+,\d+\)|([^:]+)\[(?!.*\]:).*\]", name):
                 factors.setdefault(match[1] or match[2], []).append(column)
         times = self.sample.times[self.first_row :]
         for factor, columns in factors.items():

@@ -250,6 +250,9 @@ def _checked_factor(values: Any, *arguments: Any, **keywords: Any) -> Any:
         raise ValueError(
             f"a factor has {levels:,} levels; the limit is {MAX_REGRESSORS:,} regressors"
         )
+    if isinstance(getattr(values, "dtype", None), pd.PeriodDtype | pd.DatetimeTZDtype):
+        # Patsy takes NumPy's types alone.
+        values = pd.Series(values).astype(object).where(np.asarray(pd.notna(values)), None)
     return patsy.builtins.C(values, *arguments, **keywords)
 
 

@@ -124,7 +124,9 @@ def as_numbers(frame: pd.DataFrame, text: str) -> tuple[pd.DataFrame, dict[str, 
 def _is_no_factor(column: pd.Series, name: str) -> bool:
     """Whether a column that is not numbers would be absurd as a set of dummies."""
     levels = column.nunique()
-    if column.dtype.kind in "mMc" or (levels == column.count() and columns.holds_dates(column)):
+    if column.dtype.kind in "mMc" or isinstance(column.dtype, pd.PeriodDtype):
+        return True
+    if levels == column.count() and columns.holds_dates(column):
         return True
     if levels > MAX_REGRESSORS:
         raise ValueError(

@@ -47,6 +47,25 @@ def test_empty_rows_are_skipped_and_a_total_is_named():
             panel(pd.concat([FIRMS, total], ignore_index=True))
 
 
+@pytest.mark.parametrize("kind", ["periods", "stamps", "zoned"])
+def test_time_effects_from_any_column_of_dates(kind):
+    stamps = pd.to_datetime(FIRMS.year.astype(int).astype(str))
+    dates = {
+        "periods": stamps.dt.to_period("Y"),
+        "stamps": stamps,
+        "zoned": stamps.dt.tz_localize("Europe/Berlin"),
+    }
+    data = FIRMS.assign(when=dates[kind])
+    res, by_number = (
+        GLSExact.from_formula(f"invest ~ value + C({name})", data, groups="firm", time=name).fit()
+        for name in ("when", "year")
+    )
+    assert res.params.tolist() == pytest.approx(by_number.params.tolist())
+    assert len(res.model._specification.date_dummies()) == 19
+    with pytest.raises(ValueError, match="holds dates"):
+        GLSExact.from_formula("invest ~ when", data, groups="firm", time="when")
+
+
 def test_seasonals_need_not_cover_months_that_are_never_observed():
     y = pd.Series(noise(120), pd.period_range("2000-01", periods=120, freq="M"))
     y = y[y.index.month.isin(range(3, 11))]

@@ -129,6 +129,11 @@ def a_break(size, what="test"):
     return lambda: run(0)
 
 
+def nile_dates():
+    volume = sm.datasets.nile.load_pandas().data.volume
+    return lambda: GLSExact(volume).fit().find_break("level").dates
+
+
 def plan():
     return lambda: GLSExact.plan(range(30, 130, 10), name="trend", trend="ct", rho=0.4)
 
@@ -157,6 +162,7 @@ TASKS = {
     "find_break, 100 rows, again": (a_break, 100, "seen"),
     "find_break, 1,000 rows": (a_break, 1000),
     "Its set of dates, 100 rows": (a_break, 100, "dates"),
+    "The set of dates for the Nile": (nile_dates,),
     "plan, ten lengths": (plan,),
     "fit_many, 40 rows, ten patterns of gaps": (patterns,),
     "fit_many, 10,000 series of 240 rows": (many, 10_000),

@@ -132,7 +132,7 @@ class BreakSearch:
         if accepted.any():
             others, prior = self._around(date)
             test = BreakTest(calibrator, self.columns(others), prior, is_light=True)
-            accepted &= test.pvalues(fits) / (1 - _MARKOV_SHARE) > alpha
+            accepted &= ~test.rejects(fits, alpha * (1 - _MARKOV_SHARE))
         return np.asarray(accepted | (self.likeliest == date))
 
     def _around(self, date: int) -> tuple[Array, Array]:

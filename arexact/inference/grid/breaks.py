@@ -52,6 +52,11 @@ _BROKEN = 0.6
 _UNSEEN = 0.3
 # Rounding leaves no fit a smaller share of the RSS.
 _LEAST_SHARE = 1e-6
+# Two shortcuts spare most dates of a set their simulation. A ratio of ``sum W w h`` to the largest
+# ``g`` above this counts as the largest statistic, whose chance Markov's inequality bounds.
+_DECISIVE_RATIO = 45
+# And data whose Bayes factor is against a break are accepted at any level up to this.
+_NO_EVIDENCE = 0.1
 
 
 def new_columns(basis: Array, columns: Array) -> Array:
@@ -80,7 +85,10 @@ def break_scores(fits: SeriesFits, loads: Array) -> Array:
 
 
 class BreakTest:
-    """``columns`` (dates, m, rows) are the breaks that are looked for, and ``prior`` is ``w``."""
+    """``columns`` (dates, m, rows) are the breaks that are looked for, and ``prior`` is ``w``.
+
+    ``is_light`` is for a test that is one of many, and simulates as little as it can.
+    """
 
     def __init__(
         self, calibrator: Calibrator, columns: Array, prior: Array, *, is_light: bool = False
@@ -156,14 +164,38 @@ class BreakTest:
             drawn = list(self._samples(Stream.TUNING, min(int(tuning * draws), _MOST_TUNING_DRAWS)))
         weights = least_favourable(drawn, self._on_length, USUAL_LEVEL)
         fresh = self._samples(Stream.VALIDATION, int(validation * draws))
-        statistics = ((sample.statistics(weights), sample.importance) for sample in fresh)
+        statistics = ((self._statistics(sample, weights), sample.importance) for sample in fresh)
         law = bounded_law(statistics, weights, draws)
         return law._replace(greatest=law.greatest.clip(min(_UNSEEN / draws, 1)))
 
+    def _statistics(self, sample: WeightedDraws, weights: Array) -> Array:
+        statistics = sample.statistics(weights)
+        if self._is_light:
+            largest = sample.importance[: len(weights)].max(axis=0)
+            statistics[sample.lengths > _DECISIVE_RATIO * largest] = np.inf
+        return statistics
+
+    def rejects(self, fits: SeriesFits, alpha: float) -> Array:
+        """The light test's decision for each series."""
+        evidence, g = self._densities(fits)
+        is_decisive = evidence > np.log(_DECISIVE_RATIO)
+        rejected = is_decisive & (1 / _DECISIVE_RATIO <= alpha)
+        is_open = ~rejected
+        if alpha <= _NO_EVIDENCE:
+            is_open &= evidence > np.log(self._on_length @ g)
+        if is_open.any():
+            statistics = np.where(is_decisive, np.inf, evidence - np.log(self.law.weights @ g))
+            rejected |= is_open & (self.law.pvalue(statistics) <= alpha)
+        return np.asarray(rejected)
+
     def pvalues(self, fits: SeriesFits) -> Array:
+        evidence, g = self._densities(fits)
+        return self.law.pvalue(evidence - np.log(self.law.weights @ g))
+
+    def _densities(self, fits: SeriesFits) -> tuple[Array, Array]:
+        """``log sum W w h`` (series) and ``g`` (points, series), both over the largest ``g``."""
         evidence = special.logsumexp(break_scores(fits, self.loads), axis=0, b=self._prior[:, None])
         table = grid_table(fits.regression)
         log_rss = np.log(table.rss(fits.residuals))
         log_g = -(table.logdet[:, None] + fits.regression.df_resid * log_rss) / 2
-        mixture = self.law.weights @ np.exp(log_g - log_g.max(axis=0))
-        return self.law.pvalue(evidence - np.log(mixture))
+        return evidence, np.exp(log_g - log_g.max(axis=0))

@@ -63,7 +63,9 @@ class Calibrations:
 
     def stream(self, *stage: int) -> np.random.Generator:
         """Numbers of their own for each stage, which data made from the same seed do not share."""
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2006, *stage)))
+        # Any tuning is valid, so all seeds share one. A seed then moves the law, not the statistic.
+        seed = 0 if any(part is Stream.TUNING for part in stage) else self.seed
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2006, *stage)))
 
 
 class Calibrator(Calibrations, Generic[Model]):

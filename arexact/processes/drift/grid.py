@@ -50,6 +50,8 @@ _WIDE_WEIGHTS = 32
 _LEAST_SIZE = 0.3
 # In the average length, no walk has this weight, and the others are spread over sizes from one.
 _WEIGHT_OF_NO_WALK = 0.4
+# Processes within this squared distance are one.
+_SAME_POINT = 1e-3
 
 
 def drift_grid(dates: Dates, walks: int, max_persistence: float) -> Grid:
@@ -73,6 +75,8 @@ def _grid(
     # White noise comes first, and then the longest memory of the AR part alone.
     without_walks = np.flatnonzero(~theta[1:].any(axis=0))
     chosen = [without_walks[np.abs(theta[0, without_walks]).argmin()], without_walks[-1]]
+    # The last walk alone is the worst case for a forecast, and no neighbour may stand in for it.
+    vertex = theta[-1].argmax()
     distances = np.full(len(prior), np.inf)
     nearest = np.zeros(len(prior), dtype=int)
     squares = (features**2).sum(axis=1)
@@ -83,7 +87,9 @@ def _grid(
         if number < count:
             nearest[to_point < distances] = number
         distances = np.minimum(distances, to_point)
-        if number + 1 == len(chosen):
+        if number + 2 == count and distances[vertex] > _SAME_POINT:
+            chosen.append(vertex)
+        elif number + 1 == len(chosen):
             chosen.append(distances.argmax())
     weights = np.bincount(nearest, prior, count)
     points, between = np.hsplit(theta[:, chosen[:-1]], 2)

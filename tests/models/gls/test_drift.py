@@ -106,6 +106,13 @@ def test_size_between_the_points_of_the_grid(errors, design, question, point):
     assert_size(size_grid.pvalues(res, question, point, 2000, rng, 0.05), floor=0.25)
 
 
+@pytest.mark.parametrize("rows", [32, 60])
+def test_the_grid_holds_the_worst_case_of_a_forecast(rows):
+    """Without the slope's walk alone, a test at 5% on 60 rows had a size of 5.6%."""
+    grid = GLSExact(np.cos(np.arange(rows) ** 2), trend="ct", drift="slope")._equation.process.grid
+    assert grid.points[-1].max() > 1 - 1e-9
+
+
 @pytest.fixture(scope="module")
 def res():
     return GLSExact(monthly(), trend="ct", intervention="2017-06", drift="level").fit(draws=DRAWS)

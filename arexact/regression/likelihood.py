@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from arexact.kernel.linalg import EPS, TINY, Array, complement, eliminate, norms
+from arexact.kernel.batching import batches
+from arexact.kernel.linalg import EPS, TINY, Array, complement, eliminate, norms, transpose
 from arexact.kernel.optimize.newton import Derivatives
 from arexact.processes.ar.derivatives import ARDerivatives, Expansion
 from arexact.processes.base import CrossProducts, Gram
@@ -110,15 +111,14 @@ class Likelihood:
         if not self.process.has_constant:
             return gram.logdet, gram.xx, gram.xy, gram.yy
         share = gram.gap / np.maximum(gram.ones_ones, EPS)
-        weighted = share[:, None] * gram.ones_x
         scale = np.log(len(self._columns)) if self.shares_constant else 0.0
         return (
             gram.logdet
             + np.log(np.maximum(gram.ones_ones, TINY)).sum(axis=0)
             - scale
             - self.offset,
-            gram.xx - _summed_over_units(weighted, gram.ones_x),
-            gram.xy - np.einsum("uks,us->ks", weighted, gram.ones_y),
+            gram.xx - _summed_over_units(share, gram.ones_x),
+            gram.xy - np.einsum("uks,us->ks", gram.ones_x, share * gram.ones_y),
             gram.yy - (share * gram.ones_y**2).sum(axis=0),
         )
 
@@ -137,12 +137,17 @@ class Likelihood:
         return logdet, _resolved(yy - (xy[free] ** 2 / pivots[free]).sum(axis=0))
 
 
-def _summed_over_units(left: Array, right: Array) -> Array:
-    """Outer products of (units, k, series), as (k, k, series); many units are faster by BLAS."""
-    if len(left) * left.shape[1] < _MANY_UNIT_SUMS:
-        return np.asarray(np.einsum("ujs,uks->jks", left, right))
-    by_series = left.transpose(2, 1, 0).copy() @ right.transpose(2, 0, 1).copy()
-    return np.asarray(by_series.transpose(1, 2, 0))
+def _summed_over_units(weights: Array, vectors: Array) -> Array:
+    """Outer products of (units, k, series) times ``weights`` (units, series), as (k, k, series)."""
+    units, size, count = vectors.shape
+    if units * size < _MANY_UNIT_SUMS:
+        return np.asarray(np.einsum("ujs,uks->jks", weights[:, None] * vectors, vectors))
+    sums = np.empty((size, size, count))
+    for part in batches(count, 2 * units * size):
+        own = vectors[:, :, part].transpose(2, 0, 1).copy()
+        weighted = own * weights[:, part].T[:, :, None]
+        sums[:, :, part] = (transpose(own) @ weighted).transpose(1, 2, 0)
+    return sums
 
 
 def _inverses(matrices: Array) -> Array:

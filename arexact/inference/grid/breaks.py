@@ -179,7 +179,7 @@ class BreakTest:
         """The light test's decision for each series."""
         evidence, g = self._densities(fits)
         is_decisive = evidence > np.log(_DECISIVE_RATIO)
-        rejected = is_decisive & (1 / _DECISIVE_RATIO <= alpha)
+        rejected = is_decisive & (alpha >= 1 / _DECISIVE_RATIO)
         is_open = ~rejected
         if alpha <= _NO_EVIDENCE:
             is_open &= evidence > np.log(self._on_length @ g)

@@ -15,6 +15,8 @@ from arexact.kernel.linalg import Array
 
 # Statistics are tuned to have their cut near zero, where these are 0.016 apart; they reach 83.
 THRESHOLDS = 0.25 * np.sinh(np.linspace(-6.5, 6.5, 201))
+# Sums each bin with those above it, several times faster than ``cumsum`` does.
+_LATER_BINS = np.triu(np.ones((len(THRESHOLDS) + 1,) * 2, np.float32))
 # Added to each p-value, over ``draws``, for events that no draw has met. Tested values
 # are drawn far out, so that such an event has a small weight.
 _UNSEEN = 0.03
@@ -71,5 +73,5 @@ def _chances(statistics: Array, importance: Array) -> tuple[Array, Array]:
     bins = sparse.csc_array(
         (np.ones(size, np.float32), places, np.arange(size + 1)), (len(THRESHOLDS) + 1, size)
     )
-    above = np.cumsum((bins @ importance.T)[::-1], axis=0, dtype=float)[::-1]
+    above = (_LATER_BINS @ (bins @ importance.T)).astype(float)
     return above[1:], above[0]

@@ -176,6 +176,40 @@ def test_files_of_format_2_open_whole():
         assert ours.hull == pytest.approx(theirs.hull)
 
 
+def format_3_fits():
+    """The fits in ``saved/format3``: one with drift and weights, and staggered counts."""
+    series = DATA.assign(w=np.linspace(1, 4, 60))
+    panel = pd.DataFrame({"unit": np.arange(60) // 20, "t": np.arange(60) % 20, "people": 50.0})
+    panel["y"] = np.round(20 + 3 * DATA["y"].to_numpy() - 3 * DATA["y"].mean()).clip(0)
+    models = {
+        "drift": arexact.GLSExact.from_formula(
+            "y ~ x", series, intervention="2000Q1", change="level", drift="level", weights="w"
+        ),
+        "counts": arexact.GLSExact.from_formula(
+            "y ~ 1",
+            panel,
+            groups="unit",
+            time="t",
+            intervention={0: 8, 1: 14},
+            change="level",
+            family="poisson",
+            exposure="people",
+        ),
+    }
+    return {name: model.fit(rng=5, draws=199) for name, model in models.items()}
+
+
+def test_files_of_format_3_open_whole():
+    held = {"drift": (-3.253031002, 1.744258155), "counts": (-0.456933357, 0.581172579)}
+    for name, fresh in format_3_fits().items():
+        loaded = sm.load(FIXTURES / "format3" / f"{name}.pickle")
+        assert loaded.params.to_dict() == pytest.approx(fresh.params.to_dict(), abs=1e-6)
+        assert loaded.resid.to_dict() == pytest.approx(fresh.resid.to_dict(), abs=1e-5)
+        assert loaded.conf_set("level_change").hull == pytest.approx(held[name])
+        ours, theirs = (res.conf_set("level_change", 0.2) for res in (loaded, fresh))
+        assert ours.hull == pytest.approx(theirs.hull, rel=1e-4)
+
+
 def test_awkward_labels_and_formulas_survive():
     for res, future in awkward.fits().values():
         pd.testing.assert_series_equal(

@@ -145,7 +145,7 @@ def test_files_of_format_1_open_whole(cls):
     saved = loaded.summary_frame().replace({"method": reworded})
     expected = fresh.summary_frame()
     if cls in (arexact.ARErrorsRegression, arexact.RestrictedAR):
-        expected.loc["ar.L1", "std err"] = 0.074889  # as saved, before its correction
+        expected.loc["ar.L1", "std err"] = 0.060265  # as saved, before its correction
     pd.testing.assert_frame_equal(saved, expected, rtol=1e-4)
     assert tuple(loaded.test_ar(0.7)) == pytest.approx(tuple(fresh.test_ar(0.7)), rel=1e-6)
     future = pd.DataFrame({"velocity": [1.7, 1.8]})

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arexact.kernel.batching import batches
 from arexact.kernel.linalg import EPS, Array, sweep
 from arexact.processes.ar.covariance import stationary_logdet
 from arexact.processes.ar.terms import applied, ar_terms, squares
@@ -134,17 +135,24 @@ class ARDerivatives:
             gradient[1] = gradient[1] - 2 / jury
             hessian[1, 1] = hessian[1, 1] + 2 / jury**2
         elif lags > 2:
-            jury = (c.T @ self._jury.reshape(lags + 1, -1)).reshape(count, lags - 1, lags - 1)
-            slopes = self._jury[1:].swapaxes(0, 1).reshape(lags - 1, -1)
-            solved = (_inverse(jury).reshape(-1, lags - 1) @ slopes).reshape(
-                count, lags - 1, lags, lags - 1
-            )
-            by_rows = solved.transpose(0, 2, 1, 3).reshape(count, lags, -1)
-            by_columns = solved.transpose(0, 3, 1, 2).reshape(count, -1, lags)
             value = stationary_logdet(-c[1:], self.constant is not None)
-            gradient += 2 * np.einsum("saia->is", solved)
-            hessian += 2 * (by_rows @ by_columns).transpose(1, 2, 0)
+            for part in batches(count, lags**3):
+                of_gradient, of_hessian = self._jury_derivatives(c[:, part])
+                gradient[:, part] += of_gradient
+                hessian[:, :, part] += of_hessian
         return Expansion(value, gradient, hessian)
+
+    def _jury_derivatives(self, c: Array) -> tuple[Array, Array]:
+        """The gradient (lags, series) and Hessian (lags, lags, series) of ``-2 log |J|``."""
+        lags = self.lags
+        count = c.shape[1]
+        jury = (c.T @ self._jury.reshape(lags + 1, -1)).reshape(count, lags - 1, lags - 1)
+        slopes = self._jury[1:].swapaxes(0, 1).reshape(lags - 1, -1)
+        solved = _inverse(jury).reshape(-1, lags - 1) @ slopes  # inv(J) dJ/dc_i
+        solved = solved.reshape(count, lags - 1, lags, lags - 1)
+        by_rows = solved.transpose(0, 2, 1, 3).reshape(count, lags, -1)
+        by_columns = solved.transpose(0, 3, 1, 2).reshape(count, -1, lags)
+        return 2 * np.einsum("saia->is", solved), 2 * (by_rows @ by_columns).transpose(1, 2, 0)
 
 
 def _inverse(matrices: Array) -> Array:

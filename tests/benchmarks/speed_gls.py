@@ -171,23 +171,23 @@ TASKS = {
 }
 
 
+def arima_times():
+    with threadpool_limits(1):
+        return [seconds(arima(series(1, 100, seed), 1)) for seed in range(15)]
+
+
 def main(words):
     warnings.simplefilter("ignore")
-    with threadpool_limits(1):
-        unit = np.median([seconds(arima(series(1, 100, seed), 1)) for seed in range(21)])
-    rows = [("One ARIMA fit and summary", f"{unit:.2g}", "1", "")]
+    rows = []
     for name, task in TASKS.items():
-        if not words or any(word in name for word in words):
-            elapsed, memory = seconds_and_megabytes(*task)
-            rows.append(
-                (
-                    name,
-                    f"{elapsed:.3g}",
-                    f"{elapsed / unit:,.{elapsed < 10 * unit:d}f}",
-                    round(memory),
-                )
-            )
-            print(rows[-1], flush=True)
+        if words and not any(word in name for word in words):
+            continue
+        # The speed of a shared machine drifts, so the unit is timed around each task.
+        before = arima_times()
+        elapsed, memory = seconds_and_megabytes(*task)
+        ratio = elapsed / np.median(before + arima_times())
+        rows.append((name, f"{elapsed:.3g}", f"{ratio:,.{ratio < 10:d}f}", round(memory)))
+        print(rows[-1], flush=True)
     if not words:
         report.publish(
             "gls_speed", pd.DataFrame(rows, columns=["task", "seconds", "ARIMA fits", "peak MB"])

@@ -39,7 +39,7 @@ _RESIDUALS_FOR_ONE_PEAK = 15
 _SCATTERED = 10
 _FOLLOWED = 3
 # Later partial autocorrelations that leave less of the variance than this make a corner.
-_CORNER = 0.1
+CORNER = 0.1
 # With fewer residuals to a lag, the maximum can be in a corner though the first search ends far
 # away.
 _RESIDUALS_FOR_CORNERS = 8
@@ -247,12 +247,12 @@ def thorough_maximum(
         beside = beside_hiding_roots(likelihood, likelihood.hiding_frequencies, _FOLLOWED)
         starts = np.concatenate([starts, placed(beside)], axis=1)
     found = best_of(likelihood, starts, domain, tolerance, ceilings)
-    cornered = process.room(free) < _CORNER
+    cornered = process.room(free) < CORNER
     if regression.df_resid < _RESIDUALS_FOR_CORNERS * process.lags:
-        cornered |= process.room(found.theta) < _CORNER
+        cornered |= process.room(found.theta) < CORNER
     elif len(rows):
         hopeful = found.loss < ceilings + _RIDGE_HEIGHT
-        cornered |= hopeful & (process.room(found.theta) < _CORNER)
+        cornered |= hopeful & (process.room(found.theta) < CORNER)
     if cornered.any():
         best = np.where(np.isfinite(found.loss), found.theta, free)
         groups = [

@@ -20,6 +20,7 @@ import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.calibration.law import Calibration
+from arexact.inference.ratio.coordinate_search import improve_in_corner
 from arexact.inference.ratio.correction import boundary_deflator, factor
 from arexact.inference.ratio.extremes import drawn_in, out_of_corner
 from arexact.inference.ratio.family import Membership
@@ -117,9 +118,12 @@ class RatioTest:
     def _null_maximum(self, series: Array, free: Array, values: Array, ceiling: Array) -> LeastLoss:
         likelihood = self._null.of(series)
         rows = self.hypothesis.errors
-        return thorough_maximum(
+        found = thorough_maximum(
             self.regression, likelihood, free, rows, values, DATA_TOLERANCE, ceiling
         )
+        if self.process.lags > 1 and not len(rows):
+            improve_in_corner(likelihood, found)
+        return found
 
     def statistics(self, fits: Fits, which: Array, values: Array, enough: float = np.inf) -> Array:
         """The corrected ratios, which reject when large."""

@@ -1,0 +1,57 @@
+"""A search without derivatives, for a restricted maximum deep in a corner of the AR space.
+
+A root on the unit circle can hide a coefficient, whose true value then has its maximum there. The
+likelihood is a thin curved ridge in the AR coefficients, on which Newton's method stalls. In
+``atanh`` of the partial autocorrelations it is nearly separable, so one axis moves at a time.
+"""
+
+import numpy as np
+
+from arexact.kernel.linalg import Array
+from arexact.regression.likelihood import SeriesLikelihood
+from arexact.regression.maximum import CORNER, LeastLoss
+
+# The moves that are tried along each axis, in ``atanh``: from a tenth of a standard error, to a
+# change of the distance from an edge by a factor of 400.
+_MOVES = np.outer([-1, 1], np.geomspace(0.02, 3, 7)).ravel()
+_MOST_SWEEPS = 8
+# A series stops once a sweep gains less than this in the log likelihood.
+_LEAST_GAIN = 0.01
+# ``atanh`` is infinite on an edge, so a move starts this far inside.
+_INSIDE = 1e-12
+
+
+def improve_in_corner(likelihood: SeriesLikelihood, found: LeastLoss) -> None:
+    """Carry on from each maximum that lies in a corner; the AR coefficients must all be free."""
+    is_cornered = likelihood.process.room(found.theta) < CORNER
+    (which,) = (np.isfinite(found.loss) & is_cornered).nonzero()
+    if which.size:
+        found.improve(which, _along_axes(likelihood, found.theta[:, which], which))
+
+
+def _along_axes(likelihood: SeriesLikelihood, theta: Array, which: Array) -> LeastLoss:
+    """From ``theta`` (lags, len(which)), for those series."""
+    process = likelihood.process
+    theta = theta.copy()
+    loss = likelihood.loss(theta, which)
+    moving = np.arange(len(which))
+    for _ in range(_MOST_SWEEPS):
+        before = loss[moving]
+        owners = np.tile(which[moving], len(_MOVES))
+        for axis in range(process.lags):
+            box = np.tile(process.to_box(theta[:, moving]), len(_MOVES))
+            start = np.arctanh(box[axis].clip(_INSIDE - 1, 1 - _INSIDE))
+            box[axis] = np.tanh(start + np.repeat(_MOVES, len(moving)))
+            trials = process.from_box(box)
+            with np.errstate(all="ignore"):
+                losses = likelihood.loss(trials, owners)
+            losses[~(process.contains(trials) & np.isfinite(losses))] = np.inf
+            best = losses.reshape(len(_MOVES), -1).argmin(axis=0)
+            best = best * len(moving) + np.arange(len(moving))
+            is_better = losses[best] < loss[moving]
+            loss[moving[is_better]] = losses[best[is_better]]
+            theta[:, moving[is_better]] = trials[:, best[is_better]]
+        moving = moving[before - loss[moving] > _LEAST_GAIN]
+        if not moving.size:
+            break
+    return LeastLoss(loss, theta)

@@ -19,7 +19,7 @@ from arexact.inference.ratio.null_ratios import NullRatios
 from arexact.inference.ratio.statistic import RatioTest
 from arexact.kernel.intervals import Interval
 from arexact.regression.design import Design
-from arexact.regression.filtered.model import SeriesFits
+from arexact.regression.filtered.series import SeriesFits
 from arexact.regression.filtered.table import Target
 from arexact.regression.fits import Fits
 from arexact.regression.likelihood import Regression

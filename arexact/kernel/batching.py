@@ -8,6 +8,9 @@ from arexact.kernel.linalg import Array
 
 # Temporaries of this many numbers stay in the processor's cache.
 BATCH_ELEMENTS = 100_000
+# Linux's allocator returns freed memory to the system until it has met a larger block, so each
+# batch would page its temporaries in anew. This block, which is never touched, spares them that.
+np.empty(30_000_000, np.uint8)
 
 
 def batches(count: int, cost: int) -> list[slice]:

@@ -16,6 +16,9 @@ TINY = 1e-300
 _NEGLIGIBLE = 1e-100
 # For columns of length about one: far above rounding, and far below any real difference.
 RANK_TOLERANCE = 1e-10
+# Random combinations with which to look for a span, and those that must be spare at the end.
+_FIRST_SKETCH = 20
+_OVERSAMPLING = 6
 
 
 def norms(vectors: Array, axis: int = -1) -> Array:
@@ -61,6 +64,22 @@ def span(columns: Array, tolerance: float = RANK_TOLERANCE) -> Array:
     return left[:, values > tolerance]
 
 
+def row_space(rows: Array, tolerance: float) -> Array:
+    """Orthonormal rows that span many others, each to within ``tolerance`` of its length.
+
+    Random combinations are doubled until some add nothing ([HalkoMartinssonTropp2011]_, 4.4).
+    """
+    scales = 1 / np.maximum(norms(rows), _NEGLIGIBLE)
+    rng = np.random.default_rng(0)
+    sketch = np.zeros((0, rows.shape[1]))
+    while True:
+        mixing = rng.standard_normal((max(len(sketch), _FIRST_SKETCH), len(rows)))
+        sketch = np.vstack([sketch, (mixing * scales) @ rows])
+        basis = span(sketch.T, tolerance)
+        if basis.shape[1] + _OVERSAMPLING <= len(sketch):
+            return basis.T
+
+
 def complement(rows: Array, tolerance: float = RANK_TOLERANCE) -> Array:
     """Orthonormal basis of the vectors that rows on a scale of about one send to zero."""
     if 0 in rows.shape:
@@ -85,15 +104,13 @@ def eliminate(gram: Array, *sides: Array, mirror: bool = False) -> Array:
     pivots = np.empty(gram.shape[1:])
     for column in range(len(gram)):
         row = gram[column]
-        rest = slice(column + 1, None)
+        if column:
+            ratios = gram[:column, column] / pivots[:column]
+            row[column:] -= np.einsum("i...,ik...->k...", ratios, gram[:column, column:])
+            for side in sides:
+                side[column] -= np.einsum("i...,i...->...", ratios, side[:column])
         pivot = np.abs(row[column]) if mirror else row[column]
         pivots[column] = np.where(pivot > 0, pivot, np.inf)
-        if column + 1 == len(gram):
-            break
-        ratios = row[rest] / pivots[column]
-        gram[rest, rest] -= ratios[:, None] * row[rest]
-        for side in sides:
-            side[rest] -= ratios * side[column]
     return pivots
 
 

@@ -134,7 +134,7 @@ class Gram(NamedTuple):
     yy: Array
     gap: Array
     ones_ones: Array  # (units, series)
-    ones_x: Array  # (units, columns, series)
+    ones_x: Array  # (units, columns, series); last units may be left out if theirs are zero
     ones_y: Array  # (units, series)
 
 

@@ -3,7 +3,7 @@ r"""The Kalman filter, for any process on any dates, at many points of its param
 With :math:`a` and :math:`P` the state's mean and variance given earlier rows,
 
 .. math:: v = u - z'a, \quad F = z'Pz, \quad K = Pz / F, \quad a \gets a + K v, \quad
-    P \gets (I - K z') P (I - K z')'.
+    P \gets P - K z'P.
 
 The standardised innovations :math:`v / \sqrt F` are :math:`W u`, with :math:`W'W = \Sigma^{-1}`.
 The gains do not depend on the data. So the recursion runs once, on identity inputs, and gives each
@@ -26,12 +26,14 @@ from arexact.processes.dates import Dates
 from arexact.processes.state_space import StateSpace
 
 # A longer block takes more arithmetic for each row, and a shorter one more calls.
-_BLOCK_ROWS = 16
+_BLOCK_ROWS = 10
+# Beyond this variance of an innovation, P is updated in Joseph's form, which keeps its digits.
+_LARGE_VARIANCE = 1e3
 # In single precision, smaller entries of a block's matrix would lead to slow subnormal numbers.
 _NEGLIGIBLE = 1e-14
 # Points and series that are filtered together, so that a block's products stay in the cache.
-_POINTS_AT_ONCE = 16
-_SERIES_AT_ONCE = 256
+_POINTS_AT_ONCE = 32
+_SERIES_AT_ONCE = 512
 
 
 class _Block(NamedTuple):
@@ -71,12 +73,13 @@ class Recursion:
         # A step of zero starts a unit, which owes nothing to the one before.
         transitions[0] = 0
         noises[0] = _points_last(self.model.start)
-        self._moves = dict(zip(distinct.tolist(), zip(transitions, noises)))
+        moves = zip(map(_Transition, transitions), noises)
+        self._moves = dict(zip(distinct.tolist(), moves))
+        self._loading = _nonzero_entries(self.model.loading[:, None])
 
     def run(self, rows: slice, inputs: Array, state: Array, covariance: Array) -> Filtered:
         """Filter ``inputs`` (rows, columns, points or 1), from the state before ``rows``."""
-        loading = self.model.loading
-        identity = np.eye(len(loading))[:, :, None]
+        loading = self._loading
         steps = self._dates.steps[rows].tolist()
         innovations = np.empty((len(steps), *state.shape[1:]))
         variances = np.ones((len(steps), state.shape[2]))
@@ -85,40 +88,81 @@ class Recursion:
             if weight != 1:
                 noise = noise.copy()
                 noise[0, 0] /= weight
-            state = _product(transition, state)  # a = T a
-            covariance = _sandwich(transition, covariance) + noise  # P = T P T' + Q
-            innovation = inputs[row] - np.einsum("a,acs->cs", loading, state)  # v = u - z'a
-            if self._unit_constants and not step:
-                gain = identity[-1]
-                innovations[row] = 0
+            state = transition.times(state)  # a = T a
+            covariance = transition.sandwich(covariance)
+            covariance += noise  # P = T P T' + Q
+            innovation = innovations[row]
+            np.subtract(inputs[row], _combined(loading, state), out=innovation)  # v = u - z'a
+            with_error = _combined(loading, covariance)  # Pz
+            is_spent = self._unit_constants and not step
+            if is_spent:
+                gain = np.eye(len(state))[:, -1:]
             else:
-                with_error = loading @ covariance
-                variances[row] = loading @ with_error  # F = z'Pz
+                variances[row] = _combined(loading, with_error)  # F = z'Pz
                 gain = with_error / variances[row]  # K = Pz / F
-                innovations[row] = innovation
             state += gain[:, None] * innovation
-            covariance = _sandwich(identity - gain[:, None] * loading[:, None], covariance)
+            if is_spent:
+                innovation[:] = 0
+            if step and variances[row].max() < _LARGE_VARIANCE:
+                covariance -= gain[:, None] * with_error  # P = P - K z'P
+            else:
+                left = np.eye(len(state))[:, :, None] - gain[:, None] * self.model.loading[:, None]
+                covariance = np.einsum("abs,bcs,dcs->ads", left, covariance, left)
         deviations = np.sqrt(variances)
         innovations /= deviations[:, None]
         return Filtered(innovations, deviations, state, covariance)
 
     def whole(self, inputs: Array) -> Filtered:
         """Filter all the rows."""
+        return self.run(slice(None), inputs, *self.start(inputs.shape[1]))
+
+    def start(self, columns: int) -> tuple[Array, Array]:
+        """The state and its variance before the first row."""
         points, states, _ = self.model.start.shape
-        state = np.zeros((states, inputs.shape[1], points))
-        return self.run(slice(None), inputs, state, np.zeros((states, states, points)))
+        return np.zeros((states, columns, points)), np.zeros((states, states, points))
 
 
 def _points_last(matrices: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(matrices, -3, -1))
 
 
-def _product(left: Array, right: Array) -> Array:
-    return np.asarray(np.einsum("abs,bcs->acs", left, right))
+class _Transition:
+    """A matrix (states, states, points), most of whose entries are zero or one at all points."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._rows = [_nonzero_entries(row) for row in matrix]
+        self._diagonal = None
+        if not matrix[~np.eye(len(matrix), dtype=bool)].any():
+            self._diagonal = np.diagonal(matrix).T.copy()
+            self._squares = self._diagonal[:, None] * self._diagonal
+
+    def times(self, values: Array) -> Array:
+        """``T a``, for (states, columns, points)."""
+        if self._diagonal is not None:
+            return np.asarray(self._diagonal[:, None] * values)
+        product = np.empty(values.shape)
+        for state, row in enumerate(self._rows):
+            product[state] = _combined(row, values)
+        return product
+
+    def sandwich(self, covariance: Array) -> Array:
+        """``T P T'``."""
+        if self._diagonal is not None:
+            return np.asarray(self._squares * covariance)
+        return self.times(self.times(covariance).swapaxes(0, 1))
 
 
-def _sandwich(outer: Array, inner: Array) -> Array:
-    return np.asarray(np.einsum("abs,cbs->acs", _product(outer, inner), outer))
+def _nonzero_entries(row: Array) -> list[tuple[int, Array | None]]:
+    """The places in a row (states, points) that are not zero, with None for an entry of one."""
+    return [
+        (at, None if (entry == 1).all() else entry) for at, entry in enumerate(row) if entry.any()
+    ]
+
+
+def _combined(entries: list[tuple[int, Array | None]], values: Array) -> Array:
+    """A row times ``values``, which has the states on its first axis."""
+    terms = [values[at] if entry is None else entry * values[at] for at, entry in entries]
+    return np.asarray(sum(terms[1:], terms[0])) if terms else np.zeros(values.shape[1:])
 
 
 class Filter:

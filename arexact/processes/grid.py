@@ -20,7 +20,7 @@ _RARE_BELOW = -0.25
 _RARE_WEIGHT = 0.1
 # The last tenth of the range of rho has a fifth of the angles, so it gets a little less weight.
 _HIGH_ABOVE = 0.8
-_HIGH_WEIGHT = 0.85
+_HIGH_WEIGHT = 0.9
 # In a very long sample, a step may be this share of the angle to the nearest edge. That changes a
 # standard error by at most 6%.
 _LEAST_GROWTH = 0.03

@@ -37,12 +37,14 @@ class StateSpace(NamedTuple):
         added = np.zeros(shape)
         power = self.transition
         noise = self.noise
-        for bit in range(int(steps.max(initial=0)).bit_length()):
+        powers[steps % 2 == 1] = power
+        added[steps % 2 == 1] = noise
+        for bit in range(1, int(steps.max(initial=0)).bit_length()):
+            noise = power @ noise @ transpose(power) + noise
+            power = power @ power
             chosen = (steps >> bit) % 2 == 1
             powers[chosen] = power @ powers[chosen]
             added[chosen] = power @ added[chosen] @ transpose(power) + noise
-            noise = power @ noise @ transpose(power) + noise
-            power = power @ power
         return powers, added
 
     def forecast(self, covariance: Array, steps: Array, weights: Array) -> tuple[Array, Array]:

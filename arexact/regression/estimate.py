@@ -9,7 +9,7 @@ from arexact.kernel.linalg import Array, norms
 from arexact.kernel.optimize.newton import ON_BOUND
 from arexact.processes.ar.lagpoly import step_down
 from arexact.regression.design import Design
-from arexact.regression.filtered.model import SeriesFits
+from arexact.regression.filtered.series import SeriesFits
 from arexact.regression.gls import profiled
 
 # Cross-products keep about 16 digits of the errors' variance; the innovations need four of them.

@@ -9,8 +9,9 @@ from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.base import Process
 from arexact.processes.process import ErrorProcess
 from arexact.regression.design import Design
-from arexact.regression.filtered.model import GLSFit, LinearModel, SeriesFits
+from arexact.regression.filtered.model import LinearModel
 from arexact.regression.filtered.reml import FilteredFits
+from arexact.regression.filtered.series import GLSFit, SeriesFits
 from arexact.regression.gls import FilteredRegression
 from arexact.regression.likelihood import Regression, SeriesLikelihood
 from arexact.regression.maximum import (

@@ -21,7 +21,8 @@ from arexact.processes.ar.derivatives import ARDerivatives, Expansion
 from arexact.processes.base import CrossProducts, Gram
 from arexact.processes.process import ErrorProcess
 from arexact.processes.waves import hiding_frequencies
-from arexact.regression.filtered.model import GLSFit, LinearModel
+from arexact.regression.filtered.model import LinearModel
+from arexact.regression.filtered.series import GLSFit
 
 # Numbers in one batch of Newton steps: enough to hide the cost of a call, within the cache.
 _BATCH_NUMBERS = 1_500_000
@@ -112,13 +113,14 @@ class Likelihood:
             return gram.logdet, gram.xx, gram.xy, gram.yy
         share = gram.gap / np.maximum(gram.ones_ones, EPS)
         scale = np.log(len(self._columns)) if self.shares_constant else 0.0
+        units = slice(len(gram.ones_x))
         return (
             gram.logdet
             + np.log(np.maximum(gram.ones_ones, TINY)).sum(axis=0)
             - scale
             - self.offset,
-            gram.xx - _summed_over_units(share, gram.ones_x),
-            gram.xy - np.einsum("uks,us->ks", gram.ones_x, share * gram.ones_y),
+            gram.xx - _summed_over_units(share[units], gram.ones_x),
+            gram.xy - np.einsum("uks,us->ks", gram.ones_x, (share * gram.ones_y)[units]),
             gram.yy - (share * gram.ones_y**2).sum(axis=0),
         )
 

@@ -11,7 +11,7 @@ from arexact.processes.state_space import StateSpace
 from arexact.regression.design import Design
 from arexact.regression.equations import Equation
 from arexact.regression.estimate import Estimate, process_estimate
-from arexact.regression.filtered.model import SeriesFits
+from arexact.regression.filtered.series import SeriesFits
 from arexact.regression.fits import fits_of, linear_model
 
 # A column of length one is among the regressors if they leave less of it than this.

@@ -17,6 +17,8 @@ from tests.oracles.breaks import errors, searches, with_break
 from tests.oracles.policy import pvalues_like
 
 SAMPLES = 2000
+# Points that no tuning has seen. Move it on after each change to the engine.
+SEED = 1
 RHOS = (0.1, 0.5, 0.8, 1)
 
 
@@ -26,7 +28,7 @@ def pvalues(search, series):
 
 def sizes(change, rows, drift):
     """The largest rate at 5% over points that no grid has, and whether it is too large."""
-    rng = np.random.default_rng([rows, len(change), len(str(drift))])
+    rng = np.random.default_rng([SEED, rows, len(change), len(str(drift))])
     first, search = searches(change, rows, drift=drift)
     points = [[1.0], [1 - rng.uniform(1, 8) / rows], [-0.999], *rng.uniform(-0.8, 0.9, (4, 1))]
     if drift:

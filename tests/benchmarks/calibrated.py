@@ -17,6 +17,8 @@ from tests.benchmarks import report
 from tests.helpers import NELSON_PLOSSER, SHARED_DATA, log_series, noise, stationary
 
 RHOS, SAMPLES = (0, 0.5, 0.8, 1), 2000
+# Near a median of the 48-row table, lengths jump as the unit root comes in; it needs more samples.
+MORE_SAMPLES = 12_000
 # Times, whether the target is a level shift, lags and method.
 DESIGNS = {
     "Trend, n = 100": (np.arange(100), False, 1, "shortest"),
@@ -78,8 +80,8 @@ def relative_lengths(test, equation, rows, theta, count):
     return covers, lengths(sets) / (2 * stats.t.isf(0.025, regression.df_resid) * errors)
 
 
-def cell(test, equation, rows, rho):
-    covers, relative = relative_lengths(test, equation, rows, [float(rho)], SAMPLES)
+def cell(test, equation, rows, rho, samples=SAMPLES):
+    covers, relative = relative_lengths(test, equation, rows, [float(rho)], samples)
     return f"{np.mean(covers):.3f} ({np.median(relative):.2f})"
 
 
@@ -119,7 +121,7 @@ def drift_row(drift, name):
     by_seed = [relative_lengths(*found, [0.5], 200)[1] for found in fits]
     moved = np.median(np.abs(by_seed[1:] / by_seed[0] - 1), axis=1).max()
     label = f"{drift} drift" if drift else "AR(1)"
-    cells = [cell(*fits[0], rho) for rho in (0, 0.5, 1)]
+    cells = [cell(*fits[0], rho, MORE_SAMPLES) for rho in (0, 0.5, 1)]
     return [label, name, *cells, f"{over_bound(fits[0][0]):.2f}", f"{moved:.1%}"]
 
 

@@ -64,8 +64,8 @@ def grid(count, rows=240):
     return pd.DataFrame(signal.lfilter([1], [1, -0.6], shocks).T, copy=False)
 
 
-def many(count, drift=False):
-    frame = grid(count)
+def many(count, drift=False, rows=240):
+    frame = grid(count, rows)
     return lambda: GLSExact.fit_many(frame, name="trend", trend="ct", drift=drift)
 
 
@@ -74,8 +74,8 @@ def patterns():
     return lambda: GLSExact.fit_many(frame, name="trend", trend="ct")
 
 
-def hac_loop(count):
-    values, exog = grid(count).to_numpy().T, sm.add_constant(np.arange(240.0))
+def hac_loop(count, rows=240):
+    values, exog = grid(count, rows).to_numpy().T, sm.add_constant(np.arange(rows))
     return lambda: [
         sm.OLS(y, exog).fit(cov_type="HAC", cov_kwds={"maxlags": 4}).conf_int() for y in values
     ]
@@ -129,6 +129,13 @@ def a_break(size, what="test"):
     return lambda: run(0)
 
 
+def doubtful_dates():
+    """Two breaks and a search for one: each date leaves some evidence, and needs its simulation."""
+    y = np.random.default_rng(0).normal(size=100) + 1.1 * (np.arange(100) // 34 == 1)
+    found = GLSExact(y).fit().find_break()
+    return lambda: found.dates
+
+
 def nile_dates():
     volume = sm.datasets.nile.load_pandas().data.volume
     return lambda: GLSExact(volume).fit().find_break("level").dates
@@ -162,12 +169,15 @@ TASKS = {
     "find_break, 100 rows, again": (a_break, 100, "seen"),
     "find_break, 1,000 rows": (a_break, 1000),
     "Its set of dates, 100 rows": (a_break, 100, "dates"),
+    "The set alone, with most dates in doubt": (doubtful_dates,),
     "The set of dates for the Nile": (nile_dates,),
     "plan, ten lengths": (plan,),
     "fit_many, 40 rows, ten patterns of gaps": (patterns,),
     "fit_many, 10,000 series of 240 rows": (many, 10_000),
     'The same, drift="level"': (many, 10_000, "level"),
     "The same as a loop of OLS with HAC": (hac_loop, 10_000),
+    'fit_many, 10,000 series of 60 rows, drift="level"': (many, 10_000, "level", 60),
+    "Those as a loop of OLS with HAC": (hac_loop, 10_000, 60),
 }
 
 

@@ -47,7 +47,7 @@ def test_the_table_equals_dense_gls(kind, theta):
     logdet, rss, estimates, variance = dense_gls(covariance, np.hstack([basis, dummies]), y)
     estimator = table.estimator(Target(np.eye(2)))
     assert [table.logdet[0], table.rss(y[:, None])[0, 0]] == pytest.approx([logdet, rss])
-    assert table.rss(y[:, None].astype(np.float32))[0, 0] == pytest.approx(rss, rel=1e-5)
+    assert table.rss_of_draws(y[:, None].astype(np.float32))[0, 0] == pytest.approx(rss, rel=1e-5)
     assert (table.row_loads(estimator) @ y)[0] == pytest.approx(estimates[:2])
     assert estimator.root[0] @ estimator.root[0].T == pytest.approx(variance[:2, :2])
     # Simulated errors have the right covariance, apart from the constants of a panel.

@@ -3,6 +3,7 @@
 import numpy as np
 
 import arexact
+from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.regression.filtered.table import Target
 from arexact.regression.fits import fits_of
@@ -70,7 +71,8 @@ def pvalues(res, question, point, samples, rng, up_to=1.0):
     """The p-values of a true null, as the fit's own tests would give them for other samples."""
     calibrator = res._fit.procedures.calibrator
     regression, dates = calibrator.regression, calibrator.regression.process.dates
-    rows = weights_of(res, question, rng) @ res.model._equation.design.to_user
+    asked = weights_of(res, question, rng)
+    rows = asked @ res.model._equation.design.to_user
     horizon = HORIZON if question == "forecast" else 0
     longer = dates.extended(len(dates.firsts) - 1, horizon) if horizon else dates
     future = ()
@@ -82,6 +84,9 @@ def pvalues(res, question, point, samples, rng, up_to=1.0):
     fits = fits_of(regression, regression.basis @ truth + errors[: len(dates)])
     which = np.arange(samples)
     values = fits.centred(rows, rows @ truth + (errors[-1] if horizon else 0), which)
-    is_light = question in ("effect", "forecast")
-    test = ShortestTest(calibrator, Target(rows, horizon, 0, future), is_light=is_light)
+    if horizon:
+        test = ShortestTest(calibrator, Target(rows, horizon, 0, future), is_light=True)
+    else:
+        target = res._parameters.on_coefficients(asked)
+        test = res._fit.procedures.method(Shortest).series_test(target)
     return test.observed(fits).pvalues(which, values, int(question == "one side"), up_to)

@@ -21,12 +21,12 @@ from typing import NamedTuple
 import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator
-from arexact.inference.grid.breaks import BreakTest, break_scores, new_columns
+from arexact.inference.grid.breaks import BreakTest, FurtherBreakTest, break_scores, new_columns
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.kernel.intervals import Interval, merge
 from arexact.kernel.linalg import TINY, Array, residuals
 from arexact.kernel.progress import share, steps
-from arexact.regression.filtered.model import SeriesFits
+from arexact.regression.filtered.series import SeriesFits
 from arexact.regression.filtered.table import Target, grid_table
 from arexact.regression.fits import fits_of, linear_model
 
@@ -131,7 +131,7 @@ class BreakSearch:
         accepted = self._markov_pvalues(scores) > alpha
         if accepted.any():
             others, prior = self._around(date)
-            test = BreakTest(calibrator, self.columns(others), prior, is_light=True)
+            test = FurtherBreakTest(calibrator, self.columns(others), prior)
             accepted &= ~test.rejects(fits, alpha * (1 - _MARKOV_SHARE))
         return np.asarray(accepted | (self.likeliest == date))
 

@@ -29,19 +29,15 @@ from arexact.inference.grid.pool import Pool
 from arexact.inference.grid.shortest import USUAL_LEVEL
 from arexact.inference.grid.weights import WeightedDraws, clipped_power, least_favourable
 from arexact.kernel.batching import batches
-from arexact.kernel.linalg import RANK_TOLERANCE, Array, norms, residuals
+from arexact.kernel.linalg import RANK_TOLERANCE, Array, norms, residuals, row_space
 from arexact.kernel.progress import share, steps
 from arexact.processes.filter import single_precision
-from arexact.regression.filtered.model import SeriesFits
-from arexact.regression.filtered.table import grid_table
+from arexact.regression.filtered.series import SeriesFits
+from arexact.regression.filtered.table import Added, grid_table
 
 # K: a typical break is about four standard errors, where the power is worth having.
 _SIGNAL = 15
 _SHRINKAGE = _SIGNAL / (1 + _SIGNAL)
-# The pools for tuning and for the law, in multiples of ``draws``. The tests behind a set of dates
-# come by the dozen, and get less.
-_EFFORT = (5.0, 10.0)
-_LIGHT_EFFORT = (1.0, 1.0)
 # A large grid has points that share their draws with no other. Each gets this share of ``draws``.
 _LEAST_PER_POINT = 1 / 120
 _MOST_TUNING_DRAWS = 16_000
@@ -50,8 +46,7 @@ _MOST_TUNING_DRAWS = 16_000
 _BROKEN = 0.6
 # No p-value is below this, over ``draws``.
 _UNSEEN = 0.3
-# Rounding leaves no fit a smaller share of the RSS.
-_LEAST_SHARE = 1e-6
+_SINGLE_PRECISION = 1e-7
 # Two shortcuts spare most dates of a set their simulation. A ratio of ``sum W w h`` to the largest
 # ``g`` above this counts as the largest statistic, whose chance Markov's inequality bounds.
 _DECISIVE_RATIO = 45
@@ -69,33 +64,78 @@ def new_columns(basis: Array, columns: Array) -> Array:
 
 def break_scores(fits: SeriesFits, loads: Array) -> Array:
     """``log sum_j W_j h_jd`` less ``log max_j g_j``, (dates, series), from ``Added.loads``."""
-    table = grid_table(fits.regression)
     power = fits.regression.df_resid / 2
-    rss = table.rss(fits.residuals)
-    offsets = table.logdet[:, None] / 2
-    offsets = offsets + (-offsets - power * np.log(rss)).max(axis=0)
+    log_g = _log_densities(fits)[:, None]
+    rss = fits.grid_rss[:, None]
     on_length = fits.regression.process.grid.weights[:, None, None]
     scores = np.empty((loads.shape[1], fits.count))
     for part in batches(fits.count, loads[..., 0].size // 10):
-        taken = ((loads @ fits.residuals[:, part]) ** 2).sum(axis=2)
-        left = rss[:, None, part] - _SHRINKAGE * np.minimum(taken, rss[:, None, part])
-        logs = -offsets[:, None, part] - power * np.log(left)
+        taken = ((loads @ fits.residuals[:, part]) ** 2).sum(axis=2) / rss[..., part]
+        logs = log_g[..., part] - power * np.log1p(-_SHRINKAGE * np.minimum(taken, 1))
         scores[:, part] = special.logsumexp(logs, axis=0, b=on_length)
     return np.asarray(scores - loads.shape[2] / 2 * np.log(1 + _SIGNAL))
 
 
+def _log_densities(fits: SeriesFits) -> Array:
+    """``log g`` (points, series), over its largest value."""
+    log_g = fits.grid_log_likelihood
+    return np.asarray(log_g - log_g.max(axis=0))
+
+
+class _Alternatives:
+    """The densities ``h`` of simulated series, summed over the dates with the weights ``prior``."""
+
+    def __init__(self, added: Added, prior: Array, power: float) -> None:
+        self._power = power
+        self.combinations = added.combinations
+        m = added.loads.shape[2]
+        # Across the points, one column's loads are combinations of a few.
+        self._loads = [
+            [_factored(loads * _SHRINKAGE**0.5) for loads in date]
+            for date in added.loads.transpose(1, 2, 0, 3)
+        ]
+        self._weights = (prior / (1 + _SIGNAL) ** (m / 2)).tolist()
+        # A break that is partly among the regressors is drawn in fewer dimensions.
+        missing = m - added.combinations.any(axis=3).sum(axis=2).T
+        self._excess = ((1 + _SIGNAL) ** (missing / 2) - 1).astype(np.float32)[:, :, None]
+
+    def densities(self, series: Array, rss: Array, scales: Array) -> tuple[Array, Array]:
+        """As the statistic has them, and as breaks are drawn; both are (points, draws).
+
+        The scale is that of ``g = (scales * rss)^-power``. ``rss`` may have the first points alone.
+        """
+        points = slice(len(rss))
+        total, excess = np.zeros((2, *rss.shape), np.float32)
+        for columns, weight, more in zip(self._loads, self._weights, self._excess):
+            left = rss
+            for loads, basis in columns:
+                taken = loads[points] @ (basis @ series)
+                taken *= taken
+                left = np.subtract(left, taken, out=taken)
+            left *= scales
+            h = clipped_power(left, self._power)
+            np.divide(weight, h, out=h)
+            total += h
+            if more.any():
+                excess += more[points] * h
+        return total, total + excess
+
+
+def _factored(loads: Array) -> tuple[Array, Array]:
+    """(points, r) and (r, rows), whose product is ``loads`` in single precision."""
+    basis = row_space(loads, _SINGLE_PRECISION)
+    return single_precision(loads @ basis.T), single_precision(basis)
+
+
 class BreakTest:
-    """``columns`` (dates, m, rows) are the breaks that are looked for, and ``prior`` is ``w``.
+    """``columns`` (dates, m, rows) are the breaks that are looked for, and ``prior`` is ``w``."""
 
-    ``is_light`` is for a test that is one of many, and simulates as little as it can.
-    """
+    # The pools for tuning and for the law, in multiples of ``draws``.
+    _effort = (5.0, 10.0)
 
-    def __init__(
-        self, calibrator: Calibrator, columns: Array, prior: Array, *, is_light: bool = False
-    ) -> None:
+    def __init__(self, calibrator: Calibrator, columns: Array, prior: Array) -> None:
         self.calibrator = calibrator
         self._prior = prior / prior.sum()
-        self._is_light = is_light
         self._key = hashlib.sha256(columns.tobytes() + self._prior.tobytes()).hexdigest()
         regression = calibrator.regression
         self._on_length = regression.process.grid.weights
@@ -111,73 +151,88 @@ class BreakTest:
 
     @property
     def law(self) -> GridLaw:
-        return self.calibrator.get(("break", self._key, self._is_light), GridLaw, self._calibrate)
+        return self.calibrator.get(("break", self._key, self._effort), GridLaw, self._calibrate)
+
+    def _residuals(self, pool: Pool, number: int) -> Array:
+        return pool.residuals(number)
 
     def _series(self, pool: Pool, number: int, combinations: Array) -> Array:
         """A batch's residuals (rows, draws), some with a break drawn from the alternative."""
-        series = pool.residuals(number)
+        series = self._residuals(pool, number)
         count = series.shape[1]
         rng = self.calibrator.stream(Stream.TESTED_VALUES, pool.stream, number)
         dates = rng.choice(len(self._prior), count, p=self._prior)
         sizes = rng.normal(0, _SIGNAL**0.5, (count, 1, combinations.shape[-1]))
         sizes[rng.random(count) > _BROKEN] = 0
         coefficients = sizes @ combinations[np.arange(count) % pool.table.points, dates]
-        return np.asarray(series + (coefficients @ self._columns[dates])[:, 0].T, np.float32)
+        breaks = np.einsum("sm,smt->ts", coefficients[:, 0], self._columns[dates])
+        return np.asarray(series + breaks, np.float32, order="C")
 
-    def _samples(self, stream: Stream, count: int) -> Iterator[WeightedDraws]:
+    def _samples(
+        self, alternatives: _Alternatives, stream: Stream, count: int
+    ) -> Iterator[WeightedDraws]:
         regression = self.calibrator.regression
         table = grid_table(regression, finer=stream != Stream.TUNING)
         pool = Pool(self.calibrator, table, stream, count)
         power = regression.df_resid / 2
-        loads, combinations = table.added(self._columns)
-        points, dates, m, rows = loads.shape
-        loads = single_precision(loads.reshape(-1, rows) * _SHRINKAGE**0.5)
-        # Then g = (factor / RSS)^power.
-        log_factors = -table.logdet / (2 * power)
-        factors = np.exp(log_factors - log_factors.max()).astype(np.float32)[:, None]
-        # The dates' weights in the statistic, and in the density of the broken draws.
-        ranks = np.stack([np.full((points, dates), m), combinations.any(axis=3).sum(axis=2)], 1)
-        weights = (self._prior / (1 + _SIGNAL) ** (ranks / 2)).astype(np.float32)
+        factors = np.exp((table.logdet - table.logdet.min()) / (2 * power)).astype(np.float32)
         on_length = self._on_length.astype(np.float32)
         for number in steps(range(pool.batch_count)):
-            series = self._series(pool, number, combinations)
-            rss = table.rss(series)
-            scaled = factors / (factors / rss).max(axis=0)
-            g = clipped_power(scaled / rss, power)
-            h = np.empty((points, 2, g.shape[1]), np.float32)
-            for point, scores in enumerate((loads @ series).reshape(points, dates, m, -1)):
-                taken = np.square(scores, out=scores)
-                left = rss[point] - (taken[:, 0] if m == 1 else taken.sum(axis=1))
-                np.maximum(left, _LEAST_SHARE * rss[point], out=left)
-                h[point] = weights[point] @ clipped_power(scaled[point] / left, power)
-            evidence = on_length @ h[: len(on_length), 0]
-            mixture = pool.per_point * ((1 - _BROKEN) * g + _BROKEN * h[:, 1]).sum(axis=0)
+            series = self._series(pool, number, alternatives.combinations)
+            rss = table.rss_of_draws(series)
+            scales = factors[:, None] / (factors[:, None] * rss).min(axis=0)
+            g = 1 / clipped_power(scales * rss, power)
+            h, as_drawn = alternatives.densities(series, rss, scales)
+            evidence = on_length @ h[: len(on_length)]
+            mixture = pool.per_point * ((1 - _BROKEN) * g + _BROKEN * as_drawn).sum(axis=0)
             yield WeightedDraws(g / mixture, evidence / mixture)
 
     def _calibrate(self) -> GridLaw:
         draws = self.calibrator.draws
-        tuning, validation = _LIGHT_EFFORT if self._is_light else _EFFORT
-        points = len(self._on_length)
-        tuning = max(tuning, points * _LEAST_PER_POINT)
-        validation = max(validation, 2 * points * _LEAST_PER_POINT)
+        least = len(self._on_length) * _LEAST_PER_POINT
+        tuning = min(int(max(self._effort[0], least) * draws), _MOST_TUNING_DRAWS)
+        validation = int(max(self._effort[1], 2 * least) * draws)
+        regression = self.calibrator.regression
+        added = grid_table(regression, finer=True).added(self._columns)
+        alternatives = _Alternatives(added, self._prior, regression.df_resid / 2)
         with share(0.3):
-            drawn = list(self._samples(Stream.TUNING, min(int(tuning * draws), _MOST_TUNING_DRAWS)))
+            drawn = list(self._samples(alternatives, Stream.TUNING, tuning))
         weights = least_favourable(drawn, self._on_length, USUAL_LEVEL)
-        fresh = self._samples(Stream.VALIDATION, int(validation * draws))
+        fresh = self._samples(alternatives, Stream.VALIDATION, validation)
         statistics = ((self._statistics(sample, weights), sample.importance) for sample in fresh)
         law = bounded_law(statistics, weights, draws)
         return law._replace(greatest=law.greatest.clip(min(_UNSEEN / draws, 1)))
 
     def _statistics(self, sample: WeightedDraws, weights: Array) -> Array:
-        statistics = sample.statistics(weights)
-        if self._is_light:
-            largest = sample.importance[: len(weights)].max(axis=0)
-            statistics[sample.lengths > _DECISIVE_RATIO * largest] = np.inf
-        return statistics
+        return sample.statistics(weights)
+
+    def _evidence(self, fits: SeriesFits) -> Array:
+        """``log sum W w h`` for each series, over the largest ``g``."""
+        scores = break_scores(fits, self.loads)
+        return np.asarray(special.logsumexp(scores, axis=0, b=self._prior[:, None]))
+
+    def pvalues(self, fits: SeriesFits) -> Array:
+        mixture = self.law.weights @ np.exp(_log_densities(fits))
+        return self.law.pvalue(self._evidence(fits) - np.log(mixture))
+
+
+class FurtherBreakTest(BreakTest):
+    """One of the dozens of tests behind a set of dates, which simulates as little as it can."""
+
+    _effort = (1.0, 2.0)
+
+    def _residuals(self, pool: Pool, number: int) -> Array:
+        return pool.table.residuals(pool.shared_errors(number))
+
+    def _statistics(self, sample: WeightedDraws, weights: Array) -> Array:
+        largest = sample.importance[: len(weights)].max(axis=0)
+        is_decisive = sample.lengths > _DECISIVE_RATIO * largest
+        return np.where(is_decisive, np.inf, sample.statistics(weights))
 
     def rejects(self, fits: SeriesFits, alpha: float) -> Array:
-        """The light test's decision for each series."""
-        evidence, g = self._densities(fits)
+        """The decision for each series."""
+        evidence = self._evidence(fits)
+        g = np.exp(_log_densities(fits))
         is_decisive = evidence > np.log(_DECISIVE_RATIO)
         rejected = is_decisive & (alpha >= 1 / _DECISIVE_RATIO)
         is_open = ~rejected
@@ -187,15 +242,3 @@ class BreakTest:
             statistics = np.where(is_decisive, np.inf, evidence - np.log(self.law.weights @ g))
             rejected |= is_open & (self.law.pvalue(statistics) <= alpha)
         return np.asarray(rejected)
-
-    def pvalues(self, fits: SeriesFits) -> Array:
-        evidence, g = self._densities(fits)
-        return self.law.pvalue(evidence - np.log(self.law.weights @ g))
-
-    def _densities(self, fits: SeriesFits) -> tuple[Array, Array]:
-        """``log sum W w h`` (series) and ``g`` (points, series), both over the largest ``g``."""
-        evidence = special.logsumexp(break_scores(fits, self.loads), axis=0, b=self._prior[:, None])
-        table = grid_table(fits.regression)
-        log_rss = np.log(table.rss(fits.residuals))
-        log_g = -(table.logdet[:, None] + fits.regression.df_resid * log_rss) / 2
-        return evidence, np.exp(log_g - log_g.max(axis=0))

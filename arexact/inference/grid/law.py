@@ -5,7 +5,8 @@ between batches gives confidence bounds, and the extremes over the points bound 
 """
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -14,9 +15,12 @@ from arexact.inference.calibration.law import CONFIDENCE
 from arexact.kernel.linalg import Array
 
 # Statistics are tuned to have their cut near zero, where these are 0.016 apart; they reach 83.
-THRESHOLDS = 0.25 * np.sinh(np.linspace(-6.5, 6.5, 201))
-# Sums each bin with those above it, several times faster than ``cumsum`` does.
-_LATER_BINS = np.triu(np.ones((len(THRESHOLDS) + 1,) * 2, np.float32))
+_UNIT = 0.25
+_REACH = 6.5
+_STEP = 0.065
+THRESHOLDS = _UNIT * np.sinh(np.arange(-_REACH, _REACH + _STEP / 2, _STEP))
+# Further batches join the first ones in turn, so that memory does not grow with the draws.
+_MOST_GROUPS = 20
 # Added to each p-value, over ``draws``, for events that no draw has met. Tested values
 # are drawn far out, so that such an event has a small weight.
 _UNSEEN = 0.03
@@ -38,27 +42,37 @@ class GridLaw(NamedTuple):
             raise FloatingPointError("A statistic is not a number, so it has no p-value.")
         return np.asarray(np.exp(np.interp(statistics, THRESHOLDS, np.log(self.greatest), left=0)))
 
+    def critical_value(self, level: float) -> float:
+        """The least statistic with a p-value of at most ``level``."""
+        first = int((self.greatest > level).sum())
+        if first == len(THRESHOLDS):
+            return np.inf
+        around = [first, max(first - 1, 0)]
+        return float(np.interp(np.log(level), np.log(self.greatest[around]), THRESHOLDS[around]))
+
     def least_chance(self, statistics: Array) -> Array:
         return np.asarray(np.interp(statistics, THRESHOLDS, self.least, right=0))
 
 
 def bounded_law(batches: Iterable[tuple[Array, Array]], weights: Array, draws: int) -> GridLaw:
     """From each batch's statistics (samples) and their importance weights (points, samples)."""
-    count = 0
-    sums: list[Any] = [0.0] * 5
-    for statistics, importance in batches:
-        chances, total = _chances(statistics, importance)
-        count += 1
-        for place, term in enumerate((chances, total, chances**2, chances * total, total**2)):
-            sums[place] += term
-    chances, total, squares, products, total_squares = (term / count for term in sums)
+    histograms = (_histogram(*batch) for batch in batches)
+    above = np.stack(list(islice(histograms, _MOST_GROUPS)), axis=1)  # (bins, groups, points)
+    for number, histogram in enumerate(histograms):
+        above[:, number % _MOST_GROUPS] += histogram
+    for place in range(len(THRESHOLDS), 0, -1):  # several times faster than cumsum
+        above[place - 1] += above[place]
+    totals = above[0]
+    chances = above[1:]
     # The total weight is one on average. Dividing by it takes most noise out of a large chance.
-    means = chances / total
-    spread = squares - 2 * means * products + means**2 * total_squares
-    errors = np.sqrt(np.maximum(spread, 0) / (count - 1)) / total
+    means = chances.sum(axis=1) / totals.sum(axis=0)
+    chances -= means[:, None] * totals
+    count = len(totals)
+    variances = np.einsum("tgj,tgj->tj", chances, chances) / (count - 1)
+    errors = np.sqrt(variances / count) / totals.mean(axis=0)
     margins = special.stdtrit(count - 1, CONFIDENCE) * errors
-    greatest = (means + margins).max(axis=1) + _UNSEEN / draws
-    least = (means - margins).min(axis=1)
+    greatest = (means + margins).max(axis=1).astype(float) + _UNSEEN / draws
+    least = (means - margins).min(axis=1).astype(float)
     return GridLaw(
         np.maximum.accumulate(greatest[::-1])[::-1].clip(max=1),
         np.minimum.accumulate(least).clip(0, 1),
@@ -66,12 +80,14 @@ def bounded_law(batches: Iterable[tuple[Array, Array]], weights: Array, draws: i
     )
 
 
-def _chances(statistics: Array, importance: Array) -> tuple[Array, Array]:
-    """The weight at or above each threshold (thresholds, points), and in all (points)."""
+def _histogram(statistics: Array, importance: Array) -> Array:
+    """The weight (bins, points) below the first threshold, and from each one to the next."""
     size = len(statistics)
-    places = np.searchsorted(THRESHOLDS, statistics, side="right")
+    places = (np.arcsinh(statistics / _UNIT) + _REACH) / _STEP + 1
+    # A statistic that is not a number counts as the largest.
+    places = np.fmin(places, len(THRESHOLDS)).clip(0).astype(np.int32)
+    starts = np.arange(size + 1, dtype=np.int32)
     bins = sparse.csc_array(
-        (np.ones(size, np.float32), places, np.arange(size + 1)), (len(THRESHOLDS) + 1, size)
+        (np.ones(size, np.float32), places, starts), (len(THRESHOLDS) + 1, size)
     )
-    above = (_LATER_BINS @ (bins @ importance.T)).astype(float)
-    return above[1:], above[0]
+    return np.asarray(bins @ importance.T)

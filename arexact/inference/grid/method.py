@@ -1,11 +1,14 @@
 """The method ``"shortest"``, for any model with stationary errors of one lag."""
 
+from functools import cached_property
+
 import numpy as np
 
 from arexact._validation import side_of
-from arexact.inference.calibration.calibrator import direction_key
+from arexact.inference.calibration.calibrator import Key, direction_key
 from arexact.inference.calibration.method import CalibratedMethod
 from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.grid.path import EffectPath
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.method import Method, Options
 from arexact.inference.outcome import ExactTestResult
@@ -36,9 +39,22 @@ class Shortest(CalibratedMethod):
 
     def series_test(self, target: Restrictions) -> ShortestTest:
         weights = self.weights(target)
-        # The first effect is a coefficient, and the last is the mean; both are headline figures.
-        is_light = 0 < self.effects.get(direction_key(weights), 0) < len(self.effects) - 1
-        return ShortestTest(self.procedures.calibrator, Target(weights), is_light=is_light)
+        number = self._dated_effects.get(direction_key(weights))
+        if number is None:
+            return ShortestTest(self.procedures.calibrator, Target(weights))
+        return self._path.test(number, Target(weights))
+
+    @cached_property
+    def _dated_effects(self) -> dict[Key, int]:
+        """A number for each direction but that of the mean, which has its own calibration."""
+        mean = self.procedures.effects[-1:] @ self.equation.design.to_user
+        left_out = direction_key(mean) if mean.any() else None
+        keys = [key for key in self.effects if key != left_out]
+        return {key: number for number, key in enumerate(keys)}
+
+    @cached_property
+    def _path(self) -> EffectPath:
+        return EffectPath(self.procedures.calibrator, np.vstack(list(self._dated_effects)))
 
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
         test = self.series_test(restrictions)

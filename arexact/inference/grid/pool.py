@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator, Stream, Value
-from arexact.kernel.linalg import Array
+from arexact.kernel.cache import CACHE
+from arexact.kernel.linalg import Array, norms
 from arexact.kernel.progress import steps
 from arexact.processes.filter import single_precision
-from arexact.regression.filtered.table import Estimator, Table
+from arexact.regression.filtered.table import Estimator, Table, applied
 
 # The spread between batches measures the simulation's error, which needs this many.
 _LEAST_BATCHES = 8
@@ -26,25 +27,25 @@ _RESIDUAL_NUMBERS = 2_000_000
 _KEPT_DRAWS = 20_000
 # Residuals of more numbers in all are simulated again when a question needs them.
 _KEPT_RESIDUALS = 24_000_000
-# In a longer sample each batch keeps the last summaries of its series. The effect of an
-# intervention needs no others, so its cost for each date does not grow with the rows.
-_LONG_SAMPLE = 500
-_LAST_REGRESSORS = 4
+# Loads of which the table's compression leaves out more than this share need the residuals.
+_OUTSIDE = 1e-6
 
 
 class Batch(NamedTuple):
-    """Draw ``i`` comes from point ``i % points``. ``rss`` is (points, draws)."""
+    """Draw ``i`` comes from point ``i % points``.
+
+    ``rss`` is (points, draws), and ``coordinates`` (r, draws) are in the table's compression.
+    """
 
     number: int
     rss: Array
-    residuals: Array | None
-    last_summaries: Array | None
+    coordinates: Array
 
 
 class Pool:
     """At least ``count`` draws from the table's points, on the random numbers of ``stream``.
 
-    A smaller pool has the first batches of a larger one.
+    From twice ``draws`` on, a smaller pool has the first batches of a larger one.
     """
 
     def __init__(self, calibrator: Calibrator, table: Table, stream: Stream, count: int) -> None:
@@ -54,13 +55,13 @@ class Pool:
         points = table.points
         rows = len(table.regression.basis)
         most = min(
-            2 * calibrator.draws / _LEAST_BATCHES, _TABLE_NUMBERS / points, _RESIDUAL_NUMBERS / rows
+            min(2 * calibrator.draws, count) / _LEAST_BATCHES,
+            _TABLE_NUMBERS / points,
+            _RESIDUAL_NUMBERS / rows,
         )
         self.per_point = max(int(most / points), 1)
         self.batch_size = self.per_point * points
         self.batch_count = max(-(-count // self.batch_size), _LEAST_BATCHES)
-        self._keeps_residuals = _KEPT_DRAWS * rows <= _KEPT_RESIDUALS
-        self._last = slice(max(table.width - _LAST_REGRESSORS, 0), table.width)
 
     def __iter__(self) -> Iterator[Batch]:
         for number in steps(range(self.batch_count)):
@@ -70,45 +71,53 @@ class Pool:
         """Work on a batch that other questions can use."""
         if number * self.batch_size >= _KEPT_DRAWS:
             return compute()
-        return self.calibrator.shared((name, self.stream, number), compute)
+        return self.calibrator.shared((name, self.stream, self.per_point, number), compute)
 
-    def residuals(self, number: int) -> Array:
-        """(rows, draws), in single precision. Each is that of GLS at its own point."""
+    def _errors(self, number: int) -> Array:
         rows = len(self.table.regression.basis)
         shape = self.table.points, rows, self.per_point
         shocks = self.calibrator.stream(self.stream, number).standard_normal(shape, np.float32)
-        residuals = self.table.residuals(self.table.filter.simulate(shocks))
-        return residuals.transpose(1, 2, 0).reshape(rows, -1)
+        errors = self.table.filter.simulate(shocks)
+        return errors.transpose(1, 2, 0).reshape(rows, -1)
+
+    def shared_errors(self, number: int) -> Array:
+        """A batch's errors (rows, draws), cached for other regressors on the same dates."""
+        if number * self.batch_size >= _KEPT_DRAWS:
+            return self._errors(number)
+        process = self.table.regression.process
+        key = process.key, self.calibrator.seed, self.stream, self.per_point, number
+        return CACHE.get(key, partial(self._errors, number))
+
+    def residuals(self, number: int) -> Array:
+        """(rows, draws), in single precision. Each is that of GLS at its own point."""
+        return self.table.residuals(self._errors(number))
 
     def _batch(self, number: int) -> Batch:
-        table = self.table
         residuals = self.residuals(number)
-        last_summaries = None
-        if len(residuals) > _LONG_SAMPLE:
-            last_summaries = _applied(table.summaries[:, self._last], residuals)
-        kept = residuals if self._keeps_residuals else None
-        return Batch(number, table.rss(residuals), kept, last_summaries)
+        coordinates = self.table.compression.coordinates(residuals)
+        return Batch(number, self.table.rss_of_draws(residuals), coordinates)
 
     def estimates(self, estimator: Estimator) -> Iterator[tuple[Batch, Array]]:
         """Each batch, and its estimates (points, m, draws)."""
-        loads = estimator.loads
-        needs_all = estimator.on_rows is not None or np.delete(loads, self._last, axis=2).any()
-        on_rows = None
-        for batch in self:
-            if batch.last_summaries is not None and not needs_all:
-                yield batch, loads[:, :, self._last].astype(np.float32) @ batch.last_summaries
-                continue
-            if on_rows is None:
-                on_rows = single_precision(self.table.row_loads(estimator))
-            residuals = batch.residuals
-            if residuals is None:
-                residuals = self.residuals(batch.number)
-            yield batch, _applied(on_rows, residuals)
-
-
-def _applied(loads: Array, residuals: Array) -> Array:
-    """Loads (points, m, rows) times residuals (rows, draws), as one product."""
-    if loads.dtype != np.float32:
+        table = self.table
+        basis = table.compression.basis
+        loads = estimator.loads @ table.compression.summaries
+        if estimator.on_rows is not None:
+            on_rows = estimator.on_rows[:, 0]
+            within = on_rows @ basis.T
+            loads += within[:, None]
+            # The compression holds the state of a panel's last unit alone.
+            if (norms(on_rows - within @ basis) > _OUTSIDE * norms(on_rows)).any():
+                yield from self._estimates_from_rows(table.row_loads(estimator))
+                return
         loads = single_precision(loads)
-    products = loads.reshape(-1, len(residuals)) @ residuals
-    return np.asarray(products.reshape(*loads.shape[:2], residuals.shape[1]))
+        for batch in self:
+            yield batch, applied(loads, batch.coordinates)
+
+    def _estimates_from_rows(self, loads: Array) -> Iterator[tuple[Batch, Array]]:
+        loads = single_precision(loads)
+        is_kept = _KEPT_DRAWS * loads.shape[2] <= _KEPT_RESIDUALS
+        for batch in self:
+            simulate = partial(self.residuals, batch.number)
+            residuals = self.kept(batch.number, "residuals", simulate) if is_kept else simulate()
+            yield batch, applied(loads, residuals)

@@ -41,7 +41,7 @@ from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import TINY, Array
 from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.kernel.progress import share
-from arexact.regression.filtered.model import SeriesFits
+from arexact.regression.filtered.series import SeriesFits
 from arexact.regression.filtered.table import Target, grid_table
 
 # The level at which each statistic is tuned, and the largest p-value that it gives.
@@ -50,7 +50,8 @@ USUAL_LEVEL = 0.05
 # The pool for tuning is held in memory whole, so it has a limit.
 _MOST_TUNING_DRAWS = 16_000
 # Beyond this many points by rows, a sample counts as long.
-_AFFORDABLE = 20_000
+_AFFORDABLE = 4_000
+_AFFORDABLE_FOR_THREE = 20_000
 # Points a side at which a set is scanned, from one standard error to past the largest.
 _SCAN_POINTS = 16
 _SCAN_REACH = 6
@@ -67,10 +68,11 @@ class Effort(NamedTuple):
     values: int
 
 
-# Noise costs length. Light effort is for the questions that come by the dozen, and for large
-# p-values. Draws cost points times rows, and values only points; so a long sample gets fewer draws.
+# Noise costs length. Light effort is for the questions that come by the dozen, for joint tests and
+# for large p-values. Draws cost points times rows, and values only points; so a long sample gets
+# fewer draws.
 _LIGHT = Effort(2, 3, 2)
-_USUAL = Effort(3, 4, 4)
+_USUAL = Effort(3, 4, 6)
 _IN_LONG_SAMPLE = Effort(2, 3, 4)
 # With three parameters a point has few neighbours to share its draws.
 _FOR_THREE_PARAMETERS = Effort(5, 8, 4)
@@ -101,11 +103,12 @@ class ShortestTest:
     def _effort(self, level: float) -> Effort:
         points = len(self.on_length)
         rows = len(self.calibrator.regression.basis)
-        if self._is_light or level > USUAL_LEVEL:
+        if self._is_light or level > USUAL_LEVEL or len(self._rows) > 1:
             return _LIGHT
-        if points * rows > _AFFORDABLE:
-            return _IN_LONG_SAMPLE
-        return _USUAL if self.calibrator.regression.process.dimension < 3 else _FOR_THREE_PARAMETERS
+        if self.calibrator.regression.process.dimension == 3:
+            is_long = points * rows > _AFFORDABLE_FOR_THREE
+            return _IN_LONG_SAMPLE if is_long else _FOR_THREE_PARAMETERS
+        return _USUAL if points * rows <= _AFFORDABLE else _IN_LONG_SAMPLE
 
     def samples(self, stream: Stream, level: float = USUAL_LEVEL) -> Iterator[WeightedDraws]:
         """The draws for tuning, on the statistic's grid, or for the law, on the finer one."""
@@ -124,7 +127,10 @@ class ShortestTest:
         earlier = {own: self.law(own) for own in LEVELS if own < level}
         # The kernels differ by constant factors.
         cut = np.array(self.kernel(level).cut)
-        shifts = {own: self.kernel(own).log_density(cut) for own in earlier}
+        critical = {
+            own: law.critical_value(LEVELS[own]) + self.kernel(own).log_density(cut)
+            for own, law in earlier.items()
+        }
         with share(0.3):
             drawn = list(self.samples(Stream.TUNING, level))
         weights = least_favourable(drawn, self.on_length, level)
@@ -134,8 +140,7 @@ class ShortestTest:
             for sample in self.samples(Stream.VALIDATION, level):
                 statistics = sample.statistics(weights)
                 for own, law in earlier.items():
-                    pvalues = law.pvalue(sample.statistics(law.weights) - shifts[own])
-                    statistics[pvalues <= LEVELS[own]] = np.inf
+                    statistics[sample.statistics(law.weights) >= critical[own]] = np.inf
                 yield statistics, sample.importance
 
         with share(0.9):
@@ -170,10 +175,10 @@ class Observed:
         self._df = fits.regression.df_resid
         self._whitening = np.linalg.inv(estimator.root)
         # Each has series first, then points.
-        self._rss = table.rss(fits.residuals).T.copy()
+        self._rss = fits.grid_rss.T.copy()
         estimates = table.row_loads(estimator) @ fits.residuals
         self._estimates = estimates.transpose(2, 0, 1).copy()
-        log_likelihood = -(table.logdet + self._df * np.log(self._rss)) / 2
+        log_likelihood = fits.grid_log_likelihood.T.copy()
         self._likeliest = log_likelihood.argmax(axis=1)
         log_g = log_likelihood - estimator.log_scale - self._m / 2 * np.log(self._rss)
         g = np.exp(log_g - log_g.max(axis=1, keepdims=True))

@@ -11,7 +11,7 @@ from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import Array
 from arexact.processes.base import FilteredProcess
-from arexact.regression.filtered.model import SeriesFits
+from arexact.regression.filtered.series import SeriesFits
 from arexact.regression.restrictions import Restrictions
 
 _ABSORBED = "The drift absorbs this coefficient, so the data say nothing about it."

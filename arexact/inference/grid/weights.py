@@ -11,8 +11,9 @@ References
 [ElliottMullerWatson2015]_, section 3.3, for the weights' iteration.
 """
 
+import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,10 @@ _FARTHEST = 1e10
 # subnormal.
 _LARGEST_LOGARITHM = 42
 _NEGLIGIBLE = 2 * float(np.exp(-_LARGEST_LOGARITHM))
+# A point that is this much less likely than a draw's likeliest counts for nothing.
+_LEAST_DENSITY = 1e-13
+# With more values a draw than this, its densities are too small a cost to be worth their memory.
+_FEW_VALUES = 2
 # Steps of the log weights: large ones to find them, then small ones to settle.
 _FIRST_STEPS = np.geomspace(1, 0.6, 16)
 _LAST_STEPS = np.geomspace(0.8, 0.25, 24)
@@ -103,50 +108,76 @@ def samples(
     unit = np.exp(np.median(estimator.log_scale) / kernel.m)
     estimator = estimator.times(np.eye(kernel.m) / unit)
     whitening = np.linalg.inv(estimator.root)
-    # Then g = (factor / RSS)^power and f = (factor / (RSS + Wald form))^power.
-    log_factors = -(pool.table.logdet / 2 + estimator.log_scale) / kernel.power
-    factors = np.exp(log_factors - log_factors.max()).astype(np.float32)[:, None]
+    densities = _densities(pool, estimator.log_scale, kernel, count)
     proposal = _Proposal(kernel)
+    on_length = on_length.astype(np.float32)
+    at_cut = 1 + kernel.cut
     for batch, estimates in pool.estimates(estimator.times(whitening)):
-        rng = partial(pool.calibrator.stream, Stream.TESTED_VALUES, pool.stream, batch.number)
-        draw = partial(proposal.errors, rng, count, pool.table.points, pool.per_point)
-        errors = pool.kept(batch.number, ("errors", kernel, count), draw)
-        forms = _wald_forms(batch, estimates, estimator.root, whitening, errors)
-        scaled = factors / (factors / batch.rss).max(axis=0)
-        g = clipped_power(scaled / batch.rss, kernel.power)
+        errors = proposal.errors(pool, batch.number, count)
+        w = _distances(batch, estimates, estimator.root, whitening, errors)
+        g = densities(batch)
         # The values were drawn from a mixture over all points.
-        mixture = proposal.mixture(g, forms, batch.rss) * (pool.per_point * count)
-        forms += batch.rss[:, None]
-        f = clipped_power(
-            np.divide(scaled[:, None] * (1 + kernel.cut), forms, out=forms), kernel.power
-        )
-        f /= mixture
-        lengths = on_length.astype(np.float32) @ g[: len(on_length)] / mixture
-        yield WeightedDraws(f.reshape(len(f), -1), lengths.ravel())
+        shares = 1 / (proposal.mixture(g, w) * (pool.per_point * count))
+        w += 1
+        w *= 1 / at_cut
+        f = clipped_power(w, kernel.power)
+        np.divide(g, f, out=f)  # f = g [(1 + w) / (1 + cut)]^-power
+        importance = np.multiply(f.transpose(1, 0, 2), shares, order="C")
+        lengths = on_length @ g[: len(on_length)] * shares
+        yield WeightedDraws(importance.reshape(len(g), -1), lengths.ravel())
+
+
+def _densities(
+    pool: Pool, log_scale: Array, kernel: Kernel, count: int
+) -> Callable[[Batch], Array]:
+    """A batch's ``g`` (points, draws), up to a factor for each draw."""
+    logdet = pool.table.logdet
+    if kernel.m > 1 or count > _FEW_VALUES:
+        return lambda batch: relative_densities(batch.rss, logdet / 2 + log_scale, kernel.power)
+    # Single targets differ only by a factor for each point, of a size that single precision holds.
+    log_factors = logdet / (2 * kernel.df) - log_scale
+    factors = np.exp(log_factors - log_factors.max()).astype(np.float32)[:, None]
+
+    def densities(batch: Batch) -> Array:
+        log_divisors = logdet * kernel.power / kernel.df
+        shared = partial(relative_densities, batch.rss, log_divisors, kernel.power)
+        return np.asarray(factors * pool.kept(batch.number, "densities", shared))
+
+    return densities
+
+
+def relative_densities(rss: Array, log_divisors: Array, power: float) -> Array:
+    """``RSS^-power`` (points, draws) over a divisor for each point; each draw's largest is one."""
+    factors = np.exp((log_divisors.min() - log_divisors) / power).astype(np.float32)
+    bases = factors[:, None] / rss
+    bases /= bases.max(axis=0)
+    densities = clipped_power(bases, power)
+    densities *= densities > _LEAST_DENSITY
+    return densities
 
 
 def clipped_power(base: Array, exponent: float) -> Array:
-    """For an exponent that is a multiple of a half; ``base`` is overwritten.
+    """For an exponent of at least one that is a multiple of a half; ``base`` is overwritten.
 
     Products are several times faster than a logarithm and an exponential.
     """
-    limit = np.exp(_LARGEST_LOGARITHM / exponent)
-    np.clip(base, float(1 / limit), float(limit), out=base)
+    limit = math.exp(_LARGEST_LOGARITHM / exponent)
+    base.clip(1 / limit, limit, out=base)
     whole = int(exponent)
-    result = np.sqrt(base) if exponent > whole else None
-    for bit in range(whole.bit_length()):
-        if bit:
-            base *= base
-        if whole >> bit & 1:
-            result = base.copy() if result is None else np.multiply(result, base, out=result)
-    assert result is not None
+    result = base
+    for bit in f"{whole:b}"[1:]:
+        result = np.multiply(result, result, out=None if result is base else result)
+        if bit == "1":
+            result *= base
+    if exponent > whole:
+        result *= np.sqrt(base, out=None if result is base else base)
     return result
 
 
-def _wald_forms(
+def _distances(
     batch: Batch, estimates: Array, root: Array, whitening: Array, errors: Array
 ) -> Array:
-    """``w RSS`` at each point for each value, (points, values, draws).
+    """``w`` for each value at each point, (values, points, draws).
 
     ``estimates`` (points, m, draws) are whitened. ``errors`` (m, values, draws) are those of each
     draw's estimate at its own point, whitened too and over the root of its RSS.
@@ -155,17 +186,18 @@ def _wald_forms(
     draws = np.arange(size)
     origin = draws % points
     whitened = estimates[origin, :, draws].T[:, None] + errors * np.sqrt(batch.rss[origin, draws])
-    values = np.einsum("sab,bvs->avs", root[origin], whitened).astype(np.float32)
+    values = np.einsum("sab,bvs->vas", root[origin], whitened).astype(np.float32, order="C")
     whitening = whitening.astype(np.float32)
-    forms = whitening[:, 0, 0, None, None] * values[0]
-    forms -= estimates[:, 0, None]
+    forms = whitening[:, 0, :1] * values[:, :1]
+    forms -= estimates[:, 0]
     forms *= forms
     for row in range(1, m):
-        misses = np.tensordot(whitening[:, row, : row + 1], values[: row + 1], 1)
-        misses -= estimates[:, row, None]
+        misses = whitening[:, row, : row + 1] @ values[:, : row + 1]
+        misses -= estimates[:, row]
         misses *= misses
         forms += misses
-    return forms
+    forms /= batch.rss
+    return np.asarray(forms)
 
 
 class _Proposal:
@@ -188,36 +220,45 @@ class _Proposal:
         self._constant = (1 - _CENTRAL) * float(np.exp(log_constant))
         self._at_centre = _CENTRAL / (1 - _CENTRAL) * (self._a - 1) / self._b
 
-    def errors(
-        self, stream: Callable[[], np.random.Generator], count: int, points: int, per_point: int
-    ) -> Array:
-        """(m, count, draws). A draw's values are stratified in ``w``, on alternate sides.
+    def errors(self, pool: Pool, number: int, count: int) -> Array:
+        """Those of a batch's whitened estimates, over the root of its RSS; (m, count, draws)."""
+        draw = partial(self._unscaled_errors, pool, number, count)
+        return np.asarray(self._scale**0.5 * pool.kept(number, ("errors", self._m, count), draw))
+
+    def _unscaled_errors(self, pool: Pool, number: int, count: int) -> Array:
+        """A draw's values are stratified in ``w``, on alternate sides.
 
         Within a stratum, draws from nearby points get ranks that are evenly spread. A random
         rotation makes each one's rank uniform.
         """
-        rng = stream()
-        size = points * per_point
-        by_point = np.arange(size).reshape(points, per_point).T.ravel()
-        ranks = (np.argsort(np.argsort(by_point * _GOLDEN % 1)) + rng.integers(size)) % size
-        is_central = rng.random(count * size) < _CENTRAL
-        ratios = rng.gamma(self._a - is_central) / rng.gamma(self._b + is_central)
-        strata = np.sort(ratios).reshape(count, size)[:, ranks]
+        rng = pool.calibrator.stream(Stream.TESTED_VALUES, pool.stream, number)
+        size = pool.batch_size
+        ranks = (_spread_ranks(pool.table.points, pool.per_point) + rng.integers(size)) % size
+        central = rng.binomial(count * size, _CENTRAL)
+        ratios = [
+            rng.gamma(self._a - shift, size=part) / rng.gamma(self._b + shift, size=part)
+            for shift, part in enumerate([count * size - central, central])
+        ]
+        strata = np.sort(np.concatenate(ratios)).reshape(count, size)[:, ranks]
         directions = rng.standard_normal((self._m, 1, size))
         sides = (-1.0) ** np.arange(count)[:, None]
-        radii = np.sqrt(self._scale * strata.clip(max=_FARTHEST))
-        return np.asarray(directions / norms(directions, axis=0) * sides * radii)
+        radii = np.sqrt(strata.clip(max=_FARTHEST))
+        return np.asarray(directions / norms(directions, axis=0) * sides * radii, np.float32)
 
-    def mixture(self, g: Array, forms: Array, rss: Array) -> Array:
+    def mixture(self, g: Array, w: Array) -> Array:
         """The density of each value (values, draws), summed over the points with weights ``g``."""
-        ratios = forms * (1 / (self._scale * rss))[:, None]
-        densities = ratios + 1
-        densities = clipped_power(np.divide(2, densities, out=densities), self._a + self._b)
-        ratios += self._at_centre
-        densities *= ratios
-        # A weight that was raised to its floor counts for nothing.
-        densities *= np.where(g > _NEGLIGIBLE, g, 0)[:, None]
-        return np.asarray(self._constant * np.maximum(densities.sum(axis=0), _NEGLIGIBLE))
+        halves = w * (0.5 / self._scale)
+        divisors = clipped_power(halves + 0.5, self._a + self._b)
+        halves += self._at_centre / 2
+        halves /= divisors
+        sums = np.einsum("js,vjs->vs", g, halves)
+        return np.asarray(2 * self._constant * np.maximum(sums, _NEGLIGIBLE))
+
+
+@lru_cache(maxsize=16)
+def _spread_ranks(points: int, per_point: int) -> Array:
+    by_point = np.arange(points * per_point).reshape(points, per_point).T.ravel()
+    return np.argsort(np.argsort(by_point * _GOLDEN % 1))
 
 
 def least_favourable(drawn: list[WeightedDraws], on_length: Array, level: float) -> Array:
@@ -226,33 +267,31 @@ def least_favourable(drawn: list[WeightedDraws], on_length: Array, level: float)
     The worst point will set the cut for all. A point's weight is the price, in length, of lowering
     its size. So those with small weights aim a few simulation errors below the level.
     """
-    aims = np.full(len(on_length), level)
-    weights = _iterated(drawn, on_length, aims, _FIRST_STEPS, np.inf)
-    sizes = np.array([sample.sizes(sample.statistics(weights) > 0) for sample in drawn])
+    # A point's total weight is one but for noise, which a large size shares.
+    totals = np.mean([sample.importance.sum(axis=1) for sample in drawn], axis=0)
+    allowed = level * len(drawn) * totals ** min(2 * level, 1)
+    weights = _iterated(drawn, on_length, allowed, 0, _FIRST_STEPS)
+    scored = [(sample, sample.statistics(weights)) for sample in drawn]
+    sizes = np.array([sample.sizes(statistics > 0) for sample, statistics in scored])
     errors = sizes.std(axis=0, ddof=1) / np.sqrt(len(drawn))
     errors = np.maximum(errors, np.median(errors))
-    slack = np.interp(len(aims), list(_SLACKS), list(_SLACKS.values()))
-    aims /= 1 + slack * errors / level * np.sqrt(np.log(weights.max() / weights))
-    return _iterated(drawn, weights, aims, _LAST_STEPS, _BAND)
+    slack = np.interp(len(allowed), list(_SLACKS), list(_SLACKS.values()))
+    allowed /= 1 + slack * errors / level * np.sqrt(np.log(weights.max() / weights))
+    settled = sum(sample.sizes(statistics >= _BAND) for sample, statistics in scored)
+    near = [sample.where(np.abs(statistics) < _BAND) for sample, statistics in scored]
+    joined = WeightedDraws(*map(np.hstack, zip(*near)))
+    return _iterated([joined], weights, allowed, settled, _LAST_STEPS)
 
 
 def _iterated(
-    drawn: list[WeightedDraws], weights: Array, aims: Array, steps: Array, band: float
+    drawn: list[WeightedDraws], weights: Array, allowed: Array, settled: Array | float, steps: Array
 ) -> Array:
-    """Values whose statistic starts further than ``band`` from zero keep their decision."""
-    allowed = (aims * len(drawn)).astype(np.float32)
-    settled = np.zeros(len(weights), np.float32)
-    if np.isfinite(band):
-        statistics = [sample.statistics(weights) for sample in drawn]
-        for sample, own in zip(drawn, statistics):
-            settled += sample.sizes(own >= band)
-        near = [sample.where(np.abs(own) < band) for sample, own in zip(drawn, statistics)]
-        drawn = [WeightedDraws(*map(np.hstack, zip(*near)))]
+    """``settled`` is each point's size from other values, whose decisions stand."""
     weights = weights.astype(np.float32)
     for step in steps.tolist():
-        sizes = settled.copy()
+        sizes = settled
         for sample in drawn:
-            sizes += sample.sizes(weights @ sample.importance < sample.lengths)
+            sizes = sizes + sample.sizes(weights @ sample.importance < sample.lengths)
         weights *= np.exp(step * np.minimum(sizes / allowed - 1, _LARGEST_MOVE))
         weights = np.maximum(weights, _LEAST_WEIGHT * weights.max())
     return weights.astype(float)

@@ -50,7 +50,12 @@ def simulated(calibrator: Calibrator, box: Array, count: int, stage: Stream) -> 
     size = regression.process.shocks_per_series
     most = _SERIES_ON_LATTICE if has_lattice(regression) else regression.unrestricted.batch
     at_once = max(min(most, _SHOCKS_AT_ONCE // size) // points, 1)
-    is_kept = count <= _KEPT_DRAWS and count * points * size <= _KEPT_SHOCKS
+    is_small = count <= _KEPT_DRAWS and count * points * size <= _KEPT_SHOCKS
+    # Hypotheses share their survey and some finalists, whose surfaces are not worth their memory.
+    is_shared = stage == Stream.SURVEY or (
+        stage == Stream.FINALISTS and not has_lattice(regression)
+    )
+    is_kept = is_small and is_shared
 
     def shocks(first: int, shape: tuple[int, ...]) -> Array:
         return calibrator.stream(stage, first).standard_normal(shape)
@@ -59,7 +64,7 @@ def simulated(calibrator: Calibrator, box: Array, count: int, stage: Stream) -> 
         shape = size, min(at_once, count - first)
         if stage == Stream.SURVEY:
             normals = shocks(first, (points, *shape))
-        elif is_kept:
+        elif is_small:
             normals = calibrator.shared((stage, first, shape), partial(shocks, first, shape))
         else:
             normals = shocks(first, shape)

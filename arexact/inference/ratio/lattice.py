@@ -68,7 +68,7 @@ class Lattice:
     def surface(self, errors: Array) -> Array:
         """Of the unrestricted likelihood of ``errors`` (rows, series)."""
         if self._forms is None:
-            return np.asarray(self._table.rss(errors).T * self._factors, np.float32, order="C")
+            return np.multiply(self._table.rss_of_draws(errors).T, self._factors, order="C")
         surface, squares = self._forms.rss(errors)
         surface *= self._factors
         least = surface.argmin(axis=1)

@@ -21,6 +21,9 @@ from arexact.processes.ar.terms import Term, applied, ar_terms, combined, powers
 from arexact.processes.base import Gram
 from arexact.processes.dates import Dates
 
+# A unit's products with orthonormal regressors are zero if they are below this.
+_ROUNDING = 1e-13
+
 
 class LinearProducts:
     """A precision that is a weighted sum of fixed matrices, so that no evaluation grows with n.
@@ -36,18 +39,40 @@ class LinearProducts:
         self._xx = np.moveaxis(self._applied @ columns, 0, -1).copy()
         self._sums = sums
         self._blocks = list(zip(firsts, [*firsts[1:], size]))
-        self._ones_x = np.moveaxis(
-            self._unit_sums(np.column_stack([columns, np.ones(size)])), 0, -1
-        ).copy()
+        self._ones_x = np.moveaxis(self._unit_sums(columns), 0, -1).copy()
+        self._ones_ones = self._unit_sums(np.ones((size, 1)))[:, :, 0].T
+        self._rotation: Array | None = None
         self.cost = (columns.shape[1] + 2) * (len(self._applied) + columns.shape[1] + len(firsts))
 
     def _unit_sums(self, series: Array) -> Array:
         return np.stack([self._sums[:, a:b] @ series[a:b] for a, b in self._blocks], axis=1)
 
+    def _rotate_like_units(self) -> None:
+        """Units on the same dates enter only through sums of products, which a rotation keeps.
+
+        It is chosen so that all but the first few have no products with the regressors.
+        """
+        groups: dict[bytes, list[int]] = {}
+        for unit, (first, stop) in enumerate(self._blocks):
+            groups.setdefault(self._sums[:, first:stop].tobytes(), []).append(unit)
+        units = len(self._blocks)
+        rotation = np.zeros((units, units))
+        is_needed = np.zeros(units, bool)
+        for members in groups.values():
+            axes, sizes, _ = np.linalg.svd(self._ones_x[members].reshape(len(members), -1))
+            rotation[np.ix_(members, members)] = axes.T
+            is_needed[members[: (sizes > _ROUNDING).sum()]] = True
+        order = np.argsort(~is_needed, kind="stable")
+        self._rotation = rotation[order]
+        self._ones_x = np.tensordot(self._rotation[: is_needed.sum()], self._ones_x, 1)
+        self._ones_ones = self._ones_ones[order]
+
     def moments(self, series: Array) -> Array:
         cross = self._applied.reshape(-1, len(series)) @ series
-        sums = self._unit_sums(series).reshape(-1, series.shape[1])
-        return np.vstack([squares(self._terms, series), cross, sums])
+        sums = self._unit_sums(series)
+        if self._rotation is not None:
+            sums = self._rotation @ sums
+        return np.vstack([squares(self._terms, series), cross, sums.reshape(-1, series.shape[1])])
 
     def _weighted(
         self, weights: Array, sum_weights: Array, moments: Array, logdet: Array, gap: Array
@@ -58,15 +83,14 @@ class LinearProducts:
         cross_end = terms * (1 + width)
         cross = moments[terms:cross_end].reshape(terms, width, count)
         sums = moments[cross_end : cross_end + units * len(sum_weights)].reshape(-1, units, count)
-        ones = np.tensordot(self._ones_x, sum_weights, 1)
         return Gram(
             logdet,
             np.tensordot(self._xx, weights, 1),
             combined(weights, cross),
             combined(weights, moments[:terms, None])[0],
             np.maximum(gap, 0),
-            ones[:, -1],
-            ones[:, :-1],
+            self._ones_ones @ sum_weights,
+            np.tensordot(self._ones_x, sum_weights, 1),
             combined(sum_weights, sums),
         )
 
@@ -85,6 +109,8 @@ class OneLagProducts(LinearProducts):
         sums = np.vstack([dates.weights * dates.is_first, ends, np.roll(ends, -1, axis=1)])
         super().__init__([Term(0, sums), Term(1, ends[:, 1:])], sums, dates.firsts, columns)
         self._has_constant = has_constant
+        if dates.is_panel:
+            self._rotate_like_units()
 
     def gram(self, theta: Array, moments: Array) -> Gram:
         rho = np.minimum(theta, 1)
@@ -115,6 +141,8 @@ class ARProducts(LinearProducts):
             units = np.searchsorted(firsts, rows, side="right") - 1
             self._missing = MissingDates(rows, units, len(firsts), terms, self._applied, sums)
             self.cost += self._missing.cost
+        elif dates.is_panel:
+            self._rotate_like_units()
 
     def _filled(self, values: Array) -> Array:
         if len(values) == self._size:

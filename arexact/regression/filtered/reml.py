@@ -21,11 +21,13 @@ from arexact.kernel.linalg import TINY, Array, diagonals, qr_r
 from arexact.kernel.optimize.newton import Derivatives, Domain, minimise
 from arexact.processes.base import FilteredProcess
 from arexact.processes.filter import Recursion
-from arexact.regression.filtered.model import GLSFit, SeriesFits
-from arexact.regression.filtered.table import grid_table
+from arexact.regression.filtered.series import GLSFit, SeriesFits
 
 # Whitened numbers in one batch: enough to hide the cost of a call for each row.
-_BATCH_NUMBERS = 3_000_000
+_BATCH_NUMBERS = 400_000
+_ROWS_AT_ONCE = 24
+# With more columns than this, LAPACK's QR is the faster.
+_FEW_COLUMNS = 5
 # The step of central differences: truncation and rounding then move an estimate by under 1e-6.
 _DIFFERENCE = 3e-4
 # Predicted gains in the log likelihood at which to stop.
@@ -44,23 +46,37 @@ class FilteredFits(SeriesFits):
 
     def _factors(self, theta: Array, which: Array) -> tuple[Array, Array]:
         """``log D``, and ``R`` (points, k + 1, k + 1); point ``i`` has the series ``which[i]``."""
+        rows, width = self.regression.basis.shape
+        # A narrow factor is updated every few rows, so that the work stays in the cache.
+        block = min(_ROWS_AT_ONCE, rows) if width < _FEW_COLUMNS else rows
+        parts = np.array_split(
+            np.arange(len(which)), 1 + len(which) * block * (width + 1) // _BATCH_NUMBERS
+        )
+        found = [self._filtered(theta[:, part], which[part], block) for part in parts if part.size]
+        logdets, uppers = (np.concatenate(own) for own in zip(*found))
+        return logdets + 2 * np.log(diagonals(uppers)[:, :width]).sum(axis=1), uppers
+
+    def _filtered(self, theta: Array, which: Array, block: int) -> tuple[Array, Array]:
+        """``log |Sigma|`` and ``R``, from ``block`` rows at a time."""
         process = self.regression.process
         basis = self.regression.basis
-        rows, width = basis.shape
-        at_once = max(_BATCH_NUMBERS // (rows * (width + 1)), 1)
-        logdets = np.empty(len(which))
-        uppers = np.empty((len(which), width + 1, width + 1))
-        for first in range(0, len(which), at_once):
-            part = slice(first, first + at_once)
-            inputs = np.empty((rows, width + 1, len(which[part])))
-            inputs[:, :width] = basis[:, :, None]
-            inputs[:, width] = self.residuals[:, which[part]]
-            model = process.state_space(theta[:, part])
-            recursion = Recursion(model, process.dates, unit_constants=process.dates.is_panel)
-            found = recursion.whole(inputs)
-            uppers[part] = qr_r(np.moveaxis(found.innovations, -1, 0))
-            logdets[part] = 2 * np.log(found.deviations).sum(axis=0)
-        return logdets + 2 * np.log(diagonals(uppers)[:, :width]).sum(axis=1), uppers
+        columns = basis.shape[1] + 1
+        model = process.state_space(theta)
+        recursion = Recursion(model, process.dates, unit_constants=process.dates.is_panel)
+        state, covariance = recursion.start(columns)
+        upper = np.zeros((0, columns, len(which)))
+        logdet = np.zeros(len(which))
+        for first in range(0, len(basis), block):
+            rows = slice(first, first + block)
+            inputs = np.empty((len(basis[rows]), columns, len(which)))
+            inputs[:, :-1] = basis[rows, :, None]
+            inputs[:, -1] = self.residuals[rows].take(which, axis=1)
+            innovations, deviations, state, covariance = recursion.run(
+                rows, inputs, state, covariance
+            )
+            upper = _triangular_factors(np.concatenate([upper, innovations]))
+            logdet += 2 * np.log(deviations).sum(axis=0)
+        return logdet, np.moveaxis(upper, -1, 0)
 
     def loss(self, theta: Array, which: Array) -> Array:
         """At points (dimension, len(which))."""
@@ -82,10 +98,8 @@ class FilteredFits(SeriesFits):
 
     def _starts(self) -> tuple[Array, Array]:
         """Grid points (dimension, starts), and the series of each."""
-        table = grid_table(self.regression)
         points = self._process.grid.points
-        rss = table.rss(self.residuals)
-        losses = (table.logdet[:, None] + self.regression.df_resid * np.log(rss)) / 2
+        losses = -self.grid_log_likelihood
         faces = np.unique(points[1:] == 0, axis=1, return_inverse=True)[1].ravel()
         best = np.array(
             [
@@ -124,6 +138,21 @@ class FilteredFits(SeriesFits):
         centre = theta.clip(low + _LEAST_ROOM, high - _LEAST_ROOM)
         steps = _SHARE_OF_ROOM * np.maximum(np.minimum(centre - low, high - centre), _LEAST_ROOM)
         return np.moveaxis(differences(self.loss, centre, steps)[2], -1, 0)
+
+
+def _triangular_factors(columns: Array) -> Array:
+    """``R`` (k, k, points) of (rows, k, points), which is overwritten."""
+    _, width, points = columns.shape
+    if width > _FEW_COLUMNS:
+        return np.moveaxis(qr_r(np.moveaxis(columns, -1, 0)), 0, -1)
+    upper = np.zeros((width, width, points))
+    for at in range(width):  # modified Gram-Schmidt, on all points at once
+        products = np.einsum("ts,tks->ks", columns[:, at], columns[:, at:])
+        square = np.maximum(products[0], TINY)
+        upper[at, at:] = products / np.sqrt(square)
+        for later in range(at + 1, width):
+            columns[:, later] -= columns[:, at] * (products[later - at] / square)
+    return upper
 
 
 def differences(

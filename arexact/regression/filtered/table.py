@@ -20,7 +20,7 @@ import numpy as np
 
 from arexact.kernel.batching import batches
 from arexact.kernel.cache import CACHE
-from arexact.kernel.linalg import Array, diagonals, qr_r, transpose
+from arexact.kernel.linalg import Array, diagonals, qr_r, residuals, row_space, span, transpose
 from arexact.processes.filter import Filter, single_precision
 from arexact.regression.filtered.model import LinearModel
 
@@ -28,6 +28,9 @@ from arexact.regression.filtered.model import LinearModel
 _LEAST_RSS = 1e-12
 # A combination of further regressors with less than this share of their information is rounding.
 _LEAST_NEW = 1e-9
+# What the compression may leave out of a load: less than single precision does.
+_COMPRESSION_ERROR = 1e-8
+_ROUNDING = 1e-13
 
 
 class Target(NamedTuple):
@@ -76,6 +79,22 @@ class Added(NamedTuple):
 
     loads: Array
     combinations: Array
+
+
+class Compression(NamedTuple):
+    """A few coordinates of a series, from which ``z`` and the last state follow at every point.
+
+    ``basis`` (r, rows) is orthonormal, and ``summaries`` (points, regressors, r) give ``z``.
+    """
+
+    basis: Array
+    summaries: Array
+    single_basis: Array
+    single_summaries: Array
+
+    def coordinates(self, series: Array) -> Array:
+        """(r, series), of ``series`` (rows, series) in single precision."""
+        return np.asarray(self.single_basis @ series)
 
 
 class Table:
@@ -151,45 +170,93 @@ class Table:
         loads = estimator.loads @ self.summaries
         return np.asarray(loads if estimator.on_rows is None else loads + estimator.on_rows)
 
+    @cached_property
+    def compression(self) -> Compression:
+        """``inv(Sigma) X`` differs from ``X`` mainly at the ends and breaks, whatever the point."""
+        rows = self.summaries.shape[2]
+        identity = np.tile(np.eye(self.filter.states), (self.points, 1, 1))
+        on_state = self.filter.transposed(np.zeros((self.points, rows, len(identity[0]))), identity)
+        loads = np.concatenate([self.summaries, transpose(on_state)], axis=1)
+        basis = row_space(loads.reshape(-1, rows), _COMPRESSION_ERROR)
+        summaries = self.summaries @ basis.T
+        return Compression(basis, summaries, single_precision(basis), single_precision(summaries))
+
     def residuals(self, series: Array) -> Array:
-        """What GLS at each point leaves of its own series (points, rows, series), in single."""
-        coefficients = self._inverse @ (self._single_fit_loads @ series)
-        return np.asarray(series - self.regression.basis @ coefficients, np.float32)
+        """What GLS leaves of ``series`` (rows, series), in single precision.
+
+        Series ``i`` is fitted at point ``i % points``.
+        """
+        coordinates = self.compression.coordinates(series)
+        by_point = coordinates.reshape(len(coordinates), -1, self.points).transpose(2, 0, 1)
+        coefficients = self._inverse @ (self.compression.summaries @ by_point)
+        fitted = self.regression.basis @ coefficients.transpose(1, 2, 0).reshape(
+            self.width, series.shape[1]
+        )
+        return np.asarray(series - fitted, np.float32)
 
     def rss(self, series: Array) -> Array:
-        """(points, series), in the precision of ``series`` (rows, series).
+        """(points, series), of ``series`` (rows, series)."""
+        return self._rss(series, self.summaries, series)
 
-        The digits are kept if a good fit has been taken out.
+    def rss_of_draws(self, series: Array) -> Array:
+        """The same through the compression, in single precision.
+
+        The digits are kept if ``series`` is double, or has had a good fit taken out.
         """
+        if series.dtype == np.float32 and not self.regression.process.is_markov:
+            compression = self.compression
+            return self._rss(series, compression.single_summaries, compression.coordinates(series))
+        basis = self.regression.basis
+        left = series - basis @ (basis.T @ series)
+        loads, beyond = self._on_least_squares_residuals
+        return self._rss(left, loads, beyond @ left).astype(np.float32)
+
+    @cached_property
+    def _on_least_squares_residuals(self) -> tuple[Array, Array]:
+        """Loads and coordinates that give ``|z|`` for series that are orthogonal to ``X``."""
+        left = residuals(self.regression.basis, self.compression.basis.T)
+        beyond = span(left, _COMPRESSION_ERROR)
+        return qr_r(self.summaries @ beyond), beyond.T
+
+    def _rss(self, series: Array, loads: Array, coordinates: Array) -> Array:
+        """``z`` is ``loads`` (points, regressors, r) times ``coordinates`` (r, series)."""
         if self.regression.process.is_markov:
             totals = self._banded_squares(series)
         else:
             totals = self.filter.sums_of_squares(series)
-        loads = self._single_fit_loads if series.dtype == np.float32 else self.summaries
-        explained = np.empty(totals.shape, series.dtype)
-        for points in batches(self.points, self.width * series.shape[1] // 4):
-            fits = loads[points].reshape(-1, len(series)) @ series
-            fits = fits.reshape(points.stop - points.start, self.width, series.shape[1])
-            explained[points] = np.einsum("jks,jks->js", fits, fits)
-        return np.maximum(totals - explained, _LEAST_RSS * np.abs(totals)).astype(series.dtype)
+        least = _LEAST_RSS * np.abs(totals)
+        for points in batches(self.points, loads.shape[1] * series.shape[1]):
+            fits = applied(loads[points], coordinates)
+            totals[points] -= np.einsum("jks,jks->js", fits, fits)
+        return np.maximum(totals, least, out=totals)
 
     def _banded_squares(self, series: Array) -> Array:
         """The same as the filter's sums, several times faster; it needs double precision."""
-        series = series.astype(float, copy=False)
-        diagonal, beside = self._bands
-        return np.asarray(diagonal @ series**2 + 2 * (beside @ (series[1:] * series[:-1])))
+        loads, basis = self._bands
+        rows = len(series)
+        sums = basis[:, :rows] @ series**2 + basis[:, rows:] @ (series[1:] * series[:-1])
+        return np.asarray(loads @ sums)
 
     @cached_property
     def _bands(self) -> tuple[Array, Array]:
-        """A tridiagonal ``inv(Sigma)``, read off its products with every third unit vector."""
+        """The diagonal of a tridiagonal ``inv(Sigma)``, and then twice the one beside it.
+
+        They are read off its products with every third unit vector. Across the points they are
+        combinations of a few, so they come as factors (points, r) and (r, 2 rows - 1).
+        """
         rows = np.arange(len(self.regression.basis))
         whitened, state = self.filter.whiten(np.eye(3)[rows % 3])
         products = self.filter.transposed(whitened, np.zeros(state.shape))
-        return products[:, rows, rows % 3], products[:, rows[:-1], rows[1:] % 3]
+        bands = np.hstack([products[:, rows, rows % 3], 2 * products[:, rows[:-1], rows[1:] % 3]])
+        basis = row_space(bands, _ROUNDING)
+        return bands @ basis.T, basis
 
-    @cached_property
-    def _single_fit_loads(self) -> Array:
-        return single_precision(self.summaries)
+
+def applied(loads: Array, values: Array) -> Array:
+    """Loads (points, m, r) times values (r, series), as one product."""
+    points, m, size = loads.shape
+    products = loads.reshape(points * m, size) @ values
+    return np.asarray(products.reshape(points, m, values.shape[1]))
 
 
 def grid_table(regression: LinearModel, *, finer: bool = False) -> Table:

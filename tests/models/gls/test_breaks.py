@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from arexact import GLSExact, datasets
-from arexact.inference.grid.breaks import BreakTest, break_scores
+from arexact.inference.grid.breaks import FurtherBreakTest, break_scores
 from arexact.processes.dates import Dates
 from tests import plain
 from tests.helpers import assert_size, noise
@@ -83,7 +83,7 @@ def test_the_shortcuts_leave_the_decisions_on_a_date_as_they_are():
     first, search = breaks.searches("level", 30, 999)
     null = breaks.errors(first, [0.5], 1000, np.random.default_rng(0))
     fits = search(breaks.with_break(first, null, 12, np.linspace(0, 8, 1000))).fits
-    test = BreakTest(first.calibrator, first.columns(first.searched), np.ones(24), is_light=True)
+    test = FurtherBreakTest(first.calibrator, first.columns(first.searched), np.ones(24))
     rejected = test.rejects(fits, 0.05)
     assert 0.3 < rejected.mean() < 0.8
     assert (rejected != (test.pvalues(fits) <= 0.05)).mean() < 0.005

@@ -97,7 +97,8 @@ def test_the_smoking_ban_agrees_with_the_prototype(drift, expected):
         ("level drift", "gaps", "trend", [0.1, 0.13]),
         ("level drift", "weights", "level", [0.55, 0.4]),
         ("level drift", "weights", "joint", [0.955, 0.0]),
-        ("slope drift", "complete", "forecast", [0.2, 0.1, 0.02]),
+        ("slope drift", "complete", "forecast", [0.2, 0.0, 0.9]),
+        ("slope drift", "complete", "one side", [0.2, 0.0, 0.9]),
     ],
 )
 def test_size_between_the_points_of_the_grid(errors, design, question, point):

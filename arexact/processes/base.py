@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 from arexact.kernel.linalg import Array
 from arexact.processes.ar.lagpoly import ARPoints
+from arexact.processes.ar.space import Space
 from arexact.processes.dates import Dates
 from arexact.processes.grid import Grid
 from arexact.processes.state_space import StateSpace
@@ -55,8 +56,9 @@ class Process(ABC):
         return self.lags + len(self.further_names)
 
     @property
-    def has_unit_root(self) -> bool:
-        return self.has_constant and self.max_persistence == 1
+    def space(self) -> Space:
+        """That of the AR and MA parameters."""
+        return Space("stationary", self.lags, self.has_constant, self.max_persistence)
 
     @property
     def length(self) -> float:

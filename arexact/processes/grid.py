@@ -13,8 +13,6 @@ from scipy import integrate
 from arexact.kernel.linalg import Array
 from arexact.processes.dates import Dates
 
-# How near a grid comes to an edge that is not part of the space.
-OPEN_EDGE = 1e-8
 # Strong negative correlation is rare, so below this it gets this share of the weight on length.
 _RARE_BELOW = -0.25
 _RARE_WEIGHT = 0.1

@@ -72,9 +72,9 @@ def near_unit_root(process: ErrorProcess, theta: Array) -> Array:
 
     With a trend the likelihood is flat at the unit root itself, and a search would stall there.
     """
-    box = process.to_box(theta)
+    box = process.space.to_box(theta)
     box[0] = 1 - 1 / max(process.length, 2)
-    return process.from_box(process.admitted(box))
+    return process.space.from_box(process.admitted(box))
 
 
 def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Array) -> Array:
@@ -85,8 +85,8 @@ def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Ar
     found = np.full(theta.shape, np.nan)
     inverse = np.linalg.pinv(rows)
     if len(rows) == process.dimension:
-        return np.where(process.contains(inverse @ values), inverse @ values, np.nan)
-    box = process.to_box(theta)
+        return np.where(process.space.contains(inverse @ values), inverse @ values, np.nan)
+    box = process.space.to_box(theta)
     left = np.arange(theta.shape[1])
     size = process.dimension
     box[0] = np.minimum(box[0], 1 - 1 / max(process.length, 2))
@@ -94,7 +94,7 @@ def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Ar
     corners = np.eye(size, size + 1, 1)[:, :, None]
     for _ in range(_ROUNDS):
         # The map is linear in each coordinate, so a unit step gives its exact slope.
-        images = rows @ process.from_box((box[:, None] + corners).reshape(size, -1))
+        images = rows @ process.space.from_box((box[:, None] + corners).reshape(size, -1))
         images = images.reshape(len(rows), size + 1, -1)
         slopes = (images[:, 1:] - images[:, :1]).transpose(2, 0, 1)
         # Each coordinate moves by its variance, which the later ones shrink as they near an edge.
@@ -106,9 +106,9 @@ def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Ar
         misses = (values[:, left] - images[:, 0]).T[:, :, None]
         step = (transpose(weighted) @ np.linalg.solve(normal, misses))[:, :, 0].T
         box = (box + step).clip(box - _TO_EDGE * (1 + box), box + _TO_EDGE * (1 - box))
-        moved = process.from_box(box)
+        moved = process.space.from_box(box)
         moved += inverse @ (values[:, left] - rows @ moved)
-        inside = process.contains(moved)
+        inside = process.space.contains(moved)
         found[:, left[inside]] = moved[:, inside]
         box = box[:, ~inside]
         left = left[~inside]
@@ -141,11 +141,11 @@ def along_one_axis(
     high = box.copy()
     low[axis] = 0
     high[axis] = 1
-    origin = process.from_box(low)
-    direction = process.from_box(high) - origin
+    origin = process.space.from_box(low)
+    direction = process.space.from_box(high) - origin
     slope = rows @ direction
     moved = origin + direction * (slope * (values - rows @ origin)).sum(axis=0) / (
         (slope**2).sum(axis=0) + TINY
     )
     moved += np.linalg.pinv(rows) @ (values - rows @ moved)
-    return np.where(process.contains(moved), moved, np.nan)
+    return np.where(process.space.contains(moved), moved, np.nan)

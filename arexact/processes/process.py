@@ -1,37 +1,25 @@
-r"""AR and ARMA(1,1) errors: their parameter space, their cross-products, and their simulation.
+r"""AR and ARMA(1,1) errors: their cross-products, their grid, and their simulation.
 
 Beyond what the grid engine needs, they have all that ``"lr"`` does. Their covariance is
 :math:`\sigma^2 \Sigma(\theta)` on the observed dates, block diagonal over the units of a panel.
-
-References
-----------
-[ChenDeo]_, Theorem 2 and Lemma 2, for the space.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from arexact.kernel.intervals import Interval
-from arexact.kernel.linalg import Array, complement
-from arexact.kernel.optimize.newton import Domain
-from arexact.processes.ar import lagpoly
+from arexact.kernel.linalg import Array
 from arexact.processes.ar.covariance import simulate_ar
 from arexact.processes.ar.cross_products import ARProducts, OneLagProducts
 from arexact.processes.ar.derivatives import ARDerivatives
+from arexact.processes.ar.space import OPEN_EDGE, Space
 from arexact.processes.arma import ARMAProducts, CompleteARMAProducts
 from arexact.processes.base import CrossProducts, Process
 from arexact.processes.filter import Filter
-from arexact.processes.grid import OPEN_EDGE, Grid, Spacing, crossed, length_weights, mirrored
+from arexact.processes.grid import Grid, Spacing, crossed, length_weights, mirrored
 from arexact.processes.state_space import StateSpace, arma_state_space
 
-# How near a partial autocorrelation comes to an edge that is not part of the space.
-_EDGE = 1e-9
-# In a corner, rounding moves the first partial autocorrelation of a unit root this far.
-_PAST_UNIT_ROOT = 1e-4
-# The innovations' share of the variance, below which rounding hides where the edges are.
-_LEAST_ROOM = 1e-13
 # At a unit root the level is arbitrary. It is drawn as if 1 - pacf^2 were this over the length,
 # which is far out of any test's reach and still leaves most digits.
 _FAR_LEVEL = 1e-3
@@ -47,14 +35,13 @@ _ARMA_SPACING = Spacing(least=2, most=3.5, growth=0.3, widest=0.25, tail=2)
 
 @dataclass(frozen=True, eq=False)
 class ErrorProcess(Process):
-    """Normal errors on given dates: AR(``lags``), or with ``ma_bound`` ARMA(1,1).
-
-    Parameters ``theta`` are the AR coefficients and then the MA one, as (dimension, series). In the
-    *box*, partial autocorrelations replace the AR coefficients. The unit root is in the space if
-    the regressors have a constant.
-    """
+    """Normal errors on given dates: AR(``lags``), or with ``ma_bound`` ARMA(1,1)."""
 
     ma_bound: float | None = None
+
+    @cached_property
+    def space(self) -> Space:
+        return replace(super().space, ma_bound=self.ma_bound)
 
     @property
     def has_ma(self) -> bool:
@@ -69,17 +56,12 @@ class ErrorProcess(Process):
         return ["ma.L1"] if self.has_ma else []
 
     def conditions(self) -> str:
-        roots = "stationary or with one unit root" if self.has_unit_root else "stationary"
+        roots = "stationary or with one unit root" if self.space.has_unit_root else "stationary"
         if self.max_persistence < 1:
             roots = f"with a persistence of at most {self.max_persistence:g}"
         if self.ma_bound is not None:
             roots += f", and an MA coefficient of at least {-self.ma_bound:g}"
         return f"{super().conditions()}, {roots}"
-
-    @cached_property
-    def persistence(self) -> Array:
-        """The weights that sum the AR coefficients."""
-        return 1.0 * (np.arange(self.dimension) < self.lags)
 
     def cross_products(self, columns: Array) -> CrossProducts:
         """For regressors other than the constants."""
@@ -101,49 +83,6 @@ class ErrorProcess(Process):
             return None
         return ARDerivatives(columns, constant, self.lags)
 
-    def from_box(self, box: Array) -> Array:
-        return np.vstack([lagpoly.pacf_to_ar(box[: self.lags].T).T, box[self.lags :]])
-
-    def to_box(self, theta: Array) -> Array:
-        box = theta.copy()
-        with np.errstate(all="ignore"):
-            lagpoly.step_down(box[: self.lags])
-        box[0] = np.where(box[0] < 1 + _PAST_UNIT_ROOT, np.minimum(box[0], 1), box[0])
-        return box
-
-    def room(self, theta: Array) -> Array:
-        """The share of the variance that later partial autocorrelations leave; 0 in a corner."""
-        return np.asarray(np.prod(1 - self.to_box(theta)[1 : self.lags] ** 2, axis=0))
-
-    def variance_shares(self, theta: Array) -> Array:
-        """What each partial autocorrelation leaves of the variance, beyond a constant."""
-        pacf = self.to_box(theta)[: self.lags]
-        shares = 1 - pacf**2
-        if self.has_constant:
-            shares[0] = np.where(pacf[0] < 1 + _PAST_UNIT_ROOT, 1 + pacf[0], 0)
-        return np.asarray(shares)
-
-    def contains(self, theta: Array) -> Array:
-        """Whether the likelihood exists at each point; the closed bounds are not looked at."""
-        with np.errstate(all="ignore"):
-            shares = self.variance_shares(theta)
-            return np.asarray((shares.min(axis=0) > _EDGE) & (shares.prod(axis=0) > _LEAST_ROOM))
-
-    def domain(self, fixed: Array) -> Domain:
-        """The space, for moves that keep ``fixed @ theta`` as it is."""
-        rows = [-self.persistence]
-        bounds = [-self.max_persistence]
-        if self.ma_bound is not None:
-            rows = [*rows, np.array([0, 1.0]), np.array([0, -1.0])]
-            bounds = [*bounds, -self.ma_bound, -1]
-        directions = complement(fixed)
-        if directions.size:
-            # Persistence goes last, so that its curvature at the unit root disturbs no other step.
-            directions = (
-                directions @ np.linalg.svd((self.persistence @ directions)[None])[2][::-1].T
-            )
-        return Domain(directions, np.array(rows), np.array(bounds), self.contains)
-
     def admitted(self, box: Array) -> Array:
         """Points of the closed box, moved into the space by the least change."""
         box = box.copy()
@@ -162,22 +101,12 @@ class ErrorProcess(Process):
             box[0] = np.minimum(box[0], 1 - needed / rest)
         return box
 
-    def extent(self, weights: Array) -> Interval:
-        """Bounds on ``weights @ theta``, which is multilinear in the box, so extreme at corners."""
-        signs = np.where(np.arange(self.lags) < np.arange(self.lags + 1)[:, None], 1.0, -1.0)
-        values = -lagpoly.from_inverse_roots(signs)[:, 1:] @ weights[: self.lags]
-        if not np.ptp(weights[: self.lags]):
-            values = weights[0] * np.array([1 - 2.0**self.lags, self.max_persistence])
-        if self.ma_bound is not None:
-            values = values[:, None] + weights[1] * np.array([-self.ma_bound, 1])
-        return float(values.min()), float(values.max())
-
     @property
     def is_markov(self) -> bool:
         return self.dimension == 1 and not self.dates.is_panel
 
     def state_space(self, theta: Array) -> StateSpace:
-        box = self.to_box(theta)
+        box = self.space.to_box(theta)
         return arma_state_space(box[: self.lags], box[self.lags :])
 
     def _ar_angles(self, spacing: Spacing, parts: int = 2, edge: float = OPEN_EDGE) -> Array:

@@ -71,7 +71,7 @@ def with_root(process: ErrorProcess, frequency: float, distance: float) -> tuple
 def beside_roots(process: ErrorProcess, frequencies: list[float]) -> Array:
     """Points of the box (dimension, frequencies), each with a root all but on the circle."""
     points = [with_root(process, own, _AT_LIMIT / process.length)[0] for own in frequencies]
-    return process.to_box(np.reshape(points, (-1, process.dimension)).T)
+    return process.space.to_box(np.reshape(points, (-1, process.dimension)).T)
 
 
 def is_beside_root(process: ErrorProcess, theta: Array, frequencies: list[float]) -> Array:

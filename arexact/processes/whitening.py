@@ -23,7 +23,7 @@ class GapWhitening:
 
     def _gram(self, points: ARPoints) -> Gram:
         moments = np.repeat(self._no_series, len(points), axis=1)
-        return self._products.gram(self.process.from_box(points.pacf.T), moments)
+        return self._products.gram(self.process.space.from_box(points.pacf.T), moments)
 
     def rows(self, points: ARPoints) -> Array:
         assert self.process.lags == 1

@@ -67,7 +67,7 @@ def process_estimate(fits: SeriesFits, design: Design) -> Estimate:
     pacf = ar[:, None].copy()
     with np.errstate(all="ignore"):
         step_down(pacf)
-    at_unit_root = process.has_unit_root and pacf[0, 0] > 1 - ON_BOUND
+    at_unit_root = process.space.has_unit_root and pacf[0, 0] > 1 - ON_BOUND
     if at_unit_root:
         pacf[0] = 1
     hidden = regression.absorbed

@@ -64,7 +64,7 @@ class Fits(SeriesFits):
         filtered = FilteredRegression(
             self.residuals[:, series], Design(self.regression.basis), process.lags, stationary=True
         )
-        pacf = process.to_box(start).T
+        pacf = process.space.to_box(start).T
         found = on_log_scale(filtered, pacf[0])
         is_better = found.value > filtered.restricted_loglike(ARPoints.from_pacf(pacf))[0]
         is_allowed = found.point.ar.sum() <= process.max_persistence
@@ -73,7 +73,7 @@ class Fits(SeriesFits):
     def stalls_at(self, theta: Array) -> Array:
         """Whether each series' maximum at ``theta`` may be an artefact of rounding."""
         rss = self.likelihood.gls(theta, np.zeros((0, self.regression.basis.shape[1]))).rss
-        shares = self.regression.process.variance_shares(theta).prod(axis=0)
+        shares = self.regression.process.space.variance_shares(theta).prod(axis=0)
         return np.asarray((rss < _UNRESOLVED) & (shares < _UNRESOLVED))
 
     @cached_property
@@ -92,10 +92,10 @@ class Fits(SeriesFits):
         """GLS estimates off the edges, on which a hidden coefficient's estimate is arbitrary."""
         if (key := weights.tobytes()) not in self._steady:
             process = self.regression.process
-            box = process.to_box(self.free.theta)
+            box = process.space.to_box(self.free.theta)
             inner = 1 - _FROM_EDGE / process.length
             box[: process.lags] = box[: process.lags].clip(-inner, inner)
-            self._steady[key] = self.coefficients(weights, process.from_box(box))[0]
+            self._steady[key] = self.coefficients(weights, process.space.from_box(box))[0]
         return self._steady[key]
 
     def curvature(self, theta: Array) -> Array:

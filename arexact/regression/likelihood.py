@@ -236,7 +236,7 @@ class SeriesLikelihood:
         """Central differences along the edges of the box, each on the scale of its own error."""
         process = self.process
         (size, count) = theta.shape
-        box = process.to_box(theta)
+        box = process.space.to_box(theta)
         rows = len(process.dates)
         room = (1 - np.abs(box)).clip(0)
         steps = np.sqrt(2 * room / rows) + 1 / rows
@@ -249,10 +249,11 @@ class SeriesLikelihood:
         # At the unit root the stencil moves inside, and the Hessian carries its result back.
         shift = np.maximum(box[0] + 2 * steps[0] - 1, 0) / steps[0]
         box[0] -= shift * steps[0]
-        centre = process.from_box(box)
+        centre = process.space.from_box(box)
         moved = box[:, None] + np.eye(size)[:, :, None] * steps
         axes = (
-            process.from_box(moved.reshape(size, -1)).reshape(size, size, count) - centre[:, None]
+            process.space.from_box(moved.reshape(size, -1)).reshape(size, size, count)
+            - centre[:, None]
         )
         i, j = np.triu_indices(size, 1)
         offsets = np.concatenate(

@@ -146,20 +146,20 @@ def first_starts(process: ErrorProcess) -> Array:
     else:
         first = [-0.7, 0.1, 0.6, 0.9] if _is_uneven(process) else [0.0]
         box = np.pad([first], ((0, process.lags - 1), (0, 0)))
-    return process.from_box(process.admitted(box))[:, :, None]
+    return process.space.from_box(process.admitted(box))[:, :, None]
 
 
 def free_maximum(likelihood: SeriesLikelihood, tolerance: float) -> LeastLoss:
     """The search that the data and the simulated series share."""
     process = likelihood.process
     starts = first_starts(process)
-    domain = process.domain(np.zeros((0, process.dimension)))
+    domain = process.space.domain(np.zeros((0, process.dimension)))
     if starts.shape[1] > 1:
         starts = screened(likelihood, starts)
     elif not process.dates.is_panel:
-        starts = process.from_box(representable(process, burg(likelihood.residuals, process.lags)))[
-            :, None
-        ]
+        starts = process.space.from_box(
+            representable(process, burg(likelihood.residuals, process.lags))
+        )[:, None]
     starts = np.broadcast_to(starts, (process.dimension, 1, likelihood.count))
     found = best_of(likelihood, starts, domain, tolerance)
     return with_unit_root_start(likelihood, found, domain, tolerance, margin=0.0)
@@ -174,7 +174,9 @@ def with_unit_root_start(
     """
     process = likelihood.process
     starts = near_unit_root(likelihood.process, found.theta)
-    distance = process.length * (process.to_box(starts)[0] - process.to_box(found.theta)[0])
+    distance = process.length * (
+        process.space.to_box(starts)[0] - process.space.to_box(found.theta)[0]
+    )
     (which,) = ((distance < -0.5) | ((distance > 1) & (margin > 0))).nonzero()
     if which.size:
         allowed = found.loss[which] + np.where(distance[which] > 0, margin, _FLAT)
@@ -197,7 +199,8 @@ def scattered(process: ErrorProcess, angle: float = _USUAL_ANGLE) -> Array:
     box = np.sin(rng.uniform(-angle, angle, (process.dimension, _SCATTERED * size)))
     box[size:] /= 2
     return np.concatenate(
-        [first_starts(process), process.from_box(representable(process, box))[:, :, None]], axis=1
+        [first_starts(process), process.space.from_box(representable(process, box))[:, :, None]],
+        axis=1,
     )
 
 
@@ -226,33 +229,33 @@ def thorough_maximum(
         found = onto_hypothesis(process, flat, rows, wanted)
         # That can lose a point deep in a corner, even one that was on the hypothesis already.
         kept = np.isnan(found[0]) & (np.abs(rows @ flat - wanted) < ON_BOUND).all(axis=0)
-        kept[kept] = process.contains(flat[:, kept])
+        kept[kept] = process.space.contains(flat[:, kept])
         return np.where(kept, flat, found).reshape(len(starts), -1, count)
 
     if len(rows) == process.dimension:
-        return best_of(likelihood, placed(free[:, None]), process.domain(rows), tolerance)
+        return best_of(likelihood, placed(free[:, None]), process.space.domain(rows), tolerance)
     starts = placed(np.stack([free, near_unit_root(process, free)], axis=1))
     if has_several_peaks(regression):
         others = screened(likelihood, placed(scattered(process)), _FOLLOWED)
         starts = np.concatenate([starts, others], axis=1)
-    if len(rows) > 1 and process.has_unit_root and not process.has_ma:
+    if len(rows) > 1 and process.space.has_unit_root and not process.has_ma:
         # Several restrictions can leave only a sliver beside the unit root.
-        on_edge = np.vstack([rows, process.persistence])
+        on_edge = np.vstack([rows, process.space.persistence])
         if np.linalg.matrix_rank(on_edge) > len(rows):
             edge = onto_hypothesis(process, free, on_edge, np.vstack([values, np.ones(count)]))
             starts = np.concatenate([starts, edge[:, None]], axis=1)
-    domain = process.domain(rows)
+    domain = process.space.domain(rows)
     ceilings = ceiling + np.zeros(count)
     if likelihood.hiding_frequencies:
         beside = beside_hiding_roots(likelihood, likelihood.hiding_frequencies, _FOLLOWED)
         starts = np.concatenate([starts, placed(beside)], axis=1)
     found = best_of(likelihood, starts, domain, tolerance, ceilings)
-    cornered = process.room(free) < CORNER
+    cornered = process.space.room(free) < CORNER
     if regression.df_resid < _RESIDUALS_FOR_CORNERS * process.lags:
-        cornered |= process.room(found.theta) < CORNER
+        cornered |= process.space.room(found.theta) < CORNER
     elif len(rows):
         hopeful = found.loss < ceilings + _RIDGE_HEIGHT
-        cornered |= hopeful & (process.room(found.theta) < CORNER)
+        cornered |= hopeful & (process.space.room(found.theta) < CORNER)
     if cornered.any():
         best = np.where(np.isfinite(found.loss), found.theta, free)
         groups = [
@@ -276,7 +279,7 @@ def beside_hiding_roots(likelihood: SeriesLikelihood, frequencies: list[float], 
     for frequency, distance in itertools.product(frequencies, _FROM_CIRCLE):
         point, rows = with_root(process, frequency, distance / process.length)
         starts = np.tile(point[:, None, None], likelihood.count)
-        found = best_of(likelihood, starts, process.domain(rows), SIMULATION_TOLERANCE)
+        found = best_of(likelihood, starts, process.space.domain(rows), SIMULATION_TOLERANCE)
         places.append(np.where(np.isfinite(found.loss), found.theta, np.nan))
     return screened(likelihood, np.stack(places, axis=1), kept)
 
@@ -295,12 +298,12 @@ def _corner_starts(
     """
     process = likelihood.process
     count = likelihood.count
-    box = process.to_box(free)
+    box = process.space.to_box(free)
     size = process.dimension
     nearer = [
         np.where(np.arange(size)[:, None] == at, 1 - (1 - box) / 30, box) for at in range(size)
     ]
-    starts = [placed(np.stack([process.from_box(own) for own in nearer], axis=1))]
+    starts = [placed(np.stack([process.space.from_box(own) for own in nearer], axis=1))]
     if len(rows):
         # Deep in a corner the curvature can overflow, which costs only this one start.
         with np.errstate(all="ignore"):
@@ -309,14 +312,14 @@ def _corner_starts(
             misses = (values - rows @ free).T[:, :, None]
             nearest = free + (slopes @ np.linalg.pinv(rows @ slopes) @ misses)[:, :, 0].T
             nearest += np.linalg.pinv(rows) @ (values - rows @ nearest)
-        starts.append(np.where(process.contains(nearest), nearest, np.nan)[:, None])
+        starts.append(np.where(process.space.contains(nearest), nearest, np.nan)[:, None])
         starts += [along_one_axis(process, box, at, rows, values)[:, None] for at in range(size)]
     return screened(likelihood, np.concatenate(starts, axis=1), _FOLLOWED)
 
 
 def has_converged(likelihood: SeriesLikelihood, theta: Array) -> Array:
     """Whether Newton's method, started again from each series' ``theta``, reports a minimum."""
-    domain = likelihood.process.domain(np.zeros((0, len(theta))))
+    domain = likelihood.process.space.domain(np.zeros((0, len(theta))))
     return ~minimise(likelihood.derivatives, theta, domain, _CONVERGED).has_failed
 
 
@@ -329,18 +332,18 @@ def reml_estimate(regression: Regression, likelihood: SeriesLikelihood, free: Le
     )
     if process.has_ma:
         starts = np.repeat(process.admitted(_RIDGE_END)[:, :, None], len(loss), axis=2)
-        domain = process.domain(none)
+        domain = process.space.domain(none)
         ridge = best_of(likelihood, starts, domain, _ESTIMATE_TOLERANCE)
         is_higher = ridge.loss < loss - _TIE
         loss[is_higher] = ridge.loss[is_higher]
         theta[:, is_higher] = ridge.theta[:, is_higher]
-    box = process.to_box(theta)
+    box = process.space.to_box(theta)
     (near,) = (process.length * (1 - box[0]) < _NEAR_UNIT_ROOT).nonzero()
-    if process.has_unit_root and near.size:
+    if process.space.has_unit_root and near.size:
         box[0] = 1
-        domain = process.domain(process.persistence[None])
+        domain = process.space.domain(process.space.persistence[None])
         edge = descend(
-            likelihood, process.from_box(box[:, near]), near, domain, _ESTIMATE_TOLERANCE
+            likelihood, process.space.from_box(box[:, near]), near, domain, _ESTIMATE_TOLERANCE
         )
         tied = edge.loss <= loss[near] + _TIE
         theta[:, near[tied]] = edge.theta[:, tied]

@@ -4,7 +4,6 @@ from functools import cached_property
 
 from arexact.kernel.linalg import Array, norms, residuals
 from arexact.processes.ar.coordinates import Metric
-from arexact.processes.ar.space import Space
 from arexact.processes.base import Process
 from arexact.processes.prediction import unit_constants
 from arexact.processes.state_space import StateSpace
@@ -30,7 +29,7 @@ class ProcessEquation(Equation):
     def __init__(self, endog: Array, exog: Array, process: Process, design: Design) -> None:
         super().__init__(endog, exog, process.lags, "stationary", design)
         self.process = process
-        self.space = Space("stationary", process.lags, process.has_constant)
+        self.space = process.space
         self.regression = linear_model(process, design.basis)
         left = residuals(design.basis, self.regression.absorbed_columns)
         if (norms(left, axis=0) > _IN_SPAN).any():

@@ -55,7 +55,7 @@ def seasonal_roots(process, rng):
         radius = 1 - 10 ** rng.uniform(-6, -2)
         others = np.poly(rng.uniform(-0.7, 0.9, process.lags + 1 - len(factor)))
         polynomial = np.convolve(factor * radius ** np.arange(len(factor)), others)
-        found.append(process.to_box(-polynomial[1:, None])[:, 0])
+        found.append(process.space.to_box(-polynomial[1:, None])[:, 0])
     return found
 
 

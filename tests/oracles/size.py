@@ -25,7 +25,7 @@ def pvalues(res, question, box, samples, rng):
     """The p-values of a true null, as the fit's own tests would give them for other samples."""
     calibrator, design = res._fit.procedures.calibrator, res.model._equation.design
     regression, process = calibrator.regression, calibrator.regression.process
-    theta, width = process.from_box(box[:, None])[:, 0], len(design.to_user)
+    theta, width = process.space.from_box(box[:, None])[:, 0], len(design.to_user)
     truth = 1e3 * rng.normal(size=width)
     errors = plain.process_errors(
         process.dates, box[: process.lags], box[process.lags :], samples, rng
@@ -45,7 +45,7 @@ def pvalues(res, question, box, samples, rng):
     elif question == "constant and last":
         weights = design.to_user[[0, -1]]
     if question in ("persistence", "unit root", "joint"):
-        rows = process.persistence[None]
+        rows = process.space.persistence[None]
     elif question == "last parameter":
         rows = np.eye(process.dimension)[-1:]
     elif question == "first parameter":

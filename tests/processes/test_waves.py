@@ -43,5 +43,5 @@ def test_the_rows_keep_the_root(frequency):
 
 def test_points_beside_a_root_are_told_from_others():
     process = GLSExact(noise(48), lags=2)._equation.process
-    points = process.from_box(waves.beside_roots(process, [0.7, np.pi]))
+    points = process.space.from_box(waves.beside_roots(process, [0.7, np.pi]))
     assert waves.is_beside_root(process, points, [0.7]).tolist() == [True, False]

@@ -27,7 +27,7 @@ def problem(lags, bound, gaps, panel, constant):
     ]
     process = ErrorProcess(dates, lags, bool(constant), 1.0, bound)
     regression = Regression(process, Design(dates.within_units(exog) if panel else exog).basis)
-    theta = process.from_box(rng.uniform(-0.7, 0.9, (process.dimension, 1)))
+    theta = process.space.from_box(rng.uniform(-0.7, 0.9, (process.dimension, 1)))
     covariance = plain.process_covariance(dates, theta[:lags, 0], theta[lags:, 0])
     dummies = np.eye(3)[dates.units][:, : 3 * panel]
     return regression, theta, covariance, dummies, rng.normal(size=(size, 1)).cumsum(axis=0)
@@ -71,7 +71,7 @@ def test_gls_and_simulation(case):
     assert fit.cov_sqrt[..., 0] @ fit.cov_sqrt[..., 0].T == pytest.approx(inverse[:width, :width])
     # The errors are linear in the shocks, so unit shocks give a root of their covariance.
     shocks = np.eye(process.shocks_per_series)
-    cov_sqrt = process.simulate(process.to_box(theta), shocks[None])[0]
+    cov_sqrt = process.simulate(process.space.to_box(theta), shocks[None])[0]
     assert cov_sqrt @ cov_sqrt.T == pytest.approx(covariance)
 
 
@@ -86,7 +86,7 @@ def test_gaps_equal_a_dummy_for_each_missing_date(lags):
         likelihood = Regression(process, Design(columns[times]).basis).unrestricted.of(y[times])
         losses.append(
             [
-                likelihood.loss(process.from_box(np.array([[first, 0.3, -0.5]]).T[:lags]))
+                likelihood.loss(process.space.from_box(np.array([[first, 0.3, -0.5]]).T[:lags]))
                 for first in (0.2, 1.0)
             ]
         )

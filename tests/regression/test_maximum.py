@@ -43,7 +43,7 @@ def least_on_grid(fits, points):
 def test_no_point_of_a_grid_beats_the_estimate(box, keywords):
     fits = fits_at(box, **keywords)
     process, axis = fits.regression.process, np.sin(np.linspace(-1.55, 1.55, 25))
-    points = process.from_box(process.admitted(crossed(axis, axis)))
+    points = process.space.from_box(process.admitted(crossed(axis, axis)))
     assert (fits.likelihood.loss(fits.theta) <= least_on_grid(fits, points) + 1e-9).all()
 
 

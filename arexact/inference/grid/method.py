@@ -33,7 +33,9 @@ class Shortest(CalibratedMethod):
                 'Use method="lr".'
             )
         regression = self.fits.regression
-        if regression.process.has_unit_root and regression.involves_constant(self.weights(target)):
+        if regression.process.space.has_unit_root and regression.involves_constant(
+            self.weights(target)
+        ):
             return self.procedures.method(CalibratedRatio)
         return self
 

@@ -23,7 +23,7 @@ _INSIDE = 1e-12
 
 def improve_in_corner(likelihood: SeriesLikelihood, found: LeastLoss) -> None:
     """Carry on from each maximum that lies in a corner; the AR coefficients must all be free."""
-    is_cornered = likelihood.process.room(found.theta) < CORNER
+    is_cornered = likelihood.process.space.room(found.theta) < CORNER
     (which,) = (np.isfinite(found.loss) & is_cornered).nonzero()
     if which.size:
         found.improve(which, _along_axes(likelihood, found.theta[:, which], which))
@@ -39,13 +39,13 @@ def _along_axes(likelihood: SeriesLikelihood, theta: Array, which: Array) -> Lea
         before = loss[moving]
         owners = np.tile(which[moving], len(_MOVES))
         for axis in range(process.lags):
-            box = np.tile(process.to_box(theta[:, moving]), len(_MOVES))
+            box = np.tile(process.space.to_box(theta[:, moving]), len(_MOVES))
             start = np.arctanh(box[axis].clip(_INSIDE - 1, 1 - _INSIDE))
             box[axis] = np.tanh(start + np.repeat(_MOVES, len(moving)))
-            trials = process.from_box(box)
+            trials = process.space.from_box(box)
             with np.errstate(all="ignore"):
                 losses = likelihood.loss(trials, owners)
-            losses[~(process.contains(trials) & np.isfinite(losses))] = np.inf
+            losses[~(process.space.contains(trials) & np.isfinite(losses))] = np.inf
             best = losses.reshape(len(_MOVES), -1).argmin(axis=0)
             best = best * len(moving) + np.arange(len(moving))
             is_better = losses[best] < loss[moving]

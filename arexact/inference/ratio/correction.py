@@ -42,14 +42,14 @@ def features(process: ErrorProcess, theta: Array, position: Array | float) -> Ar
     They are flat at the unit root, as the likelihood can be. The last two are for the
     ``position`` of a hypothesis in its family: everywhere, and near the unit root.
     """
-    box = process.to_box(theta)
+    box = process.space.to_box(theta)
     length = process.length
 
     def nearness(distance: Array, scale: float) -> Array:
         return np.asarray(1 / (1 + (length * distance / scale) ** 2))
 
     top = (
-        process.max_persistence - process.persistence @ theta
+        process.max_persistence - process.space.persistence @ theta
         if process.max_persistence < 1
         else 1 - box[0]
     )
@@ -79,9 +79,11 @@ def boundary_deflator(process: ErrorProcess, estimate: Array) -> Array:
     blurs the edges, and the restricted maximum can be missed. The test gives up power rather than
     its level: without this, a joint test beside three roots on the circle rejects 11% at 5%.
     """
-    room = process.room(estimate)
+    room = process.space.room(estimate)
     if process.lags > 1:
-        room = room * np.minimum((1 + process.to_box(estimate)[0]) / _TRUSTED_FROM_MINUS_ONE, 1)
+        room = room * np.minimum(
+            (1 + process.space.to_box(estimate)[0]) / _TRUSTED_FROM_MINUS_ONE, 1
+        )
     digits = -np.log10(np.maximum(room, EPS))
     return np.asarray(1 + np.maximum(digits - _TRUSTED_DIGITS, 0) ** 2)
 

@@ -55,14 +55,14 @@ def out_of_corner(
     if not 0 < len(rows) < process.dimension or process.lags == 1:
         return
     # Where no point was found, the hypothesis is a sliver of a corner, or is outside the space.
-    room = np.where(np.isfinite(null.loss), process.room(null.theta), 0)
+    room = np.where(np.isfinite(null.loss), process.space.room(null.theta), 0)
     steps = np.maximum(1 - room * process.length, 0) * _FROM_CORNER / process.length
     moves = rows @ free - values
-    cornered = process.room(free) * process.length < 1
+    cornered = process.space.room(free) * process.length < 1
     distances = norms(moves / np.abs(rows).max(axis=1)[:, None], axis=0) + TINY
     hopeful = distances * np.sqrt(process.length) < _HOPELESS
     if len(rows) == 1:
-        low, high = process.extent(rows[0])
+        low, high = process.space.extent(rows[0])
         steps *= hopeful & (low < values[0]) & (values[0] < high)
     else:
         steps *= hopeful | cornered

@@ -40,7 +40,7 @@ def has_lattice(regression: Regression) -> bool:
     process = regression.process
     if process.dimension == 1:
         return len(process.dates) <= _MOST_ROWS
-    if process.lags == 2 and not process.has_unit_root:
+    if process.lags == 2 and not process.space.has_unit_root:
         return False  # its space does not end along an axis of the box
     is_plain = process.has_exact_derivatives and regression.basis.shape[1] < _FEW_REGRESSORS
     return process.dimension == 2 and regression.df_resid <= _MOST_RESIDUALS and not is_plain
@@ -55,7 +55,7 @@ class Lattice:
         self._axes = self._process.lattice_angles(_SPACINGS[self._process.dimension - 1])
         self._sharpest = _SHARPEST[self._process.lags]
         self._shape = tuple(map(len, self._axes))
-        self._table = Table(regression, self._process.from_box(np.sin(crossed(*self._axes))))
+        self._table = Table(regression, self._process.space.from_box(np.sin(crossed(*self._axes))))
         self._factors = np.exp(self._table.logdet / self._df).astype(np.float32)
         self._forms = QuadraticForms(self._table) if len(self._axes) > 1 else None
         self.nbytes = self._table.nbytes + (self._forms.nbytes if self._forms else 0)
@@ -111,14 +111,14 @@ class Lattice:
         for axis, places in enumerate(nearest):
             loss[self._is_cut_short(axis, places)] = np.nan
         box = [self._value(axis, places) for axis, places in enumerate(centres + moves)]
-        return LeastLoss(loss, self._process.from_box(np.array(box)))
+        return LeastLoss(loss, self._process.space.from_box(np.array(box)))
 
     def maximum_at(self, surface: Array, rows: Array, box: Array) -> LeastLoss:
         """With ``rows @ theta`` held at its value at ``box`` (dimension), for every series."""
         count = len(surface)
         process = self._process
         surface = surface.reshape(count, *self._shape)
-        truth = process.from_box(box[:, None])
+        truth = process.space.from_box(box[:, None])
         if len(rows) == process.dimension:
             stencils = [self._stencil(axis, box[axis, None]) for axis in range(len(box))]
             loss = self._loss(surface[(slice(None), *np.ix_(*(at[0] for at, _ in stencils)))])
@@ -142,15 +142,15 @@ class Lattice:
         loss, (moves,) = _least(stencil, (nearest - centres)[None], np.False_, self._sharpest)
         loss[self._is_cut_short(along, nearest)] = np.nan
         found = self._on_curve(self._value(along, centres + moves), solved, rows[0], value)
-        return LeastLoss(loss, process.from_box(np.nan_to_num(found).clip(-1, 1)))
+        return LeastLoss(loss, process.space.from_box(np.nan_to_num(found).clip(-1, 1)))
 
     def _on_curve(self, others: Array, solved: int, row: Array, value: float) -> Array:
         """Points of the box with ``row @ theta = value``, which is linear in each coordinate."""
         box = np.array([others, others])
         box[solved] = 0
-        at_zero = row @ self._process.from_box(box)
+        at_zero = row @ self._process.space.from_box(box)
         box[solved] = 1
-        slope = row @ self._process.from_box(box) - at_zero
+        slope = row @ self._process.space.from_box(box) - at_zero
         box[solved] = (value - at_zero) / np.where(slope == 0, np.nan, slope)
         return box
 

@@ -91,7 +91,7 @@ class CalibratedRatio(CalibratedMethod, Inversion):
     ) -> ExactTestResult:
         weights, rows, values = self.split(restrictions)
         process = self.fits.regression.process
-        if side and len(rows) and np.array_equal(rows[0], values[0, 0] * process.persistence):
+        if side and len(rows) and np.array_equal(rows[0], values[0, 0] * process.space.persistence):
             if side * values[0, 0] > 0:
                 raise ValueError("The model allows no persistence larger than 1.")
             # A unit-root test has its own calibration, there alone, which gives it more power.
@@ -128,8 +128,10 @@ class CalibratedRatio(CalibratedMethod, Inversion):
         (pieces,) = test.intervals(self.fits, alpha)
         (name, guarantee) = self.describe(options)
         process = self.fits.regression.process
-        is_persistence = len(rows) and np.array_equal(rows[0], rows[0, 0] * process.persistence)
-        if is_persistence and side * rows[0, 0] < 0 and process.has_unit_root:
+        is_persistence = len(rows) and np.array_equal(
+            rows[0], rows[0, 0] * process.space.persistence
+        )
+        if is_persistence and side * rows[0, 0] < 0 and process.space.has_unit_root:
             accepted = self.test(replace(target, values=rows[0, :1]), side, options).pvalue > alpha
             pieces = with_point(pieces, float(rows[0, 0]), accepted)
         details = self.details(test.least_pvalue(), alpha)
@@ -211,7 +213,7 @@ class _RegionFamily(TestFamily):
         if process.has_ma:
             return -self.test.statistics(fits, which, points.ar.T)[:, None] / 2
         # The likelihood is smooth past ``max_persistence``, which is a score of its own.
-        theta = process.from_box(points.pacf.T.clip(OPEN_EDGE - 1, 1))
+        theta = process.space.from_box(points.pacf.T.clip(OPEN_EDGE - 1, 1))
         ratios = 2 * (fits.likelihood.loss(theta, which) - fits.free.loss[0])
         statistics = np.nan_to_num(self.test.corrected(ratios, fits.free.theta, theta), nan=OUTSIDE)
         if process.max_persistence == 1:

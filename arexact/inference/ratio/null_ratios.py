@@ -48,7 +48,7 @@ class NullRatios:
         """The ratios of a batch, and its null estimates."""
         (coefficients, rows, side, _) = self.hypothesis
         (errors, box, free, _) = draws
-        truth = np.tile(self.process.from_box(box), errors.shape[1] // box.shape[1])
+        truth = np.tile(self.process.space.from_box(box), errors.shape[1] // box.shape[1])
         null = self._on_lattice(draws)
         is_left = np.isnan(null.loss)
         if is_left.any():
@@ -92,7 +92,7 @@ class NullRatios:
         process = self.process
         rows = self.hypothesis.errors
         likelihood = self._null.of(errors)
-        domain = process.domain(rows)
+        domain = process.space.domain(rows)
         starts = truth[:, None]
         if not len(rows):
             starts = screened(likelihood, np.stack([truth, free], axis=1))
@@ -120,4 +120,4 @@ class NullRatios:
                 self.regression, likelihood, free, rows, values, SIMULATION_TOLERANCE
             )
         starts = beside_hiding_roots(likelihood, [frequency], 1)
-        return best_of(likelihood, starts, self.process.domain(rows), SIMULATION_TOLERANCE)
+        return best_of(likelihood, starts, self.process.space.domain(rows), SIMULATION_TOLERANCE)

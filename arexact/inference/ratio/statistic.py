@@ -152,7 +152,7 @@ class RatioTest:
         """Each series' set for a single left side."""
         (coefficients, rows, _, _) = self.hypothesis
         cut = self.calibration.cut(alpha)
-        low, high = self.process.extent(rows[0]) if len(rows) else (-np.inf, np.inf)
+        low, high = self.process.space.extent(rows[0]) if len(rows) else (-np.inf, np.inf)
         if np.isinf(cut):
             return [[(low, high)]] * fits.count
         estimates, errors = self._estimates(fits)

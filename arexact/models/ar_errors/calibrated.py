@@ -24,8 +24,8 @@ from arexact.kernel.progress import tick
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.one_lag import stationary_series
 from arexact.regression.equations import ErrorsEquation
-from arexact.regression.reml_one_lag import OneLagREML
 from arexact.regression.restrictions import Restrictions
+from arexact.regression.scan import OneLagScan
 from arexact.search.base import Best
 from arexact.search.scalar import ScalarSearch
 from arexact.search.settings import COARSE_TOLERANCE
@@ -47,7 +47,7 @@ class SimulatedT:
         self.search = search
         self.draws = draws
         self.hiding = equation.contrast(target).hiding
-        self._reml = OneLagREML(equation.design)
+        self._reml = OneLagScan(equation.design)
         self._weights = target.coefficients[0] @ equation.design.to_user
         self.estimate, self.error = self._reml.studentised(equation.endog[None], self._weights)[0]
         if self.hiding and equation.estimate.hidden.size:

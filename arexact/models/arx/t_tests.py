@@ -20,7 +20,7 @@ from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.inversion import Inversion
 from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
-from arexact.kernel.intervals import WHOLE_LINE, Interval, intersect, quadratic_intervals
+from arexact.kernel.intervals import WHOLE_LINE, intersect, quadratic_intervals
 from arexact.kernel.linalg import Array, norms
 from arexact.models.arx.draws import SharedDraws
 from arexact.models.arx.worst_case.allowance import (
@@ -32,8 +32,6 @@ from arexact.models.arx.worst_case.allowance import (
 from arexact.models.arx.worst_case.laws import Tuning
 from arexact.models.arx.worst_case.rules import statistic
 from arexact.processes.ar.lagpoly import ARPoints
-from arexact.processes.dates import Dates
-from arexact.processes.process import ErrorProcess
 from arexact.regression.equations import DynamicEquation
 from arexact.regression.restrictions import Restrictions
 from arexact.search.base import OutsideSpaceError, Search, member
@@ -125,9 +123,6 @@ class WorstCaseT(Inversion):
     def _details(self, law: Calibration, alpha: float | None = None) -> dict[str, Any]:
         return details_of(law.least_pvalue, self.procedures.seed, self.procedures.draw_count, alpha)
 
-    def _range(self, weights: Array) -> Interval:
-        return ErrorProcess(Dates.regular(2), self.space.lags, True).extent(weights)
-
     def _check_in_space(self, restrictions: Restrictions) -> None:
         null = restrictions.separated()[0]
         if null.is_empty or not self.space.admits(null.factored[0]):
@@ -135,7 +130,7 @@ class WorstCaseT(Inversion):
         if not null.dimension:
             member(self.space, null.point)
         for weights, value in zip(restrictions.ar, restrictions.values):
-            if weights.any() and not intersect([self._range(weights)], [(value, value)]):
+            if weights.any() and not intersect([self.space.extent(weights)], [(value, value)]):
                 raise OutsideSpaceError(self.space)
 
     def test(
@@ -178,7 +173,7 @@ class WorstCaseT(Inversion):
         )
         pieces = intersect(
             [(float(estimate + centre - reach), float(estimate + centre + reach))],
-            [self._range(target.ar[0])] if target.only_ar else WHOLE_LINE,
+            [self.space.extent(target.ar[0])] if target.only_ar else WHOLE_LINE,
         )
         details = self._details(law, alpha)
         return ConfidenceSet(tuple(pieces), alpha, "conservative", _NAME, details=details)

@@ -24,8 +24,8 @@ from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.one_lag import stationary_series
 from arexact.regression.equations import ErrorsEquation
 from arexact.regression.reml import LikelihoodRatio, likelihood_settings
-from arexact.regression.reml_one_lag import TIED_RATIO, OneLagREML
 from arexact.regression.restrictions import Restrictions
+from arexact.regression.scan import TIED_RATIO, OneLagScan
 from arexact.search.base import Best, Search
 from arexact.search.family_mc import MonteCarloFamily
 from arexact.search.scalar import scalar_points
@@ -91,7 +91,7 @@ class SimulatedRatio(MonteCarloFamily):
 
     def __init__(self, equation: ErrorsEquation, draws: Draws) -> None:
         super().__init__(draws)
-        self._reml = OneLagREML(equation.design)
+        self._reml = OneLagScan(equation.design)
         self._series = equation.endog[None]
 
     def signed(self, point: ARPoints) -> tuple[float, Array]:

@@ -62,20 +62,6 @@ class Precision(NamedTuple):
         return whitened
 
 
-def precision_terms(columns: Array) -> tuple[Array, Array, Array]:
-    """The levels, the differences and the two end rows, whose cross-products make up ``Z'PZ``."""
-    return columns, np.diff(columns, axis=0), columns[[0, -1]]
-
-
-def precision_weights(rho: Array) -> tuple[Array, Array]:
-    """The weights of :func:`precision_terms` on a new last axis, with a stationary start.
-
-    The second are for products with a constant, divided by ``1 - rho``.
-    """
-    usual = np.stack([(1 - rho) ** 2, rho, rho * (1 - rho)], axis=-1)
-    return usual, np.stack([1 - rho, np.zeros_like(rho), rho], axis=-1)
-
-
 def stationary_series(errors: Array, rho: float) -> Array:
     """AR(1) series, one a row, with a stationary start; at the unit root the start is zero."""
     shocks = errors.copy()

@@ -1,17 +1,30 @@
-"""The parameter space of the AR vector, and linear hypotheses within it."""
+"""The space of the AR and MA parameters, and linear hypotheses within it.
+
+References
+----------
+[ChenDeo]_, Theorem 2 and Lemma 2.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
+from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import TINY, Array, complement, norms, span
+from arexact.kernel.optimize.newton import Domain
 from arexact.processes.ar import lagpoly
 
 # No search goes past coefficients of this size; a set that gets here is reported as unbounded.
 LIMIT = 1e4
 # How near a search comes to an edge that is not part of the space.
 OPEN_EDGE = 1e-8
+# Newton's steps may come nearer: to this share of the variance, at any one lag.
+_EDGE = 1e-9
+# In a corner, rounding moves the first partial autocorrelation of a unit root this far.
+_PAST_UNIT_ROOT = 1e-4
+# The innovations' share of the variance, below which rounding hides where the edges are.
+_LEAST_ROOM = 1e-13
 
 
 class Null:
@@ -91,12 +104,26 @@ class Null:
 class Space:
     """``roots`` is "stationary", "nonexplosive" or "any".
 
-    A stationary space holds one unit root, as a limit, if the regressors span a constant.
+    A stationary space holds one unit root, as a limit, if the regressors span a constant. It may
+    bound the persistence, and have an MA coefficient of at least ``-ma_bound``. Its parameters
+    ``theta`` (dimension, series) are the AR coefficients and then the MA one. In its *box*, partial
+    autocorrelations replace the AR coefficients.
     """
 
     roots: str
     lags: int
     has_constant: bool
+    max_persistence: float = 1.0
+    ma_bound: float | None = None
+
+    @property
+    def dimension(self) -> int:
+        return self.lags + (self.ma_bound is not None)
+
+    @cached_property
+    def persistence(self) -> Array:
+        """The weights that sum the AR coefficients."""
+        return 1.0 * (np.arange(self.dimension) < self.lags)
 
     @property
     def bounded(self) -> bool:
@@ -104,7 +131,7 @@ class Space:
 
     @property
     def has_unit_root(self) -> bool:
-        return self.roots != "stationary" or self.has_constant
+        return self.roots != "stationary" or (self.has_constant and self.max_persistence == 1)
 
     def admits(self, factor: Array) -> bool:
         """Whether members can have this unit-circle factor."""
@@ -134,6 +161,59 @@ class Space:
         if not self.admits(factor) or (np.abs(pacf) >= 1).any():
             return None
         return lagpoly.ARPoints(point.ar, product_pacf(factor, pacf[None]))
+
+    def from_box(self, box: Array) -> Array:
+        return np.vstack([lagpoly.pacf_to_ar(box[: self.lags].T).T, box[self.lags :]])
+
+    def to_box(self, theta: Array) -> Array:
+        box = theta.copy()
+        with np.errstate(all="ignore"):
+            lagpoly.step_down(box[: self.lags])
+        box[0] = np.where(box[0] < 1 + _PAST_UNIT_ROOT, np.minimum(box[0], 1), box[0])
+        return box
+
+    def room(self, theta: Array) -> Array:
+        """The share of the variance that later partial autocorrelations leave; 0 in a corner."""
+        return np.asarray(np.prod(1 - self.to_box(theta)[1 : self.lags] ** 2, axis=0))
+
+    def variance_shares(self, theta: Array) -> Array:
+        """What each partial autocorrelation leaves of the variance, beyond a constant."""
+        pacf = self.to_box(theta)[: self.lags]
+        shares = 1 - pacf**2
+        if self.has_constant:
+            shares[0] = np.where(pacf[0] < 1 + _PAST_UNIT_ROOT, 1 + pacf[0], 0)
+        return np.asarray(shares)
+
+    def contains(self, theta: Array) -> Array:
+        """Whether the likelihood exists at each point; the closed bounds are not looked at."""
+        with np.errstate(all="ignore"):
+            shares = self.variance_shares(theta)
+            return np.asarray((shares.min(axis=0) > _EDGE) & (shares.prod(axis=0) > _LEAST_ROOM))
+
+    def domain(self, fixed: Array) -> Domain:
+        """The space, for moves that keep ``fixed @ theta`` as it is."""
+        rows = [-self.persistence]
+        bounds = [-self.max_persistence]
+        if self.ma_bound is not None:
+            rows = [*rows, np.array([0, 1.0]), np.array([0, -1.0])]
+            bounds = [*bounds, -self.ma_bound, -1]
+        directions = complement(fixed)
+        if directions.size:
+            # Persistence goes last, so that its curvature at the unit root disturbs no other step.
+            directions = (
+                directions @ np.linalg.svd((self.persistence @ directions)[None])[2][::-1].T
+            )
+        return Domain(directions, np.array(rows), np.array(bounds), self.contains)
+
+    def extent(self, weights: Array) -> Interval:
+        """The range of ``weights @ theta`` over a bounded space: it is multilinear in the box."""
+        signs = np.where(np.arange(self.lags) < np.arange(self.lags + 1)[:, None], 1.0, -1.0)
+        values = -lagpoly.from_inverse_roots(signs)[:, 1:] @ weights[: self.lags]
+        if not np.ptp(weights[: self.lags]):
+            values = weights[0] * np.array([1 - 2.0**self.lags, self.max_persistence])
+        if self.ma_bound is not None:
+            values = values[:, None] + weights[1] * np.array([-self.ma_bound, 1])
+        return float(values.min()), float(values.max())
 
 
 def product_pacf(factor: Array, cofactor_pacf: Array) -> Array | None:

@@ -23,8 +23,9 @@ from functools import lru_cache
 import numpy as np
 
 from arexact.kernel.linalg import Array
+from arexact.processes.ar.space import OPEN_EDGE
 from arexact.processes.dates import Dates
-from arexact.processes.grid import OPEN_EDGE, Grid, crossed, length_weights
+from arexact.processes.grid import Grid, crossed, length_weights
 
 # For one walk and for two: the points at 50 rows or fewer, and the most at any length.
 _POINTS = {1: (72, 150), 2: (190, 280)}

@@ -18,9 +18,10 @@ from functools import cached_property
 import numpy as np
 
 from arexact.kernel.linalg import Array
+from arexact.processes.ar.space import OPEN_EDGE
 from arexact.processes.base import FilteredProcess
 from arexact.processes.drift.grid import drift_grid
-from arexact.processes.grid import OPEN_EDGE, Grid
+from arexact.processes.grid import Grid
 from arexact.processes.state_space import DIFFUSE, StateSpace
 
 # A search starts this far from a fold: in the angle of rho, and in a walk's coordinate.

@@ -14,7 +14,7 @@ PROCESS = ErrorProcess(Dates.regular(40), 2, True)
 
 
 def point(*pacf):
-    return PROCESS.from_box(np.array(pacf)[:, None])
+    return PROCESS.space.from_box(np.array(pacf)[:, None])
 
 
 def test_the_deflator_is_for_corners_and_a_root_at_minus_one_alone():

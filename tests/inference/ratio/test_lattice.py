@@ -24,14 +24,16 @@ def test_simulated_ratios_are_those_that_data_would_get(keywords, tested):
     calibrator, process = res._fit.procedures.calibrator, res.model._equation.process
     rows = res.model._equation.design.to_user[1 : 2 if tested == "trend" else 1]
     whole = np.eye(process.dimension)
-    errors = {"trend": whole[:0], "persistence": process.persistence[None], "all": whole}[tested]
+    errors = {"trend": whole[:0], "persistence": process.space.persistence[None], "all": whole}[
+        tested
+    ]
     hypothesis, box = Hypothesis(rows, errors), survey(process, 20, np.random.default_rng(0))
     draws = next(simulated(calibrator, box, 25, Stream.SURVEY))
     assert np.isfinite(draws.surface[:, 0]).mean() > 0.6
     ours = NullRatios(calibrator, hypothesis).of(draws)[0]
     fits, which = Fits(calibrator.regression, draws.errors), np.arange(500)
     values = fits.centred(rows, np.zeros((len(rows), 500)), which)
-    values = np.vstack([values, errors @ np.tile(process.from_box(box), 25)])
+    values = np.vstack([values, errors @ np.tile(process.space.from_box(box), 25)])
     exact = RatioTest(calibrator, hypothesis).ratios(fits, which, values)[0]
     misses = ours - exact / boundary_deflator(process, fits.free.theta)
     # Only an understated ratio could break the level.

@@ -158,7 +158,7 @@ def _facts_of_data(fit: Fit) -> Facts:
     return Facts(
         errors=process.name,
         notes=[procedures.assumptions(), *sample_notes(data)],
-        has_unit_root=process.has_unit_root,
+        has_unit_root=process.space.has_unit_root,
         has_intervention=bool(data.terms.starts),
         dummies=dummies,
         dummies_label="time effects" if is_one_a_date else "seasonals",

@@ -49,9 +49,12 @@ LEVELS = {0.05: 0.1, 0.3: 0.5, 0.75: 1.0}
 USUAL_LEVEL = 0.05
 # The pool for tuning is held in memory whole, so it has a limit.
 _MOST_TUNING_DRAWS = 16_000
-# Beyond this many points by rows, a sample counts as long.
+# Beyond this many points by rows, a sample counts as long. Where each point has few draws, more
+# of them buy more length, and are worth a higher cost.
 _AFFORDABLE = 4_000
 _AFFORDABLE_FOR_THREE = 20_000
+_AFFORDABLE_FOR_LARGE_GRID = 50_000
+_LARGE_GRID = 150
 # Points a side at which a set is scanned, from one standard error to past the largest.
 _SCAN_POINTS = 16
 _SCAN_REACH = 6
@@ -106,9 +109,12 @@ class ShortestTest:
         if self._is_light or level > USUAL_LEVEL or len(self._rows) > 1:
             return _LIGHT
         if self.calibrator.regression.process.dimension == 3:
-            is_long = points * rows > _AFFORDABLE_FOR_THREE
-            return _IN_LONG_SAMPLE if is_long else _FOR_THREE_PARAMETERS
-        return _USUAL if points * rows <= _AFFORDABLE else _IN_LONG_SAMPLE
+            effort, affordable = _FOR_THREE_PARAMETERS, _AFFORDABLE_FOR_THREE
+        elif points > _LARGE_GRID:
+            effort, affordable = _USUAL, _AFFORDABLE_FOR_LARGE_GRID
+        else:
+            effort, affordable = _USUAL, _AFFORDABLE
+        return effort if points * rows <= affordable else _IN_LONG_SAMPLE
 
     def samples(self, stream: Stream, level: float = USUAL_LEVEL) -> Iterator[WeightedDraws]:
         """The draws for tuning, on the statistic's grid, or for the law, on the finer one."""

@@ -49,7 +49,7 @@ class Design:
     def __init__(self, exog: Array) -> None:
         size, width = exog.shape
         ones = np.ones((size, 1))
-        self.has_constant = width > 0 and spans(exog, ones)
+        self.has_constant = bool(_constant_columns(exog) or (width > 0 and spans(exog, ones)))
         candidates = exog
         recipes = np.eye(width)
         if self.has_constant:
@@ -68,8 +68,9 @@ class Design:
             self.basis[:, 0] = size**-0.5
         self.to_user: Array = recipes[:, order] @ np.linalg.inv(upper * signs[:, None])
         self.fixed = int(fixed.sum())
-        outside = norms(residuals(self.basis[:, : self.fixed], unit_columns(exog)), axis=0)
-        varying = norms(unit_columns(exog) - unit_columns(exog).mean(axis=0), axis=0)
+        scaled = unit_columns(exog)
+        outside = norms(residuals(self.basis[:, : self.fixed], scaled), axis=0)
+        varying = norms(scaled - scaled.mean(axis=0), axis=0)
         inside = outside <= _SAME_SPAN * varying + 1e-14
         self.fixed_columns = [int(column) for column in np.flatnonzero(inside)]
 
@@ -114,12 +115,15 @@ class Design:
         return found
 
 
+def _constant_columns(exog: Array) -> list[int]:
+    return np.flatnonzero((exog == exog[:1]).all(axis=0) & exog.any(axis=0)).tolist()
+
+
 def _constant_recipe(exog: Array) -> Array:
     """The combination of the columns that equals one, with true zeros where it has them."""
     lengths = norms(exog, axis=0)
-    used = dependent_columns(np.column_stack([exog, np.ones(len(exog))]))[:-1]
-    level = np.flatnonzero(np.ptp(exog, axis=0) == 0)
-    used = [int(level[0])] if level.size else used
+    used = _constant_columns(exog)[:1]
+    used = used or dependent_columns(np.column_stack([exog, np.ones(len(exog))]))[:-1]
     recipe = np.zeros(exog.shape[1])
     scaled = exog[:, used] / lengths[used]
     recipe[used] = np.linalg.lstsq(scaled, np.ones(len(exog)), rcond=None)[0] / lengths[used]

@@ -49,9 +49,15 @@ class Fits(SeriesFits):
         """The maximum, found just as for a simulated series."""
         return free_maximum(self.likelihood, DATA_TOLERANCE)
 
+    @property
+    def _is_scanned(self) -> bool:
+        process = self.regression.process
+        return process.has_exact_derivatives and process.lags == 1
+
     @cached_property
     def theta(self) -> Array:
-        theta = reml_estimate(self.regression, self.likelihood, self.free)
+        free = None if self._is_scanned else self.free
+        theta = reml_estimate(self.regression, self.likelihood, free)
         process = self.regression.process
         if process.has_exact_derivatives and process.lags > 1:
             for series in np.flatnonzero(~has_converged(self.likelihood, theta)).tolist():
@@ -72,9 +78,11 @@ class Fits(SeriesFits):
 
     def stalls_at(self, theta: Array) -> Array:
         """Whether each series' maximum at ``theta`` may be an artefact of rounding."""
-        rss = self.likelihood.gls(theta, np.zeros((0, self.regression.basis.shape[1]))).rss
-        shares = self.regression.process.space.variance_shares(theta).prod(axis=0)
-        return np.asarray((rss < _UNRESOLVED) & (shares < _UNRESOLVED))
+        is_small = self.regression.process.space.variance_shares(theta).prod(axis=0) < _UNRESOLVED
+        if is_small.any():
+            fit = self.likelihood.gls(theta, np.zeros((0, self.regression.basis.shape[1])))
+            is_small &= fit.rss < _UNRESOLVED
+        return np.asarray(is_small)
 
     @cached_property
     def is_stalled(self) -> Array:
@@ -83,7 +91,8 @@ class Fits(SeriesFits):
 
     @property
     def is_unresolved(self) -> Array:
-        return np.asarray(self.is_stalled | self.stalls_at(self.theta))
+        is_unresolved = self.stalls_at(self.theta)
+        return is_unresolved if self._is_scanned else is_unresolved | self.is_stalled
 
     def gls(self, theta: Array, weights: Array) -> GLSFit:
         return self.likelihood.gls(theta, weights)

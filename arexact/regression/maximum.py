@@ -54,6 +54,8 @@ _FOLLOWED_IN_CORNER = 8
 _FROM_CIRCLE = (1e-4, 3e-3, 0.3)
 # ARMA(1,1) has thin peaks where its two roots nearly cancel beside -1, which scattered points miss.
 _RIDGE_END = np.array([[-0.9, -0.985, -0.9995], [0.85, 0.96, 0.99]])
+# Points of a scan, over the root of the rows: about five to a standard error.
+_SCAN_POINTS = 16
 # Near 1 the likelihood can be so flat that only a tie decides.
 _NEAR_UNIT_ROOT = 2
 _TIE = 1e-9
@@ -323,13 +325,31 @@ def has_converged(likelihood: SeriesLikelihood, theta: Array) -> Array:
     return ~minimise(likelihood.derivatives, theta, domain, _CONVERGED).has_failed
 
 
-def reml_estimate(regression: Regression, likelihood: SeriesLikelihood, free: LeastLoss) -> Array:
-    """Each series' REML estimate, to full precision and with a unit root hit exactly."""
+def scanned_maximum(likelihood: SeriesLikelihood) -> LeastLoss:
+    """For one parameter: Newton's method, from the likeliest point of a fine scan."""
+    process = likelihood.process
+    count = int(_SCAN_POINTS * np.sqrt(len(process.dates)))
+    angles = np.linspace(-np.pi / 2, np.pi / 2, count + 2)[1:-1]
+    scan = process.admitted(np.sin(angles)[None])
+    starts = screened(likelihood, scan[:, :, None])
+    return best_of(likelihood, starts, process.space.domain(np.zeros((0, 1))), _ESTIMATE_TOLERANCE)
+
+
+def reml_estimate(
+    regression: Regression, likelihood: SeriesLikelihood, free: LeastLoss | None
+) -> Array:
+    """Each series' REML estimate, to full precision and with a unit root hit exactly.
+
+    The search goes on from ``free``; without it, the one parameter is scanned.
+    """
     process = regression.process
     none = np.zeros((0, regression.process.dimension))
-    loss, theta = thorough_maximum(
-        regression, likelihood, free.theta, none, none.T, _ESTIMATE_TOLERANCE
-    )
+    if free is None:
+        loss, theta = scanned_maximum(likelihood)
+    else:
+        loss, theta = thorough_maximum(
+            regression, likelihood, free.theta, none, none.T, _ESTIMATE_TOLERANCE
+        )
     if process.has_ma:
         starts = np.repeat(process.admitted(_RIDGE_END)[:, :, None], len(loss), axis=2)
         domain = process.space.domain(none)

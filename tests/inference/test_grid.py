@@ -5,14 +5,17 @@ import pytest
 from scipy import stats
 
 from arexact import GLSExact
+from arexact.inference.grid.method import Shortest
+from arexact.inference.grid.path import BetweenNodes
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.processes.dates import Dates
 from arexact.processes.process import ErrorProcess
 from arexact.regression.design import Design
 from arexact.regression.filtered.table import Table, Target
+from arexact.regression.fits import fits_of
 from arexact.regression.likelihood import Regression
 from tests import plain
-from tests.helpers import assert_inverts, example, noise
+from tests.helpers import assert_inverts, assert_size, example, noise
 from tests.oracles import size_grid
 
 DATA = example(50)
@@ -120,6 +123,32 @@ def test_each_kind_of_question_keeps_its_level_and_uses_it(errors, design, quest
         assert used * level * samples <= (pvalues <= level).sum() <= ceiling
     # The check can fail: halved p-values break it.
     assert (pvalues / 2 <= 0.05).sum() > stats.binom.ppf(0.999, samples, 0.05)
+
+
+def test_an_effect_between_two_nodes_is_as_if_calibrated_alone():
+    rng = np.random.default_rng(0)
+    procedures = GLSExact(noise(60), trend="ct", intervention=20).fit()._fit.procedures
+    calibrator, path = procedures.calibrator, procedures.method(Shortest)._path
+    assert len(path.nodes) < 12
+    gap = np.diff(path.nodes).argmax()
+    date = (path.nodes[gap] + path.nodes[gap + 1]) // 2
+    target = Target(path._rows[[date]])
+    between, alone = path.test(date, target), ShortestTest(calibrator, target, is_light=True)
+    assert isinstance(between, BetweenNodes)
+    regression, which = calibrator.regression, np.arange(3000)
+    for rho in (0.1, 1.0):
+        fits = fits_of(
+            regression,
+            plain.process_errors(Dates.regular(60), np.array([rho]), np.zeros(0), 3000, rng),
+        )
+        values = fits.centred(target.rows, np.zeros((1, 3000)), which)
+        assert_size(between.pvalues(fits, which, values, 0.05), floor=0.7)
+    fits = fits_of(regression, fits.residuals[:, :50])
+    ours, theirs = (
+        np.mean([pieces[-1][1] - pieces[0][0] for pieces in test.intervals(fits, 0.05)])
+        for test in (between, alone)
+    )
+    assert ours == pytest.approx(theirs, rel=0.03)
 
 
 def test_one_side_keeps_its_level_above_a_half():

@@ -71,9 +71,9 @@ class Effort(NamedTuple):
     values: int
 
 
-# Noise costs length. Light effort is for the questions that come by the dozen, for joint tests and
-# for large p-values. Draws cost points times rows, and values only points; so a long sample gets
-# fewer draws.
+# Noise costs length. Light effort is for the questions that come by the dozen, for large p-values,
+# and for joint tests with one parameter, which lose no power by it. Draws cost points times rows,
+# and values only points; so a long sample gets fewer draws.
 _LIGHT = Effort(2, 3, 2)
 _USUAL = Effort(3, 4, 6)
 _IN_LONG_SAMPLE = Effort(2, 3, 4)
@@ -106,9 +106,11 @@ class ShortestTest:
     def _effort(self, level: float) -> Effort:
         points = len(self.on_length)
         rows = len(self.calibrator.regression.basis)
-        if self._is_light or level > USUAL_LEVEL or len(self._rows) > 1:
+        dimension = self.calibrator.regression.process.dimension
+        is_simple_joint = len(self._rows) > 1 and dimension == 1
+        if self._is_light or level > USUAL_LEVEL or is_simple_joint:
             return _LIGHT
-        if self.calibrator.regression.process.dimension == 3:
+        if dimension == 3:
             effort, affordable = _FOR_THREE_PARAMETERS, _AFFORDABLE_FOR_THREE
         elif points > _LARGE_GRID:
             effort, affordable = _USUAL, _AFFORDABLE_FOR_LARGE_GRID

@@ -94,17 +94,22 @@ def test_the_smoking_ban_agrees_with_the_prototype(drift, expected):
 @pytest.mark.parametrize(
     ("errors", "design", "question", "point"),
     [
-        ("level drift", "gaps", "trend", [0.1, 0.13]),
+        ("level drift", "complete", "trend", [0.1, 0.99]),
+        ("level drift", "gaps", "level", [0.97, 0.01]),
         ("level drift", "weights", "level", [0.55, 0.4]),
         ("level drift", "weights", "joint", [0.955, 0.0]),
-        ("slope drift", "complete", "forecast", [0.2, 0.0, 0.9]),
-        ("slope drift", "complete", "one side", [0.2, 0.0, 0.9]),
+        ("slope drift", "complete", "forecast", [0.2, 0.0, 0.99]),
+        ("slope drift", "complete", "one side", [0.2, 0.0, 0.99]),
     ],
 )
 def test_size_between_the_points_of_the_grid(errors, design, question, point):
     rng = np.random.default_rng(0)
-    res = size_grid.fitted(design, 30, size_grid.PROCESSES[errors], rng, 1499)
-    assert_size(size_grid.pvalues(res, question, point, 2000, rng, 0.05), floor=0.25)
+    res = size_grid.fitted(design, 30, size_grid.PROCESSES[errors], rng)
+    pvalues = size_grid.pvalues(res, question, point, 3000, rng, 0.1)
+    assert_size(pvalues, floor=0.4)
+    # The check can fail: halved p-values break it.
+    with pytest.raises(AssertionError, match="size"):
+        assert_size(pvalues / 2, floor=0)
 
 
 @pytest.mark.parametrize("rows", [32, 60])

@@ -183,3 +183,21 @@ def test_white_noise_where_the_two_parameters_cancel():
         res.exact_test(f"ar.L1 = {value}, ma.L1 = {-value}").pvalue > 0.05
         for value in (-0.5, 0, 0.5)
     )
+
+
+@pytest.mark.parametrize("lags", [1, 2])
+def test_units_on_the_same_dates_keep_their_likelihood(lags):
+    """They are rotated together, and the shorter one is left alone."""
+    lengths = [8, 8, 5, 8, 8, 8]
+    times = np.concatenate([np.arange(length) for length in lengths])
+    units = np.repeat(np.arange(6), lengths)
+    exog = np.column_stack([np.eye(8)[times, 1:], (units < 2) & (times > 3)])
+    fits = GLSExact(noise(45), exog, lags=lags, time=times, groups=units)._equation.fits
+    dates, columns = fits.regression.process.dates, np.hstack([exog, np.eye(6)[units]])
+    theta = np.array([[0.7, -0.4], [0.1, 0.3]])[:lags]
+    ours = fits.likelihood.loss(theta, np.zeros(2, int))
+    dense = [
+        plain.process_loss(plain.process_covariance(dates, own), columns, noise(45))
+        for own in theta.T
+    ]
+    assert np.diff(ours) == pytest.approx(np.diff(dense))

@@ -300,8 +300,8 @@ def _guarantee_note(fit: Fit, options: Options) -> str:
             "overdispersion and any persistence. Coefficients are logarithms of rate ratios."
         )
     return (
-        "Conservative: an interval covers at least as often as it says, however persistent the "
-        "errors are; the worst case comes from a numerical search. Standard errors are asymptotic."
+        "Conservative: an interval covers at least as often as it says, at the worst persistence "
+        "that a numerical search finds. Standard errors are asymptotic."
     )
 
 

@@ -50,11 +50,15 @@ class Status(IntEnum):
 
 
 class Minima(NamedTuple):
-    """``values`` and ``status`` are (problems), and ``places`` is (dimension, problems)."""
+    """``values`` and ``status`` are (problems), and ``places`` is (dimension, problems).
+
+    ``last_steps`` lead from there to the minima that have converged, and are zero for the others.
+    """
 
     values: Array
     places: Array
     status: Array
+    last_steps: Array
 
     @property
     def has_failed(self) -> Array:
@@ -79,15 +83,18 @@ def minimise(
     tolerance: float,
     groups: Array | None = None,
     ceiling: Array | float = np.inf,
+    apart: float = 0.0,
 ) -> Minima:
     """From ``start`` (dimension, problems), each problem's minimum, its place and its status.
 
     ``derivatives(x, problems)`` is called for the problems that are still moving. A problem stops
     when its predicted gain is below ``tolerance``, and that gain is then taken as made. With
-    ``groups``, it also stops once it has no hope of beating its group, or the group's ``ceiling``.
+    ``groups``, it also stops once it has no hope of beating its group, or the group's ``ceiling``;
+    or once its step ends less than ``apart`` from that of the group's best.
     A start may violate the inequalities; a problem that never meets them has an infinite minimum.
     """
     places = start.copy()
+    last_steps = np.zeros(start.shape)
     minima = np.empty(start.shape[1])
     x = np.ascontiguousarray(start)
     problems = np.arange(start.shape[1])
@@ -110,8 +117,13 @@ def minimise(
             hope = local.value - _OPTIMISM * gain * np.sqrt(length)
             limit = ceiling[problems] if isinstance(ceiling, np.ndarray) else ceiling
             going &= (hope < np.minimum(to_beat[groups[problems]], limit)) | np.isinf(local.value)
+        if groups is not None and apart:
+            places[:, problems] = x + step
+            minima[problems] = local.value
+            going &= ~_follow_the_best(places, minima, groups, apart)[problems]
         if not going.all():
             places[:, problems] = x
+            last_steps[:, problems] = np.where(converged, step, 0)
             minima[problems] = local.value - np.where(converged, gain, 0)
             otherwise = Status.OUTDONE if iteration < _ITERATIONS else Status.OUT_OF_ITERATIONS
             status[problems] = np.select(
@@ -136,7 +148,19 @@ def minimise(
             new = Derivatives(*(np.where(better, *pair) for pair in zip(new, local)))
         x = trial
         local = new
-    return Minima(minima, places, status)
+    return Minima(minima, places, status, last_steps)
+
+
+def least_of_groups(values: Array, groups: Array) -> Array:
+    """For each group from 0 on, the problem with the least value."""
+    order = np.lexsort([values, groups])
+    return np.asarray(order[np.searchsorted(groups[order], np.arange(groups.max() + 1))])
+
+
+def _follow_the_best(places: Array, values: Array, groups: Array, apart: float) -> Array:
+    best = least_of_groups(values, groups)[groups]
+    is_near = np.abs(places - places[:, best]).max(axis=0) < apart
+    return np.asarray(is_near & (best != np.arange(len(best))))
 
 
 def _within_bounds(local: Derivatives, x: Array, domain: Domain) -> Derivatives:

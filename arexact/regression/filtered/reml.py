@@ -18,20 +18,22 @@ from functools import cached_property
 import numpy as np
 
 from arexact.kernel.linalg import TINY, Array, diagonals, qr_r
-from arexact.kernel.optimize.newton import Derivatives, Domain, minimise
+from arexact.kernel.optimize.newton import Derivatives, Domain, least_of_groups, minimise
 from arexact.processes.base import FilteredProcess
 from arexact.processes.filter import Recursion
 from arexact.regression.filtered.series import GLSFit, SeriesFits
 
 # Whitened numbers in one batch: enough to hide the cost of a call for each row.
-_BATCH_NUMBERS = 400_000
-_ROWS_AT_ONCE = 24
+_BATCH_NUMBERS = 200_000
+_ROWS_AT_ONCE = 12
 # With more columns than this, LAPACK's QR is the faster.
 _FEW_COLUMNS = 5
 # The step of central differences: truncation and rounding then move an estimate by under 1e-6.
 _DIFFERENCE = 3e-4
-# Predicted gains in the log likelihood at which to stop.
-_TOLERANCE = 1e-11
+# Predicted gains in the log likelihood at which to take a last step.
+_TOLERANCE = 1e-9
+# Searches that head for places this near, in free coordinates, climb the same peak.
+_SAME_PEAK = 0.3
 # A face whose best grid point is this much less likely than the best of all is not searched.
 _HOPELESS = 3.0
 # On a ridge the curvature is rounding error, which is below this.
@@ -127,10 +129,10 @@ class FilteredFits(SeriesFits):
         everywhere = Domain(
             np.eye(size), np.zeros((0, size)), np.zeros(0), lambda free: np.isfinite(free.sum(0))
         )
-        found = minimise(derivatives, process.to_free(starts), everywhere, _TOLERANCE, owners)
-        order = np.lexsort([found.values, owners])
-        best = order[np.searchsorted(owners[order], np.arange(self.count))]
-        return process.from_free(found.places[:, best])
+        free = process.to_free(starts)
+        found = minimise(derivatives, free, everywhere, _TOLERANCE, owners, apart=_SAME_PEAK)
+        best = least_of_groups(found.values, owners)
+        return process.from_free((found.places + found.last_steps)[:, best])
 
     def curvature(self, theta: Array) -> Array:
         # On an edge the stencil moves inside.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arexact.kernel.linalg import Array
+from arexact.kernel.linalg import EPS, Array
 from arexact.kernel.optimize.newton import ON_BOUND, Derivatives, Domain, minimise
 from arexact.processes.points import (
     along_one_axis,
@@ -54,8 +54,11 @@ _FOLLOWED_IN_CORNER = 8
 _FROM_CIRCLE = (1e-4, 3e-3, 0.3)
 # ARMA(1,1) has thin peaks where its two roots nearly cancel beside -1, which scattered points miss.
 _RIDGE_END = np.array([[-0.9, -0.985, -0.9995], [0.85, 0.96, 0.99]])
-# Points of a scan, over the root of the rows: about five to a standard error.
-_SCAN_POINTS = 16
+# Points of a scan, over the root of the rows: one to a standard error, and some more.
+_SCAN_POINTS = 3
+_LEAST_SCAN = 30
+# From a predicted gain below this, one more step gives full precision.
+_BEFORE_LAST_STEP = 1e-9
 # Near 1 the likelihood can be so flat that only a tie decides.
 _NEAR_UNIT_ROOT = 2
 _TIE = 1e-9
@@ -121,18 +124,23 @@ def best_of(
     return LeastLoss(losses[best, series], places[:, best, series])
 
 
-def screened(likelihood: SeriesLikelihood, starts: Array, kept: int = 1) -> Array:
-    """Each series' most likely starts, from (dimension, starts, series or 1)."""
+def losses_at(likelihood: SeriesLikelihood, starts: Array) -> Array:
+    """(starts, series), from (dimension, starts, series or 1); infinite where a start is NaN."""
     size, number, own = starts.shape
     if own == 1 and likelihood.count > number:
-        losses = np.array([likelihood.loss(starts[:, at]) for at in range(number)])
-    else:
-        starts = np.broadcast_to(starts, (size, number, likelihood.count))
-        usable = ~np.isnan(starts[0])
-        losses = np.full(starts.shape[1:], np.inf)
-        if usable.any():
-            losses[usable] = likelihood.loss(starts[:, usable], usable.nonzero()[1])
-    return np.take_along_axis(starts, losses.argsort(axis=0)[None, :kept], axis=1)
+        return np.array([likelihood.loss(starts[:, at]) for at in range(number)])
+    starts = np.broadcast_to(starts, (size, number, likelihood.count))
+    usable = ~np.isnan(starts[0])
+    losses = np.full(starts.shape[1:], np.inf)
+    if usable.any():
+        losses[usable] = likelihood.loss(starts[:, usable], usable.nonzero()[1])
+    return losses
+
+
+def screened(likelihood: SeriesLikelihood, starts: Array, kept: int = 1) -> Array:
+    """Each series' most likely starts, from (dimension, starts, series or 1)."""
+    order = losses_at(likelihood, starts).argsort(axis=0)
+    return np.take_along_axis(starts, order[None, :kept], axis=1)
 
 
 def _is_uneven(process: ErrorProcess) -> bool:
@@ -326,13 +334,19 @@ def has_converged(likelihood: SeriesLikelihood, theta: Array) -> Array:
 
 
 def scanned_maximum(likelihood: SeriesLikelihood) -> LeastLoss:
-    """For one parameter: Newton's method, from the likeliest point of a fine scan."""
+    """For one parameter: Newton's method, from the vertex of a parabola through a scan."""
     process = likelihood.process
-    count = int(_SCAN_POINTS * np.sqrt(len(process.dates)))
+    count = _LEAST_SCAN + int(_SCAN_POINTS * np.sqrt(len(process.dates)))
     angles = np.linspace(-np.pi / 2, np.pi / 2, count + 2)[1:-1]
-    scan = process.admitted(np.sin(angles)[None])
-    starts = screened(likelihood, scan[:, :, None])
-    return best_of(likelihood, starts, process.space.domain(np.zeros((0, 1))), _ESTIMATE_TOLERANCE)
+    losses = losses_at(likelihood, np.sin(angles)[None, :, None])
+    centres = losses.argmin(axis=0).clip(1, count - 2)
+    low, middle, high = np.take_along_axis(losses, centres + np.arange(-1, 2)[:, None], axis=0)
+    moves = (low - high) / np.maximum(2 * (low - 2 * middle + high), EPS)
+    starts = np.sin(angles[centres] + moves.clip(-1, 1) * (angles[1] - angles[0]))[None]
+    domain = process.space.domain(np.zeros((0, 1)))
+    found = minimise(likelihood.derivatives, starts, domain, _BEFORE_LAST_STEP)
+    best = LeastLoss(found.values, found.places + found.last_steps)
+    return with_unit_root_start(likelihood, best, domain, _ESTIMATE_TOLERANCE, margin=0.0)
 
 
 def reml_estimate(

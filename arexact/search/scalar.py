@@ -221,10 +221,12 @@ def _nonexplosive_grid(estimate: float, nobs: int, cheap: bool) -> Array:
     angles = [tuning.SCAN_ANGLES, tuning.SCAN_ANGLES_IF_CHEAP] if cheap else [tuning.SCAN_ANGLES]
     wanted += [np.sin(np.linspace(-largest, largest, count)) for largest, count in angles]
     spacing = tuning.SCAN_SPACING_IF_CHEAP if cheap else tuning.SCAN_SPACING
-    grid: list[float] = []
-    for value in np.concatenate(wanted).tolist():
-        room = spacing * (max(1 - value * value, 0) / nobs) ** 0.5 + spacing / nobs
-        at = bisect.bisect(grid, value - room - tuning.ROUNDING)
-        if abs(value) <= 1 and all(abs(value - other) > room for other in grid[at : at + 2]):
-            bisect.insort(grid, value)
-    return np.array(grid)
+    values = np.concatenate(wanted)
+    values = values[np.abs(values) <= 1]
+    rooms = spacing * np.sqrt((1 - values**2) / nobs) + spacing / nobs
+    grid = [-np.inf, np.inf]
+    for value, room in zip(values.tolist(), rooms.tolist()):
+        at = bisect.bisect(grid, value)
+        if value - grid[at - 1] > room and grid[at] - value > room:
+            grid.insert(at, value)
+    return np.array(grid[1:-1])

@@ -6,6 +6,7 @@ import io
 import re
 import textwrap
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from statsmodels.iolib import summary
@@ -122,11 +123,13 @@ class Summary(summary.Summary):
     """A statsmodels summary that escapes its cells."""
 
     def __init__(self, title: str, tables: list[Table], notes: list[str]) -> None:
-        super().__init__()
         self._title = title
         self._tables = tables
-        self.tables = [EscapedTable(table) for table in tables]
         self.extra_txt = "\n".join(f"[{number + 1}] {note}" for number, note in enumerate(notes))
+
+    @cached_property
+    def tables(self) -> list[EscapedTable]:
+        return [EscapedTable(table) for table in self._tables]
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -38,6 +38,8 @@ def pacf_to_ar(pacf: Array) -> Array:
 def ar_to_pacf(ar: Array) -> Array:
     """Partial autocorrelations; some leave [-1, 1] if the polynomial is explosive."""
     pacf = np.array(ar, dtype=float)
+    if pacf.shape[-1] == 1 and np.isfinite(pacf).all():
+        return pacf
     with np.errstate(all="ignore"):
         step_down(np.moveaxis(pacf, -1, 0))
     return np.nan_to_num(pacf, nan=2.0, posinf=2.0, neginf=-2.0)

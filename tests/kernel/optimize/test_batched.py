@@ -18,7 +18,7 @@ def test_newton_reaches_what_scipy_does_under_a_bound():
     domain = Domain(
         np.eye(2), np.ones((1, 2)), np.array([0.3]), lambda x: np.abs(x).max(axis=0) < 9
     )
-    minima, _, _ = minimise(derivatives, np.zeros((2, 8)), domain, 1e-12)
+    minima = minimise(derivatives, np.zeros((2, 8)), domain, 1e-12).values
     bound = {"type": "ineq", "fun": lambda x: x.sum() - 0.3}
     peers = [
         optimize.minimize(

@@ -22,6 +22,8 @@ from tests.benchmarks.speed import arima, seconds, seconds_and_megabytes, series
 from tests.helpers import SHARED_DATA
 
 matplotlib.use("Agg")
+# A task of fewer seconds than this is run three times.
+REPEATED_BELOW = 10
 
 
 def monthly_job(keywords):
@@ -183,7 +185,14 @@ TASKS = {
 
 def arima_times():
     with threadpool_limits(1):
-        return [seconds(arima(series(1, 100, seed), 1)) for seed in range(15)]
+        return [seconds(arima(series(1, 100, seed), 1)) for seed in range(11)]
+
+
+def measured(task):
+    """Seconds, ARIMA fits and megabytes. A machine's speed drifts, so the unit is timed around."""
+    before = arima_times()
+    elapsed, memory = seconds_and_megabytes(*task)
+    return elapsed, elapsed / np.median(before + arima_times()), memory
 
 
 def main(words):
@@ -192,10 +201,10 @@ def main(words):
     for name, task in TASKS.items():
         if words and not any(word in name for word in words):
             continue
-        # The speed of a shared machine drifts, so the unit is timed around each task.
-        before = arima_times()
-        elapsed, memory = seconds_and_megabytes(*task)
-        ratio = elapsed / np.median(before + arima_times())
+        runs = [measured(task)]
+        if runs[0][0] < REPEATED_BELOW:
+            runs += [measured(task), measured(task)]
+        elapsed, ratio, memory = np.median(runs, axis=0)
         rows.append((name, f"{elapsed:.3g}", f"{ratio:,.{ratio < 10:d}f}", round(memory)))
         print(rows[-1], flush=True)
     if not words:

@@ -1,6 +1,11 @@
 """Sphinx settings."""
 
+import os
+
 import arexact
+
+# With another backend, the notebooks would lose their plots.
+os.environ.pop("MPLBACKEND", None)
 
 project = "arexact"
 author = "the arexact developers"

@@ -67,7 +67,7 @@ def span(columns: Array, tolerance: float = RANK_TOLERANCE) -> Array:
 def row_space(rows: Array, tolerance: float) -> Array:
     """Orthonormal rows that span many others, each to within ``tolerance`` of its length.
 
-    Random combinations are doubled until some add nothing ([HalkoMartinssonTropp2011]_, 4.4).
+    Random combinations are doubled until some add nothing ([HalkoMartinssonTropp2011]_).
     """
     scales = 1 / np.maximum(norms(rows), _NEGLIGIBLE)
     rng = np.random.default_rng(0)

@@ -12,6 +12,7 @@ _SAME_SPAN = 1e-9
 
 def unit_columns(columns: Array) -> Array:
     """Columns scaled to length one; a column of zeros stays as it is."""
+    columns = np.asfortranarray(columns)  # a long, narrow matrix is then reduced far faster
     largest = np.abs(columns).max(axis=0, initial=0.0)
     columns = columns / np.where(largest > 0, largest, 1.0)
     return columns / np.maximum(norms(columns, axis=0), 1.0)

@@ -17,11 +17,12 @@ class Term(NamedTuple):
 def applied(terms: list[Term], columns: Array) -> Array:
     """``S @ columns`` for each matrix, (matrices, columns, rows)."""
     size = len(columns)
+    halves = np.ascontiguousarray(columns.T) / 2
     parts = []
     for lag, weights in terms:
         part = np.zeros((len(weights), columns.shape[1], size))
-        part[:, :, : size - lag] = weights[:, None] * columns[lag:].T / 2
-        part[:, :, lag:] += weights[:, None] * columns[: size - lag].T / 2
+        part[:, :, : size - lag] = weights[:, None] * halves[:, lag:]
+        part[:, :, lag:] += weights[:, None] * halves[:, : size - lag]
         parts.append(part)
     return np.concatenate(parts)
 

@@ -23,6 +23,8 @@ from arexact.processes.dates import Dates
 
 # A unit's products with orthonormal regressors are zero if they are below this.
 _ROUNDING = 1e-13
+# A rotation costs the square of the units, so beyond this many it would cost more than it saves.
+_MOST_ROTATED_UNITS = 300
 
 
 class LinearProducts:
@@ -52,10 +54,12 @@ class LinearProducts:
 
         It is chosen so that all but the first few have no products with the regressors.
         """
+        units = len(self._blocks)
+        if not 1 < units <= _MOST_ROTATED_UNITS:
+            return
         groups: dict[bytes, list[int]] = {}
         for unit, (first, stop) in enumerate(self._blocks):
             groups.setdefault(self._sums[:, first:stop].tobytes(), []).append(unit)
-        units = len(self._blocks)
         rotation = np.zeros((units, units))
         is_needed = np.zeros(units, bool)
         for members in groups.values():
@@ -109,8 +113,7 @@ class OneLagProducts(LinearProducts):
         sums = np.vstack([dates.weights * dates.is_first, ends, np.roll(ends, -1, axis=1)])
         super().__init__([Term(0, sums), Term(1, ends[:, 1:])], sums, dates.firsts, columns)
         self._has_constant = has_constant
-        if dates.is_panel:
-            self._rotate_like_units()
+        self._rotate_like_units()
 
     def gram(self, theta: Array, moments: Array) -> Gram:
         rho = np.minimum(theta, 1)
@@ -141,7 +144,7 @@ class ARProducts(LinearProducts):
             units = np.searchsorted(firsts, rows, side="right") - 1
             self._missing = MissingDates(rows, units, len(firsts), terms, self._applied, sums)
             self.cost += self._missing.cost
-        elif dates.is_panel:
+        else:
             self._rotate_like_units()
 
     def _filled(self, values: Array) -> Array:

@@ -112,6 +112,12 @@ def test_size_between_the_points_of_the_grid(errors, design, question, point):
         assert_size(pvalues / 2, floor=0)
 
 
+def test_size_of_a_trend_under_a_slight_drift_with_gaps():
+    rng = np.random.default_rng(0)
+    res = size_grid.fitted("gaps", 30, size_grid.PROCESSES["level drift"], rng, 1499)
+    assert_size(size_grid.pvalues(res, "trend", [0.1, 0.13], 2000, rng, 0.05), floor=0.25)
+
+
 @pytest.mark.parametrize("rows", [32, 60])
 def test_the_grid_holds_the_worst_case_of_a_forecast(rows):
     """Without the slope's walk alone, a test at 5% on 60 rows had a size of 5.6%."""

@@ -80,6 +80,12 @@ def row_space(rows: Array, tolerance: float) -> Array:
             return basis.T
 
 
+def factored(rows: Array, tolerance: float) -> tuple[Array, Array]:
+    """Factors (rows, r) and (r, columns) of a matrix of low rank; see :func:`row_space`."""
+    basis = row_space(rows, tolerance)
+    return rows @ basis.T, basis
+
+
 def complement(rows: Array, tolerance: float = RANK_TOLERANCE) -> Array:
     """Orthonormal basis of the vectors that rows on a scale of about one send to zero."""
     if 0 in rows.shape:
@@ -120,14 +126,13 @@ def sweep(matrix: Array, columns: range) -> Array:
     For blocks ``[[A, B], [C, D]]`` with ``A`` swept, the result is
     ``[[inv(A), inv(A) B], [-C inv(A), D - C inv(A) B]]``.
     """
-    logdet = np.zeros(matrix.shape[-1])
-    for at in columns:
-        pivot = np.maximum(matrix[at, at], _NEGLIGIBLE)
-        logdet += np.log(pivot)
-        row = matrix[at] / pivot
+    pivots = np.empty((len(columns), matrix.shape[-1]))
+    for at, pivot in zip(columns, pivots):
+        np.maximum(matrix[at, at], _NEGLIGIBLE, out=pivot)
         column = matrix[:, at].copy()
+        matrix[:, at] = 0
+        matrix[at, at] = 1
+        row = matrix[at] / pivot
         matrix -= column[:, None] * row
         matrix[at] = row
-        matrix[:, at] = column / -pivot
-        matrix[at, at] = 1 / pivot
-    return logdet
+    return np.asarray(np.log(pivots).sum(axis=0))

@@ -24,14 +24,16 @@ from arexact.processes.waves import hiding_frequencies
 from arexact.regression.filtered.model import LinearModel
 from arexact.regression.filtered.series import GLSFit
 
-# Numbers in one batch of Newton steps: enough to hide the cost of a call, within the cache.
+# Numbers in one batch of Newton's method: enough to hide the cost of its last steps, which few
+# series take. Derivatives are taken for a part of it at a time, which stays in the cache.
 _BATCH_NUMBERS = 1_500_000
 _MOST_SERIES = 6000
+_PARTS_OF_BATCH = 3
 # Differences take this share of a standard error: truncation and rounding are then both near 1e-6.
 _DIFFERENCE = 2e-3
 _LEAST_DIFFERENCE = 1e-12
 # With fewer numbers than this, one call on copies beats a call for each point of a stencil.
-_SMALL_MOMENTS = 10_000
+_SMALL_MOMENTS = 100_000
 # From this many units by regressors, a matrix product for each series beats a loop over all.
 _MANY_UNIT_SUMS = 200
 # Stands for a distance of zero from the unit root, where a constant's variance is infinite.
@@ -97,7 +99,7 @@ class Likelihood:
             place = 0
         return self.process.exact_derivatives(columns, place if self.shares_constant else None)
 
-    @property
+    @cached_property
     def batch(self) -> int:
         """How many series to work on at once."""
         cost = self.exact_derivatives.cost if self.exact_derivatives else self.products.cost // 2
@@ -214,6 +216,10 @@ class SeriesLikelihood:
     def derivatives(self, theta: Array, which: Array) -> Derivatives:
         """Of the loss. The RSS is nearly quadratic, so its logarithm gives the concave part."""
         likelihood = self._likelihood
+        if len(which) > likelihood.batch // _PARTS_OF_BATCH:
+            halves = slice(len(which) // 2), slice(len(which) // 2, None)
+            found = zip(*(self.derivatives(theta[:, half], which[half]) for half in halves))
+            return Derivatives(*(np.concatenate(part, axis=-1) for part in found))
         half_df = self._likelihood.df_resid / 2
         if likelihood.exact_derivatives is None:
             logdet, rss = self._differences(theta, which)

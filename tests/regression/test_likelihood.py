@@ -18,11 +18,11 @@ PROCESSES = [
 ]
 
 
-def problem(lags, bound, gaps, panel, constant):
+def problem(lags, bound, gaps, panel, constant, others=1):
     rng, size = np.random.default_rng(lags), 40
     times = np.sort(rng.choice(70, size, replace=False)) if gaps else np.arange(size)
     dates = Dates(times, np.repeat([0, 1, 2], [20, 2, 18]) if panel else None)
-    exog = np.column_stack([np.ones(size), times, rng.normal(size=size)])[
+    exog = np.column_stack([np.ones(size), times, rng.normal(size=(size, others))])[
         :, panel or not constant :
     ]
     process = ErrorProcess(dates, lags, bool(constant), 1.0, bound)
@@ -33,7 +33,8 @@ def problem(lags, bound, gaps, panel, constant):
     return regression, theta, covariance, dummies, rng.normal(size=(size, 1)).cumsum(axis=0)
 
 
-@pytest.mark.parametrize("case", PROCESSES)
+# Many regressors take another route to the exact derivatives.
+@pytest.mark.parametrize("case", [*PROCESSES, (2, None, 0, 0, 1, 9), (4, None, 0, 0, 0, 9)])
 def test_the_loss_and_its_derivatives(case):
     regression, theta, covariance, dummies, y = problem(*case)
     basis, first = regression.basis, np.zeros(1, dtype=int)
@@ -56,6 +57,17 @@ def test_the_loss_and_its_derivatives(case):
         assert local.gradient == pytest.approx(slopes, abs=1e-4)
         hessian = local.convex - local.concave[:, None] * local.concave
         assert hessian == pytest.approx(bends, abs=0.02 * np.abs(bends).max())
+
+
+def test_derivatives_do_not_depend_on_the_other_series():
+    regression, *_ = problem(2, None, 0, 0, 1, 9)
+    count, rng = regression.unrestricted.batch, np.random.default_rng(0)
+    likelihood = regression.unrestricted.of(rng.normal(size=(40, count)))
+    theta, which = rng.uniform(-0.4, 0.4, (2, count)), rng.permutation(count)
+    together = likelihood.derivatives(theta, which)
+    for at in (0, count // 2, count - 1):
+        for many, alone in zip(together, likelihood.derivatives(theta[:, [at]], which[[at]])):
+            assert many[..., at] == pytest.approx(alone[..., 0])
 
 
 @pytest.mark.parametrize("case", PROCESSES)

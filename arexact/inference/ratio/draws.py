@@ -14,21 +14,27 @@ from arexact.regression.maximum import SIMULATION_TOLERANCE, LeastLoss, free_max
 
 # A batch of series takes 32 MB at most.
 _SHOCKS_AT_ONCE = 4_000_000
-# With a lattice, a batch holds at most this many series.
-_SERIES_ON_LATTICE = 3000
+# With a lattice, a batch holds at most this many series, by the lags. Two lags leave a third of
+# them to Newton's method, whose last steps cost as much for few series as for many.
+_SERIES_ON_LATTICE = {1: 3000, 2: 6000}
 # The first batches at some points are cached, up to this many draws at each and shocks in all.
 _KEPT_DRAWS = 3000
 _KEPT_SHOCKS = 3_000_000
+# Only the finalists' draws make the law. Earlier ones rank points and fit the correction, and
+# their sampling error is far above this gain in a log likelihood.
+_RANKING_TOLERANCE = 0.03
 
 
 class Draws(NamedTuple):
     """``errors`` is (rows, series), with one series from each of the points ``box`` in turn.
 
-    ``surface`` is their likelihood on the lattice, if there is one.
+    ``tolerance`` is that of Newton's method, and ``surface`` is their likelihood on the lattice, if
+    there is one.
     """
 
     errors: Array
     box: Array
+    tolerance: float
     free: LeastLoss
     surface: Array | None
 
@@ -48,7 +54,10 @@ def simulated(calibrator: Calibrator, box: Array, count: int, stage: Stream) -> 
     regression = calibrator.regression
     points = box.shape[1]
     size = regression.process.shocks_per_series
-    most = _SERIES_ON_LATTICE if has_lattice(regression) else regression.unrestricted.batch
+    if has_lattice(regression):
+        most = _SERIES_ON_LATTICE[regression.process.lags]
+    else:
+        most = regression.unrestricted.batch
     at_once = max(min(most, _SHOCKS_AT_ONCE // size) // points, 1)
     is_small = count <= _KEPT_DRAWS and count * points * size <= _KEPT_SHOCKS
     # Hypotheses share their survey and some finalists, whose surfaces are not worth their memory.
@@ -70,23 +79,33 @@ def simulated(calibrator: Calibrator, box: Array, count: int, stage: Stream) -> 
             normals = shocks(first, shape)
         errors = regression.process.simulate(box, np.broadcast_to(normals, (points, *shape)))
         errors = errors.transpose(1, 2, 0).reshape(len(regression.basis), -1)
-        return Draws(errors, box, *_free_maxima(calibrator, errors))
+        return Draws(errors, box, _tolerance(stage), *_free_maxima(calibrator, errors, stage))
 
     for first in steps(range(0, count, at_once)):
         key = "draws", stage, box.tobytes(), count, first
         yield calibrator.shared(key, partial(batch, first)) if is_kept else batch(first)
 
 
-def _free_maxima(calibrator: Calibrator, errors: Array) -> tuple[LeastLoss, Array | None]:
+def _tolerance(stage: Stream) -> float:
+    return SIMULATION_TOLERANCE if stage == Stream.FINALISTS else _RANKING_TOLERANCE
+
+
+def _free_maxima(
+    calibrator: Calibrator, errors: Array, stage: Stream
+) -> tuple[LeastLoss, Array | None]:
+    tolerance = _tolerance(stage)
     unrestricted = calibrator.regression.unrestricted
     lattice = lattice_of(calibrator)
     if lattice is None:
-        return free_maximum(unrestricted.of(errors), SIMULATION_TOLERANCE), None
+        return free_maximum(unrestricted.of(errors), tolerance), None
     surface = lattice.surface(errors)
     free = lattice.maximum(surface)
     is_left = np.isnan(free.loss)
     if is_left.any():
-        found = free_maximum(unrestricted.of(errors[:, is_left]), SIMULATION_TOLERANCE)
+        # The lattice has the nearer start, but the law must be that of the data's own search.
+        guess = np.where(np.isnan(surface[:, 0]), np.nan, free.theta)[:, is_left]
+        likelihood = unrestricted.of(errors[:, is_left])
+        found = free_maximum(likelihood, tolerance, None if stage == Stream.FINALISTS else guess)
         free.loss[is_left], free.theta[:, is_left] = found
         surface[is_left] = np.nan
     return free, surface

@@ -8,7 +8,8 @@ too sharp for that gets NaN, and is left to Newton's method.
 import numpy as np
 
 from arexact.inference.ratio.quadratic_forms import QuadraticForms
-from arexact.kernel.linalg import Array
+from arexact.kernel.batching import batches
+from arexact.kernel.linalg import Array, factored
 from arexact.processes.grid import Spacing, crossed
 from arexact.regression.filtered.table import Table, Target
 from arexact.regression.likelihood import Regression
@@ -31,6 +32,8 @@ _SHARPEST = {1: 4.0, 2: 2.0}
 _MOST_UNEVEN = 1.5
 # The most error in the loss that may come from the low-rank RSS.
 _MOST_ERROR = 0.02
+# What a restriction's loads may lose to their low rank: less than single precision does.
+_LOADS_ERROR = 1e-8
 _BESIDE_MINUS_ONE = -0.999
 # Turns of minimising along each axis.
 _SWEEPS = 3
@@ -76,23 +79,27 @@ class Lattice:
         surface[~(error < _MOST_ERROR * surface[np.arange(len(least)), least])] = np.nan
         return surface
 
-    def restriction(self, rows: Array) -> Array:
-        """Loads (rows, m, points) whose squares add to ``S`` under ``rows @ b = 0``."""
+    def restriction(self, rows: Array) -> tuple[Array, Array]:
+        """Loads (m, r, points) on a basis (r, rows); squares add to ``S`` if ``rows @ b = 0``."""
         estimator = self._table.estimator(Target(rows))
         loads = np.linalg.solve(estimator.root, estimator.loads) @ self._table.summaries
         loads *= np.sqrt(self._factors)[:, None, None]
-        return np.asarray(loads.transpose(2, 1, 0), np.float32, order="C")
+        on_basis, basis = factored(loads.reshape(-1, loads.shape[2]), _LOADS_ERROR)
+        on_basis = on_basis.reshape(len(loads), len(rows), -1).transpose(1, 2, 0)
+        return np.asarray(on_basis, np.float32, order="C"), basis
 
     @staticmethod
-    def restricted(surface: Array, errors: Array, loads: Array) -> Array:
+    def restricted(surface: Array, errors: Array, loads: Array, basis: Array) -> Array:
         """The surface under a :meth:`restriction`."""
-        series = errors.T.astype(np.float32)
-        for row in range(loads.shape[1]):
-            added = series @ loads[:, row]
-            added *= added
-            added += surface
-            surface = added
-        return surface
+        coordinates = (basis @ errors).T.astype(np.float32)
+        restricted = np.empty_like(surface)
+        for part in batches(*surface.shape):
+            total = surface[part]
+            for of_row in loads:
+                added = coordinates[part] @ of_row
+                added *= added
+                total = np.add(total, added, out=restricted[part])
+        return restricted
 
     def maximum(self, surface: Array, *, is_null: bool = False) -> LeastLoss:
         """Over the whole space."""

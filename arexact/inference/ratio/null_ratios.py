@@ -12,7 +12,6 @@ from arexact.kernel.linalg import Array
 from arexact.processes.points import onto_hypothesis
 from arexact.processes.waves import is_beside_root
 from arexact.regression.maximum import (
-    SIMULATION_TOLERANCE,
     LeastLoss,
     beside_hiding_roots,
     best_of,
@@ -47,12 +46,13 @@ class NullRatios:
     def of(self, draws: Draws) -> tuple[Array, Array]:
         """The ratios of a batch, and its null estimates."""
         (coefficients, rows, side, _) = self.hypothesis
-        (errors, box, free, _) = draws
+        errors, box, tolerance, free, _ = draws
         truth = np.tile(self.process.space.from_box(box), errors.shape[1] // box.shape[1])
         null = self._on_lattice(draws)
         is_left = np.isnan(null.loss)
         if is_left.any():
-            found = self._by_newton(errors[:, is_left], free.theta[:, is_left], truth[:, is_left])
+            left = errors[:, is_left], free.theta[:, is_left], truth[:, is_left]
+            found = self._by_newton(*left, tolerance)
             null.loss[is_left], null.theta[:, is_left] = found
         ratios = ratios_of(null.loss, free.loss) / boundary_deflator(self.process, free.theta)
         if side and len(rows):
@@ -64,7 +64,7 @@ class NullRatios:
         return ratios, np.where(np.isfinite(null.loss), null.theta, truth)
 
     @cached_property
-    def _restriction(self) -> Array:
+    def _restriction(self) -> tuple[Array, Array]:
         assert self._lattice is not None
         return self._lattice.restriction(self.hypothesis.coefficients)
 
@@ -77,7 +77,7 @@ class NullRatios:
         if lattice is None or surface is None:
             return null
         if len(self.hypothesis.coefficients):
-            surface = lattice.restricted(surface, draws.errors, self._restriction)
+            surface = lattice.restricted(surface, draws.errors, *self._restriction)
         points = draws.box.shape[1]
         if len(rows):
             for number, point in enumerate(draws.box.T):
@@ -88,7 +88,7 @@ class NullRatios:
         null.loss.reshape(-1, points)[:, ~lattice.covers(draws.box)] = np.nan
         return null
 
-    def _by_newton(self, errors: Array, free: Array, truth: Array) -> LeastLoss:
+    def _by_newton(self, errors: Array, free: Array, truth: Array, tolerance: float) -> LeastLoss:
         process = self.process
         rows = self.hypothesis.errors
         likelihood = self._null.of(errors)
@@ -99,25 +99,25 @@ class NullRatios:
         elif process.has_ma and len(rows) == 1:
             moved = onto_hypothesis(process, free, rows, rows @ truth)
             starts = screened(likelihood, np.stack([truth, moved], axis=1))
-        null = best_of(likelihood, starts, domain, SIMULATION_TOLERANCE)
+        null = best_of(likelihood, starts, domain, tolerance)
         if not len(rows):
             margin = _WORTH_FOLLOWING + process.lags / 2
-            null = with_unit_root_start(likelihood, null, domain, SIMULATION_TOLERANCE, margin)
+            null = with_unit_root_start(likelihood, null, domain, tolerance, margin)
         # A local search cannot move along the edge beside a root, and would overstate the ratio.
         for frequency in self.hiding_frequencies:
             (stalled,) = is_beside_root(process, truth, [frequency]).nonzero()
             if stalled.size:
                 own = errors[:, stalled], free[:, stalled], truth[:, stalled]
-                null.improve(stalled, self._along_root(frequency, *own))
+                null.improve(stalled, self._along_root(frequency, *own, tolerance))
         return null
 
-    def _along_root(self, frequency: float, errors: Array, free: Array, truth: Array) -> LeastLoss:
+    def _along_root(
+        self, frequency: float, errors: Array, free: Array, truth: Array, tolerance: float
+    ) -> LeastLoss:
         rows = self.hypothesis.errors
         likelihood = self._null.of(errors)
         if len(rows):
             values = rows @ truth
-            return thorough_maximum(
-                self.regression, likelihood, free, rows, values, SIMULATION_TOLERANCE
-            )
+            return thorough_maximum(self.regression, likelihood, free, rows, values, tolerance)
         starts = beside_hiding_roots(likelihood, [frequency], 1)
-        return best_of(likelihood, starts, self.process.space.domain(rows), SIMULATION_TOLERANCE)
+        return best_of(likelihood, starts, self.process.space.domain(rows), tolerance)

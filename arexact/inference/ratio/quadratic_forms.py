@@ -51,6 +51,10 @@ class QuadraticForms:
         mixing = np.random.RandomState(0).standard_normal((table.points, _RANK))
         combinations = np.linalg.qr(packed.T @ (mixing / sizes[:, None]))[0]
         loads = packed @ combinations
+        # Pure autoregressions need about half of them.
+        is_needed = (np.abs(loads) > _ROUNDING * sizes[:, None]).any(axis=0)
+        combinations = combinations[:, is_needed]
+        loads = loads[:, is_needed]
         self._combinations = combinations.astype(np.float32)
         self._loads = loads.T.astype(np.float32)
         # What is left out has no structure, so it meets z z' at about a right angle.
@@ -71,5 +75,6 @@ class QuadraticForms:
                 start = stop
                 stop = stop + size - row
                 np.multiply(z[row], z[row:], out=products[start:stop])
-            found[first : first + z.shape[1]] = products.T @ self._combinations @ self._loads
+            combined = products.T @ self._combinations
+            np.matmul(combined, self._loads, out=found[first : first + z.shape[1]])
         return found, (contrasts**2).sum(axis=0)

@@ -14,6 +14,7 @@ import numpy as np
 from arexact.inference.calibration.calibrator import Stream
 from arexact.inference.calibration.law import Calibration, worst_law
 from arexact.inference.ratio.correction import factor, fit_factor
+from arexact.inference.ratio.lattice import has_lattice
 from arexact.inference.ratio.null_ratios import NullRatios
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import share, steps
@@ -108,6 +109,8 @@ def calibrate_ratio(
             simulation = simulate([points], _SHORTLIST_SHARE, Stream.SHORTLIST)
         points = simulation.points.only(worst_points(corrected(simulation), _FINALISTS[size]))
     finalists = [points.only([number]) for number in range(len(points.members))]
+    if process.lags > 1 and has_lattice(calibrator.regression):
+        finalists = [points]  # they are not shared, and together they call Newton's method less
     return worst_law(corrected(simulate(finalists, 1, Stream.FINALISTS)), weights)
 
 

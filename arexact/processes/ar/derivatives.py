@@ -14,9 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from arexact.kernel.batching import batches
-from arexact.kernel.linalg import EPS, Array, sweep
+from arexact.kernel.linalg import EPS, Array, sweep, transpose
 from arexact.processes.ar.covariance import stationary_logdet
 from arexact.processes.ar.terms import applied, ar_terms, squares
+
+# From this many regressors on, a matrix product for each series beats a loop over all.
+_MANY_COLUMNS = 8
 
 
 class Expansion(NamedTuple):
@@ -39,12 +42,20 @@ class ARDerivatives:
         self._pair[i, j] = self._pair[j, i] = np.arange(len(i))
         self._applied = applied(self._terms, columns)
         self._xx = (self._applied @ columns)[self._pair]
+        # The places in ``moments`` of X'Py, which differs from y'PX in the constant's row.
+        self._column = np.arange(self.width)
         if constant is not None:
             self._sums = self._sums * columns[0, constant]
             self._xx[:, :, constant] = self._as_quadratic(self._sums @ columns)
-        # Laid out for one matrix product with the polynomials.
-        self._xx_last = np.moveaxis(self._xx, 1, -1).reshape(-1, lags + 1)
-        self._xx_flat = self._xx[1:, 1:].reshape(lags**2, -1)
+            self._column[constant] = self.width + 1
+        # Each is laid out for one matrix product.
+        k = self.width
+        self._xx_by_pair = self._xx.transpose(2, 3, 0, 1).reshape(k, k, (lags + 1) ** 2).copy()
+        self._xx_last = self._xx[1:].transpose(0, 2, 3, 1).reshape(-1, lags + 1)
+        self._xx_first = self._xx[1:].transpose(1, 2, 0, 3).reshape(lags + 1, -1)
+        bordered = np.zeros((lags, lags, k + 1, k + 1))
+        bordered[:, :, :k, :k] = transpose(self._xx[1:, 1:])
+        self._xx_transposed = bordered.reshape(lags**2, -1)
         order = np.arange(lags - 1)
         power = np.arange(lags + 1)[:, None, None]
         self._jury = 1.0 * (order[:, None] - order == power) - (order[:, None] + order + 2 == power)
@@ -71,50 +82,56 @@ class ARDerivatives:
         k = self.width
         count = theta.shape[1]
         c = np.concatenate([np.ones((1, count)), -theta])
-        with_y = np.einsum("ijas,js->ias", moments, c)
-        # half[i] is half the derivative of G in c[i].
-        half = np.empty((lags + 1, k + 1, k + 1, count))
-        half[:, :k, :k] = (self._xx_last @ c).reshape(lags + 1, k, k, count)
-        half[:, k] = half[:, :, k] = with_y[:, : k + 1]
-        if self.constant is not None:
-            half[:, self.constant, k] = with_y[:, k + 1]
-        gram = np.einsum("is,iabs->abs", c, half)
-        half = half[1:]
+        # Half the derivatives of G in each c[i]: its block X'PX, and the rest as in ``moments``.
+        half_xx = (self._xx_last @ c).reshape(lags, k, k, count)
+        half_y = np.einsum("ijas,js->ias", moments, c)
+        with_y = np.einsum("ias,is->as", half_y, c)
+        gram = np.empty((k + 1, k + 1, count))
+        np.matmul(self._xx_by_pair, (c[:, None] * c).reshape(-1, count), out=gram[:k, :k])
+        gram[k] = with_y[: k + 1]
+        gram[:k, k] = with_y[self._column]
         logdet = sweep(gram, range(free))
-        rss = self._rss(gram, half, moments[1:, 1:], free)
+        rss = self._rss(gram, half_xx, half_y[1:], moments[1:, 1:], free)
         logdet += sweep(gram[:k, :k], range(free, k))
         inverse = gram[:k, :k]
+        if k < _MANY_COLUMNS:
+            solved = np.einsum("abs,ibcs->iacs", inverse, half_xx)
+            traces = np.einsum("iaas->is", solved)
+            products = np.einsum("iabs,jbas->ijs", solved, solved)
+        else:
+            slopes = (c.T @ self._xx_first).reshape(count, k, lags * k)
+            traces, products = _traces(inverse.transpose(2, 0, 1).copy() @ slopes)
+        direct = (self._xx_transposed @ gram.reshape(-1, count)).reshape(lags, lags, count)
         own = self._log_covariance(c)
-        solved = np.einsum("abs,ibcs->iacs", inverse, half[:, :k, :k])
-        direct = self._xx_flat @ inverse.swapaxes(0, 1).reshape(k * k, count)
-        hessian = 2 * direct.reshape(lags, lags, count) - 4 * np.einsum(
-            "iabs,jbas->ijs", solved, solved
-        )
-        gradient = -2 * np.einsum("iaas->is", solved)
-        return Expansion(logdet + own.value, gradient + own.gradient, hessian + own.hessian), rss
+        gradient = own.gradient - 2 * traces
+        hessian = own.hessian + 2 * direct - 4 * products
+        return Expansion(logdet + own.value, gradient, hessian), rss
 
-    def _rss(self, swept: Array, half: Array, moments: Array, free: int) -> Expansion:
+    def _rss(
+        self, swept: Array, half_xx: Array, half_y: Array, moments: Array, free: int
+    ) -> Expansion:
         """The RSS is ``left' G right``, where each holds minus the coefficients and then 1."""
         k = self.width
+        lags = self.lags
         count = swept.shape[-1]
-        left, right = np.zeros((2, k + 1, count))
-        left[:free] = swept[k, :free]
-        right[:free] = -swept[:free, k]
-        left[k] = 1
-        right[k] = 1
-        after = np.einsum("iabs,bs->ias", half, right)
-        before = np.einsum("as,iabs->ibs", left, half[:, :, :free])
-        solved = np.einsum("abs,ibs->ias", swept[:free, :free], after[:, :free])
-        through_b = np.einsum("ias,jas->ijs", before, solved)
-        loads = np.concatenate([left + right, np.zeros((1, count))])
+        left = swept[k, :free]
+        right = -swept[:free, k]
+        column = self._column[:free]
+        half_xx = half_xx[:, :free, :free]
+        after = np.einsum("iabs,bs->ias", half_xx, right) + half_y[:, column]
+        before = np.einsum("as,iabs->ibs", left, half_xx) + half_y[:, :free]
+        loads = np.zeros((k + 2, count))  # of the moments in the RSS
+        loads[:free] = right
         loads[k] = 1
-        if self.constant is not None:
-            loads[self.constant] = right[self.constant]
-            loads[k + 1] = left[self.constant]
-        direct = self._xx_flat @ (left[:k, None] * right[:k]).reshape(k * k, count)
-        direct = direct.reshape(through_b.shape) + np.einsum("ijas,as->ijs", moments, loads)
+        slope = np.einsum("as,ias->is", left, after) + np.einsum("as,ias->is", loads, half_y)
+        loads[column] += left
+        solved = np.einsum("abs,ibs->ias", swept[:free, :free], after)
+        through_b = np.einsum("ias,jas->ijs", before, solved)
+        on_right = self._xx[1:, 1:, :free, :free].reshape(lags**2 * free, free) @ right
+        direct = np.einsum("ijas,as->ijs", on_right.reshape(lags, lags, free, count), left)
+        direct += np.einsum("ijas,as->ijs", moments, loads)
         hessian = 2 * direct - 4 * (through_b + through_b.swapaxes(0, 1))
-        return Expansion(swept[k, k].copy(), -2 * np.einsum("as,ias->is", left, after), hessian)
+        return Expansion(swept[k, k].copy(), -2 * slope, hessian)
 
     def _log_covariance(self, c: Array) -> Expansion:
         lags = self.lags
@@ -149,10 +166,20 @@ class ARDerivatives:
         jury = (c.T @ self._jury.reshape(lags + 1, -1)).reshape(count, lags - 1, lags - 1)
         slopes = self._jury[1:].swapaxes(0, 1).reshape(lags - 1, -1)
         solved = _inverse(jury).reshape(-1, lags - 1) @ slopes  # inv(J) dJ/dc_i
-        solved = solved.reshape(count, lags - 1, lags, lags - 1)
-        by_rows = solved.transpose(0, 2, 1, 3).reshape(count, lags, -1)
-        by_columns = solved.transpose(0, 3, 1, 2).reshape(count, -1, lags)
-        return 2 * np.einsum("saia->is", solved), 2 * (by_rows @ by_columns).transpose(1, 2, 0)
+        traces, products = _traces(solved.reshape(count, lags - 1, -1))
+        return 2 * traces, 2 * products
+
+
+def _traces(matrices: Array) -> tuple[Array, Array]:
+    """``tr(A_i)`` as (p, series) and ``tr(A_i A_j)`` as (p, p, series).
+
+    ``matrices`` (series, k, p k) holds the ``A_i`` side by side.
+    """
+    count, size, _ = matrices.shape
+    matrices = matrices.reshape(count, size, -1, size)
+    by_rows = matrices.transpose(0, 2, 1, 3).reshape(count, -1, size**2)
+    by_columns = matrices.transpose(0, 2, 3, 1).reshape(count, -1, size**2)
+    return np.einsum("saia->is", matrices), (by_rows @ transpose(by_columns)).transpose(1, 2, 0)
 
 
 def _inverse(matrices: Array) -> Array:

@@ -104,6 +104,16 @@ class ARMAProducts:
         )
 
 
+def _sines(columns: Array) -> Array:
+    """The columns in the sine basis, in which the MA(1) covariance ``T`` is diagonal."""
+    return np.asarray(fft.dst(columns, type=1, axis=0, norm="ortho"))
+
+
+def _cosines(size: int) -> Array:
+    """The eigenvalues of ``T`` are ``1 + psi^2`` plus ``psi`` times these."""
+    return 2 * np.cos(np.pi / (size + 1) * np.arange(1, size + 1))
+
+
 @lru_cache(maxsize=4)
 def _skeleton(size: int, ma_bound: float) -> tuple[Array, Array]:
     """A few frequencies, and how the reciprocal eigenvalues of ``T`` at all follow from theirs.
@@ -111,7 +121,7 @@ def _skeleton(size: int, ma_bound: float) -> tuple[Array, Array]:
     As functions of the MA coefficient they are nearly dependent, so a pivoted QR picks a few dozen
     that give the rest to rounding, however long the series. Returns twice their cosines too.
     """
-    cosines = 2 * np.cos(np.pi / (size + 1) * np.arange(1, size + 1))
+    cosines = _cosines(size)
     distances = np.geomspace(0.01 / size, 1, _SKELETON_POINTS)
     psi = np.concatenate(
         [
@@ -143,7 +153,7 @@ class CompleteARMAProducts:
         self._cosines, self._spread = _skeleton(self._size, ma_bound)
         # The regressors, a constant whose differences are one, and e1; then the regressors' lags.
         now = np.column_stack([columns[1:], np.ones(self._size), np.arange(self._size) == 0])
-        self._fixed = self._sines(np.hstack([now, columns[:-1]])).T
+        self._fixed = _sines(np.hstack([now, columns[:-1]])).T
         ahead = self._fixed[: now.shape[1]]
         behind = np.pad(self._fixed[now.shape[1] :], ((0, 2), (0, 0)))
         mixed = ahead[:, None] * behind
@@ -153,13 +163,9 @@ class CompleteARMAProducts:
         self._products = products @ self._spread.T
         self.cost = len(self._cosines) * (3 + 2 * len(self._fixed))
 
-    @staticmethod
-    def _sines(columns: Array) -> Array:
-        return np.asarray(fft.dst(columns, type=1, axis=0, norm="ortho"))
-
     def moments(self, series: Array) -> Array:
-        now = self._sines(series[1:])
-        before = self._sines(series[:-1])
+        now = _sines(series[1:])
+        before = _sines(series[:-1])
         own = [self._spread @ product for product in (now * now, now * before, before * before)]
         cross = [(self._spread * fixed) @ part for part in (now, before) for fixed in self._fixed]
         return np.vstack([series[:1], *own, *cross])
@@ -196,3 +202,33 @@ class CompleteARMAProducts:
             (xx[-2, :-2] + first * one * x)[None],
             (xy[-2] + first * one * y)[None],
         )
+
+
+class CompleteARMASquares:
+    """``u' inv(Sigma) u`` of such a series, in the same way, at all the points of a grid.
+
+    A grid has few values of ``psi``, and at each of them the sum is a quadratic in ``rho``.
+    """
+
+    def __init__(self, rows: int, theta: Array, first_variances: Array) -> None:
+        self._rho = theta[0, :, None]
+        psi, self._kinds = np.unique(theta[1], return_inverse=True)
+        psi = psi[:, None]
+        self._weights = 1 / (1 + psi**2 + psi * _cosines(rows - 1))
+        first = _sines(1.0 * (np.arange(rows - 1) == 0))
+        self._on_first = psi * self._weights * first  # psi inv(T) e1
+        explained = psi[:, 0] * (self._on_first @ first)
+        self._first_variances = (first_variances - explained[self._kinds])[:, None]
+
+    def __call__(self, series: Array) -> Array:
+        """(points, series) in the precision of ``series`` (rows, series)."""
+        rho = self._rho
+        kinds = self._kinds
+        now = _sines(series[1:].astype(float))
+        before = _sines(series[:-1].astype(float))
+        plain = (self._weights @ (now * now))[kinds]
+        mixed = (2 * self._weights @ (now * before))[kinds]
+        lagged = (self._weights @ (before * before))[kinds]
+        first = (series[0] - self._on_first @ now)[kinds] + rho * (self._on_first @ before)[kinds]
+        sums = plain - rho * (mixed - rho * lagged) + first**2 / self._first_variances
+        return np.asarray(sums, series.dtype)

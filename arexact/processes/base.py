@@ -1,6 +1,7 @@
 """What regression needs to know about an error process with covariance ``sigma^2 Sigma``."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import ClassVar, NamedTuple, Protocol
 
@@ -69,6 +70,15 @@ class Process(ABC):
     def is_markov(self) -> bool:
         """Whether a row depends on the past through the last row alone."""
         return False
+
+    def sums_of_squares(
+        self, theta: Array, first_variances: Array
+    ) -> Callable[[Array], Array] | None:
+        """A route to ``u' inv(Sigma) u`` for draws, if there is a faster one than the filter.
+
+        It maps (rows, series) to (points, series), given the first row's variance at each point.
+        """
+        return None
 
     @property
     def key(self) -> bytes:

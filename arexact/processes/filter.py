@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arexact.kernel.linalg import Array, transpose
+from arexact.kernel.linalg import Array, factored, transpose
 from arexact.processes.dates import Dates
 from arexact.processes.state_space import StateSpace
 
@@ -31,6 +31,7 @@ _BLOCK_ROWS = 10
 _LARGE_VARIANCE = 1e3
 # In single precision, smaller entries of a block's matrix would lead to slow subnormal numbers.
 _NEGLIGIBLE = 1e-14
+_SINGLE_PRECISION = 1e-7
 # Points and series that are filtered together, so that a block's products stay in the cache.
 _POINTS_AT_ONCE = 32
 _SERIES_AT_ONCE = 512
@@ -306,6 +307,12 @@ def single_precision(values: Array) -> Array:
     single = values.astype(np.float32)
     single[np.abs(single) < _NEGLIGIBLE] = 0
     return single
+
+
+def single_factors(loads: Array) -> tuple[Array, Array]:
+    """(loads, r) and (r, rows), whose product is ``loads`` in single precision."""
+    left, right = factored(loads, _SINGLE_PRECISION)
+    return single_precision(left), single_precision(right)
 
 
 def _blocks_of_rows(dates: Dates) -> list[slice]:

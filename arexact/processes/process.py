@@ -14,7 +14,7 @@ from arexact.processes.ar.covariance import simulate_ar
 from arexact.processes.ar.cross_products import ARProducts, OneLagProducts
 from arexact.processes.ar.derivatives import ARDerivatives
 from arexact.processes.ar.space import OPEN_EDGE, Space
-from arexact.processes.arma import ARMAProducts, CompleteARMAProducts
+from arexact.processes.arma import ARMAProducts, CompleteARMAProducts, CompleteARMASquares
 from arexact.processes.base import CrossProducts, Process
 from arexact.processes.filter import Filter
 from arexact.processes.grid import Grid, Spacing, crossed, length_weights, mirrored
@@ -30,7 +30,7 @@ _MOST_PERIODS_PER_ROW = 5
 # A statistic averages over the noise of its estimate, so its size is smooth between points that
 # are up to 3.5 standard errors apart. One parameter can afford a finer grid than two.
 _ONE_LAG_SPACING = Spacing(least=1.4, most=3, growth=0.15, widest=0.17, tail=1)
-_ARMA_SPACING = Spacing(least=2, most=3.5, growth=0.3, widest=0.25, tail=2)
+_ARMA_SPACING = Spacing(least=2, most=3.5, growth=0.3, widest=0.33, tail=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,11 @@ class ErrorProcess(Process):
         if self.lags == 1:
             return OneLagProducts(self.dates, columns, self.has_constant)
         return ARProducts(self.dates, columns, self.has_constant, self.lags)
+
+    def sums_of_squares(self, theta: Array, first_variances: Array) -> CompleteARMASquares | None:
+        if self.ma_bound is None or not self.dates.is_regular:
+            return None
+        return CompleteARMASquares(len(self.dates), theta, first_variances)
 
     @property
     def has_exact_derivatives(self) -> bool:

@@ -159,8 +159,13 @@ def first_starts(process: ErrorProcess) -> Array:
     return process.space.from_box(process.admitted(box))[:, :, None]
 
 
-def free_maximum(likelihood: SeriesLikelihood, tolerance: float) -> LeastLoss:
-    """The search that the data and the simulated series share."""
+def free_maximum(
+    likelihood: SeriesLikelihood, tolerance: float, guess: Array | None = None
+) -> LeastLoss:
+    """The search that the data and the simulated series share.
+
+    A ``guess`` (dimension, series) replaces its start, except where that is NaN.
+    """
     process = likelihood.process
     starts = first_starts(process)
     domain = process.space.domain(np.zeros((0, process.dimension)))
@@ -171,6 +176,8 @@ def free_maximum(likelihood: SeriesLikelihood, tolerance: float) -> LeastLoss:
             representable(process, burg(likelihood.residuals, process.lags))
         )[:, None]
     starts = np.broadcast_to(starts, (process.dimension, 1, likelihood.count))
+    if guess is not None:
+        starts = np.where(np.isnan(guess[:, None]), starts, guess[:, None])
     found = best_of(likelihood, starts, domain, tolerance)
     return with_unit_root_start(likelihood, found, domain, tolerance, margin=0.0)
 

@@ -95,8 +95,8 @@ def over_bound(test):
     statistics, under_mixture, length = [], [], []
     for sample in test.samples(Stream.VALIDATION):
         statistics.append(sample.statistics(law.weights))
-        under_mixture.append(law.weights @ sample.importance[: len(law.weights)])
-        length.append(sample.lengths)
+        under_mixture.append(sample.densities[:, : len(law.weights)] @ law.weights * sample.shares)
+        length.append(sample.lengths * sample.shares)
     order = np.argsort(np.concatenate(statistics))
     statistics, under_mixture, length = (
         np.concatenate(part)[order].astype(float) for part in (statistics, under_mixture, length)

@@ -92,8 +92,8 @@ def test_the_version_names_these_calibrations():
         res = GLSExact(example(30)["y"], trend="ct", **keywords).fit(draws=199)
         found += [res.exact_test("trend = 0.6").pvalue, res.test_persistence(0.1).pvalue]
     assert (calibrator.VERSION, found) == (
-        2,
-        pytest.approx([0.439, 0.0115, 0.646, 0.0398, 0.295, 0.0115], rel=0.01),
+        3,
+        pytest.approx([0.439, 0.0115, 0.365, 0.0398, 0.295, 0.0115], rel=0.01),
     )
 
 

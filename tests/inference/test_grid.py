@@ -11,7 +11,7 @@ from arexact.inference.grid.shortest import ShortestTest
 from arexact.processes.dates import Dates
 from arexact.processes.process import ErrorProcess
 from arexact.regression.design import Design
-from arexact.regression.filtered.table import Table, Target
+from arexact.regression.filtered.table import Table, Target, grid_table
 from arexact.regression.fits import fits_of
 from arexact.regression.likelihood import Regression
 from tests import plain
@@ -57,6 +57,17 @@ def test_the_table_equals_dense_gls(kind, theta):
     simulated = table.filter.simulate(np.eye(37)[None])[0]
     within = plain.annihilator(dummies)
     assert within @ simulated @ simulated.T @ within == pytest.approx(within @ covariance @ within)
+
+
+@pytest.mark.parametrize("constant", [True, False])
+def test_arma_draws_get_the_sums_of_squares_of_the_filter_all_over_the_grid(constant):
+    process = ErrorProcess(Dates.regular(150), 1, constant, ma_bound=0.8)
+    basis = Design(np.arange(150.0)[:, None] ** np.arange(not constant, 2)).basis
+    table = grid_table(Regression(process, basis), finer=True)
+    shocks = np.random.default_rng(0).normal(size=(table.points, 150, 1))
+    draws = table.residuals(table.filter.simulate(shocks)[:, :, 0].T)
+    draws = draws.astype(float)
+    assert np.allclose(table._squares_of_draws(draws), table.filter.sums_of_squares(draws), 1e-5)
 
 
 @pytest.mark.parametrize("theta", [[0.9], [0.8, 0.5]])

@@ -16,7 +16,7 @@ from arexact.regression.filtered.model import LinearModel
 
 # Raise this with any change that moves a calibration: a constant, a grid, a statistic or a stream.
 # A saved calibration of another version is dropped when its file is opened.
-VERSION = 2
+VERSION = 3
 # Directions that agree to this many decimals share a calibration.
 _DECIMALS = 12
 # An axis is taken into a canonical basis if this much of it is left in the subspace.

@@ -29,9 +29,9 @@ from arexact.inference.grid.pool import Pool
 from arexact.inference.grid.shortest import USUAL_LEVEL
 from arexact.inference.grid.weights import WeightedDraws, clipped_power, least_favourable
 from arexact.kernel.batching import batches
-from arexact.kernel.linalg import RANK_TOLERANCE, Array, norms, residuals, row_space
+from arexact.kernel.linalg import RANK_TOLERANCE, Array, norms, residuals
 from arexact.kernel.progress import share, steps
-from arexact.processes.filter import single_precision
+from arexact.processes.filter import single_factors
 from arexact.regression.filtered.series import SeriesFits
 from arexact.regression.filtered.table import Added, grid_table
 
@@ -46,7 +46,6 @@ _MOST_TUNING_DRAWS = 16_000
 _BROKEN = 0.6
 # No p-value is below this, over ``draws``.
 _UNSEEN = 0.3
-_SINGLE_PRECISION = 1e-7
 # Two shortcuts spare most dates of a set their simulation. A ratio of ``sum W w h`` to the largest
 # ``g`` above this counts as the largest statistic, whose chance Markov's inequality bounds.
 _DECISIVE_RATIO = 45
@@ -91,7 +90,7 @@ class _Alternatives:
         m = added.loads.shape[2]
         # Across the points, one column's loads are combinations of a few.
         self._loads = [
-            [_factored(loads * _SHRINKAGE**0.5) for loads in date]
+            [single_factors(loads * _SHRINKAGE**0.5) for loads in date]
             for date in added.loads.transpose(1, 2, 0, 3)
         ]
         self._weights = (prior / (1 + _SIGNAL) ** (m / 2)).tolist()
@@ -119,12 +118,6 @@ class _Alternatives:
             if more.any():
                 excess += more[points] * h
         return total, total + excess
-
-
-def _factored(loads: Array) -> tuple[Array, Array]:
-    """(points, r) and (r, rows), whose product is ``loads`` in single precision."""
-    basis = row_space(loads, _SINGLE_PRECISION)
-    return single_precision(loads @ basis.T), single_precision(basis)
 
 
 class BreakTest:
@@ -185,7 +178,7 @@ class BreakTest:
             h, as_drawn = alternatives.densities(series, rss, scales)
             evidence = on_length @ h[: len(on_length)]
             mixture = pool.per_point * ((1 - _BROKEN) * g + _BROKEN * as_drawn).sum(axis=0)
-            yield WeightedDraws(g / mixture, evidence / mixture)
+            yield WeightedDraws(g.T, evidence, 1 / mixture)
 
     def _calibrate(self) -> GridLaw:
         draws = self.calibrator.draws
@@ -199,7 +192,7 @@ class BreakTest:
             drawn = list(self._samples(alternatives, Stream.TUNING, tuning))
         weights = least_favourable(drawn, self._on_length, USUAL_LEVEL)
         fresh = self._samples(alternatives, Stream.VALIDATION, validation)
-        statistics = ((self._statistics(sample, weights), sample.importance) for sample in fresh)
+        statistics = ((self._statistics(sample, weights), sample) for sample in fresh)
         law = bounded_law(statistics, weights, draws)
         return law._replace(greatest=law.greatest.clip(min(_UNSEEN / draws, 1)))
 
@@ -225,7 +218,7 @@ class FurtherBreakTest(BreakTest):
         return pool.table.residuals(pool.shared_errors(number))
 
     def _statistics(self, sample: WeightedDraws, weights: Array) -> Array:
-        largest = sample.importance[: len(weights)].max(axis=0)
+        largest = sample.densities[:, : len(weights)].max(axis=1)
         is_decisive = sample.lengths > _DECISIVE_RATIO * largest
         return np.where(is_decisive, np.inf, sample.statistics(weights))
 

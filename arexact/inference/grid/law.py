@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse, special
 
 from arexact.inference.calibration.law import CONFIDENCE
+from arexact.inference.grid.weights import WeightedDraws
 from arexact.kernel.linalg import Array
 
 # Statistics are tuned to have their cut near zero, where these are 0.016 apart; they reach 83.
@@ -54,8 +55,10 @@ class GridLaw(NamedTuple):
         return np.asarray(np.interp(statistics, THRESHOLDS, self.least, right=0))
 
 
-def bounded_law(batches: Iterable[tuple[Array, Array]], weights: Array, draws: int) -> GridLaw:
-    """From each batch's statistics (samples) and their importance weights (points, samples)."""
+def bounded_law(
+    batches: Iterable[tuple[Array, WeightedDraws]], weights: Array, draws: int
+) -> GridLaw:
+    """From each batch's statistics (samples) and their importance weights."""
     histograms = (_histogram(*batch) for batch in batches)
     above = np.stack(list(islice(histograms, _MOST_GROUPS)), axis=1)  # (bins, groups, points)
     for number, histogram in enumerate(histograms):
@@ -80,14 +83,12 @@ def bounded_law(batches: Iterable[tuple[Array, Array]], weights: Array, draws: i
     )
 
 
-def _histogram(statistics: Array, importance: Array) -> Array:
+def _histogram(statistics: Array, sample: WeightedDraws) -> Array:
     """The weight (bins, points) below the first threshold, and from each one to the next."""
     size = len(statistics)
     places = (np.arcsinh(statistics / _UNIT) + _REACH) / _STEP + 1
     # A statistic that is not a number counts as the largest.
     places = np.fmin(places, len(THRESHOLDS)).clip(0).astype(np.int32)
     starts = np.arange(size + 1, dtype=np.int32)
-    bins = sparse.csc_array(
-        (np.ones(size, np.float32), places, starts), (len(THRESHOLDS) + 1, size)
-    )
-    return np.asarray(bins @ importance.T)
+    bins = sparse.csc_array((sample.shares, places, starts), (len(THRESHOLDS) + 1, size))
+    return np.asarray(bins @ sample.densities)

@@ -16,7 +16,7 @@ from arexact.kernel.cache import CACHE
 from arexact.kernel.linalg import Array, norms
 from arexact.kernel.progress import steps
 from arexact.processes.filter import single_precision
-from arexact.regression.filtered.table import Estimator, Table, applied
+from arexact.regression.filtered.table import Estimator, Table
 
 # The spread between batches measures the simulation's error, which needs this many.
 _LEAST_BATCHES = 8
@@ -27,6 +27,8 @@ _RESIDUAL_NUMBERS = 2_000_000
 _KEPT_DRAWS = 20_000
 # Residuals of more numbers in all are simulated again when a question needs them.
 _KEPT_RESIDUALS = 24_000_000
+# Many short series have many patterns of gaps, which share their shocks: at most 8 MB a pool.
+_MOST_ROWS_OF_KEPT_SHOCKS = 100
 # Loads of which the table's compression leaves out more than this share need the residuals.
 _OUTSIDE = 1e-6
 
@@ -34,7 +36,7 @@ _OUTSIDE = 1e-6
 class Batch(NamedTuple):
     """Draw ``i`` comes from point ``i % points``.
 
-    ``rss`` is (points, draws), and ``coordinates`` (r, draws) are in the table's compression.
+    ``rss`` is (draws, points), and ``coordinates`` (draws, r) are those in ``Table.beyond``.
     """
 
     number: int
@@ -69,24 +71,33 @@ class Pool:
 
     def kept(self, number: int, name: Hashable, compute: Callable[[], Value]) -> Value:
         """Work on a batch that other questions can use."""
+        return self.kept_across_designs(number, (name, self.calibrator.design), compute)
+
+    def kept_across_designs(
+        self, number: int, name: Hashable, compute: Callable[[], Value]
+    ) -> Value:
+        """Work that depends on ``name`` and on the batch's shape and random numbers alone."""
         if number * self.batch_size >= _KEPT_DRAWS:
             return compute()
-        return self.calibrator.shared((name, self.stream, self.per_point, number), compute)
+        shape = self.table.points, self.per_point
+        return CACHE.get((name, self.calibrator.seed, self.stream, shape, number), compute)
 
     def _errors(self, number: int) -> Array:
         rows = len(self.table.regression.basis)
         shape = self.table.points, rows, self.per_point
-        shocks = self.calibrator.stream(self.stream, number).standard_normal(shape, np.float32)
+
+        def draw() -> Array:
+            return self.calibrator.stream(self.stream, number).standard_normal(shape, np.float32)
+
+        is_short = rows <= _MOST_ROWS_OF_KEPT_SHOCKS
+        shocks = self.kept_across_designs(number, ("shocks", rows), draw) if is_short else draw()
         errors = self.table.filter.simulate(shocks)
         return errors.transpose(1, 2, 0).reshape(rows, -1)
 
     def shared_errors(self, number: int) -> Array:
         """A batch's errors (rows, draws), cached for other regressors on the same dates."""
-        if number * self.batch_size >= _KEPT_DRAWS:
-            return self._errors(number)
         process = self.table.regression.process
-        key = process.key, self.calibrator.seed, self.stream, self.per_point, number
-        return CACHE.get(key, partial(self._errors, number))
+        return self.kept_across_designs(number, process.key, partial(self._errors, number))
 
     def residuals(self, number: int) -> Array:
         """(rows, draws), in single precision. Each is that of GLS at its own point."""
@@ -94,30 +105,36 @@ class Pool:
 
     def _batch(self, number: int) -> Batch:
         residuals = self.residuals(number)
-        coordinates = self.table.compression.coordinates(residuals)
-        return Batch(number, self.table.rss_of_draws(residuals), coordinates)
+        coordinates = (self.table.beyond @ residuals).T.astype(np.float32)
+        return Batch(number, self.table.rss_of_draws(residuals).T.copy(), coordinates)
 
     def estimates(self, estimator: Estimator) -> Iterator[tuple[Batch, Array]]:
-        """Each batch, and its estimates (points, m, draws)."""
+        """Each batch, and its estimates (m, draws, points), up to a shift for each draw.
+
+        That shift is the estimate from the draw's least-squares fit, which all points share.
+        """
         table = self.table
-        basis = table.compression.basis
-        loads = estimator.loads @ table.compression.summaries
+        loads = table.row_loads(estimator)
         if estimator.on_rows is not None:
-            on_rows = estimator.on_rows[:, 0]
-            within = on_rows @ basis.T
-            loads += within[:, None]
             # The compression holds the state of a panel's last unit alone.
-            if (norms(on_rows - within @ basis) > _OUTSIDE * norms(on_rows)).any():
-                yield from self._estimates_from_rows(table.row_loads(estimator))
+            on_rows = estimator.on_rows[:, 0]
+            basis = table.compression.basis
+            if (norms(on_rows - on_rows @ basis.T @ basis) > _OUTSIDE * norms(on_rows)).any():
+                yield from self._estimates_from_rows(loads)
                 return
-        loads = single_precision(loads)
+        loads = _points_last(np.tensordot(loads, table.beyond.T, 1))
         for batch in self:
-            yield batch, applied(loads, batch.coordinates)
+            yield batch, batch.coordinates @ loads
 
     def _estimates_from_rows(self, loads: Array) -> Iterator[tuple[Batch, Array]]:
-        loads = single_precision(loads)
         is_kept = _KEPT_DRAWS * loads.shape[2] <= _KEPT_RESIDUALS
+        loads = _points_last(loads)
         for batch in self:
             simulate = partial(self.residuals, batch.number)
             residuals = self.kept(batch.number, "residuals", simulate) if is_kept else simulate()
-            yield batch, applied(loads, residuals)
+            yield batch, residuals.T @ loads
+
+
+def _points_last(loads: Array) -> Array:
+    """From (points, m, r) to (m, r, points), in single precision."""
+    return np.ascontiguousarray(single_precision(loads).transpose(1, 2, 0))

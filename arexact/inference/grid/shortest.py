@@ -35,7 +35,14 @@ from scipy import special
 from arexact.inference.calibration.calibrator import Calibrator, Stream, plain_rows, subspace_key
 from arexact.inference.grid.law import GridLaw, bounded_law
 from arexact.inference.grid.pool import Pool
-from arexact.inference.grid.weights import Kernel, WeightedDraws, least_favourable, samples
+from arexact.inference.grid.weights import (
+    QUICK,
+    THOROUGH,
+    Kernel,
+    WeightedDraws,
+    least_favourable,
+    samples,
+)
 from arexact.kernel.batching import in_batches
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import TINY, Array
@@ -141,15 +148,16 @@ class ShortestTest:
         }
         with share(0.3):
             drawn = list(self.samples(Stream.TUNING, level))
-        weights = least_favourable(drawn, self.on_length, level)
+        schedule = QUICK if len(self.on_length) > _LARGE_GRID else THOROUGH
+        weights = least_favourable(drawn, self.on_length, level, schedule)
         del drawn
 
-        def batches() -> Iterator[tuple[Array, Array]]:
+        def batches() -> Iterator[tuple[Array, WeightedDraws]]:
             for sample in self.samples(Stream.VALIDATION, level):
                 statistics = sample.statistics(weights)
                 for own, law in earlier.items():
                     statistics[sample.statistics(law.weights) >= critical[own]] = np.inf
-                yield statistics, sample.importance
+                yield statistics, sample
 
         with share(0.9):
             return bounded_law(batches(), weights, self.calibrator.draws)

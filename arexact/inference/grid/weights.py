@@ -40,8 +40,8 @@ _FEW_VALUES = 2
 _FIRST_STEPS = np.geomspace(1, 0.6, 16)
 _LAST_STEPS = np.geomspace(0.8, 0.25, 24)
 _LARGEST_MOVE = 1.5
-# The last steps look only at values whose statistic is within this of the cut.
-_BAND = 1.0
+# The first steps end with this many that look at all the draws.
+_WHOLE_STEPS = 2
 # A point that is never at risk needs no weight, and keeps this share of the largest.
 _LEAST_WEIGHT = 1e-9
 # Multiples of this, modulo one, are spread evenly however many are taken.
@@ -73,26 +73,43 @@ class Kernel(NamedTuple):
         return np.asarray(self.power * (np.log1p(self.cut) - np.log1p(distances)))
 
 
-class WeightedDraws(NamedTuple):
-    """A batch's draws with their values; each array has them on its last axis.
+class Schedule(NamedTuple):
+    """What the steps of the weights look at.
 
-    ``importance`` (points, samples) sums to one at each point, on average. On the same scale,
-    ``lengths`` is the sum of ``W g``, and ``importance`` is ``f``.
+    Each of the first steps takes one of ``parts`` of the batches. The last steps take the values
+    whose statistic is within ``band`` of the cut.
     """
 
-    importance: Array
+    parts: int
+    band: float
+
+
+THOROUGH = Schedule(1, 1.0)
+# Half the work, for under 0.5% of a set's length. It would cost a test for a break more.
+QUICK = Schedule(4, 0.7)
+
+
+class WeightedDraws(NamedTuple):
+    """A batch's draws with their values; each array has these *samples* on its first axis.
+
+    ``densities`` (samples, points) is ``f``, and ``lengths`` the sum of ``W g``. Times ``shares``,
+    ``f`` is an importance weight, which sums to one at each point on average.
+    """
+
+    densities: Array
     lengths: Array
+    shares: Array
 
     def sizes(self, rejected: Array) -> Array:
         """The chance of a rejection at each point."""
-        return np.asarray(self.importance @ rejected.astype(np.float32))
+        return np.asarray((self.shares * rejected) @ self.densities)
 
     def where(self, chosen: Array) -> "WeightedDraws":
-        return WeightedDraws(self.importance.compress(chosen, axis=1), self.lengths[chosen])
+        return WeightedDraws(*(part[chosen] for part in self))
 
     def statistics(self, weights: Array) -> Array:
         """With ``weights`` on the first points, which are those of the statistic."""
-        mixture = weights.astype(np.float32) @ self.importance[: len(weights)]
+        mixture = self.densities[:, : len(weights)] @ weights.astype(np.float32)
         return np.asarray(np.log(self.lengths) - np.log(mixture + np.finfo(np.float32).tiny))
 
 
@@ -118,25 +135,24 @@ def samples(
         g = densities(batch)
         # The values were drawn from a mixture over all points.
         shares = 1 / (proposal.mixture(g, w) * (pool.per_point * count))
-        w += 1
         w *= 1 / at_cut
+        w += 1 / at_cut
         f = clipped_power(w, kernel.power)
         np.divide(g, f, out=f)  # f = g [(1 + w) / (1 + cut)]^-power
-        importance = np.multiply(f.transpose(1, 0, 2), shares, order="C")
-        lengths = on_length @ g[: len(on_length)] * shares
-        yield WeightedDraws(importance.reshape(len(g), -1), lengths.ravel())
+        lengths = g[:, : len(on_length)] @ on_length
+        yield WeightedDraws(f.reshape(shares.size, -1), np.tile(lengths, count), shares.ravel())
 
 
 def _densities(
     pool: Pool, log_scale: Array, kernel: Kernel, count: int
 ) -> Callable[[Batch], Array]:
-    """A batch's ``g`` (points, draws), up to a factor for each draw."""
+    """A batch's ``g`` (draws, points), up to a factor for each draw."""
     logdet = pool.table.logdet
     if kernel.m > 1 or count > _FEW_VALUES:
         return lambda batch: relative_densities(batch.rss, logdet / 2 + log_scale, kernel.power)
     # Single targets differ only by a factor for each point, of a size that single precision holds.
     log_factors = logdet / (2 * kernel.df) - log_scale
-    factors = np.exp(log_factors - log_factors.max()).astype(np.float32)[:, None]
+    factors = np.exp(log_factors - log_factors.max()).astype(np.float32)
 
     def densities(batch: Batch) -> Array:
         log_divisors = logdet * kernel.power / kernel.df
@@ -147,17 +163,17 @@ def _densities(
 
 
 def relative_densities(rss: Array, log_divisors: Array, power: float) -> Array:
-    """``RSS^-power`` (points, draws) over a divisor for each point; each draw's largest is one."""
+    """``RSS^-power`` (draws, points) over a divisor for each point; each draw's largest is one."""
     factors = np.exp((log_divisors.min() - log_divisors) / power).astype(np.float32)
-    bases = factors[:, None] / rss
-    bases /= bases.max(axis=0)
+    bases = factors / rss
+    bases /= bases.max(axis=1, keepdims=True)
     densities = clipped_power(bases, power)
     densities *= densities > _LEAST_DENSITY
     return densities
 
 
 def clipped_power(base: Array, exponent: float) -> Array:
-    """For an exponent of at least one that is a multiple of a half; ``base`` is overwritten.
+    """For an exponent of at least one that is a multiple of a half; ``base`` is clipped in place.
 
     Products are several times faster than a logarithm and an exponential.
     """
@@ -170,34 +186,37 @@ def clipped_power(base: Array, exponent: float) -> Array:
         if bit == "1":
             result *= base
     if exponent > whole:
-        result *= np.sqrt(base, out=None if result is base else base)
-    return result
+        roots = np.sqrt(base)
+        result = np.multiply(result, roots, out=roots)
+    return base.copy() if result is base else result
 
 
 def _distances(
     batch: Batch, estimates: Array, root: Array, whitening: Array, errors: Array
 ) -> Array:
-    """``w`` for each value at each point, (values, points, draws).
+    """``w`` for each value at each point, (values, draws, points).
 
-    ``estimates`` (points, m, draws) are whitened. ``errors`` (m, values, draws) are those of each
+    ``estimates`` (m, draws, points) are whitened. ``errors`` (m, values, draws) are those of each
     draw's estimate at its own point, whitened too and over the root of its RSS.
     """
-    points, m, size = estimates.shape
+    m, size, points = estimates.shape
     draws = np.arange(size)
     origin = draws % points
-    whitened = estimates[origin, :, draws].T[:, None] + errors * np.sqrt(batch.rss[origin, draws])
-    values = np.einsum("sab,bvs->vas", root[origin], whitened).astype(np.float32, order="C")
-    whitening = whitening.astype(np.float32)
-    forms = whitening[:, 0, :1] * values[:, :1]
-    forms -= estimates[:, 0]
-    forms *= forms
-    for row in range(1, m):
-        misses = whitening[:, row, : row + 1] @ values[:, : row + 1]
-        misses -= estimates[:, row]
+    whitened = estimates[:, None, draws, origin] + errors * np.sqrt(batch.rss[draws, origin])
+    values = np.einsum("sab,bvs->vsa", root[origin], whitened).astype(np.float32).reshape(-1, m)
+    by_row = whitening.transpose(1, 2, 0).astype(np.float32, order="C")
+
+    def squares(row: int) -> Array:
+        misses = np.dot(values[:, : row + 1], by_row[row, : row + 1]).reshape(-1, size, points)
+        misses -= estimates[row]
         misses *= misses
-        forms += misses
+        return np.asarray(misses)
+
+    forms = squares(0)
+    for row in range(1, m):
+        forms += squares(row)
     forms /= batch.rss
-    return np.asarray(forms)
+    return forms
 
 
 class _Proposal:
@@ -223,7 +242,8 @@ class _Proposal:
     def errors(self, pool: Pool, number: int, count: int) -> Array:
         """Those of a batch's whitened estimates, over the root of its RSS; (m, count, draws)."""
         draw = partial(self._unscaled_errors, pool, number, count)
-        return np.asarray(self._scale**0.5 * pool.kept(number, ("errors", self._m, count), draw))
+        name = "errors", self._m, self._b, count
+        return np.asarray(self._scale**0.5 * pool.kept_across_designs(number, name, draw))
 
     def _unscaled_errors(self, pool: Pool, number: int, count: int) -> Array:
         """A draw's values are stratified in ``w``, on alternate sides.
@@ -247,11 +267,16 @@ class _Proposal:
 
     def mixture(self, g: Array, w: Array) -> Array:
         """The density of each value (values, draws), summed over the points with weights ``g``."""
-        halves = w * (0.5 / self._scale)
-        divisors = clipped_power(halves + 0.5, self._a + self._b)
-        halves += self._at_centre / 2
-        halves /= divisors
-        sums = np.einsum("js,vjs->vs", g, halves)
+        bases = w * (0.5 / self._scale)
+        bases += 0.5
+        # Each point adds g (base - offset) / base^(a + b).
+        offset = (1 - self._at_centre) / 2
+        ones = np.ones(g.shape[1], np.float32)
+        terms = clipped_power(bases, self._a + self._b - 1)
+        np.divide(g, terms, out=terms)
+        sums = terms @ ones
+        terms /= bases
+        sums -= offset * (terms @ ones)
         return np.asarray(2 * self._constant * np.maximum(sums, _NEGLIGIBLE))
 
 
@@ -261,25 +286,31 @@ def _spread_ranks(points: int, per_point: int) -> Array:
     return np.argsort(np.argsort(by_point * _GOLDEN % 1))
 
 
-def least_favourable(drawn: list[WeightedDraws], on_length: Array, level: float) -> Array:
+def least_favourable(
+    drawn: list[WeightedDraws], on_length: Array, level: float, schedule: Schedule = THOROUGH
+) -> Array:
     """Raise the weight of each point that is rejected too often, and lower the others.
 
     The worst point will set the cut for all. A point's weight is the price, in length, of lowering
     its size. So those with small weights aim a few simulation errors below the level.
     """
     # A point's total weight is one but for noise, which a large size shares.
-    totals = np.mean([sample.importance.sum(axis=1) for sample in drawn], axis=0)
+    totals = np.mean([sample.shares @ sample.densities for sample in drawn], axis=0)
     allowed = level * len(drawn) * totals ** min(2 * level, 1)
-    weights = _iterated(drawn, on_length, allowed, 0, _FIRST_STEPS)
+    weights = on_length
+    for number, step in enumerate(_FIRST_STEPS[:-_WHOLE_STEPS, None]):
+        part = drawn[number % schedule.parts :: schedule.parts]
+        weights = _iterated(part, weights, allowed * len(part) / len(drawn), 0, step)
+    weights = _iterated(drawn, weights, allowed, 0, _FIRST_STEPS[-_WHOLE_STEPS:])
     scored = [(sample, sample.statistics(weights)) for sample in drawn]
     sizes = np.array([sample.sizes(statistics > 0) for sample, statistics in scored])
     errors = sizes.std(axis=0, ddof=1) / np.sqrt(len(drawn))
     errors = np.maximum(errors, np.median(errors))
     slack = np.interp(len(allowed), list(_SLACKS), list(_SLACKS.values()))
     allowed /= 1 + slack * errors / level * np.sqrt(np.log(weights.max() / weights))
-    settled = sum(sample.sizes(statistics >= _BAND) for sample, statistics in scored)
-    near = [sample.where(np.abs(statistics) < _BAND) for sample, statistics in scored]
-    joined = WeightedDraws(*map(np.hstack, zip(*near)))
+    settled = sum(sample.sizes(statistics >= schedule.band) for sample, statistics in scored)
+    near = [sample.where(np.abs(statistics) < schedule.band) for sample, statistics in scored]
+    joined = WeightedDraws(*map(np.concatenate, zip(*near)))
     return _iterated([joined], weights, allowed, settled, _LAST_STEPS)
 
 
@@ -291,7 +322,7 @@ def _iterated(
     for step in steps.tolist():
         sizes = settled
         for sample in drawn:
-            sizes = sizes + sample.sizes(weights @ sample.importance < sample.lengths)
+            sizes = sizes + sample.sizes(sample.densities @ weights < sample.lengths)
         weights *= np.exp(step * np.minimum(sizes / allowed - 1, _LARGEST_MOVE))
         weights = np.maximum(weights, _LEAST_WEIGHT * weights.max())
     return weights.astype(float)

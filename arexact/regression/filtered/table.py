@@ -13,6 +13,7 @@ References
 [Goldberger1962]_, for the prediction and its variance.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,7 +21,16 @@ import numpy as np
 
 from arexact.kernel.batching import batches
 from arexact.kernel.cache import CACHE
-from arexact.kernel.linalg import Array, diagonals, qr_r, residuals, row_space, span, transpose
+from arexact.kernel.linalg import (
+    Array,
+    diagonals,
+    factored,
+    qr_r,
+    residuals,
+    row_space,
+    span,
+    transpose,
+)
 from arexact.processes.filter import Filter, single_precision
 from arexact.regression.filtered.model import LinearModel
 
@@ -112,6 +122,7 @@ class Table:
         process = regression.process
         basis = regression.basis
         self.regression = regression
+        self._theta = theta
         self.points = theta.shape[1]
         self.width = basis.shape[1]
         self.filter = Filter(
@@ -196,7 +207,7 @@ class Table:
 
     def rss(self, series: Array) -> Array:
         """(points, series), of ``series`` (rows, series)."""
-        return self._rss(series, self.summaries, series)
+        return _unexplained(self._squares(series), self.summaries, series)
 
     def rss_of_draws(self, series: Array) -> Array:
         """The same through the compression, in single precision.
@@ -205,33 +216,36 @@ class Table:
         """
         if series.dtype == np.float32 and not self.regression.process.is_markov:
             compression = self.compression
-            return self._rss(series, compression.single_summaries, compression.coordinates(series))
+            totals = self._squares_of_draws(series)
+            return _unexplained(
+                totals, compression.single_summaries, compression.coordinates(series)
+            )
         basis = self.regression.basis
         left = series - basis @ (basis.T @ series)
-        loads, beyond = self._on_least_squares_residuals
-        return self._rss(left, loads, beyond @ left).astype(np.float32)
+        rss = _unexplained(self._squares(left), self._loads_beyond, self.beyond @ left)
+        return rss.astype(np.float32)
 
     @cached_property
-    def _on_least_squares_residuals(self) -> tuple[Array, Array]:
-        """Loads and coordinates that give ``|z|`` for series that are orthogonal to ``X``."""
+    def beyond(self) -> Array:
+        """The part (r, rows) of the compression's basis that is orthogonal to ``X``."""
         left = residuals(self.regression.basis, self.compression.basis.T)
-        beyond = span(left, _COMPRESSION_ERROR)
-        return qr_r(self.summaries @ beyond), beyond.T
+        return span(left, _COMPRESSION_ERROR).T
 
-    def _rss(self, series: Array, loads: Array, coordinates: Array) -> Array:
-        """``z`` is ``loads`` (points, regressors, r) times ``coordinates`` (r, series)."""
-        if self.regression.process.is_markov:
-            totals = self._banded_squares(series)
-        else:
-            totals = self.filter.sums_of_squares(series)
-        least = _LEAST_RSS * np.abs(totals)
-        for points in batches(self.points, loads.shape[1] * series.shape[1]):
-            fits = applied(loads[points], coordinates)
-            totals[points] -= np.einsum("jks,jks->js", fits, fits)
-        return np.maximum(totals, least, out=totals)
+    @cached_property
+    def _loads_beyond(self) -> Array:
+        """They give ``|z|`` from those coordinates, for series that are orthogonal to ``X``."""
+        return qr_r(self.summaries @ self.beyond.T)
 
-    def _banded_squares(self, series: Array) -> Array:
-        """The same as the filter's sums, several times faster; it needs double precision."""
+    @cached_property
+    def _squares_of_draws(self) -> Callable[[Array], Array]:
+        first_variances = self.filter.deviations[:, 0] ** 2
+        closed_form = self.regression.process.sums_of_squares(self._theta, first_variances)
+        return closed_form or self.filter.sums_of_squares
+
+    def _squares(self, series: Array) -> Array:
+        """``|W u|^2``. A banded precision is several times faster than the filter."""
+        if not self.regression.process.is_markov:
+            return self.filter.sums_of_squares(series)
         loads, basis = self._bands
         rows = len(series)
         sums = basis[:, :rows] @ series**2 + basis[:, rows:] @ (series[1:] * series[:-1])
@@ -248,15 +262,24 @@ class Table:
         whitened, state = self.filter.whiten(np.eye(3)[rows % 3])
         products = self.filter.transposed(whitened, np.zeros(state.shape))
         bands = np.hstack([products[:, rows, rows % 3], 2 * products[:, rows[:-1], rows[1:] % 3]])
-        basis = row_space(bands, _ROUNDING)
-        return bands @ basis.T, basis
+        return factored(bands, _ROUNDING)
 
 
-def applied(loads: Array, values: Array) -> Array:
-    """Loads (points, m, r) times values (r, series), as one product."""
-    points, m, size = loads.shape
-    products = loads.reshape(points * m, size) @ values
-    return np.asarray(products.reshape(points, m, values.shape[1]))
+def _unexplained(totals: Array, loads: Array, coordinates: Array) -> Array:
+    """``totals`` (points, series) less ``|z|^2``, in place.
+
+    ``z`` is ``loads`` (points, regressors, r) times ``coordinates`` (r, series).
+    """
+    least = _LEAST_RSS * np.abs(totals)
+    _, width, size = loads.shape
+    count = coordinates.shape[1]
+    for part in batches(len(loads), width * count):
+        points = len(loads[part])
+        fits = (loads[part].reshape(points * width, size) @ coordinates).reshape(
+            points, width, count
+        )
+        totals[part] -= np.einsum("jks,jks->js", fits, fits)
+    return np.maximum(totals, least, out=totals)
 
 
 def grid_table(regression: LinearModel, *, finer: bool = False) -> Table:

@@ -104,7 +104,8 @@ def test_the_smoking_ban_agrees_with_the_prototype(drift, expected):
 )
 def test_size_between_the_points_of_the_grid(errors, design, question, point):
     rng = np.random.default_rng(0)
-    res = size_grid.fitted(design, 30, size_grid.PROCESSES[errors], rng)
+    # Many draws leave a small margin, so that a fault has little room to hide.
+    res = size_grid.fitted(design, 30, size_grid.PROCESSES[errors], rng, 9999)
     pvalues = size_grid.pvalues(res, question, point, 3000, rng, 0.1)
     assert_size(pvalues, floor=0.4)
     # The check can fail: halved p-values break it.

@@ -73,7 +73,8 @@ class Parameters:
 
     def on_ar(self, weights: Array, values: Array | float = 0.0) -> Restrictions:
         self.refuse_under_drift("The autoregression")
-        weights = np.pad(np.atleast_2d(weights), ((0, 0), (0, len(self.ma_names))))
+        weights = np.atleast_2d(weights)
+        weights = np.hstack([weights, np.zeros((len(weights), len(self.ma_names)))])
         return Restrictions.on_ar(weights, values, len(self.regressor_names))
 
     def on_coefficients(self, weights: Array) -> Restrictions:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import linalg
 
 from arexact.kernel.linalg import Array, norms
 from arexact.kernel.optimize.newton import ON_BOUND
@@ -76,6 +75,9 @@ def process_estimate(fits: SeriesFits, design: Design) -> Estimate:
         hidden = np.eye(width)[:, : int(regression.has_constant)]
     sigma = float(np.sqrt(fit.rss[0] / df)) * scale
     cov_sqrt = design.to_user @ cov_sqrt * sigma
+    covariance = np.zeros((width + len(theta), width + len(theta)))
+    covariance[:width, :width] = cov_sqrt @ cov_sqrt.T
+    covariance[width:, width:] = fits.covariance(theta)[0]
     # Harville's form, as in Chen and Deo and in nlme, has no term in X'X.
     llf = (
         profiled(np.log(sigma) + np.log(df) / 2, df)
@@ -88,7 +90,7 @@ def process_estimate(fits: SeriesFits, design: Design) -> Estimate:
         ar=ar,
         pacf=pacf[:, 0],
         sigma2=sigma**2,
-        covariance=linalg.block_diag(cov_sqrt @ cov_sqrt.T, fits.covariance(theta)[0]),
+        covariance=covariance,
         hidden=without_noise(design.to_user, hidden),
         llf=float(llf),
         nobs=len(process.dates),

@@ -90,7 +90,7 @@ def as_frame(values: Any, role: str) -> tuple[pd.DataFrame, bool]:
     array = array[:, None] if array.ndim == 1 else array
     names = [f"x{number + 1}" for number in range(array.shape[1])]
     names = ["y"] * len(names) if role == "endog" else names
-    return pd.DataFrame(array, coordinate_of(values), names), False
+    return pd.DataFrame(array, coordinate_of(values), pd.Index(names, dtype=object)), False
 
 
 def is_numeric(column: pd.Series) -> bool:

@@ -139,7 +139,8 @@ def prepare(endog: Any, exog: Any, reading: Reading) -> Sample:
             for name in ordering.dating.columns
             if name in frame and not columns.is_numeric(frame[name])
         ]
-    used = frame.iloc[:, [at == 0 or name not in placing for at, name in enumerate(frame.columns)]]
+    is_used = [at == 0 or name not in placing for at, name in enumerate(frame.columns)]
+    used = frame if all(is_used) else frame.iloc[:, is_used]
     names = [str(name) for name in used.columns]
     values = columns.as_matrix(used)[ordering.rows]
     complete = complete_rows(np.isnan(values), names, ordering, missing)

@@ -70,7 +70,8 @@ class Likelihood:
             others = np.column_stack([free, complement(np.vstack([free.T, np.eye(len(free))[0]]))])
         else:
             free = complement(rows[:, skip:])
-            others = np.pad(np.column_stack([free, complement(free.T)]), ((skip, 0), (0, 0)))
+            others = np.column_stack([free, complement(free.T)])
+            others = np.vstack([np.zeros((skip, len(others))), others])
         self._free = free.shape[1]
         self.rotation = others
         self._columns = basis @ others

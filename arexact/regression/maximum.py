@@ -292,13 +292,23 @@ def thorough_maximum(
 def beside_hiding_roots(likelihood: SeriesLikelihood, frequencies: list[float], kept: int) -> Array:
     """The best few of the maxima along each edge at which the tested coefficient is hidden."""
     process = likelihood.process
-    places = []
+    count = likelihood.count
+    # Edges with the same directions are searched together.
+    edges: dict[bytes, tuple[Array, list[Array]]] = {}
     for frequency, distance in itertools.product(frequencies, _FROM_CIRCLE):
         point, rows = with_root(process, frequency, distance / process.length)
-        starts = np.tile(point[:, None, None], likelihood.count)
-        found = best_of(likelihood, starts, process.space.domain(rows), SIMULATION_TOLERANCE)
+        edges.setdefault(rows.tobytes(), (rows, []))[1].append(point)
+    losses = []
+    places = []
+    for rows, points in edges.values():
+        starts = np.repeat(np.transpose(points), count, axis=1)
+        which = np.tile(np.arange(count), len(points))
+        found = descend(likelihood, starts, which, process.space.domain(rows), SIMULATION_TOLERANCE)
+        losses.append(found.loss.reshape(-1, count))
         places.append(np.where(np.isfinite(found.loss), found.theta, np.nan))
-    return screened(likelihood, np.stack(places, axis=1), kept)
+    order = np.vstack(losses).argsort(axis=0)
+    found_places = np.hstack(places).reshape(process.dimension, -1, count)
+    return np.take_along_axis(found_places, order[None, :kept], axis=1)
 
 
 def _corner_starts(

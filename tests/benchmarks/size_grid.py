@@ -18,7 +18,7 @@ from tests.oracles.size_grid import PROCESSES, fitted, pvalues
 
 LEVELS = np.array([0.5, 0.05, 0.01, 0.001])
 # Points that no tuning has seen. Move it on after each change to the engine.
-SEED = 6
+SEED = 7
 QUESTIONS = ["trend", "level", "one side", "effect", "joint", "seasonals", "forecast"]
 
 

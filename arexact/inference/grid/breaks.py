@@ -26,8 +26,9 @@ from scipy import special
 from arexact.inference.calibration.calibrator import Calibrator, Stream
 from arexact.inference.grid.law import GridLaw, bounded_law
 from arexact.inference.grid.pool import Pool
+from arexact.inference.grid.samples import WeightedDraws, clipped_power
 from arexact.inference.grid.shortest import USUAL_LEVEL
-from arexact.inference.grid.weights import WeightedDraws, clipped_power, least_favourable
+from arexact.inference.grid.weights import least_favourable
 from arexact.kernel.batching import batches
 from arexact.kernel.linalg import RANK_TOLERANCE, Array, norms, residuals
 from arexact.kernel.progress import share, steps

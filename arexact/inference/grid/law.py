@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse, special
 
 from arexact.inference.calibration.law import CONFIDENCE
-from arexact.inference.grid.weights import WeightedDraws
+from arexact.inference.grid.samples import WeightedDraws
 from arexact.kernel.linalg import Array
 
 # Statistics are tuned to have their cut near zero, where these are 0.016 apart; they reach 83.

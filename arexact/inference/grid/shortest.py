@@ -27,22 +27,16 @@ References
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from arexact.inference.calibration.calibrator import Calibrator, Stream, plain_rows, subspace_key
+from arexact.inference.grid.effort import Effort, effort_for
 from arexact.inference.grid.law import GridLaw, bounded_law
 from arexact.inference.grid.pool import Pool
-from arexact.inference.grid.weights import (
-    QUICK,
-    THOROUGH,
-    Kernel,
-    WeightedDraws,
-    least_favourable,
-    samples,
-)
+from arexact.inference.grid.samples import Kernel, WeightedDraws, samples
+from arexact.inference.grid.weights import least_favourable
 from arexact.kernel.batching import in_batches
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import TINY, Array
@@ -56,36 +50,12 @@ LEVELS = {0.05: 0.1, 0.3: 0.5, 0.75: 1.0}
 USUAL_LEVEL = 0.05
 # The pool for tuning is held in memory whole, so it has a limit.
 _MOST_TUNING_DRAWS = 16_000
-# Beyond this many points by rows, a sample counts as long. Where each point has few draws, more
-# of them buy more length, and are worth a higher cost.
-_AFFORDABLE = 4_000
-_AFFORDABLE_FOR_THREE = 20_000
-_AFFORDABLE_FOR_LARGE_GRID = 50_000
-_LARGE_GRID = 150
 # Points a side at which a set is scanned, from one standard error to past the largest.
 _SCAN_POINTS = 16
 _SCAN_REACH = 6
 _SCAN_FAR = (10, 1e3, 1e6)
 # A point with less of a series' weight than this, times the level, does not widen the scan.
 _IRRELEVANT = 1e-3
-
-
-class Effort(NamedTuple):
-    """The pools for tuning and for the law, in multiples of ``draws``, and the values a draw."""
-
-    tuning: int
-    validation: int
-    values: int
-
-
-# Noise costs length. Light effort is for the questions that come by the dozen, for large p-values,
-# and for joint tests with one parameter, which lose no power by it. Draws cost points times rows,
-# and values only points; so a long sample gets fewer draws.
-_LIGHT = Effort(2, 3, 2)
-_USUAL = Effort(3, 4, 6)
-_IN_LONG_SAMPLE = Effort(2, 3, 4)
-# With three parameters a point has few neighbours to share its draws.
-_FOR_THREE_PARAMETERS = Effort(5, 8, 4)
 
 
 class ShortestTest:
@@ -111,19 +81,8 @@ class ShortestTest:
         return self.law().least_pvalue / (2 if side else 1)
 
     def _effort(self, level: float) -> Effort:
-        points = len(self.on_length)
-        rows = len(self.calibrator.regression.basis)
-        dimension = self.calibrator.regression.process.dimension
-        is_simple_joint = len(self._rows) > 1 and dimension == 1
-        if self._is_light or level > USUAL_LEVEL or is_simple_joint:
-            return _LIGHT
-        if dimension == 3:
-            effort, affordable = _FOR_THREE_PARAMETERS, _AFFORDABLE_FOR_THREE
-        elif points > _LARGE_GRID:
-            effort, affordable = _USUAL, _AFFORDABLE_FOR_LARGE_GRID
-        else:
-            effort, affordable = _USUAL, _AFFORDABLE
-        return effort if points * rows <= affordable else _IN_LONG_SAMPLE
+        is_light = self._is_light or level > USUAL_LEVEL
+        return effort_for(self.calibrator.regression, is_light, is_joint=len(self._rows) > 1)
 
     def samples(self, stream: Stream, level: float = USUAL_LEVEL) -> Iterator[WeightedDraws]:
         """The draws for tuning, on the statistic's grid, or for the law, on the finer one."""
@@ -148,8 +107,7 @@ class ShortestTest:
         }
         with share(0.3):
             drawn = list(self.samples(Stream.TUNING, level))
-        schedule = QUICK if len(self.on_length) > _LARGE_GRID else THOROUGH
-        weights = least_favourable(drawn, self.on_length, level, schedule)
+        weights = least_favourable(drawn, self.on_length, level, self._effort(level).schedule)
         del drawn
 
         def batches() -> Iterator[tuple[Array, WeightedDraws]]:

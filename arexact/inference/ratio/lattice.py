@@ -35,6 +35,8 @@ _MOST_ERROR = 0.02
 # What a restriction's loads may lose to their low rank: less than single precision does.
 _LOADS_ERROR = 1e-8
 _BESIDE_MINUS_ONE = -0.999
+# For each of a cubic's four nodes, the other three.
+_OTHERS = [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]
 # Turns of minimising along each axis.
 _SWEEPS = 3
 
@@ -60,7 +62,7 @@ class Lattice:
         self._shape = tuple(map(len, self._axes))
         self._table = Table(regression, self._process.space.from_box(np.sin(crossed(*self._axes))))
         self._factors = np.exp(self._table.logdet / self._df).astype(np.float32)
-        self._forms = QuadraticForms(self._table) if len(self._axes) > 1 else None
+        self._forms = QuadraticForms(self._table, self._factors) if len(self._axes) > 1 else None
         self.nbytes = self._table.nbytes + (self._forms.nbytes if self._forms else 0)
 
     def covers(self, box: Array) -> Array:
@@ -73,9 +75,8 @@ class Lattice:
         if self._forms is None:
             return np.multiply(self._table.rss_of_draws(errors).T, self._factors, order="C")
         surface, squares = self._forms.rss(errors)
-        surface *= self._factors
         least = surface.argmin(axis=1)
-        error = (self._forms.errors * self._factors)[least] * squares * self._df / 2
+        error = self._forms.errors[least] * squares * self._df / 2
         surface[~(error < _MOST_ERROR * surface[np.arange(len(least)), least])] = np.nan
         return surface
 
@@ -140,9 +141,10 @@ class Lattice:
         at, weights = self._stencil(solved, curve[solved])
         places = np.arange(len(at))[:, None]
         beside = surface[:, places, at] if solved else surface[:, at, places]
-        losses = _cubic(self._loss(beside), weights)
+        beside = self._loss(beside)
+        losses = _cubic(beside, weights)
         # A point whose cubic fails may hold the peak, so the points beside it stand in for it.
-        rough = np.where(np.isnan(weights[:, 0]), np.inf, self._loss(beside.min(axis=2)))
+        rough = np.where(np.isnan(weights[:, 0]), np.inf, beside.min(axis=2))
         nearest = np.where(np.isnan(losses), rough, losses).argmin(axis=1)
         centres = nearest.clip(1, len(at) - 2)
         stencil = losses[np.arange(count), centres + np.arange(-1, 2)[:, None]]
@@ -162,7 +164,8 @@ class Lattice:
         return box
 
     def _loss(self, values: Array) -> Array:
-        return np.asarray(self._df / 2 * np.log(np.where(values > 0, values, np.nan), dtype=float))
+        logs = np.log(np.where(values > 0, values, np.float32(np.nan)))
+        return np.asarray(self._df / 2 * logs.astype(float))
 
     def _value(self, axis: int, places: Array) -> Array:
         """The coordinate at fractional places along an axis."""
@@ -182,9 +185,8 @@ class Lattice:
         first = (np.searchsorted(angles, own) - 2).clip(0, len(angles) - 4)
         places = first[:, None] + np.arange(4)
         nodes = angles[places]
-        weights = np.ones(places.shape)
-        for node, other in zip(*(1 - np.eye(4)).nonzero()):
-            weights[:, node] *= (own - nodes[:, other]) / (nodes[:, node] - nodes[:, other])
+        others = nodes[:, _OTHERS]
+        weights = ((own[:, None, None] - others) / (nodes[:, :, None] - others)).prod(axis=2)
         low, high = np.sin(angles.clip(-np.pi / 2, np.pi / 2)[[0, -1]])
         weights[~((low - 1e-12 <= values) & (values <= high + 1e-12))] = np.nan
         return places, weights
@@ -215,8 +217,8 @@ def _least(
 
 def _cubic(values: Array, weights: Array) -> Array:
     """Between four values on the last axis; NaN where they are too uneven."""
-    is_uneven = np.abs(np.diff(values, 3)[..., 0]) > _MOST_UNEVEN
-    return np.where(is_uneven, np.nan, (values * weights).sum(axis=-1))
+    is_uneven = np.abs(values @ [-1, 3, -3, 1]) > _MOST_UNEVEN
+    return np.where(is_uneven, np.nan, np.einsum("...i,...i->...", values, weights))
 
 
 def _parabola(values: Array, place: Array) -> Array:

@@ -23,15 +23,15 @@ _SERIES_AT_ONCE = 256
 
 
 class QuadraticForms:
-    """The RSS at the points of a table.
+    """The RSS at the points of a table, times a factor for each.
 
     Attributes
     ----------
     errors : ndarray
-        At each point, about the largest error of an RSS over ``z'z``.
+        At each point, about the largest error of that over ``z'z``.
     """
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, factors: Array) -> None:
         regression = table.regression
         dates = regression.process.dates
         columns = regression.basis
@@ -56,14 +56,14 @@ class QuadraticForms:
         combinations = combinations[:, is_needed]
         loads = loads[:, is_needed]
         self._combinations = combinations.astype(np.float32)
-        self._loads = loads.T.astype(np.float32)
+        self._loads = (loads.T * factors).astype(np.float32)
         # What is left out has no structure, so it meets z z' at about a right angle.
         left = np.sqrt(np.maximum(sizes**2 - norms(loads) ** 2, 0))
-        self.errors = (4 * left + size**0.5 * _ROUNDING * sizes) / size
+        self.errors = factors * (4 * left + size**0.5 * _ROUNDING * sizes) / size
         self.nbytes = self._combinations.nbytes + self._loads.nbytes
 
     def rss(self, series: Array) -> tuple[Array, Array]:
-        """The RSS (series, points) of ``series`` (rows, series), and each one's ``z'z``."""
+        """Those (series, points) of ``series`` (rows, series), and each one's ``z'z``."""
         contrasts = (self._contrasts.T @ series).astype(np.float32)
         size, count = contrasts.shape
         found = np.empty((count, self._loads.shape[1]), np.float32)

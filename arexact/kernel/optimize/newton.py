@@ -18,8 +18,8 @@ _ITERATIONS = 35
 # After this many steps, a problem is not expected to gain more than this many predicted gains.
 _SETTLING = 3
 _OPTIMISM = 10
-# A step is halved at most this often to stay in the domain.
-_HALVINGS = 40
+# The shares of a step that are tried, to stay in the domain. Few steps need the later rounds.
+_HALVINGS = np.split(0.5 ** np.arange(1, 41)[:, None], [2, 8])
 # A step that fails is cut to this share, and a problem stops once its steps are this short.
 _BACKTRACK = 0.25
 _STALLED = 1e-6
@@ -126,9 +126,9 @@ def minimise(
             last_steps[:, problems] = np.where(converged, step, 0)
             minima[problems] = local.value - np.where(converged, gain, 0)
             otherwise = Status.OUTDONE if iteration < _ITERATIONS else Status.OUT_OF_ITERATIONS
-            status[problems] = np.select(
-                [converged, stalled], [Status.CONVERGED, Status.STALLED], otherwise
-            )
+            status[problems] = otherwise
+            status[problems[stalled]] = Status.STALLED
+            status[problems[converged]] = Status.CONVERGED
             (kept,) = going.nonzero()
             if not kept.size:
                 break
@@ -173,12 +173,17 @@ def _inside(x: Array, step: Array, length: Array, domain: Domain) -> tuple[Array
     trial = x + length * step
     length = length.copy()
     (outside,) = (~domain.contains(trial)).nonzero()
-    for _ in range(_HALVINGS):
+    for shares in _HALVINGS:
         if not outside.size:
             return trial, length
-        length[outside] /= 2
-        trial[:, outside] = shorter = x.take(outside, -1) + length[outside] * step.take(outside, -1)
-        outside = outside[~domain.contains(shorter)]
+        shorter = x[:, None, outside] + shares * length[outside] * step[:, None, outside]
+        is_inside = domain.contains(shorter.reshape(len(x), -1)).reshape(len(shares), -1)
+        found = np.flatnonzero(is_inside.any(axis=0))
+        first = is_inside.argmax(axis=0)[found]
+        trial[:, outside[found]] = shorter[:, first, found]
+        length[outside[found]] *= shares[first, 0]
+        outside = np.delete(outside, found)
+    length[outside] *= _HALVINGS[-1][-1]
     trial[:, outside] = x[:, outside]
     return trial, length
 

@@ -52,7 +52,6 @@ class ARDerivatives:
         k = self.width
         self._xx_by_pair = self._xx.transpose(2, 3, 0, 1).reshape(k, k, (lags + 1) ** 2).copy()
         self._xx_last = self._xx[1:].transpose(0, 2, 3, 1).reshape(-1, lags + 1)
-        self._xx_first = self._xx[1:].transpose(1, 2, 0, 3).reshape(lags + 1, -1)
         bordered = np.zeros((lags, lags, k + 1, k + 1))
         bordered[:, :, :k, :k] = transpose(self._xx[1:, 1:])
         self._xx_transposed = bordered.reshape(lags**2, -1)
@@ -99,8 +98,8 @@ class ARDerivatives:
             traces = np.einsum("iaas->is", solved)
             products = np.einsum("iabs,jbas->ijs", solved, solved)
         else:
-            slopes = (c.T @ self._xx_first).reshape(count, k, lags * k)
-            traces, products = _traces(inverse.transpose(2, 0, 1).copy() @ slopes)
+            slopes = (c.T @ self._xx_last.T).reshape(count, lags * k, k)
+            traces, products = _traces(slopes, inverse.transpose(2, 0, 1).copy())
         direct = (self._xx_transposed @ gram.reshape(-1, count)).reshape(lags, lags, count)
         own = self._log_covariance(c)
         gradient = own.gradient - 2 * traces
@@ -164,22 +163,20 @@ class ARDerivatives:
         lags = self.lags
         count = c.shape[1]
         jury = (c.T @ self._jury.reshape(lags + 1, -1)).reshape(count, lags - 1, lags - 1)
-        slopes = self._jury[1:].swapaxes(0, 1).reshape(lags - 1, -1)
-        solved = _inverse(jury).reshape(-1, lags - 1) @ slopes  # inv(J) dJ/dc_i
-        traces, products = _traces(solved.reshape(count, lags - 1, -1))
+        traces, products = _traces(self._jury[1:].reshape(-1, lags - 1), _inverse(jury))
         return 2 * traces, 2 * products
 
 
-def _traces(matrices: Array) -> tuple[Array, Array]:
-    """``tr(A_i)`` as (p, series) and ``tr(A_i A_j)`` as (p, p, series).
+def _traces(slopes: Array, inverses: Array) -> tuple[Array, Array]:
+    """``tr(A_i)`` (p, series) and ``tr(A_i A_j)`` (p, p, series), for ``A_i = slopes_i inverse``.
 
-    ``matrices`` (series, k, p k) holds the ``A_i`` side by side.
+    ``inverses`` is (series, k, k). The slopes are stacked, as (p k, k) or (series, p k, k).
     """
-    count, size, _ = matrices.shape
-    matrices = matrices.reshape(count, size, -1, size)
-    by_rows = matrices.transpose(0, 2, 1, 3).reshape(count, -1, size**2)
-    by_columns = matrices.transpose(0, 2, 3, 1).reshape(count, -1, size**2)
-    return np.einsum("saia->is", matrices), (by_rows @ transpose(by_columns)).transpose(1, 2, 0)
+    count, size, _ = inverses.shape
+    solved = (slopes @ inverses).reshape(count, -1, size, size)
+    by_rows = solved.reshape(count, -1, size**2)
+    by_columns = transpose(solved).reshape(by_rows.shape)
+    return np.einsum("siaa->is", solved), (by_rows @ transpose(by_columns)).transpose(1, 2, 0)
 
 
 def _inverse(matrices: Array) -> Array:

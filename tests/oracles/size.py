@@ -36,7 +36,7 @@ def pvalues(res, question, box, samples, rng):
         weights, side = design.to_user[-1:], int(question == "one-sided")
     elif question == "constant":
         weights = design.to_user[:1]
-    elif question == "seasonal":
+    elif question in ("seasonal", "seasonal and persistence"):
         weights = design.to_user[1:2]
     elif question == "slopes":
         weights = design.to_user[1:]
@@ -44,7 +44,7 @@ def pvalues(res, question, box, samples, rng):
         weights = design.to_user[1:4]
     elif question == "constant and last":
         weights = design.to_user[[0, -1]]
-    if question in ("persistence", "unit root", "joint"):
+    if question in ("persistence", "unit root", "joint", "seasonal and persistence"):
         rows = process.space.persistence[None]
     elif question == "last parameter":
         rows = np.eye(process.dimension)[-1:]

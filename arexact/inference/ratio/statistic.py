@@ -14,7 +14,7 @@ References
 [Dufour2006]_, for the largest Monte Carlo p-value over nuisance parameters.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -32,7 +32,7 @@ from arexact.kernel.intervals import Interval, intersect
 from arexact.kernel.linalg import EPS, Array, norms
 from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.regression.fits import Fits
-from arexact.regression.maximum import DATA_TOLERANCE, LeastLoss, thorough_maximum
+from arexact.regression.maximum import LeastLoss, thorough_maximum
 
 # Standard errors at which a set is scanned: close where ends usually fall, then out to where the
 # ratio has reached its limit.
@@ -117,12 +117,18 @@ class RatioTest:
 
     def _null_maximum(self, series: Array, free: Array, values: Array, ceiling: Array) -> LeastLoss:
         likelihood = self._null.of(series)
-        rows = self.hypothesis.errors
-        found = thorough_maximum(
-            self.regression, likelihood, free, rows, values, DATA_TOLERANCE, ceiling
-        )
-        if self.process.lags > 1 and not len(rows):
-            improve_in_corner(likelihood, found)
+        coefficients, rows = self.hypothesis[:2]
+        search = partial(thorough_maximum, self.regression, likelihood, ceiling=ceiling)
+        if self.process.lags == 1 or not len(coefficients) or len(rows) == self.process.dimension:
+            return search(free, rows, values)
+        # Restricting a coefficient can move the maximum deep into a corner, far from ``free``. So
+        # restrictions on the errors are imposed from there too.
+        on_coefficients = search(free, rows[:0], values[:0])
+        improve_in_corner(likelihood, on_coefficients)
+        if not len(rows):
+            return on_coefficients
+        found = search(free, rows, values)
+        found.improve(np.arange(likelihood.count), search(on_coefficients.theta, rows, values))
         return found
 
     def statistics(self, fits: Fits, which: Array, values: Array, enough: float = np.inf) -> Array:

@@ -232,9 +232,14 @@ class Table:
         return span(left, _COMPRESSION_ERROR).T
 
     @cached_property
+    def summaries_beyond(self) -> Array:
+        """(points, regressors, r): ``z`` from those coordinates, if a series is orthogonal to X."""
+        return np.asarray(self.summaries @ self.beyond.T)
+
+    @cached_property
     def _loads_beyond(self) -> Array:
-        """They give ``|z|`` from those coordinates, for series that are orthogonal to ``X``."""
-        return qr_r(self.summaries @ self.beyond.T)
+        """As few rows as give the same ``|z|``."""
+        return qr_r(self.summaries_beyond)
 
     @cached_property
     def _squares_of_draws(self) -> Callable[[Array], Array]:

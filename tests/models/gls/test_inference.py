@@ -295,10 +295,11 @@ def test_too_few_draws_reject_nothing_and_say_so():
     [
         (200, "seasonal", [-0.9996, 0.9961, -0.9996, 0.0935]),
         (40, "coefficient", [1, 1e-6 - 1, 0.1794, -0.3808]),
+        (200, "seasonal and persistence", [-0.9996, 0.9961, -0.9996, 0.0935]),
     ],
 )
 def test_size_where_the_null_maximum_lies_deep_in_a_corner(rows, question, box):
-    """With Newton's method alone, the sizes are 29% and 11%."""
+    """With Newton's method alone, the sizes are 29%, 11% and 54%."""
     rng = np.random.default_rng(0)
     exog = size.regressors("seasonals", rows, rng)
     res = GLSExact(rng.normal(size=rows), exog, lags=4).fit(draws=499)

@@ -68,6 +68,20 @@ def with_root(process: ErrorProcess, frequency: float, distance: float) -> tuple
     return point, np.pad(complement(moves.T).T, ((0, 0), (0, process.dimension - process.lags)))
 
 
+def with_root_moved(theta: Array, frequency: float, distances: Array) -> Array:
+    """AR vectors (lags, series), with their root nearest to a frequency moved beside the circle.
+
+    The result is (lags, distances, series). A complex root moves with its conjugate.
+    """
+    wave = np.exp(1j * frequency)
+    moved = np.array([wave, wave.conjugate()])[: len(lagpoly.circle_factor(frequency)) - 1]
+    roots = lagpoly.inverse_roots(theta.T)
+    order = np.abs(roots[:, :, None] - moved).min(axis=2).argsort(axis=1)
+    roots = np.tile(np.take_along_axis(roots, order, axis=1), (len(distances), 1, 1))
+    roots[:, :, : len(moved)] = (1 - distances)[:, None, None] * moved
+    return np.moveaxis(-lagpoly.from_inverse_roots(roots)[:, :, 1:], -1, 0)
+
+
 def beside_roots(process: ErrorProcess, frequencies: list[float]) -> Array:
     """Points of the box (dimension, frequencies), each with a root all but on the circle."""
     points = [with_root(process, own, _AT_LIMIT / process.length)[0] for own in frequencies]

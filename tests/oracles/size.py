@@ -1,9 +1,11 @@
 """P-values of true nulls under the calibrated likelihood ratio."""
 
 import numpy as np
+from scipy import stats
 
 from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.ratio.hypothesis import Hypothesis
+from arexact.inference.ratio.correction import boundary_deflator
+from arexact.inference.ratio.hypothesis import Hypothesis, null_likelihood
 from arexact.inference.ratio.statistic import RatioTest
 from arexact.regression.filtered.table import Target
 from arexact.regression.fits import Fits
@@ -21,16 +23,9 @@ def regressors(design, size, rng):
     }[design]
 
 
-def pvalues(res, question, box, samples, rng):
-    """The p-values of a true null, as the fit's own tests would give them for other samples."""
-    calibrator, design = res._fit.procedures.calibrator, res.model._equation.design
-    regression, process = calibrator.regression, calibrator.regression.process
-    theta, width = process.space.from_box(box[:, None])[:, 0], len(design.to_user)
-    truth = 1e3 * rng.normal(size=width)
-    errors = plain.process_errors(
-        process.dates, box[: process.lags], box[process.lags :], samples, rng
-    )
-    fits, which = Fits(regression, regression.basis @ truth[:, None] + errors), np.arange(samples)
+def hypothesis_of(res, question):
+    design, process = res.model._equation.design, res.model._equation.process
+    width = len(design.to_user)
     weights, rows, side, face = np.zeros((0, width)), np.zeros((0, process.dimension)), 0, ()
     if question in ("coefficient", "one-sided", "shortest", "joint"):
         weights, side = design.to_user[-1:], int(question == "one-sided")
@@ -54,9 +49,42 @@ def pvalues(res, question, box, samples, rng):
         rows = np.eye(process.dimension)[: process.lags]
     if question == "unit root":
         side, face = -1, ((0, 1.0),)
-    own = fits.centred(weights, (weights @ truth)[:, None], which)
+    return Hypothesis(weights, rows, side, face)
+
+
+def true_null(res, question, box, samples, rng):
+    """The test, fits of new samples, the true values of its left sides, and the errors."""
+    calibrator, hypothesis = res._fit.procedures.calibrator, hypothesis_of(res, question)
+    regression, process = calibrator.regression, calibrator.regression.process
+    truth = 1e3 * rng.normal(size=(regression.basis.shape[1], 1))
+    errors = plain.process_errors(
+        process.dates, box[: process.lags], box[process.lags :], samples, rng
+    )
+    fits, weights = Fits(regression, regression.basis @ truth + errors), hypothesis.coefficients
+    own = fits.centred(weights, weights @ truth, np.arange(samples))
+    fixed = np.repeat(hypothesis.errors @ process.space.from_box(box[:, None]), samples, axis=1)
+    return RatioTest(calibrator, hypothesis), fits, np.vstack([own, fixed]), errors
+
+
+def pvalues(res, question, box, samples, rng):
+    """The p-values of a true null, as the fit's own tests would give them for other samples."""
+    test, fits, values, _ = true_null(res, question, box, samples, rng)
+    which = np.arange(samples)
     if question == "shortest":
-        return ShortestTest(calibrator, Target(weights)).observed(fits).pvalues(which, own)
-    test = RatioTest(calibrator, Hypothesis(weights, rows, side, face))
-    values = np.vstack([own, np.repeat((rows @ theta)[:, None], samples, axis=1)])
+        shortest = ShortestTest(test.calibrator, Target(test.hypothesis.coefficients))
+        return shortest.observed(fits).pvalues(which, values)
     return test.calibration.pvalue(test.statistics(fits, which, values))
+
+
+def missed_maxima(res, question, box, samples, rng):
+    """The share of samples that a missed restricted maximum would have rejected.
+
+    The true parameters obey the hypothesis, so no ratio may exceed theirs. One counts if it does
+    by more than 1, and is beyond the chi-square's 5% point.
+    """
+    test, fits, values, errors = true_null(res, question, box, samples, rng)
+    ratios = test.ratios(fits, np.arange(samples), values)[0]
+    null = null_likelihood(test.regression, test.hypothesis.coefficients).of(errors / fits.scale)
+    at_truth = 2 * (null.loss(test.process.space.from_box(box[:, None])) - fits.free.loss)
+    deflated = ratios / boundary_deflator(test.process, fits.free.theta)
+    return ((ratios > at_truth + 1) & (deflated > stats.chi2.isf(0.05, len(values)))).mean()

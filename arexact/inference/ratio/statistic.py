@@ -20,7 +20,7 @@ import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.calibration.law import Calibration
-from arexact.inference.ratio.coordinate_search import improve_in_corner
+from arexact.inference.ratio.coordinate_search import improve_beside_roots, improve_in_corner
 from arexact.inference.ratio.correction import boundary_deflator, factor
 from arexact.inference.ratio.extremes import drawn_in, out_of_corner
 from arexact.inference.ratio.family import Membership
@@ -124,11 +124,13 @@ class RatioTest:
         # Restricting a coefficient can move the maximum deep into a corner, far from ``free``. So
         # restrictions on the errors are imposed from there too.
         on_coefficients = search(free, rows[:0], values[:0])
-        improve_in_corner(likelihood, on_coefficients)
+        improve_beside_roots(likelihood, on_coefficients, free)
+        improve_in_corner(likelihood, on_coefficients, rows[:0])
         if not len(rows):
             return on_coefficients
         found = search(free, rows, values)
         found.improve(np.arange(likelihood.count), search(on_coefficients.theta, rows, values))
+        improve_in_corner(likelihood, found, rows)
         return found
 
     def statistics(self, fits: Fits, which: Array, values: Array, enough: float = np.inf) -> Array:

@@ -295,12 +295,26 @@ def test_too_few_draws_reject_nothing_and_say_so():
     [
         (200, "seasonal", [-0.9996, 0.9961, -0.9996, 0.0935]),
         (40, "coefficient", [1, 1e-6 - 1, 0.1794, -0.3808]),
-        (200, "seasonal and persistence", [-0.9996, 0.9961, -0.9996, 0.0935]),
     ],
 )
 def test_size_where_the_null_maximum_lies_deep_in_a_corner(rows, question, box):
-    """With Newton's method alone, the sizes are 29%, 11% and 54%."""
+    """With Newton's method alone, the sizes are 29% and 11%."""
     rng = np.random.default_rng(0)
     exog = size.regressors("seasonals", rows, rng)
     res = GLSExact(rng.normal(size=rows), exog, lags=4).fit(draws=499)
     assert (size.pvalues(res, question, np.array(box), 400, rng) <= 0.05).mean() < 0.06
+
+
+@pytest.mark.parametrize(
+    ("question", "box"),
+    [
+        ("seasonal", [-0.999992, 0.998615, -0.999167, 0.6236]),
+        ("seasonal and persistence", [-0.9996, 0.9961, -0.9996, 0.0935]),
+        ("seasonal and persistence", [-0.999919, 0.998877, -0.999439, 0.4619]),
+    ],
+)
+def test_no_maximum_is_missed_beside_a_hiding_root_and_a_slow_cycle(question, box):
+    """A search from the free estimate alone misses a quarter or more."""
+    rng = np.random.default_rng(0)
+    res = GLSExact(rng.normal(size=200), size.regressors("seasonals", 200, rng), lags=4).fit()
+    assert size.missed_maxima(res, question, np.array(box), 60, rng) < 0.02

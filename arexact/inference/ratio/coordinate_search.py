@@ -1,4 +1,4 @@
-"""A search without derivatives, for a restricted maximum deep in a corner of the AR space.
+"""Searches without derivatives, for a restricted maximum deep in a corner of the AR space.
 
 A root on the unit circle can hide a coefficient, whose true value then has its maximum there. The
 likelihood is a thin curved ridge in the AR coefficients, on which Newton's method stalls. In
@@ -34,7 +34,7 @@ def improve_beside_roots(likelihood: SeriesLikelihood, found: LeastLoss, free: A
     The other roots keep their places, which a search along the edge can fail to find again.
     """
     space = likelihood.process.space
-    for frequency in likelihood.hiding_frequencies:
+    for frequency in [0.0, *likelihood.hiding_frequencies]:  # a unit root hides a level
         starts = with_root_moved(free, frequency, _DISTANCES)
         is_inside = space.contains(starts.reshape(len(free), -1)).reshape(starts.shape[1:])
         is_inside &= starts.sum(axis=0) <= space.max_persistence
@@ -77,7 +77,7 @@ def _along_axes(likelihood: SeriesLikelihood, theta: Array, which: Array, rows: 
             is_better = losses[best] < loss[moving]
             loss[moving[is_better]] = losses[best[is_better]]
             theta[:, moving[is_better]] = trials[:, best[is_better]]
-        moving = moving[before - loss[moving] > _LEAST_GAIN]
+        moving = moving[loss[moving] < before - _LEAST_GAIN]
         if not moving.size:
             break
     return LeastLoss(loss, theta)

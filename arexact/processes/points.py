@@ -3,6 +3,7 @@
 import numpy as np
 
 from arexact.kernel.linalg import TINY, Array, transpose
+from arexact.processes.ar.space import Space
 from arexact.processes.process import ErrorProcess
 
 # Distances from 1 and -1, times the length of the sample. A statistic's law changes over these,
@@ -14,6 +15,8 @@ _LARGEST_VARIANCE = 1e6
 # A step towards a hypothesis goes at most this share of the way to an edge, this many times.
 _TO_EDGE = 0.8
 _ROUNDS = 25
+# These reach the precision of a float.
+_BISECTIONS = 52
 
 
 def survey(process: ErrorProcess, count: int, rng: np.random.Generator) -> Array:
@@ -80,7 +83,8 @@ def near_unit_root(process: ErrorProcess, theta: Array) -> Array:
 def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Array) -> Array:
     """Points near ``theta`` with ``rows @ point = values``; NaN where none was found.
 
-    Gauss-Newton steps in the box bring each point near enough to be projected.
+    Gauss-Newton steps in the box bring each point near enough to be projected. They can stall on
+    an edge; a single restriction on AR coefficients then gets a point on another path.
     """
     found = np.full(theta.shape, np.nan)
     inverse = np.linalg.pinv(rows)
@@ -113,8 +117,29 @@ def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Ar
         box = box[:, ~inside]
         left = left[~inside]
         if not left.size:
-            break
+            return found
+    if len(rows) == 1 and not process.has_ma:
+        found[:, left] = _with_equal_moduli(process.space, rows[0], values[0, left])
     return found
+
+
+def _with_equal_moduli(space: Space, weights: Array, values: Array) -> Array:
+    """AR vectors (lags, values) with ``weights @ ar = values``; NaN outside the space.
+
+    The extremes have all their roots at 1 or -1. Shrinking those roots leads to zero without
+    leaving the space, and so meets even a hypothesis that is a sliver of a corner.
+    """
+    vertices = space.vertices
+    reach = vertices @ weights
+    extremes = vertices[np.where(values > 0, reach.argmax(), reach.argmin())].T
+    powers = np.arange(1, space.lags + 1)[:, None]
+    moduli = np.zeros(len(values))
+    for step in 0.5 ** np.arange(1, _BISECTIONS + 1):
+        reached = weights @ (extremes * (moduli + step) ** powers)
+        moduli += step * ((values - reached) * np.sign(values) > 0)
+    found = extremes * moduli**powers
+    is_met = np.isclose(weights @ found, values, rtol=1e-9, atol=1e-12)
+    return np.where(is_met & space.contains(found), found, np.nan)
 
 
 def burg(series: Array, lags: int) -> Array:

@@ -68,13 +68,17 @@ def with_root(process: ErrorProcess, frequency: float, distance: float) -> tuple
     return point, np.pad(complement(moves.T).T, ((0, 0), (0, process.dimension - process.lags)))
 
 
-def with_root_moved(theta: Array, frequency: float, distances: Array) -> Array:
-    """AR vectors (lags, series), with their root nearest to a frequency moved beside the circle.
+def hiding_roots(frequencies: list[float]) -> list[Array]:
+    """Sets of inverse roots that hide a coefficient: of a level, of a trend, and of each wave."""
+    waves = [np.roots(lagpoly.circle_factor(frequency)) for frequency in frequencies]
+    return [np.ones(1), np.ones(2), *waves]
 
-    The result is (lags, distances, series). A complex root moves with its conjugate.
+
+def with_roots_moved(theta: Array, moved: Array, distances: Array) -> Array:
+    """AR vectors (lags, series), with their nearest inverse roots put just inside ``moved``.
+
+    The result is (lags, distances, series).
     """
-    wave = np.exp(1j * frequency)
-    moved = np.array([wave, wave.conjugate()])[: len(lagpoly.circle_factor(frequency)) - 1]
     roots = lagpoly.inverse_roots(theta.T)
     order = np.abs(roots[:, :, None] - moved).min(axis=2).argsort(axis=1)
     roots = np.tile(np.take_along_axis(roots, order, axis=1), (len(distances), 1, 1))

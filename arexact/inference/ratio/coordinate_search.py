@@ -10,7 +10,7 @@ import numpy as np
 
 from arexact.kernel.linalg import Array, eliminate
 from arexact.processes.ar.space import Space
-from arexact.processes.waves import with_root_moved
+from arexact.processes.waves import hiding_roots, with_roots_moved
 from arexact.regression.likelihood import SeriesLikelihood
 from arexact.regression.maximum import CORNER, LeastLoss, losses_at
 
@@ -34,8 +34,8 @@ def improve_beside_roots(likelihood: SeriesLikelihood, found: LeastLoss, free: A
     The other roots keep their places, which a search along the edge can fail to find again.
     """
     space = likelihood.process.space
-    for frequency in [0.0, *likelihood.hiding_frequencies]:  # a unit root hides a level
-        starts = with_root_moved(free, frequency, _DISTANCES)
+    for roots in hiding_roots(likelihood.hiding_frequencies):
+        starts = with_roots_moved(free, roots, _DISTANCES)
         is_inside = space.contains(starts.reshape(len(free), -1)).reshape(starts.shape[1:])
         is_inside &= starts.sum(axis=0) <= space.max_persistence
         losses = losses_at(likelihood, np.where(is_inside, starts, np.nan))

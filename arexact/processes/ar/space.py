@@ -205,10 +205,15 @@ class Space:
             )
         return Domain(directions, np.array(rows), np.array(bounds), self.contains)
 
+    @cached_property
+    def vertices(self) -> Array:
+        """The AR vectors (lags + 1, lags) whose roots are all at 1 or -1."""
+        signs = np.where(np.arange(self.lags) < np.arange(self.lags + 1)[:, None], 1.0, -1.0)
+        return -lagpoly.from_inverse_roots(signs)[:, 1:]
+
     def extent(self, weights: Array) -> Interval:
         """The range of ``weights @ theta`` over a bounded space: it is multilinear in the box."""
-        signs = np.where(np.arange(self.lags) < np.arange(self.lags + 1)[:, None], 1.0, -1.0)
-        values = -lagpoly.from_inverse_roots(signs)[:, 1:] @ weights[: self.lags]
+        values = self.vertices @ weights[: self.lags]
         if not np.ptp(weights[: self.lags]):
             values = weights[0] * np.array([1 - 2.0**self.lags, self.max_persistence])
         if self.ma_bound is not None:

@@ -9,6 +9,7 @@ If the hypothesis restricts the AR coefficients too, each move is followed by a 
 import numpy as np
 
 from arexact.kernel.linalg import Array, eliminate
+from arexact.kernel.optimize.newton import ON_BOUND
 from arexact.processes.ar.space import Space
 from arexact.processes.waves import hiding_roots, with_roots_moved
 from arexact.regression.likelihood import SeriesLikelihood
@@ -28,17 +29,24 @@ _DISTANCES = np.geomspace(1e-3, 1e-13, 11)
 _STEPS_BACK = 5
 
 
-def improve_beside_roots(likelihood: SeriesLikelihood, found: LeastLoss, free: Array) -> None:
-    """Try the ``free`` estimates (lags, series), with a root moved to where it hides the test.
+def improve_beside_roots(
+    likelihood: SeriesLikelihood, found: LeastLoss, theta: Array, rows: Array, values: Array
+) -> None:
+    """Try ``theta`` (lags, series) with a root moved to where it hides the tested coefficient.
 
-    The other roots keep their places, which a search along the edge can fail to find again.
+    The other roots keep their places, which a search along the edge can fail to find again, as far
+    as ``rows @ theta = values`` lets them.
     """
     space = likelihood.process.space
+    wanted = np.tile(values, len(_DISTANCES))
     for roots in hiding_roots(likelihood.hiding_frequencies):
-        starts = with_roots_moved(free, roots, _DISTANCES)
-        is_inside = space.contains(starts.reshape(len(free), -1)).reshape(starts.shape[1:])
-        is_inside &= starts.sum(axis=0) <= space.max_persistence
-        losses = losses_at(likelihood, np.where(is_inside, starts, np.nan))
+        moved = with_roots_moved(theta, roots, _DISTANCES).reshape(len(theta), -1)
+        if len(rows):
+            with np.errstate(all="ignore"):
+                moved = _back_onto(space, space.to_box(moved), rows, wanted)
+        moved[:, ~_is_allowed(space, moved)] = np.nan
+        starts = moved.reshape(len(theta), len(_DISTANCES), -1)
+        losses = losses_at(likelihood, starts)
         best = losses.argmin(axis=0)
         series = np.arange(likelihood.count)
         found.improve(series, LeastLoss(losses[best, series], starts[:, best, series]))
@@ -71,7 +79,7 @@ def _along_axes(likelihood: SeriesLikelihood, theta: Array, which: Array, rows: 
                     process.space, box, rows, np.tile(values[:, moving], len(_MOVES))
                 )
                 losses = likelihood.loss(trials, owners)
-            losses[~(process.space.contains(trials) & np.isfinite(losses))] = np.inf
+            losses[~(_is_allowed(process.space, trials) & np.isfinite(losses))] = np.inf
             best = losses.reshape(len(_MOVES), -1).argmin(axis=0)
             best = best * len(moving) + np.arange(len(moving))
             is_better = losses[best] < loss[moving]
@@ -100,3 +108,9 @@ def _back_onto(space: Space, box: Array, rows: Array, values: Array) -> Array:
         box = np.tanh(np.arctanh(box) + step.clip(-1, 1))
     theta = space.from_box(box)
     return np.asarray(theta + np.linalg.pinv(rows) @ (values - rows @ theta))
+
+
+def _is_allowed(space: Space, theta: Array) -> Array:
+    return np.asarray(
+        space.contains(theta) & (theta.sum(axis=0) <= space.max_persistence + ON_BOUND)
+    )

@@ -118,18 +118,22 @@ class RatioTest:
     def _null_maximum(self, series: Array, free: Array, values: Array, ceiling: Array) -> LeastLoss:
         likelihood = self._null.of(series)
         coefficients, rows = self.hypothesis[:2]
-        search = partial(thorough_maximum, self.regression, likelihood, ceiling=ceiling)
+        search = partial(thorough_maximum, self.regression, ceiling=ceiling)
         if self.process.lags == 1 or not len(coefficients) or len(rows) == self.process.dimension:
-            return search(free, rows, values)
-        # Restricting a coefficient can move the maximum deep into a corner, far from ``free``. So
-        # restrictions on the errors are imposed from there too.
-        on_coefficients = search(free, rows[:0], values[:0])
-        improve_beside_roots(likelihood, on_coefficients, free)
+            return search(likelihood, free, rows, values)
+        # Restricting a coefficient can move the maximum deep into a corner, far from ``free``.
+        none = rows[:0], values[:0]
+        on_coefficients = search(likelihood, free, *none)
+        improve_beside_roots(likelihood, on_coefficients, free, *none)
         improve_in_corner(likelihood, on_coefficients, rows[:0])
         if not len(rows):
             return on_coefficients
-        found = search(free, rows, values)
-        found.improve(np.arange(likelihood.count), search(on_coefficients.theta, rows, values))
+        # A joint hypothesis is approached from the maximum under each of its two parts as well.
+        on_errors = search(self.regression.unrestricted.of(series), free, rows, values)
+        found = search(likelihood, free, rows, values)
+        everyone = np.arange(likelihood.count)
+        found.improve(everyone, search(likelihood, on_coefficients.theta, rows, values))
+        improve_beside_roots(likelihood, found, on_errors.theta, rows, values)
         improve_in_corner(likelihood, found, rows)
         return found
 

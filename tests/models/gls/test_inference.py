@@ -314,6 +314,7 @@ def test_size_where_the_null_maximum_lies_deep_in_a_corner(rows, question, box):
         ("seasonal", [-0.999992, 0.998615, -0.999167, 0.6236]),
         ("seasonal and persistence", [-0.9996, 0.9961, -0.9996, 0.0935]),
         ("seasonal and persistence", [-0.999919, 0.998877, -0.999439, 0.4619]),
+        ("seasonal and persistence", [-0.999928, 0.999946, 0.100855, 0.99895]),
     ],
 )
 def test_no_maximum_is_missed_with_several_roots_beside_the_circle(question, box):

@@ -124,6 +124,8 @@ def best_of(
     return LeastLoss(losses[best, series], places[:, best, series])
 
 
+# Deep in a corner, rounding can put a start outside the space. Its loss is NaN, which sorts last.
+@np.errstate(all="ignore")
 def losses_at(likelihood: SeriesLikelihood, starts: Array) -> Array:
     """(starts, series), from (dimension, starts, series or 1); infinite where a start is NaN."""
     size, number, own = starts.shape

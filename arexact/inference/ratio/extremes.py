@@ -4,7 +4,8 @@ A missed maximum would overstate the ratio, and reject a true value. So such a v
 towards the estimate until the search is reliable. By there the ratio is either huge, or has reached
 its limit at an edge of the space, so the move costs next to no length. At 5%, a test of a trend
 beside three unit roots rejects 15% without ``drawn_in``, and one of an AR coefficient at two unit
-roots 71% without ``out_of_corner``.
+roots 71% without ``out_of_corner``. A joint test of a seasonal and the persistence, beside three
+roots on the circle, rejects 54% without ``by_parts_in_corner``.
 """
 
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ import numpy as np
 from arexact.kernel.linalg import TINY, Array, norms
 from arexact.processes.process import ErrorProcess
 from arexact.regression.likelihood import Regression
-from arexact.regression.maximum import LeastLoss
+from arexact.regression.maximum import CORNER, LeastLoss
 
 # The farthest that coefficients are tested from their estimate, in norms of the residuals.
 _FARTHEST = 30.0
@@ -76,3 +77,18 @@ def out_of_corner(
     (which,) = (steps * cornered).nonzero()
     if which.size:
         yield which, rows @ free[:, which]
+
+
+def by_parts_in_corner(
+    process: ErrorProcess, joint: LeastLoss, on_coefficients: LeastLoss, on_errors: LeastLoss
+) -> LeastLoss:
+    """The least loss under a joint hypothesis; in a corner, the larger of those under its parts.
+
+    No search finds the joint maximum there. But each part is implied by the whole, so its loss is
+    a lower bound, and the ratio cannot be overstated.
+    """
+    rooms = [process.space.room(found.theta) for found in (joint, on_coefficients, on_errors)]
+    is_cornered = np.min(rooms, axis=0) < CORNER
+    bound = np.maximum(on_coefficients.loss, on_errors.loss)
+    loss = np.where(is_cornered, np.minimum(bound, joint.loss), joint.loss)
+    return LeastLoss(loss, joint.theta)

@@ -22,7 +22,7 @@ from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.calibration.law import Calibration
 from arexact.inference.ratio.coordinate_search import improve_beside_roots, improve_in_corner
 from arexact.inference.ratio.correction import boundary_deflator, factor
-from arexact.inference.ratio.extremes import drawn_in, out_of_corner
+from arexact.inference.ratio.extremes import by_parts_in_corner, drawn_in, out_of_corner
 from arexact.inference.ratio.family import Membership
 from arexact.inference.ratio.hypothesis import OUTSIDE, Hypothesis, null_likelihood, ratios_of
 from arexact.inference.ratio.null_ratios import NullRatios
@@ -122,20 +122,14 @@ class RatioTest:
         if self.process.lags == 1 or not len(coefficients) or len(rows) == self.process.dimension:
             return search(likelihood, free, rows, values)
         # Restricting a coefficient can move the maximum deep into a corner, far from ``free``.
-        none = rows[:0], values[:0]
-        on_coefficients = search(likelihood, free, *none)
-        improve_beside_roots(likelihood, on_coefficients, free, *none)
-        improve_in_corner(likelihood, on_coefficients, rows[:0])
+        on_coefficients = search(likelihood, free, rows[:0], values[:0])
+        improve_beside_roots(likelihood, on_coefficients, free)
+        improve_in_corner(likelihood, on_coefficients)
         if not len(rows):
             return on_coefficients
-        # A joint hypothesis is approached from the maximum under each of its two parts as well.
         on_errors = search(self.regression.unrestricted.of(series), free, rows, values)
-        found = search(likelihood, free, rows, values)
-        everyone = np.arange(likelihood.count)
-        found.improve(everyone, search(likelihood, on_coefficients.theta, rows, values))
-        improve_beside_roots(likelihood, found, on_errors.theta, rows, values)
-        improve_in_corner(likelihood, found, rows)
-        return found
+        joint = search(likelihood, free, rows, values)
+        return by_parts_in_corner(self.process, joint, on_coefficients, on_errors)
 
     def statistics(self, fits: Fits, which: Array, values: Array, enough: float = np.inf) -> Array:
         """The corrected ratios, which reject when large."""

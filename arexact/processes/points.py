@@ -124,7 +124,7 @@ def onto_hypothesis(process: ErrorProcess, theta: Array, rows: Array, values: Ar
 
 
 def _with_equal_moduli(space: Space, weights: Array, values: Array) -> Array:
-    """AR vectors (lags, values) with ``weights @ ar = values``; NaN outside the space.
+    """AR vectors (lags, values) with ``weights @ ar = values``; NaN where floats have none.
 
     The extremes have all their roots at 1 or -1. Shrinking those roots leads to zero without
     leaving the space, and so meets even a hypothesis that is a sliver of a corner.
@@ -139,7 +139,8 @@ def _with_equal_moduli(space: Space, weights: Array, values: Array) -> Array:
         moduli += step * ((values - reached) * np.sign(values) > 0)
     found = extremes * moduli**powers
     is_met = np.isclose(weights @ found, values, rtol=1e-9, atol=1e-12)
-    return np.where(is_met & space.contains(found), found, np.nan)
+    has_digits = space.room(found) * _LARGEST_VARIANCE > 1
+    return np.where(is_met & has_digits & space.contains(found), found, np.nan)
 
 
 def burg(series: Array, lags: int) -> Array:

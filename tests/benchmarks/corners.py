@@ -15,7 +15,7 @@ from tests.benchmarks import report
 from tests.oracles.size import missed_maxima, regressors
 
 # Points that no tuning has seen. Move it on after each change to the searches.
-SEED = 5
+SEED = 7
 SAMPLES = 40
 QUESTIONS = [
     "coefficient",

@@ -7,6 +7,7 @@ from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.ratio.correction import boundary_deflator
 from arexact.inference.ratio.hypothesis import Hypothesis, null_likelihood
 from arexact.inference.ratio.statistic import RatioTest
+from arexact.regression.estimate import UnresolvedError, process_estimate
 from arexact.regression.filtered.table import Target
 from arexact.regression.fits import Fits
 from tests import plain
@@ -80,11 +81,22 @@ def missed_maxima(res, question, box, samples, rng):
     """The share of samples that a missed restricted maximum would have rejected.
 
     The true parameters obey the hypothesis, so no ratio may exceed theirs. One counts if it does
-    by more than 1, and is beyond the chi-square's 5% point.
+    by more than 1, and is beyond the chi-square's 5% point, and ``fit`` does not refuse it.
     """
     test, fits, values, errors = true_null(res, question, box, samples, rng)
     ratios = test.ratios(fits, np.arange(samples), values)[0]
     null = null_likelihood(test.regression, test.hypothesis.coefficients).of(errors / fits.scale)
     at_truth = 2 * (null.loss(test.process.space.from_box(box[:, None])) - fits.free.loss)
     deflated = ratios / boundary_deflator(test.process, fits.free.theta)
-    return ((ratios > at_truth + 1) & (deflated > stats.chi2.isf(0.05, len(values)))).mean()
+    is_missed = (ratios > at_truth + 1) & (deflated > stats.chi2.isf(0.05, len(values)))
+    return sum(is_fitted(res, y) for y in errors.T[is_missed]) / samples
+
+
+def is_fitted(res, y):
+    """Whether ``fit`` accepts the series, rather than say that rounding swamps it."""
+    equation = res.model._equation
+    try:
+        process_estimate(Fits(equation.regression, y[:, None]), equation.design)
+    except UnresolvedError:
+        return False
+    return True

@@ -23,6 +23,8 @@ _FARTHEST = 30.0
 _FROM_CORNER = 0.5
 # The move is doubled until it meets the space, and tried this many times.
 _MOVES = 5
+# A single value within its range must meet it in the end.
+_MOVES_WITHIN_RANGE = 12
 # A value this far from the estimate, over the root of the length, is many standard errors away.
 _HOPELESS = 15.0
 
@@ -64,10 +66,14 @@ def out_of_corner(
     hopeful = distances * np.sqrt(process.length) < _HOPELESS
     if len(rows) == 1:
         low, high = process.space.extent(rows[0])
+        # A value within its range has points. If none was found, an estimate beside an edge is no
+        # guide to how far it is: its own search may have stalled there.
+        is_beside_edge = process.space.variance_shares(free).prod(axis=0) * process.length < 1
+        hopeful |= is_beside_edge & np.isinf(null.loss)
         steps *= hopeful & (low < values[0]) & (values[0] < high)
     else:
         steps *= hopeful | cornered
-    for _ in range(_MOVES):
+    for _ in range(_MOVES_WITHIN_RANGE if len(rows) == 1 else _MOVES):
         (which,) = steps.nonzero()
         if not which.size:
             return

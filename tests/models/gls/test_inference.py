@@ -311,6 +311,7 @@ def test_size_where_the_null_maximum_lies_deep_in_a_corner(rows, question, box):
         ("constant", [0.9793, 0.9893, 0.9818]),
         ("coefficient", [0.7168, 0.999961, -0.99901]),
         ("persistence", [-0.999941, -0.999663]),
+        ("persistence", [-0.99707, -0.98777, -0.98705, -0.99981]),
         ("seasonal", [-0.999992, 0.998615, -0.999167, 0.6236]),
         ("seasonal and persistence", [-0.9996, 0.9961, -0.9996, 0.0935]),
         ("seasonal and persistence", [-0.999919, 0.998877, -0.999439, 0.4619]),
@@ -318,7 +319,7 @@ def test_size_where_the_null_maximum_lies_deep_in_a_corner(rows, question, box):
     ],
 )
 def test_no_maximum_is_missed_with_several_roots_beside_the_circle(question, box):
-    """A search from the free estimate alone misses from 4% to 60%."""
+    """A search from the free estimate alone misses from 4% to 80%."""
     rng = np.random.default_rng(0)
     rows, samples = (200, 60) if "seasonal" in question else (80, 200)
     exog = size.regressors("seasonals", rows, rng)

@@ -57,7 +57,7 @@ def process_estimate(fits: SeriesFits, design: Design) -> Estimate:
     df = regression.df_resid
     fit = fits.gls(theta, np.eye(width))
     is_resolved = _LEAST_INNOVATION_SHARE < fit.rss[0] < 1 / _LEAST_INNOVATION_SHARE
-    if fits.is_unresolved[0] or not is_resolved:
+    if fits.is_unresolved[0] or not (is_resolved and np.isfinite(fit.logdet[0])):
         raise UnresolvedError(
             "The series is so nearly a deterministic function of its past that rounding swamps its "
             "innovations. Difference it, or add the missing trend or cycle to the regressors."

@@ -45,3 +45,16 @@ def test_points_beside_a_root_are_told_from_others():
     process = GLSExact(noise(48), lags=2)._equation.process
     points = process.space.from_box(waves.beside_roots(process, [0.7, np.pi]))
     assert waves.is_beside_root(process, points, [0.7]).tolist() == [True, False]
+
+
+def test_the_nearest_roots_move_to_the_circle_and_the_others_stay():
+    theta = -np.poly([0.9, 0.7, -0.6, 0.1 + 0.8j, 0.1 - 0.8j])[1:, None]
+    expected = [
+        [0.99, 0.7, -0.6, 0.1 + 0.8j, 0.1 - 0.8j],
+        [0.99, 0.99, -0.6, 0.1 + 0.8j, 0.1 - 0.8j],
+        [0.9, 0.7, -0.6, 0.99j, -0.99j],
+        [0.9, 0.7, -0.99, 0.1 + 0.8j, 0.1 - 0.8j],
+    ]
+    for moved, roots in zip(waves.hiding_roots([np.pi / 2, np.pi]), expected, strict=True):
+        found = waves.with_roots_moved(theta, moved, np.array([0.01]))[:, 0, 0]
+        assert found == pytest.approx(-np.poly(roots)[1:])

@@ -149,6 +149,8 @@ def simulate_ar(pacf: Array, shocks: Array, first_factor: Array) -> None:
             ar[:time] -= pacf[time] * ar[time - 1 :: -1]
 
 
+# NaN marks a point that rounding has put outside the space.
+@np.errstate(invalid="ignore")
 def stationary_logdet(ar: Array, has_constant: bool) -> Array:
     """Minus :func:`log_determinant`, from AR coefficients (lags, series)."""
     pacf = ar.copy()

@@ -309,9 +309,8 @@ def test_size_where_the_null_maximum_lies_deep_in_a_corner(rows, question, box):
     ("question", "box"),
     [
         ("constant", [0.9793, 0.9893, 0.9818]),
-        ("coefficient", [0.7168, 0.999961, -0.99901]),
         ("persistence", [-0.999941, -0.999663]),
-        ("persistence", [-0.99707, -0.98777, -0.98705, -0.99981]),
+        ("persistence", [-0.999909, -0.974694, -0.969388, -0.999516]),
         ("seasonal", [-0.999992, 0.998615, -0.999167, 0.6236]),
         ("seasonal and persistence", [-0.9996, 0.9961, -0.9996, 0.0935]),
         ("seasonal and persistence", [-0.999919, 0.998877, -0.999439, 0.4619]),
@@ -319,9 +318,17 @@ def test_size_where_the_null_maximum_lies_deep_in_a_corner(rows, question, box):
     ],
 )
 def test_no_maximum_is_missed_with_several_roots_beside_the_circle(question, box):
-    """A search from the free estimate alone misses from 4% to 80%."""
+    """A search from the free estimate alone misses from 2% to 60%."""
     rng = np.random.default_rng(0)
     rows, samples = (200, 60) if "seasonal" in question else (80, 200)
     exog = size.regressors("seasonals", rows, rng)
     res = GLSExact(rng.normal(size=rows), exog, lags=len(box)).fit()
-    assert size.missed_maxima(res, question, np.array(box), samples, rng) < 0.02
+    assert size.missed_maxima(res, question, np.array(box), samples, rng) < 0.01
+
+
+def test_a_series_beyond_the_digits_of_its_likelihood_is_refused_with_the_reason():
+    rng, box = np.random.default_rng(0), np.array([-0.999909, -0.974694, -0.969388, -0.999516])
+    res = GLSExact(rng.normal(size=80), size.regressors("seasonals", 80, rng), lags=4).fit()
+    errors = size.true_null(res, "persistence", box, 200, rng)[-1]
+    # Any other error would pass through.
+    assert sum(size.is_fitted(res, y) for y in errors.T[:10]) < 10

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from arexact._validation import MAX_LAGS, check_int, choice, silenced
@@ -38,7 +39,9 @@ def selected_order(build: Callable[[int], ARModel[Any]], maxlags: int, ic: str) 
     fits = [model.fit(rng=0) for model in models]
     table = [[getattr(fit, name) for name in names] for fit in fits]
     criteria = pd.DataFrame(table, pd.RangeIndex(1, most + 1, name="lags"), names)
-    chosen = OrderSelection(criteria[ic].idxmin())
+    # In pandas 2, idxmin switches off all warnings for a moment, and so for good in another thread.
+    best = np.nanargmin(criteria[ic].to_numpy())
+    chosen = OrderSelection(criteria.index[best])
     chosen.lags = int(chosen)
     chosen.criteria = criteria
     chosen.model = models[chosen - 1]

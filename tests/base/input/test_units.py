@@ -115,17 +115,25 @@ def test_rounding_does_not_decide_the_pvalue_of_a_constant(cls, keywords):
 
 
 def test_threads_leave_the_warning_filters_alone(monkeypatch):
-    def forbidden(*arguments, **keywords):
-        if "arexact" in sys._getframe(1).f_globals["__name__"]:
-            raise AssertionError("catch_warnings changes the filters of every thread")
-        return original(*arguments, **keywords)
+    """Another thread can make a passing filter permanent, even one that a dependency sets."""
 
-    original = warnings.catch_warnings
-    monkeypatch.setattr(warnings, "catch_warnings", forbidden)
+    class Watched(warnings.catch_warnings):
+        def __enter__(self):
+            entered_by.append(sys._getframe(1).f_globals["__name__"])
+            return super().__enter__()
+
+        def __exit__(self, *details):
+            if ("ignore", None, Warning, None, 0) in warnings.filters:
+                silenced_by.append(sys._getframe(1).f_globals["__name__"])
+            super().__exit__(*details)
+
+    entered_by, silenced_by = [], []
     y = example()["y"].to_timestamp()
+    monkeypatch.setattr(warnings, "catch_warnings", Watched)
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda lags: GLSExact.select_order(y, maxlags=lags), [1, 2, 2, 2]))
-    assert not [entry for entry in warnings.filters if entry[:3] == ("ignore", None, Warning)]
+    assert not [module for module in entered_by if module.startswith("arexact")]
+    assert not silenced_by
 
 
 def test_a_carriage_return_does_not_start_a_cell():

@@ -31,6 +31,7 @@ _BLOCK_ROWS = 10
 _LARGE_VARIANCE = 1e3
 # In single precision, smaller entries of a block's matrix would lead to slow subnormal numbers.
 _NEGLIGIBLE = 1e-14
+# What factors leave out is below the rounding of single precision.
 _SINGLE_PRECISION = 1e-7
 # Points and series that are filtered together, so that a block's products stay in the cache.
 _POINTS_AT_ONCE = 32

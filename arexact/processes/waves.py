@@ -77,13 +77,18 @@ def hiding_roots(frequencies: list[float]) -> list[Array]:
 def with_roots_moved(theta: Array, moved: Array, distances: Array) -> Array:
     """AR vectors (lags, series), with their nearest inverse roots put just inside ``moved``.
 
-    The result is (lags, distances, series).
+    The nearest may be half of a cycle, which the move would destroy. So the nearest of the same
+    kind, real or complex, are moved too. The result is (lags, 2 * distances, series).
     """
     roots = lagpoly.inverse_roots(theta.T)
-    order = np.abs(roots[:, :, None] - moved).min(axis=2).argsort(axis=1)
-    roots = np.tile(np.take_along_axis(roots, order, axis=1), (len(distances), 1, 1))
-    roots[:, :, : len(moved)] = (1 - distances)[:, None, None] * moved
-    return np.moveaxis(-lagpoly.from_inverse_roots(roots)[:, :, 1:], -1, 0)
+    gaps = np.abs(roots[:, :, None] - moved).min(axis=2)
+    is_other_kind = np.isreal(roots) != np.isreal(moved[0])
+    found = []
+    for order in (gaps.argsort(axis=1), np.lexsort([gaps, is_other_kind])):
+        own = np.tile(np.take_along_axis(roots, order, axis=1), (len(distances), 1, 1))
+        own[:, :, : len(moved)] = (1 - distances)[:, None, None] * moved
+        found.append(-lagpoly.from_inverse_roots(own)[:, :, 1:])
+    return np.moveaxis(np.concatenate(found), -1, 0)
 
 
 def beside_roots(process: ErrorProcess, frequencies: list[float]) -> Array:

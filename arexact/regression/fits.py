@@ -64,13 +64,23 @@ class Fits(SeriesFits):
                 theta[:, series] = self._refitted(series, theta[:, [series]])
         return theta
 
+    @cached_property
+    def guide(self) -> Array:
+        """Where restricted searches start: at the estimate, as ``free`` may have stalled far off.
+
+        Deep in a corner, rounding can put the estimate just outside the space, where none can.
+        """
+        is_inside = self.regression.process.space.contains(self.theta)
+        return np.where(is_inside, self.theta, self.free.theta)
+
     def _refitted(self, series: int, start: Array) -> Array:
         """Where Newton's method has failed: by filtering, which keeps its digits in a corner."""
         process = self.regression.process
         filtered = FilteredRegression(
             self.residuals[:, series], Design(self.regression.basis), process.lags, stationary=True
         )
-        pacf = process.space.to_box(start).T
+        # Beside a second unit root, rounding can put the first past 1.
+        pacf = np.minimum(process.space.to_box(start).T, 1)
         found = on_log_scale(filtered, pacf[0])
         is_better = found.value > filtered.restricted_loglike(ARPoints.from_pacf(pacf))[0]
         is_allowed = found.point.ar.sum() <= process.max_persistence

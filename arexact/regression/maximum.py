@@ -70,6 +70,13 @@ class LeastLoss(NamedTuple):
     loss: Array
     theta: Array
 
+    @classmethod
+    def among(cls, losses: Array, places: Array) -> "LeastLoss":
+        """From ``losses`` (tries, series) at ``places`` (dimension, tries, series)."""
+        best = losses.argmin(axis=0)
+        series = np.arange(losses.shape[1])
+        return cls(losses[best, series], places[:, best, series])
+
     def improve(self, which: Array, other: "LeastLoss") -> None:
         """Take, for the series that ``which`` names, another search's result where it is better."""
         better = other.loss < self.loss[which]
@@ -119,24 +126,23 @@ def best_of(
             likelihood, starts[:, usable], usable.nonzero()[1], domain, tolerance, ceiling
         )
         losses[usable], places[:, usable] = found
-    best = losses.argmin(axis=0)
-    series = np.arange(likelihood.count)
-    return LeastLoss(losses[best, series], places[:, best, series])
+    return LeastLoss.among(losses, places)
 
 
-# Deep in a corner, rounding can put a start outside the space. Its loss is NaN, which sorts last.
+# Deep in a corner, rounding can put a start outside the space. Its loss then counts as infinite.
 @np.errstate(all="ignore")
 def losses_at(likelihood: SeriesLikelihood, starts: Array) -> Array:
     """(starts, series), from (dimension, starts, series or 1); infinite where a start is NaN."""
     size, number, own = starts.shape
     if own == 1 and likelihood.count > number:
-        return np.array([likelihood.loss(starts[:, at]) for at in range(number)])
-    starts = np.broadcast_to(starts, (size, number, likelihood.count))
-    usable = ~np.isnan(starts[0])
-    losses = np.full(starts.shape[1:], np.inf)
-    if usable.any():
-        losses[usable] = likelihood.loss(starts[:, usable], usable.nonzero()[1])
-    return losses
+        losses = np.array([likelihood.loss(starts[:, at]) for at in range(number)])
+    else:
+        starts = np.broadcast_to(starts, (size, number, likelihood.count))
+        usable = ~np.isnan(starts[0])
+        losses = np.full(starts.shape[1:], np.inf)
+        if usable.any():
+            losses[usable] = likelihood.loss(starts[:, usable], usable.nonzero()[1])
+    return np.where(np.isfinite(losses), losses, np.inf)
 
 
 def screened(likelihood: SeriesLikelihood, starts: Array, kept: int = 1) -> Array:

@@ -58,3 +58,11 @@ def test_the_nearest_roots_move_to_the_circle_and_the_others_stay():
     for moved, roots in zip(waves.hiding_roots([np.pi / 2, np.pi]), expected, strict=True):
         found = waves.with_roots_moved(theta, moved, np.array([0.01]))[:, 0, 0]
         assert found == pytest.approx(-np.poly(roots)[1:])
+
+
+def test_a_real_root_is_moved_too_where_a_cycle_is_nearer():
+    cycle = [-0.97 + 0.2j, -0.97 - 0.2j]
+    theta = -np.poly([-0.5, *cycle])[1:, None]
+    found = waves.with_roots_moved(theta, -np.ones(1), np.array([0.01]))[:, :, 0]
+    assert found[:, 0] == pytest.approx(-np.poly([-0.5, -0.99, -0.97])[1:])
+    assert found[:, 1] == pytest.approx(-np.poly([-0.99, *cycle])[1:])

@@ -36,9 +36,7 @@ def improve_beside_roots(likelihood: SeriesLikelihood, found: LeastLoss, free: A
         is_inside = space.contains(starts.reshape(len(free), -1)).reshape(starts.shape[1:])
         is_inside &= starts.sum(axis=0) <= space.max_persistence
         losses = losses_at(likelihood, np.where(is_inside, starts, np.nan))
-        losses[~np.isfinite(losses)] = np.inf
-        best = losses.argmin(axis=0)
-        found.improve(series, LeastLoss(losses[best, series], starts[:, best, series]))
+        found.improve(series, LeastLoss.among(losses, starts))
 
 
 def improve_in_corner(likelihood: SeriesLikelihood, found: LeastLoss) -> None:

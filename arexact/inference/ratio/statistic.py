@@ -93,7 +93,7 @@ class RatioTest:
 
         def of(part: slice) -> Array:
             series = fits.residuals[:, which[part]]
-            free = fits.free.theta[:, which[part]]
+            free = fits.guide[:, which[part]]
             if len(coefficients):
                 shifts = drawn_in(
                     self.regression, coefficients, own[:, part], centres[:, which[part]]

@@ -66,12 +66,16 @@ class Minima(NamedTuple):
 
 
 class Domain(NamedTuple):
-    """Moves are along the columns of ``directions``, with ``rows @ x >= bounds``."""
+    """Moves are along the columns of ``directions``, with ``rows @ x >= bounds``.
+
+    A step may use the share ``reach`` of each inequality's slack: less than all, if it is strict.
+    """
 
     directions: Array
     rows: Array
     bounds: Array
     contains: Callable[[Array], Array]
+    reach: Array | float = 1.0
 
 
 # Deep in a corner rounding can give NaN or overflow, which counts as a failed step.
@@ -196,7 +200,7 @@ def _newton_step(local: Derivatives, near: Array, x: Array, domain: Domain) -> t
     hessian = basis.T @ (basis.T @ hessian.reshape(size, -1)).reshape(-1, size, count)
     gradient = basis.T @ local.gradient
     rows = domain.rows @ basis
-    slack = domain.rows @ x - domain.bounds[:, None]
+    slack = (domain.rows @ x - domain.bounds[:, None]) * domain.reach
     movable = np.abs(rows).max(axis=1, initial=0.0) > ON_BOUND
     normals = [row[:, None] + np.zeros(count) for row in rows[movable]]
     pivots = eliminate(hessian, gradient, *normals, mirror=True)

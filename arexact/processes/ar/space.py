@@ -25,6 +25,8 @@ _EDGE = 1e-9
 _PAST_UNIT_ROOT = 1e-4
 # The innovations' share of the variance, below which rounding hides where the edges are.
 _LEAST_ROOM = 1e-13
+# A step goes at most this share of the way to a root at -1.
+_TO_MINUS_ONE = 0.9
 
 
 class Null:
@@ -197,13 +199,20 @@ class Space:
         if self.ma_bound is not None:
             rows = [*rows, np.array([0, 1.0]), np.array([0, -1.0])]
             bounds = [*bounds, -self.ma_bound, -1]
+        reach = np.ones((len(rows), 1))
+        if self.lags > 1:
+            # Seasonals can hide a root at -1. The likelihood then stays finite as c(-1) goes to 0,
+            # and a search must slide along that edge: merely shortened steps would stall on it.
+            rows = [*rows, (-1.0) ** np.arange(self.lags)]
+            bounds = [*bounds, -1]
+            reach = np.vstack([reach, _TO_MINUS_ONE])
         directions = complement(fixed)
         if directions.size:
             # Persistence goes last, so that its curvature at the unit root disturbs no other step.
             directions = (
                 directions @ np.linalg.svd((self.persistence @ directions)[None])[2][::-1].T
             )
-        return Domain(directions, np.array(rows), np.array(bounds), self.contains)
+        return Domain(directions, np.array(rows), np.array(bounds), self.contains, reach)
 
     @cached_property
     def vertices(self) -> Array:

@@ -29,6 +29,19 @@ def test_newton_reaches_what_scipy_does_under_a_bound():
     assert minima == pytest.approx(peers)
 
 
+def test_newton_slides_along_a_strict_inequality():
+    """The least value, 1, is on the edge x = 0, and every full step would cross it."""
+
+    def derivatives(x, problems):
+        gap = x - np.array([[-1.0], [5.0]])
+        return Derivatives((gap**2).sum(axis=0), 2 * gap, 2 * np.eye(2)[:, :, None], 0 * gap)
+
+    domain = Domain(np.eye(2), np.eye(2)[:1], np.zeros(1), lambda x: x[0] > 0, reach=0.9)
+    found = minimise(derivatives, np.array([[0.01], [0.0]]), domain, 1e-9)
+    assert found.values == pytest.approx([1])
+    assert 0 < found.places[0, 0] < 1e-8
+
+
 def test_intervals_of_several_functions_at_once():
     functions = [
         lambda x: np.sin(x) - 0.5,

@@ -326,6 +326,22 @@ def test_no_maximum_is_missed_with_several_roots_beside_the_circle(question, box
     assert size.missed_maxima(res, question, np.array(box), samples, rng) < 0.01
 
 
+@pytest.mark.parametrize(
+    ("rows", "question", "box"),
+    [
+        (30, "seasonal", [-0.975658, 0.969056, -0.995931, -0.320303, -0.999887]),
+        (30, "constant", [-0.999938, -0.385127, 0.893569, 0.199359, -0.978449]),
+        (80, "seasonal and persistence", [-0.999788, 0.438934, 0.032204]),
+    ],
+)
+def test_no_maximum_is_missed_where_seasonals_hide_a_root_at_minus_one(rows, question, box):
+    """The free search stalls; a cycle is nearer to -1 than any real root; the edge is flat."""
+    rng = np.random.default_rng(0)
+    exog = size.regressors("seasonals", rows, rng)
+    res = GLSExact(rng.normal(size=rows), exog, lags=len(box)).fit()
+    assert size.missed_maxima(res, question, np.array(box), 80, rng) == 0
+
+
 def test_a_series_beyond_the_digits_of_its_likelihood_is_refused_with_the_reason():
     rng, box = np.random.default_rng(0), np.array([-0.999909, -0.974694, -0.969388, -0.999516])
     res = GLSExact(rng.normal(size=80), size.regressors("seasonals", 80, rng), lags=4).fit()

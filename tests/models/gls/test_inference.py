@@ -329,13 +329,14 @@ def test_no_maximum_is_missed_with_several_roots_beside_the_circle(question, box
 @pytest.mark.parametrize(
     ("rows", "question", "box"),
     [
+        (80, "joint", [-0.999844, -0.992027, -0.982974, -0.974676]),
         (30, "seasonal", [-0.975658, 0.969056, -0.995931, -0.320303, -0.999887]),
         (30, "constant", [-0.999938, -0.385127, 0.893569, 0.199359, -0.978449]),
         (80, "seasonal and persistence", [-0.999788, 0.438934, 0.032204]),
     ],
 )
 def test_no_maximum_is_missed_where_seasonals_hide_a_root_at_minus_one(rows, question, box):
-    """The free search stalls; a cycle is nearer to -1 than any real root; the edge is flat."""
+    """The free search ends far off, twice; a cycle is nearest to -1; the edge is flat."""
     rng = np.random.default_rng(0)
     exog = size.regressors("seasonals", rows, rng)
     res = GLSExact(rng.normal(size=rows), exog, lags=len(box)).fit()

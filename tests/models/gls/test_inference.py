@@ -310,6 +310,7 @@ def test_size_where_the_null_maximum_lies_deep_in_a_corner(rows, question, box):
     [
         ("constant", [0.9793, 0.9893, 0.9818]),
         ("persistence", [-0.999941, -0.999663]),
+        ("persistence", [-0.999808, -0.980039]),
         ("persistence", [-0.999909, -0.974694, -0.969388, -0.999516]),
         ("seasonal", [-0.999992, 0.998615, -0.999167, 0.6236]),
         ("seasonal and persistence", [-0.9996, 0.9961, -0.9996, 0.0935]),

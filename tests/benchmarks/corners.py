@@ -15,7 +15,7 @@ from tests.benchmarks import report
 from tests.oracles.size import missed_maxima, regressors
 
 # Points that no tuning has seen. Move it on after each change to the searches.
-SEED = 7
+SEED = 10
 SAMPLES = 40
 QUESTIONS = [
     "coefficient",
@@ -41,11 +41,12 @@ def study(question, points):
     rng, shares = np.random.default_rng([SEED, QUESTIONS.index(question)]), []
     for _ in range(points):
         rows, lags = int(rng.choice([30, 80, 200])), int(rng.integers(2, 6))
-        res = GLSExact(rng.normal(size=rows), regressors("seasonals", rows, rng), lags=lags).fit()
+        design = str(rng.choice(["seasonals", "months"]))
+        res = GLSExact(rng.normal(size=rows), regressors(design, rows, rng), lags=lags).fit()
         box = corner(lags, rng)
         shares.append(missed_maxima(res, question, box, SAMPLES, rng))
-        if shares[-1] > 0.05:
-            print(question, rows, box.tolist(), shares[-1], flush=True)
+        if shares[-1]:
+            print(question, design, rows, box.tolist(), shares[-1], flush=True)
     return question, points, f"{np.mean(shares):.2%}", round(SAMPLES * max(shares))
 
 

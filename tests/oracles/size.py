@@ -21,6 +21,7 @@ def regressors(design, size, rng):
         "level shift": np.column_stack([time, time >= size // 2]),
         "persistent regressor": rng.normal(size=(size, 1)).cumsum(axis=0),
         "seasonals": np.column_stack([*(time % 4 == season for season in (1, 2, 3)), time]),
+        "months": np.column_stack([*(time % 12 == month for month in range(1, 12)), time]),
     }[design]
 
 

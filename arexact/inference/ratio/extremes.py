@@ -23,6 +23,8 @@ _FARTHEST = 30.0
 _FROM_CORNER = 0.5
 # The move is doubled until it meets the space, and tried this many times.
 _MOVES = 5
+# An estimate beside an edge can be the whole range away.
+_MOVES_BESIDE_EDGE = 12
 # A value this far from the estimate, over the root of the length, is many standard errors away.
 _HOPELESS = 15.0
 
@@ -62,13 +64,20 @@ def out_of_corner(
     cornered = process.space.room(free) * process.length < 1
     distances = norms(moves / np.abs(rows).max(axis=1)[:, None], axis=0) + TINY
     hopeful = distances * np.sqrt(process.length) < _HOPELESS
+    tries = np.full(len(steps), _MOVES)
     if len(rows) == 1:
         low, high = process.space.extent(rows[0])
+        # A value within its range has points. If none was found, an estimate beside an edge is no
+        # guide to how far it is: it may be a lower peak. Without this, a true persistence beside
+        # four roots at -1, with monthly dummies, is rejected in half the samples.
+        is_beside_edge = process.space.variance_shares(free).prod(axis=0) * process.length < 1
+        tries[is_beside_edge] = _MOVES_BESIDE_EDGE
+        hopeful |= is_beside_edge & np.isinf(null.loss)
         steps *= hopeful & (low < values[0]) & (values[0] < high)
     else:
         steps *= hopeful | cornered
-    for _ in range(_MOVES):
-        (which,) = steps.nonzero()
+    for move in range(_MOVES_BESIDE_EDGE):
+        (which,) = (steps * (move < tries)).nonzero()
         if not which.size:
             break
         yield which, (values + moves * np.minimum(steps / distances, 1))[:, which]

@@ -344,6 +344,13 @@ def test_no_maximum_is_missed_where_seasonals_hide_a_root_at_minus_one(rows, que
     assert size.missed_maxima(res, question, np.array(box), 80, rng) == 0
 
 
+def test_a_value_with_no_point_in_floats_is_not_rejected_by_an_estimate_beside_an_edge():
+    rng = np.random.default_rng(0)
+    res = GLSExact(rng.normal(size=30), size.regressors("months", 30, rng), lags=4).fit()
+    box = np.array([-0.986869, -0.980592, -0.999535, -0.989702])
+    assert size.missed_maxima(res, "persistence", box, 20, rng) == 0
+
+
 def test_a_series_beyond_the_digits_of_its_likelihood_is_refused_with_the_reason():
     rng, box = np.random.default_rng(0), np.array([-0.999909, -0.974694, -0.969388, -0.999516])
     res = GLSExact(rng.normal(size=80), size.regressors("seasonals", 80, rng), lags=4).fit()

@@ -19,7 +19,7 @@ from tests.oracles.size import pvalues, regressors
 
 ALPHA, ALLOWED = 0.05, 0.055
 # Points that no tuning has seen. Move it on after each change to the calibration or its searches.
-SEED = 8
+SEED = 9
 
 
 def points(process, rng, count):

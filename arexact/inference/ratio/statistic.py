@@ -93,17 +93,17 @@ class RatioTest:
 
         def of(part: slice) -> Array:
             series = fits.residuals[:, which[part]]
-            free = fits.guide[:, which[part]]
+            guide = fits.guide[:, which[part]]
             if len(coefficients):
                 shifts = drawn_in(
                     self.regression, coefficients, own[:, part], centres[:, which[part]]
                 )
                 series = series - self.regression.basis @ shifts
             ceiling = fits.free.loss[which[part]] + enough / 2
-            null = self._null_maximum(series, free, fixed[:, part], ceiling)
-            for again, nearer in out_of_corner(self.process, rows, fixed[:, part], null, free):
-                found = self._null_maximum(series[:, again], free[:, again], nearer, ceiling[again])
-                null.improve(again, found)
+            null = self._null_maximum(series, guide, fixed[:, part], ceiling)
+            for some, nearer in out_of_corner(self.process, rows, fixed[:, part], null, guide):
+                found = self._null_maximum(series[:, some], guide[:, some], nearer, ceiling[some])
+                null.improve(some, found)
             return np.vstack(null).T
 
         cost = len(fits.residuals) // 20 + BATCH_ELEMENTS * 8 // self.regression.unrestricted.batch

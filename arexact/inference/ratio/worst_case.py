@@ -108,9 +108,10 @@ def calibrate_ratio(
         with share(0.35):
             simulation = simulate([points], _SHORTLIST_SHARE, Stream.SHORTLIST)
         points = simulation.points.only(worst_points(corrected(simulation), _FINALISTS[size]))
-    finalists = [points.only([number]) for number in range(len(points.members))]
     if process.lags > 1 and has_lattice(calibrator.regression):
         finalists = [points]  # they are not shared, and together they call Newton's method less
+    else:
+        finalists = [points.only([number]) for number in range(len(points.members))]
     return worst_law(corrected(simulate(finalists, 1, Stream.FINALISTS)), weights)
 
 

@@ -134,6 +134,7 @@ def test_threads_leave_the_warning_filters_alone(monkeypatch):
         list(pool.map(lambda lags: GLSExact.select_order(y, maxlags=lags), [1, 2, 2, 2]))
     assert not [module for module in entered_by if module.startswith("arexact")]
     assert not silenced_by
+    assert not [entry for entry in warnings.filters if entry[:3] == ("ignore", None, Warning)]
 
 
 def test_a_carriage_return_does_not_start_a_cell():

@@ -68,7 +68,7 @@ class Fits(SeriesFits):
     def guide(self) -> Array:
         """Where restricted searches start: at the estimate, as ``free`` may have stalled far off.
 
-        Deep in a corner, rounding can put the estimate just outside the space, where none can.
+        Deep in a corner, rounding can put the estimate outside the space; ``free`` then serves.
         """
         is_inside = self.regression.process.space.contains(self.theta)
         return np.where(is_inside, self.theta, self.free.theta)

@@ -50,26 +50,23 @@ def improve_in_corner(likelihood: SeriesLikelihood, found: LeastLoss) -> None:
 def _along_axes(likelihood: SeriesLikelihood, theta: Array, which: Array) -> LeastLoss:
     """From ``theta`` (lags, len(which)), for those series."""
     process = likelihood.process
-    theta = theta.copy()
-    loss = likelihood.loss(theta, which)
+    found = LeastLoss(likelihood.loss(theta, which), theta.copy())
     moving = np.arange(len(which))
     for _ in range(_MOST_SWEEPS):
-        before = loss[moving]
+        before = found.loss[moving]
         owners = np.tile(which[moving], len(_MOVES))
         for axis in range(process.lags):
-            box = np.tile(process.space.to_box(theta[:, moving]), len(_MOVES))
+            box = np.tile(process.space.to_box(found.theta[:, moving]), len(_MOVES))
             start = np.arctanh(box[axis].clip(_INSIDE - 1, 1 - _INSIDE))
             box[axis] = np.tanh(start + np.repeat(_MOVES, len(moving)))
             trials = process.space.from_box(box)
             with np.errstate(all="ignore"):
                 losses = likelihood.loss(trials, owners)
             losses[~(process.space.contains(trials) & np.isfinite(losses))] = np.inf
-            best = losses.reshape(len(_MOVES), -1).argmin(axis=0)
-            best = best * len(moving) + np.arange(len(moving))
-            is_better = losses[best] < loss[moving]
-            loss[moving[is_better]] = losses[best[is_better]]
-            theta[:, moving[is_better]] = trials[:, best[is_better]]
-        moving = moving[loss[moving] < before - _LEAST_GAIN]
+            shape = len(_MOVES), len(moving)
+            best = LeastLoss.among(losses.reshape(shape), trials.reshape(-1, *shape))
+            found.improve(moving, best)
+        moving = moving[found.loss[moving] < before - _LEAST_GAIN]
         if not moving.size:
             break
-    return LeastLoss(loss, theta)
+    return found

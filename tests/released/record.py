@@ -10,7 +10,7 @@ import pickle
 import sys
 from pathlib import Path
 
-from tests.released import program, program_0_2
+from tests.released import program, program_0_2, program_0_3
 
 
 def record_0_1(folder):
@@ -28,16 +28,21 @@ def record_0_1(folder):
     return answers
 
 
-def record_0_2(folder):
-    answers = {name: section() for name, section in program_0_2.SECTIONS.items()}
-    for form in program_0_2.FORMS:
-        res = program_0_2.fitted(form)
+def record_forms(release, folder):
+    answers = {name: section() for name, section in release.SECTIONS.items()}
+    for form in release.FORMS:
+        res = release.fitted(form)
         name = form.replace(" ", "_")
-        answers[f"before saving, {form}"] = program_0_2.asked_before_saving(res)
-        answers[f"with data, {form}"] = program_0_2.asked_with_data(res)
+        answers[f"before saving, {form}"] = release.asked_before_saving(res)
+        answers[f"with data, {form}"] = release.asked_with_data(res)
         answers[f"summary, {form}"] = res.summary().as_text()
         res.save(folder / f"{name}.pickle")
         res.save(folder / f"{name}_without_data.pickle", remove_data=True)
+    return answers
+
+
+def record_0_2(folder):
+    answers = record_forms(program_0_2, folder)
     res = program_0_2.arexact.GLSExact(program_0_2.Y.to_numpy(), trend="ct").fit(5, 199)
     forecasts = res.get_forecast(2)
     answers["prediction"] = forecasts.conf_int()
@@ -48,9 +53,26 @@ def record_0_2(folder):
     return answers
 
 
+def record_0_3(folder):
+    answers = record_forms(program_0_3, folder)
+    res = program_0_3.fitted("counts")
+    objects = {
+        "break": program_0_3.found_break(),
+        "effect": res.effect("mean", scale="percent"),
+        "prediction": res.get_forecast(2, program_0_3.AHEAD),
+        "summary": res.summary(),
+    }
+    answers["break"] = program_0_3.read_break(objects["break"])
+    answers["effect"] = objects["effect"]
+    answers["prediction"] = objects["prediction"].conf_int()
+    answers["summary text"] = objects["summary"].as_text()
+    (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
+    return answers
+
+
 def main(version, folder):
     folder.mkdir()
-    answers = {"0.1.0": record_0_1, "0.2.0": record_0_2}[version](folder)
+    answers = {"0.1.0": record_0_1, "0.2.0": record_0_2, "0.3.0": record_0_3}[version](folder)
     lines = (f"{json.dumps(k)}: {json.dumps(program.plain(v))}" for k, v in answers.items())
     (folder / "answers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

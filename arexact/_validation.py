@@ -7,14 +7,14 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from arexact.kernel.progress import Display, is_tracked, patient_bar, share, tracked
+from arexact.kernel import progress
 
 MAX_ROWS = 1_000_000
 MAX_LAGS = 60
@@ -28,9 +28,6 @@ MAX_CELLS = 50_000_000
 ROOTS = ("stationary", "nonexplosive", "any")
 _SIDES = {"two-sided": 0, "smaller": -1, "larger": 1, "less": -1, "greater": 1}
 _PACKAGE = os.path.dirname(__file__) + os.sep
-# Steps differ too much in length for a rate or a time to go.
-_PERCENT_BAR = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}]"
-
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -142,9 +139,10 @@ def reject_unknown(given: Iterable[str], allowed: Collection[str], owner: str) -
 
 def strict(function: Callable[P, R]) -> Callable[P, R]:
     """Make an unknown keyword's error list the known ones."""
-    allowed = [
-        name for name in inspect.signature(function).parameters if name not in ("self", "cls")
-    ]
+    parameters = inspect.signature(function).parameters
+    if any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return function  # it knows its further keywords, and checks them itself
+    allowed = [name for name in parameters if name not in ("self", "cls")]
     owner = function.__qualname__.removesuffix(".__init__")
 
     @functools.wraps(function)
@@ -155,40 +153,22 @@ def strict(function: Callable[P, R]) -> Callable[P, R]:
     return checked
 
 
-@contextmanager
-def progress_bar(shown: bool) -> Iterator[None]:
+class StrictKeywords:
+    """The public methods of this package's subclasses are all :func:`strict`."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if not cls.__module__.startswith("arexact."):
+            return
+        for name, member in list(vars(cls).items()):
+            if name.startswith("_") and name != "__init__":
+                continue
+            if isinstance(member, classmethod):
+                setattr(cls, name, classmethod(strict(member.__func__)))
+            elif inspect.isfunction(member):
+                setattr(cls, name, strict(member))
+
+
+def progress_bar(shown: bool) -> AbstractContextManager[None]:
     """One bar for all the work in the block, unless an outer call has one."""
-    shown = flag("progress", shown)
-    if is_tracked():
-        yield
-        return
-    bar = _bar(shown, total=100, desc="Searching", bar_format=_PERCENT_BAR)
-    with bar as display, tracked(display), share(1):
-        yield
-
-
-@contextmanager
-def item_counter(shown: bool, total: int, unit: str) -> Iterator[Callable[[int], object]]:
-    """A function that takes the number of items done. The work on an item shows no bar."""
-    with _bar(flag("progress", shown), total=total, unit=unit) as display, tracked(lambda _: None):
-        yield lambda done: display(done / max(total, 1))
-
-
-@contextmanager
-def _bar(shown: bool, total: int, **looks: str) -> Iterator[Display]:
-    if not shown:
-        with patient_bar() as display:
-            yield display
-        return
-    with _tqdm()(total=total, **looks) as bar:
-        yield lambda done: bar.update(round(done * total) - bar.n)
-
-
-def _tqdm() -> Any:
-    try:
-        from tqdm import tqdm
-    except ImportError as error:
-        raise ImportError(
-            'progress=True needs tqdm. Install the "progress" extra, arexact[progress], or tqdm.'
-        ) from error
-    return tqdm
+    return progress.bar(flag("progress", shown))

@@ -1,5 +1,6 @@
 """Data, simulation and checks that many tests share."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 from scipy import signal, stats
 
 import arexact
+from arexact.base.model import specification_of
+from arexact.base.specification import Specification
 from arexact.inference.method import Options
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -52,12 +55,20 @@ def example(size=60, seed=0, ar=0.6):
 
 
 def with_series(model, y):
-    """The model for another series on the same regressors, without checking the input again."""
-    twin, old = object.__new__(type(model)), model._equation
-    vars(twin).update(
-        vars(model), _equation=type(old)(y, old.exog, old.lags, model.roots, old.design)
-    )
-    return twin
+    """The model's specification for another series, without checking the input again."""
+    data = specification_of(model)
+    old = data.equation
+    gaps = [old.dates] if data.sample.dates.has_gaps else []
+    equation = type(old)(y, old.exog, old.lags, model.roots, old.design, *gaps)
+    return replace(data, equation=equation)
+
+
+def studies(*cases):
+    """Cases of a test that only ``python -m pytest -m study`` runs."""
+    return [
+        pytest.param(*case if isinstance(case, tuple) else [case], marks=pytest.mark.study)
+        for case in cases
+    ]
 
 
 def noise(size):
@@ -77,12 +88,13 @@ def _parsed(parameters, text):
 
 def quick_pvalue(model, restrictions, side=0, seed=0, draws=19, **options):
     """What ``fit().exact_test`` gives, without the time that estimation takes."""
-    parameters = model._parameters
+    data = model if isinstance(model, Specification) else specification_of(model)
+    parameters = data.parameters
     if not isinstance(restrictions, str):
-        parsed = parameters.on_ar(np.eye(model.lags), np.atleast_1d(restrictions))
+        parsed = parameters.on_ar(np.eye(parameters.lags), np.atleast_1d(restrictions))
     else:
         parsed = _parsed(parameters, restrictions)
-    return model._procedures(seed, draws).test(parsed, side, Options(**options)).pvalue
+    return data.procedures(seed, draws).test(parsed, side, Options(**options)).pvalue
 
 
 def assert_size(pvalues, *, floor=None, alpha=0.05):

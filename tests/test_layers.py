@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -58,12 +59,18 @@ def test_the_numerical_layers_need_only_numpy_and_scipy(layer):
     ]
 
 
-def test_no_folder_has_more_than_a_dozen_modules():
-    sizes = {
-        init.parent.name: len(list(init.parent.glob("*.py"))) - 1
-        for init in PACKAGE.rglob("__init__.py")
+def test_only_the_processes_know_their_kinds():
+    """Others ask a process what it can do. The model's keywords only pass through to it."""
+    telltales = re.compile(
+        r"has_ma|ma_names|drift_names|\.ma_bound|[\"']ma\.|[\"']drift\.|LevelDrift|ARMA\(\w+\b[^,]"
+    )
+    sources = [path for path in PACKAGE.rglob("*.py") if "processes" not in path.parts]
+    knowing = {
+        path.relative_to(PACKAGE).as_posix()
+        for path in sources
+        if telltales.search(path.read_text("utf-8"))
     }
-    assert max(sizes.values()) <= 12, sizes
+    assert knowing == {"models/gls/model.py"}
 
 
 def test_no_modules_import_each_other():

@@ -18,7 +18,7 @@ from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.procedures import Procedures
-from arexact.inference.targets import HalfLife, LinearCombination, Target
+from arexact.inference.quantities import HalfLife, LinearCombination, Quantity
 from arexact.inference.wald import wald_moments
 from arexact.kernel.linalg import Array
 from arexact.regression.estimate import Estimate
@@ -45,7 +45,7 @@ class Fit:
         self.is_seeded = is_seeded
         self.answers = Answers(estimate, lambda: self.data.procedures(seed, draws))
         self.answers.is_void = specification is not None and specification.own_lag is not None
-        self.answers.is_asymptotic = parameters.is_counts
+        self.answers.is_asymptotic = bool(parameters.outcome.approximation)
         self.values = np.concatenate([estimate.coefficients, estimate.errors])[parameters.order]
 
     @classmethod
@@ -90,7 +90,7 @@ class Fit:
 
     @property
     def persistence(self) -> float:
-        self.parameters.refuse_under_drift("Persistence")
+        self.parameters.require_dynamics("Persistence")
         pacf = self.estimate.pacf
         return float(self.estimate.ar.sum() if pacf is None else 1 - np.prod(1 - pacf))
 
@@ -126,7 +126,7 @@ class Fit:
     def test_unit_root(
         self, options: Options, alternative: str | None = None, progress: bool = False
     ) -> ExactTestResult:
-        self.parameters.refuse_under_drift("A unit root")
+        self.parameters.require_dynamics("A unit root")
         if alternative is None:
             has_sides = options.method == WALD or self.remember(
                 ("has sides",), options, lambda: self.procedures.ar_method(options)[0].has_sides()
@@ -141,21 +141,21 @@ class Fit:
         total = self.parameters.on_ar(np.ones(self.parameters.lags))
         return self.answers.confidence_set(total, alpha, options, False)
 
-    def target(self, name: object) -> Target:
+    def target(self, name: object) -> Quantity:
         """A target by its name, unless a parameter has that name, or else a combination."""
         if isinstance(name, str) and name == "half_life" and name not in self.parameters.names:
-            self.parameters.refuse_under_drift("The half-life")
+            self.parameters.require_dynamics("The half-life")
             return HalfLife()
         return LinearCombination(self.parameters.combination(name))
 
     def each_parameter(self, options: Options) -> dict[str, tuple[Restrictions, Options]]:
         """Each parameter by name, with those of the options that apply to it."""
-        found = {}
+        targets = {}
         for name, row in zip(self.parameters.names, np.eye(len(self.values))):
             target = self.parameters.each.combined(row[None])
             applies = options == Options() or options.method == WALD
-            found[name] = (
+            targets[name] = (
                 target,
                 options if applies else self.procedures.options_for(target, options),
             )
-        return found
+        return targets

@@ -2,7 +2,7 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -15,12 +15,12 @@ from arexact._validation import (
     MAX_DRAWS,
     MAX_LAGS,
     ROOTS,
+    StrictKeywords,
     check_int,
     choice,
     reject_unknown,
     seed_from,
     silenced,
-    strict,
     warn,
 )
 from arexact.base import saving
@@ -30,10 +30,10 @@ from arexact.base.input.appending import appended
 from arexact.base.input.formula import evaluate
 from arexact.base.input.sample import Reading, Sample, prepare
 from arexact.base.input.source import Source
-from arexact.base.input.terms import Terms
 from arexact.base.input.time.calendars import DATED
 from arexact.base.parameters import Parameters
 from arexact.base.specification import Specification
+from arexact.base.terms.builder import TermChoice, Terms
 from arexact.inference.procedures import Procedures
 from arexact.kernel.linalg import Array
 from arexact.processes.dates import Dates
@@ -43,7 +43,7 @@ Model = TypeVar("Model", bound="ARModel[Any]")
 Results = TypeVar("Results")
 
 
-class ARModel(TimeSeriesModel, Generic[Results]):
+class ARModel(StrictKeywords, TimeSeriesModel, Generic[Results]):
     """An autoregressive model whose results offer finite-sample tests and sets."""
 
     _results_class: ClassVar[type]
@@ -63,14 +63,11 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         endog: Any,
         exog: Any,
         lags: int,
-        trend: str | None,
-        seasonal: bool,
-        period: int | None,
+        terms: TermChoice,
         reading: Reading,
         roots: str,
         *,
-        dynamic: bool,
-        exog_lags: Any = 0,
+        dynamic: bool = False,
     ) -> None:
         self.lags = check_int("lags", lags, 1, MAX_LAGS)
         self.roots = choice("roots", roots, ROOTS)
@@ -83,12 +80,10 @@ class ARModel(TimeSeriesModel, Generic[Results]):
             source.sample.refuse_gaps(
                 "GLSExact takes gaps exactly; this model needs the rows on one side."
             )
-        self.trend = trend
-        self._sample, self._terms = self._regression(
-            source.sample, lambda sample: Terms.build(sample, trend, seasonal, period, exog_lags)
-        )
-        self.seasonal = bool(seasonal)
-        self.period = self._terms.period or None
+        self._sample, self._terms = self._regression(source.sample, terms)
+        self.trend = terms.trend
+        self.seasonal = bool(terms.seasonal)
+        self.period = self._terms.seasons.period or None
         sample = self._sample
         self._regressors = self._terms.matrix(sample.exog, sample.times, sample.unit_codes)
         # Rows before this one serve only as lags of the regressors.
@@ -113,11 +108,9 @@ class ARModel(TimeSeriesModel, Generic[Results]):
     def _takes_gaps(self) -> bool:
         return False
 
-    def _regression(
-        self, sample: Sample, build_terms: Callable[[Sample], Terms]
-    ) -> tuple[Sample, Terms]:
+    def _regression(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
         """The rows to fit and their regressors, from the rows as they were read."""
-        return sample, build_terms(sample)
+        return sample, terms.on(sample)
 
     def _rows_needed(self, exog: Any) -> int:
         """The fewest rows that will do, with regressors like these."""
@@ -166,7 +159,7 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         design = self._equation.design
         prefix = sample.endog_name if self._dynamic else "ar"
         timeline = sample.timeline
-        varying = [name for name, varies in zip(sample.exog_names, terms.varies) if varies]
+        varying = [regressor.name for regressor in terms.regressors if regressor.varies]
         aliases = {
             name.removesuffix(".L0") if name.endswith(".L0") else f"{name}.L0": column
             for column, name in enumerate(terms.names)
@@ -197,7 +190,7 @@ class ARModel(TimeSeriesModel, Generic[Results]):
 
     def _start_statsmodels(self) -> None:
         sample = self._sample
-        endog: Any = specification_of(self).outcome
+        endog: Any = specification_of(self).observed
         exog: Any = sample.exog if sample.exog.size else None
         if sample.is_pandas:
             endog = pd.Series(endog, sample.timeline.index, name=sample.endog_name)
@@ -285,7 +278,6 @@ class ARModel(TimeSeriesModel, Generic[Results]):
             keywords["trend"] = "n"
         return cls(Source(sample, reading.columns, evaluated, formula), None, **keywords)
 
-    @strict
     def fit(self, rng: Any = None, draws: int = 999) -> Results:
         """Estimate the model. Tests and sets are computed when they are asked for.
 
@@ -322,7 +314,7 @@ class ARModel(TimeSeriesModel, Generic[Results]):
     def _check_draws(self, draws: int) -> None:
         """Warn if the default methods cannot work with so few."""
 
-    def _procedures(self, seed: int, draws: int) -> Procedures:
+    def _procedures(self, data: Specification, seed: int, draws: int) -> Procedures:
         raise NotImplementedError
 
     def _keywords(self) -> dict[str, Any]:

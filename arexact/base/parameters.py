@@ -8,6 +8,7 @@ import numpy as np
 import patsy
 
 from arexact._validation import listed
+from arexact.base.outcomes.outcome import Outcome
 from arexact.kernel.linalg import TINY, Array, norms, span
 from arexact.regression.restrictions import Restrictions
 
@@ -29,11 +30,17 @@ class Parameters:
     span: str
     aliases: dict[str, int] = field(default_factory=dict)
     deltas: dict[str, int] = field(default_factory=dict)
-    ma_names: list[str] = field(default_factory=list)
     # What one period is called, if the dates say.
     unit: str | None = None
-    drift_names: list[str] = field(default_factory=list)
-    is_counts: bool = False
+    # As the process and the outcome describe themselves.
+    further_names: list[str] = field(default_factory=list)
+    dynamics_refusal: str = ""
+    further_note: str = ""
+    outcome_key: str = Outcome.key
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome.by_key[self.outcome_key]()
 
     @property
     def lags(self) -> int:
@@ -42,16 +49,12 @@ class Parameters:
     @property
     def names(self) -> list[str]:
         others = self.regressor_names
-        errors = [*self.ar_names, *self.ma_names, *self.drift_names]
+        errors = [*self.ar_names, *self.further_names]
         return [*others[: self.ar_start], *errors, *others[self.ar_start :]]
 
-    def refuse_under_drift(self, what: str) -> None:
-        if self.drift_names:
-            raise ValueError(
-                f"{what} cannot be inferred under drift: part of every shock may last for ever, "
-                "and the AR part cannot be told from the walk. "
-                "Fit with drift=False to ask about it."
-            )
+    def require_dynamics(self, what: str) -> None:
+        if self.dynamics_refusal:
+            raise ValueError(f"{what} cannot be inferred {self.dynamics_refusal}")
 
     @cached_property
     def order(self) -> Array:
@@ -72,9 +75,9 @@ class Parameters:
         return np.hstack([restrictions.coefficients, restrictions.ar])[:, self.order]
 
     def on_ar(self, weights: Array, values: Array | float = 0.0) -> Restrictions:
-        self.refuse_under_drift("The autoregression")
+        self.require_dynamics("The autoregression")
         weights = np.atleast_2d(weights)
-        weights = np.hstack([weights, np.zeros((len(weights), len(self.ma_names)))])
+        weights = np.hstack([weights, np.zeros((len(weights), len(self.further_names)))])
         return Restrictions.on_ar(weights, values, len(self.regressor_names))
 
     def on_coefficients(self, weights: Array) -> Restrictions:
@@ -102,7 +105,7 @@ class Parameters:
             isinstance(written, list | tuple) and all(isinstance(part, str) for part in written)
         ):
             if "persistence" in str(written) and "persistence" not in str(self.names):
-                self.refuse_under_drift("Persistence")
+                self.require_dynamics("Persistence")
             unit = np.eye(size + width)
             extras = {"persistence": unit[width : width + self.lags].sum(axis=0)}
             extras |= {name: unit[column] for name, column in self.aliases.items()}

@@ -45,9 +45,10 @@ def extended_rows(data: Specification, past: Array, future: Array, steps: int) -
 
 def check_seasons(data: Specification, inputs: Predicted) -> Predicted:
     """The inputs, unless a row that they show lies in a season that was never observed."""
-    if data.terms.unseen:
+    seasons = data.terms.seasons
+    if seasons.unseen:
         times = inputs.times[inputs.rows]
-        if (unseen := times[np.isin(times % data.terms.period, data.terms.unseen)]).size:
+        if (unseen := times[np.isin(times % seasons.period, seasons.unseen)]).size:
             raise ValueError(
                 f"{data.sample.timeline.label_at(unseen[0])} lies in a season that the sample "
                 "never has. Ask for observed seasons, with get_prediction(start, end)."

@@ -95,8 +95,8 @@ def _in_zone(index: pd.DatetimeIndex, text: str, seconds: float) -> pd.DatetimeI
         zone = None
         seconds = int(match[2]) * (60 if match[1].startswith("pytz") else 1)
     with contextlib.suppress(KeyError, ValueError, TypeError, OSError):
-        if zone is not None and (found := index.tz_convert(zone)).tz is not None:
-            return found
+        if zone is not None and (converted := index.tz_convert(zone)).tz is not None:
+            return converted
     return index.tz_convert(datetime.timezone(datetime.timedelta(seconds=seconds)))
 
 

@@ -22,6 +22,7 @@ from arexact.base.input.sample import Sample
 from arexact.base.input.source import Source
 from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.timeline import Timeline
+from arexact.base.outcomes.reading import outcome_of_format_3
 from arexact.base.parameters import Parameters
 from arexact.base.saved_labels import (
     State,
@@ -34,9 +35,10 @@ from arexact.base.specification import Specification
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.outcome import BoundsTestResult, ExactTestResult
+from arexact.processes.registry import described_by_format_3
 from arexact.regression.estimate import Estimate
 
-FORMAT = 3
+FORMAT = 4
 _ARRAY = "__array__"
 _ANSWERS: dict[str, Any] = {
     "set": ConfidenceSet,
@@ -71,6 +73,8 @@ def rebuild(state: State) -> Any:
         state = _from_format_1(state)
     if state["format"] <= 2:
         state = _from_format_2(state)
+    if state["format"] <= 3:
+        state = _from_format_3(state)
     restorer = MODELS[state["model"]]
     if "layout" in state:
         model = restorer.without_data(Parameters(**state["layout"]), state["formula"])
@@ -121,6 +125,16 @@ def _from_format_2(state: State) -> State:
             for question, *rest in answers
             if question[0] == "prediction"
         ]
+    return state
+
+
+def _from_format_3(state: State) -> State:
+    """Format 3 had a field for each kind of process, and knew of no outcome but counts."""
+    if "layout" in state:
+        state["layout"] = outcome_of_format_3(described_by_format_3(state["layout"]))
+    if "results" in state:
+        estimate = state["results"]["estimate"]
+        estimate["further"] = np.append(estimate.pop("ma", []), estimate.pop("drift", []))
     return state
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from arexact.base.input.formula import Formula
 from arexact.base.input.sample import Sample
 from arexact.base.input.source import Source
-from arexact.base.input.terms import Terms
 from arexact.base.parameters import Parameters
+from arexact.base.terms.builder import Terms
 from arexact.inference.procedures import Procedures
 from arexact.kernel.linalg import Array
 from arexact.regression.equations import Equation
@@ -21,7 +21,7 @@ from arexact.regression.equations import Equation
 class Specification:
     """``sample`` is the Gaussian regression that is fitted.
 
-    It is the source's own, except for a contrast of units or the working response of counts.
+    It is the source's own, except for a contrast of units or an outcome that is transformed.
     """
 
     source: Source
@@ -35,10 +35,13 @@ class Specification:
     is_dynamic: bool
     # A regressor that is a lag of the dependent variable, and that lag.
     own_lag: tuple[int, int] | None
-    # The methods, for a seed and a number of draws.
-    procedures: Callable[[int, int], Procedures]
+    # The model's methods, for a specification, a seed and a number of draws.
+    methods: Callable[["Specification", int, int], Procedures]
     # The same model on a source, with some keywords changed.
     respecified: Callable[[Source, dict[str, Any]], "Specification"]
+
+    def procedures(self, seed: int, draws: int) -> Procedures:
+        return self.methods(self, seed, draws)
 
     @property
     def is_contrast(self) -> bool:
@@ -50,14 +53,14 @@ class Specification:
         return None if self.is_contrast else self.source.formula
 
     @property
-    def outcome(self) -> Array:
-        """The dependent variable, as the user knows it."""
-        return self.source.sample.endog if self.parameters.is_counts else self.sample.endog
+    def observed(self) -> Array:
+        """The dependent variable, on the scale of its predictions."""
+        return self.parameters.outcome.predicted_data(self.source.sample, self.sample)
 
     @property
     def period(self) -> int | None:
         """The seasonal period, as it was given or as the dates imply."""
-        return self.terms.period or self.sample.timeline.period()
+        return self.terms.seasons.period or self.sample.timeline.period()
 
     def date_dummies(self) -> list[str]:
         """Those of ``seasonal=True``, or of a factor whose levels follow the dates in turn."""

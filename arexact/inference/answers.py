@@ -55,10 +55,10 @@ class Answers:
     ) -> Answer:
         key = (*question, options.key)
         if key not in self.kept:
-            found: Any = answer()
-            if isinstance(found, ConfidenceSet | ExactTestResult):
-                found = replace(found, guarantee=self.guarantee(found.guarantee))
-            self.kept[key] = found
+            computed: Any = answer()
+            if isinstance(computed, ConfidenceSet | ExactTestResult):
+                computed = replace(computed, guarantee=self.guarantee(computed.guarantee))
+            self.kept[key] = computed
         remembered: Answer = copy.deepcopy(self.kept[key])
         return remembered
 
@@ -86,11 +86,11 @@ class Answers:
 
         def answer() -> ConfidenceSet:
             if options.method == WALD:
-                found = wald_set(self.estimate, target, alpha)
+                conf_set = wald_set(self.estimate, target, alpha)
             else:
-                found = self.procedures.confidence_set(target, alpha, options, holes)
+                conf_set = self.procedures.confidence_set(target, alpha, options, holes)
             # An expression such as "x + 1" is parsed as "x = -1".
-            pieces = scaled(list(found.intervals), 1.0, -float(target.values[0]))
-            return replace(found, intervals=tuple(pieces))
+            pieces = scaled(list(conf_set.intervals), 1.0, -float(target.values[0]))
+            return replace(conf_set, intervals=tuple(pieces))
 
         return self.remember(("set", target.key, alpha, holes), options, answer)

@@ -19,10 +19,10 @@ from arexact.inference.ratio.null_ratios import NullRatios
 from arexact.inference.ratio.statistic import RatioTest
 from arexact.kernel.intervals import Interval
 from arexact.regression.design import Design
-from arexact.regression.filtered.series import SeriesFits
-from arexact.regression.filtered.table import Target
-from arexact.regression.fits import Fits
-from arexact.regression.likelihood import Regression
+from arexact.regression.reml.cross_products import CrossProductFits
+from arexact.regression.reml.fits import SeriesFits
+from arexact.regression.reml.likelihood import CrossProductModel
+from arexact.regression.target import Target
 
 
 def shortest_intervals(
@@ -35,7 +35,7 @@ def shortest_intervals(
 
 
 def ratio_intervals(
-    calibrator: Calibrator, fits: Fits, targets: list[Target], alpha: float
+    calibrator: Calibrator, fits: CrossProductFits, targets: list[Target], alpha: float
 ) -> Callable[[int], list[Interval]]:
     """The same for a target by its number. All of ``targets`` share one calibration."""
 
@@ -49,10 +49,10 @@ def ratio_intervals(
         longer, hypothesis = _with_dummy(calibrator, targets[number])
         test = RatioTest(longer, hypothesis, Membership(family, number))
         # Least-squares residuals, filled with zero, keep the digits of a series with a large level.
-        place = fits.regression.process.dates.stops[targets[number].unit]
-        filled = Fits(longer.regression, np.insert(fits.residuals, place, 0, axis=0))
-        found = fits.uncentred(targets[number].rows, test.intervals(filled, alpha))
-        return [(pieces[0][0], pieces[-1][1]) for pieces in found]
+        place = fits.regression.process.dates.stops[targets[number].future[0].unit]
+        filled = CrossProductFits(longer.regression, np.insert(fits.residuals, place, 0, axis=0))
+        by_series = fits.uncentred(targets[number].rows, test.intervals(filled, alpha))
+        return [(pieces[0][0], pieces[-1][1]) for pieces in by_series]
 
     return intervals
 
@@ -61,13 +61,15 @@ def _with_dummy(calibrator: Calibrator, target: Target) -> tuple[Calibrator, Hyp
     """The design with the target's date and its dummy, and minus the dummy's coefficient."""
     process = calibrator.regression.process
     basis = calibrator.regression.basis
-    place = process.dates.stops[target.unit]
-    dates = process.dates.extended(target.unit, target.horizon)
+    (future,) = target.future
+    (horizon,) = future.horizons
+    place = process.dates.stops[future.unit]
+    dates = process.dates.extended(future.unit, horizon)
     rows = np.insert(basis, place, target.rows, axis=0)
     if calibrator.regression.has_constant:
         rows[place, 0] = rows[0, 0]  # without its rounding error
     columns = np.column_stack([rows, np.arange(len(rows)) == place])
     design = Design(dates.within_units(columns) if dates.is_panel else columns)
-    regression = Regression(replace(process, dates=dates), design.basis)
+    regression = CrossProductModel(replace(process, dates=dates), design.basis)
     hypothesis = Hypothesis(-design.to_user[-1:], np.zeros((0, process.dimension)))
     return Calibrator(regression, calibrator.seed, calibrator.draws), hypothesis

@@ -46,8 +46,8 @@ class ResponseRegion:
         return self.search.extremes(objectives, self.alpha, 2 * len(horizons))
 
     def band(self, steps: int) -> Array:
-        found = self._extremes(list(range(1, steps + 1)))
-        points = [best.point.ar for best in found if best is not None]
+        extremes = self._extremes(list(range(1, steps + 1)))
+        points = [best.point.ar for best in extremes if best is not None]
         if not points:
             return np.full((2, steps + 1), np.nan)
         with np.errstate(all="ignore"):
@@ -67,8 +67,8 @@ class ResponseRegion:
         return points.ar[self.search.family.pvalues(points) > self.alpha]
 
     def half_lives(self) -> ConfidenceSet:
-        found = [best.point.ar for best in self._extremes(_SEED_HORIZONS) if best is not None]
-        pieces = [half_life_range(np.vstack(found), self._accepted, half_life)] if found else []
+        points = [best.point.ar for best in self._extremes(_SEED_HORIZONS) if best is not None]
+        pieces = [half_life_range(np.vstack(points), self._accepted, half_life)] if points else []
         return ConfidenceSet(
             tuple(pieces), self.alpha, self.guarantee, self.name, details={"searched": True}
         )

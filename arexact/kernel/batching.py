@@ -1,6 +1,7 @@
 """Splitting work into batches of bounded memory."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -8,9 +9,16 @@ from arexact.kernel.linalg import Array
 
 # Temporaries of this many numbers stay in the processor's cache.
 BATCH_ELEMENTS = 100_000
-# Linux's allocator returns freed memory to the system until it has met a larger block, so each
-# batch would page its temporaries in anew. This block, which is never touched, spares them that.
-np.empty(30_000_000, np.uint8)
+
+
+@cache
+def widen_heap() -> None:
+    """Spare a simulation's batches from paging their temporaries in anew, one after another.
+
+    Linux's allocator returns freed memory to the system until it has met a larger block. This
+    block is never touched, so it takes no memory.
+    """
+    np.empty(30_000_000, np.uint8)
 
 
 def batches(count: int, cost: int) -> list[slice]:

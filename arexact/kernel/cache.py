@@ -38,8 +38,8 @@ class Cache:
                     computed = compute()
                     entry = computed, bytes_of(computed)
                 self._keep(key, entry)
-                found: Value = entry[0]
-                return found
+                value: Value = entry[0]
+                return value
         finally:
             with self._lock:
                 self._pending.pop(key, None)
@@ -55,6 +55,10 @@ class Cache:
 
     def _drop(self, key: Hashable) -> None:
         self._total -= self._kept.pop(key)[1]
+
+    def keys(self) -> list[Hashable]:
+        with self._lock:
+            return list(self._kept)
 
     def clear(self) -> None:
         with self._lock:

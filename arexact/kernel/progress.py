@@ -21,6 +21,8 @@ _PATIENCE = 2
 # A search has no known number of steps, so each takes this much of the share that it has left.
 _SEARCH_STEP = 0.01
 _BAR_WIDTH = 25
+# Steps differ too much in length for a rate or a time to go.
+_TQDM_FORMAT = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}]"
 
 
 @dataclass
@@ -36,11 +38,6 @@ class _Progress:
 
 
 _current: ContextVar[_Progress | None] = ContextVar("progress", default=None)
-
-
-def is_tracked() -> bool:
-    """Whether an outer call shows the progress already."""
-    return _current.get() is not None
 
 
 @contextmanager
@@ -76,14 +73,19 @@ def steps(items: Collection[Item]) -> Iterator[Item]:
             yield item
 
 
+def advance(part: float) -> None:
+    """Report that this part of what the current step had left to do is done."""
+    if (progress := _current.get()) is not None:
+        progress.reach(progress.done + part * (progress.end - progress.done))
+
+
 def tick() -> None:
     """Report one step of a search."""
-    if (progress := _current.get()) is not None:
-        progress.reach(progress.done + _SEARCH_STEP * (progress.end - progress.done))
+    advance(_SEARCH_STEP)
 
 
 @contextmanager
-def patient_bar() -> Iterator[Display]:
+def _patient_display() -> Iterator[Display]:
     """A bar that appears if a person is watching and the call runs long, and then is erased."""
     is_watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
     start = time.monotonic()
@@ -103,3 +105,26 @@ def patient_bar() -> Iterator[Display]:
     finally:
         if shown:
             print("\r" + " " * len(shown), end="\r", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _tqdm_display() -> Iterator[Display]:
+    try:
+        from tqdm import tqdm
+    except ImportError as error:
+        raise ImportError(
+            'progress=True needs tqdm. Install the "progress" extra, arexact[progress], or tqdm.'
+        ) from error
+    with tqdm(total=100, desc="Searching", bar_format=_TQDM_FORMAT) as shown:
+        yield lambda done: shown.update(round(100 * done) - shown.n)
+
+
+@contextmanager
+def bar(is_requested: bool) -> Iterator[None]:
+    """Show the progress of the block, unless an outer call shows it already."""
+    if _current.get() is not None:
+        yield
+        return
+    displaying = _tqdm_display() if is_requested else _patient_display()
+    with displaying as display, tracked(display), share(1):
+        yield

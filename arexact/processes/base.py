@@ -28,6 +28,11 @@ class Process(ABC):
 
     # How many powers of time, from the constant on, cannot be told from the errors.
     absorbed_powers: ClassVar[int] = 0
+    # Why persistence, responses and the error parameters cannot be asked about. It is empty if they
+    # can, and any parameters after the AR ones are then moving-average coefficients.
+    dynamics_refusal: ClassVar[str] = "for these errors, whose parameters are only estimated."
+    # What a summary says of the parameters after the AR ones.
+    further_note: ClassVar[str] = ""
 
     @property
     @abstractmethod
@@ -51,6 +56,19 @@ class Process(ABC):
     def conditions(self) -> str:
         """What the guarantee assumes of the errors."""
         return f"normal {self.name} errors"
+
+    @property
+    def has_dynamics(self) -> bool:
+        return not self.dynamics_refusal
+
+    @property
+    def takes_weights(self) -> bool:
+        return self.lags == 1
+
+    @property
+    def weight_unit(self) -> float:
+        """The weight of a row whose innovations have the estimated variance."""
+        return self.dates.weight_unit
 
     @property
     def dimension(self) -> int:
@@ -87,12 +105,20 @@ class Process(ABC):
         return self.dates.key + repr([type(self).__qualname__, *settings]).encode()
 
 
-class FilteredProcess(Process):
+class KalmanProcess(Process):
     """A process with one lag whose likelihood comes from the filter alone.
 
     Its REML search moves in *free coordinates*, which have no bounds. The map from them folds
     smoothly at each edge of the space, so that a maximum on an edge is an ordinary peak.
+
+    A subclass that is declared with ``drift="name"`` can be chosen by that keyword.
     """
+
+    by_keyword: ClassVar[dict[str, type["KalmanProcess"]]] = {}
+
+    def __init_subclass__(cls, drift: str | None = None) -> None:
+        if drift is not None:
+            cls.by_keyword[drift] = cls
 
     @property
     @abstractmethod

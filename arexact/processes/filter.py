@@ -206,9 +206,9 @@ class Filter:
     def _block(self, recursion: Recursion, rows: slice, covariance: Array) -> _Block:
         inputs = np.eye(self.states + rows.stop - rows.start)[:, :, None]
         state = np.repeat(inputs[: self.states], self.points, axis=2)
-        found = recursion.run(rows, inputs[self.states :], state, covariance)
-        matrix = np.moveaxis(np.concatenate([found.state, found.innovations]), -1, 0)
-        return _Block(np.ascontiguousarray(matrix), found.deviations.T, found.covariance)
+        filtered = recursion.run(rows, inputs[self.states :], state, covariance)
+        matrix = np.moveaxis(np.concatenate([filtered.state, filtered.innovations]), -1, 0)
+        return _Block(np.ascontiguousarray(matrix), filtered.deviations.T, filtered.covariance)
 
     @property
     def logdet(self) -> Array:

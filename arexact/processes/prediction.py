@@ -24,9 +24,9 @@ class Moments(NamedTuple):
 
 def one_step_ahead(model: StateSpace, dates: Dates, errors: Array) -> Moments:
     """Each row given the rows before it; ``model`` has one point."""
-    found = Recursion(model, dates).whole(errors[:, None, None])
-    deviations = found.deviations[:, 0]
-    return Moments(errors - found.innovations[:, 0, 0] * deviations, deviations**2)
+    filtered = Recursion(model, dates).whole(errors[:, None, None])
+    deviations = filtered.deviations[:, 0]
+    return Moments(errors - filtered.innovations[:, 0, 0] * deviations, deviations**2)
 
 
 def forecasts(
@@ -41,11 +41,11 @@ def forecasts(
     covariance = model.start
     if seen:
         rows = slice(seen.start, seen.stop)
-        found = Recursion(model, dates).run(
+        filtered = Recursion(model, dates).run(
             rows, errors[rows, None, None], state, np.zeros((states, states, 1))
         )
-        state = found.state
-        covariance = np.moveaxis(found.covariance, -1, 0)
+        state = filtered.state
+        covariance = np.moveaxis(filtered.covariance, -1, 0)
     loads, variances = model.forecast(covariance, steps, weights)
     return Moments(loads[:, 0] @ state[:, 0, 0], variances[:, 0])
 

@@ -55,15 +55,42 @@ class StateSpace(NamedTuple):
         """
         powers, added = self.ahead(steps)
         if weights.size:
-            # The first state has one lag, and no other state feeds on it.
-            decay = self.transition[:, 0, 0] ** 2
-            first = np.zeros((len(weights) + 1, len(decay)))
-            for period, weight in enumerate(weights):
-                first[period + 1] = decay * first[period] + self.noise[:, 0, 0] / weight
-            added[:, :, 0, 0] = first[steps]
+            added[:, :, 0, 0] = self._weighted_noise(weights)[steps]
         loads = self.loading @ powers
         carried = np.einsum("hja,jab,hjb->hj", loads, covariance, loads)
         return loads, carried + added @ self.loading @ self.loading
+
+    def forecast_sum(
+        self, covariance: Array, steps: Array, shares: Array, weights: Array
+    ) -> tuple[Array, Array]:
+        """The same for the sum of ``shares`` times those errors: (points, states) and (points).
+
+        Going back from the last step, ``loads`` turn the state into what it adds to the sum. The
+        shocks between two steps reach the sum through the loads at the later one.
+        """
+        gaps = np.diff(steps, prepend=0)
+        distinct, kinds = np.unique(gaps, return_inverse=True)
+        powers, added = self.ahead(distinct)
+        loads = np.zeros(self.transition.shape[:2])
+        variances = np.zeros(len(loads))
+        for step, gap, kind, share in zip(steps[::-1], gaps[::-1], kinds[::-1], shares[::-1]):
+            loads = loads + share * self.loading
+            noise = added[kind]
+            if weights.size:
+                noise = noise.copy()
+                noise[:, 0, 0] = self._weighted_noise(weights[step - gap : step])[-1]
+            variances += np.einsum("ja,jab,jb->j", loads, noise, loads)
+            loads = np.einsum("ja,jab->jb", loads, powers[kind])
+        return loads, variances + np.einsum("ja,jab,jb->j", loads, covariance, loads)
+
+    def _weighted_noise(self, weights: Array) -> Array:
+        """The variance that the first state has gained after 0, 1, 2, ... of these periods."""
+        # The first state has one lag, and no other state feeds on it.
+        decay = self.transition[:, 0, 0] ** 2
+        gained = np.zeros((len(weights) + 1, len(decay)))
+        for period, weight in enumerate(weights):
+            gained[period + 1] = decay * gained[period] + self.noise[:, 0, 0] / weight
+        return gained
 
     def with_constant(self) -> "StateSpace":
         """With a last state that never moves, and is added to each error."""

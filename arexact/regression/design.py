@@ -110,10 +110,10 @@ class Design:
     def annihilated(self, factor: Array) -> Array:
         """The deterministic terms that some power of the factor sends to zero."""
         matrix = self.filter_on_fixed(factor)
-        found = np.zeros((self.fixed, 0))
-        while (wider := complement(residuals(found, matrix), _SAME_SPAN)).size > found.size:
-            found = wider
-        return found
+        basis = np.zeros((self.fixed, 0))
+        while (wider := complement(residuals(basis, matrix), _SAME_SPAN)).size > basis.size:
+            basis = wider
+        return basis
 
 
 def _constant_columns(exog: Array) -> list[int]:

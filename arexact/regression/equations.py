@@ -20,16 +20,17 @@ from arexact.kernel.linalg import Array, lag_stack, norms, qr_r, residuals, span
 from arexact.processes.ar import lagpoly
 from arexact.processes.ar.coordinates import Metric
 from arexact.processes.ar.lagpoly import ARPoints
+from arexact.processes.ar.process import Autoregression
 from arexact.processes.ar.space import Space
 from arexact.processes.dates import Dates
-from arexact.processes.process import ErrorProcess
-from arexact.regression import reml
 from arexact.regression.contrast import Contrast
 from arexact.regression.design import Design
 from arexact.regression.estimate import Estimate, UnresolvedError, process_estimate, without_noise
-from arexact.regression.fits import Fits
-from arexact.regression.gls import Estimates, FilteredRegression, profiled
-from arexact.regression.likelihood import Regression
+from arexact.regression.gls import Estimates, LagFilterRegression, profiled
+from arexact.regression.lag_likelihood import maximise
+from arexact.regression.reml.cross_products import CrossProductFits
+from arexact.regression.reml.likelihood import CrossProductModel
+from arexact.regression.reml.searched import SearchedFit
 from arexact.regression.restrictions import Restrictions
 
 # The starts of Newton's method have been checked up to this many lags.
@@ -74,17 +75,17 @@ class ErrorsEquation(Equation):
         super().__init__(endog, exog, lags, roots, design or Design(exog))
         self.dates = dates
         self.stationary = roots == "stationary"
-        self.regression = FilteredRegression(
+        self.regression = LagFilterRegression(
             endog, self.design, lags, stationary=self.stationary, dates=dates
         )
 
     @cached_property
-    def fits(self) -> Fits:
+    def fits(self) -> CrossProductFits:
         """The sample, as the calibrated methods see it."""
-        process = ErrorProcess(
+        process = Autoregression(
             self.dates or Dates.regular(len(self.endog)), self.lags, self.design.has_constant
         )
-        return Fits(Regression(process, self.design.basis), self.endog[:, None])
+        return CrossProductFits(CrossProductModel(process, self.design.basis), self.endog[:, None])
 
     @cached_property
     def metric(self) -> Metric:
@@ -100,7 +101,7 @@ class ErrorsEquation(Equation):
         lagged = span(np.hstack([steady, *lag_stack(basis[:, fixed:], lags)]))
         roomy = len(lagged) > lagged.shape[1] + lags + 2
         metric = Metric(series, lags, lagged if roomy else steady)
-        filtered = FilteredRegression(series, self.design, lags, stationary=False)
+        filtered = LagFilterRegression(series, self.design, lags, stationary=False)
         for _ in range(2):
             slopes = filtered.estimate(metric.unrestricted(), np.eye(basis.shape[1])[fixed:])[0][0]
             metric = Metric(series - basis[:, fixed:] @ slopes, lags, steady)
@@ -110,57 +111,54 @@ class ErrorsEquation(Equation):
     def estimate(self) -> Estimate:
         if self.dates is not None:
             return process_estimate(self.fits, self.design)
-        if self.stationary and self.lags <= _MOST_LAGS_FOR_NEWTON:
+        if not self.stationary:
+            return self._conditional_estimate()
+        if self.lags <= _MOST_LAGS_FOR_NEWTON:
             with contextlib.suppress(UnresolvedError):
                 return process_estimate(self.fits, self.design)
-        return self._filtered_estimate()
+        searched = SearchedFit(self.fits.regression, self.endog, self.regression, self.metric)
+        return process_estimate(searched, self.design)
 
-    def _filtered_estimate(self) -> Estimate:
-        """Conditional least squares; and REML where cross-products lose their digits."""
+    def _conditional_estimate(self) -> Estimate:
         regression = self.regression
         design = self.design
         lags = self.lags
-        llf, point = reml.maximise(regression, self.space, self.metric)
+        llf, point = maximise(regression, self.space, self.metric)
         hidden = self._hidden(point)
         values, cov_sqrt = regression.estimate(point, np.eye(regression.width))
         working = values[0]
         sqrt = cov_sqrt[0]
         rss = regression.r_factors(point)[0, -1, -1] ** 2
-        if hidden.size and not self.stationary:
+        if hidden.size:
             working, sqrt, rss = self._at_unit_root(point)
             llf = float(profiled(np.log(rss) / 2, regression.nobs))
         errors = lag_stack(self.endog - design.basis @ working, lags)[1:].T
         errors = residuals(np.linalg.qr(design.basis[lags:, : design.fixed])[0], errors)
-        sigma2 = rss / (regression.df_resid if self.stationary else regression.nobs)
+        sigma2 = rss / regression.nobs
         spread = np.zeros((regression.width + lags,) * 2)
         spread[:-lags, :-lags] = design.to_user @ sqrt
         spread[-lags:, -lags:] = np.linalg.inv(qr_r(errors)) * np.sqrt(sigma2)
-        if self.stationary:
-            # Harville's form, as in Chen and Deo and in nlme, has no term in X'X.
-            llf += float(np.linalg.slogdet(design.to_user)[1])
         return Estimate(
             design.to_user @ working,
             point.ar[0],
-            point.pacf[0] if self.stationary else None,
+            None,
             float(sigma2),
             spread @ spread.T,
             without_noise(design.to_user, hidden),
             llf,
             regression.nobs,
-            "REML" if self.stationary else "Conditional LS",
+            "Conditional LS",
         )
 
     def _hidden(self, point: ARPoints) -> Array:
         """The working directions that the filter annihilates."""
         design = self.design
-        if self.stationary:
-            return np.eye(self.regression.width)[:, : int(point.pacf[0, 0] == 1)]
-        found = [
+        directions = [
             design.annihilated(factor)
             for factor in design.unit_factors
             if lagpoly.divide(point.polynomials.T, factor) is not None
         ]
-        block = np.hstack([np.zeros((design.fixed, 0)), *found])
+        block = np.hstack([np.zeros((design.fixed, 0)), *directions])
         return np.pad(block, ((0, self.regression.width - design.fixed), (0, 0)))
 
     def _at_unit_root(self, point: ARPoints) -> tuple[Array, Array, float]:

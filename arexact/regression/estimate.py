@@ -6,26 +6,22 @@ import numpy as np
 
 from arexact.kernel.linalg import Array, norms
 from arexact.kernel.optimize.newton import ON_BOUND
-from arexact.processes.ar.lagpoly import step_down
 from arexact.regression.design import Design
-from arexact.regression.filtered.series import SeriesFits
 from arexact.regression.gls import profiled
-
-# Cross-products keep about 16 digits of the errors' variance; the innovations need four of them.
-_LEAST_INNOVATION_SHARE = 1e-12
+from arexact.regression.reml.fits import SeriesFits
 
 
 class UnresolvedError(ValueError):
-    """Cross-products have too few digits for this series."""
+    """Floats have too few digits for this series."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """``covariance`` is asymptotic, in the order ``[coefficients, ar, ma, drift]``.
+    """``covariance`` is asymptotic, in the order ``[coefficients, ar, further]``.
 
     The rows of ``hidden`` are the directions of the coefficients that the estimate leaves
-    unidentified. ``pacf`` is None unless the start is stationary. ``sigma2`` is the variance at
-    the weight ``weight_unit``.
+    unidentified. ``further`` has the process's other parameters, and ``pacf`` is None unless the
+    start is stationary. ``sigma2`` is the variance at the weight ``weight_unit``.
     """
 
     coefficients: Array
@@ -37,14 +33,13 @@ class Estimate:
     llf: float
     nobs: int
     method: str
-    ma: Array = field(default_factory=lambda: np.zeros(0))
-    drift: Array = field(default_factory=lambda: np.zeros(0))
+    further: Array = field(default_factory=lambda: np.zeros(0))
     weight_unit: float = 1.0
 
     @property
     def errors(self) -> Array:
         """The parameters of the error process."""
-        return np.concatenate([self.ar, self.ma, self.drift])
+        return np.concatenate([self.ar, self.further])
 
 
 def process_estimate(fits: SeriesFits, design: Design) -> Estimate:
@@ -56,16 +51,13 @@ def process_estimate(fits: SeriesFits, design: Design) -> Estimate:
     width = len(design.to_user)
     df = regression.df_resid
     fit = fits.gls(theta, np.eye(width))
-    is_resolved = _LEAST_INNOVATION_SHARE < fit.rss[0] < 1 / _LEAST_INNOVATION_SHARE
-    if fits.is_unresolved[0] or not (is_resolved and np.isfinite(fit.logdet[0])):
+    if fits.is_unresolved[0] or not np.isfinite(fit.logdet[0]):
         raise UnresolvedError(
             "The series is so nearly a deterministic function of its past that rounding swamps its "
             "innovations. Difference it, or add the missing trend or cycle to the regressors."
         )
     ar, further = np.split(theta[:, 0], [process.lags])
-    pacf = ar[:, None].copy()
-    with np.errstate(all="ignore"):
-        step_down(pacf)
+    pacf = fits.pacf[:, :1].copy()
     at_unit_root = process.space.has_unit_root and pacf[0, 0] > 1 - ON_BOUND
     if at_unit_root:
         pacf[0] = 1
@@ -84,7 +76,6 @@ def process_estimate(fits: SeriesFits, design: Design) -> Estimate:
         - fit.logdet[0] / 2
         + np.linalg.slogdet(design.to_user)[1]
     )
-    is_ma = np.array([name.startswith("ma.") for name in process.further_names], dtype=bool)
     return Estimate(
         coefficients=design.to_user @ (fit.estimates[:, 0] + fits.least_squares[:, 0]) * scale,
         ar=ar,
@@ -95,10 +86,8 @@ def process_estimate(fits: SeriesFits, design: Design) -> Estimate:
         llf=float(llf),
         nobs=len(process.dates),
         method="REML",
-        ma=further[is_ma],
-        drift=further[~is_ma],
-        # Beside a walk, which is not weighted, the variance is that of a typical row.
-        weight_unit=1.0 if (~is_ma).any() else process.dates.weight_unit,
+        further=further,
+        weight_unit=process.weight_unit,
     )
 
 

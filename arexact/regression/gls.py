@@ -19,11 +19,11 @@ import numpy as np
 from arexact.kernel.batching import in_batches
 from arexact.kernel.linalg import Array, diagonals, qr_r, residuals, transpose
 from arexact.processes.ar.covariance import ConditionalWhitening, StationaryWhitening
+from arexact.processes.ar.gap_whitening import GapWhitening
 from arexact.processes.ar.lagpoly import ARPoints
+from arexact.processes.ar.process import Autoregression
 from arexact.processes.base import Whitening
 from arexact.processes.dates import Dates
-from arexact.processes.process import ErrorProcess
-from arexact.processes.whitening import GapWhitening
 from arexact.regression.design import Design
 
 # Least squares on the constant is taken this far inside the unit root, where it has a limit.
@@ -32,7 +32,7 @@ _INSIDE_UNIT_ROOT = 1 - 1e-12
 _NUDGE = 1e-40
 
 
-class FilteredRegression:
+class LagFilterRegression:
     """Generalised least squares for a batch of AR vectors, with a stationary start or any.
 
     ``dates`` are given only if they have gaps.
@@ -61,7 +61,7 @@ class FilteredRegression:
         )
         if dates is not None:
             self.whitening = GapWhitening(
-                self.columns, ErrorProcess(dates, lags, design.has_constant)
+                self.columns, Autoregression(dates, lags, design.has_constant)
             )
         self.nobs = self.whitening.nobs
         self.df_resid = self.nobs - self.width

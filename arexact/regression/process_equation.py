@@ -10,15 +10,17 @@ from arexact.processes.state_space import StateSpace
 from arexact.regression.design import Design
 from arexact.regression.equations import Equation
 from arexact.regression.estimate import Estimate, process_estimate
-from arexact.regression.filtered.series import SeriesFits
-from arexact.regression.fits import fits_of, linear_model
+from arexact.regression.reml.engines import fits_of, linear_model
+from arexact.regression.reml.fits import SeriesFits
 
 # A column of length one is among the regressors if they leave less of it than this.
 _IN_SPAN = 1e-7
 
 
 class UnabsorbedError(ValueError):
-    """The regressors lack a power of time that the errors' walks start from."""
+    """The regressors lack one of the first ``powers`` of time, which the walks start from."""
+
+    powers = 0
 
 
 class ProcessEquation(Equation):
@@ -36,9 +38,11 @@ class ProcessEquation(Equation):
             term, trend = [("a constant", "c"), ("a constant and a trend", "ct")][
                 process.absorbed_powers > 1
             ]
-            raise UnabsorbedError(
+            error = UnabsorbedError(
                 f'{process.name} errors need {term} among the regressors: pass trend="{trend}".'
             )
+            error.powers = process.absorbed_powers
+            raise error
 
     @cached_property
     def fits(self) -> SeriesFits:

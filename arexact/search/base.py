@@ -110,9 +110,9 @@ class Search:
 
     def touches(self, factors: Sequence[Array], alpha: float) -> bool:
         """Whether the accepted set reaches a vector with one of the factors."""
-        found = (self.hidden_supremum(self.free, factor) for factor in factors)
+        suprema = (self.hidden_supremum(self.free, factor) for factor in factors)
         return any(
-            best is not None and best.value > alpha * (1 + tuning.ROUNDING) for best in found
+            best is not None and best.value > alpha * (1 + tuning.ROUNDING) for best in suprema
         )
 
     def supremum(self, null: Null, cap: Objective | None = None, top: float = 1.0) -> Best:

@@ -48,10 +48,10 @@ class MonteCarloFamily(TestFamily):
         for part in batches(len(points), self.draws.count):
             if len(self._ranked) * self.draws.count > KEPT_NUMBERS / 4:
                 self._ranked.clear()
-            own = points[part]
-            keys = [ar.tobytes() for ar in own.ar]
+            batch_points = points[part]
+            keys = [ar.tobytes() for ar in batch_points.ar]
             new = [row for row, key in enumerate(keys) if key not in self._ranked]
-            for row, (observed, simulated) in zip(new, self.statistics(own[new])):
+            for row, (observed, simulated) in zip(new, self.statistics(batch_points[new])):
                 self._ranked[keys[row]] = observed, np.sort(simulated)
                 tick()
             yield from [self._ranked[key] for key in keys]

@@ -55,13 +55,14 @@ class DrawModel:
         scores[:, 0] = (scores[:, 0] - centres[:, None]) / spreads[:, None]
         weights, errors = Kriging(np.vstack(self._sites), scores[:, 0]).predict(sites)
         centre, log_spread = (
-            np.median(own) + weights @ (own - np.median(own)) for own in (centres, np.log(spreads))
+            np.median(fitted) + weights @ (fitted - np.median(fitted))
+            for fitted in (centres, np.log(spreads))
         )
         data = (surrogate - centre) / np.exp(log_spread)
         slopes = _LOGISTIC_SLOPE / (2 * errors[:, None])
 
         def moments(part: slice) -> Array:
-            gaps = [weights[part] @ own for own in scores.swapaxes(0, 1)]
+            gaps = [weights[part] @ fitted for fitted in scores.swapaxes(0, 1)]
             gaps[0] = data[part, None] - gaps[0]
             gap = np.minimum(*gaps) if len(gaps) > 1 else gaps[0]
             signs = np.tanh((gap * slopes[part]).astype(np.float32))
@@ -188,9 +189,9 @@ class KrigedSearch:
     def _simulate(self, points: ARPoints) -> None:
         if len(points):
             self._model.add(points)
-            found = max(self._judge(points), key=merit)
-            if found.is_feasible and found.value > self._to_beat:
-                self.best = found
+            best = max(self._judge(points), key=merit)
+            if best.is_feasible and best.value > self._to_beat:
+                self.best = best
                 if not self.problem.is_score:
                     self._slope = self._gradient()
 

@@ -61,18 +61,21 @@ class Multistart:
         if violation is not None and violation.min() > tuning.EMPTY_SET:
             return [None] * problem.count
         values = values.reshape(len(places), problem.count, -1).min(axis=2)
-        starts = [self._starts(places, own, violation, self.settings.starts) for own in values.T]
-        blocks = np.repeat(np.arange(problem.count), [len(own) for own in starts])
+        starts = [
+            self._starts(places, block_items, violation, self.settings.starts)
+            for block_items in values.T
+        ]
+        blocks = np.repeat(np.arange(problem.count), [len(block_items) for block_items in starts])
         candidates = self._local_searches(problem, places[np.concatenate(starts)], blocks)
-        found: list[Best | None] = []
+        bests: list[Best | None] = []
         for block in range(problem.count):
-            own = [candidate for candidate in candidates if candidate.block == block]
-            best = max(self._refined(problem, own), key=merit)
+            block_items = [candidate for candidate in candidates if candidate.block == block]
+            best = max(self._refined(problem, block_items), key=merit)
             if len(restarts := self._off_corner(problem, best)):
                 again = self._local_searches(problem, restarts, np.full(len(restarts), block))
                 best = max([best, *again], key=merit)
-            found.append(Best(best.value, best.point) if best.is_feasible else None)
-        return found
+            bests.append(Best(best.value, best.point) if best.is_feasible else None)
+        return bests
 
     def _off_corner(self, problem: Problem, best: Candidate) -> Array:
         """New starts for an end with several roots on the circle: each in turn is drawn inside.
@@ -215,16 +218,16 @@ class SurrogateMultistart(Multistart):
         rows = np.arange(len(starts))
         tolerance = self.settings.tolerance
         sqp.run(rows, max(tolerance, tuning.SURROGATE_TOLERANCE), slack=self.correction.slack)
-        found: dict[int, Candidate] = {}
+        by_row: dict[int, Candidate] = {}
         for number in range(self.correction.rounds):
-            rows = self._next_rows(problem, sqp, rows, number, found)
+            rows = self._next_rows(problem, sqp, rows, number, by_row)
             points, edges = self.coordinates.locate(sqp.x[rows])
             scores = self.family.scores(points)
             judged = self._judge(problem, blocks[rows], points, scores, edges)
             for row, candidate in zip(rows.tolist(), judged):
                 # The end of a projection nears the boundary from either side, so the last counts.
-                earlier = found.get(row, candidate) if problem.is_score else candidate
-                found[row] = max(earlier, candidate, key=merit)
+                earlier = by_row.get(row, candidate) if problem.is_score else candidate
+                by_row[row] = max(earlier, candidate, key=merit)
             if any(candidate.value >= problem.ceiling for candidate in judged):
                 break
             previous = offsets[rows]
@@ -237,7 +240,7 @@ class SurrogateMultistart(Multistart):
             if single or not rows.size:
                 break
             sqp.run(rows, tolerance, slack=None)
-        return list(found.values())
+        return list(by_row.values())
 
     def _next_rows(
         self,
@@ -245,7 +248,7 @@ class SurrogateMultistart(Multistart):
         sqp: BatchedSQP,
         rows: Array,
         number: int,
-        found: dict[int, Candidate],
+        by_row: dict[int, Candidate],
     ) -> Array:
         """The starts that are still in the running after ``number`` corrections."""
         kept = leaders(sqp, rows, self.correction.slack / tuning.SLACK_DECAY**number)
@@ -253,7 +256,7 @@ class SurrogateMultistart(Multistart):
             # An earlier answer, perhaps outside the set, gives way to the search that it joined.
             joined = _close(sqp, rows, kept) & (sqp.groups[rows, None] == sqp.groups[kept])
             for row in rows[joined.any(axis=1)].tolist():
-                found.pop(row, None)
+                by_row.pop(row, None)
             sqp.tuning = replace(sqp.tuning, largest_penalty=tuning.WEDGE_PENALTY)
         return kept
 
@@ -275,15 +278,17 @@ def local_maxima(ranked: Array, dimension: int) -> Array:
 
 def leaders(sqp: BatchedSQP, rows: Array, slack: float) -> Array:
     """In each group, the distinct places that are within ``slack`` of the best."""
-    found = []
+    leading = []
     for group in np.unique(sqp.groups[rows]):
-        own = rows[sqp.groups[rows] == group]
-        own = own[np.lexsort((-sqp.value[own], np.maximum(sqp.violation[own], NEARLY_FEASIBLE)))]
-        kept = ~np.tril(_close(sqp, own, own), k=-1).any(axis=1)
-        kept &= sqp.value[own] + slack * sqp.unit[own] >= sqp.value[own[0]]
-        kept &= sqp.violation[own] <= max(slack, NEARLY_FEASIBLE, sqp.violation[own[0]])
-        found.append(own[kept][: tuning.MOST_LEADERS])
-    return np.concatenate(found)
+        members = rows[sqp.groups[rows] == group]
+        members = members[
+            np.lexsort((-sqp.value[members], np.maximum(sqp.violation[members], NEARLY_FEASIBLE)))
+        ]
+        kept = ~np.tril(_close(sqp, members, members), k=-1).any(axis=1)
+        kept &= sqp.value[members] + slack * sqp.unit[members] >= sqp.value[members[0]]
+        kept &= sqp.violation[members] <= max(slack, NEARLY_FEASIBLE, sqp.violation[members[0]])
+        leading.append(members[kept][: tuning.MOST_LEADERS])
+    return np.concatenate(leading)
 
 
 def _close(sqp: BatchedSQP, rows: Array, others: Array) -> Array:

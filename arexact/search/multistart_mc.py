@@ -100,7 +100,7 @@ class MonteCarloMultistart(SurrogateMultistart):
         sqp: BatchedSQP,
         rows: Array,
         number: int,
-        found: dict[int, Candidate],
+        by_row: dict[int, Candidate],
     ) -> Array:
         return leaders(sqp, rows, self.correction.slack)
 

@@ -97,10 +97,10 @@ class ScalarSearch(Search):
         pieces = []
         for grid, scores in zip(self._segments, self._scanned):
             known = None if family.is_step_function or band else scores - family.threshold(alpha)
-            found = univariate.nonnegative_intervals(
+            accepted = univariate.nonnegative_intervals(
                 lambda x: margins(family, x), grid, known, smooth=not family.is_step_function
             )
-            for low, high in found:
+            for low, high in accepted:
                 low = self._beside_jump(low) if low == grid[0] else low
                 pieces.append(
                     (family, (low, self._beside_jump(high) if high == grid[-1] else high))
@@ -157,13 +157,13 @@ class ScalarSearch(Search):
     def extreme(
         self, objective: Objective, alpha: float, tolerance: float = SMOOTH_TOLERANCE
     ) -> Best | None:
-        found = [
+        extremes = [
             univariate.maximum(
                 lambda x: objective(scalar_points(x)), self._over(piece), tolerance=tolerance
             )
             for _, piece in self._accepted(alpha)
         ]
-        return Best(max(found)[0], scalar_points(max(found)[1])) if found else None
+        return Best(max(extremes)[0], scalar_points(max(extremes)[1])) if extremes else None
 
     def best_score(
         self,
@@ -181,21 +181,21 @@ class ScalarSearch(Search):
             return float(columns(np.array([value]), scores).min()), value
 
         if null.dimension <= 0 or null.is_empty:
-            found = [at(float(self._only_member(null).ar[0, 0]))]
+            candidates = [at(float(self._only_member(null).ar[0, 0]))]
         else:
             scans = [(grid, columns(grid, s)) for grid, s in zip(self._segments, self._scanned)]
             tolerance = STEP_TOLERANCE if self.family.is_step_function else SMOOTH_TOLERANCE
             if coarse:
                 tolerance = tuning.COARSE_TOLERANCE
-            found = [at(value) for value in self._jumps]
+            candidates = [at(value) for value in self._jumps]
             for grid, values in sorted(scans, key=lambda scan: -scan[1].min(axis=1).max()):
-                if not found or max(found)[0] < ceiling:
-                    found.append(
+                if not candidates or max(candidates)[0] < ceiling:
+                    candidates.append(
                         univariate.maximum(
                             columns, grid, values, ceiling=ceiling, tolerance=tolerance
                         )
                     )
-        score, place = max(found)
+        score, place = max(candidates)
         return Best(score, scalar_points(place))
 
     def _best_near(self, null: Null) -> Best:

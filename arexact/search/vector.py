@@ -105,8 +105,8 @@ class VectorSearch(Search):
             )
             for (part, _), (layer, _) in zip(parts, self._layers)
         ]
-        found = [self._best_on(*p, cap, ceiling) for p, skip in zip(parts, shadowed) if not skip]
-        best = _highest(found)
+        bests = [self._best_on(*p, cap, ceiling) for p, skip in zip(parts, shadowed) if not skip]
+        best = _highest(bests)
         if best is None:
             raise OutsideSpaceError(self.space)
         return best
@@ -119,7 +119,7 @@ class VectorSearch(Search):
         self, columns: Columns, alpha: float, count: int = 1, inward: bool = False
     ) -> list[Best | None]:
         threshold = self.family.threshold(alpha)
-        found = []
+        bests = []
         for null, family in self._layers:
 
             def problem(
@@ -128,8 +128,8 @@ class VectorSearch(Search):
                 values, constraints = columns(f, points)
                 return values, np.concatenate([f.slack(scores, threshold), constraints], axis=1)
 
-            found.append(self._solve(null, family, Problem(problem, count=count, inward=inward)))
-        return [_highest(layers) for layers in zip(*found)]
+            bests.append(self._solve(null, family, Problem(problem, count=count, inward=inward)))
+        return [_highest(layers) for layers in zip(*bests)]
 
     def extreme(self, objective: Objective, alpha: float) -> Best | None:
         return self._over_region(
@@ -252,8 +252,10 @@ class VectorSearch(Search):
         return pieces
 
 
-def _highest(found: Sequence[Best | None]) -> Best | None:
-    return max((best for best in found if best is not None), key=lambda b: b.value, default=None)
+def _highest(candidates: Sequence[Best | None]) -> Best | None:
+    return max(
+        (best for best in candidates if best is not None), key=lambda b: b.value, default=None
+    )
 
 
 def _scale(lows: Array, highs: Array, usual: float) -> float:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import stats
 
 import arexact
+from arexact.base.results.state import fit_of
 from arexact.processes.ar.lagpoly import pacf_to_ar
 from tests.benchmarks import report
 from tests.helpers import autoregression, noise, stationary
@@ -41,7 +42,7 @@ def cell(size, lags, regressors, trend, shape):
     res = arexact.ARXExact(noise(size), exog, **keywords).fit(SEED)
 
     def rate(question, point, samples):
-        errors = res._fit.procedures.draws.sampler(rng, (samples, size - lags))
+        errors = fit_of(res).procedures.draws.sampler(rng, (samples, size - lags))
         return (pvalues(res, question, *point, errors) <= 0.05).mean()
 
     at_random = 0.0

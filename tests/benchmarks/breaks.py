@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from arexact import GLSExact
+from arexact.base.model import specification_of
 from tests import plain
 from tests.benchmarks import report
 from tests.helpers import noise
@@ -114,7 +115,7 @@ def planned(name, rows, rho, keywords):
     """How often the detectable effect is found, in fresh samples."""
     effect = GLSExact.plan(rows, name=name, rho=rho, sigma=2, **keywords)["detectable"].item()
     model = GLSExact(noise(rows), **keywords)
-    dates = model._equation.process.dates
+    dates = specification_of(model).equation.process.dates
     series = (
         2
         * plain.drift_errors(dates, [rho], 4000, np.random.default_rng(7))

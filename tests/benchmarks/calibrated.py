@@ -9,9 +9,10 @@ import statsmodels.api as sm
 from scipy import signal, stats
 
 import arexact
+from arexact.base.results.state import fit_of
 from arexact.inference.calibration.calibrator import Stream
 from arexact.inference.method import Options
-from arexact.regression.fits import fits_of
+from arexact.regression.reml.engines import fits_of
 from tests import plain
 from tests.benchmarks import report
 from tests.helpers import NELSON_PLOSSER, SHARED_DATA, log_series, noise, stationary
@@ -59,7 +60,7 @@ def lengths(sets):
 def tested(name, times, method=None, rng=0, **keywords):
     """A fit's test of one coefficient; the fit's equation; and that coefficient in its basis."""
     res = arexact.GLSExact(noise(len(times)), trend="ct", time=times, **keywords).fit(rng)
-    target, procedures = res._parameters.combination(name), res._fit.procedures
+    target, procedures = fit_of(res).parameters.combination(name), fit_of(res).procedures
     rows = target.coefficients @ procedures.equation.design.to_user
     return procedures.series_test(target, Options(method)), procedures.equation, rows
 

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import stats
 
 import arexact
+from arexact.base.model import specification_of
 from arexact.processes.ar.one_lag import stationary_series
-from arexact.regression.scan import OneLagScan
+from arexact.regression.one_lag_statistics import OneLagStatistics
 from tests.benchmarks import report
 from tests.helpers import stationary
 
@@ -78,7 +79,10 @@ def one_lag(trend, rho):
         np.random.default_rng([len(trend), int(1000 * rho)]).normal(size=(SAMPLES, SIZE)), rho
     )
     model = arexact.ARErrorsRegression(series[0], trend=trend)
-    reml, critical = OneLagScan(model._equation.design), stats.chi2.ppf(LEVELS, 1)
+    reml, critical = (
+        OneLagStatistics(specification_of(model).equation.design),
+        stats.chi2.ppf(LEVELS, 1),
+    )
     at_truth, at_one = np.abs(reml.ratios(series, np.array([rho, 1.0]))).T
     case = f"trend={trend}, rho={rho}"
     rows = rates("I", case, at_truth <= critical[:, None], TABLE_1[trend][rho])

@@ -11,11 +11,13 @@ import pandas as pd
 import statsmodels.api as sm
 
 import arexact
+from arexact.base.model import specification_of
+from arexact.base.results.state import fit_of
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.ratio.hypothesis import Hypothesis
 from arexact.inference.ratio.statistic import RatioTest
-from arexact.regression.filtered.table import Target
-from arexact.regression.fits import Fits
+from arexact.regression.reml.cross_products import CrossProductFits
+from arexact.regression.target import Target
 from tests.benchmarks import report
 from tests.oracles.effects import (
     HORIZON,
@@ -31,9 +33,9 @@ from tests.oracles.effects import (
 
 def coefficient_sets(series):
     """With one lag, the band holds the whole response just when this set holds the coefficient."""
-    calibrator = arexact.GLSExact(series[:, 0], trend="ct").fit()._fit.procedures.calibrator
+    calibrator = fit_of(arexact.GLSExact(series[:, 0], trend="ct").fit()).procedures.calibrator
     test = RatioTest(calibrator, Hypothesis(np.zeros((0, 2)), np.ones((1, 1))))
-    return hulls(test.intervals(Fits(calibrator.regression, series), 0.05))
+    return hulls(test.intervals(CrossProductFits(calibrator.regression, series), 0.05))
 
 
 def arima(y, exog):
@@ -45,7 +47,7 @@ def cell(size, rho):
     series, res = errors(size + HORIZON, rho, SAMPLES), interrupted(size)
     exog, weights, peers = (
         res.model.design_matrix,
-        np.append(res._fit.procedures.effects[-1], [0, 0]),
+        np.append(fit_of(res).procedures.effects[-1], [0, 0]),
         [],
     )
     line = np.column_stack([np.ones(size + HORIZON), np.arange(size + HORIZON)])
@@ -74,13 +76,15 @@ def cell(size, rho):
 def power():
     """24 months a side, rho = 0.4, and a level shift that ARIMA finds 97% of the time."""
     res, series = interrupted(48), errors(48, 0.4, 1000)
-    exog, calibrator = res.model.design_matrix, res._fit.procedures.calibrator
+    exog, calibrator = res.model.design_matrix, fit_of(res).procedures.calibrator
     fits = [arima(y, exog) for y in series.T]
     estimates, spreads = np.array([(fit.params[2], fit.bse[2]) for fit in fits]).T
     effect = np.quantile(1.96 * spreads - estimates, 0.97)
     null, alternative = np.abs(estimates) / spreads, np.abs(estimates + effect) / spreads
-    test = ShortestTest(calibrator, Target(res.model._equation.design.to_user[2:3]))
-    ends = hulls(test.observed(Fits(calibrator.regression, series)).intervals(0.05))
+    test = ShortestTest(
+        calibrator, Target(specification_of(res.model).equation.design.to_user[2:3])
+    )
+    ends = hulls(test.observed(CrossProductFits(calibrator.regression, series)).intervals(0.05))
     rows = [
         ("ARIMA, Wald test", (null > 1.96).mean(), (alternative > 1.96).mean()),
         (

@@ -9,6 +9,7 @@ from scipy import stats
 from statsmodels.tsa.api import ARIMA, AutoReg, adfuller
 
 import arexact
+from arexact.base.model import specification_of
 
 HAC_LAGS, PAPERS_DRAWS = 3, 199
 
@@ -80,7 +81,7 @@ def papers_methods(y, seed):
 
 def known_process_length(res, ar):
     """Of the GLS interval for the slope, given the AR coefficients."""
-    equation = res.model._equation
+    equation = specification_of(res.model).equation
     fits, weights = equation.fits, equation.design.to_user[[1]]
     error = fits.coefficients(weights, np.asarray(ar, dtype=float)[:, None])[1][0] * fits.scale
     return 2 * stats.t.isf(0.025, fits.regression.df_resid) * error.item()

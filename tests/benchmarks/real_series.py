@@ -13,9 +13,10 @@ import pandas as pd
 import statsmodels.api as sm
 
 from arexact import GLSExact
+from arexact.base.results.state import fit_of
 from arexact.inference.forecasts import shortest_intervals
-from arexact.regression.filtered.table import Target
-from arexact.regression.fits import fits_of
+from arexact.regression.reml.engines import fits_of
+from arexact.regression.target import FutureErrors, Target
 from tests.benchmarks import report
 from tests.helpers import SHARED_DATA
 
@@ -129,12 +130,12 @@ def our_forecasts(past, period, horizons, drift):
     """(series, horizons, 2), as ``get_forecast`` gives them for each series."""
     seasons = {"seasonal": True, "period": period} if period > 1 else {}
     res = GLSExact(past[:, 0], trend="ct", drift=drift, **seasons).fit()
-    data, calibrator = res._fit.data, res._fit.procedures.calibrator
+    data, calibrator = fit_of(res).data, fit_of(res).procedures.calibrator
     fits = fits_of(calibrator.regression, past)
     ends = []
     for horizon in horizons:
         row = data.terms.matrix(np.zeros((1, 0)), np.array([len(past) - 1 + horizon]))
-        target = Target(row @ data.equation.design.to_user, horizon)
+        target = Target(row @ data.equation.design.to_user, (FutureErrors((horizon,)),))
         ends.append(shortest_intervals(calibrator, fits, target, 0.05))
     assert np.allclose(res.get_forecast(horizons[0]).conf_int()[-1], ends[0][0], rtol=1e-4)
     return np.swapaxes(ends, 0, 1)

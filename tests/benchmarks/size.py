@@ -14,6 +14,7 @@ import pandas as pd
 from scipy import stats
 
 import arexact
+from arexact.base.model import specification_of
 from tests.benchmarks import report
 from tests.oracles.size import pvalues, regressors
 
@@ -34,7 +35,7 @@ def points(process, rng, count):
         if number % 3 == 2:
             box = np.where(rng.random(size) < 0.7, edges, box)
         box[0] = [box[0], 1.0, box[0], 1 - rng.uniform(0, 12) / process.length][number % 4]
-        if process.has_ma:
+        if process.further_names:
             box[1] = -box[0] if number == 0 else box[1]
             box[1] = np.clip(box[1], -process.ma_bound, 1)
         while np.prod(1 - box[1 : process.lags] ** 2) < 1e-7:
@@ -62,7 +63,7 @@ def seasonal_roots(process, rng):
 def study(labels, model, questions, count, samples, seed):
     """One row for each question and point."""
     rng, res, rows = np.random.default_rng(seed), model.fit(), []
-    process = model._equation.process
+    process = specification_of(model).equation.process
     for question in questions:
         boxes = points(process, rng, count)
         if labels[1] == "seasonals":
@@ -120,7 +121,7 @@ def other_process(kind, gaps, samples):
     exog = np.column_stack([times >= times[33], times])
     model = arexact.GLSExact(rng.normal(size=60), exog, **keywords)
     questions = ["coefficient", "persistence", "unit root"] + ["shortest"] * (
-        model._equation.process.dimension == 1
+        specification_of(model).equation.process.dimension == 1
     )
     return study((f"{kind}, {gaps}", "trend", 60), model, questions, 6, samples, seed)
 

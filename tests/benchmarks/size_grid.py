@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from arexact.base.model import specification_of
 from tests.benchmarks import report
 from tests.oracles.size_grid import PROCESSES, fitted, pvalues
 
@@ -52,7 +53,7 @@ def study(name, design, rows, samples):
     rng = np.random.default_rng([SEED, len(name), len(design), rows, samples])
     res, found = fitted(design, rows, PROCESSES[name], rng), []
     for question in questions_for(name, design):
-        for point in points(res.model._equation.process, rng):
+        for point in points(specification_of(res.model).equation.process, rng):
             for drawn in (samples, 5 * samples):
                 rejected = (pvalues(res, question, point, drawn, rng) <= LEVELS[:, None]).sum(1)
                 surprise = stats.binom.sf(rejected - 1, drawn, LEVELS).min()

@@ -1,20 +1,26 @@
+import ast
+import hashlib
 import pickle
 import re
 import sys
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from arexact import GLSExact
+from arexact.base.results.state import fit_of
 from arexact.inference.calibration import calibrator
 from arexact.inference.calibration.law import Calibration
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.ratio import statistic
 from arexact.kernel import progress
 from arexact.kernel.cache import CACHE, Cache
+from arexact.processes.dates import Dates
+from arexact.processes.registry import ProcessChoice
 from tests.helpers import example, noise
 
 
@@ -51,8 +57,8 @@ def test_a_calibration_does_not_depend_on_the_series_or_on_earlier_questions():
     first.conf_set("trend")
     CACHE.clear()
     second.summary()
-    ((key, calibration),) = first._fit.procedures.calibrator.used.items()
-    assert all(map(np.array_equal, calibration, second._fit.procedures.calibrator.used[key]))
+    ((key, calibration),) = fit_of(first).procedures.calibrator.used.items()
+    assert all(map(np.array_equal, calibration, fit_of(second).procedures.calibrator.used[key]))
 
 
 def test_a_loaded_result_does_not_calibrate_again(monkeypatch):
@@ -76,7 +82,7 @@ def test_a_long_calibration_shows_its_progress_to_a_person(monkeypatch, capsys):
 def test_a_saved_calibration_of_another_version_is_dropped(monkeypatch):
     res = GLSExact(example(30)["y"], trend="ct").fit(draws=199)
     held = res.conf_set("trend")
-    used = res._fit.procedures.calibrator.used
+    used = fit_of(res).procedures.calibrator.used
     used.update(dict.fromkeys(used, (None,)))
     saved = pickle.dumps(res)
     monkeypatch.setattr(calibrator, "VERSION", calibrator.VERSION + 1)
@@ -85,16 +91,27 @@ def test_a_saved_calibration_of_another_version_is_dropped(monkeypatch):
     assert loaded.conf_set("trend", 0.07) == fresh.conf_set("trend", 0.07)
 
 
+def tuning_constants():
+    """Every module-level value in capitals that is made of numbers, whatever it is called."""
+    package = Path(calibrator.__file__).parents[2]
+    folders = ["inference/calibration", "inference/grid", "inference/ratio", "processes"]
+    values = []
+    for path in (path for folder in folders for path in (package / folder).rglob("*.py")):
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]).isupper():
+                leaves = [leaf.value for leaf in ast.walk(node) if isinstance(leaf, ast.Constant)]
+                values.append([leaf for leaf in leaves if isinstance(leaf, int | float)])
+    return sorted(numbers for numbers in values if numbers)
+
+
 def test_the_version_names_these_calibrations():
-    """If this fails, a calibration has moved: raise VERSION, and record its new figures."""
-    found = []
-    for keywords in ({}, {"ma": 1}, {"lags": 2}):
-        res = GLSExact(example(30)["y"], trend="ct", **keywords).fit(draws=199)
-        found += [res.exact_test("trend = 0.6").pvalue, res.test_persistence(0.1).pvalue]
-    assert (calibrator.VERSION, found) == (
-        3,
-        pytest.approx([0.439, 0.0115, 0.397, 0.0398, 0.295, 0.0115], rel=0.01),
-    )
+    """If this fails, what defines a calibration has changed: raise VERSION, and pin the digest."""
+    dates = Dates.regular(30)
+    choices = [{}, {"ma": 1}, {"drift": "level"}, {"drift": "slope"}]
+    grids = [len(ProcessChoice(**choice).on(dates).grid.weights) for choice in choices]
+    streams = [(stream.name, int(stream)) for stream in calibrator.Stream]
+    digest = hashlib.sha256(repr([tuning_constants(), grids, streams]).encode()).hexdigest()
+    assert (calibrator.VERSION, digest[:12]) == (4, "d9c764e46ed0")
 
 
 @pytest.mark.parametrize("method", ["shortest", "lr"])
@@ -127,6 +144,7 @@ def test_a_call_shows_one_bar_that_never_goes_back(capsys):
         assert shown == sorted(shown) and (shown[0], shown[-1]) == (0, 100)
 
 
+@pytest.mark.study
 def test_memory_does_not_grow_with_the_draws():
     peaks = []
     for draws in (10_000, 60_000):

@@ -5,15 +5,18 @@ import pytest
 from scipy import stats
 
 from arexact import GLSExact
+from arexact.base.model import specification_of
+from arexact.base.results.state import fit_of
 from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.path import BetweenNodes
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.processes.dates import Dates
-from arexact.processes.process import ErrorProcess
+from arexact.processes.registry import ProcessChoice
 from arexact.regression.design import Design
-from arexact.regression.filtered.table import Table, Target, grid_table
-from arexact.regression.fits import fits_of
-from arexact.regression.likelihood import Regression
+from arexact.regression.reml.engines import fits_of
+from arexact.regression.reml.likelihood import CrossProductModel
+from arexact.regression.table import Table, grid_table
+from arexact.regression.target import FutureErrors, Target
 from tests import plain
 from tests.helpers import assert_inverts, assert_size, example, noise
 from tests.oracles import size_grid
@@ -44,8 +47,8 @@ def test_the_table_equals_dense_gls(kind, theta):
     exog, y = rng.normal(size=(37, 2)), rng.normal(size=37)
     dummies = np.eye(3)[dates.units] if dates.is_panel else np.zeros((37, 0))
     basis = Design(dates.within_units(exog) if dates.is_panel else exog).basis
-    process = ErrorProcess(dates, lags, dates.is_panel, ma_bound=0.8 if len(theta) == 2 else None)
-    table = Table(Regression(process, basis), np.array(theta)[:, None])
+    process = ProcessChoice(lags, ma=len(theta) == 2).on(dates, dates.is_panel)
+    table = Table(CrossProductModel(process, basis), np.array(theta)[:, None])
     covariance = plain.process_covariance(dates, theta[:lags], theta[lags:])
     logdet, rss, estimates, variance = dense_gls(covariance, np.hstack([basis, dummies]), y)
     estimator = table.estimator(Target(np.eye(2)))
@@ -61,13 +64,13 @@ def test_the_table_equals_dense_gls(kind, theta):
 
 @pytest.mark.parametrize("constant", [True, False])
 def test_arma_draws_get_the_sums_of_squares_of_the_filter_all_over_the_grid(constant):
-    process = ErrorProcess(Dates.regular(150), 1, constant, ma_bound=0.8)
+    process = ProcessChoice(ma=1).on(Dates.regular(150), constant)
     basis = Design(np.arange(150.0)[:, None] ** np.arange(not constant, 2)).basis
-    table = grid_table(Regression(process, basis), finer=True)
+    table = grid_table(CrossProductModel(process, basis), finer=True)
     shocks = np.random.default_rng(0).normal(size=(table.points, 150, 1))
     draws = table.residuals(table.filter.simulate(shocks)[:, :, 0].T)
     draws = draws.astype(float)
-    assert np.allclose(table._squares_of_draws(draws), table.filter.sums_of_squares(draws), 1e-5)
+    assert np.allclose(table.squares_of_draws(draws), table.filter.sums_of_squares(draws), 1e-5)
 
 
 @pytest.mark.parametrize("theta", [[0.9], [0.8, 0.5]])
@@ -75,9 +78,9 @@ def test_a_prediction_equals_the_dense_estimate_of_a_dummy(theta):
     times, y = np.append(GAPS, 307), np.append(noise(37), 0)
     exog = np.column_stack([np.ones(38), times])
     design = Design(exog[:-1])
-    process = ErrorProcess(Dates(GAPS), 1, True, ma_bound=0.8 if theta[1:] else None)
-    table = Table(Regression(process, design.basis), np.array(theta)[:, None])
-    estimator = table.estimator(Target(exog[-1:] @ design.to_user, 4))
+    process = ProcessChoice(ma=len(theta) - 1).on(Dates(GAPS))
+    table = Table(CrossProductModel(process, design.basis), np.array(theta)[:, None])
+    estimator = table.estimator(Target(exog[-1:] @ design.to_user, (FutureErrors((4,)),)))
     covariance = plain.process_covariance(Dates(times), theta[:1], theta[1:])
     _, _, estimates, variance = dense_gls(covariance, np.column_stack([exog, times == 307]), y)
     assert (table.row_loads(estimator) @ y[:-1]).item() == pytest.approx(-estimates[-1])
@@ -88,10 +91,10 @@ def test_a_prediction_equals_the_dense_estimate_of_a_dummy(theta):
 def test_the_statistic_equals_its_formula(keywords, values):
     res = GLSExact(DATA["y"], DATA["x"], trend="ct", **keywords).fit(draws=199)
     exog, y, m = res.model.design_matrix.to_numpy(), DATA["y"].to_numpy(), len(values)
-    rows = res.model._equation.design.to_user[-m:]
+    rows = specification_of(res.model).equation.design.to_user[-m:]
     test, grid = (
-        ShortestTest(res._fit.procedures.calibrator, Target(rows)),
-        res.model._equation.process.grid,
+        ShortestTest(fit_of(res).procedures.calibrator, Target(rows)),
+        specification_of(res.model).equation.process.grid,
     )
     power, terms = (47 + m) / 2, []
     for rho, *psi in grid.points.T:
@@ -138,12 +141,12 @@ def test_each_kind_of_question_keeps_its_level_and_uses_it(errors, design, quest
 
 def test_an_effect_between_two_nodes_is_as_if_calibrated_alone():
     rng = np.random.default_rng(0)
-    procedures = GLSExact(noise(60), trend="ct", intervention=20).fit()._fit.procedures
-    calibrator, path = procedures.calibrator, procedures.method(Shortest)._path
+    procedures = fit_of(GLSExact(noise(60), trend="ct", intervention=20).fit()).procedures
+    calibrator, path = procedures.calibrator, procedures.method(Shortest).path
     assert len(path.nodes) < 12
     gap = np.diff(path.nodes).argmax()
     date = (path.nodes[gap] + path.nodes[gap + 1]) // 2
-    target = Target(path._rows[[date]])
+    target = Target(path.rows[[date]])
     between, alone = path.test(date, target), ShortestTest(calibrator, target, is_light=True)
     assert isinstance(between, BetweenNodes)
     regression, which = calibrator.regression, np.arange(3000)

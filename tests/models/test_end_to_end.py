@@ -24,6 +24,7 @@ def test_the_check_catches_a_rate_of_three_in_ten():
 
 
 @pytest.mark.parametrize("name", CHECKS)
+@pytest.mark.study
 def test_a_true_value_is_not_rejected_too_often(name):
     truth = Truth(np.random.default_rng(len(name)))
     assert keeps_its_level(lambda: CHECKS[name](truth))

@@ -17,6 +17,7 @@ from tests.helpers import (
     noise,
     quick_pvalue,
     stationary,
+    studies,
     with_series,
 )
 from tests.oracles import searches
@@ -139,7 +140,7 @@ def test_the_region_has_as_many_degrees_of_freedom_as_lags():
 
 
 @pytest.mark.parametrize(
-    ("rho", "alternative"), [(0.8, "two-sided"), (0.95, "larger"), (1.0, "smaller")]
+    ("rho", "alternative"), [(1.0, "smaller"), *studies((0.8, "two-sided"), (0.95, "larger"))]
 )
 def test_monte_carlo_size_under_huge_coefficients(rho, alternative):
 

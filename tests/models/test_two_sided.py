@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from arexact import TwoSidedAR
+from arexact.base.results.state import fit_of
 from arexact.inference.method import Options
 from arexact.models.two_sided.joint import JointTest
 from arexact.models.two_sided.t_tests import Intersection, coefficients_with_beta
@@ -21,6 +22,7 @@ from tests.helpers import (
     noise,
     shared,
     stationary,
+    studies,
     with_series,
 )
 from tests.oracles import searches
@@ -109,7 +111,7 @@ def test_matches_the_conditional_distribution(form, size, null, columns):
     hypotheses = [(res.test_ar(null), {})]
     if columns:
         written = ", ".join(
-            f"{name} = {value}" for name, value in zip(res._parameters.ar_names, null)
+            f"{name} = {value}" for name, value in zip(fit_of(res).parameters.ar_names, null)
         )
         hypotheses += [
             (res.exact_test(f"{written}, {res.model.exog_names[at]} = 1.5"), {at: 1.5})
@@ -128,12 +130,14 @@ def test_matches_the_conditional_distribution(form, size, null, columns):
 @pytest.mark.parametrize(
     ("form", "ar"),
     [
-        ("dynamic", (0.6,)),
         ("dynamic", (1.5, -0.5)),
-        ("dynamic", (1.3, -0.2, 0.05)),
         ("errors", (1.15,)),
-        ("errors", (0.5, -0.6)),
-        ("errors", (1.2, -0.4, 0.2)),
+        *studies(
+            ("dynamic", (0.6,)),
+            ("dynamic", (1.3, -0.2, 0.05)),
+            ("errors", (0.5, -0.6)),
+            ("errors", (1.2, -0.4, 0.2)),
+        ),
     ],
 )
 def test_each_subsamples_pvalue_is_uniform(form, ar):
@@ -144,10 +148,10 @@ def test_each_subsamples_pvalue_is_uniform(form, ar):
     template, combined = TwoSidedAR(noise(64), x, lags=lags, **keywords), []
     for _ in range(SAMPLES):
         y = simulate(form, ar, mean, rng, 1e3 * rng.normal(size=lags))
-        joint = with_series(template, y)._procedures(0, 1).method(JointTest)
+        joint = with_series(template, y).procedures(0, 1).method(JointTest)
         tests = [joint.test_point(ARPoints.single(np.array(ar)), 0, options)]
         if np.isclose(sum(ar), 1):
-            tests.append(joint._unit_root(options))
+            tests.append(joint.unit_root_test(options))
         pvalues.append([p for test in tests for p in test.details["pvalues"]])
         combined.append([test.pvalue for test in tests])
     assert_uniform(pvalues)
@@ -155,6 +159,7 @@ def test_each_subsamples_pvalue_is_uniform(form, ar):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.study
 def test_order_direct_and_intersection_pvalues_are_uniform(form):
     rng, pvalues = np.random.default_rng(14), []
     x = rng.normal(size=40)
@@ -162,14 +167,18 @@ def test_order_direct_and_intersection_pvalues_are_uniform(form):
     for _ in range(SAMPLES):
         y = simulate(form, (0.9,), 1e4 + 1e3 * x, rng, [1e3])
         one, two = (with_series(template, y) for template in templates)
-        procedures = one._procedures(0, 1)
+        procedures = one.procedures(0, 1)
         tests = [
-            procedures.test(one._parameters.parse("x1 = 1000"), 0, Options("direct", subsample=0)),
+            procedures.test(
+                one.parameters.parse("x1 = 1000"),
+                0,
+                Options("direct", subsample=0),
+            ),
             procedures.method(Intersection).test_point(
                 ARPoints.single(0.9), 0, Options("intersection", subsample=0)
             ),
-            two._procedures(0, 1).test_order(
-                two._parameters.on_ar(np.array([0.0, 1])), Options(subsample=0)
+            two.procedures(0, 1).test_order(
+                two.parameters.on_ar(np.array([0.0, 1])), Options(subsample=0)
             ),
         ]
         pvalues.append([p for test in tests for p in test.details["pvalues"]])

@@ -5,6 +5,8 @@ import functools
 import numpy as np
 from scipy import signal
 
+from arexact.base.model import specification_of
+from arexact.base.results.state import fit_of
 from arexact.inference.calibration.law import Calibration
 from arexact.kernel.linalg import transpose
 from arexact.models.arx.t_tests import WorstCaseT
@@ -76,17 +78,17 @@ def least_squares(exog, ar, b, start, errors, rows):
 @functools.cache
 def law_of(res, question):
     """Before any sample's allowances."""
-    name, used = res.model.exog_names[-1], res._fit.procedures.t_laws.used
+    name, used = res.model.exog_names[-1], fit_of(res).procedures.t_laws.used
     used.clear()
     if question == "long run":
         res.long_run(name, method="t")
     else:
         written = {"regressor": name, "constant": "const", "first lag": "y.L1"}
-        target = res._parameters.combination(written.get(question, "persistence"))
+        target = fit_of(res).parameters.combination(written.get(question, "persistence"))
         if question == "joint":
-            target = res._parameters.parse(f"{name} = 0, y.L1 = 0")
+            target = fit_of(res).parameters.parse(f"{name} = 0, y.L1 = 0")
         arguments = (-1, {0: 1.0}) if question == "unit root" else ()
-        res._fit.procedures.method(WorstCaseT)._law(target, *arguments)
+        fit_of(res).procedures.method(WorstCaseT)._law(target, *arguments)
     (law,) = used.values()
     return Calibration(*law)
 
@@ -104,7 +106,7 @@ def pvalues(res, question, ar, b, start, errors):
 
 def worst_point(res, question, rounds=LONG_SEARCH):
     """By a long search on other random numbers, which knows the test's constants."""
-    to_user, lags = res.model._equation.design.to_user, res.model.lags
+    to_user, lags = specification_of(res.model).equation.design.to_user, res.model.lags
 
     def rows(coefficients, ar):
         own = np.dstack([weights(question, b, ar) for b in (to_user @ coefficients).T])
@@ -112,6 +114,8 @@ def worst_point(res, question, rounds=LONG_SEARCH):
 
     side, face = (-1, {0: 1.0}) if question == "unit root" else (0, {})
     rule = Rule(side, False, *law_of(res, question).tuning)
-    ((at, (position,)),) = res._fit.procedures.t_laws.search(rows, face, 99).finalists(rule, rounds)
+    ((at, (position,)),) = (
+        fit_of(res).procedures.t_laws.search(rows, face, 99).finalists(rule, rounds)
+    )
     found = at.from_position @ position
     return at.ar, to_user @ found[:-lags], found[-lags:][::-1]

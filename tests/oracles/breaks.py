@@ -3,8 +3,10 @@
 import numpy as np
 
 from arexact import GLSExact
+from arexact.base.results.state import fit_of
+from arexact.base.terms.intervention import CHANGES
 from arexact.inference.grid.break_dates import BreakSearch
-from arexact.models.gls.intervention import CHANGES
+from arexact.models.gls.breaks import break_search
 from tests import plain
 from tests.helpers import noise
 
@@ -12,8 +14,8 @@ from tests.helpers import noise
 def searches(change, rows, draws=2999, **keywords):
     """The dates of a fit, and a function that gives its search on other series."""
     trend = "c" if change == "level" and keywords.get("drift") != "slope" else "ct"
-    found = GLSExact(noise(rows), trend=trend, **keywords).fit(draws=draws).find_break(change)
-    first = found._search
+    res = GLSExact(noise(rows), trend=trend, **keywords).fit(draws=draws)
+    first = break_search(fit_of(res), change, trim=0.1)
 
     def search(series):
         return BreakSearch(first.calibrator, series, first.starts, CHANGES[change])

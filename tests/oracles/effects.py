@@ -3,11 +3,13 @@
 import numpy as np
 
 import arexact
+from arexact.base.model import specification_of
+from arexact.base.results.state import fit_of
 from arexact.inference import forecasts
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.processes.dates import Dates
-from arexact.regression.filtered.table import Target
-from arexact.regression.fits import Fits
+from arexact.regression.reml.cross_products import CrossProductFits
+from arexact.regression.target import FutureErrors, Target
 from tests import plain
 from tests.helpers import noise
 
@@ -32,12 +34,12 @@ def effect_sets(series, draws=2999):
     """For the mean effect, which is zero."""
     res = interrupted(len(series), draws)
     calibrator, weights = (
-        res._fit.procedures.calibrator,
-        res._fit.procedures.effects[-1] @ res.model._equation.design.to_user,
+        fit_of(res).procedures.calibrator,
+        fit_of(res).procedures.effects[-1] @ specification_of(res.model).equation.design.to_user,
     )
     return hulls(
         ShortestTest(calibrator, Target(weights[None]))
-        .observed(Fits(calibrator.regression, series))
+        .observed(CrossProductFits(calibrator.regression, series))
         .intervals(0.05)
     ), 0.0
 
@@ -46,7 +48,10 @@ def prediction_sets(series, draws=2999):
     """For the last row, from all but the last ``HORIZON``."""
     size = len(series) - HORIZON
     res = arexact.GLSExact(noise(size), trend="ct").fit(draws=draws)
-    calibrator, to_user = res._fit.procedures.calibrator, res.model._equation.design.to_user
-    target = Target(np.array([[1, len(series)]]) @ to_user, HORIZON)
-    fits = Fits(calibrator.regression, series[:size])
+    calibrator, to_user = (
+        fit_of(res).procedures.calibrator,
+        specification_of(res.model).equation.design.to_user,
+    )
+    target = Target(np.array([[1, len(series)]]) @ to_user, (FutureErrors((HORIZON,)),))
+    fits = CrossProductFits(calibrator.regression, series[:size])
     return np.array(forecasts.shortest_intervals(calibrator, fits, target, 0.05)), series[-1]

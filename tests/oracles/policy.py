@@ -3,8 +3,9 @@
 import numpy as np
 
 from arexact import GLSExact
+from arexact.base.results.state import fit_of
 from arexact.inference.method import Options
-from arexact.regression.fits import fits_of
+from arexact.regression.reml.engines import fits_of
 from tests.helpers import stationary
 
 ROWS, START = 48, 29
@@ -46,7 +47,7 @@ def panel_pvalues(rho, contrast, samples, rng, dates=20):
 
 def pvalues_like(res, name, series):
     """Those of zero that the fit's own test gives other series; the first is the fit's."""
-    procedures, target = res._fit.procedures, res._parameters.combination(name)
+    procedures, target = fit_of(res).procedures, fit_of(res).parameters.combination(name)
     fits, which = fits_of(procedures.equation.regression, series), np.arange(series.shape[1])
     rows = target.coefficients @ procedures.equation.design.to_user
     values = fits.centred(rows, np.zeros((1, len(which))), which)

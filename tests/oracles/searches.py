@@ -6,6 +6,8 @@ import numpy as np
 from scipy import optimize, stats
 
 import arexact
+from arexact.base.model import specification_of
+from arexact.base.results.state import fit_of
 from arexact.inference.method import Options
 from arexact.models.arx.f_tests import FDoubleStar
 from arexact.models.restricted.ratio import ChiSquareRatio
@@ -54,7 +56,7 @@ def projection_shortfall(cls, seed, points=20_000):
     res = random_problem(
         cls, rng, lags, (50, 100, 200) if cls is arexact.TwoSidedAR else (30, 50, 100), roots=roots
     )
-    procedures = res._fit.procedures
+    procedures = fit_of(res).procedures
     method, options = procedures.ar_method(Options())
     search = method.search(options)
     everywhere = lagpoly.inverse_roots(lagpoly.pacf_to_ar(rng.uniform(-1, 1, (points, lags))))
@@ -68,7 +70,7 @@ def projection_shortfall(cls, seed, points=20_000):
     if cls is not arexact.TwoSidedAR:
         projection = procedures.coefficient_method(Options())[0]
         name, steps = res.model.exog_names[-1], projection.two_step(Options())
-        band = projection.contrast(res._parameters.parse(name)).band(steps.levels(0.05)[1])
+        band = projection.contrast(fit_of(res).parameters.parse(name)).band(steps.levels(0.05)[1])
         targets.append(
             (
                 res.conf_set(name),
@@ -116,7 +118,7 @@ def brute_maximum(res, test, pvalues, guide, onto_null, rng, points):
 
 def ar_shortfall(res, one_sided, rng, points):
     """For a test of persistence or of the last lag."""
-    lags, space = res.model.lags, res._fit.procedures.space
+    lags, space = res.model.lags, fit_of(res).procedures.space
     weights = [np.ones(lags), np.eye(lags)[-1], np.ones(lags)][rng.integers(3)]
     written = " + ".join(f"{w} * y.L{lag + 1}" for lag, w in enumerate(weights))
     estimate, error = weights @ res.ar_params, np.ravel(res.t_test(written).sd)[0]
@@ -125,7 +127,7 @@ def ar_shortfall(res, one_sided, rng, points):
     side = int(np.sign(estimate - value)) if one_sided else 0
     alternative = ["two-sided", "larger", "smaller"][side]
     test = res.exact_test(f"{written} = {value}", alternative=alternative)
-    family = res._fit.procedures.method(FDoubleStar)._family(side * weights if side else None)
+    family = fit_of(res).procedures.method(FDoubleStar).family(side * weights if side else None)
 
     def onto_null(ar):
         ar = ar + np.outer(value - ar @ weights, weights) / (weights @ weights)
@@ -141,11 +143,11 @@ def ar_shortfall(res, one_sided, rng, points):
 
 def coefficient_shortfall(res, rng, points):
     """For a regression coefficient: each step has half of alpha, so the smaller p-value doubles."""
-    name, procedures = res.model.exog_names[-1], res._fit.procedures
+    name, procedures = res.model.exog_names[-1], fit_of(res).procedures
     wald = res.t_test(name)
     value = np.ravel(wald.effect + wald.sd * rng.uniform(-5, 5))
-    test, family = res.exact_test(f"{name} = {value[0]}"), procedures.method(FDoubleStar)._family()
-    contrast = procedures.equation.contrast(res._parameters.parse(name))
+    test, family = res.exact_test(f"{name} = {value[0]}"), procedures.method(FDoubleStar).family()
+    contrast = procedures.equation.contrast(fit_of(res).parameters.parse(name))
 
     def second(at):
         return contrast.pvalues(at, value).min(axis=1)
@@ -182,16 +184,16 @@ def likelihood_shortfall(seed, starts=12):
     y = stationary(lagpoly.pacf_to_ar(pacf), size, rng)
     res = arexact.RestrictedAR(y, x, lags=lags, trend=trend).fit()
     loglike, peak = (
-        res.model._equation.regression.restricted_loglike,
-        res._fit.procedures.method(ChiSquareRatio).peak,
+        specification_of(res.model).equation.regression.restricted_loglike,
+        fit_of(res).procedures.method(ChiSquareRatio).peak,
     )
-    bounds = list(zip(*res._fit.procedures.space.pacf_bounds()))
+    bounds = list(zip(*fit_of(res).procedures.space.pacf_bounds()))
     found = [
         -optimize.minimize(
             lambda z: -loglike(ARPoints.from_pacf(z[None]))[0], start, bounds=bounds
         ).fun
         for start in rng.uniform(-0.99, 0.99, (starts, lags))
     ]
-    search = res._fit.procedures.method(ChiSquareRatio).search(Options("chi2"))
-    nulls = [res._parameters.on_ar(np.ones(lags), value).null for value in (0.5, 0.95)]
+    search = fit_of(res).procedures.method(ChiSquareRatio).search(Options("chi2"))
+    nulls = [fit_of(res).parameters.on_ar(np.ones(lags), value).null for value in (0.5, 0.95)]
     return max(max(found) - peak, *(search.best_score(null).value for null in nulls))

@@ -3,13 +3,15 @@
 import numpy as np
 from scipy import stats
 
+from arexact.base.model import specification_of
+from arexact.base.results.state import fit_of
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.ratio.correction import boundary_deflator
-from arexact.inference.ratio.hypothesis import Hypothesis, null_likelihood
+from arexact.inference.ratio.hypothesis import Hypothesis, NullModel
 from arexact.inference.ratio.statistic import RatioTest
 from arexact.regression.estimate import UnresolvedError, process_estimate
-from arexact.regression.filtered.table import Target
-from arexact.regression.fits import Fits
+from arexact.regression.reml.cross_products import CrossProductFits
+from arexact.regression.target import Target
 from tests import plain
 
 
@@ -26,7 +28,10 @@ def regressors(design, size, rng):
 
 
 def hypothesis_of(res, question):
-    design, process = res.model._equation.design, res.model._equation.process
+    design, process = (
+        specification_of(res.model).equation.design,
+        specification_of(res.model).equation.process,
+    )
     width = len(design.to_user)
     weights, rows, side, face = np.zeros((0, width)), np.zeros((0, process.dimension)), 0, ()
     if question in ("coefficient", "one-sided", "shortest", "joint"):
@@ -56,13 +61,16 @@ def hypothesis_of(res, question):
 
 def true_null(res, question, box, samples, rng):
     """The test, fits of new samples, the true values of its left sides, and the errors."""
-    calibrator, hypothesis = res._fit.procedures.calibrator, hypothesis_of(res, question)
+    calibrator, hypothesis = fit_of(res).procedures.calibrator, hypothesis_of(res, question)
     regression, process = calibrator.regression, calibrator.regression.process
     truth = 1e3 * rng.normal(size=(regression.basis.shape[1], 1))
     errors = plain.process_errors(
         process.dates, box[: process.lags], box[process.lags :], samples, rng
     )
-    fits, weights = Fits(regression, regression.basis @ truth + errors), hypothesis.coefficients
+    fits, weights = (
+        CrossProductFits(regression, regression.basis @ truth + errors),
+        hypothesis.coefficients,
+    )
     own = fits.centred(weights, weights @ truth, np.arange(samples))
     fixed = np.repeat(hypothesis.errors @ process.space.from_box(box[:, None]), samples, axis=1)
     return RatioTest(calibrator, hypothesis), fits, np.vstack([own, fixed]), errors
@@ -86,7 +94,8 @@ def missed_maxima(res, question, box, samples, rng):
     """
     test, fits, values, errors = true_null(res, question, box, samples, rng)
     ratios = test.ratios(fits, np.arange(samples), values)[0]
-    null = null_likelihood(test.regression, test.hypothesis.coefficients).of(errors / fits.scale)
+    null = NullModel(test.regression, test.hypothesis.coefficients).likelihood
+    null = null.observed(errors / fits.scale)
     at_truth = 2 * (null.loss(test.process.space.from_box(box[:, None])) - fits.free.loss)
     deflated = ratios / boundary_deflator(test.process, fits.free.theta)
     is_missed = (ratios > at_truth + 1) & (deflated > stats.chi2.isf(0.05, len(values)))
@@ -95,9 +104,9 @@ def missed_maxima(res, question, box, samples, rng):
 
 def is_fitted(res, y):
     """Whether ``fit`` accepts the series, rather than say that rounding swamps it."""
-    equation = res.model._equation
+    equation = specification_of(res.model).equation
     try:
-        process_estimate(Fits(equation.regression, y[:, None]), equation.design)
+        process_estimate(CrossProductFits(equation.regression, y[:, None]), equation.design)
     except UnresolvedError:
         return False
     return True

@@ -3,10 +3,12 @@
 import numpy as np
 
 import arexact
+from arexact.base.model import specification_of
+from arexact.base.results.state import fit_of
 from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.shortest import ShortestTest
-from arexact.regression.filtered.table import Target
-from arexact.regression.fits import fits_of
+from arexact.regression.reml.engines import fits_of
+from arexact.regression.target import FutureErrors, Target
 from tests import plain
 
 HORIZON = 7
@@ -44,19 +46,19 @@ def fitted(design, rows, keywords, rng, draws=2999):
 
 def weights_of(res, question, rng):
     """The rows on the user's coefficients that a question tests."""
-    names = res._parameters.regressor_names
+    names = fit_of(res).parameters.regressor_names
     unit = dict(zip(names, np.eye(len(names))))
     if question == "forecast":
-        time = res.model._sample.times[-1:] + HORIZON
-        return res.model._terms.matrix(np.zeros((1, 0)), time)
+        time = specification_of(res.model).sample.times[-1:] + HORIZON
+        return specification_of(res.model).terms.matrix(np.zeros((1, 0)), time)
     if question == "effect":
-        return rng.choice(res._fit.procedures.effects[1:-1], 1)
+        return rng.choice(fit_of(res).procedures.effects[1:-1], 1)
     chosen = {
         "trend": ["trend"],
         "level": ["level_change"],
         "one side": ["slope_change"],
         "joint": ["level_change", "slope_change"],
-        "seasonals": res._fit.data.date_dummies(),
+        "seasonals": fit_of(res).data.date_dummies(),
     }[question]
     return np.array([unit[name] for name in chosen])
 
@@ -69,10 +71,10 @@ def errors_at(process, dates, point, samples, rng):
 
 def pvalues(res, question, point, samples, rng, up_to=1.0):
     """The p-values of a true null, as the fit's own tests would give them for other samples."""
-    calibrator = res._fit.procedures.calibrator
+    calibrator = fit_of(res).procedures.calibrator
     regression, dates = calibrator.regression, calibrator.regression.process.dates
     asked = weights_of(res, question, rng)
-    rows = asked @ res.model._equation.design.to_user
+    rows = asked @ specification_of(res.model).equation.design.to_user
     horizon = HORIZON if question == "forecast" else 0
     longer = dates.extended(len(dates.firsts) - 1, horizon) if horizon else dates
     future = ()
@@ -85,8 +87,10 @@ def pvalues(res, question, point, samples, rng, up_to=1.0):
     which = np.arange(samples)
     values = fits.centred(rows, rows @ truth + (errors[-1] if horizon else 0), which)
     if horizon:
-        test = ShortestTest(calibrator, Target(rows, horizon, 0, future), is_light=True)
+        test = ShortestTest(
+            calibrator, Target(rows, (FutureErrors((horizon,), weights=future),)), is_light=True
+        )
     else:
-        target = res._parameters.on_coefficients(asked)
-        test = res._fit.procedures.method(Shortest).series_test(target)
+        target = fit_of(res).parameters.on_coefficients(asked)
+        test = fit_of(res).procedures.method(Shortest).series_test(target)
     return test.observed(fits).pvalues(which, values, int(question == "one side"), up_to)

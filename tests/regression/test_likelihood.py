@@ -1,14 +1,16 @@
 """Each fast route to the restricted likelihood equals the dense formula."""
 
+import mpmath
 import numpy as np
 import pytest
 
 from arexact.kernel.linalg import complement
-from arexact.processes.arma import ARMAProducts, CompleteARMAProducts
+from arexact.processes.ar.process import Autoregression
+from arexact.processes.arma.products import ARMAProducts, CompleteARMAProducts
 from arexact.processes.dates import Dates
-from arexact.processes.process import ErrorProcess
+from arexact.processes.registry import ProcessChoice
 from arexact.regression.design import Design
-from arexact.regression.likelihood import Likelihood, Regression
+from arexact.regression.reml.likelihood import CrossProductModel, Likelihood
 from tests import plain
 
 PROCESSES = [
@@ -25,8 +27,10 @@ def problem(lags, bound, gaps, panel, constant, others=1):
     exog = np.column_stack([np.ones(size), times, rng.normal(size=(size, others))])[
         :, panel or not constant :
     ]
-    process = ErrorProcess(dates, lags, bool(constant), 1.0, bound)
-    regression = Regression(process, Design(dates.within_units(exog) if panel else exog).basis)
+    process = ProcessChoice(lags, int(bound is not None)).on(dates, bool(constant))
+    regression = CrossProductModel(
+        process, Design(dates.within_units(exog) if panel else exog).basis
+    )
     theta = process.space.from_box(rng.uniform(-0.7, 0.9, (process.dimension, 1)))
     covariance = plain.process_covariance(dates, theta[:lags, 0], theta[lags:, 0])
     dummies = np.eye(3)[dates.units][:, : 3 * panel]
@@ -94,8 +98,10 @@ def test_gaps_equal_a_dummy_for_each_missing_date(lags):
     with_dummies = np.hstack([exog, np.delete(np.eye(40), observed, axis=1)])
     losses = []
     for times, columns in ((observed, exog), (np.arange(40), with_dummies)):
-        process = ErrorProcess(Dates(times), lags, True)
-        likelihood = Regression(process, Design(columns[times]).basis).unrestricted.of(y[times])
+        process = Autoregression(Dates(times), lags, True)
+        likelihood = CrossProductModel(process, Design(columns[times]).basis).unrestricted.of(
+            y[times]
+        )
         losses.append(
             [
                 likelihood.loss(process.space.from_box(np.array([[first, 0.3, -0.5]]).T[:lags]))
@@ -117,3 +123,32 @@ def test_the_two_routes_for_arma_agree_on_a_long_series(theta):
     )
     for ours, theirs in zip(*(route.gram(theta, route.moments(series)) for route in routes)):
         assert ours == pytest.approx(theirs, rel=1e-6)
+
+
+def test_deep_in_a_corner_the_likelihood_of_data_keeps_its_digits():
+    """Against a dense formula in 50 digits, where cross-products lose most of theirs."""
+    rng, rows = np.random.default_rng(0), 24
+    box = np.array([[-0.9995], [-0.97], [-0.99], [-0.999]])
+    process = Autoregression(Dates.regular(rows), 4, True)
+    regression = CrossProductModel(process, Design(np.eye(4)[np.arange(rows) % 4]).basis)
+    theta = process.space.from_box(box)
+    y = plain.process_errors(process.dates, box[:, 0], np.zeros(0), 1, rng)
+    with mpmath.workdps(50):
+        c = [1, *(-mpmath.mpf(value) for value in theta[:, 0])]
+
+        def entry(s, t):  # of the precision, by Gohberg and Semencul's formula
+            lags = [(i, i + abs(s - t)) for i in range(5 - abs(s - t))]
+            inside = [(min(s, t) >= i) + (rows - 1 - max(s, t) >= i) - 1 for i, _ in lags]
+            return sum(c[i] * c[j] * weight for (i, j), weight in zip(lags, inside))
+
+        precision = mpmath.matrix([[entry(s, t) for t in range(rows)] for s in range(rows)])
+        columns = mpmath.matrix(np.hstack([regression.basis, y]).tolist())
+        gram = columns.T * precision * columns
+        information = mpmath.det(gram[:4, :4])
+        logs = (
+            mpmath.log(information / mpmath.det(precision)),
+            mpmath.log(mpmath.det(gram) / information),
+        )
+        expected = float(logs[0] + (rows - 4) * logs[1]) / 2
+    assert regression.unrestricted.observed(y).loss(theta) == pytest.approx(expected, abs=1e-6)
+    assert abs(regression.unrestricted.of(y).loss(theta) - expected) > 1e-5

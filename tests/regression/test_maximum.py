@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 
 from arexact import ARErrorsRegression, GLSExact, RestrictedAR
+from arexact.inference.ratio.null_maximum import NullSearch
 from arexact.kernel.optimize.newton import Derivatives, Domain, Status, minimise
 from arexact.processes.dates import Dates
 from arexact.processes.grid import crossed
-from arexact.processes.process import ErrorProcess
-from arexact.regression import fits as fits_module
+from arexact.processes.registry import ProcessChoice
 from arexact.regression.design import Design
-from arexact.regression.fits import Fits
-from arexact.regression.likelihood import Regression
-from arexact.regression.maximum import thorough_maximum
+from arexact.regression.reml.cross_products import CrossProductFits
+from arexact.regression.reml.likelihood import CrossProductModel
 from tests import plain
 from tests.helpers import log_series
 
@@ -20,11 +19,11 @@ from tests.helpers import log_series
 def fits_at(box, ma_bound=None, times=None, count=15):
     dates = Dates(np.arange(25) if times is None else times)
     lags = len(box) - (ma_bound is not None)
-    process = ErrorProcess(dates, lags, True, 1.0, ma_bound)
+    process = ProcessChoice(lags, int(ma_bound is not None)).on(dates)
     basis = Design(np.column_stack([np.ones(len(dates)), dates.times])).basis
     box = np.array(box)
     series = plain.process_errors(dates, box[:lags], box[lags:], count, np.random.default_rng(0))
-    return Fits(Regression(process, basis), series)
+    return CrossProductFits(CrossProductModel(process, basis), series)
 
 
 def least_on_grid(fits, points):
@@ -50,9 +49,7 @@ def test_no_point_of_a_grid_beats_the_estimate(box, keywords):
 def test_no_point_of_a_line_beats_the_restricted_maximum():
     fits = fits_at([0.9, -0.3])
     values = np.full((1, fits.count), 0.7)
-    found = thorough_maximum(
-        fits.regression, fits.likelihood, fits.free.theta, np.ones((1, 2)), values
-    )
+    found = NullSearch(fits.likelihood, [], np.ones((1, 2)), values).maximum(fits.free.theta)
     second = np.linspace(-0.995, 0.845, 300)
     least = least_on_grid(fits, np.array([0.7 - second, second]))
     assert found.loss == pytest.approx(least, abs=2e-3) and (found.loss <= least + 1e-9).all()
@@ -68,14 +65,6 @@ def test_newton_says_why_it_stopped():
     everywhere = Domain(np.eye(1), np.zeros((0, 1)), np.zeros(0), lambda x: np.isfinite(x[0]))
     found = minimise(derivatives, np.zeros((1, 3)), everywhere, 1e-12)
     assert found.status.tolist() == [Status.CONVERGED, Status.OUT_OF_ITERATIONS, Status.STALLED]
-
-
-def test_a_series_on_which_newton_fails_is_refitted_by_filtering(monkeypatch):
-    expected = fits_at([0.5, -0.4], count=2).theta
-    monkeypatch.setattr(fits_module, "reml_estimate", lambda *_: np.zeros((2, 2)))
-    monkeypatch.setattr(fits_module, "has_converged", lambda *_: np.array([False, True]))
-    found = fits_at([0.5, -0.4], count=2).theta
-    assert found[:, 0] == pytest.approx(expected[:, 0], abs=1e-4) and not found[:, 1].any()
 
 
 @pytest.mark.parametrize("cls", [ARErrorsRegression, RestrictedAR, GLSExact])

@@ -8,7 +8,7 @@ from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.space import Null, Space
 from arexact.regression.design import Design
 from arexact.regression.equations import ErrorsEquation
-from arexact.regression.scan import OneLagScan
+from arexact.regression.one_lag_statistics import OneLagStatistics
 from tests import plain
 from tests.helpers import stationary
 
@@ -55,7 +55,7 @@ def test_partial_autocorrelations_round_trip(pacf):
 def test_many_series_at_once_match_one_at_a_time(design):
     exog, rng = DESIGNS[design], np.random.default_rng(1)
     series = np.array([stationary(rho, SIZE, rng) for rho in (-0.95, -0.3, 0.5, 0.9, 0.99) * 3])
-    many = OneLagScan(Design(exog))
+    many = OneLagStatistics(Design(exog))
     ratios = many.ratios(series, np.array([0.3]))[:, 0]
     for y, ratio in zip(series, ratios):
         estimate = ErrorsEquation(y, exog, 1, "stationary").estimate

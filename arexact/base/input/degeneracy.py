@@ -139,8 +139,8 @@ def far_values(series: Array) -> Array:
     return np.asarray(far & ((steps > 0).sum(axis=0) >= _LEAST_DISTINCT))
 
 
-def own_lag_note(found: tuple[int, int], name: str, names: Sequence[str]) -> str:
-    column, lag = found
+def own_lag_note(place_and_lag: tuple[int, int], name: str, names: Sequence[str]) -> str:
+    column, lag = place_and_lag
     return (
         f"{names[column]!r} is lag {lag} of {name!r}, so it is not exogenous and no guarantee "
         "holds. Ask for lags of the dependent variable with lags=."

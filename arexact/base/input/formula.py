@@ -15,10 +15,10 @@ from arexact.base.input import columns
 from arexact.base.input.degeneracy import warn_of_codes
 from arexact.base.input.formula_terms import compared, parsed, reads_other_rows, uses_of
 from arexact.base.input.sample import Reading, Sample, assembled, complete_rows, with_weights
-from arexact.base.input.terms import CHANGE_NAMES
 from arexact.base.input.time.dating import with_index_levels
 from arexact.base.input.time.ordering import Ordering
 from arexact.base.input.variables import as_numbers, sorted_variables, with_index_variables
+from arexact.base.terms.term import CHANGE_NAMES
 from arexact.kernel.linalg import Array
 
 
@@ -109,11 +109,11 @@ class Formula:
         try:
             matrix = self._matrix(frame, rows)
             if self.environment is None and not _close(
-                own := self._matrix(self.history, self.rows), past
+                rebuilt := self._matrix(self.history, self.rows), past
             ):
                 # Format 1 kept no rows after the sample, which moves the centre of center(x).
                 change = np.linalg.lstsq(
-                    np.column_stack([own, np.ones(len(own))]), past, rcond=None
+                    np.column_stack([rebuilt, np.ones(len(rebuilt))]), past, rcond=None
                 )[0]
                 matrix = matrix @ change[:-1] + change[-1]
         except patsy.PatsyError as error:

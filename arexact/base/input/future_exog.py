@@ -16,7 +16,7 @@ from arexact.base.input.time.calendars import DATED
 from arexact.base.input.time.dating import (
     Dating,
     aligned,
-    found_dating,
+    detected_dating,
     given_dating,
     with_index_levels,
 )
@@ -43,24 +43,26 @@ def replacement_exog(data: Columns, exog: Any) -> Array:
         else None
     )
     if rows is None and named and frame.index.is_unique and sample.timeline.index.is_unique:
-        found = frame.index.get_indexer(sample.timeline.index)
-        rows = found if (found >= 0).all() else None
+        positions = frame.index.get_indexer(sample.timeline.index)
+        rows = positions if (positions >= 0).all() else None
     if rows is None and len(frame) != len(sample.endog):
         raise ValueError(
             f"exog has {len(frame)} rows, so it cannot replace the sample's {len(sample.endog)}. "
             "For rows after the sample, pass end= or call forecast(steps, exog=...)."
         )
-    own = frame if rows is None else frame.iloc[rows]
-    if formula is None or not _needs_formula(data, own, named):
-        return _user_columns(data, own, named)
+    chosen = frame if rows is None else frame.iloc[rows]
+    if formula is None or not _needs_formula(data, chosen, named):
+        return _user_columns(data, chosen, named)
     places = formula.rows
     if len(frame) == len(formula.history) > len(places) and frame.index.is_unique:
         # Rows before the sample matter too, to terms such as x.shift(1).
-        found = frame.index.get_indexer(formula.history.index)
-        own, places = (
-            (frame.iloc[found], np.arange(len(frame))) if (found >= 0).all() else (own, places)
+        positions = frame.index.get_indexer(formula.history.index)
+        chosen, places = (
+            (frame.iloc[positions], np.arange(len(frame)))
+            if (positions >= 0).all()
+            else (chosen, places)
         )
-    return _checked(data, formula.replaced(own, places, sample.exog))
+    return _checked(data, formula.replaced(chosen, places, sample.exog))
 
 
 def future_exog(data: Columns, exog: Any, steps: int) -> Array:
@@ -180,7 +182,7 @@ def dating_like(sample: Sample, frame: pd.DataFrame) -> Dating | None:
             timeline.conventions,
         )
     else:
-        dating = found_dating(frame, timeline.conventions)
+        dating = detected_dating(frame, timeline.conventions)
     if dating is None:
         return None
     ours = timeline.dates

@@ -12,7 +12,7 @@ from arexact._validation import check_design_size, choice, listed
 from arexact.base.input import columns
 from arexact.base.input.degeneracy import warn_of_codes
 from arexact.base.input.time.conventions import Conventions
-from arexact.base.input.time.dating import aligned, found_dating, with_index_levels
+from arexact.base.input.time.dating import aligned, detected_dating, with_index_levels
 from arexact.base.input.time.ordering import Ordering
 from arexact.base.input.time.timeline import Timeline, label
 from arexact.base.input.units import warn_of_units
@@ -157,12 +157,12 @@ def prepare(endog: Any, exog: Any, reading: Reading) -> Sample:
 
 def with_weights(sample: Sample, frame: pd.DataFrame, reading: Reading) -> Sample:
     """With the weights and the exposures of its rows, which came from ``frame``."""
-    found = {}
+    by_role = {}
     for role, given in (("weights", reading.weights), ("exposure", reading.exposure)):
         if given is not None:
-            found[role] = row_values(role, given, frame)[sample.rows]
-            check_positive(role, found[role], sample.label)
-    return replace(sample, weights=found.get("weights"), exposure=found.get("exposure"))
+            by_role[role] = row_values(role, given, frame)[sample.rows]
+            check_positive(role, by_role[role], sample.label)
+    return replace(sample, weights=by_role.get("weights"), exposure=by_role.get("exposure"))
 
 
 def row_values(role: str, given: Any, frame: pd.DataFrame) -> Array:
@@ -260,7 +260,7 @@ def assembled(
 
 def _matched(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
     """The regressors in the order of the series, if they have the same dates."""
-    ours, theirs = (found_dating(part.iloc[:, :0], Conventions()) for part in (left, right))
+    ours, theirs = (detected_dating(part.iloc[:, :0], Conventions()) for part in (left, right))
     if (
         (
             ours is not None

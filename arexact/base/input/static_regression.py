@@ -11,7 +11,7 @@ from arexact._validation import warn
 from arexact.base.input import columns, degeneracy
 from arexact.base.input.sample import Reading, prepare
 from arexact.base.input.time.conventions import Conventions
-from arexact.base.input.time.dating import found_dating
+from arexact.base.input.time.dating import detected_dating
 from arexact.base.input.time.ordering import Ordering
 from arexact.kernel.linalg import EPS, Array, norms, residuals
 
@@ -98,7 +98,7 @@ def _whitened(model: Any) -> tuple[Any, Any]:
     frame = getattr(model.data, "frame", None)
     if isinstance(frame, pd.DataFrame) and frame.index.is_unique and labels.isin(frame.index).all():
         # A column that the formula does not use may date the rows.
-        dating = found_dating(frame.loc[labels], Conventions())
+        dating = detected_dating(frame.loc[labels], Conventions())
         if dating is not None and dating.columns:
             exog.index = labels = dating.dates
     if type(model) is GLS and (np.diff(Ordering.of(exog).rows) < 0).any():

@@ -34,8 +34,8 @@ def pvalue_figure(
     fit: Fit, name: str, alpha: float, options: Options, ax: "Axes | None"
 ) -> "Figure":
     target = fit.parameters.combination(name)
-    found = fit.answers.confidence_set(target, alpha, options)
-    ends = [end for piece in found.intervals for end in piece if np.isfinite(end)]
+    conf_set = fit.answers.confidence_set(target, alpha, options)
+    ends = [end for piece in conf_set.intervals for end in piece if np.isfinite(end)]
     if len(ends) < 2 and not target.deltas:
         ends += fit.answers.confidence_set(target, alpha / 100, Options(WALD)).hull
     count = _POINTS_FOR_ONE_LAG if fit.parameters.lags == 1 else _POINTS_FOR_MORE
@@ -44,7 +44,7 @@ def pvalue_figure(
     values = np.unique([*grid, *unit_root, *filter(np.isfinite, ends)])
     pvalues = np.array([_pvalue_at(fit, target, value, options) for value in steps(values)])
     return plots.pvalue_curve(
-        values, pvalues, found.intervals, alpha, str(name), found.guarantee, ax
+        values, pvalues, conf_set.intervals, alpha, str(name), conf_set.guarantee, ax
     )
 
 
@@ -71,11 +71,11 @@ def intervals_figure(
     rows = []
     for name in steps([name for name in names if name not in hidden]):
         target, applicable = each[name]
-        found = fit.answers.confidence_set(target, alpha, applicable)
+        conf_set = fit.answers.confidence_set(target, alpha, applicable)
         wald = fit.answers.confidence_set(target, alpha, Options(WALD))
         rows.append(
             plots.IntervalRow(
-                name, estimates[name], found.intervals, wald.intervals, found.guarantee
+                name, estimates[name], conf_set.intervals, wald.intervals, conf_set.guarantee
             )
         )
     return plots.interval_rows(rows, f"{100 * (1 - alpha):g}% confidence sets", ax)
@@ -97,7 +97,7 @@ def diagnostics_figure(
 def fit_figure(fit: Fit, ax: "Axes | None") -> "Figure":
     data = fit.data
     mean = sample_predictions(fit, 0).means if data.is_dynamic else fitted_mean(fit)
-    curves = plots.Curves(by_date(data.sample, data.outcome), by_date(data.sample, mean))
+    curves = plots.Curves(by_date(data.sample, data.observed), by_date(data.sample, mean))
     return plots.fit([curves], fit.parameters.endog_name, None, ax)
 
 
@@ -110,7 +110,7 @@ def forecast_figure(fit: Fit, mean: Array, ends: Array, label: str, ax: "Axes | 
     times = np.append(periods, sample.timeline.future_times(count))
     past, future = np.split(sample.timeline.axis(times), [-count])
     shown = periods > periods[-1] - max(_PAST_PERIODS, _PAST_PER_STEP * count)
-    values = by_date(sample, fit.data.outcome).values[shown]
+    values = by_date(sample, fit.data.observed).values[shown]
     each = zip(names, values.T, np.split(mean, len(names)), np.split(ends, len(names)))
     panels = [
         plots.Forecast(name, plots.Series(past[shown], seen), plots.Band(future, centre, *band.T))

@@ -14,7 +14,7 @@ from arexact.base.results.tables import Summary, Table
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import NoSuchTestError, Options
 from arexact.inference.outcome import ExactTestResult
-from arexact.inference.targets import HalfLife
+from arexact.inference.quantities import HalfLife
 from arexact.kernel.progress import share, steps
 
 # An AR set that reaches this many times past the estimate, or past one, may hold mirror images.
@@ -33,7 +33,7 @@ class Layout(NamedTuple):
 class Row(NamedTuple):
     """A parameter's set, and its test of zero."""
 
-    found: ConfidenceSet
+    conf_set: ConfidenceSet
     test: ExactTestResult
 
 
@@ -51,12 +51,12 @@ def parameter_rows(
     rows = {}
     for name in steps(names):
         target, applicable = each[name]
-        found = fit.answers.confidence_set(target, alpha, applicable, False)
+        conf_set = fit.answers.confidence_set(target, alpha, applicable, False)
         test = fit.test(target, 0, applicable)
-        if test.pvalue <= alpha and 0 in found:
+        if test.pvalue <= alpha and 0 in conf_set:
             # Zero lies in a gap, which the notes show.
-            found = fit.answers.confidence_set(target, alpha, applicable)
-        rows[name] = Row(found, test)
+            conf_set = fit.answers.confidence_set(target, alpha, applicable)
+        rows[name] = Row(conf_set, test)
     return rows
 
 
@@ -64,8 +64,8 @@ def coefficient_frame(fit: Fit, alpha: float, options: Options) -> pd.DataFrame:
     rows = parameter_rows(fit, alpha, options, fit.parameters.names)
     names = ["coef", "std err", "pvalue", "lower", "upper", "guarantee", "method"]
     lines = [
-        (value, error, test.pvalue, *found.hull, found.guarantee, found.method)
-        for value, error, (found, test) in zip(fit.values, fit.standard_errors, rows.values())
+        (value, error, test.pvalue, *conf_set.hull, conf_set.guarantee, conf_set.method)
+        for value, error, (conf_set, test) in zip(fit.values, fit.standard_errors, rows.values())
     ]
     return pd.DataFrame(lines, list(rows), names)
 
@@ -134,10 +134,12 @@ def end_labels(alpha: float) -> list[str]:
 
 def _coefficient_table(fit: Fit, rows: dict[str, Row], alpha: float) -> Table:
     lines = []
-    for (name, (found, test)), value, error in zip(rows.items(), fit.values, fit.standard_errors):
-        ends = ["empty", ""] if found.is_empty else map(number_text, found.hull)
+    for (name, (conf_set, test)), value, error in zip(
+        rows.items(), fit.values, fit.standard_errors
+    ):
+        ends = ["empty", ""] if conf_set.is_empty else map(number_text, conf_set.hull)
         numbers = [number_text(value), number_text(error), pvalue_text(test), *ends]
-        lines.append([name, *numbers, found.guarantee])
+        lines.append([name, *numbers, conf_set.guarantee])
     header = ["", "coef", "std err", "p-value", *end_labels(alpha), "guarantee"]
     return Table(lines, "lrrrrrr", header)
 
@@ -186,24 +188,24 @@ def notes_on_sides(total: ConfidenceSet, unit_root: ExactTestResult | None) -> l
 
 def notes_on_pieces(rows: dict[str, Row]) -> list[str]:
     return [
-        f"The set for {name} is in pieces, {row.found}; the table shows its outer ends."
+        f"The set for {name} is in pieces, {row.conf_set}; the table shows its outer ends."
         for name, row in rows.items()
-        if len(row.found.intervals) > 1
+        if len(row.conf_set.intervals) > 1
     ]
 
 
 def _method_notes(parameters: Parameters, rows: dict[str, Row], layout: Layout) -> list[str]:
-    ar_method = rows[parameters.ar_names[0]].found.method
-    others = dict.fromkeys(rows[name].found.method for name in parameters.regressor_names)
+    ar_method = rows[parameters.ar_names[0]].conf_set.method
+    others = dict.fromkeys(rows[name].conf_set.method for name in parameters.regressor_names)
     note = f"AR coefficients: {ar_method}."
     if list(others) == [ar_method]:
         note = f"All coefficients: {ar_method}."
     elif others:
         note += f" Others: {'; '.join(others)}."
     note += " Standard errors are asymptotic."
-    if any(row.found.details.get("searched") for row in rows.values()):
+    if any(row.conf_set.details.get("searched") for row in rows.values()):
         note += " Projections and their p-values rest on a numerical search."
-    if layout.points_to_gls and any("draws" not in row.found.details for row in rows.values()):
+    if layout.points_to_gls and any("draws" not in row.conf_set.details for row in rows.values()):
         return [note, "GLSExact gives short intervals that are valid for all these parameters."]
     return [note]
 
@@ -213,9 +215,9 @@ def _notes_on_sets(
 ) -> list[str]:
     """Why some are empty, unbounded or in pieces."""
     parameters = fit.parameters
-    ar_set = rows[parameters.ar_names[0]].found
+    ar_set = rows[parameters.ar_names[0]].conf_set
     notes = []
-    if empty := [name for name, row in rows.items() if row.found.is_empty]:
+    if empty := [name for name, row in rows.items() if row.conf_set.is_empty]:
         which = "Every set is empty" if len(empty) == len(rows) else "The set is empty"
         if len(empty) < len(rows):
             which += f" for {', '.join(empty)}"
@@ -225,7 +227,7 @@ def _notes_on_sets(
             f"p-values then show. Try more lags{wider} or other regressors; plot_diagnostics() "
             "shows whether the errors are far from the assumed law."
         )
-    unbounded = [name for name, row in rows.items() if not row.found.is_bounded]
+    unbounded = [name for name, row in rows.items() if not row.conf_set.is_bounded]
     if unbounded and not ar_set.is_bounded:
         notes.append(
             f"The set is unbounded for {', '.join(unbounded)}: the data do not exclude "
@@ -235,7 +237,7 @@ def _notes_on_sets(
         notes.append(
             f"The set is unbounded for {', '.join(unbounded)}: not identified at a unit root "
             "or another AR vector that the data do not "
-            f"exclude.{_wider_set(fit, rows[unbounded[0]].found, total, options)}"
+            f"exclude.{_wider_set(fit, rows[unbounded[0]].conf_set, total, options)}"
         )
     notes += notes_on_pieces(rows)
     if parameters.roots != "any":
@@ -250,11 +252,11 @@ def _notes_on_sets(
     return notes
 
 
-def _wider_set(fit: Fit, found: ConfidenceSet, total: ConfidenceSet, options: Options) -> str:
+def _wider_set(fit: Fit, conf_set: ConfidenceSet, total: ConfidenceSet, options: Options) -> str:
     """The AR set behind a projection, where the table's would seem to contradict it."""
-    if 1 in total or "split" not in found.details:
+    if 1 in total or "split" not in conf_set.details:
         return ""
-    alpha = found.details["split"] * found.alpha
+    alpha = conf_set.details["split"] * conf_set.alpha
     text = f" The projection uses the wider {100 * (1 - alpha):g}% set for persistence"
     try:
         return f"{text}, {fit.persistence_set(alpha, options)}."

@@ -28,8 +28,8 @@ def significant(value: float, width: float = math.inf) -> str:
     return f"{value:.{size - last}e}"
 
 
-def set_text(found: ConfidenceSet) -> str:
-    return "empty" if found.is_empty else str(found)
+def set_text(conf_set: ConfidenceSet) -> str:
+    return "empty" if conf_set.is_empty else str(conf_set)
 
 
 def pvalue_text(test: ExactTestResult) -> str:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from arexact._validation import fraction, progress_bar, strict
+from arexact._validation import fraction, progress_bar
 from arexact.base import saving
 from arexact.base.model import complete_copy, model_state, without_data
 from arexact.base.report.summary import Layout, coefficient_frame, summarise
@@ -123,7 +123,6 @@ class ARResults(PlottingResults):
         with progress_bar(progress):
             return summarise(self._fit, type(self.model).__name__, self._layout, alpha, chosen)
 
-    @strict
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Save the results, in a format that every later release opens with ``load``.
 

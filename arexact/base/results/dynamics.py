@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from arexact._validation import MAX_HORIZON, check_int, fraction, progress_bar, strict
+from arexact._validation import MAX_HORIZON, check_int, fraction, progress_bar
 from arexact.base.fit import Fit
 from arexact.base.model import specification_of, with_more_rows
 from arexact.base.results.exact import ExactResults
-from arexact.inference.targets import HalfLife, response_band
+from arexact.inference.quantities import HalfLife, response_band
 from arexact.processes.ar.responses import responses
 
 
@@ -18,7 +18,7 @@ class DynamicsResults(ExactResults):
     @property
     def half_life(self) -> float:
         """The estimated half-life of a shock, in periods; ``conf_set("half_life")`` has its set."""
-        self._parameters.refuse_under_drift("The half-life")
+        self._parameters.require_dynamics("The half-life")
         return HalfLife().estimate(self._estimate)
 
     def impulse_responses(
@@ -54,7 +54,7 @@ class DynamicsResults(ExactResults):
         >>> res.impulse_responses(2)["response"].round(1).tolist()
         [1.0, 0.9, 0.7]
         """
-        self._parameters.refuse_under_drift("The response to a shock")
+        self._parameters.require_dynamics("The response to a shock")
         steps = check_int("steps", steps, 1, MAX_HORIZON)
         alpha = fraction("alpha", alpha)
         estimate = self._estimate
@@ -62,12 +62,11 @@ class DynamicsResults(ExactResults):
             low, high = response_band(
                 self._fit.answers, steps, alpha, self._options(method, options)
             )
-        path = responses(estimate.ar[None], steps, estimate.ma[None])[0]
+        path = responses(estimate.ar[None], steps, estimate.further[None])[0]
         return pd.DataFrame(
             {"response": path, "low": low, "high": high}, pd.RangeIndex(steps + 1, name="horizon")
         )
 
-    @strict
     def append(self, endog: Any, exog: Any = None) -> Any:
         """Fit the model again, on the sample with more rows, with the same seed and draws.
 

@@ -94,12 +94,12 @@ class ExactResults(WaldResults):
                 raise ValueError('A one-sided set needs method="lr" or "shortest".')
             chosen = chosen._replace(alternative="larger" if side > 0 else "smaller")
         with progress_bar(progress):
-            found = self._fit.target(name).confidence_set(self._fit.answers, alpha, chosen)
+            conf_set = self._fit.target(name).confidence_set(self._fit.answers, alpha, chosen)
         if not isinstance(name, str):
             name = self._parameters.expressions(self._parameters.combination(name))[0]
         if unit := self._parameters.unit:
-            found = replace(found, details=found.details | {"unit": unit})
-        return replace(found, name=name)
+            conf_set = replace(conf_set, details=conf_set.details | {"unit": unit})
+        return replace(conf_set, name=name)
 
     def conf_int(
         self,
@@ -134,17 +134,17 @@ class ExactResults(WaldResults):
         chosen = self._options(method, options)
         with progress_bar(progress):
             sets = [
-                self._fit.answers.confidence_set(target, alpha, own, False)
-                for target, own in steps(self._fit.each_parameter(chosen).values())
+                self._fit.answers.confidence_set(target, alpha, applicable, False)
+                for target, applicable in steps(self._fit.each_parameter(chosen).values())
             ]
-        return self._by_parameter(np.array([found.hull for found in sets]))
+        return self._by_parameter(np.array([conf_set.hull for conf_set in sets]))
 
     @property
     def pvalues(self) -> Any:
         """The p-value of zero for each parameter, from the test behind its confidence set."""
         with progress_bar(False):
             each = steps(self._fit.each_parameter(Options()).values())
-            tests = [self._fit.test(target, 0, own) for target, own in each]
+            tests = [self._fit.test(target, 0, applicable) for target, applicable in each]
         return self._by_parameter(np.array([test.pvalue for test in tests]))
 
     def conf_region(
@@ -177,7 +177,7 @@ class ExactResults(WaldResults):
         True
         """
         alpha = fraction("alpha", alpha)
-        self._parameters.refuse_under_drift("The autoregression")
+        self._parameters.require_dynamics("The autoregression")
         tests, chosen = self._fit.procedures.ar_method(self._options(method, options))
         joint = tests.region_options(chosen)
         return ConfidenceRegion(

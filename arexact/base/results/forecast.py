@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.base import prediction
 
-from arexact._validation import MAX_ROWS, check_int, choice, fraction, strict
+from arexact._validation import MAX_ROWS, StrictKeywords, check_int, choice, fraction
 from arexact.base.input.future_exog import (
     Columns,
     future_exog,
@@ -22,7 +22,7 @@ from arexact.inference.answers import WALD
 __all__ = ["ForecastResults", "Predicted", "PredictionResults"]
 
 
-class PredictionResults(prediction.PredictionResults):
+class PredictionResults(StrictKeywords, prediction.PredictionResults):
     """Predictions with plug-in intervals, which ignore the error in the estimates.
 
     Attributes
@@ -33,7 +33,6 @@ class PredictionResults(prediction.PredictionResults):
 
     guarantee = "asymptotic"
 
-    @strict
     def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> Any:
         """The plug-in intervals; ``method`` has other values in ``GLSExact`` only."""
         choice("Outside GLSExact, method", method or WALD, [WALD])
@@ -51,15 +50,14 @@ class ForecastResults(ResultsState):
         """One-step predictions, for the rows that have an equation."""
         data = self._fit.data
         first = 0 if self._estimate.pacf is not None else data.first_row + self._parameters.lags
-        return self.predict(first - len(data.outcome))
+        return self.predict(first - len(data.observed))
 
     @property
     def resid(self) -> Any:
         """The errors of :attr:`fittedvalues`: estimates of the independent innovations."""
         fitted = self.fittedvalues
-        return self._fit.data.outcome[-len(fitted) :] - fitted
+        return self._fit.data.observed[-len(fitted) :] - fitted
 
-    @strict
     def get_prediction(
         self,
         start: Any = None,
@@ -167,11 +165,10 @@ class ForecastResults(ResultsState):
         variances = self._estimate.sigma2 * variances[inputs.rows]
         return PredictionResults(means[inputs.rows], variances, row_labels=self._labels(inputs))
 
-    def _unnamed(self, found: PredictionResults) -> Any:
-        mean = found.predicted_mean
+    def _unnamed(self, predictions: PredictionResults) -> Any:
+        mean = predictions.predicted_mean
         return mean.rename(None) if self._parameters.is_pandas else mean
 
-    @strict
     def predict(
         self,
         start: Any = None,
@@ -205,7 +202,6 @@ class ForecastResults(ResultsState):
         """
         return self._unnamed(self.get_prediction(start, end, dynamic, exog, exog_oos))
 
-    @strict
     def get_forecast(self, steps: Any = 1, exog: Any = None) -> PredictionResults:
         """Forecasts with intervals: calibrated in ``GLSExact``, and else plug-in and asymptotic.
 
@@ -228,7 +224,6 @@ class ForecastResults(ResultsState):
         """
         return self._packaged(self._after(steps, exog))
 
-    @strict
     def forecast(self, steps: Any = 1, exog: Any = None) -> Any:
         """Forecasts for the rows after the sample.
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from arexact import plots
-from arexact._validation import check_int, flag, fraction, progress_bar, strict
+from arexact._validation import check_int, flag, fraction, progress_bar
 from arexact.base.report import figures
 from arexact.base.results.dynamics import DynamicsResults
 from arexact.base.results.forecast import ForecastResults, PredictionResults
 from arexact.inference.answers import WALD
-from arexact.inference.targets import LinearCombination
+from arexact.inference.quantities import LinearCombination
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,7 +101,6 @@ class PlottingResults(DynamicsResults, ForecastResults):
         with progress_bar(progress):
             return figures.intervals_figure(self._fit, alpha, chosen, seasonals, ax)
 
-    @strict
     def plot_diagnostics(
         self,
         lags: int | None = None,
@@ -138,7 +137,6 @@ class PlottingResults(DynamicsResults, ForecastResults):
             lags = check_int("lags", lags, 1, 2000)
         return figures.diagnostics_figure(self._fit, lags, fig, figsize)
 
-    @strict
     def plot_fit(
         self,
         alpha: float = 0.05,
@@ -171,7 +169,6 @@ class PlottingResults(DynamicsResults, ForecastResults):
         fraction("alpha", alpha)
         return figures.fit_figure(self._fit, ax)
 
-    @strict
     def plot_forecast(
         self,
         steps: Any = 1,

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.base.tsa_model import TimeSeriesModelResults
 
+from arexact._validation import StrictKeywords
 from arexact.base.fit import Fit
 from arexact.base.model import ARModel
 from arexact.kernel.linalg import Array
 
 
-class ResultsState(TimeSeriesModelResults):
+class ResultsState(StrictKeywords, TimeSeriesModelResults):
     """Estimates as pandas objects if the data were, and otherwise as arrays."""
 
     model: ARModel[Any]

@@ -11,7 +11,7 @@ from statsmodels.stats.contrast import (
     t_test_multi,
 )
 
-from arexact._validation import fraction, listed, strict
+from arexact._validation import fraction, listed
 from arexact.base.input.formula_terms import columns_by_term
 from arexact.base.results.state import ResultsState
 from arexact.inference.wald import wald_moments, wald_statistic
@@ -44,7 +44,6 @@ class WaldTerms(WaldTestResults):
 class WaldResults(ResultsState):
     """Standard errors and Wald tests, which can be far off in a short, persistent sample."""
 
-    @strict
     def cov_params(self, r_matrix: Any = None) -> Any:
         """The asymptotic covariance of the estimates; infinite for one that is not identified.
 
@@ -81,7 +80,6 @@ class WaldResults(ResultsState):
         """Estimates over their asymptotic standard errors. ``pvalues`` does not come from them."""
         return self._fit.values / self.bse
 
-    @strict
     def t_test(self, r_matrix: Any, use_t: bool | None = None) -> ContrastResults:
         """Asymptotic tests of each restriction by itself; :meth:`exact_test` keeps its level.
 
@@ -111,7 +109,6 @@ class WaldResults(ResultsState):
         kind = {"t": scores} if use_t else {"statistic": scores, "distribution": "norm"}
         return WaldContrast(effect=effect, sd=errors, df_denom=self.df_resid, **kind)
 
-    @strict
     def wald_test(
         self, r_matrix: Any, use_f: bool | None = None, scalar: bool = True
     ) -> ContrastResults:
@@ -148,7 +145,6 @@ class WaldResults(ResultsState):
             chi2=value, df_denom=count, statistic=value, distribution="chi2", distargs=(count,)
         )
 
-    @strict
     def f_test(self, r_matrix: Any) -> ContrastResults:
         """The asymptotic F form of :meth:`wald_test`.
 
@@ -171,7 +167,6 @@ class WaldResults(ResultsState):
         """
         return self.wald_test(r_matrix, use_f=True)
 
-    @strict
     def wald_test_terms(
         self,
         skip_single: bool = False,
@@ -207,21 +202,26 @@ class WaldResults(ResultsState):
         names = self._parameters.names
         terms = columns_by_term(self.model.formula, names)
         unit = dict(zip(names, np.eye(len(names))))
-        tests = [(term, own) for term, own in terms.items() if len(own) > 1 or not skip_single]
+        tests = [
+            (term, term_names)
+            for term, term_names in terms.items()
+            if len(term_names) > 1 or not skip_single
+        ]
         tests += [
             (part, [name for term in terms if part in term for name in terms[term]])
             for part in combine_terms or ()
         ]
-        constraints = [(term, np.array([unit[name] for name in own])) for term, own in tests]
+        constraints = [
+            (term, np.array([unit[name] for name in term_names])) for term, term_names in tests
+        ]
         constraints += extra_constraints or []
-        found = [self.wald_test(matrix, scalar=scalar) for _, matrix in constraints]
-        rows = [(test.statistic, test.pvalue, test.df_denom) for test in found]
+        results = [self.wald_test(matrix, scalar=scalar) for _, matrix in constraints]
+        rows = [(test.statistic, test.pvalue, test.df_denom) for test in results]
         table = pd.DataFrame(
             rows, [term for term, _ in constraints], ["statistic", "pvalue", "df_constraint"]
         )
         return WaldTerms(None, "chi2", None, table=table)
 
-    @strict
     def t_test_pairwise(
         self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
     ) -> MultiCompResult:

@@ -10,13 +10,14 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from arexact.kernel.batching import widen_heap
 from arexact.kernel.cache import CACHE
 from arexact.kernel.linalg import Array, norms, span
-from arexact.regression.filtered.model import LinearModel
+from arexact.regression.linear_model import LinearModel
 
 # Raise this with any change that moves a calibration: a constant, a grid, a statistic or a stream.
 # A saved calibration of another version is dropped when its file is opened.
-VERSION = 3
+VERSION = 4
 # Directions that agree to this many decimals share a calibration.
 _DECIMALS = 12
 # An axis is taken into a canonical basis if this much of it is left in the subspace.
@@ -45,6 +46,7 @@ class Calibrations:
     """Those of one design, seed and number of draws. ``used`` is saved with a result."""
 
     def __init__(self, design: bytes, seed: int, draws: int) -> None:
+        widen_heap()
         self.design = design
         self.seed = seed
         self.draws = draws
@@ -101,9 +103,9 @@ def subspace_key(rows: Array) -> Key:
         return direction_key(rows)
     basis = span((rows / norms(rows)[:, None]).T, tolerance=0)
     left = basis @ basis.T
-    found = []
+    axes = []
     for axis in range(len(left)):
         if left[axis, axis] > _CLEARLY_INSIDE / len(left):
-            found.append(left[axis] / np.sqrt(left[axis, axis]))
-            left = left - np.outer(found[-1], found[-1])
-    return plain_rows(np.array(found))
+            axes.append(left[axis] / np.sqrt(left[axis, axis]))
+            left = left - np.outer(axes[-1], axes[-1])
+    return plain_rows(np.array(axes))

@@ -10,7 +10,7 @@ from arexact.inference.calibration.law import details_of
 from arexact.inference.method import Method, Options
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import Array
-from arexact.regression.filtered.series import SeriesFits
+from arexact.regression.reml.fits import SeriesFits
 from arexact.regression.restrictions import Restrictions
 
 # The size study reaches this many lags. With more, the survey of the space is too thin to trust.

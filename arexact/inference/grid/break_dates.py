@@ -26,9 +26,10 @@ from arexact.inference.grid.shortest import ShortestTest
 from arexact.kernel.intervals import Interval, merge
 from arexact.kernel.linalg import TINY, Array, residuals
 from arexact.kernel.progress import share, steps
-from arexact.regression.filtered.series import SeriesFits
-from arexact.regression.filtered.table import Target, grid_table
-from arexact.regression.fits import fits_of, linear_model
+from arexact.regression.reml.engines import fits_of, linear_model
+from arexact.regression.reml.fits import SeriesFits
+from arexact.regression.table import grid_table
+from arexact.regression.target import Target
 
 # The simulated test looks at no more dates than this, evenly spread.
 MOST_DATES = 100
@@ -158,9 +159,9 @@ class BreakSearch:
             calibrator, _, rows = self.broken(date)
             test = ShortestTest(calibrator, Target(rows[[term]]), is_light=True)
             fits = fits_of(calibrator.regression, self.series[:, accepting])
-            for series, found in zip(accepting.tolist(), test.intervals(fits, alpha / 2)):
-                pieces[series] += found
-        return [merge(own) for own in pieces]
+            for series, intervals in zip(accepting.tolist(), test.intervals(fits, alpha / 2)):
+                pieces[series] += intervals
+        return [merge(series_pieces) for series_pieces in pieces]
 
 
 def _are_new(basis: Array, times: Array, starts: Array, powers: tuple[int, ...]) -> Array:

@@ -33,8 +33,8 @@ from arexact.kernel.batching import batches
 from arexact.kernel.linalg import RANK_TOLERANCE, Array, norms, residuals
 from arexact.kernel.progress import share, steps
 from arexact.processes.filter import single_factors
-from arexact.regression.filtered.series import SeriesFits
-from arexact.regression.filtered.table import Added, grid_table
+from arexact.regression.reml.fits import SeriesFits
+from arexact.regression.table import Added, grid_table
 
 # K: a typical break is about four standard errors, where the power is worth having.
 _SIGNAL = 15
@@ -67,12 +67,12 @@ def break_scores(fits: SeriesFits, loads: Array) -> Array:
     power = fits.regression.df_resid / 2
     log_g = _log_densities(fits)[:, None]
     rss = fits.grid_rss[:, None]
-    on_length = fits.regression.process.grid.weights[:, None, None]
+    length_weights = fits.regression.process.grid.weights[:, None, None]
     scores = np.empty((loads.shape[1], fits.count))
     for part in batches(fits.count, loads[..., 0].size // 10):
         taken = ((loads @ fits.residuals[:, part]) ** 2).sum(axis=2) / rss[..., part]
         logs = log_g[..., part] - power * np.log1p(-_SHRINKAGE * np.minimum(taken, 1))
-        scores[:, part] = special.logsumexp(logs, axis=0, b=on_length)
+        scores[:, part] = special.logsumexp(logs, axis=0, b=length_weights)
     return np.asarray(scores - loads.shape[2] / 2 * np.log(1 + _SIGNAL))
 
 
@@ -132,7 +132,7 @@ class BreakTest:
         self._prior = prior / prior.sum()
         self._key = hashlib.sha256(columns.tobytes() + self._prior.tobytes()).hexdigest()
         regression = calibrator.regression
-        self._on_length = regression.process.grid.weights
+        self._length_weights = regression.process.grid.weights
         self._columns = new_columns(regression.basis, columns)
 
     @property
@@ -170,20 +170,20 @@ class BreakTest:
         pool = Pool(self.calibrator, table, stream, count)
         power = regression.df_resid / 2
         factors = np.exp((table.logdet - table.logdet.min()) / (2 * power)).astype(np.float32)
-        on_length = self._on_length.astype(np.float32)
+        length_weights = self._length_weights.astype(np.float32)
         for number in steps(range(pool.batch_count)):
             series = self._series(pool, number, alternatives.combinations)
             rss = table.rss_of_draws(series)
             scales = factors[:, None] / (factors[:, None] * rss).min(axis=0)
             g = 1 / clipped_power(scales * rss, power)
             h, as_drawn = alternatives.densities(series, rss, scales)
-            evidence = on_length @ h[: len(on_length)]
+            evidence = length_weights @ h[: len(length_weights)]
             mixture = pool.per_point * ((1 - _BROKEN) * g + _BROKEN * as_drawn).sum(axis=0)
             yield WeightedDraws(g.T, evidence, 1 / mixture)
 
     def _calibrate(self) -> GridLaw:
         draws = self.calibrator.draws
-        least = len(self._on_length) * _LEAST_PER_POINT
+        least = len(self._length_weights) * _LEAST_PER_POINT
         tuning = min(int(max(self._effort[0], least) * draws), _MOST_TUNING_DRAWS)
         validation = int(max(self._effort[1], 2 * least) * draws)
         regression = self.calibrator.regression
@@ -191,7 +191,7 @@ class BreakTest:
         alternatives = _Alternatives(added, self._prior, regression.df_resid / 2)
         with share(0.3):
             drawn = list(self._samples(alternatives, Stream.TUNING, tuning))
-        weights = least_favourable(drawn, self._on_length, USUAL_LEVEL)
+        weights = least_favourable(drawn, self._length_weights, USUAL_LEVEL)
         fresh = self._samples(alternatives, Stream.VALIDATION, validation)
         statistics = ((self._statistics(sample, weights), sample) for sample in fresh)
         law = bounded_law(statistics, weights, draws)
@@ -231,7 +231,7 @@ class FurtherBreakTest(BreakTest):
         rejected = is_decisive & (alpha >= 1 / _DECISIVE_RATIO)
         is_open = ~rejected
         if alpha <= _NO_EVIDENCE:
-            is_open &= evidence > np.log(self._on_length @ g)
+            is_open &= evidence > np.log(self._length_weights @ g)
         if is_open.any():
             statistics = np.where(is_decisive, np.inf, evidence - np.log(self.law.weights @ g))
             rejected |= is_open & (self.law.pvalue(statistics) <= alpha)

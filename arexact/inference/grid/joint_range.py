@@ -49,8 +49,8 @@ def joint_range(
 
 def _reach(margins: Callable[[Array], Array], origin: Array, steps: Array) -> Array:
     """How many of each step (m, rays) lead to the farthest accepted point."""
-    found = batched_intervals(
+    intervals = batched_intervals(
         lambda which, radii: margins(origin[:, None] + steps[:, which] * radii),
         np.tile(_RADII, (steps.shape[1], 1)),
     )
-    return np.array([pieces[-1][1] if pieces else 0.0 for pieces in found])
+    return np.array([pieces[-1][1] if pieces else 0.0 for pieces in intervals])

@@ -13,8 +13,8 @@ from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.method import Method, Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.ratio.method import CalibratedRatio
-from arexact.regression.filtered.table import Target
 from arexact.regression.restrictions import Restrictions
+from arexact.regression.target import Target
 
 
 class Shortest(CalibratedMethod):
@@ -44,7 +44,7 @@ class Shortest(CalibratedMethod):
         number = self._dated_effects.get(direction_key(weights))
         if number is None:
             return ShortestTest(self.procedures.calibrator, Target(weights))
-        return self._path.test(number, Target(weights))
+        return self.path.test(number, Target(weights))
 
     @cached_property
     def _dated_effects(self) -> dict[Key, int]:
@@ -55,7 +55,7 @@ class Shortest(CalibratedMethod):
         return {key: number for number, key in enumerate(keys)}
 
     @cached_property
-    def _path(self) -> EffectPath:
+    def path(self) -> EffectPath:
         return EffectPath(self.procedures.calibrator, np.vstack(list(self._dated_effects)))
 
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:

@@ -15,7 +15,8 @@ from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.grid.law import GridLaw
 from arexact.inference.grid.shortest import USUAL_LEVEL, ShortestTest
 from arexact.kernel.linalg import Array, span
-from arexact.regression.filtered.table import Target, grid_table
+from arexact.regression.table import grid_table
+from arexact.regression.target import Target
 
 # The most that log z moves from one node to the next, at any point.
 _NODE_SPACING = 0.3
@@ -43,7 +44,7 @@ class EffectPath:
 
     def __init__(self, calibrator: Calibrator, rows: Array) -> None:
         self._calibrator = calibrator
-        self._rows = rows
+        self.rows = rows
         plane = span(rows.T).T
         # Effects that leave a plane are all nodes.
         steps = self._steps(plane) if len(plane) == 2 else np.ones(len(rows) - 1)
@@ -57,7 +58,7 @@ class EffectPath:
     def _steps(self, plane: Array) -> Array:
         """The distance from each effect to the next."""
         root = grid_table(self._calibrator.regression).estimator(Target(plane)).root
-        z = (root @ [1, 1j]) @ (plane @ self._rows.T)  # (points, effects)
+        z = (root @ [1, 1j]) @ (plane @ self.rows.T)  # (points, effects)
         moves = np.log((z[:, 1:] / z[:, :-1]) ** 2) / 2  # a row's sign does not matter
         # A change of scale that all points share leaves the law as it is.
         return np.maximum(np.ptp(moves.real, axis=0), np.abs(moves.imag).max(axis=0))
@@ -66,10 +67,10 @@ class EffectPath:
         """That of an effect, which ``target`` gives in any scale."""
         if number in self.nodes:
             # The first effect is a coefficient, and the last is in the summary.
-            is_light = 0 < number < len(self._rows) - 1
+            is_light = 0 < number < len(self.rows) - 1
             return ShortestTest(self._calibrator, target, is_light=is_light)
         after = int(np.searchsorted(self.nodes, number))
         around = self.nodes[after - 1 : after + 1]
-        nodes = [self.test(node, Target(self._rows[[node]])) for node in around]
+        nodes = [self.test(node, Target(self.rows[[node]])) for node in around]
         share = np.interp(self._places[number], self._places[around], [0, 1])
         return BetweenNodes(target, nodes, float(share))

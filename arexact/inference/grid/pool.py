@@ -16,7 +16,7 @@ from arexact.kernel.cache import CACHE
 from arexact.kernel.linalg import Array, norms
 from arexact.kernel.progress import steps
 from arexact.processes.filter import single_precision
-from arexact.regression.filtered.table import Estimator, Table
+from arexact.regression.table import Estimator, Table
 
 # The spread between batches measures the simulation's error, which needs this many.
 _LEAST_BATCHES = 8

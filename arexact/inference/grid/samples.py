@@ -18,7 +18,7 @@ from scipy import special
 from arexact.inference.calibration.calibrator import Stream
 from arexact.inference.grid.pool import Batch, Pool
 from arexact.kernel.linalg import Array, norms
-from arexact.regression.filtered.table import Target
+from arexact.regression.target import Target
 
 # The valid cut lies beyond the t test's, so the values are centred this much further out.
 _FURTHER = 1.2
@@ -83,11 +83,11 @@ class WeightedDraws(NamedTuple):
 
 
 def samples(
-    pool: Pool, target: Target, kernel: Kernel, on_length: Array, count: int
+    pool: Pool, target: Target, kernel: Kernel, length_weights: Array, count: int
 ) -> Iterator[WeightedDraws]:
     """One for each batch, with ``count`` values a draw.
 
-    ``on_length`` has the weights ``W`` of the pool's first points.
+    ``length_weights`` has the weights ``W`` of the pool's first points.
     """
     estimator = pool.table.estimator(target)
     # In units of a middling error, single precision serves for any scale of the target.
@@ -96,7 +96,7 @@ def samples(
     whitening = np.linalg.inv(estimator.root)
     densities = _densities(pool, estimator.log_scale, kernel, count)
     proposal = _Proposal(kernel)
-    on_length = on_length.astype(np.float32)
+    length_weights = length_weights.astype(np.float32)
     at_cut = 1 + kernel.cut
     for batch, estimates in pool.estimates(estimator.times(whitening)):
         errors = proposal.errors(pool, batch.number, count)
@@ -108,7 +108,7 @@ def samples(
         w += 1 / at_cut
         f = clipped_power(w, kernel.power)
         np.divide(g, f, out=f)  # f = g [(1 + w) / (1 + cut)]^-power
-        lengths = g[:, : len(on_length)] @ on_length
+        lengths = g[:, : len(length_weights)] @ length_weights
         yield WeightedDraws(f.reshape(shares.size, -1), np.tile(lengths, count), shares.ravel())
 
 

@@ -42,8 +42,9 @@ from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import TINY, Array
 from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.kernel.progress import share
-from arexact.regression.filtered.series import SeriesFits
-from arexact.regression.filtered.table import Target, grid_table
+from arexact.regression.reml.fits import SeriesFits
+from arexact.regression.table import grid_table
+from arexact.regression.target import Target
 
 # The level at which each statistic is tuned, and the largest p-value that it gives.
 LEVELS = {0.05: 0.1, 0.3: 0.5, 0.75: 1.0}
@@ -65,16 +66,16 @@ class ShortestTest:
         self._is_light = is_light
         self.calibrator = calibrator
         self.target = target
-        self.on_length = calibrator.regression.process.grid.weights
+        self.length_weights = calibrator.regression.process.grid.weights
         # The law is the same however the restrictions are scaled or combined.
-        self._rows = plain_rows(target.rows) if target.horizon else subspace_key(target.rows)
+        self._rows = plain_rows(target.rows) if target.future else subspace_key(target.rows)
 
     def kernel(self, level: float) -> Kernel:
         return Kernel(len(self.target.rows), self.calibrator.regression.df_resid, level)
 
     def law(self, level: float = USUAL_LEVEL) -> GridLaw:
         """That of the statistic which is tuned at ``level``."""
-        key = "shortest", self._rows, *self.target[1:], level, self._is_light
+        key = "shortest", self._rows, self.target.future_key, level, self._is_light
         return self.calibrator.get(key, GridLaw, lambda: self._calibrate(level))
 
     def least_pvalue(self, side: int = 0) -> float:
@@ -82,7 +83,7 @@ class ShortestTest:
 
     def _effort(self, level: float) -> Effort:
         is_light = self._is_light or level > USUAL_LEVEL
-        return effort_for(self.calibrator.regression, is_light, is_joint=len(self._rows) > 1)
+        return effort_for(self.calibrator.regression, is_light)
 
     def samples(self, stream: Stream, level: float = USUAL_LEVEL) -> Iterator[WeightedDraws]:
         """The draws for tuning, on the statistic's grid, or for the law, on the finer one."""
@@ -93,28 +94,31 @@ class ShortestTest:
         else:
             count = effort.validation * calibrator.draws
         table = grid_table(calibrator.regression, finer=stream != Stream.TUNING)
-        pool = Pool(calibrator, table, stream, count)
+        pool = Pool(calibrator, table, stream, int(count))
         target = self.target._replace(rows=np.array(self._rows))
-        return samples(pool, target, self.kernel(level), self.on_length, effort.values)
+        return samples(pool, target, self.kernel(level), self.length_weights, effort.values)
 
     def _calibrate(self, level: float) -> GridLaw:
-        earlier = {own: self.law(own) for own in LEVELS if own < level}
+        earlier = {
+            lower_level: self.law(lower_level) for lower_level in LEVELS if lower_level < level
+        }
         # The kernels differ by constant factors.
         cut = np.array(self.kernel(level).cut)
         critical = {
-            own: law.critical_value(LEVELS[own]) + self.kernel(own).log_density(cut)
-            for own, law in earlier.items()
+            lower_level: law.critical_value(LEVELS[lower_level])
+            + self.kernel(lower_level).log_density(cut)
+            for lower_level, law in earlier.items()
         }
         with share(0.3):
             drawn = list(self.samples(Stream.TUNING, level))
-        weights = least_favourable(drawn, self.on_length, level, self._effort(level).schedule)
+        weights = least_favourable(drawn, self.length_weights, level)
         del drawn
 
         def batches() -> Iterator[tuple[Array, WeightedDraws]]:
             for sample in self.samples(Stream.VALIDATION, level):
                 statistics = sample.statistics(weights)
-                for own, law in earlier.items():
-                    statistics[sample.statistics(law.weights) >= critical[own]] = np.inf
+                for lower_level, law in earlier.items():
+                    statistics[sample.statistics(law.weights) >= critical[lower_level]] = np.inf
                 yield statistics, sample
 
         with share(0.9):
@@ -156,7 +160,7 @@ class Observed:
         self._likeliest = log_likelihood.argmax(axis=1)
         log_g = log_likelihood - estimator.log_scale - self._m / 2 * np.log(self._rss)
         g = np.exp(log_g - log_g.max(axis=1, keepdims=True))
-        self._g = g / (g @ test.on_length)[:, None]
+        self._g = g / (g @ test.length_weights)[:, None]
 
     def _distances(self, which: Array, values: Array) -> Array:
         """``w`` at each point, (len(which), points)."""
@@ -212,8 +216,8 @@ class Observed:
             # On this scale a p-value is nearly linear in the tested value.
             return np.asarray(np.sqrt(-np.log(alpha)) - np.sqrt(-np.log(pvalues)))
 
-        found = batched_intervals(margins, self.scan(alpha))
-        return self.fits.uncentred(self.test.target.rows, found)
+        intervals = batched_intervals(margins, self.scan(alpha))
+        return self.fits.uncentred(self.test.target.rows, intervals)
 
     def scan(self, alpha: float) -> Array:
         """Sorted values (series, values) that bracket each end of a set."""

@@ -10,8 +10,8 @@ from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import Array
-from arexact.processes.base import FilteredProcess
-from arexact.regression.filtered.series import SeriesFits
+from arexact.processes.base import KalmanProcess
+from arexact.regression.reml.fits import SeriesFits
 from arexact.regression.restrictions import Restrictions
 
 _ABSORBED = "The drift absorbs this coefficient, so the data say nothing about it."
@@ -46,7 +46,7 @@ class Unidentified(CalibratedMethod):
         if target.coefficients.any():
             return AcceptsAll((-np.inf, np.inf))
         process = self.fits.regression.process
-        assert isinstance(process, FilteredProcess)
+        assert isinstance(process, KalmanProcess)
         low, high = np.sort(target.ar.T * process.ranges, axis=1).sum(axis=0)
         return AcceptsAll((low, high))
 

@@ -9,8 +9,6 @@ References
 [ElliottMullerWatson2015]_, section 3.3, for the weights' iteration.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from arexact.inference.grid.samples import WeightedDraws
@@ -20,8 +18,11 @@ from arexact.kernel.linalg import Array
 _FIRST_STEPS = np.geomspace(1, 0.6, 16)
 _LAST_STEPS = np.geomspace(0.8, 0.25, 24)
 _LARGEST_MOVE = 1.5
-# The first steps end with this many that look at all the draws.
+# Each of the first steps looks at one of this many parts of the draws, except for the last two.
+_PARTS = 2
 _WHOLE_STEPS = 2
+# The last steps look only at the values whose statistic is this near to the cut.
+_BAND = 0.85
 # A point that is never at risk needs no weight, and keeps this share of the largest.
 _LEAST_WEIGHT = 1e-9
 # A point aims this many simulation errors lower, times the root of log(top weight / its own). Among
@@ -29,23 +30,7 @@ _LEAST_WEIGHT = 1e-9
 _SLACKS = {25: 1.5, 70: 2.1}
 
 
-class Schedule(NamedTuple):
-    """What the steps of the weights look at.
-
-    Each of the first steps takes one of ``parts`` of the batches. The last steps take the values
-    whose statistic is within ``band`` of the cut.
-    """
-
-    parts: int
-    band: float
-
-
-THOROUGH = Schedule(1, 1.0)
-
-
-def least_favourable(
-    drawn: list[WeightedDraws], on_length: Array, level: float, schedule: Schedule = THOROUGH
-) -> Array:
+def least_favourable(drawn: list[WeightedDraws], length_weights: Array, level: float) -> Array:
     """Raise the weight of each point that is rejected too often, and lower the others.
 
     The worst point will set the cut for all. A point's weight is the price, in length, of lowering
@@ -54,9 +39,9 @@ def least_favourable(
     # A point's total weight is one but for noise, which a large size shares.
     totals = np.mean([sample.shares @ sample.densities for sample in drawn], axis=0)
     allowed = level * len(drawn) * totals ** min(2 * level, 1)
-    weights = on_length
+    weights = length_weights
     for number, step in enumerate(_FIRST_STEPS[:-_WHOLE_STEPS, None]):
-        part = drawn[number % schedule.parts :: schedule.parts]
+        part = drawn[number % _PARTS :: _PARTS]
         weights = _iterated(part, weights, allowed * len(part) / len(drawn), 0, step)
     weights = _iterated(drawn, weights, allowed, 0, _FIRST_STEPS[-_WHOLE_STEPS:])
     scored = [(sample, sample.statistics(weights)) for sample in drawn]
@@ -65,8 +50,8 @@ def least_favourable(
     errors = np.maximum(errors, np.median(errors))
     slack = np.interp(len(allowed), list(_SLACKS), list(_SLACKS.values()))
     allowed /= 1 + slack * errors / level * np.sqrt(np.log(weights.max() / weights))
-    settled = sum(sample.sizes(statistics >= schedule.band) for sample, statistics in scored)
-    near = [sample.where(np.abs(statistics) < schedule.band) for sample, statistics in scored]
+    settled = sum(sample.sizes(statistics >= _BAND) for sample, statistics in scored)
+    near = [sample.where(np.abs(statistics) < _BAND) for sample, statistics in scored]
     joined = WeightedDraws(*map(np.concatenate, zip(*near)))
     return _iterated([joined], weights, allowed, settled, _LAST_STEPS)
 

@@ -7,10 +7,10 @@ likelihood is a thin curved ridge in the AR coefficients, on which Newton's meth
 
 import numpy as np
 
+from arexact.inference.ratio.waves import hiding_roots, with_roots_moved
 from arexact.kernel.linalg import Array
-from arexact.processes.waves import hiding_roots, with_roots_moved
-from arexact.regression.likelihood import SeriesLikelihood
-from arexact.regression.maximum import CORNER, LeastLoss, losses_at
+from arexact.regression.reml.likelihood import SeriesLikelihood
+from arexact.regression.reml.maximum import CORNER, LeastLoss, losses_at
 
 # The moves that are tried along each axis, in ``atanh``: from a tenth of a standard error, to a
 # change of the distance from an edge by a factor of 400.
@@ -24,39 +24,41 @@ _INSIDE = 1e-12
 _DISTANCES = np.geomspace(1e-3, 1e-13, 11)
 
 
-def improve_beside_roots(likelihood: SeriesLikelihood, found: LeastLoss, free: Array) -> None:
+def improve_beside_roots(
+    likelihood: SeriesLikelihood, frequencies: list[float], best: LeastLoss, free: Array
+) -> None:
     """Try the ``free`` estimates (lags, series), with a root moved to where it hides the test.
 
     The other roots keep their places, which a search along the edge can fail to find again.
     """
     space = likelihood.process.space
     series = np.arange(likelihood.count)
-    for roots in hiding_roots(likelihood.hiding_frequencies):
+    for roots in hiding_roots(frequencies):
         starts = with_roots_moved(free, roots, _DISTANCES)
         is_inside = space.contains(starts.reshape(len(free), -1)).reshape(starts.shape[1:])
         is_inside &= starts.sum(axis=0) <= space.max_persistence
         losses = losses_at(likelihood, np.where(is_inside, starts, np.nan))
-        found.improve(series, LeastLoss.among(losses, starts))
+        best.improve(series, LeastLoss.among(losses, starts))
 
 
-def improve_in_corner(likelihood: SeriesLikelihood, found: LeastLoss) -> None:
+def improve_in_corner(likelihood: SeriesLikelihood, best: LeastLoss) -> None:
     """Carry on from each maximum that lies in a corner; the AR coefficients must all be free."""
-    is_cornered = likelihood.process.space.room(found.theta) < CORNER
-    (which,) = (np.isfinite(found.loss) & is_cornered).nonzero()
+    is_cornered = likelihood.process.space.room(best.theta) < CORNER
+    (which,) = (np.isfinite(best.loss) & is_cornered).nonzero()
     if which.size:
-        found.improve(which, _along_axes(likelihood, found.theta[:, which], which))
+        best.improve(which, _along_axes(likelihood, best.theta[:, which], which))
 
 
 def _along_axes(likelihood: SeriesLikelihood, theta: Array, which: Array) -> LeastLoss:
     """From ``theta`` (lags, len(which)), for those series."""
     process = likelihood.process
-    found = LeastLoss(likelihood.loss(theta, which), theta.copy())
+    reached = LeastLoss(likelihood.loss(theta, which), theta.copy())
     moving = np.arange(len(which))
     for _ in range(_MOST_SWEEPS):
-        before = found.loss[moving]
+        before = reached.loss[moving]
         owners = np.tile(which[moving], len(_MOVES))
         for axis in range(process.lags):
-            box = np.tile(process.space.to_box(found.theta[:, moving]), len(_MOVES))
+            box = np.tile(process.space.to_box(reached.theta[:, moving]), len(_MOVES))
             start = np.arctanh(box[axis].clip(_INSIDE - 1, 1 - _INSIDE))
             box[axis] = np.tanh(start + np.repeat(_MOVES, len(moving)))
             trials = process.space.from_box(box)
@@ -65,8 +67,8 @@ def _along_axes(likelihood: SeriesLikelihood, theta: Array, which: Array) -> Lea
             losses[~(process.space.contains(trials) & np.isfinite(losses))] = np.inf
             shape = len(_MOVES), len(moving)
             best = LeastLoss.among(losses.reshape(shape), trials.reshape(-1, *shape))
-            found.improve(moving, best)
-        moving = moving[found.loss[moving] < before - _LEAST_GAIN]
+            reached.improve(moving, best)
+        moving = moving[reached.loss[moving] < before - _LEAST_GAIN]
         if not moving.size:
             break
-    return found
+    return reached

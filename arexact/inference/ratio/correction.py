@@ -9,11 +9,8 @@ import numpy as np
 from scipy import optimize, special
 
 from arexact.kernel.linalg import EPS, Array
-from arexact.processes.process import ErrorProcess
+from arexact.processes.ar.process import Autoregression
 
-# Distances from 1 and -1, times the length of the sample, over which the law of the ratio changes.
-_NEAR = 4.0
-_LESS_NEAR = 8.0
 # The factor is fitted at the usual level; the calibration then serves every level.
 _LEVEL = 0.05
 # A rejection is counted softly over this range of signed roots, for a gradient and less noise.
@@ -36,43 +33,21 @@ _TRUSTED_DIGITS = 2
 _TRUSTED_FROM_MINUS_ONE = 1e-4
 
 
-def features(process: ErrorProcess, theta: Array, position: Array | float) -> Array:
+def features(process: Autoregression, theta: Array, position: Array | float) -> Array:
     """How near each point is to each kind of edge, from 0 to 1, as (features, points).
 
     They are flat at the unit root, as the likelihood can be. The last two are for the
     ``position`` of a hypothesis in its family: everywhere, and near the unit root.
     """
-    box = process.space.to_box(theta)
-    length = process.length
-
-    def nearness(distance: Array, scale: float) -> Array:
-        return np.asarray(1 / (1 + (length * distance / scale) ** 2))
-
-    top = (
-        process.max_persistence - process.space.persistence @ theta
-        if process.max_persistence < 1
-        else 1 - box[0]
-    )
-    found = [nearness(top, _LESS_NEAR), nearness(1 + box[0], _NEAR)]
-    if process.ma_bound is not None:
-        ridge = np.exp(-length * (box[0] + box[1]) ** 2 / 8)
-        found += [
-            ridge,
-            nearness(1 - box[1], _LESS_NEAR),
-            nearness(box[1] + process.ma_bound, _NEAR),
-        ]
-        found.append(np.maximum(-box[1], 0) * found[0])
-    elif process.lags > 1:
-        largest = np.abs(box[1:]).max(axis=0)
-        found += [nearness(1 - largest, _NEAR), largest**4]
-    return np.array([*found, np.full(box.shape[1], position), position * found[0]])
+    edges = process.edge_features(theta)
+    return np.array([*edges, np.full(theta.shape[1], position), position * edges[0]])
 
 
-def factor(process: ErrorProcess, weights: Array, theta: Array, position: Array | float) -> Array:
+def factor(process: Autoregression, weights: Array, theta: Array, position: Array | float) -> Array:
     return np.asarray(np.exp(weights @ features(process, theta, position)))
 
 
-def boundary_deflator(process: ErrorProcess, estimate: Array) -> Array:
+def boundary_deflator(process: Autoregression, estimate: Array) -> Array:
     """Return ``1 + max(d - 2, 0)^2``, where ``d`` is the digits lost near the boundary.
 
     Deep in a corner the errors are nearly a sum of fixed waves or have several unit roots, rounding
@@ -88,15 +63,15 @@ def boundary_deflator(process: ErrorProcess, estimate: Array) -> Array:
     return np.asarray(1 + np.maximum(digits - _TRUSTED_DIGITS, 0) ** 2)
 
 
-def fit_factor(process: ErrorProcess, ratios: Array, theta: Array, positions: Array) -> Array:
+def fit_factor(process: Autoregression, ratios: Array, theta: Array, positions: Array) -> Array:
     """The weights that make the pilot's rejection rate most nearly the same at all its points.
 
     ``ratios`` is (draws, points), and ``theta`` (dimension, draws, points).
     """
     draws, points = ratios.shape
     ratios = ratios.ravel()
-    found = features(process, theta.reshape(len(theta), -1), np.tile(positions, draws))
-    design = np.vstack([np.ones(len(ratios)), found])
+    edges = features(process, theta.reshape(len(theta), -1), np.tile(positions, draws))
+    design = np.vstack([np.ones(len(ratios)), edges])
     signed_roots = np.sign(ratios) * np.sqrt(np.abs(ratios))
     unit = np.eye(len(design))
     error = np.sqrt(_LEVEL * (1 - _LEVEL) * points / len(ratios))

@@ -10,7 +10,7 @@ from arexact.inference.calibration.calibrator import Calibrator, Stream
 from arexact.inference.ratio.lattice import Lattice, has_lattice
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
-from arexact.regression.maximum import SIMULATION_TOLERANCE, LeastLoss, free_maximum
+from arexact.regression.reml.maximum import SIMULATION_TOLERANCE, LeastLoss, free_maximum
 
 # A batch of series takes 32 MB at most.
 _SHOCKS_AT_ONCE = 4_000_000
@@ -105,7 +105,7 @@ def _free_maxima(
         # The lattice has the nearer start, but the law must be that of the data's own search.
         guess = np.where(np.isnan(surface[:, 0]), np.nan, free.theta)[:, is_left]
         likelihood = unrestricted.of(errors[:, is_left])
-        found = free_maximum(likelihood, tolerance, None if stage == Stream.FINALISTS else guess)
-        free.loss[is_left], free.theta[:, is_left] = found
+        maximum = free_maximum(likelihood, tolerance, None if stage == Stream.FINALISTS else guess)
+        free.loss[is_left], free.theta[:, is_left] = maximum
         surface[is_left] = np.nan
     return free, surface

@@ -13,10 +13,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from arexact.kernel.linalg import TINY, Array, norms
-from arexact.processes.process import ErrorProcess
-from arexact.regression.likelihood import Regression
-from arexact.regression.maximum import CORNER, LeastLoss
+from arexact.processes.ar.process import Autoregression
+from arexact.regression.reml.cross_products import CrossProductFits
+from arexact.regression.reml.likelihood import CrossProductModel
+from arexact.regression.reml.maximum import CORNER, LeastLoss
 
+# This far from the edges, over the length, an estimate is within a few norms of the residuals.
+_FROM_EDGE = 0.1
 # The farthest that coefficients are tested from their estimate, in norms of the residuals.
 _FARTHEST = 30.0
 # The nearest that AR coefficients are tested to a corner, times the length: ridges are wide there.
@@ -26,10 +29,19 @@ _MOVES = 5
 # An estimate beside an edge can be the whole range away.
 _MOVES_BESIDE_EDGE = 12
 # A value this far from the estimate, over the root of the length, is many standard errors away.
-_HOPELESS = 15.0
+_MAX_SCALED_DISTANCE = 15.0
 
 
-def drawn_in(regression: Regression, rows: Array, values: Array, estimates: Array) -> Array:
+def steady_estimates(fits: CrossProductFits, rows: Array) -> Array:
+    """GLS estimates off the edges, on which a hidden coefficient's estimate is arbitrary."""
+    process = fits.regression.process
+    box = process.space.to_box(fits.free.theta)
+    inner = 1 - _FROM_EDGE / process.length
+    box[: process.lags] = box[: process.lags].clip(-inner, inner)
+    return fits.coefficients(rows, process.space.from_box(box))[0]
+
+
+def drawn_in(regression: CrossProductModel, rows: Array, values: Array, estimates: Array) -> Array:
     """The least coefficients with ``rows @ b = values``, or nearer the estimates if those are far.
 
     The departure keeps its direction, which a root may hide. Only the constant is drawn in on its
@@ -49,7 +61,7 @@ def drawn_in(regression: Regression, rows: Array, values: Array, estimates: Arra
 
 
 def out_of_corner(
-    process: ErrorProcess, rows: Array, values: Array, null: LeastLoss, free: Array
+    process: Autoregression, rows: Array, values: Array, null: LeastLoss, free: Array
 ) -> Iterator[tuple[Array, Array]]:
     """The series whose ``null`` is deep in a corner, and values of ``rows @ theta`` to try instead.
 
@@ -63,7 +75,7 @@ def out_of_corner(
     moves = rows @ free - values
     cornered = process.space.room(free) * process.length < 1
     distances = norms(moves / np.abs(rows).max(axis=1)[:, None], axis=0) + TINY
-    hopeful = distances * np.sqrt(process.length) < _HOPELESS
+    hopeful = distances * np.sqrt(process.length) < _MAX_SCALED_DISTANCE
     tries = np.full(len(steps), _MOVES)
     if len(rows) == 1:
         low, high = process.space.extent(rows[0])
@@ -81,7 +93,7 @@ def out_of_corner(
         if not which.size:
             break
         yield which, (values + moves * np.minimum(steps / distances, 1))[:, which]
-        steps *= 2 * np.isinf(null.loss)
+        steps = np.where(np.isinf(null.loss), 2 * steps, 0)
     # If the estimate is deep in a corner too, nothing speaks against the hypothesis.
     (which,) = (steps * cornered).nonzero()
     if which.size:
@@ -89,14 +101,14 @@ def out_of_corner(
 
 
 def by_parts_in_corner(
-    process: ErrorProcess, joint: LeastLoss, on_coefficients: LeastLoss, on_errors: LeastLoss
+    process: Autoregression, joint: LeastLoss, on_coefficients: LeastLoss, on_errors: LeastLoss
 ) -> LeastLoss:
     """The least loss under a joint hypothesis; in a corner, the larger of those under its parts.
 
     No search finds the joint maximum there. But each part is implied by the whole, so its loss is
     a lower bound, and the ratio cannot be overstated.
     """
-    rooms = [process.space.room(found.theta) for found in (joint, on_coefficients, on_errors)]
+    rooms = [process.space.room(maximum.theta) for maximum in (joint, on_coefficients, on_errors)]
     is_cornered = np.min(rooms, axis=0) < CORNER
     bound = np.maximum(on_coefficients.loss, on_errors.loss)
     loss = np.where(is_cornered, np.minimum(bound, joint.loss), joint.loss)

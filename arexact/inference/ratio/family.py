@@ -18,8 +18,8 @@ from arexact.inference.calibration.law import Calibration
 from arexact.inference.ratio.null_ratios import NullRatios
 from arexact.inference.ratio.worst_case import calibrate_ratio
 from arexact.kernel.linalg import Array, norms
-from arexact.processes.points import near_unit_root
-from arexact.regression.filtered.table import Table, Target
+from arexact.regression.table import Table
+from arexact.regression.target import Target
 
 # The members nearest to these positions stand for the family.
 _POSITIONS = np.linspace(0, 1, 4)
@@ -44,16 +44,21 @@ class Family:
     def positions(self) -> Array:
         regression = self._calibrator.regression
         white_noise = np.zeros((regression.process.dimension, 1))
-        theta = np.hstack([white_noise, near_unit_root(regression.process, white_noise)])
+        theta = np.hstack([white_noise, regression.process.near_unit_root(white_noise)])
         table = Table(regression, theta)
-        ratios = np.array([np.diff(table.estimator(own).log_scale)[0] for own in self._targets])
+        ratios = np.array(
+            [
+                np.diff(table.estimator(member_target).log_scale)[0]
+                for member_target in self._targets
+            ]
+        )
         return np.asarray((ratios - ratios.min()) / max(np.ptp(ratios), _LEAST_RANGE)).round(6)
 
     @cached_property
     def calibration(self) -> Calibration:
         names = [
-            (plain_rows(rows if horizon else rows / norms(rows)), horizon, unit)
-            for rows, horizon, unit, _ in self._targets
+            (plain_rows(rows if future else rows / norms(rows)), future)
+            for rows, future in self._targets
         ]
         key = "lr family", hashlib.sha256(repr(names).encode()).hexdigest()
         return self._calibrator.get(key, Calibration, self._calibrate)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from arexact.inference.calibration.calibrator import Key, direction_key, subspace_key
+from arexact.inference.ratio.waves import hiding_frequencies
 from arexact.kernel.linalg import Array
-from arexact.regression.likelihood import Likelihood, Regression
+from arexact.regression.reml.likelihood import CrossProductModel, Likelihood
 
 # A ratio below this is a tie at zero: both maxima are on the same edge.
 _TIE = 1e-3
@@ -45,9 +46,12 @@ class Hypothesis(NamedTuple):
         )
 
 
-def null_likelihood(regression: Regression, rows: Array) -> Likelihood:
-    """The likelihood under ``rows @ b = 0``."""
-    return Likelihood(regression, rows) if len(rows) else regression.unrestricted
+class NullModel:
+    """The likelihood under ``rows @ b = 0``, and the frequencies at which a root hides that."""
+
+    def __init__(self, regression: CrossProductModel, rows: Array) -> None:
+        self.likelihood = Likelihood(regression, rows) if len(rows) else regression.unrestricted
+        self.frequencies = hiding_frequencies(regression.process, regression.basis, rows)
 
 
 def ratios_of(null: Array, free: Array) -> Array:

@@ -11,9 +11,10 @@ from arexact.inference.ratio.quadratic_forms import QuadraticForms
 from arexact.kernel.batching import batches
 from arexact.kernel.linalg import Array, factored
 from arexact.processes.grid import Spacing, crossed
-from arexact.regression.filtered.table import Table, Target
-from arexact.regression.likelihood import Regression
-from arexact.regression.maximum import LeastLoss
+from arexact.regression.reml.likelihood import CrossProductModel
+from arexact.regression.reml.maximum import LeastLoss
+from arexact.regression.table import Table
+from arexact.regression.target import Target
 
 # Steps for one parameter, and for two.
 _SPACINGS = (
@@ -41,7 +42,7 @@ _OTHERS = [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]
 _SWEEPS = 3
 
 
-def has_lattice(regression: Regression) -> bool:
+def has_lattice(regression: CrossProductModel) -> bool:
     process = regression.process
     if process.dimension == 1:
         return len(process.dates) <= _MOST_ROWS
@@ -54,7 +55,7 @@ def has_lattice(regression: Regression) -> bool:
 class Lattice:
     """A *surface* is ``S`` for each series at each point, (series, points), or NaN throughout."""
 
-    def __init__(self, regression: Regression) -> None:
+    def __init__(self, regression: CrossProductModel) -> None:
         self._process = regression.process
         self._df = regression.df_resid
         self._axes = self._process.lattice_angles(_SPACINGS[self._process.dimension - 1])
@@ -67,7 +68,10 @@ class Lattice:
 
     def covers(self, box: Array) -> Array:
         """Whether each point lies within the lattice. Series from beyond have their peak there."""
-        is_inside = [np.isfinite(self._stencil(axis, own)[1][:, 0]) for axis, own in enumerate(box)]
+        is_inside = [
+            np.isfinite(self._stencil(axis, coordinates)[1][:, 0])
+            for axis, coordinates in enumerate(box)
+        ]
         return np.asarray(np.all(is_inside, axis=0))
 
     def surface(self, errors: Array) -> Array:
@@ -150,8 +154,8 @@ class Lattice:
         stencil = losses[np.arange(count), centres + np.arange(-1, 2)[:, None]]
         loss, (moves,) = _least(stencil, (nearest - centres)[None], np.False_, self._sharpest)
         loss[self._is_cut_short(along, nearest)] = np.nan
-        found = self._on_curve(self._value(along, centres + moves), solved, rows[0], value)
-        return LeastLoss(loss, process.space.from_box(np.nan_to_num(found).clip(-1, 1)))
+        points = self._on_curve(self._value(along, centres + moves), solved, rows[0], value)
+        return LeastLoss(loss, process.space.from_box(np.nan_to_num(points).clip(-1, 1)))
 
     def _on_curve(self, others: Array, solved: int, row: Array, value: float) -> Array:
         """Points of the box with ``row @ theta = value``, which is linear in each coordinate."""
@@ -181,12 +185,12 @@ class Lattice:
     def _stencil(self, axis: int, values: Array) -> tuple[Array, Array]:
         """Four places around each value and their cubic's weights, which are NaN off the axis."""
         angles = self._axes[axis]
-        own = np.arcsin(np.nan_to_num(values).clip(-1, 1))
-        first = (np.searchsorted(angles, own) - 2).clip(0, len(angles) - 4)
+        angle = np.arcsin(np.nan_to_num(values).clip(-1, 1))
+        first = (np.searchsorted(angles, angle) - 2).clip(0, len(angles) - 4)
         places = first[:, None] + np.arange(4)
         nodes = angles[places]
         others = nodes[:, _OTHERS]
-        weights = ((own[:, None, None] - others) / (nodes[:, :, None] - others)).prod(axis=2)
+        weights = ((angle[:, None, None] - others) / (nodes[:, :, None] - others)).prod(axis=2)
         low, high = np.sin(angles.clip(-np.pi / 2, np.pi / 2)[[0, -1]])
         weights[~((low - 1e-12 <= values) & (values <= high + 1e-12))] = np.nan
         return places, weights

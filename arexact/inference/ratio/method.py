@@ -22,10 +22,9 @@ from arexact.kernel.linalg import Array
 from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.space import OPEN_EDGE
-from arexact.processes.process import ErrorProcess
-from arexact.regression.filtered.table import Target
-from arexact.regression.fits import Fits
+from arexact.regression.reml.cross_products import CrossProductFits
 from arexact.regression.restrictions import Restrictions
+from arexact.regression.target import Target
 from arexact.search.base import OutsideSpaceError, Search
 from arexact.search.family import TestFamily
 from arexact.search.settings import SEVERAL_PEAKS
@@ -42,8 +41,8 @@ class CalibratedRatio(CalibratedMethod, Inversion):
     """``method="lr"``."""
 
     @property
-    def fits(self) -> Fits:
-        fits: Fits = self.equation.fits
+    def fits(self) -> CrossProductFits:
+        fits: CrossProductFits = self.equation.fits
         return fits
 
     def series_test(self, target: Restrictions) -> RatioTest:
@@ -79,8 +78,8 @@ class CalibratedRatio(CalibratedMethod, Inversion):
             )
         weights = weights[~on_errors]
         values = restrictions.values
-        own = self.fits.centred(weights, values[~on_errors, None], np.zeros(1, dtype=int))
-        return weights, restrictions.ar[on_errors], np.vstack([own, values[on_errors, None]])
+        centred = self.fits.centred(weights, values[~on_errors, None], np.zeros(1, dtype=int))
+        return weights, restrictions.ar[on_errors], np.vstack([centred, values[on_errors, None]])
 
     def test(
         self,
@@ -99,7 +98,10 @@ class CalibratedRatio(CalibratedMethod, Inversion):
         test = self.test_of(Hypothesis(weights, rows, side, face))
         (ratio,), theta = test.ratios(self.fits, np.zeros(1, dtype=int), values)
         if ratio >= OUTSIDE:
-            raise OutsideSpaceError(_described(process))
+            raise OutsideSpaceError(
+                "The hypothesis lies outside the parameter space, which has no explosive root, "
+                f"{process.bounds_text()}."
+            )
         statistic = float(test.corrected(ratio, self.fits.free.theta, theta)[0])
         details = self.details(test.least_pvalue()) | {"ratio": abs(float(ratio))}
         pvalue = float(test.calibration.pvalue(statistic))
@@ -147,14 +149,14 @@ class CalibratedRatio(CalibratedMethod, Inversion):
     def response_region(self, alpha: float, options: Options) -> ResponseRegion:
         fits = self.fits
         process = self.fits.regression.process
-        if process.ma_bound is None:
+        if not process.further_names:
             return super().response_region(alpha, options)
         test = RatioTest(
             self.procedures.calibrator,
             Hypothesis(np.zeros((0, len(fits.least_squares))), np.eye(2)),
         )
         cut = min(test.calibration.cut(alpha), OUTSIDE / 1e3)
-        bounds = [(-process.ma_bound, 1.0)]
+        bounds = [process.space.extent(np.array([0.0, 1.0]))]
 
         def margins(theta: Array) -> Array:
             return np.asarray(
@@ -165,11 +167,13 @@ class CalibratedRatio(CalibratedMethod, Inversion):
             grid = np.tile(
                 np.append(np.linspace(*bounds[0], _MA_POINTS), fits.theta[1]), (len(ar), 1)
             )
-            found = batched_intervals(lambda at, ma: margins(np.array([ar[at], ma])), np.sort(grid))
+            intervals = batched_intervals(
+                lambda at, ma: margins(np.array([ar[at], ma])), np.sort(grid)
+            )
             ends = [
                 (a, end)
-                for a, own in zip(ar, found)
-                for piece in intersect(own, bounds)
+                for a, ma_pieces in zip(ar, intervals)
+                for piece in intersect(ma_pieces, bounds)
                 for end in piece
             ]
             return np.array([*ends, fits.theta[:, 0]])
@@ -201,7 +205,7 @@ class CalibratedRatio(CalibratedMethod, Inversion):
 class _RegionFamily(TestFamily):
     """The tests of a whole AR vector. A score is minus half the corrected ratio."""
 
-    def __init__(self, test: RatioTest, fits: Fits) -> None:
+    def __init__(self, test: RatioTest, fits: CrossProductFits) -> None:
         self.test = test
         self.fits = fits
 
@@ -210,7 +214,7 @@ class _RegionFamily(TestFamily):
         process = self.test.process
         fits = self.fits
         which = np.zeros(len(points), dtype=int)
-        if process.has_ma:
+        if process.further_names:
             return -self.test.statistics(fits, which, points.ar.T)[:, None] / 2
         # The likelihood is smooth past ``max_persistence``, which is a score of its own.
         theta = process.space.from_box(points.pacf.T.clip(OPEN_EDGE - 1, 1))
@@ -231,19 +235,3 @@ class _RegionFamily(TestFamily):
 
 def _member(calibrator: Calibrator, no_errors: Array, target: Target) -> NullRatios:
     return NullRatios(calibrator, Hypothesis(target.rows, no_errors))
-
-
-def _described(process: ErrorProcess) -> str:
-    bound = (
-        f"a persistence of at most {process.max_persistence:g}"
-        if process.max_persistence < 1
-        else ""
-    )
-    bound = bound or (
-        "at most one unit root" if process.has_constant else "no unit root without a constant"
-    )
-    moving = "" if process.ma_bound is None else f", and ma.L1 from {-process.ma_bound:g} to 1"
-    return (
-        "The hypothesis lies outside the parameter space, which has no explosive root, "
-        f"{bound}{moving}."
-    )

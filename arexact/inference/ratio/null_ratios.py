@@ -7,16 +7,15 @@ import numpy as np
 from arexact.inference.calibration.calibrator import Calibrator, Stream
 from arexact.inference.ratio.correction import boundary_deflator
 from arexact.inference.ratio.draws import Draws, lattice_of, simulated
-from arexact.inference.ratio.hypothesis import Hypothesis, null_likelihood, ratios_of
+from arexact.inference.ratio.hypothesis import Hypothesis, NullModel, ratios_of
+from arexact.inference.ratio.null_maximum import NullSearch, beside_hiding_roots
+from arexact.inference.ratio.points import onto_hypothesis
+from arexact.inference.ratio.waves import is_beside_root
 from arexact.kernel.linalg import Array
-from arexact.processes.points import onto_hypothesis
-from arexact.processes.waves import is_beside_root
-from arexact.regression.maximum import (
+from arexact.regression.reml.maximum import (
     LeastLoss,
-    beside_hiding_roots,
     best_of,
     screened,
-    thorough_maximum,
     with_unit_root_start,
 )
 
@@ -33,9 +32,9 @@ class NullRatios:
         self.hypothesis = hypothesis
         self.regression = calibrator.regression
         self.process = calibrator.regression.process
-        self._null = null_likelihood(self.regression, hypothesis.coefficients)
+        self._null = NullModel(self.regression, hypothesis.coefficients)
         self._lattice = lattice_of(calibrator)
-        self.hiding_frequencies = self._null.hiding_frequencies
+        self.hiding_frequencies = self._null.frequencies
 
     def at(self, box: Array, count: int, stage: Stream) -> tuple[Array, Array]:
         """Ratios (draws, points), and the null estimates (dimension, draws, points)."""
@@ -52,8 +51,8 @@ class NullRatios:
         is_left = np.isnan(null.loss)
         if is_left.any():
             left = errors[:, is_left], free.theta[:, is_left], truth[:, is_left]
-            found = self._by_newton(*left, tolerance)
-            null.loss[is_left], null.theta[:, is_left] = found
+            maximum = self._by_newton(*left, tolerance)
+            null.loss[is_left], null.theta[:, is_left] = maximum
         ratios = ratios_of(null.loss, free.loss) / boundary_deflator(self.process, free.theta)
         if side and len(rows):
             ratios *= side * np.sign(rows[0] @ (free.theta - truth))
@@ -81,8 +80,10 @@ class NullRatios:
         points = draws.box.shape[1]
         if len(rows):
             for number, point in enumerate(draws.box.T):
-                own = slice(number, None, points)
-                null.loss[own], null.theta[:, own] = lattice.maximum_at(surface[own], rows, point)
+                at_point = slice(number, None, points)
+                null.loss[at_point], null.theta[:, at_point] = lattice.maximum_at(
+                    surface[at_point], rows, point
+                )
         else:
             null = lattice.maximum(surface, is_null=True)
         null.loss.reshape(-1, points)[:, ~lattice.covers(draws.box)] = np.nan
@@ -91,12 +92,12 @@ class NullRatios:
     def _by_newton(self, errors: Array, free: Array, truth: Array, tolerance: float) -> LeastLoss:
         process = self.process
         rows = self.hypothesis.errors
-        likelihood = self._null.of(errors)
+        likelihood = self._null.likelihood.of(errors)
         domain = process.space.domain(rows)
         starts = truth[:, None]
         if not len(rows):
             starts = screened(likelihood, np.stack([truth, free], axis=1))
-        elif process.has_ma and len(rows) == 1:
+        elif process.further_names and len(rows) == 1:
             moved = onto_hypothesis(process, free, rows, rows @ truth)
             starts = screened(likelihood, np.stack([truth, moved], axis=1))
         null = best_of(likelihood, starts, domain, tolerance)
@@ -107,17 +108,18 @@ class NullRatios:
         for frequency in self.hiding_frequencies:
             (stalled,) = is_beside_root(process, truth, [frequency]).nonzero()
             if stalled.size:
-                own = errors[:, stalled], free[:, stalled], truth[:, stalled]
-                null.improve(stalled, self._along_root(frequency, *own, tolerance))
+                near_root = errors[:, stalled], free[:, stalled], truth[:, stalled]
+                null.improve(stalled, self._along_root(frequency, *near_root, tolerance))
         return null
 
     def _along_root(
         self, frequency: float, errors: Array, free: Array, truth: Array, tolerance: float
     ) -> LeastLoss:
         rows = self.hypothesis.errors
-        likelihood = self._null.of(errors)
+        likelihood = self._null.likelihood.of(errors)
         if len(rows):
             values = rows @ truth
-            return thorough_maximum(self.regression, likelihood, free, rows, values, tolerance)
+            search = NullSearch(likelihood, self.hiding_frequencies, rows, values, tolerance)
+            return search.maximum(free)
         starts = beside_hiding_roots(likelihood, [frequency], 1)
         return best_of(likelihood, starts, self.process.space.domain(rows), tolerance)

@@ -13,7 +13,7 @@ import numpy as np
 
 from arexact.kernel.batching import batches
 from arexact.kernel.linalg import Array, complement, norms, transpose
-from arexact.regression.filtered.table import Table
+from arexact.regression.table import Table
 
 # Combinations of the matrices. With this many, the error is that of single precision, or near it.
 _RANK = 96
@@ -66,7 +66,7 @@ class QuadraticForms:
         """Those (series, points) of ``series`` (rows, series), and each one's ``z'z``."""
         contrasts = (self._contrasts.T @ series).astype(np.float32)
         size, count = contrasts.shape
-        found = np.empty((count, self._loads.shape[1]), np.float32)
+        rss = np.empty((count, self._loads.shape[1]), np.float32)
         for first in range(0, count, _SERIES_AT_ONCE):
             z = contrasts[:, first : first + _SERIES_AT_ONCE].copy()
             products = np.empty((len(self._combinations), z.shape[1]), np.float32)
@@ -76,5 +76,5 @@ class QuadraticForms:
                 stop = stop + size - row
                 np.multiply(z[row], z[row:], out=products[start:stop])
             combined = products.T @ self._combinations
-            np.matmul(combined, self._loads, out=found[first : first + z.shape[1]])
-        return found, (contrasts**2).sum(axis=0)
+            np.matmul(combined, self._loads, out=rss[first : first + z.shape[1]])
+        return rss, (contrasts**2).sum(axis=0)

@@ -14,7 +14,7 @@ References
 [Dufour2006]_, for the largest Monte Carlo p-value over nuisance parameters.
 """
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -22,17 +22,23 @@ from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.calibration.law import Calibration
 from arexact.inference.ratio.coordinate_search import improve_beside_roots, improve_in_corner
 from arexact.inference.ratio.correction import boundary_deflator, factor
-from arexact.inference.ratio.extremes import by_parts_in_corner, drawn_in, out_of_corner
+from arexact.inference.ratio.extremes import (
+    by_parts_in_corner,
+    drawn_in,
+    out_of_corner,
+    steady_estimates,
+)
 from arexact.inference.ratio.family import Membership
-from arexact.inference.ratio.hypothesis import OUTSIDE, Hypothesis, null_likelihood, ratios_of
+from arexact.inference.ratio.hypothesis import OUTSIDE, Hypothesis, NullModel, ratios_of
+from arexact.inference.ratio.null_maximum import NullSearch
 from arexact.inference.ratio.null_ratios import NullRatios
 from arexact.inference.ratio.worst_case import calibrate_ratio
 from arexact.kernel.batching import BATCH_ELEMENTS, in_batches
 from arexact.kernel.intervals import Interval, intersect
 from arexact.kernel.linalg import EPS, Array, norms
 from arexact.kernel.optimize.batched_intervals import batched_intervals
-from arexact.regression.fits import Fits
-from arexact.regression.maximum import LeastLoss, thorough_maximum
+from arexact.regression.reml.cross_products import CrossProductFits
+from arexact.regression.reml.maximum import LeastLoss
 
 # Standard errors at which a set is scanned: close where ends usually fall, then out to where the
 # ratio has reached its limit.
@@ -55,7 +61,7 @@ class RatioTest:
         self.regression = calibrator.regression
         self.process = calibrator.regression.process
         self._membership = membership
-        self._null = null_likelihood(self.regression, hypothesis.coefficients)
+        self._null = NullModel(self.regression, hypothesis.coefficients)
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -75,11 +81,13 @@ class RatioTest:
     def calibrate(self) -> None:
         self.least_pvalue()
 
-    def pvalues(self, fits: Fits, which: Array, values: Array, up_to: float = 1.0) -> Array:
+    def pvalues(
+        self, fits: CrossProductFits, which: Array, values: Array, up_to: float = 1.0
+    ) -> Array:
         return self.calibration.pvalue(self.statistics(fits, which, values))
 
     def ratios(
-        self, fits: Fits, which: Array, values: Array, enough: float = np.inf
+        self, fits: CrossProductFits, which: Array, values: Array, enough: float = np.inf
     ) -> tuple[Array, Array]:
         """The ratios of observed series and their null estimates.
 
@@ -87,51 +95,62 @@ class RatioTest:
         them. A ratio above ``enough`` may be overstated.
         """
         coefficients, rows, side, _ = self.hypothesis
-        own = values[: len(coefficients)]
+        on_coefficients = values[: len(coefficients)]
         fixed = values[len(coefficients) :]
-        centres = fits.steady_estimates(coefficients) if len(own) else own
+        centres = steady_estimates(fits, coefficients) if len(on_coefficients) else on_coefficients
+
+        # Searches start from the estimate, since the quick free search may have stalled far off.
+        # Deep in a corner, the estimate can lie nearer to an edge than they may go.
+        guides = np.where(self.process.space.contains(fits.theta), fits.theta, fits.free.theta)
 
         def of(part: slice) -> Array:
             series = fits.residuals[:, which[part]]
-            guide = fits.guide[:, which[part]]
+            guide = guides[:, which[part]]
             if len(coefficients):
                 shifts = drawn_in(
-                    self.regression, coefficients, own[:, part], centres[:, which[part]]
+                    self.regression, coefficients, on_coefficients[:, part], centres[:, which[part]]
                 )
                 series = series - self.regression.basis @ shifts
             ceiling = fits.free.loss[which[part]] + enough / 2
             null = self._null_maximum(series, guide, fixed[:, part], ceiling)
             for some, nearer in out_of_corner(self.process, rows, fixed[:, part], null, guide):
-                found = self._null_maximum(series[:, some], guide[:, some], nearer, ceiling[some])
-                null.improve(some, found)
+                maximum = self._null_maximum(series[:, some], guide[:, some], nearer, ceiling[some])
+                null.improve(some, maximum)
             return np.vstack(null).T
 
         cost = len(fits.residuals) // 20 + BATCH_ELEMENTS * 8 // self.regression.unrestricted.batch
-        found = in_batches(of, len(which), cost).T
-        ratios = ratios_of(found[0], fits.free.loss[which])
-        ratios = np.where(fits.is_stalled[which], 0.0, ratios)  # never reject on a false maximum
+        maximum = in_batches(of, len(which), cost).T
+        ratios = ratios_of(maximum[0], fits.free.loss[which])
+        # A single fit refuses such a series. Among many, it is no evidence against anything.
+        ratios = np.where(fits.is_unresolved[which], 0.0, ratios)
         if side:
             signs = side * np.sign(self._estimates(fits)[0][which] - values[0])
             ratios = np.where(ratios < OUTSIDE, ratios * signs, OUTSIDE)
-        return ratios, found[1:]
+        return ratios, maximum[1:]
 
     def _null_maximum(self, series: Array, free: Array, values: Array, ceiling: Array) -> LeastLoss:
-        likelihood = self._null.of(series)
+        likelihood = self._null.likelihood.observed(series)
+        frequencies = self._null.frequencies
         coefficients, rows = self.hypothesis[:2]
-        search = partial(thorough_maximum, self.regression, ceiling=ceiling)
+        joint = NullSearch(likelihood, frequencies, rows, values)
         if self.process.lags == 1 or not len(coefficients) or len(rows) == self.process.dimension:
-            return search(likelihood, free, rows, values)
+            return joint.maximum(free, ceiling)
         # Restricting a coefficient can move the maximum deep into a corner, far from ``free``.
-        on_coefficients = search(likelihood, free, rows[:0], values[:0])
-        improve_beside_roots(likelihood, on_coefficients, free)
+        search = NullSearch(likelihood, frequencies, rows[:0], values[:0])
+        on_coefficients = search.maximum(free, ceiling)
+        improve_beside_roots(likelihood, frequencies, on_coefficients, free)
         improve_in_corner(likelihood, on_coefficients)
         if not len(rows):
             return on_coefficients
-        on_errors = search(self.regression.unrestricted.of(series), free, rows, values)
-        joint = search(likelihood, free, rows, values)
-        return by_parts_in_corner(self.process, joint, on_coefficients, on_errors)
+        search = NullSearch(self.regression.unrestricted.observed(series), [], rows, values)
+        on_errors = search.maximum(free, ceiling)
+        return by_parts_in_corner(
+            self.process, joint.maximum(free, ceiling), on_coefficients, on_errors
+        )
 
-    def statistics(self, fits: Fits, which: Array, values: Array, enough: float = np.inf) -> Array:
+    def statistics(
+        self, fits: CrossProductFits, which: Array, values: Array, enough: float = np.inf
+    ) -> Array:
         """The corrected ratios, which reject when large."""
         ratios, theta = self.ratios(fits, which, values, enough)
         return self.corrected(ratios, fits.free.theta[:, which], theta)
@@ -141,7 +160,7 @@ class RatioTest:
         correction = factor(self.process, self.calibration.tuning, null, position)
         return np.asarray(ratios / (boundary_deflator(self.process, free) * correction))
 
-    def _estimates(self, fits: Fits) -> tuple[Array, Array]:
+    def _estimates(self, fits: CrossProductFits) -> tuple[Array, Array]:
         """Each series' estimate of a single left side, and a finite standard error."""
         coefficients, rows, theta = *self.hypothesis[:2], fits.free.theta
         if len(rows):
@@ -154,7 +173,7 @@ class RatioTest:
             errors = np.minimum(errors, 2 * norms(coefficients[0]))
         return estimates, errors
 
-    def intervals(self, fits: Fits, alpha: float) -> list[list[Interval]]:
+    def intervals(self, fits: CrossProductFits, alpha: float) -> list[list[Interval]]:
         """Each series' set for a single left side."""
         (coefficients, rows, _, _) = self.hypothesis
         cut = self.calibration.cut(alpha)
@@ -176,8 +195,10 @@ class RatioTest:
                 self.statistics(fits, which, values[None], enough)
             )
 
-        found = [intersect(pieces, [(low, high)]) for pieces in batched_intervals(margins, grid)]
-        return found if len(rows) else fits.uncentred(coefficients, found)
+        by_series = [
+            intersect(pieces, [(low, high)]) for pieces in batched_intervals(margins, grid)
+        ]
+        return by_series if len(rows) else fits.uncentred(coefficients, by_series)
 
     def _closed_ends(self, weights: Array) -> tuple[bool, bool]:
         process = self.process

@@ -16,10 +16,10 @@ from arexact.inference.calibration.law import Calibration, worst_law
 from arexact.inference.ratio.correction import factor, fit_factor
 from arexact.inference.ratio.lattice import has_lattice
 from arexact.inference.ratio.null_ratios import NullRatios
+from arexact.inference.ratio.points import neighbours, survey
+from arexact.inference.ratio.waves import beside_roots
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import share, steps
-from arexact.processes.points import neighbours, survey
-from arexact.processes.waves import beside_roots
 
 # Points at each stage, for one, two, and three or more error parameters; the survey grows further.
 _SURVEY = (24, 56, 96)
@@ -78,15 +78,19 @@ def calibrate_ratio(
     def simulate(groups: list[_Points], part: float, stage: Stream) -> _Simulation:
         """A group is simulated as a whole, and other hypotheses may ask for the same one."""
         count = max(round(part * calibrator.draws), _LEAST_DRAWS if part < 1 else 1)
-        groups = [own.only(own.members == at) for own in groups for at in np.unique(own.members)]
-        found = [members[own.members[0]].at(own.box, count, stage) for own in steps(groups)]
-        ratios, theta = (np.concatenate(parts, axis=-1) for parts in zip(*found))
+        groups = [
+            group.only(group.members == at) for group in groups for at in np.unique(group.members)
+        ]
+        simulations = [
+            members[group.members[0]].at(group.box, count, stage) for group in steps(groups)
+        ]
+        ratios, theta = (np.concatenate(parts, axis=-1) for parts in zip(*simulations))
         return _Simulation(_Points(*map(np.hstack, zip(*groups))), ratios, theta)
 
     def corrected(simulation: _Simulation) -> Array:
         points, ratios, theta = simulation
-        own = np.tile(positions[points.members], len(ratios))
-        factors = factor(process, weights, theta.reshape(len(theta), -1), own)
+        group = np.tile(positions[points.members], len(ratios))
+        factors = factor(process, weights, theta.reshape(len(theta), -1), group)
         return np.asarray(ratios / factors.reshape(ratios.shape))
 
     count = _SURVEY[size] + _SURVEY_PER_PARAMETER * max(free - 3, 0)
@@ -94,7 +98,7 @@ def calibrate_ratio(
     surveyed = on_face(box, np.argsort(np.argsort(box[0], kind="stable")) % len(members))
     # The ratio has another law at a hiding root, on an edge too thin for the survey to meet.
     roots = [beside_roots(process, member.hiding_frequencies) for member in members]
-    owners = np.repeat(np.arange(len(members)), [own.shape[1] for own in roots])
+    owners = np.repeat(np.arange(len(members)), [group.shape[1] for group in roots])
     hidden = on_face(np.hstack(roots), owners)
     with share(0.3):
         simulation = simulate([surveyed, hidden], _SURVEY_SHARE, Stream.SURVEY)

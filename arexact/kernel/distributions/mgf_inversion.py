@@ -201,16 +201,16 @@ def _saddlepoints(log_mgf: LogMgf, side: Array, guess: Array, floor: Array) -> t
         low = nodes[index, below]
         high = nodes[index, above]
         rise = slope[index, above] - slope[index, below]
-        found = (low < high) & finite[index, above] & (rise * (high - low) < 3)
-        width = (high - low)[found] / rise[found]
-        distance[rows[found]] = low[found] - slope[index, below][found] * width
-        scale[rows[found]] = np.sqrt(width)
+        is_bracketed = (low < high) & finite[index, above] & (rise * (high - low) < 3)
+        width = (high - low)[is_bracketed] / rise[is_bracketed]
+        distance[rows[is_bracketed]] = low[is_bracketed] - slope[index, below][is_bracketed] * width
+        scale[rows[is_bracketed]] = np.sqrt(width)
         # M(c) bounds the tail, so a tiny value settles it; so does a form of one sign.
         vanishes = np.where(finite, logs.real, 0.0).min(axis=1) < floor[rows]
         vanishes |= (before == nodes.shape[1]) & (low > 1e14 * guess[rows])
         low, high = np.where(before == 0, low / 100, low), np.where(low < high, high, high * 30)
         high = np.where(before == 0, nodes[:, 0], high)
-        rest = ~(found | vanishes)
+        rest = ~(is_bracketed | vanishes)
         rows = rows[rest]
         if not rows.size:
             return distance, scale

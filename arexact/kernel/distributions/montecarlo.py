@@ -19,6 +19,7 @@ from functools import cached_property
 
 import numpy as np
 
+from arexact.kernel.batching import widen_heap
 from arexact.kernel.linalg import Array
 
 Sampler = Callable[[np.random.Generator, tuple[int, int]], Array]
@@ -55,6 +56,7 @@ class Draws:
 
     def generate(self) -> Iterator[Array]:
         """The batches, from the seed or from the stored draws."""
+        widen_heap()
         # A stream of its own: data that were simulated from the same seed must not recur here.
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1957, 1963)))
         # Part of the saved format: a sampler's stream may depend on the shapes it is asked for.

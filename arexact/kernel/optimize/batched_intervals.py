@@ -41,10 +41,10 @@ def batched_intervals(function: Margins, grid: Array) -> list[list[Interval]]:
     (starts,) = (inside & np.append(True, ~(inside[:-1] & same))).nonzero()
     (stops,) = (inside & np.append(~(inside[1:] & same), True)).nonzero()
     lows = np.where(np.isinf(ends[starts]), -np.inf, ends[starts])
-    found: list[list[Interval]] = [[] for _ in grid]
+    by_owner: list[list[Interval]] = [[] for _ in grid]
     for owner, low, high in zip(owners[starts].tolist(), lows.tolist(), ends[stops + 1].tolist()):
-        found[owner].append((low, high))
-    return [merge(pieces) for pieces in found]
+        by_owner[owner].append((low, high))
+    return [merge(pieces) for pieces in by_owner]
 
 
 def _look_between(function: Margins, owners: Array, x: Array, values: Array) -> tuple[Array, ...]:
@@ -80,9 +80,9 @@ def _crossings(function: Margins, owners: Array, x: Array, values: Array) -> Arr
         second = np.minimum(secant + straddle, (1 + secant) / 2)
         shares = np.where(smooth[rows], [first, second], [[1 / 3], [2 / 3]])
         new = x[0, rows] + shares * (x[1, rows] - x[0, rows])
-        found = function(np.tile(owners[rows], 2), new.ravel()).reshape(new.shape)
+        new_values = function(np.tile(owners[rows], 2), new.ravel()).reshape(new.shape)
         places = np.vstack([x[0, rows], new, x[1, rows]])
-        levels = np.vstack([values[0, rows], found, values[1, rows]])
+        levels = np.vstack([values[0, rows], new_values, values[1, rows]])
         entry = np.argmax(levels >= 0, axis=0)
         kept = np.array([entry - 1, entry]), np.arange(len(rows))
         x[:, rows] = places[kept]

@@ -182,11 +182,11 @@ def _inside(x: Array, step: Array, length: Array, domain: Domain) -> tuple[Array
             return trial, length
         shorter = x[:, None, outside] + shares * length[outside] * step[:, None, outside]
         is_inside = domain.contains(shorter.reshape(len(x), -1)).reshape(len(shares), -1)
-        found = np.flatnonzero(is_inside.any(axis=0))
-        first = is_inside.argmax(axis=0)[found]
-        trial[:, outside[found]] = shorter[:, first, found]
-        length[outside[found]] *= shares[first, 0]
-        outside = np.delete(outside, found)
+        entered = np.flatnonzero(is_inside.any(axis=0))
+        first = is_inside.argmax(axis=0)[entered]
+        trial[:, outside[entered]] = shorter[:, first, entered]
+        length[outside[entered]] *= shares[first, 0]
+        outside = np.delete(outside, entered)
     length[outside] *= _HALVINGS[-1][-1]
     trial[:, outside] = x[:, outside]
     return trial, length

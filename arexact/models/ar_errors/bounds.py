@@ -46,12 +46,12 @@ class Liberal(Projection):
         steps = self.two_step(options)
         reject_above = contrast.distribution.isf(steps.levels(alpha)[1])
         accept_below = contrast.distribution.isf(steps.liberal_level(alpha))
-        found = steps.statistic_range(contrast, restrictions.values, alpha)
-        least, most = found or (np.nan, np.nan)
+        statistic_range = steps.statistic_range(contrast, restrictions.values, alpha)
+        least, most = statistic_range or (np.nan, np.nan)
         decision = "accept" if most <= accept_below else "inconclusive"
         details = conservative.details | {"least": least, "greatest": most}
         details |= {"reject_above": reject_above, "accept_below": accept_below}
-        if found is None:
+        if statistic_range is None:
             details["notes"] = ("The AR set is empty: the data reject the model itself.",)
         return BoundsTestResult(
             conservative.statistic,

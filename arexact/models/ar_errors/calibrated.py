@@ -24,8 +24,8 @@ from arexact.kernel.progress import tick
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.one_lag import stationary_series
 from arexact.regression.equations import ErrorsEquation
+from arexact.regression.one_lag_statistics import OneLagStatistics
 from arexact.regression.restrictions import Restrictions
-from arexact.regression.scan import OneLagScan
 from arexact.search.base import Best
 from arexact.search.scalar import ScalarSearch
 from arexact.search.settings import COARSE_TOLERANCE
@@ -47,14 +47,14 @@ class SimulatedT:
         self.search = search
         self.draws = draws
         self.hiding = equation.contrast(target).hiding
-        self._reml = OneLagScan(equation.design)
+        self._reml = OneLagStatistics(equation.design)
         self._weights = target.coefficients[0] @ equation.design.to_user
         self.estimate, self.error = self._reml.studentised(equation.endog[None], self._weights)[0]
         if self.hiding and equation.estimate.hidden.size:
             self.error = np.inf
         self._simulated: dict[float, Array] = {}
 
-    def _ordered(self, rho: float, side: int) -> Array:
+    def ordered_law(self, rho: float, side: int) -> Array:
         if rho not in self._simulated:
             values = self.draws.map(
                 lambda errors: self._reml.studentised(stationary_series(errors, rho), self._weights)
@@ -70,7 +70,7 @@ class SimulatedT:
             return WHOLE_LINE
 
         def critical(points: ARPoints) -> Array:
-            laws = (self._ordered(rho, 0) for rho in points.ar[:, 0].tolist())
+            laws = (self.ordered_law(rho, 0) for rho in points.ar[:, 0].tolist())
             return np.array([[montecarlo.critical_value(law, level)] for law in laws])
 
         best = self.search.extreme(critical, split * alpha, tolerance=COARSE_TOLERANCE)
@@ -85,7 +85,7 @@ class SimulatedT:
         family = self.search.family
 
         def cap(points: ARPoints) -> Array:
-            laws = (self._ordered(rho, side) for rho in points.ar[:, 0].tolist())
+            laws = (self.ordered_law(rho, side) for rho in points.ar[:, 0].tolist())
             pvalues = np.array([[montecarlo.continuous_pvalue(observed, law)] for law in laws])
             return family.score_of(pvalues * split / (1 - split))
 
@@ -94,7 +94,9 @@ class SimulatedT:
         # Round up to the levels that the draws can attain.
         steps = (1 - split) * (self.draws.count + 1)
         hidden = (self.search.hidden_supremum(self.search.free, factor) for factor in self.hiding)
-        floor = max((found.value / split for found in hidden if found is not None), default=0.0)
+        floor = max(
+            (supremum.value / split for supremum in hidden if supremum is not None), default=0.0
+        )
         return statistic, Best(min(max((int(level * steps) + 1) / steps, floor), 1.0), best.point)
 
 

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arexact import plots
-from arexact._validation import choice, finite, fraction, side_of, strict
+from arexact._validation import choice, finite, fraction, side_of
 from arexact.base.input.sample import Reading
-from arexact.base.model import ARModel
+from arexact.base.model import ARModel, specification_of
+from arexact.base.specification import Specification
+from arexact.base.terms.builder import TermChoice
 from arexact.inference.method import Options
 from arexact.kernel.linalg import Array
 from arexact.models.ar_errors.base import power
@@ -78,7 +80,6 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
     _saved_as = "ARErrorsRegression"
     _equation: ErrorsEquation
 
-    @strict
     def __init__(
         self,
         endog: ArrayLike,
@@ -93,17 +94,8 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         freq: Any = None,
         roots: str = "stationary",
     ) -> None:
-        super().__init__(
-            endog,
-            exog,
-            lags,
-            trend,
-            seasonal,
-            period,
-            Reading(missing, time, freq),
-            roots,
-            dynamic=False,
-        )
+        terms = TermChoice(trend, seasonal, period)
+        super().__init__(endog, exog, lags, terms, Reading(missing, time, freq), roots)
 
     def _takes_gaps(self) -> bool:
         return self.lags == 1 and self.roots == "stationary"
@@ -112,10 +104,9 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         # A statistic at the longest lag must still vary once the regressors are removed.
         return super()._rows_needed(exog) + self.lags - 1
 
-    def _procedures(self, seed: int, draws: int) -> ARErrorsProcedures:
-        return ARErrorsProcedures(self._equation, seed, draws)
+    def _procedures(self, data: Specification, seed: int, draws: int) -> ARErrorsProcedures:
+        return ARErrorsProcedures(data.equation, seed, draws)
 
-    @strict
     def power(
         self,
         null: float,
@@ -163,15 +154,14 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         side = side_of(alternative)
         name = choice("method", method or "poi", ONE_LAG_TESTS)
         options = Options(name, None if point is None else finite("point", point), finite("d1", d1))
-        test = self._procedures(0, 1).method(ONE_LAG_TESTS[name])
+        test = specification_of(self).procedures(0, 1).method(ONE_LAG_TESTS[name])
         test.check(options)
         values = np.array([finite("true", value) for value in np.ravel(true)])
         for value in (finite("null", null), *values):
             member(self._equation.space, np.array([value]))
-        found = power(test, float(null), values, fraction("alpha", alpha), side, options)
-        return found.reshape(np.shape(true)) if np.ndim(true) else float(found[0])
+        powers = power(test, float(null), values, fraction("alpha", alpha), side, options)
+        return powers.reshape(np.shape(true)) if np.ndim(true) else float(powers[0])
 
-    @strict
     def plot_power(
         self,
         null: float,

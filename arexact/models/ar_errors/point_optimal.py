@@ -33,7 +33,7 @@ from arexact.kernel.distributions.toeplitz import (
 from arexact.kernel.linalg import TINY, Array, diagonals, norms, qr_r, residuals
 from arexact.processes.ar.covariance import log_determinant
 from arexact.processes.ar.one_lag import Precision
-from arexact.regression.gls import FilteredRegression
+from arexact.regression.gls import LagFilterRegression
 
 # Past this coefficient, a whitened design with a larger condition number leaves the determinants
 # too few digits, and eigenvalues are used instead.
@@ -58,7 +58,7 @@ def start_regressors(basis: Array, rho: Array) -> tuple[Array, Array]:
 class PointOptimalStatistic:
     """Batches of point-optimal tests on one sample."""
 
-    def __init__(self, regression: FilteredRegression) -> None:
+    def __init__(self, regression: LagFilterRegression) -> None:
         self.columns = regression.columns
         self.stationary = regression.stationary
         # With a stationary start, the constant is rescaled by hand to get through the unit root.

@@ -10,7 +10,7 @@ from arexact.models.ar_errors.calibrated import Calibrated
 from arexact.models.ar_errors.dw import DurbinWatson
 from arexact.models.ar_errors.lbi import LocallyBest, SarganBhargava
 from arexact.models.ar_errors.poi import PointOptimal
-from arexact.regression.equations import ErrorsEquation
+from arexact.regression.equations import Equation, ErrorsEquation
 
 ONE_LAG_TESTS: dict[str, type[ErrorsInversion]] = {
     "poi": PointOptimal,
@@ -23,7 +23,7 @@ ONE_LAG_TESTS: dict[str, type[ErrorsInversion]] = {
 class ARErrorsProcedures(Procedures):
     equation: ErrorsEquation
 
-    def __init__(self, equation: ErrorsEquation, seed: int, draws: int) -> None:
+    def __init__(self, equation: Equation, seed: int, draws: int) -> None:
         super().__init__(equation, seed, draws)
         tests = ONE_LAG_TESTS if equation.lags == 1 else {"dw": DurbinWatson}
         self.ar_methods = {**tests, "lr": CalibratedRatio}

@@ -83,9 +83,9 @@ class AugmentedRegression:
             free |= (rows >= start) & (rows < start + (lags if order is None else order))
         masks = [((rows >= start) & (rows < stop))[:, None] for start, stop in self.regimes]
         shifted = np.hstack([np.roll(basis, lag, axis=0) for lag in range(1, lags + 1)])
-        own = [span(shifted * (mask & ~free[:, None]), 1e-9) for mask in masks]
-        self.least_rows = [2 * lags + block.shape[1] for block in own]
-        lagged = np.hstack(own)
+        spans = [span(shifted * (mask & ~free[:, None]), 1e-9) for mask in masks]
+        self.least_rows = [2 * lags + block.shape[1] for block in spans]
+        lagged = np.hstack(spans)
         current = span(residuals(lagged, basis * ~free[:, None]), 1e-9)
         dummies = rows[:, None] == rows[free]
         self._seeds = np.ascontiguousarray(np.hstack([dummies, lagged, current]).T)
@@ -146,15 +146,15 @@ class AugmentedRegression:
         """The statistics of the draws at each point, given their :meth:`sums_of_squares`."""
         inverse = InverseFilters(points, inverse_roots, self.size)
         bases = flushed(np.linalg.qr(inverse.on_series(self._seeds).swapaxes(1, 2))[0])
-        found = []
+        batches = []
         for row, basis in enumerate(bases):
             left = self._residual_products(np.ascontiguousarray(basis.T), inverse.on_draws(row))
             gram = np.concatenate([left(batch.T) for batch in draws], axis=2)
             gram[-1, -1] += squares[:, 0]
             restricted = squares[:, 1] if method == "f**" else gram[-1, -1].copy()
             rss, departure = _regress(gram, weights, self.size)
-            found.append(AugmentedFits(np.log(restricted / rss), departure))
-        return found
+            batches.append(AugmentedFits(np.log(restricted / rss), departure))
+        return batches
 
     def _residual_products(
         self, augmented: Array, filtered: Callable[[Array], Array]
@@ -176,8 +176,8 @@ class AugmentedRegression:
             gram = self._cross_products(series, errors)
             projected = np.vstack([projectors @ series, augmented @ errors])
             projected = projected.reshape(len(gram), rank, -1)
-            for row, own in enumerate(projected):
-                gram[row, row:] -= np.einsum("md,jmd->jd", own, projected[row:])
+            for row, row_products in enumerate(projected):
+                gram[row, row:] -= np.einsum("md,jmd->jd", row_products, projected[row:])
             return gram
 
         return products

@@ -60,7 +60,7 @@ class FDoubleStar(Inversion):
     def _augmented(self) -> AugmentedRegression:
         return AugmentedRegression(self.equation.endog, self.equation.design.basis, self.space.lags)
 
-    def _family(
+    def family(
         self, direction: Array | None = None, augmented: AugmentedRegression | None = None
     ) -> AugmentedFamily:
         return AugmentedFamily(
@@ -75,7 +75,7 @@ class FDoubleStar(Inversion):
         return make_search(family, self.space, metric or self.equation.metric, (), MONTE_CARLO)
 
     def make_search(self, options: Options) -> Search:
-        return self._search_with(self._family())
+        return self._search_with(self.family())
 
     def _result(
         self, family: AugmentedFamily, point: ARPoints, options: Options
@@ -100,12 +100,12 @@ class FDoubleStar(Inversion):
         )
 
     def test_point(self, point: ARPoints, side: int, options: Options) -> ExactTestResult:
-        return self._result(self._family(np.array([float(side)]) if side else None), point, options)
+        return self._result(self.family(np.array([float(side)]) if side else None), point, options)
 
     def test_part(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
         if not side:
             return super().test_part(restrictions, side, options)
-        family = self._family(side * restrictions.ar[0])
+        family = self.family(side * restrictions.ar[0])
         # Where the estimate is on the wrong side, the p-value is near 1 however large F is. A
         # search that follows F would not go there.
         best = self._search_with(WrongSide(family)).best_score(restrictions.null, None, _PAST_ZERO)
@@ -131,25 +131,25 @@ class FDoubleStar(Inversion):
             regime = np.searchsorted(breaks, np.arange(len(basis)), side="right")[:, None]
             basis = np.hstack([span(basis * (regime == r), 1e-9) for r in range(len(breaks) + 1)])
 
-        def family(order: int) -> AugmentedFamily:
+        def of_order(order: int) -> AugmentedFamily:
             augmented = AugmentedRegression(equation.endog, basis, lags, breaks, order)
             _check_regimes(augmented)
-            return self._family(augmented=augmented)
+            return self.family(augmented=augmented)
 
         if value is not None:
             point = member(self.space, value)
             order = int(np.flatnonzero(value).max(initial=-1)) + 1
-            return self._result(family(order), point, options)
+            return self._result(of_order(order), point, options)
         # The augmented design is smaller where the last coefficients are zero, so each such
         # hypothesis is searched with its own.
         metric = Metric(equation.endog, lags, basis)
-        found: list[tuple[Best, AugmentedFamily]] = []
+        candidates: list[tuple[Best, AugmentedFamily]] = []
         for order in range(lags, -1, -1):
-            tests = family(order)
-            found.append(
+            tests = of_order(order)
+            candidates.append(
                 (self._search_with(tests, metric).supremum(Null.order(lags, order)), tests)
             )
-        best, tests = max(found, key=lambda pair: pair[0].value)
+        best, tests = max(candidates, key=lambda pair: pair[0].value)
         return searched(self._result(tests, best.point, options), best)
 
 

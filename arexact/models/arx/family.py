@@ -77,10 +77,10 @@ class AugmentedFamily(MonteCarloFamily):
                 self._squares,
             )
             self._recent.update(zip((keys[row] for row in rows), fits))
-        found = [self._recent[key] for key in keys]
+        laws = [self._recent[key] for key in keys]
         while len(self._recent) * self.draws.count > _RECENT_DRAWS:
             del self._recent[next(iter(self._recent))]
-        return found
+        return laws
 
     def statistics(self, points: ARPoints) -> Iterator[tuple[float, Array]]:
         observed, inverse_roots = self.observed(points)

@@ -28,8 +28,8 @@ class LongRunMultiplier:
             if options.method == WALD:
                 return self._delta_method(answers.estimate, alpha)
             method: Any = answers.procedures.coefficient_method(options)[0]
-            found: ConfidenceSet = method.long_run(self.total, alpha, options)
-            return found
+            conf_set: ConfidenceSet = method.long_run(self.total, alpha, options)
+            return conf_set
 
         return answers.remember(("long run", self.name, alpha), options, answer)
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arexact._validation import strict, warn
+from arexact._validation import warn
 from arexact.base.input.sample import Reading
 from arexact.base.model import ARModel
+from arexact.base.specification import Specification
+from arexact.base.terms.builder import TermChoice
 from arexact.kernel.distributions.montecarlo import rejections
 from arexact.kernel.linalg import Array
 from arexact.models.arx import errors as distributions
@@ -58,7 +60,6 @@ class ARXExact(ARModel[ARXExactResults]):
     _results_class = ARXExactResults
     _saved_as = "ARXExact"
 
-    @strict
     def __init__(
         self,
         endog: ArrayLike,
@@ -77,17 +78,9 @@ class ARXExact(ARModel[ARXExactResults]):
     ) -> None:
         distributions.sampler_of(errors)
         self.errors = errors
+        terms = TermChoice(trend, seasonal, period, exog_lags)
         super().__init__(
-            endog,
-            exog,
-            lags,
-            trend,
-            seasonal,
-            period,
-            Reading(missing, time, freq),
-            roots,
-            dynamic=True,
-            exog_lags=exog_lags,
+            endog, exog, lags, terms, Reading(missing, time, freq), roots, dynamic=True
         )
         self.exog_lags: Any = (
             {key: np.asarray(lag).tolist() for key, lag in exog_lags.items()}
@@ -100,15 +93,15 @@ class ARXExact(ARModel[ARXExactResults]):
         terms = self._terms
         lags = self.lags
         shifted = {
-            (column, lag + extra)
-            for column, lag in terms.columns
-            if terms.varies[column]
+            (regressor.column, regressor.lag + extra)
+            for regressor in terms.regressors
+            if regressor.varies
             for extra in range(lags + 1)
         }
         return 3 * lags + terms.deterministic + len(shifted) + 1 + (not exog.shape[1])
 
-    def _procedures(self, seed: int, draws: int) -> ARXProcedures:
-        return ARXProcedures(self._equation, seed, draws, self.errors)
+    def _procedures(self, data: Specification, seed: int, draws: int) -> ARXProcedures:
+        return ARXProcedures(data.equation, seed, draws, self.errors)
 
     def _check_draws(self, draws: int) -> None:
         if not rejections(0.05, draws):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from arexact._validation import check_int, flag, fraction, listed, progress_bar, side_of, strict
+from arexact._validation import check_int, flag, fraction, listed, progress_bar, side_of
 from arexact.base.report.summary import Layout
 from arexact.base.results.combined import ARResults
 from arexact.inference.confidence_set import ConfidenceSet
@@ -125,7 +125,6 @@ class ARXExactResults(ARResults):
         result = self._fit.test(restrictions, side, chosen, progress)
         return replace(result, null=f"{order} unit roots", alternative="fewer unit roots")
 
-    @strict
     def test_seasonal_unit_roots(
         self, period: int | None = None, *, method: str | None = None, progress: bool = False
     ) -> SeasonalTests:
@@ -176,7 +175,6 @@ class ARXExactResults(ARResults):
                 tests[name] = replace(result, null=f"a unit root at {where}", alternative="not so")
         return tests
 
-    @strict
     def test_break(
         self,
         dates: Any,
@@ -296,5 +294,7 @@ class ARXExactResults(ARResults):
         total = Restrictions(np.zeros((1, parameters.lags)), weights, np.zeros(1))
         target = LongRunMultiplier(name, total)
         with progress_bar(progress):
-            found = target.confidence_set(self._fit.answers, alpha, chosen)
-        return LongRun(target.estimate(self._estimate), replace(found, name=f"long run of {name}"))
+            conf_set = target.confidence_set(self._fit.answers, alpha, chosen)
+        return LongRun(
+            target.estimate(self._estimate), replace(conf_set, name=f"long run of {name}")
+        )

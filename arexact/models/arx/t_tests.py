@@ -219,9 +219,9 @@ class WorstCaseT(Inversion):
         pieces = WHOLE_LINE
         gap = 1 - persistence
         if np.isfinite(cut):
-            (own, mixed), (_, other) = cut**2 * covariance
+            (on_total, mixed), (_, other) = cut**2 * covariance
             pieces = quadratic_intervals(
-                gap**2 - other, -2 * (effect * gap + mixed), effect**2 - own
+                gap**2 - other, -2 * (effect * gap + mixed), effect**2 - on_total
             )
         return ConfidenceSet(
             tuple(pieces), alpha, "conservative", _NAME, details=self._details(law, alpha)

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from arexact import plots
-from arexact._validation import choice, progress_bar, strict
+from arexact._validation import StrictKeywords, choice, progress_bar
 from arexact.base.fit import Fit
-from arexact.base.input.terms import CHANGE_NAMES
 from arexact.base.report.figures import by_date
 from arexact.base.report.text import p_equals, significant, small_as_bound
 from arexact.base.results.state import ResultsState, fit_of
+from arexact.base.terms.intervention import CHANGES
+from arexact.base.terms.term import CHANGE_NAMES
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.break_dates import MOST_DATES, BreakSearch
 from arexact.inference.method import Options
 from arexact.kernel.linalg import Array
 from arexact.models.gls.effects import gls_procedures
-from arexact.models.gls.intervention import CHANGES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +29,7 @@ _LEAST_DATES = 3
 _LEAST_RESIDUALS = 4
 
 
-def _search(fit: Fit, change: str, trim: float) -> BreakSearch:
+def break_search(fit: Fit, change: str, trim: float) -> BreakSearch:
     data = fit.data
     if fit.parameters.lags > 1:
         raise ValueError(
@@ -39,7 +39,7 @@ def _search(fit: Fit, change: str, trim: float) -> BreakSearch:
         raise ValueError(
             "find_break takes one series. Fit a single unit, the mean over units, or contrast=True."
         )
-    if fit.parameters.is_counts:
+    if fit.parameters.outcome.approximation:
         raise ValueError(
             "find_break needs normal errors. Fit the logarithm of the rate, with the expected "
             "counts as weights=."
@@ -62,7 +62,7 @@ def _search(fit: Fit, change: str, trim: float) -> BreakSearch:
     )
 
 
-class BreakResult:
+class BreakResult(StrictKeywords):
     """What :meth:`GLSExactResults.find_break` found. The two sets are computed when asked for.
 
     Attributes
@@ -105,7 +105,7 @@ class BreakResult:
 
     @cached_property
     def _search(self) -> BreakSearch:
-        return _search(self._fit, self.change, self.trim)
+        return break_search(self._fit, self.change, self.trim)
 
     def _test(self) -> tuple[float, int, int]:
         search = self._search
@@ -144,7 +144,7 @@ class BreakResult:
             centred = fits.coefficients(np.eye(basis.shape[1]), fits.theta)[0]
             coefficients = ((centred + fits.least_squares) * fits.scale)[:, 0]
             mean = basis @ coefficients
-            if self._fit.parameters.drift_names:
+            if calibrator.regression.process.absorbed_powers:
                 mean += np.mean(self._search.series[:, 0] - mean)  # a walk's start is arbitrary
             return rows @ coefficients, mean
 
@@ -156,7 +156,6 @@ class BreakResult:
         sizes = self._broken_fit()[0]
         return float(sizes[0]) if len(sizes) == 1 else pd.Series(sizes, self._names)
 
-    @strict
     def conf_set(self, name: str | None = None, *, progress: bool = False) -> Any:
         """The set for the break's size, which allows for the unknown date.
 
@@ -182,7 +181,7 @@ class BreakResult:
         """
         if name is None and len(self._names) > 1:
             with progress_bar(progress):
-                return {own: self.conf_set(own) for own in self._names}
+                return {term_name: self.conf_set(term_name) for term_name in self._names}
         term = self._names.index(choice("name", name or self._names[0], self._names))
 
         def answer() -> ConfidenceSet:
@@ -219,7 +218,6 @@ class BreakResult:
         level = f"{100 * (1 - self.alpha):g}%"
         return "\n".join([*lines, f"  For {level} sets, ask for .dates and .conf_set()."])
 
-    @strict
     def plot(self, *, ax: "Axes | None" = None, progress: bool = False) -> "Figure":
         """Draw the data, the broken fit and the set of dates; with no break, the unbroken fit.
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from arexact._validation import listed
 from arexact.base.input.sample import Sample
-from arexact.base.input.terms import NEVER
-from arexact.models.gls.intervention import Schedule
+from arexact.base.terms.intervention import Schedule
+from arexact.base.terms.term import NEVER
 
 # A contrast below this share of its column is rounding error: the column is common to all units.
 _CANCELLED = 1e-12

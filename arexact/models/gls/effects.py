@@ -1,12 +1,10 @@
 r"""The effect of an intervention, on the scale of the fit or of the outcome.
 
 A treated row's effect is :math:`\delta = w'b`, where :math:`w` holds its terms of the intervention.
-If the fit is of a logarithm, that is :math:`100 (e^\delta - 1)` percent, and of an observed outcome
-:math:`y` the intervention made :math:`y (1 - e^{-\delta})`.
+The model's outcome turns that into a percent, or into its own units given what was observed.
 """
 
 import hashlib
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,23 +14,24 @@ import pandas as pd
 from scipy import special
 
 from arexact.base.fit import Fit
+from arexact.base.outcomes.outcome import Outcome, percent_of_counterfactual
 from arexact.base.predicting import fitted_mean
 from arexact.base.specification import Specification
+from arexact.base.terms.intervention import first_treated, is_treated, period_of
 from arexact.inference.answers import WALD
 from arexact.inference.calibration.calibrator import subspace_key
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.joint_range import joint_range
 from arexact.inference.method import Options
-from arexact.inference.targets import LinearCombination
+from arexact.inference.quantities import LinearCombination
 from arexact.inference.wald import wald_moments
-from arexact.kernel.linalg import Array, span
+from arexact.kernel import linalg
+from arexact.kernel.intervals import merge
+from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
-from arexact.models.gls.intervention import first_treated, is_treated, period_of
 from arexact.models.gls.procedures import GLSProcedures
 
 SCALES = ("linear", "percent", "units")
-# No outcome has a logarithm this large, in any units.
-_LARGEST_LOGARITHM = 50
 
 
 class Effect(NamedTuple):
@@ -63,6 +62,23 @@ class TreatedDates(NamedTuple):
 
     def mean(self, chosen: Array | slice = slice(None)) -> Array:
         return np.asarray(self.total(chosen) / self.counts[chosen].sum())
+
+
+class _Span(NamedTuple):
+    """The first and the last period of a mean or a total, and its ``w``."""
+
+    first: int
+    last: int
+    loads: Array
+    is_total: bool = False
+
+
+class ObservedSums(NamedTuple):
+    """The observed outcomes of a mean or a total, each times its share, and the ``w`` of each."""
+
+    observed: Array
+    shares: Array
+    loads: Array
 
 
 def treated_rows(data: Specification) -> TreatedRows:
@@ -97,7 +113,7 @@ def by_date(data: Specification) -> TreatedDates:
 def treated_dates(fit: Fit) -> TreatedDates:
     """The same, kept among the answers so that it outlives the data."""
     question = ("treated dates",)
-    is_saved = any(fit.answers.holds(own, Options()) for own in (question, ("treated",)))
+    is_saved = any(fit.answers.holds(asked, Options()) for asked in (question, ("treated",)))
     if not is_saved and not fit.data.terms.starts:
         raise ValueError("The model has no intervention. Pass intervention= to GLSExact.")
     if fit.can_answer(question, Options()):
@@ -110,6 +126,7 @@ def treated_dates(fit: Fit) -> TreatedDates:
 
 
 def effect_at(fit: Fit, at: Any, alpha: float, scale: str, options: Options) -> Effect:
+    check_scale(fit, scale)
     dates = treated_dates(fit)
     is_total = isinstance(at, str) and at == "total"
     if is_total or (isinstance(at, str) and at == "mean"):
@@ -125,18 +142,29 @@ def effect_at(fit: Fit, at: Any, alpha: float, scale: str, options: Options) -> 
         first = last = _treated_period(fit.data, at)
         name = f"effect at {fit.data.sample.timeline.label_at(first)}"
         loads = _loads_at(fit.data, dates, first)
-    if scale == "linear":
-        found = linear_effect(fit, loads, alpha, options)
-    elif scale == "percent" and not is_total:
-        found = in_percent(linear_effect(fit, loads, alpha, options), log_base(fit))
-    else:
-        treated = treated_rows(fit.data)
-        chosen = (treated.times >= first) & (treated.times <= last)
-        found = _effect_in_units(fit, treated, chosen, is_total, alpha, options)
-        if scale == "percent":
-            found = _percent_of_total(found, observed_outcome(fit)[treated.rows].sum())
+    span = _Span(int(first), int(last), loads, is_total)
+    effect = _on_scale(fit, span, scale, alpha, options)
     name += {"linear": "", "percent": ", in percent", "units": ", in the outcome's units"}[scale]
-    return Effect(found.estimate, replace(found.conf_set, name=name))
+    return Effect(effect.estimate, replace(effect.conf_set, name=name))
+
+
+def check_scale(fit: Fit, scale: str) -> None:
+    if scale != "linear":
+        fit.parameters.outcome.check_scale(fit.parameters.endog_name)
+
+
+def _on_scale(fit: Fit, span: _Span, scale: str, alpha: float, options: Options) -> Effect:
+    outcome = fit.parameters.outcome
+    has_one_percent = outcome.percent(np.zeros(1)) is not None
+    if scale == "linear":
+        return linear_effect(fit, span.loads, alpha, options)
+    if scale == "percent" and has_one_percent and not span.is_total:
+        return mapped(linear_effect(fit, span.loads, alpha, options), outcome.percent)
+    change = _effect_in_units(fit, span, alpha, options)
+    if scale == "units":
+        return change
+    observed = observed_sums(fit, span).observed.sum()
+    return mapped(change, lambda values: percent_of_counterfactual(values, observed))
 
 
 def _treated_period(data: Specification, at: Any) -> int:
@@ -176,78 +204,87 @@ def linear_effect(fit: Fit, loads: Array, alpha: float, options: Options) -> Eff
     return Effect(target.estimate(fit.estimate), target.confidence_set(fit.answers, alpha, options))
 
 
-def log_base(fit: Fit) -> float:
-    """The natural logarithm of the base to which the outcome was logged."""
-    if fit.parameters.is_counts:
-        return 1.0
-    name = fit.parameters.endog_name
-    if (
-        fit.specification is not None
-        and np.abs(fit.data.source.sample.endog).max() > _LARGEST_LOGARITHM
-    ):
-        raise ValueError(
-            f'This scale is for a logged outcome or for family="poisson", and {name!r} is too '
-            'large to be a logarithm. Its effect with scale="linear" is in its own units.'
-        )
-    base = re.fullmatch(r"(?:np\.|numpy\.)?log(10|2)\(.*\)", name)
-    return float(np.log(int(base[1]))) if base else 1.0
-
-
-def observed_outcome(fit: Fit) -> Array:
-    """In its own units, for each row of the source."""
-    endog = fit.data.source.sample.endog
-    return endog if fit.parameters.is_counts else np.exp(log_base(fit) * endog)
-
-
-def mapped(found: Effect, rising: Callable[[Array], Array]) -> Effect:
+def mapped(effect: Effect, rising: Callable[[Array], Any]) -> Effect:
     """The effect's image under a rising function."""
     with np.errstate(over="ignore"):
-        ends = rising(np.array(found.conf_set.intervals).reshape(-1, 2))
-        estimate = float(rising(np.array(found.estimate)))
-    return Effect(estimate, replace(found.conf_set, intervals=tuple(map(tuple, ends))))
+        ends = rising(np.array(effect.conf_set.intervals).reshape(-1, 2))
+        estimate = float(rising(np.array(effect.estimate)))
+    return Effect(
+        estimate, replace(effect.conf_set, intervals=tuple(merge(list(map(tuple, ends)))))
+    )
 
 
-def in_percent(found: Effect, base: float) -> Effect:
-    return mapped(found, lambda effect: 100 * np.expm1(base * effect))
+def observed_sums(fit: Fit, span: _Span) -> ObservedSums:
+    """They are kept among the answers, as few sums as will do, so that they outlive the data."""
+
+    def answer() -> dict[str, Array]:
+        outcome = fit.parameters.outcome
+        treated = treated_rows(fit.data)
+        is_chosen = (treated.times >= span.first) & (treated.times <= span.last)
+        if not is_chosen.any():
+            raise ValueError("This scale needs the observed outcome, and that date has no row.")
+        observed = outcome.observed_units(fit.data.source.sample.endog[treated.rows[is_chosen]])
+        shares = np.full(len(observed), 1 if span.is_total else 1 / len(observed))
+        sums = ObservedSums(shares * observed, shares, treated.loads[is_chosen])
+        return _pooled(sums, outcome)._asdict()
+
+    question = "observed", span.first, span.last, span.is_total
+    return ObservedSums(**fit.remember(question, Options(), answer))
 
 
-def _percent_of_total(total: Effect, observed: float) -> Effect:
-    with np.errstate(divide="ignore"):
-        return mapped(total, lambda change: 100 * (observed / (observed - change) - 1))
+def keep_observed_sums(fit: Fit) -> None:
+    """Those behind the mean and the total effect, before the data are removed."""
+    if fit.specification is not None and fit.data.terms.starts and fit.parameters.outcome.is_linear:
+        dates = treated_dates(fit)
+        first, last = dates.times[[0, -1]].tolist()
+        for is_total in (False, True):
+            observed_sums(fit, _Span(first, last, dates.mean(), is_total))
 
 
-def _effect_in_units(
-    fit: Fit, treated: TreatedRows, chosen: Array, is_total: bool, alpha: float, options: Options
-) -> Effect:
-    if not chosen.any():
-        raise ValueError('scale="units" needs the observed outcome, and that date has no row.')
-    observed = observed_outcome(fit)[treated.rows[chosen]] / (1 if is_total else chosen.sum())
-    loads = log_base(fit) * treated.loads[chosen]
+def _pooled(sums: ObservedSums, outcome: Outcome) -> ObservedSums:
+    if not outcome.is_linear:
+        return sums
+    total = sums.shares.sum(keepdims=True)
+    return ObservedSums(
+        sums.observed.sum(keepdims=True), total, sums.shares[None] @ sums.loads / total
+    )
+
+
+def _effect_in_units(fit: Fit, span: _Span, alpha: float, options: Options) -> Effect:
+    outcome = fit.parameters.outcome
+    observed, shares, loads = observed_sums(fit, span)
+    if outcome.is_linear:
+        # Where the two weigh the rows alike, the question is the one that the linear scale asks.
+        is_same = np.allclose(shares @ loads, span.loads, rtol=1e-12, atol=0)
+        return linear_effect(fit, span.loads if is_same else shares @ loads, alpha, options)
     counted = (observed > 0) & loads.any(axis=1)
     if not counted.any():
         return linear_effect(fit, 0 * loads[0], alpha, options)
     observed = observed[counted]
+    shares = shares[counted]
     loads = loads[counted]
-    directions = np.array(subspace_key(span(loads.T).T))
+    directions = np.array(subspace_key(linalg.span(loads.T).T))
     if len(directions) == 1:
-        directions = treated.loads[chosen][counted][:1]
+        directions = loads[:1]
     multiples = loads @ np.linalg.pinv(directions)
 
     def change(values: Array) -> Array:
         """At values (m, points) of ``directions @ b``."""
         with np.errstate(over="ignore"):
-            return np.asarray(observed @ -np.expm1(-multiples @ values))
+            return np.asarray(
+                shares @ outcome.change((observed / shares)[:, None], multiples @ values)
+            )
 
     if len(directions) == 1 and (multiples > 0).all():
         along = linear_effect(fit, directions[0], alpha, options)
         return mapped(along, lambda values: change(values.reshape(1, -1)).reshape(values.shape))
     digest = hashlib.sha256(observed.tobytes() + loads.tobytes()).hexdigest()
-    found = fit.remember(
+    conf_set = fit.remember(
         ("effect in units", digest, alpha),
         options,
         lambda: _joint_set(fit, directions, change, alpha, options),
     )
-    return Effect(float(change(directions @ fit.estimate.coefficients[:, None])[0]), found)
+    return Effect(float(change(directions @ fit.estimate.coefficients[:, None])[0]), conf_set)
 
 
 def _joint_set(
@@ -281,14 +318,8 @@ def effects_frame(fit: Fit, alpha: float, scale: str, options: Options) -> pd.Da
     dates = treated_dates(fit)
     data = fit.data
     treated = treated_rows(data)
-    found = []
-    for number in steps(range(len(dates.times))):
-        if scale == "units":
-            chosen = treated.times == dates.times[number]
-            found.append(_effect_in_units(fit, treated, chosen, False, alpha, options))
-        else:
-            linear = linear_effect(fit, dates.loads[number], alpha, options)
-            found.append(linear if scale == "linear" else in_percent(linear, log_base(fit)))
+    spans = [_Span(time, time, loads) for time, loads in zip(dates.times.tolist(), dates.loads)]
+    effects = [_on_scale(fit, span, scale, alpha, options) for span in steps(spans)]
     sample = data.sample
     rows = np.isin(sample.times, dates.times) if data.is_contrast else treated.rows
     means = fitted_mean(fit)[rows]
@@ -298,11 +329,11 @@ def effects_frame(fit: Fit, alpha: float, scale: str, options: Options) -> pd.Da
         name: np.bincount(date, on_scale(fit, values, rows, scale)) / np.bincount(date)
         for name, values in (("fitted", means), ("counterfactual", without))
     }
-    table["effect"] = np.array([effect.estimate for effect in found])
-    table["low"], table["high"] = np.array([effect.conf_set.hull for effect in found]).T
+    table["effect"] = np.array([effect.estimate for effect in effects])
+    table["low"], table["high"] = np.array([effect.conf_set.hull for effect in effects]).T
     times, first_rows = np.unique(sample.times, return_index=True)
     frame = pd.DataFrame(table, sample.timeline.dates[first_rows[np.isin(times, dates.times)]])
-    frame.attrs = {"guarantee": found[-1].conf_set.guarantee, "alpha": alpha, "scale": scale}
+    frame.attrs = {"guarantee": effects[-1].conf_set.guarantee, "alpha": alpha, "scale": scale}
     return frame
 
 
@@ -311,7 +342,7 @@ def on_scale(fit: Fit, values: Array, rows: Array | slice, scale: str) -> Array:
     if scale == "linear":
         return values
     exposure = fit.data.sample.exposure
-    outcomes = np.exp(log_base(fit) * values)
+    outcomes = fit.parameters.outcome.to_units(values)
     return np.asarray(
         outcomes * exposure[rows] if scale == "units" and exposure is not None else outcomes
     )

@@ -7,21 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from arexact._validation import item_counter, silenced, warn
+from arexact._validation import progress_bar, silenced, warn
 from arexact.base.fit import Fit
 from arexact.base.input import columns
 from arexact.base.input.degeneracy import far_values
 from arexact.base.input.time.conventions import Conventions
-from arexact.base.input.time.dating import found_dating, given_dating
+from arexact.base.input.time.dating import detected_dating, given_dating
 from arexact.base.input.time.frequency import freq_name
 from arexact.inference.calibration.law import details_of
 from arexact.inference.calibration.method import SeriesTest
 from arexact.inference.method import Options
 from arexact.kernel.linalg import EPS, Array, norms, residuals
+from arexact.kernel.progress import advance, share
 from arexact.models.gls.effects import gls_procedures
-from arexact.processes.points import burg
-from arexact.regression.filtered.model import LinearModel
-from arexact.regression.fits import fits_of
+from arexact.processes.ar.lagpoly import burg
+from arexact.regression.linear_model import LinearModel
+from arexact.regression.reml.engines import fits_of
 
 # Numbers of data in one task: 4 MB, with working arrays some ten times that.
 _NUMBERS_PER_TASK = 500_000
@@ -70,7 +71,8 @@ def solve(task: Task, series: Array) -> Array:
 def _solve_or_explain(task: Task, series: Array) -> tuple[Array, list[str | None]]:
     """A batch that fails is halved, until the series at fault stands alone."""
     try:
-        return solve(task, series), [None] * series.shape[1]
+        with share(0):
+            return solve(task, series), [None] * series.shape[1]
     except (ArithmeticError, ValueError) as error:
         if series.shape[1] == 1:
             return np.full((1, 5), np.nan), [str(error)]
@@ -139,8 +141,9 @@ class ManySeries:
             for at in members:
                 if (fit := self._single(at)) is None:
                     continue
-                task = self._task(fit, in_parallel)
-                if fit.data.is_contrast or fit.parameters.is_counts:
+                with share(0):  # the bar counts the series that are done
+                    task = self._task(fit, in_parallel)
+                if fit.data.sample.endog is not fit.data.source.sample.endog:
                     # What is fitted is not the column itself, so each makes its own.
                     self.nobs[at] = fit.estimate.nobs
                     yield np.array([at]), task, fit.data.sample.endog[:, None]
@@ -198,16 +201,15 @@ class ManySeries:
                 parts.append(part)
                 yield task, series
 
-        with item_counter(progress, self.frame.shape[1], " series") as show:
-            done = 0
+        n_left = self.frame.shape[1]
+        with progress_bar(progress):
             for number, (table, errors) in enumerate(
                 _mapped(_solve_or_explain, arguments(), n_jobs)
             ):
                 self.table[parts[number]] = table
                 self.errors[parts[number]] = errors
-                done += len(table)
-                show(done)
-            show(self.frame.shape[1])
+                advance(len(table) / n_left)
+                n_left -= len(table)
         if self.coded:
             warn(
                 f"{len(self.coded)} series, such as {self.coded[0]!r}, have a value far outside "
@@ -234,7 +236,9 @@ def _mapped(
         ) from error
     with joblib.Parallel(n_jobs=n_jobs) as parallel:
         while wave := list(itertools.islice(arguments, 4 * joblib.effective_n_jobs(n_jobs))):
-            yield from parallel(joblib.delayed(function)(*own) for own in wave)
+            yield from parallel(
+                joblib.delayed(function)(*arguments_of_task) for arguments_of_task in wave
+            )
 
 
 def without_placing_columns(
@@ -252,7 +256,7 @@ def without_placing_columns(
     if time is not False:
         known = Conventions(freq=freq_name(keywords.get("freq")))
         if time is None:
-            dating = found_dating(frame, known, panel=groups is not None)
+            dating = detected_dating(frame, known, panel=groups is not None)
         else:
             dating = given_dating(frame, time, known)
         if dating is not None and dating.columns:

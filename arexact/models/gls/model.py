@@ -2,7 +2,6 @@
 
 import inspect
 import numbers
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,23 +22,19 @@ from arexact._validation import (
     progress_bar,
     reject_unknown,
     seed_from,
-    strict,
 )
 from arexact.base.input.columns import from_polars, from_xarray
 from arexact.base.input.degeneracy import check_panel
 from arexact.base.input.sample import Reading, Sample
 from arexact.base.input.source import Source
-from arexact.base.input.terms import Terms
 from arexact.base.model import ARModel, specification_of
 from arexact.base.order import OrderSelection, selected_order
+from arexact.base.outcomes.outcome import Outcome
+from arexact.base.outcomes.reading import outcome_of
 from arexact.base.results.state import fit_of
-from arexact.inference.calibration.method import check_lags
-from arexact.kernel.linalg import Array
-from arexact.kernel.progress import steps
-from arexact.models.gls.contrast import contrast_of
-from arexact.models.gls.counts import working_sample
-from arexact.models.gls.effects import by_date
-from arexact.models.gls.intervention import (
+from arexact.base.specification import Specification
+from arexact.base.terms.builder import TermChoice, Terms
+from arexact.base.terms.intervention import (
     CHANGES,
     PeriodNumber,
     UnitPeriods,
@@ -47,13 +42,16 @@ from arexact.models.gls.intervention import (
     with_interventions,
     without_untreated_products,
 )
+from arexact.inference.calibration.method import check_lags
+from arexact.kernel.linalg import Array
+from arexact.kernel.progress import steps
+from arexact.models.gls.contrast import contrast_of
+from arexact.models.gls.effects import by_date
 from arexact.models.gls.many import ManySeries, without_placing_columns
 from arexact.models.gls.planning import Study, keywords_for, planned
 from arexact.models.gls.procedures import GLSProcedures
 from arexact.models.gls.results import GLSExactResults
-from arexact.processes.base import Process
-from arexact.processes.process import ErrorProcess
-from arexact.processes.registry import DRIFTS
+from arexact.processes.registry import ProcessChoice, drift_name
 from arexact.regression.design import Design
 from arexact.regression.equations import Equation
 from arexact.regression.process_equation import ProcessEquation
@@ -98,6 +96,11 @@ class GLSExact(ARModel[GLSExactResults]):
         guarantee is asymptotic.
     exposure : str or array_like, optional
         The denominators of the counts, such as a population.
+    log : bool, optional
+        True models the natural logarithm of the outcome. False models it in its own units, and a
+        percent is then of the counterfactual. By default the left side of the formula decides, as
+        in ``np.log10(y)``. Where that does not say, a percent or units take the outcome to be a
+        natural logarithm already, and warn.
     contrast : bool, default False
         In a panel with controls, fit one series: the mean of the treated units less that of the
         controls. Their variances and correlations are then free. ``trend`` and ``seasonal`` are
@@ -135,7 +138,6 @@ class GLSExact(ARModel[GLSExactResults]):
     _saved_as = "GLSExact"
     _equation: ProcessEquation
 
-    @strict
     def __init__(
         self,
         endog: ArrayLike,
@@ -155,6 +157,7 @@ class GLSExact(ARModel[GLSExactResults]):
         weights: Any = None,
         family: str = "gaussian",
         exposure: Any = None,
+        log: bool | None = None,
         contrast: bool = False,
         max_persistence: float = 1.0,
         ma_bound: float = 0.8,
@@ -162,69 +165,63 @@ class GLSExact(ARModel[GLSExactResults]):
     ) -> None:
         check_lags(check_int("lags", lags, 1, MAX_LAGS))
         self.max_persistence = finite("max_persistence", max_persistence)
-        if not 0 <= self.max_persistence <= 1:
-            raise ValueError(f"max_persistence must be from 0 to 1, not {max_persistence!r}.")
         self.ma = check_int("ma", ma, 0, 1)
         self.ma_bound = finite("ma_bound", ma_bound)
-        if self.ma and lags > 1:
-            raise ValueError("ma=1 needs lags=1: the errors are then ARMA(1,1).")
-        if not 0 <= self.ma_bound < 1:
-            raise ValueError(f"ma_bound must be at least 0 and below 1, not {ma_bound!r}.")
         self.intervention = intervention
         self.change = choice("change", change, CHANGES)
         if intervention is None and change != "both":
             raise ValueError("change= needs intervention=.")
-        self.family = choice("family", family, ("gaussian", "poisson"))
-        self.drift = _drift_name(drift, family)
+        self.family = choice("family", family, Outcome.families)
+        self.log = log
+        if drift is None:
+            drift = Outcome.by_key.get(family, Outcome).default_drift
+        self.drift = drift_name(drift)
         self.contrast = flag("contrast", contrast)
+        self._errors = ProcessChoice(lags, self.ma, self.drift, self.max_persistence, self.ma_bound)
+        self._errors.check()
         reading = Reading(missing, time, freq, groups, weights, exposure)
         super().__init__(
-            endog, exog, lags, trend, seasonal, period, reading, "stationary", dynamic=False
+            endog, exog, lags, TermChoice(trend, seasonal, period), reading, "stationary"
         )
 
     def _takes_gaps(self) -> bool:
         return True
 
     def _check_combination(self, sample: Sample) -> None:
-        given = {
-            'family="poisson"': self.family == "poisson",
-            "weights=": sample.weights is not None,
-            "drift=": bool(self.drift),
-        }
-        for keyword in (keyword for keyword, is_given in given.items() if is_given):
-            if self.lags > 1 or self.ma:
-                raise ValueError(f"{keyword} needs lags=1 and ma=0.")
-            if self.contrast and keyword != "drift=":
+        is_rate = self._outcome.is_rate
+        if is_rate or sample.weights is not None:
+            keyword = f'family="{self.family}"' if is_rate else "weights="
+            self._errors.require_one_lag(keyword)
+            if self.contrast:
                 raise ValueError(
                     f"contrast=True cannot take {keyword}: its units must share one error process. "
                     "It allows them any variances already."
                 )
-        if sample.exposure is not None and self.family != "poisson":
+        if sample.exposure is not None and not is_rate:
             raise ValueError('exposure= needs family="poisson". For a rate, use weights=.')
 
-    def _regression(
-        self, sample: Sample, build_terms: Callable[[Sample], Terms]
-    ) -> tuple[Sample, Terms]:
+    def _regression(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
+        self._outcome = outcome_of(sample, self.family, self.log, presumes_logarithm=True)
         self._check_combination(sample)
         self._schedule = schedule_of(sample, self.intervention)
-        sample = without_untreated_products(sample, self._schedule)
+        sample = without_untreated_products(self._outcome.transformed(sample), self._schedule)
         if self.contrast:
             sample = contrast_of(sample, self._schedule)
-            if self.trend == "n" and not (np.ptp(sample.exog, axis=0) == 0).any():
+            if terms.trend == "n" and not (np.ptp(sample.exog, axis=0) == 0).any():
                 # The units' constants leave one for their difference.
                 ones = np.ones((len(sample.endog), 1))
                 exog = np.hstack([ones, sample.exog])
                 sample = replace(sample, exog=exog, exog_names=["const", *sample.exog_names])
-        terms = with_interventions(build_terms(sample), sample, self._schedule, self.change)
-        if self.family == "poisson":
-            sample = working_sample(sample, terms)
-        return sample, terms
+        built = with_interventions(terms.on(sample), sample, self._schedule, self.change)
+        return self._outcome.linearised(sample, built), built
 
     def _further_facts(self) -> dict[str, Any]:
-        names = self._equation.process.further_names
+        process = self._equation.process
         return {
-            "drift_names" if self.drift else "ma_names": names,
-            "is_counts": self.family == "poisson",
+            "further_names": process.further_names,
+            "dynamics_refusal": process.dynamics_refusal,
+            "further_note": process.further_note,
+            "outcome_key": self._outcome.key,
         }
 
     def _rebuilt(self, source: Source, changes: dict[str, Any]) -> "GLSExact":
@@ -253,7 +250,7 @@ class GLSExact(ARModel[GLSExactResults]):
 
     def _rows_needed(self, exog: Array) -> int:
         dates = self._sample.dates
-        further = DRIFTS[self.drift].absorbed_powers if self.drift else self.ma
+        further = len(self._errors.on(dates).further_names)
         unit_constants = len(dates.firsts) if dates.is_panel else 0
         return super()._rows_needed(exog) + 2 * further + unit_constants
 
@@ -273,22 +270,16 @@ class GLSExact(ARModel[GLSExactResults]):
                 f"{self._sample.endog_name!r} explodes, and GLSExact allows at most a unit root."
             )
         design = Design(dates.within_units(exog) if dates.is_panel else exog)
-        settings = dates, self.lags, design.has_constant or dates.is_panel, self.max_persistence
-        process: Process
-        if self.drift:
-            process = DRIFTS[self.drift](*settings)
-        else:
-            process = ErrorProcess(*settings, self.ma_bound if self.ma else None)
+        process = self._errors.on(dates, design.has_constant or dates.is_panel)
         return ProcessEquation(endog, exog, process, design)
 
-    def _procedures(self, seed: int, draws: int) -> GLSProcedures:
+    def _procedures(self, data: Specification, seed: int, draws: int) -> GLSProcedures:
         effects = np.zeros((0, len(self._terms.names)))
         if self._terms.starts:
-            dates = by_date(specification_of(self))
+            dates = by_date(data)
             effects = np.vstack([dates.loads, dates.mean()])
-        return GLSProcedures(self._equation, seed, draws, effects)
+        return GLSProcedures(data.equation, seed, draws, effects)
 
-    @strict
     def fit(self, rng: Any = 0, draws: int = DEFAULT_DRAWS) -> GLSExactResults:
         """Estimate the model. Tests and sets are calibrated when they are first asked for.
 
@@ -500,12 +491,3 @@ class GLSExact(ARModel[GLSExactResults]):
         reject_unknown(model_keywords, allowed, "GLSExact.select_order")
         build = partial(cls, endog, exog, **model_keywords)
         return selected_order(lambda lags: build(lags=lags), maxlags, ic)
-
-
-def _drift_name(drift: Any, family: str) -> Any:
-    """A key of ``DRIFTS``, or False."""
-    if drift is None:
-        return "level" if family == "poisson" else False
-    if drift is False or drift is np.False_:
-        return False
-    return str(choice("drift, if it is not False,", drift, DRIFTS))

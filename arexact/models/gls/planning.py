@@ -17,7 +17,7 @@ from arexact.models.gls.effects import gls_procedures
 from arexact.models.gls.robustness import quantity
 from arexact.processes.filter import Filter
 from arexact.processes.state_space import arma_state_space
-from arexact.regression.fits import fits_of
+from arexact.regression.reml.engines import fits_of
 
 # Each gives two ends, so that a power has a standard error of about 0.008.
 _SAMPLES = 1500
@@ -71,11 +71,11 @@ def planned(fit: Fit, study: Study) -> dict[str, float]:
     hulls = np.array([(pieces[0][0], pieces[-1][1]) for pieces in sets])
     # An effect is found if it is larger than the set's reach towards zero, which is symmetric.
     reaches = np.append(-hulls[:, 0], hulls[:, 1])
-    found = {
+    line = {
         "length": float(np.quantile(np.ptp(hulls, axis=1), 0.5, method="higher")),
         "detectable": float(np.quantile(reaches, study.power, method="higher")),
     }
     if study.effect is not None:
         size = abs(study.effect)
-        found["power"] = float(np.mean(reaches < size) + np.mean(reaches < -size))
-    return found
+        line["power"] = float(np.mean(reaches < size) + np.mean(reaches < -size))
+    return line

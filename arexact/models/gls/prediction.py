@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from arexact._validation import choice, fraction, progress_bar, strict
+from arexact._validation import choice, fraction, progress_bar
 from arexact.base.fit import Fit
 from arexact.base.input.future_exog import future_values
 from arexact.base.predicting import Predicted, predictions
@@ -19,10 +20,10 @@ from arexact.inference.method import Options
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
-from arexact.models.gls.counts import count_ends
 from arexact.models.gls.effects import gls_procedures
-from arexact.regression.filtered.table import Target
-from arexact.regression.fits import Fits
+from arexact.processes.prediction import Moments
+from arexact.regression.reml.cross_products import CrossProductFits
+from arexact.regression.target import FutureErrors, Target
 
 
 def with_future_weights(
@@ -33,17 +34,17 @@ def with_future_weights(
     source = data.source.sample
     size = len(data.sample.endog)
     count = len(inputs.times) - size
-    found = {}
+    by_role = {}
     for role, in_sample in (("weights", source.weights), ("exposure", source.exposure)):
         if given.get(role) is not None and (in_sample is None or not count):
             raise ValueError(f"{role}= is for the rows after the sample of a model with {role}.")
-        found[role] = np.ones(count)
+        by_role[role] = np.ones(count)
         if in_sample is None or not count:
             continue
         horizon = count // len(data.sample.dates.firsts)
         values = future_values(source, role, given.get(role), exog, data.source.columns, horizon)
         if values is not None:
-            found[role] = values
+            by_role[role] = values
         elif for_intervals or role == "exposure":
             raise ValueError(
                 f"The model has {role}, so its forecasts need {role}= too: one number, or one for "
@@ -51,11 +52,12 @@ def with_future_weights(
             )
     if not data.sample.dates.is_weighted:
         return inputs
-    weights = found["weights"]
-    if fit.parameters.is_counts:
-        weights = weights * found["exposure"] * np.exp(predictions(fit, inputs).means[size:])
+    weights = by_role["weights"]
+    if fit.parameters.outcome.is_rate:
+        means = predictions(fit, inputs).means[size:]
+        weights = weights * fit.parameters.outcome.precision(means, by_role["exposure"])
     return inputs._replace(
-        weights=weights / data.sample.dates.weight_unit, exposure=found["exposure"]
+        weights=weights / data.sample.dates.weight_unit, exposure=by_role["exposure"]
     )
 
 
@@ -73,11 +75,8 @@ class CalibratedPredictions(PredictionResults):
     def __init__(self, results: ResultsState, inputs: Predicted, labels: pd.Index | None) -> None:
         fit = fit_of(results)
         size = len(fit.data.sample.endog)
-        means, variances = (part[inputs.rows] for part in predictions(fit, inputs))
-        variances = fit.estimate.sigma2 * variances
-        if fit.parameters.is_counts:
-            means = np.exp(means) * _exposures(fit, inputs)
-            variances = variances * means**2
+        moments = _response_moments(fit, inputs)
+        means, variances = fit.parameters.outcome.predicted(*moments, _exposures(fit, inputs))
         super().__init__(means, variances, row_labels=labels)
         self._results = results
         self._inputs = inputs
@@ -86,7 +85,6 @@ class CalibratedPredictions(PredictionResults):
             "conservative" if self._are_forecasts else "asymptotic"
         )
 
-    @strict
     def conf_int(
         self, alpha: float = 0.05, *, method: str | None = None, progress: bool = False
     ) -> Any:
@@ -105,17 +103,14 @@ class CalibratedPredictions(PredictionResults):
         inputs = self._inputs
         size = len(fit.data.sample.endog)
         plug_in = super().conf_int(alpha)
-        ends = np.array(plug_in)
-        means = np.asarray(self.predicted_mean)
-        if fit.parameters.is_counts:
-            log_rates = np.log(means / _exposures(fit, inputs))[:, None]
-            ends = log_rates + ends / means[:, None] - 1
+        means, variances = _response_moments(fit, inputs)
+        reaches = special.ndtri(1 - alpha / 2) * np.sqrt(variances)
+        ends = np.column_stack([means - reaches, means + reaches])
         rows = range(max(inputs.rows.start, size), inputs.rows.stop)
         if method != WALD and inputs.recursive == size and rows:
             with progress_bar(progress):
                 ends[-len(rows) :] = _intervals(fit, inputs, rows, alpha, method)
-        if fit.parameters.is_counts:
-            ends = count_ends(means, ends - log_rates)
+        ends = fit.parameters.outcome.predicted_ends(means, ends, _exposures(fit, inputs))
         if isinstance(plug_in, pd.DataFrame):
             return pd.DataFrame(ends, plug_in.index, plug_in.columns)
         return ends
@@ -124,10 +119,16 @@ class CalibratedPredictions(PredictionResults):
         return f"Predictions with 95% intervals ({self.guarantee})\n{self.summary_frame()}"
 
 
+def _response_moments(fit: Fit, inputs: Predicted) -> Moments:
+    means, variances = predictions(fit, inputs)
+    return Moments(means[inputs.rows], fit.estimate.sigma2 * variances[inputs.rows])
+
+
 def _exposures(fit: Fit, inputs: Predicted) -> Array:
     sample = fit.data.sample
     past = np.ones(len(sample.endog)) if sample.exposure is None else sample.exposure
-    return np.append(past, [] if inputs.exposure is None else inputs.exposure)[inputs.rows]
+    future = np.ones(len(inputs.times) - len(past)) if inputs.exposure is None else inputs.exposure
+    return np.append(past, future)[inputs.rows]
 
 
 def _intervals(
@@ -141,11 +142,13 @@ def _intervals(
     if chosen == "lr" and inputs.weights is not None:
         raise ValueError('With weights, forecasts have no method="lr". Use the default.')
     targets = [_target(fit, inputs, row) for row in rows]
-    questions = [_question(fit, inputs, row, own, alpha) for row, own in zip(rows, targets)]
+    questions = [
+        _question(fit, inputs, row, row_target, alpha) for row, row_target in zip(rows, targets)
+    ]
     # With "lr" the rows share a calibration, so an answer depends on which are asked.
     together = hashlib.sha256(repr(questions).encode()).hexdigest()
     if chosen == "lr":
-        assert isinstance(fits, Fits)
+        assert isinstance(fits, CrossProductFits)
         by_ratio = ratio_intervals(procedures.calibrator, fits, targets, alpha)
     sample = fit.data.sample
     # A panel is fitted in deviations from each unit's mean.
@@ -157,17 +160,21 @@ def _intervals(
             low, high = by_ratio(number)[0]
         else:
             low, high = shortest_intervals(procedures.calibrator, fits, target, alpha)[0]
-        level = float(levels[sample.dates.firsts[target.unit]]) if sample.dates.is_panel else 0.0
+        level = (
+            float(levels[sample.dates.firsts[target.future[0].unit]])
+            if sample.dates.is_panel
+            else 0.0
+        )
         return low + level, high + level
 
-    found = []
+    intervals = []
     options = Options(method)
     for number, question in enumerate(steps(questions)):
         # A file of format 2 holds answers of "lr" that were calibrated one by one.
         if chosen == "lr" and not fit.answers.holds(question, options):
             question = (*question, together)
-        found.append(fit.remember(question, options, partial(answer, number)))
-    return found
+        intervals.append(fit.remember(question, options, partial(answer, number)))
+    return intervals
 
 
 def _question(
@@ -178,7 +185,8 @@ def _question(
     question = "prediction", int(inputs.times[row]), digest, alpha
     if inputs.units is None and inputs.weights is None:
         return question
-    return *question, target.unit, target.weights
+    (future,) = target.future
+    return *question, future.unit, future.weights
 
 
 def _target(fit: Fit, inputs: Predicted, row: int) -> Target:
@@ -196,4 +204,5 @@ def _target(fit: Fit, inputs: Predicted, row: int) -> Target:
         later = inputs.weights[row - size - ahead + 1 : row - size + 1]
         # A unit that ends early has its next weight until the forecasts start.
         weights = tuple(np.pad(later, (horizon - ahead, 0), "edge").tolist())
-    return Target(regressors @ data.equation.design.to_user, horizon, unit, weights)
+    future = FutureErrors((horizon,), unit=unit, weights=weights)
+    return Target(regressors @ data.equation.design.to_user, (future,))

@@ -8,7 +8,7 @@ from arexact.inference.method import Method, Options
 from arexact.inference.procedures import Procedures
 from arexact.inference.ratio.method import CalibratedRatio
 from arexact.kernel.linalg import Array
-from arexact.processes.process import ErrorProcess
+from arexact.regression.equations import Equation
 from arexact.regression.process_equation import ProcessEquation
 from arexact.regression.restrictions import Restrictions
 
@@ -20,17 +20,16 @@ _MOST_POINTS = 640
 class GLSProcedures(Procedures):
     equation: ProcessEquation
 
-    def __init__(self, equation: ProcessEquation, seed: int, draws: int, effects: Array) -> None:
+    def __init__(self, equation: Equation, seed: int, draws: int, effects: Array) -> None:
         super().__init__(equation, seed, draws)
         self.effects = effects
-        self.has_ratio_test = isinstance(equation.process, ErrorProcess)
         self.ar_methods = {"lr": CalibratedRatio}
         self.coefficient_methods = {"lr": CalibratedRatio, "shortest": Shortest}
 
     def method_name(self, asked: str | None) -> str:
         """For regression coefficients and future values."""
         process = self.equation.process
-        if not self.has_ratio_test:
+        if not process.has_dynamics:
             if choice("method", asked, (None, *self.coefficient_methods)) == "lr":
                 raise ValueError('Under drift there is no method="lr". Use the default.')
             return "shortest"
@@ -38,7 +37,7 @@ class GLSProcedures(Procedures):
         return asked or ("shortest" if is_on_grid else "lr")
 
     def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
-        if not self.has_ratio_test:
+        if not self.equation.process.has_dynamics:
             options = options._replace(method=self.method_name(options.method))
             weights = restrictions.coefficients @ self.equation.design.to_user
             is_hidden = restrictions.ar.any() or self.equation.fits.regression.is_absorbed(weights)
@@ -48,7 +47,9 @@ class GLSProcedures(Procedures):
         return super().method_for(restrictions, options)
 
     def options_for(self, target: Restrictions, options: Options) -> Options:
-        return super().options_for(target, options) if self.has_ratio_test else options
+        return (
+            super().options_for(target, options) if self.equation.process.has_dynamics else options
+        )
 
     def series_test(self, target: Restrictions, options: Options) -> SeriesTest:
         method, _ = self.method_for(target, options)

@@ -4,13 +4,20 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from arexact._validation import choice, finite, flag, fraction, progress_bar, strict
+from arexact._validation import choice, finite, flag, fraction, progress_bar
 from arexact.base.predicting import Predicted
 from arexact.base.results.combined import ARResults
 from arexact.base.results.tables import Summary
+from arexact.base.terms.intervention import CHANGES
 from arexact.models.gls.breaks import BreakResult
-from arexact.models.gls.effects import SCALES, Effect, effect_at, effects_frame
-from arexact.models.gls.intervention import CHANGES
+from arexact.models.gls.effects import (
+    SCALES,
+    Effect,
+    check_scale,
+    effect_at,
+    effects_frame,
+    keep_observed_sums,
+)
 from arexact.models.gls.prediction import CalibratedPredictions, with_future_weights
 from arexact.models.gls.report import figures
 from arexact.models.gls.report.summary import summarise
@@ -48,7 +55,6 @@ class GLSExactResults(ARResults):
     (True, 'conservative')
     """
 
-    @strict
     def summary(  # type: ignore[override]
         self,
         alpha: float = 0.05,
@@ -84,7 +90,6 @@ class GLSExactResults(ARResults):
         with progress_bar(progress):
             return summarise(self._fit, type(self.model).__name__, alpha, chosen, seasonals)
 
-    @strict
     def effect(
         self,
         at: Any,
@@ -104,8 +109,8 @@ class GLSExactResults(ARResults):
         alpha, method, progress
             As in :meth:`conf_set`.
         scale : {"linear", "percent", "units"}
-            ``"linear"`` is the scale of the fit. The others are for a logged outcome or counts:
-            the change in percent, or the change in the outcome itself, given what was observed.
+            ``"linear"`` is the scale of the fit. The others give the change in percent, or the
+            change in the outcome itself, given what was observed. They follow the model's ``log``.
 
         Returns
         -------
@@ -132,7 +137,6 @@ class GLSExactResults(ARResults):
         with progress_bar(progress):
             return effect_at(self._fit, at, alpha, scale, self._options(method, {}))
 
-    @strict
     def effects(
         self,
         alpha: float = 0.05,
@@ -166,10 +170,10 @@ class GLSExactResults(ARResults):
         """
         alpha = fraction("alpha", alpha)
         scale = choice("scale", scale, SCALES)
+        check_scale(self._fit, scale)
         with progress_bar(progress):
             return effects_frame(self._fit, alpha, scale, self._options(method, {}))
 
-    @strict
     def sensitivity(
         self, name: str, alpha: float = 0.05, *, progress: bool = False
     ) -> pd.DataFrame:
@@ -202,7 +206,6 @@ class GLSExactResults(ARResults):
         with progress_bar(progress):
             return sensitivity_frame(self._fit, name, fraction("alpha", alpha))
 
-    @strict
     def placebo(self, name: str, alpha: float = 0.05, *, progress: bool = False) -> pd.DataFrame:
         """The same analysis at each earlier, false date, on the rows before the true one.
 
@@ -228,7 +231,6 @@ class GLSExactResults(ARResults):
         with progress_bar(progress):
             return placebo_frame(self._fit, name, fraction("alpha", alpha))
 
-    @strict
     def find_break(
         self,
         change: str = "level",
@@ -273,7 +275,6 @@ class GLSExactResults(ARResults):
         with progress_bar(progress):
             return BreakResult(self, change, float(trim), fraction("alpha", alpha))
 
-    @strict
     def plot_sensitivity(
         self, name: str, alpha: float = 0.05, *, ax: "Axes | None" = None, progress: bool = False
     ) -> "Figure":
@@ -300,7 +301,6 @@ class GLSExactResults(ARResults):
         table = self.sensitivity(name, alpha, progress=progress)
         return figures.sensitivity_figure(table, str(name), ax)
 
-    @strict
     def plot_fit(
         self,
         alpha: float = 0.05,
@@ -348,7 +348,6 @@ class GLSExactResults(ARResults):
         inputs = with_future_weights(self._fit, inputs, exog, given, for_intervals=for_intervals)
         return CalibratedPredictions(self, inputs, self._labels(inputs))
 
-    @strict
     def get_prediction(
         self,
         start: Any = None,
@@ -385,7 +384,6 @@ class GLSExactResults(ARResults):
         future = exog if exog_oos is None else exog_oos
         return self._calibrated(inputs, future, {"weights": weights, "exposure": exposure})
 
-    @strict
     def predict(
         self,
         start: Any = None,
@@ -418,10 +416,9 @@ class GLSExactResults(ARResults):
         """
         inputs = self._between(start, end, dynamic, exog, exog_oos)
         future = exog if exog_oos is None else exog_oos
-        found = self._calibrated(inputs, future, {"exposure": exposure}, for_intervals=False)
-        return self._unnamed(found)
+        predictions = self._calibrated(inputs, future, {"exposure": exposure}, for_intervals=False)
+        return self._unnamed(predictions)
 
-    @strict
     def get_forecast(
         self, steps: Any = 1, exog: Any = None, *, weights: Any = None, exposure: Any = None
     ) -> CalibratedPredictions:
@@ -454,7 +451,6 @@ class GLSExactResults(ARResults):
         given = {"weights": weights, "exposure": exposure}
         return self._calibrated(self._after(steps, exog), exog, given)
 
-    @strict
     def forecast(
         self, steps: Any = 1, exog: Any = None, *, weights: Any = None, exposure: Any = None
     ) -> Any:
@@ -477,10 +473,9 @@ class GLSExactResults(ARResults):
         ['1971', '1972']
         """
         given = {"weights": weights, "exposure": exposure}
-        found = self._calibrated(self._after(steps, exog), exog, given, for_intervals=False)
-        return self._unnamed(found)
+        predictions = self._calibrated(self._after(steps, exog), exog, given, for_intervals=False)
+        return self._unnamed(predictions)
 
-    @strict
     def plot_forecast(
         self,
         steps: Any = 1,
@@ -518,7 +513,6 @@ class GLSExactResults(ARResults):
         with progress_bar(progress):
             return self._plot_forecast(forecasts, alpha, method, ax)
 
-    @strict
     def append(
         self, endog: Any, exog: Any = None, *, weights: Any = None, exposure: Any = None
     ) -> "GLSExactResults":
@@ -561,4 +555,5 @@ class GLSExactResults(ARResults):
         (2, 2)
         """
         self.summary_frame()
+        keep_observed_sums(self._fit)
         super().remove_data()

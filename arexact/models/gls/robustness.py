@@ -10,18 +10,19 @@ from scipy import special
 from arexact.base.fit import Fit
 from arexact.base.input.sample import Sample
 from arexact.base.input.source import Source
-from arexact.base.input.terms import NEVER, powers_in
+from arexact.base.terms.builder import powers_in
+from arexact.base.terms.intervention import Schedule, TooFewRowsError
+from arexact.base.terms.term import NEVER
 from arexact.inference.method import Options
-from arexact.inference.targets import LinearCombination
+from arexact.inference.quantities import LinearCombination
 from arexact.kernel.progress import steps
 from arexact.models.gls.effects import gls_procedures, treated_dates
-from arexact.models.gls.intervention import Schedule, TooFewRowsError
-from arexact.processes.process import ErrorProcess
-from arexact.processes.registry import DRIFTS
-from arexact.regression.filtered.table import Table, Target
-from arexact.regression.fits import linear_model
+from arexact.processes.ar.process import Autoregression
 from arexact.regression.process_equation import UnabsorbedError
+from arexact.regression.reml.engines import linear_model
 from arexact.regression.restrictions import Restrictions
+from arexact.regression.table import Table
+from arexact.regression.target import Target
 
 COLUMNS = ["estimate", "low", "high", "pvalue"]
 MEAN_EFFECT = "mean effect"
@@ -49,9 +50,9 @@ def quantity(fit: Fit, name: Any) -> Restrictions:
 
 def _line(fit: Fit, name: Any, alpha: float) -> list[float]:
     target = quantity(fit, name)
-    found = fit.answers.confidence_set(target, alpha, Options())
+    conf_set = fit.answers.confidence_set(target, alpha, Options())
     pvalue = fit.test(target, 0, Options()).pvalue
-    return [LinearCombination(target).estimate(fit.estimate), *found.hull, pvalue]
+    return [LinearCombination(target).estimate(fit.estimate), *conf_set.hull, pvalue]
 
 
 def _independent_line(fit: Fit, name: Any, alpha: float) -> list[float]:
@@ -59,7 +60,7 @@ def _independent_line(fit: Fit, name: Any, alpha: float) -> list[float]:
     equation = gls_procedures(fit).equation
     fits = equation.fits
     target = quantity(fit, name)
-    process = ErrorProcess(equation.process.dates, 1, equation.process.has_constant)
+    process = Autoregression(equation.process.dates, 1, equation.process.has_constant)
     table = Table(linear_model(process, equation.design.basis), np.zeros((1, 1)))
     rows = target.coefficients @ equation.design.to_user
     estimator = table.estimator(Target(rows))
@@ -82,8 +83,8 @@ def with_errors(fit: Fit, keywords: dict[str, Any]) -> Fit:
     """The fit with another process, and with the constant or the trend that its walks absorb."""
     try:
         return fit.variant(**keywords)
-    except UnabsorbedError:
-        powers = {*fit.data.terms.powers, *range(DRIFTS[keywords["drift"]].absorbed_powers)}
+    except UnabsorbedError as error:
+        powers = {*fit.data.terms.powers, *range(error.powers)}
         if gls_procedures(fit).equation.process.has_constant and 0 not in fit.data.terms.powers:
             powers.discard(0)
         trend = "c" * (0 in powers) + "t" * max(powers)
@@ -119,7 +120,7 @@ def _name_in(other: Fit, fit: Fit, name: Any) -> Any:
         return name
     target = quantity(fit, name)
     weights = dict(zip(fit.parameters.regressor_names, target.coefficients[0]))
-    return [weights.get(own, 0.0) for own in other.parameters.names], target.values
+    return [weights.get(parameter, 0.0) for parameter in other.parameters.names], target.values
 
 
 def placebo_frame(fit: Fit, name: Any, alpha: float) -> pd.DataFrame:

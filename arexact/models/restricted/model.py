@@ -5,10 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from arexact._validation import strict
 from arexact.base.input.sample import Reading
 from arexact.base.model import ARModel
 from arexact.base.order import OrderSelection, selected_order
+from arexact.base.specification import Specification
+from arexact.base.terms.builder import TermChoice
 from arexact.models.restricted.procedures import RestrictedProcedures
 from arexact.models.restricted.results import RestrictedARResults
 
@@ -48,7 +49,6 @@ class RestrictedAR(ARModel[RestrictedARResults]):
     _results_class = RestrictedARResults
     _saved_as = "RestrictedAR"
 
-    @strict
     def __init__(
         self,
         endog: ArrayLike,
@@ -62,26 +62,16 @@ class RestrictedAR(ARModel[RestrictedARResults]):
         time: Any = None,
         freq: Any = None,
     ) -> None:
-        super().__init__(
-            endog,
-            exog,
-            lags,
-            trend,
-            seasonal,
-            period,
-            Reading(missing, time, freq),
-            "stationary",
-            dynamic=False,
-        )
+        terms = TermChoice(trend, seasonal, period)
+        super().__init__(endog, exog, lags, terms, Reading(missing, time, freq), "stationary")
 
     def _takes_gaps(self) -> bool:
         return True
 
-    def _procedures(self, seed: int, draws: int) -> RestrictedProcedures:
-        return RestrictedProcedures(self._equation, seed, draws)
+    def _procedures(self, data: Specification, seed: int, draws: int) -> RestrictedProcedures:
+        return RestrictedProcedures(data.equation, seed, draws)
 
     @classmethod
-    @strict
     def select_order(
         cls,
         endog: ArrayLike,

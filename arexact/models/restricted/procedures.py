@@ -25,8 +25,10 @@ class PlugInGLS(Method):
     def confidence_set(
         self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
-        found = wald_set(self.equation.estimate, target, alpha, self.equation.regression.df_resid)
-        return replace(found, method="GLS interval at the REML estimate")
+        conf_set = wald_set(
+            self.equation.estimate, target, alpha, self.equation.regression.df_resid
+        )
+        return replace(conf_set, method="GLS interval at the REML estimate")
 
 
 class RestrictedProcedures(Procedures):

@@ -23,9 +23,9 @@ from arexact.kernel.linalg import Array
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.one_lag import stationary_series
 from arexact.regression.equations import ErrorsEquation
-from arexact.regression.reml import LikelihoodRatio, likelihood_settings
+from arexact.regression.lag_likelihood import LikelihoodRatio, likelihood_settings
+from arexact.regression.one_lag_statistics import TIED_RATIO, OneLagStatistics
 from arexact.regression.restrictions import Restrictions
-from arexact.regression.scan import TIED_RATIO, OneLagScan
 from arexact.search.base import Best, Search
 from arexact.search.family_mc import MonteCarloFamily
 from arexact.search.scalar import scalar_points
@@ -91,7 +91,7 @@ class SimulatedRatio(MonteCarloFamily):
 
     def __init__(self, equation: ErrorsEquation, draws: Draws) -> None:
         super().__init__(draws)
-        self._reml = OneLagScan(equation.design)
+        self._reml = OneLagStatistics(equation.design)
         self._series = equation.endog[None]
 
     def signed(self, point: ARPoints) -> tuple[float, Array]:

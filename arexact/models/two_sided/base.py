@@ -30,7 +30,10 @@ class SharedRegressions(Procedures):
     @cached_property
     def regressions(self) -> list[UnrestrictedRegression]:
         rows = subsamples.rows_of(len(self.equation.endog), self.space.lags)
-        return [UnrestrictedRegression(self.equation, own, self.dynamic) for own in rows]
+        return [
+            UnrestrictedRegression(self.equation, subsample_rows, self.dynamic)
+            for subsample_rows in rows
+        ]
 
     def chosen(self, options: Options) -> list[UnrestrictedRegression]:
         return (

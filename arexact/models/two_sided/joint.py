@@ -120,9 +120,9 @@ class JointTest(SubsampleTests, Inversion):
             return super().test_part(restrictions, side, options)
         if not self.space.has_unit_root:
             raise OutsideSpaceError(self.space)
-        return self._unit_root(options)
+        return self.unit_root_test(options)
 
-    def _unit_root(self, options: Options) -> ExactTestResult:
+    def unit_root_test(self, options: Options) -> ExactTestResult:
         data = self.procedures.rotated.only(options.subsample)
         return self.result(unit_root_tests(data, self.procedures.dynamic), options)
 
@@ -133,14 +133,14 @@ class JointTest(SubsampleTests, Inversion):
     def confidence_set(
         self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
-        found = super().confidence_set(target, alpha, options, holes)
+        conf_set = super().confidence_set(target, alpha, options, holes)
         weights = target.ar[0]
         if len(weights) == 1 or np.ptp(weights) or not self.space.has_unit_root:
-            return found
+            return conf_set
         # The unit root has a test of its own, which needs no search.
-        accepted = self._unit_root(options).pvalue > alpha
+        accepted = self.unit_root_test(options).pvalue > alpha
         return replace(
-            found, intervals=tuple(with_point(list(found.intervals), weights[0], accepted))
+            conf_set, intervals=tuple(with_point(list(conf_set.intervals), weights[0], accepted))
         )
 
 
@@ -166,7 +166,7 @@ class ProjectedJointTest(SubsampleTests):
             # Next to such a root the set for the value is unbounded, so no value is rejected.
             profile = joint.joint_search(options, rest, profile=True)
             hidden = (profile.hidden_supremum(null, factor) for factor in hiding)
-            best = max([best, *filter(None, hidden)], key=lambda found: found.value)
+            best = max([best, *filter(None, hidden)], key=lambda candidate: candidate.value)
         at_best = joint.family(options, best.point, rest).tests(best.point)
         return searched(self.result(at_best, options), best)
 

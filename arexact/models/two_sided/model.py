@@ -4,9 +4,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from arexact._validation import choice, strict
+from arexact._validation import choice
 from arexact.base.input.sample import Reading
 from arexact.base.model import ARModel
+from arexact.base.specification import Specification
+from arexact.base.terms.builder import TermChoice
 from arexact.kernel.linalg import Array
 from arexact.models.two_sided.procedures import TwoSidedProcedures
 from arexact.models.two_sided.results import TwoSidedARResults
@@ -50,7 +52,6 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
     _saved_as = "TwoSidedAR"
     _simulates = False
 
-    @strict
     def __init__(
         self,
         endog: ArrayLike,
@@ -67,16 +68,9 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
         form: str = "dynamic",
     ) -> None:
         self.form = choice("form", form, ("dynamic", "errors"))
+        terms = TermChoice(trend, seasonal, period)
         super().__init__(
-            endog,
-            exog,
-            lags,
-            trend,
-            seasonal,
-            period,
-            Reading(missing, time, freq),
-            roots,
-            dynamic=form == "dynamic",
+            endog, exog, lags, terms, Reading(missing, time, freq), roots, dynamic=form == "dynamic"
         )
 
     def _rows_needed(self, exog: Array) -> int:
@@ -86,5 +80,5 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
         columns = fixed + (lags + 1) * (exog.shape[1] - fixed) + lags
         return int(2 * lags + (lags + 1) * (columns + 1))
 
-    def _procedures(self, seed: int, draws: int) -> TwoSidedProcedures:
-        return TwoSidedProcedures(self._equation, seed, draws)
+    def _procedures(self, data: Specification, seed: int, draws: int) -> TwoSidedProcedures:
+        return TwoSidedProcedures(data.equation, seed, draws)

@@ -83,8 +83,10 @@ class OneLagTTests(TestFamily):
         pieces = WHOLE_LINE
         for regression in self.regressions:
             for pencil in self.pencils:
-                own = regression.accepted(pencil, alpha * self.share)
-                pieces = intersect(pieces, coefficients_with_beta(own) if pencil.in_beta else own)
+                accepted = regression.accepted(pencil, alpha * self.share)
+                pieces = intersect(
+                    pieces, coefficients_with_beta(accepted) if pencil.in_beta else accepted
+                )
         return pieces
 
 

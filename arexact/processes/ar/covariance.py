@@ -32,11 +32,14 @@ def startup_scales(pacf: Array) -> Array:
 
 
 def prediction_errors(pacf: Array, first_rows: Array) -> Array:
-    """Errors of the best linear prediction of each of the first rows from those before it."""
-    errors = np.repeat(first_rows[None], len(pacf), axis=0)
+    """Errors of the best linear prediction of each of the first rows from those before it.
+
+    ``first_rows`` is (lags, columns), or (points, lags, columns) if each point has its own.
+    """
+    errors = first_rows + np.zeros((len(pacf), 1, 1))
     ar = pacf.copy()
     for order in range(1, pacf.shape[1]):
-        errors[:, order] -= ar[:, :order] @ first_rows[order - 1 :: -1]
+        errors[:, order] -= (ar[:, None, :order] @ first_rows[..., order - 1 :: -1, :])[:, 0]
         ar[:, :order] -= pacf[:, order, None] * ar[:, order - 1 :: -1]
     return errors
 
@@ -124,6 +127,17 @@ class StationaryWhitening(ConditionalWhitening):
             head[:, 1:, 0] = scales[:, 1:] * gains[:, :-1] * level
             tail[:, 0] = gains[:, -1:] * lagged[0, 0]
         return np.concatenate([transpose(head), tail], axis=2)
+
+
+def whiten_each(points: ARPoints, series: Array) -> Array:
+    """Series (points, rows), each through the stationary filter of its own point."""
+    pacf = points.pacf
+    lags = pacf.shape[1]
+    scales = startup_scales(pacf)
+    scales[:, 0] *= np.sqrt(1 - pacf[:, 0] ** 2)
+    head = scales * prediction_errors(pacf, series[:, :lags, None])[:, :, 0]
+    windows = np.lib.stride_tricks.sliding_window_view(series, lags + 1, axis=1)
+    return np.hstack([head, np.einsum("ptl,pl->pt", windows, points.polynomials[:, ::-1])])
 
 
 def simulate_ar(pacf: Array, shocks: Array, first_factor: Array) -> None:

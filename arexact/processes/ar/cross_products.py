@@ -156,8 +156,12 @@ class ARProducts(LinearProducts):
 
     def moments(self, series: Array) -> Array:
         filled = self._filled(series)
-        own = super().moments(filled)
-        return own if self._missing is None else np.vstack([own, self._missing.moments(filled)])
+        complete = super().moments(filled)
+        return (
+            complete
+            if self._missing is None
+            else np.vstack([complete, self._missing.moments(filled)])
+        )
 
     def gram(self, theta: Array, moments: Array) -> Gram:
         c = np.vstack([np.ones(theta.shape[1]), -theta])

@@ -9,25 +9,16 @@ and makes all smooth through the unit root. The determinant factors as
 where :math:`J` is Jury's matrix of order :math:`p - 1`, which is linear in :math:`c`.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from arexact.kernel.batching import batches
 from arexact.kernel.linalg import EPS, Array, sweep, transpose
+from arexact.kernel.optimize.differences import Expansion
 from arexact.processes.ar.covariance import stationary_logdet
 from arexact.processes.ar.terms import applied, ar_terms, squares
 
 # From this many regressors on, a matrix product for each series beats a loop over all.
 _MANY_COLUMNS = 8
-
-
-class Expansion(NamedTuple):
-    """A function's value, gradient and Hessian in the parameters, with series on the last axis."""
-
-    value: Array
-    gradient: Array
-    hessian: Array
 
 
 class ARDerivatives:
@@ -72,8 +63,10 @@ class ARDerivatives:
         cross = (self._applied.reshape(-1, len(series)) @ series).reshape(
             len(self._applied), self.width, series.shape[1]
         )
-        own = np.concatenate([cross, squares(self._terms, series)[:, None]], axis=1)[self._pair]
-        return np.concatenate([own, self._as_quadratic(self._sums @ series)[:, :, None]], axis=2)
+        by_pair = np.concatenate([cross, squares(self._terms, series)[:, None]], axis=1)[self._pair]
+        return np.concatenate(
+            [by_pair, self._as_quadratic(self._sums @ series)[:, :, None]], axis=2
+        )
 
     def expand(self, theta: Array, moments: Array, free: int) -> tuple[Expansion, Expansion]:
         """``log(|Sigma| |X'PX|)``, and the RSS on the first ``free`` regressors."""
@@ -101,10 +94,10 @@ class ARDerivatives:
             slopes = (c.T @ self._xx_last.T).reshape(count, lags * k, k)
             traces, products = _traces(slopes, inverse.transpose(2, 0, 1).copy())
         direct = (self._xx_transposed @ gram.reshape(-1, count)).reshape(lags, lags, count)
-        own = self._log_covariance(c)
-        gradient = own.gradient - 2 * traces
-        hessian = own.hessian + 2 * direct - 4 * products
-        return Expansion(logdet + own.value, gradient, hessian), rss
+        of_covariance = self._log_covariance(c)
+        gradient = of_covariance.gradient - 2 * traces
+        hessian = of_covariance.hessian + 2 * direct - 4 * products
+        return Expansion(logdet + of_covariance.value, gradient, hessian), rss
 
     def _rss(
         self, swept: Array, half_xx: Array, half_y: Array, moments: Array, free: int

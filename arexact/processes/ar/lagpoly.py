@@ -16,10 +16,12 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from arexact.kernel.linalg import Array
+from arexact.kernel.linalg import TINY, Array
 
 UNIT_ROOT = np.array([1.0, -1.0])
 NO_FACTOR = np.array([1.0])
+# Burg's estimates start searches, which need some room beside an edge.
+_BURG_EDGE = 1e-6
 
 
 def polynomial(ar: Array) -> Array:
@@ -102,6 +104,22 @@ def circle_factor(frequency: float) -> Array:
     if abs(cosine) > 1 - 1e-12:
         return np.array([1.0, -np.sign(cosine)])
     return np.array([1.0, -2 * cosine, 1.0])
+
+
+def burg(series: Array, lags: int) -> Array:
+    """Burg's partial autocorrelations of series (rows, series), which never leave the box."""
+    forward = series[1:]
+    backward = series[:-1]
+    pacf = np.empty((lags, series.shape[1]))
+    for order in range(lags):
+        energy = np.einsum("ts,ts->s", forward, forward) + np.einsum("ts,ts->s", backward, backward)
+        pacf[order] = last = 2 * np.einsum("ts,ts->s", forward, backward) / (energy + TINY)
+        if order + 1 < lags:
+            forward, backward = (
+                forward[1:] - last * backward[1:],
+                backward[:-1] - last * forward[:-1],
+            )
+    return np.asarray(pacf.clip(-1 + _BURG_EDGE, 1 - _BURG_EDGE))
 
 
 class ARPoints:

@@ -19,7 +19,7 @@ import numpy as np
 
 from arexact.kernel.linalg import Array
 from arexact.processes.ar.space import OPEN_EDGE
-from arexact.processes.base import FilteredProcess
+from arexact.processes.base import KalmanProcess
 from arexact.processes.drift.grid import drift_grid
 from arexact.processes.grid import Grid
 from arexact.processes.state_space import DIFFUSE, StateSpace
@@ -33,10 +33,20 @@ _ON_FOLD = 1e-5
 _ON_EDGE = 1e-13
 
 
-class LevelDrift(FilteredProcess):
+class LevelDrift(KalmanProcess, drift="level"):
     """``drift="level"``. The states are the AR part and the level."""
 
     absorbed_powers = 1
+    dynamics_refusal = (
+        "under drift: part of every shock may last for ever, and the AR part cannot be told from "
+        "the walk. Fit with drift=False to ask about it."
+    )
+    further_note = "Each drift.* is a walk's share of the variance of all innovations."
+
+    @property
+    def weight_unit(self) -> float:
+        """The walks are not weighted, so the variance is that of a row of typical weight."""
+        return 1.0
 
     @property
     def name(self) -> str:
@@ -99,7 +109,7 @@ class LevelDrift(FilteredProcess):
         return np.vstack([angle, walks.clip(_OFF_FOLD_WALK, farthest)])
 
 
-class SlopeDrift(LevelDrift):
+class SlopeDrift(LevelDrift, drift="slope"):
     """``drift="slope"``. The slope is a third state."""
 
     absorbed_powers = 2

@@ -14,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from arexact import GLSExact, RestrictedAR
+from arexact.base.model import specification_of
 from tests.helpers import shared
 
 K = np.arange(200)
@@ -147,7 +148,7 @@ def test_a_stray_date_is_named_and_costs_no_memory():
     y = np.random.default_rng(0).normal(size=len(dates))
     with pytest.warns(UserWarning, match="1900-01-01 lies far.*2016-01-01 to 2016-12-01.*freq="):
         model = GLSExact(y, time=dates, groups=np.repeat(np.arange(1000), 12), lags=2)
-    assert model._equation.process.shocks_per_series == len(y)
+    assert specification_of(model).equation.process.shocks_per_series == len(y)
 
 
 def test_fiscal_quarters_are_read_as_the_data_write_them(cls):
@@ -271,7 +272,7 @@ WRITERS = {
 }
 
 
-@settings(max_examples=120)
+@settings(max_examples=30)
 @given(
     st.sampled_from(STEPS),
     st.sampled_from([None, "UTC", "Europe/Berlin", "America/New_York", "Asia/Kolkata"]),

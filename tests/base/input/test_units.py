@@ -13,6 +13,7 @@ import pytest
 import statsmodels.api as sm
 
 from arexact import ARErrorsRegression, ARXExact, GLSExact, TwoSidedAR
+from arexact.base.model import specification_of
 from tests.helpers import example, noise
 
 FIRMS = sm.datasets.grunfeld.load_pandas().data
@@ -61,7 +62,7 @@ def test_time_effects_from_any_column_of_dates(kind):
         for name in ("when", "year")
     )
     assert res.params.tolist() == pytest.approx(by_number.params.tolist())
-    assert len(res.model._specification.date_dummies()) == 19
+    assert len(specification_of(res.model).date_dummies()) == 19
     with pytest.raises(ValueError, match="holds dates"):
         GLSExact.from_formula("invest ~ when", data, groups="firm", time="when")
 

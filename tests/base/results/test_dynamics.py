@@ -9,6 +9,8 @@ import pytest
 
 import arexact
 from arexact import RestrictedAR
+from arexact.base.results.state import fit_of
+from arexact.inference.method import Options
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.responses import half_life, responses
 from tests.helpers import example, log_series, stationary
@@ -43,7 +45,8 @@ def test_the_band_and_the_half_life_cover_the_region_tightly(name):
     res = RestrictedAR(log_series(name), lags=2, trend="ct").fit()
     first, second = np.meshgrid(np.linspace(0.3, 1, 140), np.linspace(-0.8, 0.3, 140))
     points = ARPoints.from_pacf(np.column_stack([first.ravel(), second.ravel()]))
-    inside = points.ar[res.conf_region()._search.family.pvalues(points) > 0.05]
+    tests, options = fit_of(res).procedures.ar_method(Options())
+    inside = points.ar[tests.search(tests.region_options(options)).family.pvalues(points) > 0.05]
     paths, table = responses(inside, 10), res.impulse_responses(10)
     for room in (paths.min(axis=0) - table["low"], table["high"] - paths.max(axis=0)):
         assert room.between(-1e-6, 0.04).all()

@@ -6,11 +6,11 @@ import pytest
 from arexact.inference.ratio.correction import boundary_deflator
 from arexact.inference.ratio.extremes import out_of_corner
 from arexact.processes.ar.derivatives import _inverse
+from arexact.processes.ar.process import Autoregression
 from arexact.processes.dates import Dates
-from arexact.processes.process import ErrorProcess
-from arexact.regression.maximum import LeastLoss
+from arexact.regression.reml.maximum import LeastLoss
 
-PROCESS = ErrorProcess(Dates.regular(40), 2, True)
+PROCESS = Autoregression(Dates.regular(40), 2, True)
 
 
 def point(*pacf):

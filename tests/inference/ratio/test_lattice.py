@@ -4,25 +4,30 @@ import numpy as np
 import pytest
 
 from arexact import GLSExact
+from arexact.base.model import specification_of
+from arexact.base.results.state import fit_of
 from arexact.inference.calibration.calibrator import Stream
 from arexact.inference.ratio.correction import boundary_deflator
 from arexact.inference.ratio.draws import simulated
 from arexact.inference.ratio.hypothesis import Hypothesis
 from arexact.inference.ratio.null_ratios import NullRatios
+from arexact.inference.ratio.points import survey
 from arexact.inference.ratio.statistic import RatioTest
-from arexact.processes.points import survey
-from arexact.regression.fits import Fits
-from tests.helpers import noise
+from arexact.regression.reml.cross_products import CrossProductFits
+from tests.helpers import noise, studies
 
 
-@pytest.mark.parametrize("keywords", [{}, {"ma": 1}, {"lags": 2}])
+@pytest.mark.parametrize("keywords", [{}, {"lags": 2}, *studies({"ma": 1})])
 @pytest.mark.parametrize("tested", ["trend", "persistence", "all"])
 def test_simulated_ratios_are_those_that_data_would_get(keywords, tested):
     res = GLSExact(
         noise(40), trend="ct", seasonal=True, period=4, intervention=24, **keywords
     ).fit()
-    calibrator, process = res._fit.procedures.calibrator, res.model._equation.process
-    rows = res.model._equation.design.to_user[1 : 2 if tested == "trend" else 1]
+    calibrator, process = (
+        fit_of(res).procedures.calibrator,
+        specification_of(res.model).equation.process,
+    )
+    rows = specification_of(res.model).equation.design.to_user[1 : 2 if tested == "trend" else 1]
     whole = np.eye(process.dimension)
     errors = {"trend": whole[:0], "persistence": process.space.persistence[None], "all": whole}[
         tested
@@ -31,7 +36,7 @@ def test_simulated_ratios_are_those_that_data_would_get(keywords, tested):
     draws = next(simulated(calibrator, box, 25, Stream.SURVEY))
     assert np.isfinite(draws.surface[:, 0]).mean() > 0.6
     ours = NullRatios(calibrator, hypothesis).of(draws)[0]
-    fits, which = Fits(calibrator.regression, draws.errors), np.arange(500)
+    fits, which = CrossProductFits(calibrator.regression, draws.errors), np.arange(500)
     values = fits.centred(rows, np.zeros((len(rows), 500)), which)
     values = np.vstack([values, errors @ np.tile(process.space.from_box(box), 25)])
     exact = RatioTest(calibrator, hypothesis).ratios(fits, which, values)[0]

@@ -14,6 +14,7 @@ from tests.helpers import (
     log_series,
     noise,
     stationary,
+    studies,
     with_series,
 )
 
@@ -53,18 +54,18 @@ def test_the_critical_value_matches_plain_refits():
     assert 1 - 1e-4 < found.length / 2 / res.bse[1] / max(critical) < 1.02
 
 
-@pytest.mark.parametrize("rho", [0.6, 1.0])
+@pytest.mark.parametrize("rho", [1.0, *studies(0.6)])
 def test_the_statistic_has_its_simulated_law_under_huge_coefficients(rho):
     rng, pvalues = np.random.default_rng(2), []
     template = ARErrorsRegression(noise(20), trend="ct")
     for seed in range(SAMPLES):
         model = with_series(template, 1e6 + 1e3 * np.arange(20) + stationary(rho, 20, rng))
         test = (
-            model._procedures(seed, 19)
+            model.procedures(seed, 19)
             .method(Calibrated)
-            .simulated(model._parameters.parse("trend"), Options("calibrated"))
+            .simulated(model.parameters.parse("trend"), Options("calibrated"))
         )
-        pvalues.append(rank_pvalue(abs(test.estimate - 1e3) / test.error, test._ordered(rho, 0)))
+        pvalues.append(rank_pvalue(abs(test.estimate - 1e3) / test.error, test.ordered_law(rho, 0)))
     assert_size(pvalues)
 
 

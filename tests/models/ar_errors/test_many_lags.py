@@ -18,6 +18,7 @@ from tests.helpers import (
     noise,
     quick_pvalue,
     stationary,
+    studies,
     with_series,
 )
 from tests.oracles import searches
@@ -113,10 +114,8 @@ def test_deltas_are_the_filtered_deterministic_terms(roots):
 @pytest.mark.parametrize(
     ("roots", "ar"),
     [
-        ("stationary", (1.2, -0.8)),
         ("nonexplosive", (1.5, -0.5)),
-        ("nonexplosive", (2, -1)),
-        ("any", (1.7, -0.6, 0)),
+        *studies(("stationary", (1.2, -0.8)), ("nonexplosive", (2, -1)), ("any", (1.7, -0.6, 0))),
     ],
     ids=["complex", "unit root", "two unit roots", "explosive"],
 )
@@ -142,7 +141,7 @@ def test_coverage_under_hostile_nuisance_values(roots, ar):
     assert (np.mean(np.array(pvalues) <= 0.05, axis=0) > 0.025).all()
 
 
-@pytest.mark.parametrize("seed", [*range(6), 69, 73, 87])
+@pytest.mark.parametrize("seed", [*range(6), 69, *studies(73, 87)])
 def test_no_projection_is_too_short(seed):
     assert searches.projection_shortfall(ARErrorsRegression, seed, points=3000) <= 1e-6
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from arexact import ARErrorsRegression
+from arexact.base.model import specification_of
 from tests import plain
 from tests.helpers import (
     SAMPLES,
@@ -19,6 +20,7 @@ from tests.helpers import (
     quick_pvalue,
     shared,
     stationary,
+    studies,
     with_series,
 )
 
@@ -88,7 +90,7 @@ def test_fast_route_matches_eigenvalues_far_in_the_tail(roots):
     model = ARErrorsRegression(y, trend="ct", seasonal=True, period=4, roots=roots)
     res = model.fit()
     for null, aim in [(1.0, 0.9), (0.999, 0.95), (-0.9, -0.7), (0.3, 0.31)]:
-        space = quadratic_ratios.Residuals(model._equation, null)
+        space = quadratic_ratios.Residuals(specification_of(model).equation, null)
         ratio = quadratic_ratios.point_optimal(space, aim, 1.0)
         expected = ratio.tails(float(ratio.value(space.of(y))))[0]
         test = res.test_ar(null, alternative="larger" if aim > null else "smaller", point=aim)
@@ -121,16 +123,18 @@ def test_sargan_bhargava_is_the_durbin_watson_of_the_levels():
 @pytest.mark.parametrize(
     ("roots", "rho", "method", "side"),
     [
-        ("stationary", 0.9, "poi", -1),
-        ("stationary", 1.0, "poi", -1),
         ("stationary", 0.8, "poi", 0),
-        ("stationary", -0.5, "lbi", 0),
         ("stationary", 1.0, "sb", -1),
-        ("nonexplosive", 1.0, "dw", 0),
-        ("any", 0.5, "poi", 1),
-        ("any", 1.0, "poi", 0),
-        ("any", 1.3, "poi", -1),
         ("any", 1.1, "lbi", 1),
+        *studies(
+            ("stationary", 0.9, "poi", -1),
+            ("stationary", 1.0, "poi", -1),
+            ("stationary", -0.5, "lbi", 0),
+            ("nonexplosive", 1.0, "dw", 0),
+            ("any", 0.5, "poi", 1),
+            ("any", 1.0, "poi", 0),
+            ("any", 1.3, "poi", -1),
+        ),
     ],
 )
 def test_size_under_hostile_nuisance_values(roots, rho, method, side):
@@ -249,6 +253,7 @@ def test_seasonal_contrasts_stay_bounded_at_a_unit_root():
     assert [res.conf_set(name).is_bounded for name in ("const", "s(2,4)")] == [False, True]
 
 
+@pytest.mark.study
 def test_size_of_the_joint_test_on_which_projection_rests():
     rng, exog = np.random.default_rng(5), X[:20]
     template = ARErrorsRegression(noise(20), exog)

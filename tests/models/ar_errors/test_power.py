@@ -96,6 +96,7 @@ def assert_matches_simulation(power, pvalues):
     ("true", "side", "options"),
     [(1.05, -1, {"point": 1.0}), (1.12, 1, {"point": 1.15}), (0.5, -1, {"method": "dw"})],
 )
+@pytest.mark.study
 def test_table_6_agrees_with_a_simulation(true, side, options):
     exog, rng = design(), np.random.default_rng(6)
     models = [
@@ -108,6 +109,7 @@ def test_table_6_agrees_with_a_simulation(true, side, options):
     )
 
 
+@pytest.mark.study
 def test_two_sided_power_agrees_with_a_simulation():
     rng = np.random.default_rng(7)
     models = [ARErrorsRegression(stationary(0.5, 30, rng)) for _ in range(SAMPLES // 2)]

@@ -10,6 +10,8 @@ from scipy import stats
 from statsmodels.tsa.api import ARDL, AutoReg
 
 from arexact import ARXExact
+from arexact.base.model import specification_of
+from arexact.base.results.state import fit_of
 from arexact.inference.method import Options
 from arexact.models.arx.augmented import AugmentedRegression
 from arexact.models.arx.f_tests import FDoubleStar
@@ -26,6 +28,7 @@ from tests.helpers import (
     noise,
     quick_pvalue,
     stationary,
+    studies,
     with_series,
 )
 from tests.oracles import searches
@@ -128,7 +131,7 @@ def test_break_statistics_equal_the_dense_formulas(null, dates, change):
 @pytest.mark.parametrize("breaks", [(), (15,)])
 def test_simulated_statistics_are_those_of_simulated_data(null, breaks):
 
-    procedures = ARXExact(Y[:32], X[:32], lags=2)._procedures(0, 5)
+    procedures = specification_of(ARXExact(Y[:32], X[:32], lags=2)).procedures(0, 5)
     basis, point = procedures.equation.design.basis, searches.ARPoints.single(np.array(null))
     direction = None if breaks else np.array([1.0, 0.5])
 
@@ -167,22 +170,24 @@ def skewed(rng, shape):
 @pytest.mark.parametrize(
     ("ar", "errors", "side"),
     [
-        ((0.5, 0.2), "normal", 0),
         ((1.0,), "normal", -1),
-        ((1.7, -0.6), "normal", 0),
-        ((0.6,), skewed, 0),
         ((2, -1), skewed, 0),
-        ((1.3,), skewed, 1),
-        ((0.6,), stats.cauchy(), 0),
-        ((1.0,), stats.cauchy(), 0),
-        ((1.2,), stats.cauchy(), 0),
+        *studies(
+            ((0.5, 0.2), "normal", 0),
+            ((1.7, -0.6), "normal", 0),
+            ((0.6,), skewed, 0),
+            ((1.3,), skewed, 1),
+            ((0.6,), stats.cauchy(), 0),
+            ((1.0,), stats.cauchy(), 0),
+            ((1.2,), stats.cauchy(), 0),
+        ),
     ],
 )
 def test_size_under_hostile_nuisance_values(ar, errors, side):
     rng, lags = np.random.default_rng(9), len(ar)
     x, pvalues = rng.normal(size=25), []
     template = ARXExact(noise(25), x, lags=lags, errors=errors)
-    draws = template._procedures(0, 1).draws.sampler(rng, (SAMPLES, 25 - lags))
+    draws = specification_of(template).procedures(0, 1).draws.sampler(rng, (SAMPLES, 25 - lags))
     for seed, shocks in enumerate(draws):
         y = autoregression(ar, 100 + 100 * x[lags:] + shocks, 1e3 * rng.normal(size=lags))
         pvalues.append(quick_pvalue(with_series(template, y), ar, side, seed + 1))
@@ -190,6 +195,7 @@ def test_size_under_hostile_nuisance_values(ar, errors, side):
 
 
 @pytest.mark.parametrize("ar", [(1.0,), (1.7, -0.6)])
+@pytest.mark.study
 def test_size_of_f_star_the_joint_test_and_a_break_in_everything(ar):
     rng, lags = np.random.default_rng(15), len(ar)
     x, pvalues = rng.normal(size=40), []
@@ -201,7 +207,7 @@ def test_size_of_f_star_the_joint_test_and_a_break_in_everything(ar):
         pvalues.append(
             [
                 quick_pvalue(model, ar, seed=seed, method="f*"),
-                model._procedures(seed, 19)
+                model.procedures(seed, 19)
                 .method(FDoubleStar)
                 .test_break([19], np.array(ar), True, Options())
                 .pvalue,
@@ -213,6 +219,7 @@ def test_size_of_f_star_the_joint_test_and_a_break_in_everything(ar):
     assert_size(np.array(pvalues)[:, 2], floor=0.1)
 
 
+@pytest.mark.study
 def test_size_when_the_series_outgrows_floating_point():
     rng, pvalues = np.random.default_rng(10), []
     for seed in range(SAMPLES):
@@ -223,7 +230,7 @@ def test_size_when_the_series_outgrows_floating_point():
     assert "use only the first" in " ".join(str(model.fit(draws=39).summary()).split())
 
 
-@pytest.mark.parametrize("rho", [0.5, 1.2])
+@pytest.mark.parametrize("rho", [1.2, *studies(0.5)])
 def test_size_of_the_break_test(rho):
     rng, pvalues = np.random.default_rng(12), []
     x = rng.normal(size=25)
@@ -233,7 +240,7 @@ def test_size_of_the_break_test(rho):
             template, autoregression(rho, 100 + 100 * x[1:] + rng.normal(size=24), [1e3])
         )
         pvalues.append(
-            model._procedures(seed, 19)
+            model.procedures(seed, 19)
             .method(FDoubleStar)
             .test_break([12], np.array([rho]), False, Options())
             .pvalue
@@ -245,8 +252,9 @@ def test_the_regression_step_is_simulated_when_errors_are_not_normal():
     x = np.exp(2 * np.random.default_rng(0).normal(size=25))
     res = ARXExact(Y[:25], x, errors=stats.expon()).fit(rng=1, draws=9999)
     law = (
-        res._fit.procedures.method(DynamicProjection)
-        .contrast(res._parameters.parse("x1"))
+        fit_of(res)
+        .procedures.method(DynamicProjection)
+        .contrast(fit_of(res).parameters.parse("x1"))
         .distribution
     )
     shocks = stats.expon().rvs((24, 4000), random_state=0)
@@ -259,7 +267,7 @@ def test_the_regression_step_is_simulated_when_errors_are_not_normal():
     assert np.mean(stats.t.cdf(scores, 22) <= 0.05) < 0.02
 
 
-@pytest.mark.parametrize("seed", [*range(6), 16])
+@pytest.mark.parametrize("seed", [*range(6), 16, *studies()])
 def test_no_supremum_is_too_small(seed):
     assert searches.supremum_shortfall(seed, points=500) <= 2
 

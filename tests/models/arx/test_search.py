@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import arexact
+from arexact.base.results.state import fit_of
 from arexact.models.arx.f_tests import FDoubleStar
 from arexact.processes.ar.coordinates import root_sums
 from arexact.processes.ar.lagpoly import ARPoints
@@ -15,6 +16,7 @@ from tests.oracles.searches import projection_shortfall, supremum_shortfall
 # Without the kriged search, the first two are 1.2% and 2.1% short. The last has a gap whose far
 # edge is met at the limit of the search.
 @pytest.mark.parametrize("seed", [38, 1020, 3005])
+@pytest.mark.study
 def test_a_projection_reaches_its_rough_boundary(seed):
     assert projection_shortfall(arexact.ARXExact, seed, points=2500) < 0.005
 
@@ -29,7 +31,7 @@ def test_a_pvalue_reaches_its_highest_rank(seed):
 def test_predicted_counts_are_exact_where_simulated_and_within_their_errors_elsewhere(direction):
     rng = np.random.default_rng(0)
     res = arexact.ARXExact(stationary([0.5, 0.1], 40, rng), lags=2, trend="ct").fit(0)
-    family = res._fit.procedures.method(FDoubleStar)._family(direction)
+    family = fit_of(res).procedures.method(FDoubleStar).family(direction)
     points = ARPoints(res.ar_params + rng.uniform(0.05, 0.35, (60, 2)))
     model = DrawModel(family, 38)
     model.add(points[:20])

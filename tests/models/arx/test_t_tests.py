@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from arexact import ARXExact
+from arexact.base.results.state import fit_of
 from arexact.inference.calibration.law import Calibration
 from arexact.models.arx.t_tests import WorstCaseT
 from arexact.models.arx.worst_case.rules import statistic
@@ -59,7 +60,7 @@ def test_the_size_study_asks_what_the_results_answer():
         ar, errors = np.array([1 + second, -second]), noise(38)
         y = autoregression(ar, b[0] + b[1] * X[2:] + errors, start)
         other = ARXExact(y, X, lags=2, roots="nonexplosive").fit(0, 399)
-        shares.append(other._fit.procedures.method(WorstCaseT)._share)
+        shares.append(fit_of(other).procedures.method(WorstCaseT)._share)
         for question, test in (
             ("regressor", other.exact_test("x1 = 0.5", method="t")),
             ("unit root", other.test_unit_root(method="t")),
@@ -75,7 +76,7 @@ def test_with_one_lag_and_a_trend_the_unit_root_cut_is_dickey_and_fullers():
 
     res = ARXExact(noise(100), trend="ct", roots="nonexplosive").fit(0)
     res.test_unit_root(method="t")
-    (law,) = res._fit.procedures.t_laws.used.values()
+    (law,) = fit_of(res).procedures.t_laws.used.values()
     assert -Calibration(*law).cut(0.05) == pytest.approx(mackinnoncrit(1, "ct", 99)[1], abs=0.08)
 
 
@@ -116,6 +117,7 @@ def test_size_at_the_worst_point_of_another_search():
     ("lags", "question"),
     [*((1, own) for own in arx_t.QUESTIONS), (2, "regressor"), (2, "constant"), (2, "unit root")],
 )
+@pytest.mark.study
 def test_size_where_the_margins_leave_little_room(lags, question):
     """Elsewhere the margins would hide a cut that is too small."""
     res = ARXExact(noise(40), X, lags=lags, roots="nonexplosive").fit(0, 3999)

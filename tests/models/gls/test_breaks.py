@@ -7,9 +7,12 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from arexact import GLSExact, datasets
+from arexact.base.results.state import fit_of
 from arexact.inference.grid.breaks import FurtherBreakTest, break_scores
+from arexact.models.gls.breaks import break_search
 from arexact.processes.dates import Dates
 from tests import plain
 from tests.helpers import assert_size, noise
@@ -20,9 +23,10 @@ NILE = sm.datasets.nile.load_pandas().data
 
 def test_the_nile_and_warming_agree_with_the_prototype():
     """It has p = 0.002 and the dates 1896 to 1902 and 1904; and for warming p = 0.18 or 0.19."""
-    found = GLSExact(NILE.volume, time=NILE.year).fit().find_break()
+    res = GLSExact(NILE.volume, time=NILE.year).fit()
+    found = res.find_break()
     assert found.pvalue < 0.004 and found.date == 1899 and "likeliest at 1899" in repr(found)
-    search = found._search
+    search = break_search(fit_of(res), "level", 0.1)
     years = {1894: False, 1897: True, 1902: True, 1911: False, 1957: False}
     assert {year: search.accepts(year - 1881, 0.05).item() for year in years} == years
     warming = (
@@ -64,19 +68,28 @@ def test_size_and_power(change, theta, keywords):
     assert (found.pvalues() <= 0.05).mean() > 0.9
 
 
-def test_both_sets_cover_and_are_never_empty():
+def test_the_set_of_dates_covers_and_is_never_empty():
+    """At a unit root and with no break it has the least slack, so halved p-values would fail."""
     first, search = breaks.searches("level", 16, 999)
-    null = breaks.errors(first, [0.9], 1200, np.random.default_rng(0))
-    sizes = np.repeat([0, 3, 1e4], 400)
+    found = search(breaks.errors(first, [1.0], 8000, np.random.default_rng(0)))
+    at_level, at_twice = (~found.accepts(6, alpha) for alpha in (0.025, 0.05))
+    most = stats.binom.ppf(0.999, 8000, 0.025)
+    assert at_level.sum() <= most < at_twice.sum()
+    assert found.date_sets(0.05).any(axis=0).all()
+
+
+def test_the_set_for_the_size_covers():
+    first, search = breaks.searches("level", 16, 999)
+    sizes = np.repeat([0, 3, 1e4], [300, 300, 3000])
+    null = breaks.errors(first, [1.0], len(sizes), np.random.default_rng(0))
     found = search(breaks.with_break(first, null, 6, sizes))
-    dates = found.date_sets(0.05)
-    assert_size(dates[6], floor=0.2)
-    assert dates.any(axis=0).all() and np.median(dates[:, 800:].sum(axis=0)) == 1
-    covered = [
-        any(low <= size <= high for low, high in own)
-        for own, size in zip(found.size_sets(0, 0.05), sizes)
+    is_covered = [
+        any(low <= size <= high for low, high in pieces)
+        for pieces, size in zip(found.size_sets(0, 0.05), sizes)
     ]
-    assert_size(covered, floor=0.05)
+    assert np.mean(is_covered[:600]) > 0.95
+    # A huge break leaves one date, so the set has half the level, and halved p-values would fail.
+    assert_size(is_covered[600:], floor=0.5, alpha=0.025)
 
 
 def test_the_shortcuts_leave_the_decisions_on_a_date_as_they_are():

@@ -11,14 +11,10 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from arexact import GLSExact
-from arexact.processes import registry
-from arexact.processes.base import FilteredProcess
+from arexact.base.model import specification_of
 from arexact.processes.dates import Dates
-from arexact.processes.grid import Grid
-from arexact.processes.state_space import StateSpace
-from arexact.regression.fits import fits_of
 from tests import plain
-from tests.helpers import assert_inverts, assert_size, noise, shared
+from tests.helpers import assert_inverts, assert_size, noise, shared, studies
 from tests.oracles import size_grid
 
 DRAWS = 299
@@ -95,11 +91,13 @@ def test_the_smoking_ban_agrees_with_the_prototype(drift, expected):
     ("errors", "design", "question", "point"),
     [
         ("level drift", "complete", "trend", [0.1, 0.99]),
-        ("level drift", "gaps", "level", [0.97, 0.01]),
-        ("level drift", "weights", "level", [0.55, 0.4]),
         ("level drift", "weights", "joint", [0.955, 0.0]),
-        ("slope drift", "complete", "forecast", [0.2, 0.0, 0.99]),
-        ("slope drift", "complete", "one side", [0.2, 0.0, 0.99]),
+        *studies(
+            ("level drift", "gaps", "level", [0.97, 0.01]),
+            ("level drift", "weights", "level", [0.55, 0.4]),
+            ("slope drift", "complete", "forecast", [0.2, 0.0, 0.99]),
+            ("slope drift", "complete", "one side", [0.2, 0.0, 0.99]),
+        ),
     ],
 )
 def test_size_between_the_points_of_the_grid(errors, design, question, point):
@@ -122,7 +120,9 @@ def test_size_of_a_trend_under_a_slight_drift_with_gaps():
 @pytest.mark.parametrize("rows", [32, 60])
 def test_the_grid_holds_the_worst_case_of_a_forecast(rows):
     """Without the slope's walk alone, a test at 5% on 60 rows had a size of 5.6%."""
-    grid = GLSExact(np.cos(np.arange(rows) ** 2), trend="ct", drift="slope")._equation.process.grid
+    grid = specification_of(
+        GLSExact(np.cos(np.arange(rows) ** 2), trend="ct", drift="slope")
+    ).equation.process.grid
     assert grid.points[-1].max() > 1 - 1e-9
 
 
@@ -190,7 +190,10 @@ def test_mistakes_name_their_cause(keywords, message):
 def test_forecasts_and_the_smoothed_level_equal_kriging(res):
     theta, y = res.params.iloc[-2:].to_numpy(), monthly().to_numpy()
     covariance = plain.drift_covariance(Dates.regular(51), theta)
-    mean = res.model._terms.matrix(np.zeros((51, 0)), np.arange(51)) @ res.params.iloc[:-2]
+    mean = (
+        specification_of(res.model).terms.matrix(np.zeros((51, 0)), np.arange(51))
+        @ res.params.iloc[:-2]
+    )
     solved = np.linalg.solve(covariance[:48, :48], y - mean[:48])
     assert res.forecast(3).tolist() == pytest.approx(mean[48:] + covariance[48:, :48] @ solved)
     walk = theta[1] * plain.drift_covariance(Dates.regular(48), [0, 1]) @ solved
@@ -271,44 +274,3 @@ def test_a_placebo_is_the_fit_on_the_earlier_rows():
     assert table.loc["2015-07"].tolist() == pytest.approx(expected.tolist())
     with pytest.raises(ValueError, match="no intervention"):
         GLSExact(y).fit().placebo("const")
-
-
-class NoisyAR(FilteredProcess):
-    """A new process, whole: an AR(1) from 0 to 0.9 under noise of the same variance."""
-
-    name, further_names, ranges = "noisy AR(1)", ["noise"], [(0.0, 0.9), (0.5, 0.5)]
-    grid = Grid(
-        np.array([np.linspace(0, 0.9, 10), np.full(10, 0.5)]),
-        np.full(10, 0.1),
-        np.array([np.linspace(0.05, 0.85, 9), np.full(9, 0.5)]),
-    )
-
-    def state_space(self, theta):
-        transition = theta[0, :, None, None] * np.diag([1.0, 0])
-        noise = np.broadcast_to(np.eye(2), transition.shape)
-        return StateSpace(np.ones(2), transition, noise, noise / (1 - transition**2))
-
-    def from_free(self, free):
-        return np.array([0.9 * np.sin(free[0]) ** 2, np.full(free.shape[1], 0.5)])
-
-    def to_free(self, theta):
-        return np.arcsin(np.sqrt(theta / 0.9)).clip(0.1, 1.4)
-
-
-def test_a_new_process_needs_one_class_and_one_line(monkeypatch):
-    monkeypatch.setitem(registry.DRIFTS, "noisy", NoisyAR)
-    rng = np.random.default_rng(0)
-    errors = plain.drift_errors(Dates.regular(33), [0.87], 2000, rng) + rng.normal(size=(33, 2000))
-    res = GLSExact(errors[:30, 0], trend="ct", drift="noisy").fit()
-    assert "noisy AR(1)" in str(res.summary()) and 0 <= res.params[-2] <= 0.9
-    equation, calibrator = res.model._equation, res._fit.procedures.calibrator
-    fits, which = fits_of(equation.regression, errors[:30]), np.arange(2000)
-    for row, horizon, truth in (([0, 1], 0, 0 * errors[0]), ([1, 33], 3, errors[32])):
-        target = size_grid.Target(np.array([row]) @ equation.design.to_user, horizon)
-        test = size_grid.ShortestTest(calibrator, target, is_light=bool(horizon))
-        assert_size(
-            test.pvalues(fits, which, fits.centred(target.rows, truth[None], which)), floor=0.5
-        )
-    assert res.get_forecast(3).conf_int()[-1] == pytest.approx(
-        test.intervals(fits, 0.05)[0][0], rel=1e-4
-    )

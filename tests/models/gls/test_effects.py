@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from arexact import GLSExact
+from arexact.base.model import specification_of
+from arexact.base.results.state import fit_of
 from tests.helpers import SAMPLES, assert_size, example, shared
 from tests.oracles import effects
 
@@ -130,12 +132,12 @@ def test_with_the_ratio_all_dates_and_all_horizons_share_one_calibration():
     assert tuple(table.iloc[3, 3:]) == res.conf_set("level_change + 3 * slope_change").hull
     res.effect("total")
     res.get_forecast(5).conf_int()
-    assert len(res._fit.procedures.calibrator.used) == 2
+    assert len(fit_of(res).procedures.calibrator.used) == 2
 
 
 def test_the_cost_follows_the_rows_and_not_their_span():
     times = np.append(np.arange(30), [900_000, 900_001])
     for keywords in ({}, {"ma": 1}):
         model = GLSExact(DATA["y"].to_numpy(), time=times, **keywords)
-        assert len(model._equation.process.grid.weights) < 600
-        assert model._equation.process.shocks_per_series == 32
+        assert len(specification_of(model).equation.process.grid.weights) < 600
+        assert specification_of(model).equation.process.shocks_per_series == 32

@@ -17,11 +17,18 @@ from tests.helpers import (
     log_series,
     noise,
     stationary,
+    studies,
 )
 from tests.oracles import size
 
 DATA = example(50)
 DRAWS = 399
+# Corner tests run on boxes that differ in their last bits, as they would on other processors.
+last_bits = pytest.mark.parametrize("bits", [0, *studies(1, 2, 3)])
+
+
+def perturbed(box, bits):
+    return np.array(box) * (1 - bits * 2e-16)
 
 
 def valid_pvalues(design, rows, question, box, floor=0.1):
@@ -33,6 +40,17 @@ def valid_pvalues(design, rows, question, box, floor=0.1):
     # A conservative test has room to hide a fault at 5%; at 20% the same samples show it.
     assert_size(pvalues, floor=floor, alpha=0.2)
     return pvalues
+
+
+def assert_rejects_a_far_value(design, rows, question, box):
+    """The guards give up power in a corner, but a test that never rejected would be no test."""
+    rng = np.random.default_rng(rows)
+    res = GLSExact(noise(rows), size.regressors(design, rows, rng), lags=len(box)).fit(draws=999)
+    test, fits, values, _ = size.true_null(res, question, box, 40, rng)
+    values[-1] -= 0.5 if len(test.hypothesis.errors) else 1
+    is_fitted = ~fits.is_unresolved
+    pvalues = test.pvalues(fits, np.arange(40), values)
+    assert is_fitted.any() and (pvalues[is_fitted] <= 0.05).mean() > 0.5
 
 
 @pytest.mark.parametrize(
@@ -63,15 +81,17 @@ def test_size_on_fresh_samples_with_huge_coefficients(design, rows, question, bo
 @pytest.mark.parametrize(
     ("design", "rows", "question", "box"),
     [
-        ("trend", 40, "coefficient", [1.0, -1 + 1e-6, -0.2, -0.5]),
         ("seasonals", 40, "seasonal", [-1 + 1e-5, 0.3]),
-        ("seasonals", 100, "constant", [0.0, -1 + 1e-5]),
-        ("seasonals", 200, "constant and last", [-1 + 1e-5, 0.3, 0.0, 0.0]),
-        ("seasonals", 15, "seasonals", [-1 + 1e-5, -0.6]),
-        ("level shift", 40, "last parameter", [1.0, -1 + 1e-5]),
-        ("trend", 200, "constant and last", [1 - 1e-6, -1 + 1e-5]),
-        ("level shift", 40, "slopes", [1.0, -1 + 1e-6]),
-        ("trend", 20, "persistence", [-1 + 1e-7, -1 + 1e-3]),
+        *studies(
+            ("trend", 40, "coefficient", [1.0, -1 + 1e-6, -0.2, -0.5]),
+            ("seasonals", 100, "constant", [0.0, -1 + 1e-5]),
+            ("seasonals", 200, "constant and last", [-1 + 1e-5, 0.3, 0.0, 0.0]),
+            ("seasonals", 15, "seasonals", [-1 + 1e-5, -0.6]),
+            ("level shift", 40, "last parameter", [1.0, -1 + 1e-5]),
+            ("trend", 200, "constant and last", [1 - 1e-6, -1 + 1e-5]),
+            ("level shift", 40, "slopes", [1.0, -1 + 1e-6]),
+            ("trend", 20, "persistence", [-1 + 1e-7, -1 + 1e-3]),
+        ),
     ],
 )
 def test_size_where_a_root_hides_what_is_tested(design, rows, question, box):
@@ -79,8 +99,12 @@ def test_size_where_a_root_hides_what_is_tested(design, rows, question, box):
     assert valid_pvalues(design, rows, question, box, floor=0).min() < 0.1
 
 
-def test_a_maximum_that_is_missed_deep_in_a_corner_is_deflated():
-    valid_pvalues("trend", 40, "joint", [1.0, -0.99967722, 0.99947942], floor=0)
+@pytest.mark.study
+@last_bits
+def test_a_maximum_that_is_missed_deep_in_a_corner_is_deflated(bits):
+    box = perturbed([1.0, -0.99967722, 0.99947942], bits)
+    valid_pvalues("trend", 40, "joint", box, floor=0)
+    assert_rejects_a_far_value("trend", 40, "joint", box)
 
 
 def test_a_corner_is_not_the_worst_case():
@@ -88,10 +112,12 @@ def test_a_corner_is_not_the_worst_case():
     assert (pvalues <= 0.05).mean() < 0.04
 
 
-def test_a_maximum_that_rounding_made_is_no_evidence():
-    valid_pvalues(
-        "persistent regressor", 200, "coefficient", [1.0, -1 + 3e-7, 0.48, -0.58], floor=0
-    )
+@pytest.mark.study
+@last_bits
+def test_a_maximum_that_rounding_made_is_no_evidence(bits):
+    box = perturbed([1.0, -1 + 3e-7, 0.48, -0.58], bits)
+    valid_pvalues("persistent regressor", 200, "coefficient", box, floor=0)
+    assert_rejects_a_far_value("persistent regressor", 200, "coefficient", box)
 
 
 def test_a_series_that_is_all_but_a_fixed_wave_is_refused_rather_than_misjudged():
@@ -297,12 +323,14 @@ def test_too_few_draws_reject_nothing_and_say_so():
         (40, "coefficient", [1, 1e-6 - 1, 0.1794, -0.3808]),
     ],
 )
-def test_size_where_the_null_maximum_lies_deep_in_a_corner(rows, question, box):
+@pytest.mark.study
+@last_bits
+def test_size_where_the_null_maximum_lies_deep_in_a_corner(rows, question, box, bits):
     """With Newton's method alone, the sizes are 29% and 11%."""
     rng = np.random.default_rng(0)
     exog = size.regressors("seasonals", rows, rng)
     res = GLSExact(rng.normal(size=rows), exog, lags=4).fit(draws=499)
-    assert (size.pvalues(res, question, np.array(box), 400, rng) <= 0.05).mean() < 0.06
+    assert (size.pvalues(res, question, perturbed(box, bits), 400, rng) <= 0.05).mean() < 0.06
 
 
 @pytest.mark.parametrize(
@@ -310,50 +338,70 @@ def test_size_where_the_null_maximum_lies_deep_in_a_corner(rows, question, box):
     [
         ("constant", [0.9793, 0.9893, 0.9818]),
         ("persistence", [-0.999941, -0.999663]),
-        ("persistence", [-0.999808, -0.980039]),
-        ("persistence", [-0.999909, -0.974694, -0.969388, -0.999516]),
-        ("seasonal", [-0.999992, 0.998615, -0.999167, 0.6236]),
-        ("seasonal and persistence", [-0.9996, 0.9961, -0.9996, 0.0935]),
-        ("seasonal and persistence", [-0.999919, 0.998877, -0.999439, 0.4619]),
-        ("seasonal and persistence", [-0.999928, 0.999946, 0.100855, 0.99895]),
+        *studies(
+            ("persistence", [-0.999808, -0.980039]),
+            ("persistence", [-0.999909, -0.974694, -0.969388, -0.999516]),
+            ("seasonal", [-0.999992, 0.998615, -0.999167, 0.6236]),
+            ("seasonal and persistence", [-0.9996, 0.9961, -0.9996, 0.0935]),
+            ("seasonal and persistence", [-0.999919, 0.998877, -0.999439, 0.4619]),
+            ("seasonal and persistence", [-0.999928, 0.999946, 0.100855, 0.99895]),
+        ),
     ],
 )
-def test_no_maximum_is_missed_with_several_roots_beside_the_circle(question, box):
+@last_bits
+def test_no_maximum_is_missed_with_several_roots_beside_the_circle(question, box, bits):
     """A search from the free estimate alone misses from 2% to 60%."""
     rng = np.random.default_rng(0)
     rows, samples = (200, 60) if "seasonal" in question else (80, 200)
     exog = size.regressors("seasonals", rows, rng)
     res = GLSExact(rng.normal(size=rows), exog, lags=len(box)).fit()
-    assert size.missed_maxima(res, question, np.array(box), samples, rng) < 0.01
+    assert size.missed_maxima(res, question, perturbed(box, bits), samples, rng) < 0.01
 
 
 @pytest.mark.parametrize(
     ("rows", "question", "box"),
     [
-        (80, "joint", [-0.999844, -0.992027, -0.982974, -0.974676]),
-        (30, "seasonal", [-0.975658, 0.969056, -0.995931, -0.320303, -0.999887]),
-        (30, "constant", [-0.999938, -0.385127, 0.893569, 0.199359, -0.978449]),
         (80, "seasonal and persistence", [-0.999788, 0.438934, 0.032204]),
+        *studies(
+            (80, "joint", [-0.999844, -0.992027, -0.982974, -0.974676]),
+            (30, "seasonal", [-0.975658, 0.969056, -0.995931, -0.320303, -0.999887]),
+            (30, "constant", [-0.999938, -0.385127, 0.893569, 0.199359, -0.978449]),
+        ),
     ],
 )
-def test_no_maximum_is_missed_where_seasonals_hide_a_root_at_minus_one(rows, question, box):
+@last_bits
+def test_no_maximum_is_missed_where_seasonals_hide_a_root_at_minus_one(rows, question, box, bits):
     """The free search ends far off, twice; a cycle is nearest to -1; the edge is flat."""
     rng = np.random.default_rng(0)
     exog = size.regressors("seasonals", rows, rng)
     res = GLSExact(rng.normal(size=rows), exog, lags=len(box)).fit()
-    assert size.missed_maxima(res, question, np.array(box), 80, rng) == 0
+    assert size.missed_maxima(res, question, perturbed(box, bits), 80, rng) == 0
 
 
-def test_a_value_with_no_point_in_floats_is_not_rejected_by_an_estimate_beside_an_edge():
+@last_bits
+def test_a_value_with_no_point_in_floats_is_not_rejected_by_an_estimate_beside_an_edge(bits):
     rng = np.random.default_rng(0)
     res = GLSExact(rng.normal(size=30), size.regressors("months", 30, rng), lags=4).fit()
-    box = np.array([-0.986869, -0.980592, -0.999535, -0.989702])
+    box = perturbed([-0.986869, -0.980592, -0.999535, -0.989702], bits)
     assert size.missed_maxima(res, "persistence", box, 20, rng) == 0
 
 
-def test_a_series_beyond_the_digits_of_its_likelihood_is_refused_with_the_reason():
-    rng, box = np.random.default_rng(0), np.array([-0.999909, -0.974694, -0.969388, -0.999516])
-    res = GLSExact(rng.normal(size=80), size.regressors("seasonals", 80, rng), lags=4).fit()
-    errors = size.true_null(res, "persistence", box, 200, rng)[-1]
-    # Any other error would pass through.
-    assert sum(size.is_fitted(res, y) for y in errors.T[:10]) < 10
+@pytest.mark.parametrize(
+    ("box", "is_mostly_fitted"),
+    [([-0.9995, -0.97, -0.95, -0.97], True), ([-0.999909, -0.974694, -0.969388, -0.999516], False)],
+)
+def test_the_last_bits_of_the_data_move_neither_a_fit_nor_a_refusal(box, is_mostly_fitted):
+    rng = np.random.default_rng(0)
+    exog = size.regressors("seasonals", 40, rng)
+
+    def loglike(y):
+        try:
+            return GLSExact(y * (1 + 2e-16 * rng.integers(-2, 3, 40)), exog, lags=4).fit().llf
+        except ValueError as error:
+            assert "nearly a deterministic function" in str(error)
+            return -np.inf
+
+    errors = plain.process_errors(Dates.regular(40), np.array(box), np.zeros(0), 5, rng)
+    first, second = np.array([[loglike(y), loglike(y)] for y in errors.T]).T
+    assert first == pytest.approx(second, abs=1e-3)
+    assert (np.isfinite(first).mean() > 0.5) == is_mostly_fitted

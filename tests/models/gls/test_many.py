@@ -68,10 +68,11 @@ def test_a_date_column_is_no_series(capsys):
     frame = FRAME.set_axis(pd.RangeIndex(1950, 1980, name="year"))
     table = GLSExact.fit_many(frame.reset_index()[::-1], name="trend", progress=True, **KEYWORDS)
     pd.testing.assert_frame_equal(table, GLSExact.fit_many(frame, name="trend", **KEYWORDS))
-    assert "6/6" in capsys.readouterr().err
+    assert "100/100" in capsys.readouterr().err
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.study
 def test_on_a_local_dask_cluster():
     from dask.distributed import Client, LocalCluster
 
@@ -87,7 +88,7 @@ def test_on_a_local_dask_cluster():
         def calibrations_made():
             from arexact.kernel.cache import CACHE
 
-            return sum("shortest" in repr(key) for key in CACHE._kept)
+            return sum("shortest" in repr(key) for key in list(CACHE.keys()))
 
         assert list(client.run(calibrations_made).values()) == [0]
     pd.testing.assert_frame_equal(table, GLSExact.fit_many(FRAME, name="trend", **KEYWORDS))

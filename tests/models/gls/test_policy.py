@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from arexact import GLSExact
+from arexact.base.model import specification_of
+from arexact.base.results.state import fit_of
 from arexact.processes.dates import Dates
 from tests import plain
 from tests.helpers import assert_size, example, noise, shared
@@ -326,10 +328,10 @@ def test_a_total_with_a_change_of_slope_is_the_range_over_the_joint_set():
     values = res.params[names].to_numpy()[:, None] + root @ np.random.default_rng(0).uniform(
         -5, 5, (2, 40_000)
     )
-    test = res._fit.procedures.series_test(
-        res._parameters.parse("level_change, slope_change"), policy.Options()
+    test = fit_of(res).procedures.series_test(
+        fit_of(res).parameters.parse("level_change, slope_change"), policy.Options()
     )
-    equation, which = res.model._equation, np.zeros(40_000, int)
+    equation, which = specification_of(res.model).equation, np.zeros(40_000, int)
     centred = equation.fits.centred(equation.design.to_user[1:], values, which)
     level, slope = values[:, test.pvalues(equation.fits, which, centred, 0.05) > 0.05]
     totals = LOGGED.y[25:].to_numpy() @ -np.expm1(-level - np.outer(np.arange(15), slope))

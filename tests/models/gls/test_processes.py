@@ -10,8 +10,19 @@ import statsmodels.api as sm
 from scipy import optimize
 
 from arexact import ARErrorsRegression, ARXExact, GLSExact, RestrictedAR, TwoSidedAR
+from arexact.base.model import specification_of
 from tests import plain
-from tests.helpers import SAMPLES, assert_inverts, assert_size, example, noise, quick_pvalue, shared
+from tests.helpers import (
+    SAMPLES,
+    assert_inverts,
+    assert_size,
+    example,
+    noise,
+    quick_pvalue,
+    shared,
+    studies,
+    with_series,
+)
 from tests.oracles import size
 
 HERE = Path(__file__).parent
@@ -44,7 +55,7 @@ def test_estimates_equal_nlme_and_a_dense_reml(case, cls):
     res = fitted(case, cls)
     estimates = res.params.drop("Intercept", errors="ignore")
     assert [*estimates, res.llf] == pytest.approx(NLME.loc[case].dropna().tolist(), abs=2e-5)
-    sample, lags = res.model._sample, res.model.lags
+    sample, lags = specification_of(res.model).sample, res.model.lags
     exog = np.column_stack(
         [sample.exog[:, 1:], np.eye(3)[sample.dates.units][:, : len(sample.dates.firsts)]]
     )
@@ -62,11 +73,13 @@ def test_estimates_equal_nlme_and_a_dense_reml(case, cls):
     ("case", "question", "box"),
     [
         ("gaps", "shortest", [1.0]),
-        ("gaps_two_lags", "persistence", [0.9, -0.3]),
         ("arma", "coefficient", [0.5, -0.5]),
-        ("arma", "unit root", [1.0, -0.8]),
         ("panel", "shortest", [0.97]),
-        ("panel", "unit root", [1.0]),
+        *studies(
+            ("gaps_two_lags", "persistence", [0.9, -0.3]),
+            ("arma", "unit root", [1.0, -0.8]),
+            ("panel", "unit root", [1.0]),
+        ),
     ],
 )
 def test_size(case, question, box):
@@ -80,12 +93,10 @@ def test_size(case, question, box):
 def test_the_exact_tests_keep_their_size_with_gaps(method):
     times, rng = np.r_[0:6, 7:10, 15:24:2, 24:28], np.random.default_rng(4)
     model = ARErrorsRegression(noise(len(times)), trend="ct", time=times)
-    old, pvalues = model._equation, []
+    old, pvalues = specification_of(model).equation, []
     for errors in plain.process_errors(old.dates, np.array([0.85]), [], SAMPLES, rng).T:
-        model._equation = type(old)(
-            1e5 + 1e3 * times + errors, old.exog, 1, "stationary", old.design, old.dates
-        )
-        pvalues.append(quick_pvalue(model, 0.85, -1, method=method))
+        data = with_series(model, 1e5 + 1e3 * times + errors)
+        pvalues.append(quick_pvalue(data, 0.85, -1, method=method))
     assert_size(pvalues)
     assert model.power(0.85, 0.85, method=method, alternative="smaller") == pytest.approx(0.05)
     assert model.power(0.85, 0.0, method=method, alternative="smaller") > 0.3
@@ -192,7 +203,9 @@ def test_units_on_the_same_dates_keep_their_likelihood(lags):
     times = np.concatenate([np.arange(length) for length in lengths])
     units = np.repeat(np.arange(6), lengths)
     exog = np.column_stack([np.eye(8)[times, 1:], (units < 2) & (times > 3)])
-    fits = GLSExact(noise(45), exog, lags=lags, time=times, groups=units)._equation.fits
+    fits = specification_of(
+        GLSExact(noise(45), exog, lags=lags, time=times, groups=units)
+    ).equation.fits
     dates, columns = fits.regression.process.dates, np.hstack([exog, np.eye(6)[units]])
     theta = np.array([[0.7, -0.4], [0.1, 0.3]])[:lags]
     ours = fits.likelihood.loss(theta, np.zeros(2, int))

@@ -78,22 +78,22 @@ def read_text(
     seasons = (
         [_SEASON.fullmatch(text) for text in texts] if any(map(_SEASON.fullmatch, sampled)) else []
     )
-    found: pd.Index
+    dates: pd.Index
     if (
         spans_years
         and any(seasons)
         and all(int(s[2]) % 100 == (int(s[1]) + 1) % 100 for s in seasons if s)
     ):
-        found = pd.Index([float(season[1]) if season else np.nan for season in seasons])
+        dates = pd.Index([float(season[1]) if season else np.nan for season in seasons])
     elif 2 * sum(bool(_ZONED.fullmatch(text)) for text in sampled) > len(sampled):
-        found = with_offsets([_moment(text) for text in texts])
+        dates = with_offsets([_moment(text) for text in texts])
     elif 2 * sum(bool(_fields(text)) for text in sampled) > len(sampled):
         fields = pd.DataFrame([_fields(text) for text in texts])
-        found = _assembled(fields, name, str(distinct[0]), conventions)
+        dates = _assembled(fields, name, str(distinct[0]), conventions)
     else:
         return None
     return (
-        found.take(codes, allow_fill=True, fill_value=np.nan) if (codes < 0).any() else found[codes]
+        dates.take(codes, allow_fill=True, fill_value=np.nan) if (codes < 0).any() else dates[codes]
     )
 
 

@@ -160,7 +160,7 @@ def given_dating(frame: pd.DataFrame, time: Any, known: Conventions) -> Dating:
             raise ValueError(
                 f"time= names {lacking[0]!r}, but the columns are {listed(frame.columns)}."
             )
-        found = _from_columns(frame, names, known, numbers=True)
+        dating = _from_columns(frame, names, known, numbers=True)
         written = frame[names[0]]
     else:
         if isinstance(time, pd.DataFrame):
@@ -175,9 +175,9 @@ def given_dating(frame: pd.DataFrame, time: Any, known: Conventions) -> Dating:
             )._replace(columns=())
         conventions = replace(known)
         dates = read_dates(written, "time=", conventions, numbers=True)
-        found = None if dates is None else Dating(dates, written, conventions)
-    if found is not None:
-        return found
+        dating = None if dates is None else Dating(dates, written, conventions)
+    if dating is not None:
+        return dating
     if not len(written):
         raise ValueError("The data have no rows.")
     counts = pd.to_numeric(pd.Index(written).astype(str), errors="coerce")
@@ -202,17 +202,19 @@ def aligned(values: Any, frame: pd.DataFrame, role: str) -> Any:
     return values if isinstance(values, pd.Index | list) else np.asarray(values)
 
 
-def found_dating(frame: pd.DataFrame, known: Conventions, *, panel: bool = False) -> Dating | None:
+def detected_dating(
+    frame: pd.DataFrame, known: Conventions, *, panel: bool = False
+) -> Dating | None:
     """The index if it dates the rows, and else a column that plainly does."""
     index = frame.index
     if isinstance(index, pd.MultiIndex):
         levels = index.to_frame(index=False, allow_duplicates=True)
-        found = None if index.names == [None, None] else _plain_column(levels, known, panel)
+        dating = None if index.names == [None, None] else _plain_column(levels, known, panel)
         # Whatever their names, two levels may be a year and a season, unless one is the unit.
-        if found is None and index.nlevels == 2 and not (panel and any(index.names)):
+        if dating is None and index.nlevels == 2 and not (panel and any(index.names)):
             levels.columns = ["year", "part"]
-            found = _from_columns(levels, ["year", "part"], known, numbers=True)
-        return found._replace(columns=()) if found else _plain_column(frame, known, panel)
+            dating = _from_columns(levels, ["year", "part"], known, numbers=True)
+        return dating._replace(columns=()) if dating else _plain_column(frame, known, panel)
     named = any(_is_named(index.name, kind) for kind in _NAMES if kind != "day")
     conventions = replace(known)
     is_number = index.dtype.kind in "iuf"
@@ -220,12 +222,12 @@ def found_dating(frame: pd.DataFrame, known: Conventions, *, panel: bool = False
     # Years that repeat, or are unnamed and so may be row numbers, give way to a column.
     if dates is not None and (isinstance(dates, DATED) or dates.is_unique):
         return Dating(dates, index, conventions)
-    found = _plain_column(with_index_levels(frame), known, panel)
-    if found is None and is_number and not named and len(index) and index.min() > len(index):
+    dating = _plain_column(with_index_levels(frame), known, panel)
+    if dating is None and is_number and not named and len(index) and index.min() > len(index):
         dates = read_dates(index, "the index", conventions, numbers=True)
-    if found is None and dates is not None and not named:
+    if dating is None and dates is not None and not named:
         return Dating(dates, index, conventions)
-    return found
+    return dating
 
 
 def _plain_column(frame: pd.DataFrame, known: Conventions, panel: bool) -> Dating | None:
@@ -240,7 +242,7 @@ def _plain_column(frame: pd.DataFrame, known: Conventions, panel: bool) -> Datin
     for year in names["year"]:
         choices += [[year, part] for part in names["month"] + names["quarter"] + names["week"]]
         choices += [[year, month, day] for month in names["month"] for day in names["day"]]
-    found = []
+    candidates = []
     failure = None
     for columns in choices:
         try:
@@ -254,15 +256,15 @@ def _plain_column(frame: pd.DataFrame, known: Conventions, panel: bool) -> Datin
             and dating.dates.nunique() > 1
             and 2 * dating.dates.notna().sum() > len(frame)
         ):
-            found.append(dating)
-    if failure is not None and not any(dating.dates.is_unique for dating in found):
+            candidates.append(dating)
+    if failure is not None and not any(dating.dates.is_unique for dating in candidates):
         raise failure
-    if not found:
+    if not candidates:
         return None
-    finest = max(found, key=lambda dating: (dating.dates.nunique(), -len(dating.columns)))
+    finest = max(candidates, key=lambda dating: (dating.dates.nunique(), -len(dating.columns)))
     order = finest.dates.argsort(kind="stable")
     order = order[finest.dates.notna()[order]]
-    for other in found:
+    for other in candidates:
         if not other.dates[order].dropna().is_monotonic_increasing:
             raise ValueError(
                 f"The columns {listed(finest.columns)} and {listed(other.columns)} put the rows in "

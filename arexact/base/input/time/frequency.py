@@ -81,18 +81,18 @@ def in_periods(dates: pd.Index, freq: str) -> pd.Index:
     distinct = dates.dropna().unique().sort_values()
     if is_fiscal or len(distinct) != rounded.nunique() or type(dates) is type(rounded):
         return rounded
-    found = calendar_of(distinct)
+    observed = calendar_of(distinct)
     stated = stated_calendar(rounded.dropna().unique().sort_values(), freq)
-    if isinstance(dates, pd.DatetimeIndex) and _is_step(found.step, step):
-        return dates if np.array_equal(found.times, stated.times) else rounded
+    if isinstance(dates, pd.DatetimeIndex) and _is_step(observed.step, step):
+        return dates if np.array_equal(observed.times, stated.times) else rounded
     return rounded
 
 
-def _is_step(found: Any, stated: Any) -> bool:
+def _is_step(observed: Any, stated: Any) -> bool:
     if isinstance(stated, pd.offsets.Week):
-        return isinstance(found, pd.offsets.Week) and found.n == stated.n
-    is_months = months_in(stated) is not None and type(found) is not pd.DateOffset
-    return is_months and months_in(found) == months_in(stated)
+        return isinstance(observed, pd.offsets.Week) and observed.n == stated.n
+    is_months = months_in(stated) is not None and type(observed) is not pd.DateOffset
+    return is_months and months_in(observed) == months_in(stated)
 
 
 def _calendar_periods(dates: pd.Index, base: str, count: int) -> pd.PeriodIndex:

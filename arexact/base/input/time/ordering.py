@@ -11,7 +11,7 @@ from arexact.base.input.time.calendars import DATED, Calendar, calendar_of
 from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.dating import (
     Dating,
-    found_dating,
+    detected_dating,
     given_dating,
 )
 from arexact.base.input.time.frequency import freq_name, in_periods, shared_freq, stated_calendar
@@ -59,7 +59,7 @@ class Ordering:
         dating = None
         if time is None:
             chosen = frame if kept is None else frame.iloc[rows]
-            dating = found_dating(chosen, known, panel=groups is not None)
+            dating = detected_dating(chosen, known, panel=groups is not None)
         elif time is not False:
             dating = _taken(given_dating(frame, time, known), rows)
         if dating is None and freq is not None:
@@ -105,9 +105,11 @@ class Ordering:
             else dates.dropna().unique().sort_values()
         )
         freq = self.dating.conventions.freq
-        found = stated_calendar(distinct, freq) if freq and len(distinct) else calendar_of(distinct)
-        times = np.append(found.times, found.times.max(initial=0) + 1)
-        return found._replace(times=times[distinct.get_indexer(dates)])
+        calendar = (
+            stated_calendar(distinct, freq) if freq and len(distinct) else calendar_of(distinct)
+        )
+        times = np.append(calendar.times, calendar.times.max(initial=0) + 1)
+        return calendar._replace(times=times[distinct.get_indexer(dates)])
 
     def timeline(self, complete: Array, name: str) -> Timeline:
         """For the rows that are ``complete``; the others between them still mark the calendar."""
@@ -119,16 +121,16 @@ class Ordering:
         self._check_units(complete)
         spanned = self.take(span)
         kept = np.flatnonzero(complete[span])
-        own = spanned.take(kept)
+        used = spanned.take(kept)
         calendar = spanned.calendar()
         step = calendar.step
         times = calendar.times[kept] - calendar.times[kept].min()
         if spanned.dating is not None:
             _warn_of_calendar(spanned.dating, calendar)
-        by_row = Timeline.in_row_order(own.labels, times)
-        if own.dating is None:
+        by_row = Timeline.in_row_order(used.labels, times)
+        if used.dating is None:
             if self.checked and by_row.step is None and self.units is None and len(kept) > 2:
-                _warn_of_labels(own.labels)
+                _warn_of_labels(used.labels)
             return by_row
         if step is None and len(kept) > 2:
             warn(
@@ -138,20 +140,20 @@ class Ordering:
             )
         if times.max() > MAX_ROWS:
             raise ValueError(f"The dates span {times.max():,} periods; the limit is {MAX_ROWS:,}.")
-        dates = regular(own.dating.dates, step)
-        columns = own.dating.columns
+        dates = regular(used.dating.dates, step)
+        columns = used.dating.columns
         read: dict[str, Any] = {
-            "conventions": replace(own.dating.conventions, doubt=None),
+            "conventions": replace(used.dating.conventions, doubt=None),
             "year_start": calendar.year_start,
         }
-        if not columns and not self.given and own.labels.equals(own.dating.dates):
-            dates = dates.rename(own.labels.name)
+        if not columns and not self.given and used.labels.equals(used.dating.dates):
+            dates = dates.rename(used.labels.name)
             return Timeline(dates, dates, times, step, True, **read)
         dates = dates.rename(columns[0] if len(columns) == 1 else None)
         by_label = (
-            not self.given and by_row.step is not None and own.dating.conventions.freq is None
+            not self.given and by_row.step is not None and used.dating.conventions.freq is None
         )
-        return Timeline(own.labels, dates, times, step, True, columns, by_label, **read)
+        return Timeline(used.labels, dates, times, step, True, columns, by_label, **read)
 
     def _check_dates(self, complete: Array, name: str) -> None:
         assert self.dating is not None

@@ -71,8 +71,8 @@ class Timeline:
         step = None
         ordered = isinstance(index, DATED) or index.dtype.kind in "iuf"
         if ordered and len(index) > 1 and index.is_monotonic_increasing and index.is_unique:
-            own = calendar_of(index)
-            step = own.step if np.array_equal(own.times, times) else None
+            calendar = calendar_of(index)
+            step = calendar.step if np.array_equal(calendar.times, times) else None
         index = regular(index, step)
         return cls(index, index, times, step, isinstance(index, DATED) and step is not None)
 
@@ -268,9 +268,9 @@ class Timeline:
         """The period that holds each of many dates; one before the sample is -1."""
         moments = self._comparable(dates)
         last = self._first_time_from(moments.max(), "A date")
-        own = self.dates_at(np.arange(last + 1))
-        starts = self._period_starts(own)
-        starts = self._comparable(own) if starts is None else starts
+        period_dates = self.dates_at(np.arange(last + 1))
+        starts = self._period_starts(period_dates)
+        starts = self._comparable(period_dates) if starts is None else starts
         return np.asarray(np.searchsorted(starts, moments, side="right") - 1)
 
     @staticmethod

@@ -102,7 +102,9 @@ class TLaws(Calibrations):
 
         @lru_cache(_KEPT_AR_VECTORS)
         def at(pacf: tuple[float, ...]) -> AtAR:
-            held = np.array([face.get(lag, own) for lag, own in enumerate(pacf)])
+            held = np.array(
+                [face.get(lag, coefficient_at) for lag, coefficient_at in enumerate(pacf)]
+            )
             return AtAR(self.basis, pacf_to_ar(held), rows, typical)
 
         return WorstCaseSearch(at, partial(self._batches, rng), (len(self.basis), self.lags), rng)
@@ -116,8 +118,8 @@ class TLaws(Calibrations):
         parts = []
         draws = min(_FINAL_DRAWS * self.draws, max(_MOST_DRAWS, self.draws))
         for errors in self._batches(self.stream(_FINAL_STREAM), draws):
-            found = [at.scores(at.products(errors), position) for at, position in finalists]
-            parts.append(rule.statistics(Scores.joined(found)))
+            simulated = [at.scores(at.products(errors), position) for at, position in finalists]
+            parts.append(rule.statistics(Scores.joined(simulated)))
         statistics = np.hstack(parts)
         later = min(self.lags, _LAGS_WITH_MARGIN) - 1
         steps = _margin_steps(tested, later, is_on_face=bool(face), lags=self.lags)

@@ -76,11 +76,11 @@ def fresh_positions(at: AtAR, count: int, rng: np.random.Generator) -> Array:
     positions = _steps(count, size, _POSITION_POWERS, rng)
     for first in range(count // 3, count, _PER_FACTOR) if len(at.ar) > 1 else ():
         squares, axes = np.linalg.eigh(at.mean_squares(_factor(roots, rng)))
-        own = positions[first : first + _PER_FACTOR]
-        longest = 10 ** rng.uniform(*_RIDGE_POWERS, (len(own), 1))
+        batch = positions[first : first + _PER_FACTOR]
+        longest = 10 ** rng.uniform(*_RIDGE_POWERS, (len(batch), 1))
         spreads = (np.abs(squares) + longest**-2) ** -0.5
         # There and back, so that the result does not depend on which axes rounding picks.
-        own[:] = _steps(len(own), size, _MOVE_POWERS, rng) @ axes * spreads @ axes.T
+        batch[:] = _steps(len(batch), size, _MOVE_POWERS, rng) @ axes * spreads @ axes.T
     positions[0] = 0
     return _within_reach(positions)
 
@@ -110,8 +110,8 @@ def _factor(roots: Array, rng: np.random.Generator) -> Array:
     most = rng.integers(1, len(roots))
     for root in roots[order].tolist():
         if root.imag >= 0:
-            own = [1, -2 * root.real, abs(root) ** 2] if root.imag else [1, -root.real]
-            if len(factor) + len(own) - 2 > most:
+            coefficients = [1, -2 * root.real, abs(root) ** 2] if root.imag else [1, -root.real]
+            if len(factor) + len(coefficients) - 2 > most:
                 break
-            factor = np.convolve(factor, own)
+            factor = np.convolve(factor, coefficients)
     return factor

@@ -39,37 +39,37 @@ class Rule(NamedTuple):
     for_roots: float = 0.0
     for_zero: float = 0.0
 
-    def statistics(self, found: Scores) -> Array:
+    def statistics(self, scores: Scores) -> Array:
         """(points, draws)."""
-        plain = statistic(found.values, self.side, self.centre)
+        plain = statistic(scores.values, self.side, self.centre)
         return np.asarray(
-            plain - self.for_roots * found.shares[0] - self.for_zero * found.shares[1]
+            plain - self.for_roots * scores.shares[0] - self.for_zero * scores.shares[1]
         )
 
-    def forms(self, found: Scores) -> Array:
+    def forms(self, scores: Scores) -> Array:
         """Statistics among whose worst points are those of any constants.
 
         They are each tail, with no allowance and with the largest for roots; and the statistic of
         samples that get neither allowance.
         """
-        plain = statistic(found.values, self.side, 0.0)
-        roots = _FOR_ROOTS[-1] * found.shares[0]
-        two_sided = not self.side and len(found.values) == 1
-        tails = np.concatenate([found.values, -found.values]) if two_sided else plain[None]
-        clear = [(plain - roots - found.shares[1])[None]] if self.has_zero else []
+        plain = statistic(scores.values, self.side, 0.0)
+        roots = _FOR_ROOTS[-1] * scores.shares[0]
+        two_sided = not self.side and len(scores.values) == 1
+        tails = np.concatenate([scores.values, -scores.values]) if two_sided else plain[None]
+        clear = [(plain - roots - scores.shares[1])[None]] if self.has_zero else []
         return np.concatenate([tails, tails - roots, *clear])
 
-    def tuned(self, found: Scores) -> "Rule":
+    def tuned(self, scores: Scores) -> "Rule":
         """With the constants that make the worst cuts at these points least."""
-        found = found.take(np.unique(np.argsort(-cuts(self.forms(found)))[:, :4]))
+        scores = scores.take(np.unique(np.argsort(-cuts(self.forms(scores)))[:, :4]))
 
         def cost(rule: Rule) -> float:
-            cut = cuts(rule.statistics(found)).max()
+            cut = cuts(rule.statistics(scores)).max()
             return float(cut + np.dot(_WEIGHTS, [rule.for_roots, rule.for_zero]))
 
         best = self._replace(for_roots=_FOR_ROOTS[-1])
-        if not self.side and len(found.values) == 1:
-            best = min((best._replace(centre=float(own)) for own in _CENTRES), key=cost)
+        if not self.side and len(scores.values) == 1:
+            best = min((best._replace(centre=float(centre)) for centre in _CENTRES), key=cost)
         pairs = itertools.product(
             _FOR_ROOTS.tolist(), _FOR_ZERO.tolist() if self.has_zero else [0.0]
         )

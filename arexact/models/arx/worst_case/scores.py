@@ -48,20 +48,22 @@ class Scores(NamedTuple):
     @staticmethod
     def joined(parts: Sequence["Scores"]) -> "Scores":
         """The points of all the parts."""
-        return Scores(*(np.concatenate(own, axis=-2) for own in zip(*parts)))
+        return Scores(*(np.concatenate(parts_of_field, axis=-2) for parts_of_field in zip(*parts)))
 
 
 class Products(NamedTuple):
     """Of the errors and their filtered lags with each other, the mean's lags, and the design."""
 
-    own: Array
+    squares: Array
     with_mean: Array
     explained: Array
 
     @staticmethod
     def joined(parts: Sequence["Products"]) -> "Products":
         """The draws of all the parts."""
-        return Products(*(np.concatenate(own, axis=-1) for own in zip(*parts)))
+        return Products(
+            *(np.concatenate(parts_of_field, axis=-1) for parts_of_field in zip(*parts))
+        )
 
 
 class AtAR:
@@ -144,11 +146,11 @@ class AtAR:
         columns[lags] = errors
         fixed = (columns.reshape(-1, size) @ self._fixed).reshape(lags + 1, len(errors), -1)
         explained = fixed[:, :, :width].swapaxes(1, 2).copy()
-        own = -np.einsum("aks,cks->acs", explained, explained)
+        squares = -np.einsum("aks,cks->acs", explained, explained)
         for row in range(lags + 1):
-            own[row, row:] += (columns[row:, :, None] @ columns[row, :, :, None])[:, :, 0, 0]
+            squares[row, row:] += (columns[row:, :, None] @ columns[row, :, :, None])[:, :, 0, 0]
         with_mean = fixed[:, :, width:].reshape(lags + 1, len(errors), -1, lags)
-        return Products(own, with_mean.transpose(3, 0, 2, 1).copy(), explained)
+        return Products(squares, with_mean.transpose(3, 0, 2, 1).copy(), explained)
 
     def scores(self, products: Products, positions: Array) -> Scores:
         """For positions as rows."""
@@ -191,15 +193,17 @@ class AtAR:
         lags = len(self.ar)
         end = lags + 1 + len(tested)
         on_basis = tested[:, :, :width]
-        shape = len(positions), products.own.shape[-1]
+        shape = len(positions), products.squares.shape[-1]
         system = np.empty((end + len(self._from_roots),) * 2 + shape)
         system[lags:, lags:] = 0
         mixed = positions @ products.with_mean
         halfway = np.einsum("si,iajc->sajc", positions, self._mean_products)
         mean = np.einsum("sajc,sj->acs", halfway, positions)[..., None]
-        system[lags, lags] = products.own[lags, lags]
+        system[lags, lags] = products.squares[lags, lags]
         for lag in range(lags):
-            np.add(products.own[lag, lag:, None], mixed[lag, lag:], out=system[lag, lag : lags + 1])
+            np.add(
+                products.squares[lag, lag:, None], mixed[lag, lag:], out=system[lag, lag : lags + 1]
+            )
             system[lag, lag:lags] += mixed[lag:, lag]
             system[lag, lag:lags] += mean[lag, lag:]
         border = system[: lags + 1, lags + 1 : end]

@@ -69,41 +69,51 @@ class WorstCaseSearch:
         self.size, self.lags = shape
         self.points = [Point(pacf) for pacf in moves.survey(self.size, self.lags, rng)]
         # One root or all of them at 1 or -1. Their peaks take a long climb, and look low at first.
-        corners = np.vstack([own[[0, -1]] for own in moves.repeated_roots(self.lags)])
+        corners = np.vstack([roots[[0, -1]] for roots in moves.repeated_roots(self.lags)])
         self.usual = {tuple(pacf): Point(pacf) for pacf in corners}
 
     def tune(self, rule: Rule) -> Rule:
         """The rule with the constants that suit the worst points of any constants."""
-        for own in _TUNING:
-            found = self._round(rule.forms, own)
-            self._spread(own)
-        return rule.tuned(found)
+        for search_round in _TUNING:
+            scores = self._round(rule.forms, search_round)
+            self._spread(search_round)
+        return rule.tuned(scores)
 
     def finalists(self, rule: Rule, rounds: Sequence[Round] = ROUNDS) -> list[tuple[AtAR, Array]]:
         """The worst AR vectors of a rule, each with its worst position as a row."""
-        for number, own in enumerate(rounds):
+        for number, search_round in enumerate(rounds):
             if number:
                 self._spread(rounds[number - 1])
-            self._round(lambda found: rule.statistics(found)[None], own)
+            self._round(lambda scores: rule.statistics(scores)[None], search_round)
         return [(self.at(tuple(pacf)), np.asarray(positions)) for pacf, positions in self.points]
 
-    def _round(self, forms: Forms, own: Round) -> Scores:
+    def _round(self, forms: Forms, search_round: Round) -> Scores:
         """Climb at every point and keep the worst; the scores are those of all."""
-        errors = list(self.errors(own.draws))
-        positions, found = zip(*(self._climb(at, errors, forms, own.steps) for at in self.points))
+        errors = list(self.errors(search_round.draws))
+        positions, climbed_scores = zip(
+            *(self._climb(at, errors, forms, search_round.steps) for at in self.points)
+        )
         # Each statistic at the position that is worst for it.
-        worst = np.stack([np.einsum("ffs->fs", forms(scores)) for scores in found], axis=2)
-        chosen = dict.fromkeys(index for form in worst for index in worst_points(form, own.kept))
-        climbed = [Point(point.pacf, own) for point, own in zip(self.points, positions)]
-        self.usual |= {tuple(own.pacf): own for own in climbed if tuple(own.pacf) in self.usual}
+        worst = np.stack([np.einsum("ffs->fs", forms(scores)) for scores in climbed_scores], axis=2)
+        chosen = dict.fromkeys(
+            index for form in worst for index in worst_points(form, search_round.kept)
+        )
+        climbed = [
+            Point(point.pacf, search_round) for point, search_round in zip(self.points, positions)
+        ]
+        self.usual |= {
+            tuple(search_round.pacf): search_round
+            for search_round in climbed
+            if tuple(search_round.pacf) in self.usual
+        }
         self.points = [climbed[index] for index in chosen]
-        return Scores.joined(found)
+        return Scores.joined(climbed_scores)
 
-    def _spread(self, own: Round) -> None:
+    def _spread(self, search_round: Round) -> None:
         moved = [Point(moves.moved_pacf(pacf, self.rng), start) for pacf, start in self.points]
         fresh = self.rng.permutation(moves.survey(self.size, self.lags, self.rng))
-        self.points += [*moved, *map(Point, fresh[: own.fresh * self.lags])]
-        if own.fresh:
+        self.points += [*moved, *map(Point, fresh[: search_round.fresh * self.lags])]
+        if search_round.fresh:
             kept = {tuple(point.pacf) for point in self.points if point.positions is not None}
             self.points += [point for key, point in self.usual.items() if key not in kept]
 
@@ -118,8 +128,8 @@ class WorstCaseSearch:
         else:
             tried = np.vstack([point.positions, moves.fresh_positions(at, _MOVES, self.rng)])
         for step in range(steps + 1):
-            found = at.scores(products, tried)
-            values = forms(found)
+            scores = at.scores(products, tried)
+            values = forms(scores)
             if not step:
                 rank = int(_TAIL * values.shape[2])
                 floors = np.partition(values, rank)[:, :, rank].max(axis=1)[:, None, None]
@@ -128,4 +138,4 @@ class WorstCaseSearch:
             if step < steps:
                 tried = np.vstack([best, moves.moved_positions(best, _MOVES, self.rng)])
         tick()
-        return best, found.take(chosen)
+        return best, scores.take(chosen)

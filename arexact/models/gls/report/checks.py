@@ -13,8 +13,8 @@ from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from arexact.base.fit import Fit
-from arexact.base.input.terms import NEVER
 from arexact.base.predicting import innovations
+from arexact.base.terms.term import NEVER
 from arexact.inference.calibration.method import MAX_CALIBRATED_LAGS
 from arexact.kernel.linalg import Array
 from arexact.models.gls.effects import gls_procedures
@@ -96,9 +96,9 @@ def _equal_variance(fit: Fit, errors: Array, groups: Array, where: str) -> Check
     has_controls = bool(data.terms.starts) and NEVER in data.terms.starts[0]
     if where == "between units" and has_controls and not (is_weighted or data.sample.change_names):
         keywords.append("contrast=True")
-    if not (data.is_contrast or fit.parameters.lags > 1 or fit.parameters.ma_names):
+    if gls_procedures(fit).equation.process.takes_weights and not data.is_contrast:
         keywords.append("weights=" if data.source.sample.weights is None else "other weights")
-    if not fit.parameters.is_counts:
+    if not fit.parameters.outcome.is_rate:
         keywords.append("a transformation of the outcome")
     advice = (
         f"The residuals' variance differs {where} (Bartlett), so the guarantees may not hold. "

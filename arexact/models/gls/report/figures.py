@@ -7,20 +7,21 @@ import pandas as pd
 
 from arexact import plots
 from arexact.base.fit import Fit
-from arexact.base.input.terms import NEVER
 from arexact.base.predicting import fitted_mean
 from arexact.base.report.figures import by_date, with_breaks
+from arexact.base.terms.intervention import first_treated
+from arexact.base.terms.term import NEVER
 from arexact.inference.method import Options
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.models.gls.effects import (
+    check_scale,
     effects_frame,
     gls_procedures,
     linear_effect,
     on_scale,
     treated_dates,
 )
-from arexact.models.gls.intervention import first_treated
 from arexact.processes.prediction import smoothed_level
 
 if TYPE_CHECKING:
@@ -38,8 +39,9 @@ def fit_figure(
 ) -> "Figure":
     data = fit.data
     sample = data.sample
+    check_scale(fit, scale)
     # Counts have no logarithm at zero, so they are drawn as rates.
-    shown = "percent" if fit.parameters.is_counts and scale == "linear" else scale
+    shown = "percent" if fit.parameters.outcome.is_rate and scale == "linear" else scale
     columns = _columns(fit, shown)
     starts = first_treated(sample, ((NEVER,),) if data.is_contrast else data.terms.starts)
     by_unit = starts[sample.dates.firsts]
@@ -73,8 +75,8 @@ def _columns(fit: Fit, scale: str) -> dict[str, plots.Series]:
     sample = data.sample
     mean = fitted_mean(fit)
     curves = {"data": sample.endog, "mean": mean}
-    if fit.parameters.drift_names:
-        equation = gls_procedures(fit).equation
+    equation = gls_procedures(fit).equation
+    if equation.process.absorbed_powers:
         walk = smoothed_level(equation.state_space, sample.dates, sample.endog - mean)
         curves["level"] = mean + walk
         # A walk's start is arbitrary, so the mean is drawn through the middle of it.
@@ -84,9 +86,9 @@ def _columns(fit: Fit, scale: str) -> dict[str, plots.Series]:
         is_late = sample.times >= min(data.terms.starts[0])
         curves["counterfactual"] = np.where(is_late, mean - effect, np.nan)
     curves = {role: on_scale(fit, values, slice(None), scale) for role, values in curves.items()}
-    if fit.parameters.is_counts:
+    if fit.parameters.outcome.is_rate:
         is_rate = scale == "percent" and sample.exposure is not None
-        curves["data"] = data.outcome / sample.exposure if is_rate else data.outcome
+        curves["data"] = data.observed / sample.exposure if is_rate else data.observed
     return {role: by_date(sample, values) for role, values in curves.items()}
 
 
@@ -108,8 +110,12 @@ def _start_dates(fit: Fit, units: Array | None = None) -> list[object]:
     """Those of each intervention: the first among ``units``, or among all."""
     sample = fit.data.sample
     starts = [
-        min(np.array(own)[units] if units is not None and len(own) > 1 else own)
-        for own in fit.data.terms.starts
+        min(
+            np.array(unit_starts)[units]
+            if units is not None and len(unit_starts) > 1
+            else unit_starts
+        )
+        for unit_starts in fit.data.terms.starts
     ]
     shown = [start for start in starts if start <= sample.times.max()]
     return list(sample.timeline.axis(np.array(shown))) if shown else []
@@ -118,12 +124,13 @@ def _start_dates(fit: Fit, units: Array | None = None) -> list[object]:
 def _outcome_label(fit: Fit, scale: str) -> str:
     data = fit.data
     name = fit.parameters.endog_name
-    if scale != "linear" and not fit.parameters.is_counts:
-        name = name.partition("(")[2][:-1] if "log" in name and "(" in name else f"exp({name})"
+    if scale != "linear":
+        name = fit.parameters.outcome.units_name(name)
     if scale == "percent" and data.sample.exposure is not None:
         name += f" / {data.source.columns.get('exposure', 'exposure')}"
     if data.is_contrast:
-        return f"{name}\ntreated {'less' if scale == 'linear' else 'over'} controls"
+        is_difference = scale == "linear" or fit.parameters.outcome.is_linear
+        return f"{name}\ntreated {'less' if is_difference else 'over'} controls"
     if len(data.sample.dates.firsts) > _MOST_APART:
         return f"{name}, mean over units"
     return name
@@ -135,9 +142,8 @@ def _effects(fit: Fit, alpha: float, scale: str, options: Options) -> plots.Effe
     table = effects_frame(fit, alpha, scale, options).set_axis(times).reindex(periods)
     dates = fit.data.sample.timeline.axis(periods)
     band = plots.Band(dates, *table[["effect", "low", "high"]].to_numpy().T)
-    name = {"linear": "effect", "percent": "effect in %", "units": "effect in units"}[scale]
-    if fit.parameters.is_counts and scale == "linear":
-        name = "log rate ratio"
+    names = {"percent": "effect in %", "units": "effect in units"}
+    name = names.get(scale, fit.parameters.outcome.effect_name)
     label = f"{name}, with {100 * (1 - alpha):g}%\nintervals by date"
     return plots.Effects(band, label, _start_dates(fit))
 
@@ -155,8 +161,8 @@ def _trend_band(fit: Fit, alpha: float, scale: str, options: Options) -> tuple[p
     breaks = np.searchsorted(times, [min(starts) for starts in data.terms.starts]).astype(int)
     evenly = np.linspace(0, len(times) - 1, _BAND_DATES).round().astype(int)
     rows = np.unique([*evenly, *breaks, *(breaks - 1)])
-    found = [linear_effect(fit, loads[row], alpha, options) for row in steps(rows)]
-    curves = np.array([[estimate, *interval.hull] for estimate, interval in found])
+    effects = [linear_effect(fit, loads[row], alpha, options) for row in steps(rows)]
+    curves = np.array([[estimate, *interval.hull] for estimate, interval in effects])
     mean = _columns(fit, "linear")["mean"].values
     curves = on_scale(fit, curves.T + np.nanmean(mean), rows, scale)
     label = f"{100 * (1 - alpha):g}% band for the trend, about its average"

@@ -34,6 +34,7 @@ from arexact.kernel.progress import share, steps
 from arexact.models.gls.effects import gls_procedures, linear_effect, treated_dates
 from arexact.models.gls.report.checks import Check, autocorrelation_advice, residual_checks
 from arexact.models.gls.robustness import MEAN_EFFECT, quantity
+from arexact.processes.registry import ProcessChoice
 
 _TITLE = "Regression with Autocorrelated Errors: Calibrated Results"
 # A check of the residuals fails at this level.
@@ -69,7 +70,7 @@ class Line(NamedTuple):
     name: str
     estimate: float
     error: float
-    found: ConfidenceSet
+    conf_set: ConfidenceSet
     test: ExactTestResult
 
 
@@ -79,8 +80,8 @@ def summarise(
     facts = _facts(fit)
     parameters = fit.parameters
     folded = [] if seasonals else facts.dummies
-    # Under drift the error parameters have estimates alone.
-    names = parameters.regressor_names if parameters.drift_names else parameters.names
+    # Error parameters that cannot be asked about have estimates alone.
+    names = parameters.regressor_names if parameters.dynamics_refusal else parameters.names
     with share(0.4):
         rows = parameter_rows(fit, alpha, options, [name for name in names if name not in folded])
     estimates = dict(zip(parameters.names, zip(fit.values, fit.standard_errors)))
@@ -96,7 +97,7 @@ def summarise(
     tables = [_header(fit, model_name, facts), coefficients, errors]
     if effects:
         tables.insert(1, _table(fit, effects, "estimate", alpha))
-    if parameters.is_counts:
+    if parameters.outcome.is_rate:
         tables.append(_ratio_table(fit, [*effects, *lines], alpha))
     notes = [*facts.notes, *unit_notes(parameters), _guarantee_note(fit, options)]
     if options.method != WALD:
@@ -123,7 +124,7 @@ def _facts(fit: Fit) -> Facts:
         lags, pvalue = saved["ljung_box"]
         checks.append(Check(f"Ljung-Box, {lags} lags", pvalue, autocorrelation_advice([])))
     return Facts(
-        errors="ARMA(1,1)" if fit.parameters.ma_names else f"AR({fit.parameters.lags})",
+        errors=ProcessChoice(fit.parameters.lags, len(fit.parameters.further_names)).name,
         notes=saved["notes"],
         has_unit_root=saved["has_unit_root"],
         has_intervention=saved["has_intervention"],
@@ -151,7 +152,9 @@ def _facts_of_data(fit: Fit) -> Facts:
         varies = np.ptp(data.regressors, axis=0) > 0
         under_drift = [MEAN_EFFECT] if data.terms.starts else []
         under_drift += [
-            name for name, own in zip(data.terms.names, varies) if own and name not in dummies
+            name
+            for name, is_varying in zip(data.terms.names, varies)
+            if is_varying and name not in dummies
         ]
     if fit.estimate.nobs < len(fit.values) + len(process.dates.firsts) + 5:
         under_drift = []  # too few rows for one more parameter
@@ -171,7 +174,7 @@ def _facts_of_data(fit: Fit) -> Facts:
 def _header(fit: Fit, model_name: str, facts: Facts) -> Table:
     parameters = fit.parameters
     estimate = fit.estimate
-    model = f"{model_name}, Poisson" if parameters.is_counts else model_name
+    model = model_name + parameters.outcome.label
     lines = [
         ["Dep. Variable:", parameters.endog_name, "No. Observations:", str(estimate.nobs)],
         ["Model:", f"{model}, {facts.errors}", "REML Log Lik.:", f"{estimate.llf:.3f}"],
@@ -198,14 +201,14 @@ def _by_year(fit: Fit, name: str) -> list[tuple[str, int]]:
 
 def _table(fit: Fit, lines: list[Line], heading: str, alpha: float) -> Table:
     rows = []
-    for name, estimate, error, found, test in lines:
-        for label, factor in _by_year(fit, name) if found.is_bounded else [(name, 1)]:
-            centre, *ends = _numbers(*(factor * value for value in (estimate, *found.hull)))
-            if found.is_empty:
+    for name, estimate, error, conf_set, test in lines:
+        for label, factor in _by_year(fit, name) if conf_set.is_bounded else [(name, 1)]:
+            centre, *ends = _numbers(*(factor * value for value in (estimate, *conf_set.hull)))
+            if conf_set.is_empty:
                 ends = ["empty", ""]
             pvalue = small_as_bound(pvalue_text(test))
             rows.append(
-                [label, centre, significant(factor * error), pvalue, *ends, found.guarantee]
+                [label, centre, significant(factor * error), pvalue, *ends, conf_set.guarantee]
             )
     header = ["", heading, "asy. s.e.", "p-value", *end_labels(alpha), "guarantee"]
     return Table(rows, "lrrrrrr", header)
@@ -218,7 +221,7 @@ def _joint_row(fit: Fit, facts: Facts, options: Options) -> list[str]:
         rows = rows[1:] - rows[0]
     target = fit.parameters.each.combined(rows)
     label = f"{len(facts.dummies)} {facts.dummies_label}, jointly"
-    if fit.parameters.drift_names and np.isinf(wald_moments(fit.estimate, target)[1]).any():
+    if fit.parameters.dynamics_refusal and np.isinf(wald_moments(fit.estimate, target)[1]).any():
         return [label, "", "", "", "", "", "absorbed"]
     joint = fit.test(target, 0, options)
     return [label, "", "", small_as_bound(pvalue_text(joint)), "", "", joint.guarantee]
@@ -232,19 +235,19 @@ def _effect_lines(fit: Fit, alpha: float, options: Options) -> list[Line]:
     lines = []
     for name, loads in steps(shown.items()):
         target = fit.parameters.on_coefficients(loads[None])
-        estimate, found = linear_effect(fit, loads, alpha, options)
+        estimate, conf_set = linear_effect(fit, loads, alpha, options)
         error = math.sqrt(wald_moments(fit.estimate, target)[1].item())
-        lines.append(Line(name, estimate, error, found, fit.test(target, 0, options)))
+        lines.append(Line(name, estimate, error, conf_set, fit.test(target, 0, options)))
     return lines
 
 
 def _ratio_table(fit: Fit, lines: list[Line], alpha: float) -> Table:
     rows = []
-    for name, estimate, _, found, _ in lines:
-        if found.is_bounded and name not in ("const", "Intercept", "ar.L1"):
+    for name, estimate, _, conf_set, _ in lines:
+        if conf_set.is_bounded and name not in ("const", "Intercept", "ar.L1"):
             label, factor = _by_year(fit, name)[-1]
             with np.errstate(over="ignore"):
-                ratios = np.exp(factor * np.array([estimate, *found.hull]))
+                ratios = np.exp(factor * np.array([estimate, *conf_set.hull]))
             rows.append([name if factor == 1 else f"{name}, {label.strip()}", *_numbers(*ratios)])
     return Table(rows, "lrrr", ["", "rate ratio", *end_labels(alpha)])
 
@@ -254,15 +257,15 @@ def _error_table(
 ) -> tuple[Table, list[str]]:
     """What is known of the error process, and what that explains."""
     parameters = fit.parameters
-    if parameters.drift_names:
-        names = [*parameters.ar_names, *parameters.drift_names]
+    if parameters.dynamics_refusal:
+        names = [*parameters.ar_names, *parameters.further_names]
         lines = [
             [name, significant(value), "", ""] for name, value in zip(names, fit.estimate.errors)
         ]
-        note = "Each drift.* is a walk's share of the variance of all innovations."
-        if absorbed := [name for name, row in rows.items() if not row.found.is_bounded]:
+        note = parameters.further_note
+        if absorbed := [name for name, row in rows.items() if not row.conf_set.is_bounded]:
             note += f" The drift absorbs {', '.join(absorbed)}: no set is bounded."
-        return Table(lines, "lrrr", ["", "estimate", "test", "guarantee"]), [note]
+        return Table(lines, "lrrr", ["", "estimate", "test", "guarantee"]), [note] if note else []
     _, ar_options = fit.each_parameter(options)[parameters.ar_names[0]]
     total = fit.persistence_set(alpha, ar_options)
     unit_root = fit.test_unit_root(ar_options) if facts.has_unit_root else None
@@ -279,9 +282,9 @@ def _notes_on_length(fit: Fit, rows: dict[str, Row], total: ConfidenceSet) -> li
         name
         for name, row in rows.items()
         if name in fit.parameters.regressor_names
-        and not np.ptp(row.found.hull) < _LONG * usual * errors[name]
+        and not np.ptp(row.conf_set.hull) < _LONG * usual * errors[name]
     ]
-    if not long or (1 not in total and all(rows[name].found.is_bounded for name in long)):
+    if not long or (1 not in total and all(rows[name].conf_set.is_bounded for name in long)):
         return []
     subject = f"intervals for {', '.join(long)} are" if long[1:] else f"interval for {long[0]} is"
     return [
@@ -294,12 +297,7 @@ def _notes_on_length(fit: Fit, rows: dict[str, Row], total: ConfidenceSet) -> li
 def _guarantee_note(fit: Fit, options: Options) -> str:
     if options.method == WALD:
         return "These are Wald intervals, which can be far too short."
-    if fit.parameters.is_counts:
-        return (
-            "Asymptotic: the weights come from the fitted counts. The intervals allow for "
-            "overdispersion and any persistence. Coefficients are logarithms of rate ratios."
-        )
-    return (
+    return fit.parameters.outcome.approximation or (
         "Conservative: an interval covers at least as often as it says, at the worst persistence "
         "that a numerical search finds. Standard errors are asymptotic."
     )
@@ -312,14 +310,14 @@ def _drift_block(
 
     def answer() -> dict[str, tuple[float, float, float]]:
         drifting = fit.variant(drift="level")
-        found = {}
+        by_name = {}
         for name in steps(facts.under_drift):
             loads = quantity(drifting, name).coefficients[0]
             estimate, interval = linear_effect(drifting, loads, alpha, Options())
-            found[name] = estimate, *interval.hull
-        return found
+            by_name[name] = estimate, *interval.hull
+        return by_name
 
-    plain = {line.name: line.found for line in lines}
+    plain = {line.name: line.conf_set for line in lines}
     rows = []
     lost = []
     for name, (estimate, low, high) in fit.remember(

@@ -11,7 +11,7 @@ import numpy as np
 
 from arexact.kernel.linalg import Array, complement, norms
 from arexact.processes.ar import lagpoly
-from arexact.processes.process import ErrorProcess
+from arexact.processes.ar.process import Autoregression
 
 # The regressors span a wave if they explain this share of it.
 _SPANNED = 0.95
@@ -33,7 +33,7 @@ def _projections(times: Array, basis: Array, frequencies: Array) -> Array:
     return np.asarray(np.exp(1j * np.outer(frequencies, times)) @ basis / np.sqrt(len(times)))
 
 
-def hiding_frequencies(process: ErrorProcess, basis: Array, rows: Array) -> list[float]:
+def hiding_frequencies(process: Autoregression, basis: Array, rows: Array) -> list[float]:
     """The frequencies above zero whose waves the basis spans, and ``rows @ b`` loads on."""
     times = process.dates.times
     if process.dates.is_panel or not len(rows):
@@ -43,7 +43,7 @@ def hiding_frequencies(process: ErrorProcess, basis: Array, rows: Array) -> list
     for column in basis.T:
         shares += np.abs(np.fft.rfft(np.bincount(times, column), size)) ** 2 / len(times)
     rises = np.diff(shares, append=0.0)
-    found = []
+    frequencies = []
     for peak in 1 + np.flatnonzero((rises[:-1] > 0) & (rises[1:] <= 0) & (shares[1:] > _SPANNED)):
         frequency = 2 * np.pi * peak / size
         step = 2 * np.pi / size
@@ -54,11 +54,11 @@ def hiding_frequencies(process: ErrorProcess, basis: Array, rows: Array) -> list
             step = step * (_ZOOM[1] - _ZOOM[0])
         loads = np.abs(rows @ _projections(times, basis, np.array([frequency]))[0]) / norms(rows)
         if loads.max() > _LOADED and len(lagpoly.circle_factor(frequency)) <= process.lags + 1:
-            found.append(float(frequency))
-    return found
+            frequencies.append(float(frequency))
+    return frequencies
 
 
-def with_root(process: ErrorProcess, frequency: float, distance: float) -> tuple[Array, Array]:
+def with_root(process: Autoregression, frequency: float, distance: float) -> tuple[Array, Array]:
     """A point with an inverse root this far inside the circle, and the rows that keep it there."""
     factor = lagpoly.circle_factor(frequency)
     factor = factor * (1 - distance) ** np.arange(len(factor))
@@ -83,21 +83,23 @@ def with_roots_moved(theta: Array, moved: Array, distances: Array) -> Array:
     roots = lagpoly.inverse_roots(theta.T)
     gaps = np.abs(roots[:, :, None] - moved).min(axis=2)
     is_other_kind = np.isreal(roots) != np.isreal(moved[0])
-    found = []
+    points = []
     for order in (gaps.argsort(axis=1), np.lexsort([gaps, is_other_kind])):
-        own = np.tile(np.take_along_axis(roots, order, axis=1), (len(distances), 1, 1))
-        own[:, :, : len(moved)] = (1 - distances)[:, None, None] * moved
-        found.append(-lagpoly.from_inverse_roots(own)[:, :, 1:])
-    return np.moveaxis(np.concatenate(found), -1, 0)
+        sorted_roots = np.tile(np.take_along_axis(roots, order, axis=1), (len(distances), 1, 1))
+        sorted_roots[:, :, : len(moved)] = (1 - distances)[:, None, None] * moved
+        points.append(-lagpoly.from_inverse_roots(sorted_roots)[:, :, 1:])
+    return np.moveaxis(np.concatenate(points), -1, 0)
 
 
-def beside_roots(process: ErrorProcess, frequencies: list[float]) -> Array:
+def beside_roots(process: Autoregression, frequencies: list[float]) -> Array:
     """Points of the box (dimension, frequencies), each with a root all but on the circle."""
-    points = [with_root(process, own, _AT_LIMIT / process.length)[0] for own in frequencies]
+    points = [
+        with_root(process, frequency, _AT_LIMIT / process.length)[0] for frequency in frequencies
+    ]
     return process.space.to_box(np.reshape(points, (-1, process.dimension)).T)
 
 
-def is_beside_root(process: ErrorProcess, theta: Array, frequencies: list[float]) -> Array:
+def is_beside_root(process: Autoregression, theta: Array, frequencies: list[float]) -> Array:
     """Whether each point's lag polynomial all but vanishes at one of the frequencies."""
     waves = np.exp(1j * np.outer(frequencies, np.arange(1, process.lags + 1)))
     gains = np.abs(1 - waves @ theta[: process.lags])

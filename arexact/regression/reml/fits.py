@@ -8,8 +8,14 @@ import numpy as np
 
 from arexact.kernel.intervals import Interval, scaled
 from arexact.kernel.linalg import Array, norms, residuals
-from arexact.regression.filtered.model import LinearModel
-from arexact.regression.filtered.table import grid_table
+from arexact.processes.ar.lagpoly import step_down
+from arexact.regression.linear_model import LinearModel
+from arexact.regression.table import grid_table
+
+# Stands for a distance of zero from the unit root, where a constant's variance is infinite.
+AT_UNIT_ROOT = 1e-24
+# The residuals keep about 16 digits of the errors' variance. The innovations need four of them.
+_LEAST_INNOVATION_SHARE = 1e-12
 
 
 class GLSFit(NamedTuple):
@@ -65,13 +71,26 @@ class SeriesFits(ABC):
         """The Hessian (series, d, d) of minus the restricted log likelihood, sigma profiled."""
 
     @property
+    def pacf(self) -> Array:
+        """The partial autocorrelations of the estimates, (lags, series)."""
+        pacf = self.theta[: self.regression.process.lags].copy()
+        with np.errstate(all="ignore"):
+            step_down(pacf)
+        return pacf
+
+    @cached_property
+    def innovation_shares(self) -> Array:
+        """The share of each series' squared residuals that its estimate leaves unexplained."""
+        return self.gls(self.theta, np.zeros((0, self.regression.basis.shape[1]))).rss
+
+    @cached_property
     def is_unresolved(self) -> Array:
-        """Whether each series' estimate may be an artefact of rounding."""
-        return np.zeros(self.count, dtype=bool)
+        """Whether each series is so nearly deterministic that rounding decides its estimate."""
+        return ~(np.abs(np.log(self.innovation_shares)) < -np.log(_LEAST_INNOVATION_SHARE))
 
     def covariance(self, theta: Array) -> Array:
         """The asymptotic covariance (series, d, d) of the error parameters."""
-        curvatures, axes = np.linalg.eigh(self.curvature(theta))
+        curvatures, axes = np.linalg.eigh(np.nan_to_num(self.curvature(theta), posinf=0, neginf=0))
         # On an edge or a ridge the curvature can vanish; no parameter is less certain than its
         # range.
         return np.einsum("sak,sk,sbk->sab", axes, 1 / np.maximum(np.abs(curvatures), 1), axes)
@@ -86,7 +105,7 @@ class SeriesFits(ABC):
         """Values of ``weights @ b``, in the units of :meth:`coefficients`."""
         return np.asarray(values / self.scale[which] - weights @ self.least_squares[:, which])
 
-    def uncentred(self, weights: Array, found: list[list[Interval]]) -> list[list[Interval]]:
+    def uncentred(self, weights: Array, by_series: list[list[Interval]]) -> list[list[Interval]]:
         """Each series' intervals for one combination, in the user's units."""
         offsets = (weights[0] @ self.least_squares * self.scale).tolist()
-        return [scaled(*parts) for parts in zip(found, self.scale.tolist(), offsets)]
+        return [scaled(*parts) for parts in zip(by_series, self.scale.tolist(), offsets)]

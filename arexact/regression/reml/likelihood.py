@@ -16,13 +16,14 @@ import numpy as np
 
 from arexact.kernel.batching import batches
 from arexact.kernel.linalg import EPS, TINY, Array, complement, eliminate, norms, transpose
+from arexact.kernel.optimize.differences import Expansion, from_stencil, stencil
 from arexact.kernel.optimize.newton import Derivatives
-from arexact.processes.ar.derivatives import ARDerivatives, Expansion
+from arexact.processes.ar.derivatives import ARDerivatives
+from arexact.processes.ar.process import Autoregression
 from arexact.processes.base import CrossProducts, Gram
-from arexact.processes.process import ErrorProcess
-from arexact.processes.waves import hiding_frequencies
-from arexact.regression.filtered.model import LinearModel
-from arexact.regression.filtered.series import GLSFit
+from arexact.regression.linear_model import LinearModel
+from arexact.regression.reml.fits import AT_UNIT_ROOT, GLSFit
+from arexact.regression.reml.whitened import Factors, factors
 
 # Numbers in one batch of Newton's method: enough to hide the cost of its last steps, which few
 # series take. Derivatives are taken for a part of it at a time, which stays in the cache.
@@ -36,14 +37,15 @@ _LEAST_DIFFERENCE = 1e-12
 _SMALL_MOMENTS = 100_000
 # From this many units by regressors, a matrix product for each series beats a loop over all.
 _MANY_UNIT_SUMS = 200
-# Stands for a distance of zero from the unit root, where a constant's variance is infinite.
-_AT_UNIT_ROOT = 1e-24
+# Where the innovations' share of the errors' variance is s, the loss from cross-products is wrong
+# by about 1e-16 / s^2. Below this share, that of observed series is computed by QR.
+_LEAST_SHARE_FOR_PRODUCTS = 1e-4
 
 
-class Regression(LinearModel):
+class CrossProductModel(LinearModel):
     """A linear model with AR or ARMA(1,1) errors, whose likelihood comes from cross-products."""
 
-    process: ErrorProcess
+    process: Autoregression
 
     @cached_property
     def unrestricted(self) -> "Likelihood":
@@ -56,13 +58,13 @@ class Likelihood:
     Its *loss* is minus its logarithm, up to a constant that is the same for all hypotheses.
     """
 
-    def __init__(self, regression: Regression, rows: Array) -> None:
+    def __init__(self, regression: CrossProductModel, rows: Array) -> None:
+        self.regression = regression
         self.process = regression.process
         self.df_resid = regression.df_resid
         basis = regression.basis
         self._tests_constant = regression.involves_constant(rows)
         rows = rows / norms(rows)[:, None]
-        self.hiding_frequencies = hiding_frequencies(self.process, basis, rows)
         self.shares_constant = regression.has_constant
         skip = int(regression.has_constant)
         if self._tests_constant:
@@ -79,6 +81,8 @@ class Likelihood:
         self.free_columns = self._columns[:, : self._free]
         if not self._tests_constant:
             self.free_columns = np.hstack([self.constant_column, self.free_columns])
+        # The same columns as combinations of the basis; None if nothing is restricted.
+        self.free_directions = basis.T @ self.free_columns if len(rows) else None
         # What the change of basis adds to the log determinant.
         self.offset = 0.0
         if skip:
@@ -92,13 +96,15 @@ class Likelihood:
 
     @cached_property
     def exact_derivatives(self) -> ARDerivatives | None:
+        if not self.process.has_exact_derivatives:
+            return None
         if self._tests_constant:
             columns = np.hstack([self._columns, self.constant_column])
             place = self._columns.shape[1]
         else:
             columns = np.hstack([self.constant_column, self._columns])
             place = 0
-        return self.process.exact_derivatives(columns, place if self.shares_constant else None)
+        return ARDerivatives(columns, place if self.shares_constant else None, self.process.lags)
 
     @cached_property
     def batch(self) -> int:
@@ -107,8 +113,11 @@ class Likelihood:
         return int(np.clip(_BATCH_NUMBERS // cost, 50, _MOST_SERIES))
 
     def of(self, series: Array) -> "SeriesLikelihood":
-        """For series (rows, series). Taking out what the free coefficients fit keeps the digits."""
-        return SeriesLikelihood(self, series - self.free_columns @ (self.free_columns.T @ series))
+        """For simulated series (rows, series)."""
+        return SeriesLikelihood(self, series)
+
+    def observed(self, series: Array) -> "ObservedLikelihood":
+        return ObservedLikelihood(self, series)
 
     def without_constants(self, gram: Gram) -> tuple[Array, Array, Array, Array]:
         """The log determinant, ``X'PX``, ``X'Py`` and ``y'Py``, with the constants absorbed."""
@@ -149,9 +158,9 @@ def _summed_over_units(weights: Array, vectors: Array) -> Array:
         return np.asarray(np.einsum("ujs,uks->jks", weights[:, None] * vectors, vectors))
     sums = np.empty((size, size, count))
     for part in batches(count, 2 * units * size):
-        own = vectors[:, :, part].transpose(2, 0, 1).copy()
-        weighted = own * weights[:, part].T[:, :, None]
-        sums[:, :, part] = (transpose(own) @ weighted).transpose(1, 2, 0)
+        by_series = vectors[:, :, part].transpose(2, 0, 1).copy()
+        weighted = by_series * weights[:, part].T[:, :, None]
+        sums[:, :, part] = (transpose(by_series) @ weighted).transpose(1, 2, 0)
     return sums
 
 
@@ -172,12 +181,13 @@ def _resolved(rss: Array) -> Array:
 class SeriesLikelihood:
     """The likelihood of each of a batch of series; ``which`` picks series, with repeats."""
 
-    def __init__(self, likelihood: Likelihood, residuals: Array) -> None:
+    def __init__(self, likelihood: Likelihood, series: Array) -> None:
         self._likelihood = likelihood
         self.process = likelihood.process
-        self.residuals = residuals
-        self.count = residuals.shape[1]
-        self.hiding_frequencies = likelihood.hiding_frequencies
+        self.df_resid = likelihood.df_resid
+        # Taking out what the free coefficients fit keeps the digits.
+        self.residuals = series - likelihood.free_columns @ (likelihood.free_columns.T @ series)
+        self.count = series.shape[1]
 
     @cached_property
     def _moments(self) -> Array:
@@ -191,37 +201,42 @@ class SeriesLikelihood:
     def loss(self, theta: Array, which: Array | None = None) -> Array:
         moments = self._moments if which is None else self._moments.take(which, axis=-1)
         logdet, rss = self._likelihood.logdet_and_rss(theta, moments)
-        return np.asarray((logdet + self._likelihood.df_resid * np.log(rss)) / 2)
+        return np.asarray((logdet + self.df_resid * np.log(rss)) / 2)
 
-    def gls(self, theta: Array, weights: Array, which: Array | None = None) -> GLSFit:
+    def gls(self, theta: Array, weights: Array) -> GLSFit:
         """Without restrictions: the fit of the residuals, for ``weights @ b``."""
-        moments = self._moments if which is None else self._moments.take(which, axis=-1)
+        moments = self._moments
         likelihood = self._likelihood
         gram = self._likelihood.products.gram(theta, moments)
         logdet, xx, xy, yy = likelihood.without_constants(gram)
         loads = (weights @ likelihood.rotation).T[:, :, None] + np.zeros(theta.shape[1])
-        own = np.zeros((len(weights), 1, theta.shape[1]))
+        at_unit_root = np.zeros((len(weights), 1, theta.shape[1]))
         estimates = np.zeros((len(weights), moments.shape[-1]))
         if likelihood.shares_constant:
             # The constant's estimate is the weighted mean of what the other regressors leave.
             on_ones = weights[:, :1] / (likelihood.constant_column[0, 0] * gram.ones_ones)
             loads -= gram.ones_x[0][:, None] * on_ones
             estimates += on_ones * gram.ones_y
-            own[:, 0] = on_ones * np.sqrt(gram.ones_ones / np.maximum(gram.gap, _AT_UNIT_ROOT))
+            at_unit_root[:, 0] = on_ones * np.sqrt(
+                gram.ones_ones / np.maximum(gram.gap, AT_UNIT_ROOT)
+            )
         pivots = eliminate(xx, xy, *loads.swapaxes(0, 1))
         estimates += np.einsum("kqs,ks->qs", loads, xy / pivots)
-        cov_sqrt = np.concatenate([own, loads.swapaxes(0, 1) / np.sqrt(pivots)], axis=1)
+        cov_sqrt = np.concatenate([at_unit_root, loads.swapaxes(0, 1) / np.sqrt(pivots)], axis=1)
         rss = _resolved(yy - (xy**2 / pivots).sum(axis=0))
         return GLSFit(logdet + np.log(pivots).sum(axis=0), rss, estimates, cov_sqrt)
 
     def derivatives(self, theta: Array, which: Array) -> Derivatives:
         """Of the loss. The RSS is nearly quadratic, so its logarithm gives the concave part."""
+        return self._derivatives(theta, which)
+
+    def _derivatives(self, theta: Array, which: Array) -> Derivatives:
         likelihood = self._likelihood
         if len(which) > likelihood.batch // _PARTS_OF_BATCH:
             halves = slice(len(which) // 2), slice(len(which) // 2, None)
-            found = zip(*(self.derivatives(theta[:, half], which[half]) for half in halves))
-            return Derivatives(*(np.concatenate(part, axis=-1) for part in found))
-        half_df = self._likelihood.df_resid / 2
+            parts = zip(*(self._derivatives(theta[:, half], which[half]) for half in halves))
+            return Derivatives(*(np.concatenate(part, axis=-1) for part in parts))
+        half_df = self.df_resid / 2
         if likelihood.exact_derivatives is None:
             logdet, rss = self._differences(theta, which)
         else:
@@ -262,32 +277,75 @@ class SeriesLikelihood:
             process.space.from_box(moved.reshape(size, -1)).reshape(size, size, count)
             - centre[:, None]
         )
-        i, j = np.triu_indices(size, 1)
-        offsets = np.concatenate(
-            [np.zeros((size, 1, count)), axes, -axes, axes[:, i] + axes[:, j]], axis=1
-        )
-        stencil = centre[:, None] + offsets
+        points = stencil(centre, axes)
         moments = self._moments.take(which, axis=-1)
         if moments.size < _SMALL_MOMENTS:
             tables: Any = self._likelihood.logdet_and_rss(
-                stencil.reshape(size, -1), np.tile(moments, offsets.shape[1])
+                points.reshape(size, -1), np.tile(moments, points.shape[1])
             )
         else:
             tables = np.array(
-                [self._likelihood.logdet_and_rss(at, moments) for at in stencil.swapaxes(0, 1)]
+                [self._likelihood.logdet_and_rss(at, moments) for at in points.swapaxes(0, 1)]
             ).swapaxes(0, 1)
         inverse = 1 / axes if size == 1 else _inverses(axes)
         expansions = []
         for table in tables:
-            middle, up, down, both = np.split(table.reshape(-1, count), [1, size + 1, 2 * size + 1])
-            gradient = (up - down) / 2
-            hessian = np.empty((size, size, count))
-            hessian[range(size), range(size)] = up + down - 2 * middle
-            hessian[i, j] = hessian[j, i] = both - up[i] - up[j] + middle
-            value = middle[0] + shift * (gradient[0] + shift * hessian[0, 0] / 2)
+            value, gradient, hessian = from_stencil(table.reshape(-1, count), size)
+            value = value + shift * (gradient[0] + shift * hessian[0, 0] / 2)
             gradient = np.einsum("ias,is->as", inverse, gradient + shift * hessian[0])
             hessian = np.einsum(
                 "ias,ibs->abs", inverse, np.einsum("ijs,jbs->ibs", hessian, inverse)
             )
             expansions.append(Expansion(value, gradient, hessian))
         return expansions
+
+
+class ObservedLikelihood(SeriesLikelihood):
+    """That of observed series, whose values come from QR where cross-products lose digits.
+
+    Cross-products still steer Newton's method there, but no step is taken on a false gain.
+    """
+
+    def loses_digits(self, theta: Array) -> Array:
+        """Whether each point is in the space, and so deep in a corner that it needs QR."""
+        if self.process.lags == 1:
+            return np.zeros(theta.shape[1], dtype=bool)
+        with np.errstate(all="ignore"):
+            shares = self.process.space.variance_shares(theta)
+            is_small = shares.prod(axis=0) < _LEAST_SHARE_FOR_PRODUCTS
+            return np.asarray(is_small & (shares.min(axis=0) > 0))
+
+    def _factors(self, theta: Array, which: Array, box: Array | None = None) -> Factors:
+        return factors(self._likelihood.regression, theta, self.residuals, which, box)
+
+    @np.errstate(all="ignore")
+    def whitened_loss(self, theta: Array, which: Array, box: Array | None = None) -> Array:
+        fit = self._factors(theta, which, box)
+        rss = fit.rss(self._likelihood.free_directions)
+        return np.asarray((fit.logdet + self.df_resid * np.log(rss)) / 2)
+
+    def _corrected(self, losses: Array, theta: Array, which: Array) -> Array:
+        if (is_deep := self.loses_digits(theta)).any():
+            is_deep = np.broadcast_to(is_deep, losses.shape)
+            theta = np.broadcast_to(theta, (len(theta), len(losses)))
+            losses[is_deep] = self.whitened_loss(theta[:, is_deep], which[is_deep])
+        return losses
+
+    @np.errstate(all="ignore")
+    def loss(self, theta: Array, which: Array | None = None) -> Array:
+        series = np.arange(self.count) if which is None else which
+        return self._corrected(super().loss(theta, which), theta, series)
+
+    @np.errstate(all="ignore")
+    def derivatives(self, theta: Array, which: Array) -> Derivatives:
+        local = self._derivatives(theta, which)
+        return local._replace(value=self._corrected(local.value, theta, which))
+
+    @np.errstate(all="ignore")
+    def gls(self, theta: Array, weights: Array) -> GLSFit:
+        fit = super().gls(theta, weights)
+        if (deep := np.flatnonzero(self.loses_digits(theta))).size:
+            whitened = self._factors(theta[:, deep], deep)
+            for part, exact in zip(fit, whitened.gls(weights, self._likelihood.shares_constant)):
+                part[..., deep] = exact
+        return fit

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from arexact import GLSExact
-from arexact.processes import waves
+from arexact.base.model import specification_of
+from arexact.inference.ratio import waves
 from tests.helpers import noise
 
 TIME = np.arange(48.0)
@@ -11,7 +12,7 @@ CYCLE = np.column_stack([np.cos(0.7 * TIME), np.sin(0.7 * TIME)])
 
 
 def frequencies(exog, column, lags):
-    equation = GLSExact(noise(48), exog, lags=lags)._equation
+    equation = specification_of(GLSExact(noise(48), exog, lags=lags)).equation
     rows = equation.design.to_user[[column]]
     return waves.hiding_frequencies(equation.process, equation.fits.regression.basis, rows)
 
@@ -33,7 +34,7 @@ def test_the_waves_that_hide_a_coefficient_are_found(exog, column, lags, expecte
 
 @pytest.mark.parametrize("frequency", [0.7, np.pi])
 def test_the_rows_keep_the_root(frequency):
-    process = GLSExact(noise(48), lags=4)._equation.process
+    process = specification_of(GLSExact(noise(48), lags=4)).equation.process
     point, rows = waves.with_root(process, frequency, 0.01)
     move = noise(4) - np.linalg.pinv(rows) @ rows @ noise(4)
     roots = np.roots(np.append(1, -(point + move)))
@@ -42,7 +43,7 @@ def test_the_rows_keep_the_root(frequency):
 
 
 def test_points_beside_a_root_are_told_from_others():
-    process = GLSExact(noise(48), lags=2)._equation.process
+    process = specification_of(GLSExact(noise(48), lags=2)).equation.process
     points = process.space.from_box(waves.beside_roots(process, [0.7, np.pi]))
     assert waves.is_beside_root(process, points, [0.7]).tolist() == [True, False]
 

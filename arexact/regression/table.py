@@ -32,7 +32,8 @@ from arexact.kernel.linalg import (
     transpose,
 )
 from arexact.processes.filter import Filter, single_precision
-from arexact.regression.filtered.model import LinearModel
+from arexact.regression.linear_model import LinearModel
+from arexact.regression.target import FutureErrors, Target
 
 # Rounding leaves no sum of squares below this share of the whitened series'.
 _LEAST_RSS = 1e-12
@@ -41,19 +42,6 @@ _LEAST_NEW = 1e-9
 # What the compression may leave out of a load: less than single precision does.
 _COMPRESSION_ERROR = 1e-8
 _ROUNDING = 1e-13
-
-
-class Target(NamedTuple):
-    """``rows @ b`` in the design's basis; with a ``horizon``, plus the error that far ahead.
-
-    That error is the next of ``unit``. ``weights`` are the relative
-    ones of each period up to the horizon, if the rows are weighted.
-    """
-
-    rows: Array
-    horizon: int = 0
-    unit: int = 0
-    weights: tuple[float, ...] = ()
 
 
 class Estimator(NamedTuple):
@@ -141,23 +129,26 @@ class Table:
         rows = np.tile(target.rows, (self.points, 1, 1))
         on_rows = None
         unexplained = np.zeros((*rows.shape[:2], 1))
-        if target.horizon:
-            on_rows, variances = self._error_ahead(target)
+        if target.future:
+            # Units are independent, so their variances add up.
+            parts = [self._errors_ahead(future) for future in target.future]
+            on_rows, variances = (np.sum(part, axis=0) for part in zip(*parts))
             rows = rows - on_rows @ self.regression.basis  # x' - l' T^h A
             unexplained = np.sqrt(variances)[:, None, None]
         on_fit = rows @ self._inverse
         root = transpose(qr_r(transpose(np.concatenate([on_fit, unexplained], axis=2))))
         return Estimator(on_fit, on_rows, root)
 
-    def _error_ahead(self, target: Target) -> tuple[Array, Array]:
-        """The loads (points, 1, rows) that give ``l' T^h a``, and the variance that is left."""
+    def _errors_ahead(self, future: FutureErrors) -> tuple[Array, Array]:
+        """The loads (points, 1, rows) that predict their sum, and the variance that is left."""
         dates = self.regression.process.dates
-        (on_state,), (variances,) = self.filter.model.forecast(
-            self.filter.covariances[target.unit],
-            np.array([target.horizon]),
-            np.array(target.weights),
+        on_state, variances = self.filter.model.forecast_sum(
+            self.filter.covariances[future.unit],
+            np.array(future.horizons),
+            np.array(future.shares),
+            np.array(future.weights),
         )
-        stop = int(dates.stops[target.unit])
+        stop = int(dates.stops[future.unit])
         on_innovations = np.zeros((self.points, len(dates), 1))
         loads = self.filter.transposed(on_innovations, on_state[:, :, None], stop)
         return transpose(loads), variances
@@ -216,7 +207,7 @@ class Table:
         """
         if series.dtype == np.float32 and not self.regression.process.is_markov:
             compression = self.compression
-            totals = self._squares_of_draws(series)
+            totals = self.squares_of_draws(series)
             return _unexplained(
                 totals, compression.single_summaries, compression.coordinates(series)
             )
@@ -242,7 +233,7 @@ class Table:
         return qr_r(self.summaries_beyond)
 
     @cached_property
-    def _squares_of_draws(self) -> Callable[[Array], Array]:
+    def squares_of_draws(self) -> Callable[[Array], Array]:
         first_variances = self.filter.deviations[:, 0] ** 2
         closed_form = self.regression.process.sums_of_squares(self._theta, first_variances)
         return closed_form or self.filter.sums_of_squares

@@ -1,4 +1,4 @@
-"""Targets: the functions of the parameters that have an estimate and a confidence set."""
+"""Quantities: the functions of the parameters that have an estimate and a confidence set."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -16,7 +16,7 @@ from arexact.regression.estimate import Estimate
 from arexact.regression.restrictions import Restrictions
 
 
-class Target(Protocol):
+class Quantity(Protocol):
     """One number that depends on the parameters."""
 
     def estimate(self, estimate: Estimate) -> float:
@@ -46,19 +46,19 @@ class HalfLife:
     def estimate(self, estimate: Estimate) -> float:
         if len(estimate.errors) == 1:
             return _one_lag_half_life(float(estimate.ar[0]))
-        return half_life(estimate.ar, estimate.ma)
+        return half_life(estimate.ar, estimate.further)
 
     def confidence_set(self, answers: Answers, alpha: float, options: Options) -> ConfidenceSet:
         if len(answers.estimate.errors) > 1:
             return answers.remember(
                 ("half-life", alpha), options, lambda: _region(answers, alpha, options).half_lives()
             )
-        found = _one_lag_set(answers, alpha, options)
+        conf_set = _one_lag_set(answers, alpha, options)
         pieces = []
-        for low, high in found.intervals:
+        for low, high in conf_set.intervals:
             ends = _one_lag_half_life(low), _one_lag_half_life(high)
             pieces.append((0.0 if low <= 0 <= high else min(ends), max(ends)))
-        return replace(found, intervals=tuple(merge(pieces)))
+        return replace(conf_set, intervals=tuple(merge(pieces)))
 
 
 def response_band(answers: Answers, steps: int, alpha: float, options: Options) -> Array:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from arexact._validation import MAX_ROWS, check_int, listed
 from arexact.base.input.sample import Sample
-from arexact.base.input.terms import CHANGE_NAMES, NEVER, Terms, powers_in
+from arexact.base.terms.builder import Terms, powers_in
+from arexact.base.terms.term import CHANGE_NAMES, NEVER, Change, Regressor
 
 # The powers of the time since the intervention that each kind of change adds.
 CHANGES = {"both": (0, 1), "level": (0,), "slope": (1,)}
@@ -123,17 +124,19 @@ def with_interventions(terms: Terms, sample: Sample, schedule: Schedule, change:
     _check_sides(sample, schedule, change)
     if sample.change_names and schedule.is_listed:
         raise ValueError(f"A formula with {sample.change_names[0]} needs one intervention.")
-    names = list(terms.names)
-    changes = [
-        (place, 0, power) for place, name in enumerate(names) for power in powers_in(name, sample)
-    ]
-    for number, starts in enumerate(schedule.starts):
+    parts = list(terms.parts)
+    for place, part in enumerate(parts):
+        if isinstance(part, Regressor) and (powers := powers_in(part.name, sample)):
+            changes = tuple(Change(schedule.starts[0], power) for power in powers)
+            parts[place] = replace(part, changes=changes)
+    for starts in schedule.starts:
         date = f"[{sample.timeline.label_at(starts[0])}]" if schedule.is_listed else ""
-        for power in CHANGES[change]:
-            if CHANGE_NAMES[power] not in sample.change_names:
-                changes.append((len(names), number, power))
-                names.append(CHANGE_NAMES[power] + date)
-    return replace(terms, names=names, starts=schedule.starts, changes=tuple(changes))
+        parts += [
+            Regressor(CHANGE_NAMES[power] + date, changes=(Change(starts, power),))
+            for power in CHANGES[change]
+            if CHANGE_NAMES[power] not in sample.change_names
+        ]
+    return replace(terms, parts=tuple(parts), starts=schedule.starts)
 
 
 def without_untreated_products(sample: Sample, schedule: Schedule) -> Sample:
@@ -159,7 +162,7 @@ def _check_sides(sample: Sample, schedule: Schedule, change: str) -> None:
     timeline = sample.timeline
     observed = np.unique(sample.times)
     # Of several units' dates, the first needs rows after it; the regressors' rank settles the rest.
-    starts = [min(own) for own in schedule.starts]
+    starts = [min(unit_starts) for unit_starts in schedule.starts]
     labels = [timeline.label_at(start) for start in starts]
     if starts[-1] > observed[-1]:
         raise ValueError(

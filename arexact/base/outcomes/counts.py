@@ -21,16 +21,55 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from arexact._validation import check_design_size
 from arexact.base.input.degeneracy import check_regressors
 from arexact.base.input.sample import Sample
-from arexact.base.input.terms import Terms
+from arexact.base.outcomes.logged import Logged
+from arexact.base.terms.builder import Terms
+from arexact.base.terms.intervention import first_treated
 from arexact.kernel.linalg import Array, span
-from arexact.models.gls.intervention import first_treated
 from arexact.regression.design import unit_columns
 
 # A fitted count below this is on its way to zero: some coefficient is infinite.
 _VANISHING = 1e-7
 
 
-def working_sample(counts: Sample, terms: Terms) -> Sample:
+class Counts(Logged, key="poisson", family=True):
+    """``family="poisson"``. The response is the logarithm of a rate, and predictions are counts."""
+
+    approximation = (
+        "Asymptotic: the weights come from the fitted counts. The intervals allow for "
+        "overdispersion and any persistence. Coefficients are logarithms of rate ratios."
+    )
+    is_rate = True
+    default_drift = "level"
+    label = ", Poisson"
+    effect_name = "log rate ratio"
+
+    def linearised(self, sample: Sample, terms: Terms) -> Sample:
+        return _working_sample(sample, terms)
+
+    def units_name(self, name: str) -> str:
+        return name
+
+    def observed_units(self, values: Array) -> Array:
+        return values
+
+    def predicted_data(self, source: Sample, fitted: Sample) -> Array:
+        return source.endog
+
+    def precision(self, means: Array, exposure: Array) -> Array:
+        return np.asarray(exposure * np.exp(means))
+
+    def predicted(self, means: Array, variances: Array, exposure: Array) -> tuple[Array, Array]:
+        counts = exposure * np.exp(means)
+        return counts, variances * counts**2
+
+    def predicted_ends(self, means: Array, ends: Array, exposure: Array) -> Array:
+        """A count's square root is nearly normal, with half the response's relative error."""
+        roots = np.maximum(1 + (ends - means[:, None]) / 2, 0)
+        low, high = exposure * np.exp(means) * roots.T**2
+        return np.column_stack([np.floor(low), np.ceil(high)])
+
+
+def _working_sample(counts: Sample, terms: Terms) -> Sample:
     regressors = terms.matrix(counts.exog, counts.times, counts.unit_codes)
     _check_counts(counts, terms)
     if len(counts.endog) <= regressors.shape[1] + len(counts.dates.firsts):
@@ -80,12 +119,3 @@ def _check_counts(counts: Sample, terms: Terms) -> None:
                 f"{name!r} has no events {'after' if number else 'before'} the intervention at "
                 f"{date}, so the rate ratio is {'zero' if number else 'infinite'} and has no set."
             )
-
-
-def count_ends(forecasts: Array, deviations: Array) -> Array:
-    """Whole counts (rows, 2), from the ends of working responses less their forecasts.
-
-    The square root of a count is nearly normal, and has half the working response's relative error.
-    """
-    ends = forecasts[:, None] * np.maximum(1 + deviations / 2, 0) ** 2
-    return np.column_stack([np.floor(ends[:, 0]), np.ceil(ends[:, 1])])

@@ -10,13 +10,14 @@ References
 """
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from arexact.kernel.linalg import Array
 from arexact.processes.ar.coordinates import Metric
 from arexact.processes.ar.lagpoly import UNIT_ROOT, ARPoints
-from arexact.processes.ar.space import OPEN_EDGE, Null, Space
-from arexact.regression.gls import FilteredRegression
+from arexact.processes.ar.space import Null, Space
+from arexact.regression.gls import LagFilterRegression
+from arexact.regression.reml.corner import maximum_in_corner
 from arexact.search.base import Best
 from arexact.search.family import TestFamily
 from arexact.search.settings import ONE_PEAK, RESIDUALS_FOR_ONE_PEAK, SEVERAL_PEAKS, Settings
@@ -37,7 +38,7 @@ class LikelihoodRatio(TestFamily):
     The likelihood is the restricted one with a stationary start, else the conditional one.
     """
 
-    def __init__(self, regression: FilteredRegression, peak: float = 0.0, df: int = 1) -> None:
+    def __init__(self, regression: LagFilterRegression, peak: float = 0.0, df: int = 1) -> None:
         self.regression = regression
         self.peak = peak
         self.df = df
@@ -57,13 +58,13 @@ class LikelihoodRatio(TestFamily):
         return np.asarray(special.chdtrc(self.df, np.maximum(-2 * scores, 0.0)))
 
 
-def likelihood_settings(regression: FilteredRegression) -> Settings:
+def likelihood_settings(regression: LagFilterRegression) -> Settings:
     """How hard to search this likelihood."""
     one_peak = regression.df_resid >= RESIDUALS_FOR_ONE_PEAK * regression.lags
     return ONE_PEAK if one_peak else SEVERAL_PEAKS
 
 
-def maximise(regression: FilteredRegression, space: Space, metric: Metric) -> Best:
+def maximise(regression: LagFilterRegression, space: Space, metric: Metric) -> Best:
     """The highest log likelihood in the space."""
     search = make_search(
         LikelihoodRatio(regression), space, metric, (), likelihood_settings(regression)
@@ -71,7 +72,7 @@ def maximise(regression: FilteredRegression, space: Space, metric: Metric) -> Be
     best = search.best_score(search.free)
     near_unit_root = 1 - best.point.ar.sum() < _NEAR_UNIT_ROOT / regression.nobs
     if regression.stationary and space.lags > 1:
-        best = _past_flat_places(regression, best)
+        best = _past_flat_places(regression, space, best)
     if space.bounded and space.has_unit_root and near_unit_root:
         # With a trend the likelihood is flat at the unit root, so a search never quite gets there.
         edge = search.best_score(Null.with_factor(UNIT_ROOT, space.lags))
@@ -80,36 +81,21 @@ def maximise(regression: FilteredRegression, space: Space, metric: Metric) -> Be
     return best
 
 
-def _past_flat_places(regression: FilteredRegression, best: Best) -> Best:
+def _past_flat_places(regression: LagFilterRegression, space: Space, best: Best) -> Best:
     """Go on from where a search can stall: a trough at the unit root, or a ridge near a corner."""
-    pacf = np.repeat(best.point.pacf, len(_INWARDS), axis=0)
-    pacf[:, 0] = 1 - _INWARDS / regression.nobs
-    values = regression.restricted_loglike(ARPoints.from_pacf(pacf))
-    if values.max() > best.value:
-        start = pacf[np.argmax(values)]
-    elif np.abs(pacf[0, 1:]).max() > _NEAR_CORNER:
-        start = best.point.pacf[0]
+
+    def loss(box: Array, which: Array | None = None) -> Array:
+        return -regression.restricted_loglike(ARPoints.from_pacf(box.T))
+
+    box = np.repeat(best.point.pacf.T, len(_INWARDS), axis=1)
+    box[0] = 1 - _INWARDS / regression.nobs
+    losses = loss(box)
+    if -losses.min() > best.value:
+        start = box[:, [losses.argmin()]]
+    elif np.abs(box[1:]).max() > _NEAR_CORNER:
+        start = best.point.pacf.T
     else:
         return best
-    return max(best, on_log_scale(regression, start), key=lambda found: found.value)
-
-
-def on_log_scale(regression: FilteredRegression, start: Array) -> Best:
-    """Maximise in the inverse tanh of the partial autocorrelations, where ridges are straight."""
-    size = len(start)
-    step = 1e-4
-    edge = 1 - OPEN_EDGE
-    stencil = step * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-
-    def loss(x: Array) -> tuple[float, Array]:
-        values = -regression.restricted_loglike(ARPoints.from_pacf(np.tanh(x + stencil)))
-        return values[0], (values[1 : size + 1] - values[size + 1 :]) / (2 * step)
-
-    found = optimize.minimize(
-        loss,
-        np.arctanh(start.clip(-edge, edge)),
-        jac=True,
-        bounds=[np.arctanh([-edge, edge])] * size,
-        tol=1e-13,
-    )
-    return Best(-float(found.fun), ARPoints.from_pacf(np.tanh(found.x)[None]))
+    box = maximum_in_corner(space, loss, start, np.zeros(1, dtype=int))
+    reached = Best(-float(loss(box)[0]), ARPoints.from_pacf(box.T))
+    return reached if reached.value > best.value else best

@@ -6,14 +6,14 @@ from arexact.kernel.batching import in_batches
 from arexact.kernel.linalg import TINY, Array, eliminate
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.one_lag import whiten_steps
+from arexact.processes.ar.process import Autoregression
 from arexact.processes.base import Gram
-from arexact.processes.process import ErrorProcess
 
 
 class GapWhitening:
     """Its cross-products come from the process; only one lag has a simple filter for the rows."""
 
-    def __init__(self, columns: Array, process: ErrorProcess) -> None:
+    def __init__(self, columns: Array, process: Autoregression) -> None:
         self.columns = columns
         self.process = process
         self.nobs = len(columns)

@@ -54,26 +54,26 @@ class ARMAProducts:
         first = (1 + rho) / (gap * (1 + rho) + (rho + psi) ** 2)
         width = columns.shape[1]
         units = len(self._dates.firsts)
-        own = len(rho)
+        n_points = len(rho)
         count = moments.shape[1]
         # The constant's innovations, divided by the gap, ride along as a last column.
-        xx = np.zeros((units, width + 1, width + 1, own))
+        xx = np.zeros((units, width + 1, width + 1, n_points))
         xy = np.zeros((units, width + 1, count))
         yy = np.zeros(count)
         logdet = -units * np.log(first if self._has_constant else first * gap)
-        ones_ones = np.zeros((units, own))
-        ones_x = np.zeros((units, width, own))
+        ones_ones = np.zeros((units, n_points))
+        ones_x = np.zeros((units, width, n_points))
         ones_y = np.zeros((units, count))
-        x = np.empty((width + 1, own))
+        x = np.empty((width + 1, n_points))
         for unit, rows in enumerate(np.split(np.arange(len(columns)), self._dates.firsts[1:])):
             start = rows[0]
             f = first * gap
             scaled_x = np.vstack([f * columns[start], first])
             scaled_y = f * moments[start]
-            own_xx = xx[unit]
-            own_xy = xy[unit]
-            own_xx[:-1, :-1] = scaled_x[:-1, None] * columns[start]
-            own_xy[:-1] = columns[start] * scaled_y
+            unit_xx = xx[unit]
+            unit_xy = xy[unit]
+            unit_xx[:-1, :-1] = scaled_x[:-1, None] * columns[start]
+            unit_xy[:-1] = columns[start] * scaled_y
             yy += scaled_y * moments[start]
             for row in rows[1:].tolist():
                 kind = self._kinds[row]
@@ -86,12 +86,12 @@ class ARMAProducts:
                 f = 1 / variance
                 scaled_x = f * x
                 scaled_y = f * y
-                own_xx += scaled_x[:, None] * x
-                own_xy += scaled_x * y
+                unit_xx += scaled_x[:, None] * x
+                unit_xy += scaled_x * y
                 yy += scaled_y * y
-            ones_ones[unit] = first + gap * own_xx[-1, -1]
-            ones_x[unit] = first * columns[start] + own_xx[-1, :-1]
-            ones_y[unit] = first * moments[start] + own_xy[-1]
+            ones_ones[unit] = first + gap * unit_xx[-1, -1]
+            ones_x[unit] = first * columns[start] + unit_xx[-1, :-1]
+            ones_y[unit] = first * moments[start] + unit_xy[-1]
         return Gram(
             logdet,
             xx[:, :-1, :-1].sum(axis=0),
@@ -112,6 +112,25 @@ def _sines(columns: Array) -> Array:
 def _cosines(size: int) -> Array:
     """The eigenvalues of ``T`` are ``1 + psi^2`` plus ``psi`` times these."""
     return 2 * np.cos(np.pi / (size + 1) * np.arange(1, size + 1))
+
+
+def _lagged_sums(series: Array, weights: Array) -> tuple[list[Array], Array, Array]:
+    """The series from its second row and its lag, in the sine basis, after their weighted products.
+
+    The three products are the coefficients of the differences' sum of squares in ``rho``.
+    """
+    now = _sines(series[1:])
+    before = _sines(series[:-1])
+    return (
+        [weights @ product for product in (now * now, now * before, before * before)],
+        now,
+        before,
+    )
+
+
+def _at_rho(sums: Array | list[Array], rho: Array) -> Array:
+    """The sum of squares of ``z[t] - rho z[t-1]``, from those three products."""
+    return np.asarray(sums[0] - rho * (2 * sums[1] - rho * sums[2]))
 
 
 @lru_cache(maxsize=4)
@@ -164,11 +183,9 @@ class CompleteARMAProducts:
         self.cost = len(self._cosines) * (3 + 2 * len(self._fixed))
 
     def moments(self, series: Array) -> Array:
-        now = _sines(series[1:])
-        before = _sines(series[:-1])
-        own = [self._spread @ product for product in (now * now, now * before, before * before)]
+        squares, now, before = _lagged_sums(series, self._spread)
         cross = [(self._spread * fixed) @ part for part in (now, before) for fixed in self._fixed]
-        return np.vstack([series[:1], *own, *cross])
+        return np.vstack([series[:1], *squares, *cross])
 
     def gram(self, theta: Array, moments: Array) -> Gram:
         rho = np.minimum(theta[0], 1)
@@ -180,7 +197,7 @@ class CompleteARMAProducts:
         sums = np.einsum("mfs,fs->ms", parts, weights)
         plain, mixed, lagged = np.tensordot(self._products, weights, 1)
         xx = plain - rho * (mixed - rho * lagged)
-        yy = sums[0] - rho * (2 * sums[1] - rho * sums[2])
+        yy = _at_rho(sums, rho)
         cross = sums[3 : 3 + len(self._fixed)] - rho * sums[3 + len(self._fixed) :]
         xy = cross[: len(xx)]
         xy[:-2] -= rho * cross[len(xx) :]
@@ -224,11 +241,7 @@ class CompleteARMASquares:
         """(points, series) in the precision of ``series`` (rows, series)."""
         rho = self._rho
         kinds = self._kinds
-        now = _sines(series[1:].astype(float))
-        before = _sines(series[:-1].astype(float))
-        plain = (self._weights @ (now * now))[kinds]
-        mixed = (2 * self._weights @ (now * before))[kinds]
-        lagged = (self._weights @ (before * before))[kinds]
+        squares, now, before = _lagged_sums(series.astype(float), self._weights)
         first = (series[0] - self._on_first @ now)[kinds] + rho * (self._on_first @ before)[kinds]
-        sums = plain - rho * (mixed - rho * lagged) + first**2 / self._first_variances
+        sums = _at_rho([part[kinds] for part in squares], rho) + first**2 / self._first_variances
         return np.asarray(sums, series.dtype)

@@ -1,0 +1,1 @@
+"""How the data become a Gaussian response, and how answers come back."""

@@ -1,0 +1,76 @@
+r"""Outcomes whose response is a logarithm.
+
+An effect :math:`\delta` in natural logarithms is :math:`100 (e^\delta - 1)` percent. Of an observed
+outcome :math:`y`, it made :math:`y (1 - e^{-\delta})`.
+"""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from arexact._validation import warn
+from arexact.base.input.sample import Sample
+from arexact.base.outcomes.outcome import Outcome
+from arexact.kernel.linalg import Array
+
+
+class Logged(Outcome, key="logged"):
+    """The user has taken the natural logarithm, in the formula."""
+
+    is_linear = False
+    # The natural logarithm of the base.
+    log_base: ClassVar[float] = 1.0
+
+    def units_name(self, name: str) -> str:
+        return name.partition("(")[2][:-1] if "log" in name and "(" in name else f"exp({name})"
+
+    def to_units(self, response: Array) -> Array:
+        return np.asarray(np.exp(self.log_base * response))
+
+    def to_response(self, units: Array) -> Array:
+        return np.asarray(np.log(units) / self.log_base)
+
+    def observed_units(self, values: Array) -> Array:
+        return self.to_units(values)
+
+    def change(self, observed: Array, effect: Array) -> Array:
+        return np.asarray(-observed * np.expm1(-self.log_base * effect))
+
+    def percent(self, effect: Array) -> Array:
+        return np.asarray(100 * np.expm1(self.log_base * effect))
+
+
+class LoggedToTen(Logged, key="logged to 10"):
+    log_base = float(np.log(10))
+
+
+class LoggedToTwo(Logged, key="logged to 2"):
+    log_base = float(np.log(2))
+
+
+class PresumedLogged(Logged, key="presumed logged"):
+    """Nothing says whether the outcome is a logarithm, and ``GLSExact`` takes it for one."""
+
+    def check_scale(self, name: str) -> None:
+        warn(
+            f"{name!r} is taken to be a natural logarithm already. If it is in its own units, this "
+            "answer is wrong: pass log=False, or log=True to model its logarithm."
+        )
+
+
+class ToBeLogged(Logged, key="log"):
+    """``log=True``: the model takes the natural logarithm."""
+
+    def transformed(self, sample: Sample) -> Sample:
+        if (sample.endog <= 0).any():
+            row = int(np.argmax(sample.endog <= 0))
+            raise ValueError(
+                f"log=True needs positive values, but {sample.endog_name!r} is "
+                f"{sample.endog[row]:g} at {sample.label(row)}. Use log=False, or for counts "
+                'family="poisson".'
+            )
+        return replace(sample, endog=np.log(sample.endog), endog_name=f"log({sample.endog_name})")
+
+    def observed_units(self, values: Array) -> Array:
+        return values

@@ -1,0 +1,1 @@
+"""The columns of a regression: trends, seasons, regressors and interventions."""

@@ -1,0 +1,152 @@
+"""The regressors of a model, assembled from its terms. All the models build theirs here."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arexact._validation import MAX_LAGS, check_design_size, check_int, choice, flag, listed
+from arexact.base.input.sample import Sample
+from arexact.base.terms.term import CHANGE_NAMES, Regressor, Rows, Seasons, Term, Trend
+from arexact.kernel.linalg import Array
+from arexact.regression.design import spans
+
+_POWERS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A model's terms, in the order of its coefficients.
+
+    The first ``leading`` columns come before the lags of the outcome in a dynamic model. ``starts``
+    has each intervention's first treated period: one for all rows, or one for each unit.
+    """
+
+    parts: tuple[Term, ...]
+    leading: int
+    starts: tuple[tuple[int, ...], ...] = ()
+
+    def with_term(self, term: Term) -> "Terms":
+        return replace(self, parts=(*self.parts, term))
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name for part in self.parts for name in part.names]
+
+    @property
+    def powers(self) -> tuple[int, ...]:
+        """Those of the trend."""
+        return next(part.powers for part in self.parts if isinstance(part, Trend))
+
+    @property
+    def seasons(self) -> Seasons:
+        return next(part for part in self.parts if isinstance(part, Seasons))
+
+    @property
+    def regressors(self) -> list[Regressor]:
+        """The terms that the user's columns make."""
+        return [p for p in self.parts if isinstance(p, Regressor) and p.column is not None]
+
+    @property
+    def deterministic(self) -> int:
+        """How many columns are known to be a constant, a trend or seasonal."""
+        built = sum(len(part.names) for part in self.parts if part.is_deterministic)
+        return built + sum(not regressor.varies for regressor in self.regressors)
+
+    @property
+    def longest_lag(self) -> int:
+        return max((regressor.lag for regressor in self.regressors), default=0)
+
+    @property
+    def is_change(self) -> Array:
+        """Whether each column belongs to an intervention."""
+        return np.array([part.is_effect for part in self.parts for _ in part.names], dtype=bool)
+
+    def matrix(self, exog: Array, times: Array, units: Array | None = None) -> Array:
+        """The regressors for rows of the user's columns."""
+        rows = Rows(exog, times, units)
+        return np.hstack([part.columns(rows) for part in self.parts]).astype(float)
+
+
+class TermChoice(NamedTuple):
+    """The keywords that describe the terms."""
+
+    trend: str | None = None
+    seasonal: bool = False
+    period: Any = None
+    exog_lags: Any = 0
+
+    def on(self, sample: Sample) -> Terms:
+        is_change = np.array([bool(powers_in(name, sample)) for name in sample.exog_names], bool)
+        varies = (np.ptp(sample.exog, axis=0) > 0) | is_change
+        # A constant column or a full set of dummies. Any other sum to a constant is a mistake.
+        is_dummy = ((sample.exog == 0) | (sample.exog == 1)).all(axis=0)
+        levels = sample.exog[:, (~varies | is_dummy) & ~is_change]
+        size = len(levels)
+        has_constant = 0 < levels.shape[1] < size and spans(levels, np.ones(size))
+        has_constant |= sample.units is not None
+        powers: tuple[int, ...] = _POWERS[choice("trend", self.trend, (*_POWERS, None)) or "c"]
+        trend = Trend(tuple(power for power in powers if power or not has_constant))
+        built = [trend, self._seasons(sample, has_constant or 0 in powers)]
+        regressors = self._regressors(sample, varies)
+        n_first = int([regressor.name for regressor in regressors[:1]] == ["Intercept"])
+        n_built = sum(len(part.names) for part in built)
+        check_design_size(size, n_built + len(regressors))
+        return Terms((*regressors[:n_first], *built, *regressors[n_first:]), n_first + n_built)
+
+    def _seasons(self, sample: Sample, has_constant: bool) -> Seasons:
+        period = None if self.period is None else check_int("period", self.period, 2, 1000)
+        if not flag("seasonal", self.seasonal):
+            return Seasons(period or 0)
+        period = period or sample.timeline.period()
+        if period is None:
+            raise ValueError("seasonal=True needs period=, as the index does not imply one.")
+        observed = np.unique(sample.times % period).tolist()
+        # With few rows a season is absent for want of them, which the model reports.
+        if np.ptp(sample.times) < period:
+            observed = list(range(period))
+        unseen = tuple(sorted(set(range(period)) - set(observed)))
+        return Seasons(period, tuple(observed[int(has_constant) :]), unseen)
+
+    def _regressors(self, sample: Sample, varies: Array) -> list[Regressor]:
+        is_tagged = not np.array_equal(self.exog_lags, 0)
+        regressors = []
+        for column, lags in enumerate(_lags_by_column(self.exog_lags, sample)):
+            # In a panel each unit has its own constant, which absorbs a common one.
+            is_absorbed = sample.units is not None and not varies[column] and sample.exog[0, column]
+            if is_absorbed or column in sample.unused:
+                continue
+            for lag in lags:
+                name = sample.exog_names[column] + f".L{lag}" * bool(is_tagged and varies[column])
+                regressors.append(Regressor(name, column, lag, bool(varies[column])))
+        return regressors
+
+
+def powers_in(name: str, sample: Sample) -> list[int]:
+    """Those of the intervention's terms that a formula's column has as factors."""
+    factors = name.split(":")
+    return [CHANGE_NAMES.index(term) for term in sample.change_names if term in factors]
+
+
+def _lags_by_column(exog_lags: Any, sample: Sample) -> list[Sequence[int]]:
+    names = sample.exog_names
+    if not isinstance(exog_lags, Mapping):
+        most = check_int("exog_lags", exog_lags, 0, MAX_LAGS)
+        varies = np.ptp(sample.exog, axis=0) > 0
+        if most and not varies.any():
+            raise ValueError(f"exog_lags={most} needs a regressor to lag, but there is none.")
+        return [range(most + 1 if lagged else 1) for lagged in varies]
+    lags: list[Sequence[int]] = [(0,)] * len(names)
+    for key, value in exog_lags.items():
+        if str(key) not in names and not (isinstance(key, int) and 0 <= key < len(names)):
+            raise ValueError(f"exog_lags names {key!r}, but the columns are {listed(names)}.")
+        what = f"exog_lags[{key!r}]"
+        if np.ndim(value) == 0:
+            value = range(check_int(what, value, 0, MAX_LAGS) + 1)
+        chosen = [check_int(what, lag, 0, MAX_LAGS) for lag in value]
+        if not chosen or len(set(chosen)) < len(chosen):
+            raise ValueError(f"{what} must list at least one lag, and none twice.")
+        lags[names.index(str(key)) if str(key) in names else key] = chosen
+    return lags

@@ -1,0 +1,123 @@
+"""Terms: groups of columns that can be built for the sample and for any rows after it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from arexact.kernel.linalg import Array
+
+_TREND_NAMES = ("const", "trend", "trend_squared")
+# The terms of an intervention, by the power of the time since it.
+CHANGE_NAMES = ("level_change", "slope_change")
+# The first treated period of a unit that is never treated.
+NEVER = 2**40
+
+
+class Rows(NamedTuple):
+    """The user's columns, each row's period, and in a panel its unit."""
+
+    exog: Array
+    times: Array
+    units: Array | None = None
+
+
+class Term(ABC):
+    """Some named columns of the regression."""
+
+    # Whether the lags of these columns lie in their span, beside the terms before them.
+    is_deterministic: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def names(self) -> list[str]:
+        """One for each column."""
+
+    @abstractmethod
+    def columns(self, rows: Rows) -> Array:
+        """(rows, columns)."""
+
+    @property
+    def is_effect(self) -> bool:
+        """Whether the columns belong to an intervention."""
+        return False
+
+
+@dataclass(frozen=True)
+class Trend(Term):
+    """Powers of time, which starts from one."""
+
+    powers: tuple[int, ...]
+
+    is_deterministic = True
+
+    @property
+    def names(self) -> list[str]:
+        return [_TREND_NAMES[power] for power in self.powers]
+
+    def columns(self, rows: Rows) -> Array:
+        return np.asarray((rows.times[:, None] + 1.0) ** np.array(self.powers))
+
+
+@dataclass(frozen=True)
+class Seasons(Term):
+    """A dummy for each of ``seasons``. The ``unseen`` ones have no row, and no coefficient."""
+
+    period: int = 0
+    seasons: tuple[int, ...] = ()
+    unseen: tuple[int, ...] = ()
+
+    is_deterministic = True
+
+    @property
+    def names(self) -> list[str]:
+        return [f"s({season + 1},{self.period})" for season in self.seasons]
+
+    def columns(self, rows: Rows) -> Array:
+        return np.asarray(rows.times[:, None] % max(self.period, 1) == np.array(self.seasons))
+
+
+class Change(NamedTuple):
+    """``(t - start)^power`` from the first treated period on, which may differ between units."""
+
+    starts: tuple[int, ...]
+    power: int
+
+    def values(self, rows: Rows) -> Array:
+        """For rows without units, the mean over the treated units."""
+        starts = np.array(self.starts)
+        if rows.units is not None and len(starts) > 1:
+            since = (rows.times - starts[rows.units])[:, None]
+        else:
+            since = rows.times[:, None] - starts[starts < NEVER]
+        return np.asarray(np.where(since >= 0, since**self.power, 0).mean(axis=1))
+
+
+@dataclass(frozen=True)
+class Regressor(Term):
+    """One of the user's columns at a lag, or else ones; times any changes of an intervention."""
+
+    name: str
+    column: int | None = None
+    lag: int = 0
+    varies: bool = True
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name]
+
+    @property
+    def is_effect(self) -> bool:
+        return bool(self.changes)
+
+    def columns(self, rows: Rows) -> Array:
+        """NaN where the lag has no value."""
+        values = np.ones(len(rows.times))
+        if self.column is not None:
+            values = np.roll(rows.exog[:, self.column], self.lag).astype(float)
+            values[: self.lag] = np.nan
+        for change in self.changes:
+            values = values * change.values(rows)
+        return values[:, None]

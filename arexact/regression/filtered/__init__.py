@@ -1,1 +1,0 @@
-"""Regression through the Kalman filter, for any process: on a grid, and by REML."""

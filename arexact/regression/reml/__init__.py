@@ -1,0 +1,1 @@
+"""Restricted maximum likelihood. Other code enters through ``engines``."""

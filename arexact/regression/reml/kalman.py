@@ -1,0 +1,72 @@
+"""REML through the Kalman filter, for a process that has nothing faster.
+
+The likelihood of a walk's variance often has one peak at zero and one inside. So Newton's method
+starts from the likeliest grid point of each face of the space, unless that is far below the best.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from arexact.kernel.linalg import Array
+from arexact.kernel.optimize.differences import differences
+from arexact.kernel.optimize.unconstrained import least_from
+from arexact.processes.base import KalmanProcess
+from arexact.regression.reml.fits import GLSFit, SeriesFits
+from arexact.regression.reml.whitened import factors
+
+# A face whose best grid point is this much less likely than the best of all is not searched.
+_MAX_LOGLIKE_DEFICIT = 3.0
+# Differences for the standard errors, as a share of the distance to the nearest edge.
+_SHARE_OF_ROOM = 1e-2
+_LEAST_ROOM = 1e-4
+
+
+class KalmanFits(SeriesFits):
+    """The fits of a :class:`KalmanProcess`."""
+
+    def loss(self, theta: Array, which: Array) -> Array:
+        """At points (dimension, len(which))."""
+        return factors(self.regression, theta, self.residuals, which).loss(self.regression.df_resid)
+
+    def gls(self, theta: Array, weights: Array) -> GLSFit:
+        fit = factors(self.regression, theta, self.residuals, np.arange(self.count))
+        return fit.gls(weights, self.regression.has_constant)
+
+    @property
+    def _process(self) -> KalmanProcess:
+        assert isinstance(self.regression.process, KalmanProcess)
+        return self.regression.process
+
+    def _starts(self) -> tuple[Array, Array]:
+        """Grid points (dimension, starts), and the series of each."""
+        points = self._process.grid.points
+        losses = -self.grid_log_likelihood
+        faces = np.unique(points[1:] == 0, axis=1, return_inverse=True)[1].ravel()
+        best = np.array(
+            [
+                np.where((faces == face)[:, None], losses, np.inf).argmin(axis=0)
+                for face in range(faces.max() + 1)
+            ]
+        )
+        is_hopeful = (
+            np.take_along_axis(losses, best, axis=0) < losses.min(axis=0) + _MAX_LOGLIKE_DEFICIT
+        )
+        return points[:, best[is_hopeful]], is_hopeful.nonzero()[1]
+
+    @cached_property
+    def theta(self) -> Array:
+        process = self._process
+        starts, owners = self._starts()
+
+        def loss(free: Array, which: Array) -> Array:
+            return self.loss(process.from_free(free), which)
+
+        return process.from_free(least_from(loss, process.to_free(starts), owners))
+
+    def curvature(self, theta: Array) -> Array:
+        # On an edge the stencil moves inside.
+        low, high = np.array(self._process.ranges).T[:, :, None]
+        centre = theta.clip(low + _LEAST_ROOM, high - _LEAST_ROOM)
+        steps = _SHARE_OF_ROOM * np.maximum(np.minimum(centre - low, high - centre), _LEAST_ROOM)
+        return np.moveaxis(differences(self.loss, centre, steps).hessian, -1, 0)

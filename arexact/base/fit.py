@@ -137,7 +137,7 @@ class Fit:
         return replace(result, null=f"a unit root ({result.null})")
 
     def persistence_set(self, alpha: float, options: Options) -> ConfidenceSet:
-        """Its hull will do."""
+        """The set for the sum of the AR coefficients, of which only the hull is needed."""
         total = self.parameters.on_ar(np.ones(self.parameters.lags))
         return self.answers.confidence_set(total, alpha, options, False)
 

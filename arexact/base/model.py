@@ -318,14 +318,14 @@ class ARModel(StrictKeywords, TimeSeriesModel, Generic[Results]):
         raise NotImplementedError
 
     def _keywords(self) -> dict[str, Any]:
-        """Those that build this model again on its source."""
+        """The keywords that build this model again on its source."""
         known = next(cls for cls in type(self).__mro__ if "_saved_as" in vars(cls))
         names = list(inspect.signature(known).parameters)[2:]
         given = {name: getattr(self, name) for name in names if name not in Reading._fields}
         return {name: str(v) if isinstance(v, np.str_) else v for name, v in given.items()}
 
     def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
-        """With ``portable``, all are plain values."""
+        """The keywords as a file holds them. With ``portable``, all are plain values."""
         return self._keywords()
 
     @classmethod

@@ -29,7 +29,7 @@ class OrderSelection(int):
 
 
 def selected_order(build: Callable[[int], ARModel[Any]], maxlags: int, ic: str) -> OrderSelection:
-    """``build`` makes the model with a number of lags."""
+    """Compare the models that ``build`` makes for each number of lags."""
     names = ("aic", "bic", "hqic")
     choice("ic", ic, names)
     most = check_int("maxlags", maxlags, 1, MAX_LAGS)

@@ -68,7 +68,7 @@ def regression_mean(fit: Fit, regressors: Array, units: Array | None) -> Array:
 
 
 def fitted_mean(fit: Fit) -> Array:
-    """The same on the sample's rows."""
+    """The regression's mean on the sample's rows."""
     sample = fit.data.sample
     mean = regression_mean(fit, fit.data.regressors, sample.unit_codes)
     if sample.dates.is_weighted and fit.estimate.ar[0] == 1:
@@ -112,7 +112,7 @@ def _state_space(fit: Fit) -> StateSpace:
 
 
 def _by_filter(fit: Fit, inputs: Predicted) -> Moments:
-    """For any dates and any error process."""
+    """Predictions by the Kalman filter, for any dates and any error process."""
     sample = fit.data.sample
     dates = sample.dates
     size = len(dates)

@@ -49,7 +49,7 @@ class Specification:
 
     @property
     def formula(self) -> Formula | None:
-        """That of the sample's columns."""
+        """The formula that made the fitted sample's columns, if there is one."""
         return None if self.is_contrast else self.source.formula
 
     @property

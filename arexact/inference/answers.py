@@ -38,7 +38,7 @@ class Answers:
         return self._make_procedures()
 
     def forget_procedures(self) -> None:
-        """They hold the data."""
+        """Drop the methods, since they hold the data."""
         vars(self).pop("procedures", None)
 
     def guarantee(self, of_method: str) -> str:

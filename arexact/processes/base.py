@@ -37,12 +37,12 @@ class Process(ABC):
     @property
     @abstractmethod
     def name(self) -> str:
-        """As the heading of a summary shows it."""
+        """The process's name, as the heading of a summary shows it."""
 
     @property
     @abstractmethod
     def further_names(self) -> list[str]:
-        """Those of the parameters after the AR coefficients."""
+        """The names of the parameters after the AR coefficients."""
 
     @property
     @abstractmethod
@@ -76,7 +76,7 @@ class Process(ABC):
 
     @property
     def space(self) -> Space:
-        """That of the AR and MA parameters."""
+        """The space of the AR and MA parameters."""
         return Space("stationary", self.lags, self.has_constant, self.max_persistence)
 
     @property

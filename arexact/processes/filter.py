@@ -274,7 +274,7 @@ class Filter:
         return joined, last_state
 
     def _inverse(self, matrix: Array) -> Array:
-        """From (state, innovations) to (next state, rows)."""
+        """The block's matrix from (state, innovations) to (next state, rows)."""
         states = self.states
         on_rows = matrix[:, states:, states:].copy()
         # A row that was spent on a constant takes its shock as that constant.

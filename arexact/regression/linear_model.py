@@ -27,7 +27,7 @@ class LinearModel:
 
     @cached_property
     def key(self) -> bytes:
-        """The same for two models just when their simulations are."""
+        """A digest that is equal for two models just when their simulations are."""
         return hashlib.sha256(self.process.key + self.basis.tobytes()).digest()
 
     def involves_constant(self, rows: Array) -> bool:

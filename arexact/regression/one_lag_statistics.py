@@ -18,7 +18,7 @@ TIED_RATIO = 1e-8
 
 
 class OneLagStatistics:
-    """For series (series, rows) on one design."""
+    """The statistics of series (series, rows) that share one design."""
 
     def __init__(self, design: Design) -> None:
         process = Autoregression(Dates.regular(len(design.basis)), 1, design.has_constant)

@@ -59,7 +59,7 @@ class ProcessEquation(Equation):
 
     @property
     def state_space(self) -> StateSpace:
-        """At the estimate."""
+        """The process in state-space form, at the estimate."""
         return self.process.state_space(self.estimate.errors[:, None])
 
     def unit_constants(self, errors: Array) -> Array:

@@ -154,7 +154,7 @@ class Table:
         return transpose(loads), variances
 
     def added(self, columns: Array) -> Added:
-        """For sets of further regressors (sets, m, rows)."""
+        """What each set of further regressors (sets, m, rows) would add to the fit."""
         sets, m, rows = columns.shape
         flat = columns.reshape(-1, rows).T
         whitened, state = self.filter.whiten(flat)
@@ -229,7 +229,7 @@ class Table:
 
     @cached_property
     def _loads_beyond(self) -> Array:
-        """As few rows as give the same ``|z|``."""
+        """Loads with as few rows as give the same ``|z|``."""
         return qr_r(self.summaries_beyond)
 
     @cached_property

@@ -33,5 +33,5 @@ class Target(NamedTuple):
 
     @property
     def future_key(self) -> tuple[tuple[object, ...], ...]:
-        """As plain values, which a saved file can hold."""
+        """The future errors as plain values, which a saved file can hold."""
         return tuple(map(tuple, self.future))

@@ -47,7 +47,7 @@ class Outcome:
         return sample
 
     def linearised(self, sample: Sample, terms: Terms) -> Sample:
-        """The same for a response that depends on a first fit."""
+        """The rows with their response, where that depends on a first fit."""
         return sample
 
     def check_scale(self, name: str) -> None:
@@ -64,7 +64,7 @@ class Outcome:
         return units
 
     def observed_units(self, values: Array) -> Array:
-        """From the values that the user passed."""
+        """The outcome in its own units, from the values that the user passed."""
         return values
 
     def change(self, observed: Array, effect: Array) -> Array:

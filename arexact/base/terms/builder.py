@@ -37,7 +37,7 @@ class Terms:
 
     @property
     def powers(self) -> tuple[int, ...]:
-        """Those of the trend."""
+        """The powers of time in the trend."""
         return next(part.powers for part in self.parts if isinstance(part, Trend))
 
     @property

@@ -32,7 +32,7 @@ class Term(ABC):
     @property
     @abstractmethod
     def names(self) -> list[str]:
-        """One for each column."""
+        """A name for each column."""
 
     @abstractmethod
     def columns(self, rows: Rows) -> Array:
@@ -85,7 +85,7 @@ class Change(NamedTuple):
     power: int
 
     def values(self, rows: Rows) -> Array:
-        """For rows without units, the mean over the treated units."""
+        """The change in each row. Rows without units get the mean over the treated units."""
         starts = np.array(self.starts)
         if rows.units is not None and len(starts) > 1:
             since = (rows.times - starts[rows.units])[:, None]
@@ -113,7 +113,7 @@ class Regressor(Term):
         return bool(self.changes)
 
     def columns(self, rows: Rows) -> Array:
-        """NaN where the lag has no value."""
+        """The one column, which is NaN where the lag has no value."""
         values = np.ones(len(rows.times))
         if self.column is not None:
             values = np.roll(rows.exog[:, self.column], self.lag).astype(float)

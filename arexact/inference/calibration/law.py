@@ -57,7 +57,7 @@ def upper_bound(exceeding: Array, draws: Array | float) -> Array:
 
 
 def worst_law(statistics: Array, tuning: Array) -> Calibration:
-    """From the finalists' statistics (draws, points)."""
+    """The law that bounds those of all the finalists, from their statistics (draws, points)."""
     # At each rank, the largest statistic of any point: that is the largest p-value at each value.
     thresholds = np.sort(statistics, axis=0).max(axis=1)
     draws = len(statistics)

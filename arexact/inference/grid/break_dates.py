@@ -87,7 +87,7 @@ class BreakSearch:
 
     @cached_property
     def _scores(self) -> Array:
-        """Those of :func:`break_scores` at every date, (dates, series)."""
+        """The scores of :func:`break_scores` at every date, (dates, series)."""
         if len(self.searched) == len(self.starts):
             return break_scores(self.fits, self.test.loads)
         return self._scores_at(self.fits, np.arange(len(self.starts)))
@@ -102,11 +102,11 @@ class BreakSearch:
 
     @cached_property
     def likeliest(self) -> Array:
-        """Each series' date."""
+        """The likeliest date of each series' break."""
         return np.asarray(self._scores.argmax(axis=0))
 
     def _markov_pvalues(self, scores: Array) -> Array:
-        """From each series' score at one date."""
+        """The p-values that Markov's inequality gives for each series' score at a date."""
         return np.asarray(len(self.starts) * np.exp(-scores) / _MARKOV_SHARE)
 
     def pvalues(self) -> Array:

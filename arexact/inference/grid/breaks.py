@@ -137,7 +137,7 @@ class BreakTest:
 
     @property
     def loads(self) -> Array:
-        """Those of :class:`Added`, on the statistic's grid."""
+        """The loads of :class:`Added` for these breaks, on the statistic's grid."""
         table = grid_table(self.calibrator.regression)
         return self.calibrator.shared(
             ("break loads", self._key), lambda: table.added(self._columns).loads

@@ -64,7 +64,7 @@ class EffectPath:
         return np.maximum(np.ptp(moves.real, axis=0), np.abs(moves.imag).max(axis=0))
 
     def test(self, number: int, target: Target) -> ShortestTest:
-        """That of an effect, which ``target`` gives in any scale."""
+        """The test of the effect with this number, which ``target`` gives in any scale."""
         if number in self.nodes:
             # The first effect is a coefficient, and the last is in the summary.
             is_light = 0 < number < len(self.rows) - 1

@@ -54,7 +54,7 @@ class Kernel(NamedTuple):
         return float(special.fdtri(self.m, self.df, 1 - self.level) * self.m / self.df)
 
     def log_density(self, distances: Array) -> Array:
-        """At values of ``w``."""
+        """The logarithm of the relative density at these values of ``w``."""
         return np.asarray(self.power * (np.log1p(self.cut) - np.log1p(distances)))
 
 

@@ -74,7 +74,7 @@ class ShortestTest:
         return Kernel(len(self.target.rows), self.calibrator.regression.df_resid, level)
 
     def law(self, level: float = USUAL_LEVEL) -> GridLaw:
-        """That of the statistic which is tuned at ``level``."""
+        """The null law of the statistic that is tuned at ``level``."""
         key = "shortest", self._rows, self.target.future_key, level, self._is_light
         return self.calibrator.get(key, GridLaw, lambda: self._calibrate(level))
 

@@ -50,7 +50,7 @@ def improve_in_corner(likelihood: SeriesLikelihood, best: LeastLoss) -> None:
 
 
 def _along_axes(likelihood: SeriesLikelihood, theta: Array, which: Array) -> LeastLoss:
-    """From ``theta`` (lags, len(which)), for those series."""
+    """Search along one axis at a time from ``theta``, for the series ``which``."""
     process = likelihood.process
     reached = LeastLoss(likelihood.loss(theta, which), theta.copy())
     moving = np.arange(len(which))

@@ -28,7 +28,7 @@ _LEAST_RANGE = 1e-3
 
 
 class Family:
-    """``member`` makes the simulation of a target."""
+    """Targets that share a calibration. ``member`` makes the simulation of one of them."""
 
     def __init__(
         self,

@@ -55,6 +55,6 @@ class NullModel:
 
 
 def ratios_of(null: Array, free: Array) -> Array:
-    """From the least losses under the hypothesis and without it."""
+    """Likelihood ratios, from the least losses under the hypothesis and without it."""
     ratios = np.minimum(2 * (null - free), OUTSIDE)
     return np.where(ratios < _TIE, 0.0, ratios)

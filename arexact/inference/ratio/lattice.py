@@ -75,7 +75,7 @@ class Lattice:
         return np.asarray(np.all(is_inside, axis=0))
 
     def surface(self, errors: Array) -> Array:
-        """Of the unrestricted likelihood of ``errors`` (rows, series)."""
+        """The surface of the unrestricted likelihood of ``errors`` (rows, series)."""
         if self._forms is None:
             return np.multiply(self._table.rss_of_draws(errors).T, self._factors, order="C")
         surface, squares = self._forms.rss(errors)
@@ -107,7 +107,7 @@ class Lattice:
         return restricted
 
     def maximum(self, surface: Array, *, is_null: bool = False) -> LeastLoss:
-        """Over the whole space."""
+        """Each series' maximum over the whole space."""
         count = len(surface)
         nearest = np.array(np.unravel_index(surface.argmin(axis=1), self._shape))
         centres = nearest.clip(1, np.array(self._shape)[:, None] - 2)
@@ -226,7 +226,7 @@ def _cubic(values: Array, weights: Array) -> Array:
 
 
 def _parabola(values: Array, place: Array) -> Array:
-    """Through ``values`` (3, ...) at -1, 0 and 1."""
+    """The parabola through ``values`` (3, ...) at -1, 0 and 1, evaluated at ``place``."""
     slope = (values[2] - values[0]) / 2
     bend = values[2] - 2 * values[1] + values[0]
     return np.asarray(values[1] + place * (slope + place * bend / 2))

@@ -68,7 +68,7 @@ class NullRatios:
         return self._lattice.restriction(self.hypothesis.coefficients)
 
     def _on_lattice(self, draws: Draws) -> LeastLoss:
-        """NaN for the series that it cannot serve."""
+        """The restricted maxima from the lattice; NaN for the series that it cannot serve."""
         lattice = self._lattice
         surface = draws.surface
         rows = self.hypothesis.errors

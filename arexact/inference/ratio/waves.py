@@ -29,7 +29,7 @@ _BESIDE = 0.1
 
 
 def _projections(times: Array, basis: Array, frequencies: Array) -> Array:
-    """Each wave of length one, in the basis."""
+    """The coordinates in the basis of a wave of length one at each frequency."""
     return np.asarray(np.exp(1j * np.outer(frequencies, times)) @ basis / np.sqrt(len(times)))
 
 

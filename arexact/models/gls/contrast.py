@@ -18,7 +18,7 @@ _NAMES_SHOWN = 3
 
 
 def contrast_of(panel: Sample, schedule: Schedule) -> Sample:
-    """On the dates that every unit has."""
+    """The contrast as one series, on the dates that every unit has."""
     if panel.units is None or not schedule.is_by_unit:
         raise ValueError(
             "contrast=True needs groups=, and intervention= as a dict from the treated units to "

@@ -89,7 +89,7 @@ def treated_rows(data: Specification) -> TreatedRows:
 
 
 def _loads(data: Specification, rows: Array, times: Array) -> Array:
-    """Of rows of the source, were they at these times."""
+    """The ``w`` that these rows of the source would have at these times."""
     source = data.source.sample
     exog = (
         np.zeros((len(rows), data.sample.exog.shape[1])) if data.is_contrast else source.exog[rows]
@@ -269,7 +269,7 @@ def _effect_in_units(fit: Fit, span: _Span, alpha: float, options: Options) -> E
     multiples = loads @ np.linalg.pinv(directions)
 
     def change(values: Array) -> Array:
-        """At values (m, points) of ``directions @ b``."""
+        """The change in the outcome's units, at values (m, points) of ``directions @ b``."""
         with np.errstate(over="ignore"):
             return np.asarray(
                 shares @ outcome.change((observed / shares)[:, None], multiples @ values)

@@ -81,7 +81,7 @@ def _solve_or_explain(task: Task, series: Array) -> tuple[Array, list[str | None
 
 
 class ManySeries:
-    """``fit`` gives the fit of one series."""
+    """The columns of a frame, solved in batches. ``fit`` gives the fit of one series."""
 
     def __init__(
         self,

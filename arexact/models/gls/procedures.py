@@ -27,7 +27,7 @@ class GLSProcedures(Procedures):
         self.coefficient_methods = {"lr": CalibratedRatio, "shortest": Shortest}
 
     def method_name(self, asked: str | None) -> str:
-        """For regression coefficients and future values."""
+        """The method for regression coefficients and future values, given what was asked."""
         process = self.equation.process
         if not process.has_dynamics:
             if choice("method", asked, (None, *self.coefficient_methods)) == "lr":

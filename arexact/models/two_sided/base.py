@@ -17,7 +17,7 @@ from arexact.regression.restrictions import Restrictions
 
 
 class SharedRegressions(Procedures):
-    """Those on the subsamples, which every method reads."""
+    """The regressions on the subsamples, which every method reads."""
 
     @property
     def dynamic(self) -> bool:

@@ -63,7 +63,7 @@ class Autoregression(Process):
         return "at most one unit root" if self.has_constant else "no unit root without a constant"
 
     def cross_products(self, columns: Array) -> CrossProducts:
-        """For regressors other than the constants."""
+        """The cross-products of these regressors, which leave out the constants."""
         if self.lags == 1:
             return OneLagProducts(self.dates, columns, self.has_constant)
         return ARProducts(self.dates, columns, self.has_constant, self.lags)
@@ -163,7 +163,7 @@ class Autoregression(Process):
 
     @cached_property
     def grid(self) -> Grid:
-        """With one lag."""
+        """The grid for errors with one lag."""
         angles = self.ar_angles(_SPACING)
         weights = length_weights(angles[::2])
         return Grid(np.sin(angles[None, ::2]), weights / weights.sum(), np.sin(angles[None, 1::2]))

@@ -11,7 +11,7 @@ from arexact.regression.reml.likelihood import CrossProductModel
 
 
 def linear_model(process: Process, basis: Array) -> LinearModel:
-    """With the faster likelihood, if the process has one."""
+    """The model for a process, with cross-products if the process has them."""
     kind = CrossProductModel if isinstance(process, Autoregression) else LinearModel
     return kind(process, basis)
 

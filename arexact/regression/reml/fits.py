@@ -48,7 +48,7 @@ class SeriesFits(ABC):
 
     @cached_property
     def grid_rss(self) -> Array:
-        """At each point of the process's grid, (points, series)."""
+        """The RSS at each point of the process's grid, (points, series)."""
         return grid_table(self.regression).rss(self.residuals)
 
     @property

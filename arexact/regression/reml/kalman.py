@@ -26,7 +26,7 @@ class KalmanFits(SeriesFits):
     """The fits of a :class:`KalmanProcess`."""
 
     def loss(self, theta: Array, which: Array) -> Array:
-        """At points (dimension, len(which))."""
+        """Minus the restricted log likelihood of series ``which[i]`` at point ``i``."""
         return factors(self.regression, theta, self.residuals, which).loss(self.regression.df_resid)
 
     def gls(self, theta: Array, weights: Array) -> GLSFit:

@@ -113,7 +113,7 @@ class Likelihood:
         return int(np.clip(_BATCH_NUMBERS // cost, 50, _MOST_SERIES))
 
     def of(self, series: Array) -> "SeriesLikelihood":
-        """For simulated series (rows, series)."""
+        """The likelihood of simulated series (rows, series), from cross-products alone."""
         return SeriesLikelihood(self, series)
 
     def observed(self, series: Array) -> "ObservedLikelihood":

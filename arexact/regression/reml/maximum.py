@@ -204,7 +204,7 @@ class Multistart:
         return starts
 
     def starts(self, free: Array) -> list[Array]:
-        """Given each series' free maximiser."""
+        """The starts of the first round, given each series' free maximiser."""
         process = self.process
         starts = [self.placed(np.stack([free, process.near_unit_root(free)], axis=1))]
         is_short = self.likelihood.df_resid < _RESIDUALS_FOR_ONE_PEAK * process.dimension

@@ -33,7 +33,7 @@ class Calendar(NamedTuple):
 
 
 def calendar_of(dates: pd.Index) -> Calendar:
-    """For distinct dates in rising order."""
+    """The calendar that distinct dates in rising order follow."""
     rows = np.arange(len(dates))
     if len(dates) < 2 or (len(dates) < 3 and isinstance(dates, DATED) and dates.freq is None):
         return Calendar(rows, None)
@@ -167,7 +167,7 @@ def _month_step(dates: pd.DatetimeIndex, months: int) -> Any:
 
 
 def length_of(step: Any) -> int | None:
-    """In microseconds, for a step of weeks, days or less."""
+    """The length of a step in microseconds, or None if it is not weeks, days or less."""
     if isinstance(step, pd.offsets.Week):
         return int(7 * DAY * step.n)
     if type(step) is pd.DateOffset:

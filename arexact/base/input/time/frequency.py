@@ -127,7 +127,7 @@ def _fixed_periods(dates: pd.DatetimeIndex, step: Any) -> pd.DatetimeIndex:
 
 
 def stated_calendar(dates: pd.Index, freq: str) -> Calendar:
-    """For distinct, rising dates that :func:`in_periods` has given."""
+    """The calendar of distinct, rising dates that :func:`in_periods` has given."""
     step = _offset(freq)
     if isinstance(dates, pd.PeriodIndex):
         return Calendar((dates.asi8 - dates.asi8[0]) // step.n, dates.freq.base * step.n)

@@ -43,7 +43,7 @@ def span_of(key: Any, name: str, dates: pd.Index, conventions: Conventions) -> t
 
 
 def _number(key: Any, name: str, conventions: Conventions) -> float:
-    """Among years, a date is its year."""
+    """The key as a number. Where the rows are dated by years, a date stands for its year."""
     if isinstance(key, str):
         read = read_text(pd.Index([key]), name, conventions)
         key = key if read is None or key.strip().isdigit() else read[0]

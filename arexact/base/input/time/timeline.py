@@ -207,7 +207,7 @@ class Timeline:
         return time
 
     def _row_labelled(self, key: Any) -> int | None:
-        """Among labels of the frame that are not dates."""
+        """The row with this label, where the frame's labels are not dates."""
         if self.index is self.dates or isinstance(self.index, DATED):
             return None
         if isinstance(self.index, pd.MultiIndex) and not isinstance(key, tuple):
@@ -228,7 +228,7 @@ class Timeline:
         return bool(max(count, _LEAST_YEAR) <= self.dates.min())
 
     def _time_in(self, start: Any, end: Any, last: bool, written: str) -> int | None:
-        """``start`` and ``end`` are as :meth:`_comparable` gives dates."""
+        """The period of a span, whose ends are numbers as :meth:`_comparable` gives them."""
         if self.step is None:
             dates = self._comparable(self.dates)
             within = self.times[(dates >= start) & (dates <= end)]
@@ -249,7 +249,7 @@ class Timeline:
         return time if time >= 0 else None
 
     def _first_time_from(self, start: Any, written: str) -> int:
-        """By doubling and bisection, so that no list of dates is built."""
+        """The first period dated ``start`` or later. Bisection spares a list of dates."""
 
         def reached(time: int) -> bool:
             return bool(self._comparable(self.dates_at(np.array([time])))[0] >= start)
@@ -338,7 +338,7 @@ class Timeline:
 
 
 def step_name(step: Any, dates: pd.Index) -> str:
-    """Such as "one month" or "16 days"."""
+    """The step in words, such as "one month" or "16 days"."""
     if not isinstance(dates, DATED):
         if not _LEAST_YEAR <= dates.min() <= dates.max() < 2500:
             return f"{step:g}"

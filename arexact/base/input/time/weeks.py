@@ -17,7 +17,7 @@ YEARS = 1678, 2261
 
 
 def _first_days(year: Array, system: str) -> Array:
-    """Of week 1, in days since 1970, which began on a Thursday."""
+    """The first day of week 1, in days since 1970, which began on a Thursday."""
     january = (year - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
     if system == "52":
         return np.asarray(january)

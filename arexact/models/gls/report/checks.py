@@ -30,7 +30,7 @@ _LEAST_RESIDUALS = 4
 
 
 class Check(NamedTuple):
-    """``advice`` is for when it fails."""
+    """A test of the residuals, and the advice that the summary gives when it fails."""
 
     label: str
     pvalue: float

@@ -4,6 +4,7 @@ from arexact import datasets
 from arexact.base.saving import rebuild as _rebuild  # noqa: F401  (saved files name it)
 from arexact.diagnostics import durbin_watson
 from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.effect import Effect
 from arexact.inference.outcome import BoundsTestResult, ExactTestResult
 from arexact.inference.region import ConfidenceRegion
 from arexact.kernel.distributions.quadform import quadform_cdf, quadform_sf
@@ -11,6 +12,8 @@ from arexact.models.ar_errors.model import ARErrorsRegression
 from arexact.models.ar_errors.results import ARErrorsRegressionResults
 from arexact.models.arx.model import ARXExact
 from arexact.models.arx.results import ARXExactResults
+from arexact.models.counterfactual.model import Counterfactual
+from arexact.models.counterfactual.results import CounterfactualResults
 from arexact.models.gls.breaks import BreakResult
 from arexact.models.gls.model import GLSExact
 from arexact.models.gls.results import GLSExactResults
@@ -30,6 +33,9 @@ __all__ = [
     "BreakResult",
     "ConfidenceRegion",
     "ConfidenceSet",
+    "Counterfactual",
+    "CounterfactualResults",
+    "Effect",
     "ExactTestResult",
     "GLSExact",
     "GLSExactResults",

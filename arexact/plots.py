@@ -22,6 +22,7 @@ _LEVEL = "#009e73"
 # Small panels stay legible up to this many, in this many columns.
 MOST_PANELS = 24
 _MOST_COLUMNS = 4
+_MOST_LABELS = 60
 
 
 def _pyplot() -> ModuleType:
@@ -264,6 +265,17 @@ class Forecast(NamedTuple):
     band: Band
 
 
+class Comparison(NamedTuple):
+    """The data, the fit and its misses before an intervention, and three bands after it."""
+
+    data: Series
+    fitted: Series
+    counterfactual: Band
+    misses: Series
+    effect: Band
+    cumulative: Band
+
+
 def _tidy_dates(ax: "Axes", dates: Array) -> None:
     if dates.dtype.kind in "MO":
         from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -417,6 +429,58 @@ def forecast(panels: Sequence[Forecast], name: str, label: str, ax: "Axes | None
     else:
         figure.supylabel(_text(name), fontsize="medium")
         _shared_legend(figure, axes)
+    return figure
+
+
+def counterfactual(
+    curves: Comparison, labels: Sequence[str], band_label: str, figure: "Figure | None"
+) -> "Figure":
+    """Three panels: the data against the counterfactual, the effect, and the cumulative effect."""
+    if figure is None:
+        figure = _pyplot().figure(figsize=(7, 7.5), layout="constrained")
+    top, middle, bottom = axes = figure.subplots(3, sharex=True, height_ratios=[3, 2, 2])
+    top.plot(*curves.data, color="black", linewidth=1.1, label="observed")
+    top.plot(*curves.fitted, color=_EXACT, linewidth=1)
+    middle.plot(*curves.misses, color=_GUIDE, linewidth=0.8)
+    bands = curves.counterfactual, curves.effect, curves.cumulative
+    for ax, band, label in zip(axes, bands, labels):
+        if ax is not top:
+            ax.axhline(0, color="black", linewidth=0.6)
+        style = {
+            "linestyle": "--" if ax is top else "-",
+            "marker": "o" if len(band.dates) == 1 else "",
+        }
+        ax.plot(
+            band.dates, band.centre, color=_EXACT, linewidth=1.3, label="counterfactual", **style
+        )
+        _draw_band(ax, *band, band_label)
+        _mark_dates(ax, [band.dates[0]])
+        ax.set_ylabel(_text(label))
+        ax.spines[["top", "right"]].set_visible(False)
+    _tidy_dates(bottom, curves.data.dates)
+    top.legend(fontsize="small", frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    figure.align_ylabels(axes)
+    return figure
+
+
+def placebos(
+    labels: Sequence[str], table: Array, true: Array, title: str, ax: "Axes | None"
+) -> "Figure":
+    """Each row of ``table``, and ``true``, holds an estimate and the ends of its set."""
+    figure, ax = _canvas(ax, (6.4, min(1.6 + 0.17 * len(labels), 10)))
+    rows = np.vstack([true, table])
+    limits = window(rows.ravel().tolist(), 0.05)
+    colors = ["black", *np.where((table[:, 1] > 0) | (table[:, 2] < 0), _ASYMPTOTIC, _EXACT)]
+    heights = np.arange(len(rows))
+    ax.axvline(0, color=_GUIDE, linewidth=0.7, linestyle=":")
+    lows, highs = rows[:, 1:].clip(*limits).T
+    ax.hlines(heights, lows, highs, colors=colors, linewidth=1.4)
+    ax.scatter(rows[:, 0], heights, s=12, c=colors, zorder=3)
+    step = 1 + len(labels) // _MOST_LABELS
+    ax.set_yticks(
+        heights[::step], [*map(_text, ["the true one", *labels])][::step], fontsize="small"
+    )
+    ax.set(xlim=limits, ylim=(len(rows), -1), xlabel="mean effect", title=title)
     return figure
 
 

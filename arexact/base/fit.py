@@ -112,6 +112,12 @@ class Fit:
         with progress_bar(progress):
             return self.answers.remember(question, options, answer)
 
+    def remember_call(
+        self, name: str, arguments: tuple[Any, ...], answer: Callable[[], Answer], progress: bool
+    ) -> Answer:
+        """Keep an answer under the words of its call, which need no data to be read again."""
+        return self.remember((name, *map(_as_written, arguments)), Options(), answer, progress)
+
     def can_answer(self, question: tuple[Any, ...], options: Options) -> bool:
         return self.specification is not None or self.answers.holds(question, options)
 
@@ -159,3 +165,11 @@ class Fit:
                 options if applies else self.procedures.options_for(target, options),
             )
         return targets
+
+
+def _as_written(argument: Any) -> Any:
+    if isinstance(argument, tuple | list):
+        return tuple(map(_as_written, argument))
+    if isinstance(argument, np.generic) and argument.dtype.kind in "iufU":
+        argument = argument.item()
+    return repr(argument)

@@ -34,6 +34,7 @@ from arexact.base.input.time.calendars import DATED
 from arexact.base.parameters import Parameters
 from arexact.base.specification import Specification
 from arexact.base.terms.builder import TermChoice, Terms
+from arexact.base.terms.harmonics import plain_harmonics
 from arexact.inference.procedures import Procedures
 from arexact.kernel.linalg import Array
 from arexact.processes.dates import Dates
@@ -83,7 +84,9 @@ class ARModel(StrictKeywords, TimeSeriesModel, Generic[Results]):
         self._sample, self._terms = self._regression(source.sample, terms)
         self.trend = terms.trend
         self.seasonal = bool(terms.seasonal)
-        self.period = self._terms.seasons.period or None
+        self.harmonics = plain_harmonics(terms.harmonics)
+        is_fraction = isinstance(terms.period, float)
+        self.period = float(terms.period) if is_fraction else self._terms.seasons.period or None
         sample = self._sample
         self._regressors = self._terms.matrix(sample.exog, sample.times, sample.unit_codes)
         # Rows before this one serve only as lags of the regressors.

@@ -71,6 +71,7 @@ def fitted_mean(fit: Fit) -> Array:
     """The regression's mean on the sample's rows."""
     sample = fit.data.sample
     mean = regression_mean(fit, fit.data.regressors, sample.unit_codes)
+    mean = mean + fit.data.equation.known_mean(sample.times)
     if sample.dates.is_weighted and fit.estimate.ar[0] == 1:
         # The constant is then arbitrary, and its limit can lie far from the data.
         return np.asarray(
@@ -118,6 +119,7 @@ def _by_filter(fit: Fit, inputs: Predicted) -> Moments:
     size = len(dates)
     model = _state_space(fit)
     level = regression_mean(fit, inputs.regressors, inputs.units)
+    level = level + fit.data.equation.known_mean(inputs.times)
     errors = sample.endog - level[:size]
     means, variances = np.empty((2, len(level)))
     means[:size], variances[:size] = one_step_ahead(model, dates, errors)

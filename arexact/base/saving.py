@@ -33,6 +33,7 @@ from arexact.base.saved_labels import (
 )
 from arexact.base.specification import Specification
 from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.effect import Effect
 from arexact.inference.method import Options
 from arexact.inference.outcome import BoundsTestResult, ExactTestResult
 from arexact.processes.registry import described_by_format_3
@@ -40,6 +41,7 @@ from arexact.regression.estimate import Estimate
 
 FORMAT = 4
 _ARRAY = "__array__"
+_SAMPLE_FIELDS = "weights", "exposure", "change_names", "notes", "controls", "control_names"
 _ANSWERS: dict[str, Any] = {
     "set": ConfidenceSet,
     "test": ExactTestResult,
@@ -163,14 +165,31 @@ def _inside(function: Callable[[Any], Any], value: Any) -> Any:
     return type(value)(map(function, value)) if type(value) in (list, tuple) else value
 
 
+def _plain_answer(answer: Any) -> tuple[str, Any]:
+    """Its kind, and plain values."""
+    if isinstance(answer, Effect):
+        return "effect", (answer.estimate, dataclasses.asdict(answer.conf_set), answer.pvalue)
+    if isinstance(answer, pd.DataFrame):
+        columns = {name: column.to_numpy() for name, column in answer.items()}
+        return "frame", (columns, plain_labels(answer.index), answer.attrs)
+    kind = next((kind for kind, cls in _ANSWERS.items() if type(answer) is cls), None)
+    return ("plain", answer) if kind is None else (kind, dataclasses.asdict(answer))
+
+
+def _restored_answer(kind: str, value: Any) -> Any:
+    if kind == "effect":
+        estimate, conf_set, pvalue = value
+        return Effect(estimate, ConfidenceSet(**conf_set), pvalue)
+    if kind == "frame":
+        columns, labels, attrs = value
+        frame = pd.DataFrame(columns, restored_labels(labels))
+        frame.attrs = attrs
+        return frame
+    return _ANSWERS[kind](**value) if kind in _ANSWERS else value
+
+
 def fit_state(fit: Fit) -> State:
-    kinds = {cls: kind for kind, cls in _ANSWERS.items()}
-    answers = [
-        (question, kinds[type(answer)], dataclasses.asdict(answer))
-        if type(answer) in kinds
-        else (question, "plain", answer)
-        for question, answer in fit.answers.kept.items()
-    ]
+    answers = [(question, *_plain_answer(answer)) for question, answer in fit.answers.kept.items()]
     return {
         "estimate": dataclasses.asdict(fit.estimate),
         "seed": fit.seed,
@@ -185,8 +204,7 @@ def restored_fit(data: Specification | None, parameters: Parameters, saved: Stat
     estimate = Estimate(**saved["estimate"])
     fit = Fit(data, parameters, estimate, saved["seed"], saved["draws"], saved["seeded"])
     fit.answers.kept = {
-        question: _ANSWERS[kind](**value) if kind in _ANSWERS else value
-        for question, kind, value in saved["answers"]
+        question: _restored_answer(kind, value) for question, kind, value in saved["answers"]
     }
     if data is not None:
         fit.procedures.restore(saved["simulation"])
@@ -210,9 +228,7 @@ def source_state(source: Source) -> State:
         "timeline": calendar,
         "columns": source.columns,
         "units": None if sample.units is None else plain_labels(sample.units),
-        "sample": {
-            name: getattr(sample, name) for name in ("weights", "exposure", "change_names", "notes")
-        },
+        "sample": {name: getattr(sample, name) for name in _SAMPLE_FIELDS},
     }
     if source.formula is not None:
         history = source.formula.history

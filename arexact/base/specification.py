@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,14 @@ class Specification:
     @property
     def formula(self) -> Formula | None:
         """The formula that made the fitted sample's columns, if there is one."""
-        return None if self.is_contrast else self.source.formula
+        formula = self.source.formula
+        if formula is None or self.is_contrast:
+            return None
+        if len(self.sample.endog) == len(formula.rows):
+            return formula
+        return replace(
+            formula, rows=formula.rows[np.isin(self.source.sample.times, self.sample.times)]
+        )
 
     @property
     def observed(self) -> Array:

@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-__all__ = ["load_gistemp", "load_gistemp_yearly", "load_nelson_plosser"]
+__all__ = ["load_gistemp", "load_gistemp_yearly", "load_nelson_plosser", "load_state_deaths"]
 
 
 def load_nelson_plosser() -> pd.DataFrame:
@@ -81,3 +81,26 @@ def load_gistemp_yearly() -> pd.Series:
         table = pd.read_csv(file)
     years = pd.period_range(str(table["year"][0]), periods=len(table), freq="Y", name="year")
     return table["anomaly"].set_axis(years)
+
+
+def load_state_deaths() -> pd.DataFrame:
+    """Estimated weekly deaths in 53 US jurisdictions, from January 2017 to June 2021.
+
+    Returns
+    -------
+    DataFrame
+        One column a jurisdiction. Each row is dated by the last day of its week, a Saturday.
+
+    Notes
+    -----
+    The data are from the US Centers for Disease Control and Prevention, as tabulated in the R
+    package excessmort, and are in the public domain.
+
+    Examples
+    --------
+    >>> import arexact
+    >>> arexact.datasets.load_state_deaths().shape
+    (233, 53)
+    """
+    with resources.files(__name__).joinpath("state_deaths.csv").open("rb") as file:
+        return pd.read_csv(file, index_col="date", parse_dates=True).asfreq("W-SAT")

@@ -53,6 +53,16 @@ class Process(ABC):
     def state_space(self, theta: Array) -> StateSpace:
         """The first state is the AR part, whose innovations the weights scale."""
 
+    @property
+    def coarse_grid(self) -> Grid:
+        """A grid of fewer points, for a model that crosses it with a further parameter."""
+        return self.grid
+
+    @property
+    def ranges(self) -> list[tuple[float, float]]:
+        """The least and the greatest value of each parameter, with one lag."""
+        return [(-1.0, self.max_persistence)]
+
     def conditions(self) -> str:
         """What the guarantee assumes of the errors."""
         return f"normal {self.name} errors"
@@ -119,11 +129,6 @@ class KalmanProcess(Process):
     def __init_subclass__(cls, drift: str | None = None) -> None:
         if drift is not None:
             cls.by_keyword[drift] = cls
-
-    @property
-    @abstractmethod
-    def ranges(self) -> list[tuple[float, float]]:
-        """The least and the greatest value of each parameter."""
 
     @abstractmethod
     def from_free(self, free: Array) -> Array:

@@ -47,6 +47,14 @@ class Equation:
         self.design = design
         self.space = Space(roots, lags, design.has_constant)
 
+    def baseline(self, times: Array) -> Array:
+        """What was taken off the outcome in these periods to give ``endog``."""
+        return np.zeros(len(times))
+
+    def known_mean(self, times: Array) -> Array:
+        """The part of the outcome's fitted mean that does not come from the regressors."""
+        return np.zeros(len(times))
+
     @property
     def estimate(self) -> Estimate:
         raise NotImplementedError

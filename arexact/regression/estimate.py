@@ -85,7 +85,7 @@ def process_estimate(fits: SeriesFits, design: Design) -> Estimate:
         hidden=without_noise(design.to_user, hidden),
         llf=float(llf),
         nobs=len(process.dates),
-        method="REML",
+        method=fits.method,
         further=further,
         weight_unit=process.weight_unit,
     )

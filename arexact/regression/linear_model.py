@@ -18,6 +18,9 @@ class LinearModel:
     In a panel the regressors have no constant, and have had their unit means taken out.
     """
 
+    # What holds its GLS on a grid, if the usual table will not do.
+    table_kind: type | None = None
+
     def __init__(self, process: Process, basis: Array) -> None:
         self.process = process
         self.basis = basis

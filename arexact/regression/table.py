@@ -15,7 +15,7 @@ References
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -122,6 +122,7 @@ class Table:
         self._inverse = np.linalg.inv(upper)
         on_state = np.zeros((self.points, self.filter.states, self.width))
         self.summaries = transpose(self.filter.transposed(orthonormal, on_state)).copy()
+        self._last_state = -1, np.zeros(0)
         # Counting the copies in single precision, and the bands of the precision matrix.
         self.nbytes = self.filter.nbytes + 2 * self.summaries.nbytes
 
@@ -141,17 +142,25 @@ class Table:
 
     def _errors_ahead(self, future: FutureErrors) -> tuple[Array, Array]:
         """The loads (points, 1, rows) that predict their sum, and the variance that is left."""
-        dates = self.regression.process.dates
         on_state, variances = self.filter.model.forecast_sum(
             self.filter.covariances[future.unit],
             np.array(future.horizons),
             np.array(future.shares),
             np.array(future.weights),
         )
-        stop = int(dates.stops[future.unit])
-        on_innovations = np.zeros((self.points, len(dates), 1))
-        loads = self.filter.transposed(on_innovations, on_state[:, :, None], stop)
-        return transpose(loads), variances
+        return on_state[:, None] @ self._state_loads(future.unit), variances
+
+    def _state_loads(self, unit: int) -> Array:
+        """The loads (points, states, rows) that give the state after a unit's last row."""
+        last_unit, loads = self._last_state
+        if last_unit != unit:
+            dates = self.regression.process.dates
+            identity = np.tile(np.eye(self.filter.states), (self.points, 1, 1))
+            on_innovations = np.zeros((self.points, len(dates), self.filter.states))
+            stop = int(dates.stops[unit])
+            loads = transpose(self.filter.transposed(on_innovations, identity, stop)).copy()
+            self._last_state = unit, loads
+        return loads
 
     def added(self, columns: Array) -> Added:
         """What each set of further regressors (sets, m, rows) would add to the fit."""
@@ -167,6 +176,10 @@ class Table:
         combinations = scales[..., None] * transpose(axes)
         return Added(combinations @ solved, combinations)
 
+    def estimates(self, estimator: Estimator, series: Array) -> Array:
+        """(points, m, series), of ``series`` (rows, series)."""
+        return np.asarray(self.row_loads(estimator) @ series)
+
     def row_loads(self, estimator: Estimator) -> Array:
         """The loads (points, m, rows) that turn a series into the estimates."""
         loads = estimator.loads @ self.summaries
@@ -176,9 +189,8 @@ class Table:
     def compression(self) -> Compression:
         """``inv(Sigma) X`` differs from ``X`` mainly at the ends and breaks, whatever the point."""
         rows = self.summaries.shape[2]
-        identity = np.tile(np.eye(self.filter.states), (self.points, 1, 1))
-        on_state = self.filter.transposed(np.zeros((self.points, rows, len(identity[0]))), identity)
-        loads = np.concatenate([self.summaries, transpose(on_state)], axis=1)
+        last_unit = len(self.regression.process.dates.firsts) - 1
+        loads = np.concatenate([self.summaries, self._state_loads(last_unit)], axis=1)
         basis = row_space(loads.reshape(-1, rows), _COMPRESSION_ERROR)
         summaries = self.summaries @ basis.T
         return Compression(basis, summaries, single_precision(basis), single_precision(summaries))
@@ -213,7 +225,7 @@ class Table:
             )
         basis = self.regression.basis
         left = series - basis @ (basis.T @ series)
-        rss = _unexplained(self._squares(left), self._loads_beyond, self.beyond @ left)
+        rss = _unexplained(self._squares(left), self._reduced_loads, self.beyond @ left)
         return rss.astype(np.float32)
 
     @cached_property
@@ -227,8 +239,15 @@ class Table:
         """(points, regressors, r): ``z`` from those coordinates, if a series is orthogonal to X."""
         return np.asarray(self.summaries @ self.beyond.T)
 
+    def loads_beyond(self, estimator: Estimator) -> Array:
+        """The loads (points, m, r) that turn those coordinates into the estimates."""
+        loads = estimator.loads @ self.summaries_beyond
+        return np.asarray(
+            loads if estimator.on_rows is None else loads + estimator.on_rows @ self.beyond.T
+        )
+
     @cached_property
-    def _loads_beyond(self) -> Array:
+    def _reduced_loads(self) -> Array:
         """Loads with as few rows as give the same ``|z|``."""
         return qr_r(self.summaries_beyond)
 
@@ -278,8 +297,12 @@ def _unexplained(totals: Array, loads: Array, coordinates: Array) -> Array:
     return np.maximum(totals, least, out=totals)
 
 
-def grid_table(regression: LinearModel, *, finer: bool = False) -> Table:
-    """The table on the process's grid; ``finer`` adds the points between."""
+def grid_table(regression: LinearModel, *, finer: bool = False) -> Any:
+    """The table on the process's grid; ``finer`` adds the points between.
+
+    It is a :class:`Table`, unless the model has a kind of its own with the same members.
+    """
     grid = regression.process.grid
     theta = np.hstack([grid.points, grid.between]) if finer else grid.points
-    return CACHE.get((regression.key, "table", finer), lambda: Table(regression, theta))
+    kind = regression.table_kind or Table
+    return CACHE.get((regression.key, "table", finer), lambda: kind(regression, theta))

@@ -16,10 +16,11 @@ import statsmodels.api as sm
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from arexact import GLSExact, datasets
+from arexact import Counterfactual, GLSExact, datasets
 from tests.benchmarks import report
 from tests.benchmarks.speed import arima, seconds, seconds_and_megabytes, series
 from tests.helpers import SHARED_DATA
+from tests.models.counterfactual.data import panel, split
 
 matplotlib.use("Agg")
 # A task of fewer seconds than this is run three times.
@@ -147,7 +148,45 @@ def plan():
     return lambda: GLSExact.plan(range(30, 130, 10), name="trend", trend="ct", rho=0.4)
 
 
+def summary_and_plot(build):
+    pd.Series([0, 1]).plot()  # matplotlib's first figure is not ours to pay for
+
+    def run():
+        res = build().fit()
+        return str(res.summary()), res.plot_fit()
+
+    return run
+
+
+def california():
+    packs = pd.read_csv(SHARED_DATA / "proposition_99.csv", index_col=0)
+    y = packs.pop("California")
+    return summary_and_plot(lambda: Counterfactual(y, controls=packs, intervention=1989, log=True))
+
+
+def spain(drift):
+    weekly = pd.read_csv(SHARED_DATA / "spain_deaths.csv")
+    keywords = {"trend": "ct", "harmonics": 2, "log": True, "intervention": "2020-03-09"}
+    return summary_and_plot(
+        lambda: Counterfactual.from_formula("total_deaths ~ 1", weekly, drift=drift, **keywords)
+    )
+
+
+def daily(n_controls, earlier=365, later=60):
+    frame = panel(n_controls, earlier + later)
+    frame.index = pd.date_range("2010", periods=len(frame))
+    return summary_and_plot(lambda: Counterfactual(**split(frame), intervention=earlier))
+
+
 TASKS = {
+    "Counterfactual: California": (california,),
+    "Counterfactual: Spain, without drift": (spain, False),
+    "Counterfactual: Spain, with drift": (spain, "level"),
+    "Counterfactual: 365 + 60 days, 5 controls": (daily, 5),
+    "Counterfactual: 3,650 + 600 days, 5 controls": (daily, 5, 3650, 600),
+    "Counterfactual: 365 + 60 days, 50 controls": (daily, 50),
+    "Counterfactual: 3,650 + 600 days, 50 controls": (daily, 50, 3650, 600),
+    "Counterfactual: 80 + 20 days, 1,000 controls": (daily, 1000, 80, 20),
     "The monthly job": (monthly_job, {}),
     'The monthly job, drift="level"': (monthly_job, {"drift": "level"}),
     'The monthly job, drift="slope"': (monthly_job, {"drift": "slope"}),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from arexact._validation import listed
 from arexact.base.input import columns
+from arexact.base.input.controls import read_controls
 from arexact.base.input.formula import Formula, evaluate
 from arexact.base.input.formula_terms import parsed, reads_other_rows
 from arexact.base.input.future_exog import Columns, dating_like, new_exog
@@ -20,7 +21,7 @@ from arexact.kernel.linalg import Array
 
 
 def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> Source:
-    """``given`` has the new rows' ``weights`` and ``exposure``, unless their columns do."""
+    """``given`` has the new rows' weights, exposure and controls, unless their columns do."""
     sample = source.sample
     formula = source.formula
     new, named = columns.as_frame(endog, "endog")
@@ -37,6 +38,7 @@ def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> So
         groups=_joined_units(source, whole, dating),
         weights=_joined_values(source, "weights", sample.weights, given.get("weights"), whole),
         exposure=_joined_values(source, "exposure", sample.exposure, given.get("exposure"), whole),
+        controls=_joined_controls(sample, given.get("controls"), whole),
     )
     known = [*with_index_variables(whole), *sample.change_names]
     if formula is not None and named and all(name in known for name in formula.history):
@@ -58,6 +60,7 @@ def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> So
         timeline=timeline if sample.timeline.is_dated else by_row,
         is_pandas=sample.is_pandas,
         change_names=sample.change_names,
+        control_names=sample.control_names,
     )
     return replace(source, sample=longer, formula=formula)
 
@@ -86,6 +89,18 @@ def _joined_values(
     if given is None:
         raise ValueError(f"The model has {role}, so the new rows need {role}= too.")
     return np.append(old, row_values(role, given, new))
+
+
+def _joined_controls(sample: Sample, given: Any, new: pd.DataFrame) -> Array | None:
+    if sample.controls is None:
+        if given is not None:
+            raise ValueError("The model has no controls=, so the new rows can have none.")
+        return None
+    known = list(map(str, sample.control_names))
+    values, names = read_controls(known if given is None else given, new)
+    if sorted(map(str, names)) != sorted(known):
+        raise ValueError(f"The new rows need the model's own controls: {listed(known[:20])}.")
+    return np.vstack([sample.controls, values[:, pd.Index(map(str, names)).get_indexer(known)]])
 
 
 def _joined_dates(sample: Sample, dating: Dating | None, count: int) -> pd.Index:
@@ -142,6 +157,7 @@ def _from_formula(
             time=None if labels.equals(time) else time,
             weights=None if reading.weights is None else reading.weights[rows],
             exposure=None if reading.exposure is None else reading.exposure[rows],
+            controls=None if reading.controls is None else reading.controls[rows],
         )
     data = pd.concat([old, formula.like_history(new, list(old.columns))]).set_axis(labels)
     data = data.drop(columns=list(formula.change_names))

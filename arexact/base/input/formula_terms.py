@@ -62,7 +62,7 @@ def compared(terms: list[Any]) -> Iterator[str]:
 
 def columns_by_term(text: str | None, names: list[str]) -> dict[str, list[str]]:
     """Parameter names by their term: a factor's dummies, or the seasonals, stand together."""
-    patterns = {"seasonal": r"s\(\d+,\d+\)"}
+    patterns = {"seasonal": r"s\(\d+,\d+\)", "harmonics": r"(sin|cos)\(\d+,[\w.]+\)"}
     for term in parsed(text).rhs_termlist if text else []:
         factors = (re.escape(factor.name()) + r"(\[.*\])?" for factor in term.factors)
         patterns[term.name()] = ":".join(factors)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from arexact._validation import check_design_size, choice, listed
 from arexact.base.input import columns
+from arexact.base.input.controls import control_columns, read_controls
 from arexact.base.input.degeneracy import warn_of_codes
 from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.dating import aligned, detected_dating, with_index_levels
@@ -29,6 +30,7 @@ class Reading(NamedTuple):
     groups: Any = None
     weights: Any = None
     exposure: Any = None
+    controls: Any = None
 
     @property
     def columns(self) -> dict[str, str]:
@@ -62,6 +64,9 @@ class Sample:
     unused: tuple[int, ...] = ()
     # For the summary: what was made of the input, where that is not plain.
     notes: tuple[str, ...] = ()
+    # Untreated series (rows, controls), which may have missing values.
+    controls: Array | None = None
+    control_names: Sequence[Any] = ()
 
     @property
     def times(self) -> Array:
@@ -90,6 +95,7 @@ class Sample:
             rows=None,
             weights=None if self.weights is None else self.weights[rows],
             exposure=None if self.exposure is None else self.exposure[rows],
+            controls=None if self.controls is None else self.controls[rows],
         )
 
     def with_columns(self, kept: Array) -> "Sample":
@@ -132,7 +138,7 @@ def prepare(endog: Any, exog: Any, reading: Reading) -> Sample:
         frame.index = left.index if columns.has_labels(endog) else right.index
     ordering = Ordering.of(frame, reading.time, reading.groups, freq=reading.freq)
     # Columns that only say when and where a row is, or how much it counts, are no regressors.
-    placing = list(reading.columns.values())
+    placing = [*reading.columns.values(), *control_columns(reading.controls)]
     if ordering.dating is not None and ordering.given:
         placing += [
             name
@@ -156,12 +162,15 @@ def prepare(endog: Any, exog: Any, reading: Reading) -> Sample:
 
 
 def with_weights(sample: Sample, frame: pd.DataFrame, reading: Reading) -> Sample:
-    """With the weights and the exposures of its rows, which came from ``frame``."""
+    """With the weights, exposures and controls of its rows, which came from ``frame``."""
     by_role = {}
     for role, given in (("weights", reading.weights), ("exposure", reading.exposure)):
         if given is not None:
             by_role[role] = row_values(role, given, frame)[sample.rows]
             check_positive(role, by_role[role], sample.label)
+    if reading.controls is not None:
+        controls, names = read_controls(reading.controls, frame)
+        sample = replace(sample, controls=controls[sample.rows], control_names=names)
     return replace(sample, weights=by_role.get("weights"), exposure=by_role.get("exposure"))
 
 

@@ -53,19 +53,26 @@ class Counts(Logged, key="poisson", family=True):
         return values
 
     def predicted_data(self, source: Sample, fitted: Sample) -> Array:
-        return source.endog
+        if len(source.endog) == len(fitted.endog):
+            return source.endog
+        return np.asarray(source.endog[np.isin(source.times, fitted.times)])
 
     def precision(self, means: Array, exposure: Array) -> Array:
         return np.asarray(exposure * np.exp(means))
+
+    def pooled(self, baseline: float, deviations: Array, spread: float) -> Array:
+        """A count's square root is nearly normal, with half the response's relative error."""
+        return np.asarray(baseline * np.maximum(1 + deviations / 2, 0) ** 2)
+
+    def deviation(self, baseline: float, pooled: float, spread: float) -> float:
+        return float(2 * (np.sqrt(pooled / baseline) - 1))
 
     def predicted(self, means: Array, variances: Array, exposure: Array) -> tuple[Array, Array]:
         counts = exposure * np.exp(means)
         return counts, variances * counts**2
 
     def predicted_ends(self, means: Array, ends: Array, exposure: Array) -> Array:
-        """A count's square root is nearly normal, with half the response's relative error."""
-        roots = np.maximum(1 + (ends - means[:, None]) / 2, 0)
-        low, high = exposure * np.exp(means) * roots.T**2
+        low, high = exposure * np.exp(means) * self.pooled(1, ends.T - means, 0)
         return np.column_stack([np.floor(low), np.ceil(high)])
 
 

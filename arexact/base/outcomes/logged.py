@@ -40,6 +40,16 @@ class Logged(Outcome, key="logged"):
     def percent(self, effect: Array) -> Array:
         return np.asarray(100 * np.expm1(self.log_base * effect))
 
+    def shares(self, units: Array) -> Array:
+        return units
+
+    def pooled(self, baseline: float, deviations: Array, spread: float) -> Array:
+        """To second order, the errors' spread raises a mean of exponentials by half of it."""
+        return super().pooled(baseline, deviations + self.log_base * spread / 2, spread)
+
+    def deviation(self, baseline: float, pooled: float, spread: float) -> float:
+        return super().deviation(baseline, pooled, spread) - self.log_base * spread / 2
+
 
 class LoggedToTen(Logged, key="logged to 10"):
     log_base = float(np.log(10))

@@ -26,6 +26,8 @@ class Outcome:
 
     # Whether an effect is in the outcome's units already.
     is_linear: ClassVar[bool] = True
+    # Whether an effect can be put in those units, and in percent.
+    has_units: ClassVar[bool] = True
     # Why the Gaussian model holds only in large samples; empty if it holds exactly.
     approximation: ClassVar[str] = ""
     # Whether the response has weights that come from the fit, and the outcome takes exposures.
@@ -74,6 +76,22 @@ class Outcome:
     def percent(self, effect: Array) -> Array | None:
         """The percent that an effect makes at any level of the outcome; None if that varies."""
         return None
+
+    def shares(self, units: Array) -> Array:
+        """What each date's response counts for in a total of these values, up to a factor."""
+        return np.ones(len(units))
+
+    def pooled(self, baseline: float, deviations: Array, spread: float) -> Array:
+        """The mean of some values, which is ``baseline`` at the predicted responses.
+
+        ``deviations`` are values of the responses' mean error under those shares, and ``spread`` is
+        the variance of the errors around that mean.
+        """
+        return self.to_units(self.to_response(np.array(baseline)) + deviations)
+
+    def deviation(self, baseline: float, pooled: float, spread: float) -> float:
+        """The inverse of :meth:`pooled`."""
+        return float(self.to_response(np.array(pooled)) - self.to_response(np.array(baseline)))
 
     def predicted_data(self, source: Sample, fitted: Sample) -> Array:
         """The data on the scale on which they are predicted, which is usually the response's."""

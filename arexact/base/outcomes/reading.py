@@ -30,6 +30,8 @@ _OTHER_TRANSFORMS = re.compile(
 class OtherTransform(Outcome, key="transformed"):
     """The user has taken a root, a logit or the like."""
 
+    has_units = False
+
     def check_scale(self, name: str) -> None:
         raise ValueError(
             f"{name!r} is neither a logarithm nor in the outcome's own units, so an effect on it "
@@ -40,6 +42,8 @@ class OtherTransform(Outcome, key="transformed"):
 
 class TooLargeForLogarithm(Outcome, key="unstated"):
     """Nothing says what the outcome is, and its values rule out a logarithm."""
+
+    has_units = False
 
     def check_scale(self, name: str) -> None:
         raise ValueError(
@@ -62,11 +66,13 @@ def stated_by_name(name: str) -> type[Outcome] | None:
     return _LOGARITHMS[call[1]] if depths.min(initial=0) >= 0 or is_ratio else None
 
 
-def outcome_of(sample: Sample, family: str, log: Any, *, presumes_logarithm: bool) -> Outcome:
+def outcome_of(
+    sample: Sample, family: str, log: Any, *, presumes_logarithm: bool, reads_name: bool = True
+) -> Outcome:
     """``presumes_logarithm`` is the reading where neither ``log`` nor the formula gives one."""
     is_gaussian = choice("family", family, Outcome.families) == "gaussian"
     log = None if log is None else flag("log", log)
-    stated = stated_by_name(sample.endog_name)
+    stated = stated_by_name(sample.endog_name) if reads_name else None
     if not is_gaussian:
         if log is not None:
             raise ValueError(f"family={family!r} has its own scale, so leave out log=.")

@@ -122,7 +122,11 @@ def _inert(cell: str) -> str:
 class Summary(summary.Summary):
     """A statsmodels summary that escapes its cells."""
 
-    def __init__(self, title: str, tables: list[Table], notes: list[str]) -> None:
+    # A paragraph between the title and the tables.
+    _lead = ""
+
+    def __init__(self, title: str, tables: list[Table], notes: list[str], lead: str = "") -> None:
+        self._lead = lead
         self._title = title
         self._tables = tables
         self.extra_txt = "\n".join(f"[{number + 1}] {note}" for number, note in enumerate(notes))
@@ -137,6 +141,8 @@ class Summary(summary.Summary):
     def as_text(self) -> str:
         width = max(_WIDTH, *(sum(t.widths()) + 2 * (len(t.align) - 1) for t in self._tables))
         lines = [self._title.center(width).rstrip(), "=" * width]
+        if self._lead:
+            lines += [*textwrap.wrap(self._lead, width, break_on_hyphens=False), "=" * width]
         for table in self._tables:
             lines += [*table.as_text(width), "=" * width]
         for note in self.extra_txt.splitlines():
@@ -145,15 +151,27 @@ class Summary(summary.Summary):
 
     def as_csv(self) -> str:
         tables = [line for table in self._tables for line in (*table.lines, [])]
-        return _csv([[self._title], *tables, *([note] for note in self.extra_txt.splitlines())])
+        return _csv(
+            [
+                [self._title],
+                *[[self._lead]] * bool(self._lead),
+                *tables,
+                *([note] for note in self.extra_txt.splitlines()),
+            ]
+        )
 
     def as_html(self) -> str:
         tables = [t.as_html("" if number else self._title) for number, t in enumerate(self._tables)]
         notes = "<br/>\n".join(html.escape(note) for note in self.extra_txt.splitlines())
-        return "\n".join([*tables, f'<p style="max-width: 50em">{notes}</p>'])
+        lead = [f'<p style="max-width: 50em"><b>{html.escape(self._lead)}</b></p>'] * bool(
+            self._lead
+        )
+        return "\n".join([*lead, *tables, f'<p style="max-width: 50em">{notes}</p>'])
 
     def as_latex(self) -> str:
         tables = "\n\n\\medskip\n".join(table.as_latex() for table in self._tables)
         notes = "\n\n".join(note.translate(_LATEX) for note in self.extra_txt.splitlines())
         title = rf"\textbf{{{self._title.translate(_LATEX)}}}"
+        if self._lead:
+            title += f"\n\n\\medskip\n{self._lead.translate(_LATEX)}"
         return f"\\begin{{center}}\n{title}\n\n\\medskip\n{tables}\n\\end{{center}}\n\n{notes}\n"

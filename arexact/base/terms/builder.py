@@ -7,13 +7,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arexact._validation import MAX_LAGS, check_design_size, check_int, choice, flag, listed
+from arexact._validation import (
+    MAX_LAGS,
+    check_design_size,
+    check_int,
+    choice,
+    finite,
+    flag,
+    listed,
+    warn,
+)
 from arexact.base.input.sample import Sample
+from arexact.base.input.time.calendars import DATED
+from arexact.base.terms.harmonics import Harmonics, harmonic_terms
 from arexact.base.terms.term import CHANGE_NAMES, Regressor, Rows, Seasons, Term, Trend
 from arexact.kernel.linalg import Array
 from arexact.regression.design import spans
 
 _POWERS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
+_WEEKS = 52
 
 
 @dataclass(frozen=True)
@@ -43,6 +55,11 @@ class Terms:
     @property
     def seasons(self) -> Seasons:
         return next(part for part in self.parts if isinstance(part, Seasons))
+
+    @property
+    def wave_names(self) -> list[str]:
+        """The columns of ``harmonics=``."""
+        return [name for part in self.parts if isinstance(part, Harmonics) for name in part.names]
 
     @property
     def regressors(self) -> list[Regressor]:
@@ -76,6 +93,7 @@ class TermChoice(NamedTuple):
     trend: str | None = None
     seasonal: bool = False
     period: Any = None
+    harmonics: Any = None
     exog_lags: Any = 0
 
     def on(self, sample: Sample) -> Terms:
@@ -89,20 +107,42 @@ class TermChoice(NamedTuple):
         has_constant |= sample.units is not None
         powers: tuple[int, ...] = _POWERS[choice("trend", self.trend, (*_POWERS, None)) or "c"]
         trend = Trend(tuple(power for power in powers if power or not has_constant))
-        built = [trend, self._seasons(sample, has_constant or 0 in powers)]
+        built = [trend, *self._seasonal_terms(sample, has_constant or 0 in powers)]
         regressors = self._regressors(sample, varies)
         n_first = int([regressor.name for regressor in regressors[:1]] == ["Intercept"])
         n_built = sum(len(part.names) for part in built)
         check_design_size(size, n_built + len(regressors))
         return Terms((*regressors[:n_first], *built, *regressors[n_first:]), n_first + n_built)
 
-    def _seasons(self, sample: Sample, has_constant: bool) -> Seasons:
-        period = None if self.period is None else check_int("period", self.period, 2, 1000)
-        if not flag("seasonal", self.seasonal):
-            return Seasons(period or 0)
-        period = period or sample.timeline.period()
+    def _seasonal_terms(self, sample: Sample, has_constant: bool) -> list[Term]:
+        period = self.period
+        is_seasonal = flag("seasonal", self.seasonal)
+        # Beside dummies on dated rows, period= is theirs, and the harmonics follow the calendar.
+        is_for_waves = not (is_seasonal and isinstance(sample.timeline.dates, DATED))
+        if period is not None and (is_seasonal or not self.harmonics):
+            if isinstance(period, float) and period % 1:
+                raise ValueError(
+                    f"period={period:g} is a fraction, which dummies cannot have. Use harmonics=, "
+                    "without seasonal=True."
+                )
+            period = check_int("period", period, 2, 1000)
+        elif period is not None and not finite("period", period) >= 2:
+            raise ValueError(f"period must be at least 2, not {period!r}.")
+        waves = harmonic_terms(sample.timeline, self.harmonics, period if is_for_waves else None)
+        if is_seasonal:
+            return [self._dummies(sample, period, has_constant), *waves]
+        return [Seasons(0 if period is None else round(period)), *waves]
+
+    def _dummies(self, sample: Sample, period: int | None, has_constant: bool) -> Seasons:
+        timeline = sample.timeline
+        period = period or timeline.period()
         if period is None:
             raise ValueError("seasonal=True needs period=, as the index does not imply one.")
+        if period == _WEEKS == timeline.period() and timeline.conventions.weeks != "52":
+            warn(
+                "A year has 52.18 weeks, so 52 weekly dummies slip against it, which can show an "
+                "effect that is not there. Use harmonics=2 or more in place of seasonal=True."
+            )
         observed = np.unique(sample.times % period).tolist()
         # With few rows a season is absent for want of them, which the model reports.
         if np.ptp(sample.times) < period:

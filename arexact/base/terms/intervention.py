@@ -148,6 +148,12 @@ def without_untreated_products(sample: Sample, schedule: Schedule) -> Sample:
     return replace(sample, unused=tuple(np.flatnonzero(is_product & ~is_used).tolist()))
 
 
+def without_idle_columns(sample: Sample) -> Sample:
+    """Without the columns that are zero in all these rows, such as the effects of later years."""
+    is_product = np.array([bool(powers_in(name, sample)) for name in sample.exog_names], bool)
+    return replace(sample.with_columns(sample.exog.any(axis=0) | is_product), unused=())
+
+
 def first_treated(sample: Sample, starts: tuple[tuple[int, ...], ...]) -> np.ndarray:
     """For each row, the first treated period of its unit."""
     by_unit = np.broadcast_to(starts[0] if starts else NEVER, len(sample.dates.firsts))

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from arexact.kernel.intervals import Interval
-from arexact.kernel.linalg import Array, norms
+from arexact.kernel.linalg import Array, complement, norms
 from arexact.kernel.optimize.batched_intervals import batched_intervals
 
 # In standard errors: where each ray is scanned.
@@ -17,6 +17,8 @@ _RADII = np.array([0, 1, 2, 2.6, 3.3, 4.2, 5.5, 8, 13, 25, 100, 1e4])
 # The best ray so far is turned by these angles in turn. The last changes an extreme by under 0.1%.
 _TURNS = (2.0, 0.7, 0.25, 0.08, 0.03)
 _RAYS_PER_DIMENSION = 6
+# These narrow a hundred standard errors to a millionth of one.
+_BISECTIONS = 28
 
 
 def joint_range(
@@ -45,6 +47,31 @@ def joint_range(
         best = rays[[0, 1], values.argmax(axis=1)]
         extremes = np.maximum(extremes, values.max(axis=1))
     return float(-extremes[0]), float(extremes[1])
+
+
+def largest_on_zero_set(
+    function: Callable[[Array], Array],
+    pvalues: Callable[[Array], Array],
+    estimate: Array,
+    covariance: Array,
+) -> float:
+    """The largest p-value where ``function`` is zero: the level at which its range reaches zero."""
+    root = np.linalg.cholesky(covariance)
+    slopes = function(estimate[:, None] + 1e-3 * root) - function(estimate[:, None])
+    across = root @ (slopes / norms(slopes))[:, None]
+    along = root @ complement(slopes[None] / norms(slopes))
+    rng = np.random.RandomState(0)
+    best = np.zeros((along.shape[1], 1))
+    for turn in _TURNS:
+        moves = turn * rng.standard_normal((len(best), _RAYS_PER_DIMENSION * len(estimate)))
+        offsets = np.hstack([best, best + moves, best - moves])
+        points = estimate[:, None] + along @ offsets
+        # The function rises across the zero set, so bisection finds that set from each point.
+        for step in _RADII[-2] * 0.5 ** np.arange(_BISECTIONS):
+            points -= across * step * np.sign(function(points))
+        reached = pvalues(points)
+        best = offsets[:, [reached.argmax()]]
+    return float(reached.max())
 
 
 def _reach(margins: Callable[[Array], Array], origin: Array, steps: Array) -> Array:

@@ -114,7 +114,6 @@ class Pool:
         That shift is the estimate from the draw's least-squares fit, which all points share.
         """
         table = self.table
-        loads = estimator.loads @ table.summaries_beyond
         if estimator.on_rows is not None:
             # The compression holds the state of a panel's last unit alone.
             on_rows = estimator.on_rows[:, 0]
@@ -122,8 +121,7 @@ class Pool:
             if (norms(on_rows - on_rows @ basis.T @ basis) > _OUTSIDE * norms(on_rows)).any():
                 yield from self._estimates_from_rows(table.row_loads(estimator))
                 return
-            loads += (on_rows @ table.beyond.T)[:, None]
-        loads = _points_last(loads)
+        loads = _points_last(table.loads_beyond(estimator))
         for batch in self:
             yield batch, batch.coordinates @ loads
 

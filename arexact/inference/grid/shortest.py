@@ -32,9 +32,9 @@ import numpy as np
 from scipy import special
 
 from arexact.inference.calibration.calibrator import Calibrator, Stream, plain_rows, subspace_key
+from arexact.inference.grid.control_pool import pool_of
 from arexact.inference.grid.effort import Effort, effort_for
 from arexact.inference.grid.law import GridLaw, bounded_law
-from arexact.inference.grid.pool import Pool
 from arexact.inference.grid.samples import Kernel, WeightedDraws, samples
 from arexact.inference.grid.weights import least_favourable
 from arexact.kernel.batching import in_batches
@@ -60,9 +60,21 @@ _IRRELEVANT = 1e-3
 
 
 class ShortestTest:
-    """The test of a target at any values, and its sets. ``is_light`` spends less on its law."""
+    """The test of a target at any values, and its sets.
 
-    def __init__(self, calibrator: Calibrator, target: Target, *, is_light: bool = False) -> None:
+    ``is_light`` spends less on its law. A ``lender`` is the test of a similar target, whose tuned
+    weights this one takes. That can cost length, and never validity, since the law is its own.
+    """
+
+    def __init__(
+        self,
+        calibrator: Calibrator,
+        target: Target,
+        *,
+        is_light: bool = False,
+        lender: "ShortestTest | None" = None,
+    ) -> None:
+        self._lender = lender
         self._is_light = is_light
         self.calibrator = calibrator
         self.target = target
@@ -75,7 +87,15 @@ class ShortestTest:
 
     def law(self, level: float = USUAL_LEVEL) -> GridLaw:
         """The null law of the statistic that is tuned at ``level``."""
-        key = "shortest", self._rows, self.target.future_key, level, self._is_light
+        key: tuple[object, ...] = (
+            "shortest",
+            self._rows,
+            self.target.future_key,
+            level,
+            self._is_light,
+        )
+        if self._lender is not None:
+            key += (self._lender.target.future_key,)
         return self.calibrator.get(key, GridLaw, lambda: self._calibrate(level))
 
     def least_pvalue(self, side: int = 0) -> float:
@@ -94,9 +114,16 @@ class ShortestTest:
         else:
             count = effort.validation * calibrator.draws
         table = grid_table(calibrator.regression, finer=stream != Stream.TUNING)
-        pool = Pool(calibrator, table, stream, int(count))
+        pool = pool_of(calibrator, table, stream, int(count))
         target = self.target._replace(rows=np.array(self._rows))
         return samples(pool, target, self.kernel(level), self.length_weights, effort.values)
+
+    def _tuned_weights(self, level: float) -> Array:
+        if self._lender is not None:
+            return self._lender.law(level).weights
+        with share(0.3):
+            drawn = list(self.samples(Stream.TUNING, level))
+        return least_favourable(drawn, self.length_weights, level)
 
     def _calibrate(self, level: float) -> GridLaw:
         earlier = {
@@ -109,10 +136,7 @@ class ShortestTest:
             + self.kernel(lower_level).log_density(cut)
             for lower_level, law in earlier.items()
         }
-        with share(0.3):
-            drawn = list(self.samples(Stream.TUNING, level))
-        weights = least_favourable(drawn, self.length_weights, level)
-        del drawn
+        weights = self._tuned_weights(level)
 
         def batches() -> Iterator[tuple[Array, WeightedDraws]]:
             for sample in self.samples(Stream.VALIDATION, level):
@@ -154,7 +178,7 @@ class Observed:
         self._whitening = np.linalg.inv(estimator.root)
         # Each has series first, then points.
         self._rss = fits.grid_rss.T.copy()
-        estimates = table.row_loads(estimator) @ fits.residuals
+        estimates = table.estimates(estimator, fits.residuals)
         self._estimates = estimates.transpose(2, 0, 1).copy()
         log_likelihood = fits.grid_log_likelihood.T.copy()
         self._likeliest = log_likelihood.argmax(axis=1)

@@ -10,12 +10,11 @@ from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import Array
-from arexact.processes.base import KalmanProcess
 from arexact.regression.reml.fits import SeriesFits
 from arexact.regression.restrictions import Restrictions
 
-_ABSORBED = "The drift absorbs this coefficient, so the data say nothing about it."
-_NUISANCE = "Under drift the error parameters are only estimated: every value is accepted."
+_ABSORBED = "The errors can mimic any value of this coefficient, so the data say nothing about it."
+_NUISANCE = "The parameters of these errors are only estimated: every value is accepted."
 
 
 class AcceptsAll(NamedTuple):
@@ -46,7 +45,6 @@ class Unidentified(CalibratedMethod):
         if target.coefficients.any():
             return AcceptsAll((-np.inf, np.inf))
         process = self.fits.regression.process
-        assert isinstance(process, KalmanProcess)
         low, high = np.sort(target.ar.T * process.ranges, axis=1).sum(axis=0)
         return AcceptsAll((low, high))
 

@@ -43,8 +43,13 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         constant, or whatever a formula says. A constant is never added twice.
     seasonal : bool, default False
         Add seasonal dummies.
-    period : int, optional
-        The number of seasons, if the index does not imply it.
+    period : float, optional
+        The number of seasons, if the index does not imply it. For ``harmonics`` it may be a
+        fraction.
+    harmonics : int or dict, optional
+        Pairs of sines and cosines that follow the calendar, for a smooth seasonal pattern. A number
+        is for the yearly cycle, and a dict such as ``{"day": 3, "week": 2, "year": 2}`` for
+        several. Undated rows need ``period``.
     missing : {"drop", "raise", "none"}
         ``"drop"`` trims incomplete rows at both ends, and leaves a gap for one inside the sample;
         the others refuse them. Gaps need one lag and a stationary start here.
@@ -88,13 +93,14 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         lags: int = 1,
         trend: str | None = None,
         seasonal: bool = False,
-        period: int | None = None,
+        period: float | None = None,
+        harmonics: Any = None,
         missing: str = "drop",
         time: Any = None,
         freq: Any = None,
         roots: str = "stationary",
     ) -> None:
-        terms = TermChoice(trend, seasonal, period)
+        terms = TermChoice(trend, seasonal, period, harmonics)
         super().__init__(endog, exog, lags, terms, Reading(missing, time, freq), roots)
 
     def _takes_gaps(self) -> bool:

@@ -26,7 +26,7 @@ class ARXExact(ARModel[ARXExactResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, missing, time, freq
+    endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq
         As in :class:`ARErrorsRegression`.
     roots : {"any", "nonexplosive", "stationary"}
         The AR vectors that tests and sets range over. The start is always taken as given.
@@ -68,7 +68,8 @@ class ARXExact(ARModel[ARXExactResults]):
         lags: int = 1,
         trend: str | None = None,
         seasonal: bool = False,
-        period: int | None = None,
+        period: float | None = None,
+        harmonics: Any = None,
         missing: str = "drop",
         time: Any = None,
         freq: Any = None,
@@ -78,7 +79,7 @@ class ARXExact(ARModel[ARXExactResults]):
     ) -> None:
         distributions.sampler_of(errors)
         self.errors = errors
-        terms = TermChoice(trend, seasonal, period, exog_lags)
+        terms = TermChoice(trend, seasonal, period, harmonics, exog_lags)
         super().__init__(
             endog, exog, lags, terms, Reading(missing, time, freq), roots, dynamic=True
         )

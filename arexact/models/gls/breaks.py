@@ -8,6 +8,7 @@ import pandas as pd
 
 from arexact import plots
 from arexact._validation import StrictKeywords, choice, progress_bar
+from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.report.figures import by_date
 from arexact.base.report.text import p_equals, significant, small_as_bound
@@ -18,7 +19,6 @@ from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.break_dates import MOST_DATES, BreakSearch
 from arexact.inference.method import Options
 from arexact.kernel.linalg import Array
-from arexact.models.gls.effects import gls_procedures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,7 @@ def break_search(fit: Fit, change: str, trim: float) -> BreakSearch:
             "find_break needs normal errors. Fit the logarithm of the rate, with the expected "
             "counts as weights=."
         )
-    procedures = gls_procedures(fit)
+    procedures = calibrated_procedures(fit)
     rows = len(data.sample.endog)
     powers = CHANGES[change]
     trimmed = int(trim * rows + 1e-9)

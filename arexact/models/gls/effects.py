@@ -4,14 +4,11 @@ A treated row's effect is :math:`\delta = w'b`, where :math:`w` holds its terms 
 The model's outcome turns that into a percent, or into its own units given what was observed.
 """
 
-import hashlib
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from arexact.base.fit import Fit
 from arexact.base.outcomes.outcome import Outcome, percent_of_counterfactual
@@ -19,26 +16,17 @@ from arexact.base.predicting import fitted_mean
 from arexact.base.specification import Specification
 from arexact.base.terms.intervention import first_treated, is_treated, period_of
 from arexact.inference.answers import WALD
-from arexact.inference.calibration.calibrator import subspace_key
+from arexact.inference.calibration.calibrator import direction_key
 from arexact.inference.confidence_set import ConfidenceSet
-from arexact.inference.grid.joint_range import joint_range
+from arexact.inference.effect import SCALE_NAMES, Effect, mapped
 from arexact.inference.method import Options
 from arexact.inference.quantities import LinearCombination
-from arexact.inference.wald import wald_moments
-from arexact.kernel import linalg
-from arexact.kernel.intervals import merge
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
-from arexact.models.gls.procedures import GLSProcedures
+from arexact.models.gls.units import ChangeInUnits, ObservedSums
 
-SCALES = ("linear", "percent", "units")
-
-
-class Effect(NamedTuple):
-    """The effect of an intervention, and its confidence set."""
-
-    estimate: float
-    conf_set: ConfidenceSet
+# Effects pickled by release 0.3.0 name their class under this module.
+__all__ = ["Effect"]
 
 
 class TreatedRows(NamedTuple):
@@ -71,14 +59,6 @@ class _Span(NamedTuple):
     last: int
     loads: Array
     is_total: bool = False
-
-
-class ObservedSums(NamedTuple):
-    """The observed outcomes of a mean or a total, each times its share, and the ``w`` of each."""
-
-    observed: Array
-    shares: Array
-    loads: Array
 
 
 def treated_rows(data: Specification) -> TreatedRows:
@@ -144,8 +124,32 @@ def effect_at(fit: Fit, at: Any, alpha: float, scale: str, options: Options) -> 
         loads = _loads_at(fit.data, dates, first)
     span = _Span(int(first), int(last), loads, is_total)
     effect = _on_scale(fit, span, scale, alpha, options)
-    name += {"linear": "", "percent": ", in percent", "units": ", in the outcome's units"}[scale]
-    return Effect(effect.estimate, replace(effect.conf_set, name=name))
+    conf_set = replace(effect.conf_set, name=name + SCALE_NAMES[scale])
+    return Effect(effect.estimate, conf_set, _pvalue_of_none(fit, span, scale, options))
+
+
+def _pvalue_of_none(fit: Fit, span: _Span, scale: str, options: Options) -> float:
+    """From the test behind the effect's set."""
+    outcome = fit.parameters.outcome
+    loads = span.loads
+    if scale != "linear" and not _is_percent_of_mean(outcome, span, scale):
+        sums = observed_sums(fit, span)
+        if outcome.is_linear:
+            loads = _in_units(sums, span)
+        else:
+            change = ChangeInUnits(outcome, sums)
+            if not change.is_monotone:
+                return change.joint_pvalue(fit, options)
+            loads = change.directions[0]
+    if not loads.any():
+        return 1.0
+    # A multiple of the mean effect has its test, which a result keeps without its data.
+    mean = treated_dates(fit).mean()
+    if direction_key(loads[None]) == direction_key(mean[None]):
+        loads = mean
+    target = fit.parameters.on_coefficients(loads[None])
+    is_known = options.method == WALD or fit.can_answer(("test", target.key, 0), options)
+    return fit.test(target, 0, options).pvalue if is_known else np.nan
 
 
 def check_scale(fit: Fit, scale: str) -> None:
@@ -153,12 +157,16 @@ def check_scale(fit: Fit, scale: str) -> None:
         fit.parameters.outcome.check_scale(fit.parameters.endog_name)
 
 
+def _is_percent_of_mean(outcome: Outcome, span: _Span, scale: str) -> bool:
+    """Whether the answer follows from the linear effect alone, without the observed outcome."""
+    return scale == "percent" and not span.is_total and outcome.percent(np.zeros(1)) is not None
+
+
 def _on_scale(fit: Fit, span: _Span, scale: str, alpha: float, options: Options) -> Effect:
     outcome = fit.parameters.outcome
-    has_one_percent = outcome.percent(np.zeros(1)) is not None
     if scale == "linear":
         return linear_effect(fit, span.loads, alpha, options)
-    if scale == "percent" and has_one_percent and not span.is_total:
+    if _is_percent_of_mean(outcome, span, scale):
         return mapped(linear_effect(fit, span.loads, alpha, options), outcome.percent)
     change = _effect_in_units(fit, span, alpha, options)
     if scale == "units":
@@ -204,16 +212,6 @@ def linear_effect(fit: Fit, loads: Array, alpha: float, options: Options) -> Eff
     return Effect(target.estimate(fit.estimate), target.confidence_set(fit.answers, alpha, options))
 
 
-def mapped(effect: Effect, rising: Callable[[Array], Any]) -> Effect:
-    """The effect's image under a rising function."""
-    with np.errstate(over="ignore"):
-        ends = rising(np.array(effect.conf_set.intervals).reshape(-1, 2))
-        estimate = float(rising(np.array(effect.estimate)))
-    return Effect(
-        estimate, replace(effect.conf_set, intervals=tuple(merge(list(map(tuple, ends)))))
-    )
-
-
 def observed_sums(fit: Fit, span: _Span) -> ObservedSums:
     """They are kept among the answers, as few sums as will do, so that they outlive the data."""
 
@@ -250,68 +248,23 @@ def _pooled(sums: ObservedSums, outcome: Outcome) -> ObservedSums:
     )
 
 
+def _in_units(sums: ObservedSums, span: _Span) -> Array:
+    """The ``w`` of a linear outcome's effect in units, which is most often that of the span."""
+    loads = sums.shares @ sums.loads
+    return span.loads if np.allclose(loads, span.loads, rtol=1e-12, atol=0) else np.asarray(loads)
+
+
 def _effect_in_units(fit: Fit, span: _Span, alpha: float, options: Options) -> Effect:
     outcome = fit.parameters.outcome
-    observed, shares, loads = observed_sums(fit, span)
+    sums = observed_sums(fit, span)
     if outcome.is_linear:
-        # Where the two weigh the rows alike, the question is the one that the linear scale asks.
-        is_same = np.allclose(shares @ loads, span.loads, rtol=1e-12, atol=0)
-        return linear_effect(fit, span.loads if is_same else shares @ loads, alpha, options)
-    counted = (observed > 0) & loads.any(axis=1)
-    if not counted.any():
-        return linear_effect(fit, 0 * loads[0], alpha, options)
-    observed = observed[counted]
-    shares = shares[counted]
-    loads = loads[counted]
-    directions = np.array(subspace_key(linalg.span(loads.T).T))
-    if len(directions) == 1:
-        directions = loads[:1]
-    multiples = loads @ np.linalg.pinv(directions)
-
-    def change(values: Array) -> Array:
-        """The change in the outcome's units, at values (m, points) of ``directions @ b``."""
-        with np.errstate(over="ignore"):
-            return np.asarray(
-                shares @ outcome.change((observed / shares)[:, None], multiples @ values)
-            )
-
-    if len(directions) == 1 and (multiples > 0).all():
-        along = linear_effect(fit, directions[0], alpha, options)
+        return linear_effect(fit, _in_units(sums, span), alpha, options)
+    change = ChangeInUnits(outcome, sums)
+    if change.is_monotone:
+        along = linear_effect(fit, change.directions[0], alpha, options)
         return mapped(along, lambda values: change(values.reshape(1, -1)).reshape(values.shape))
-    digest = hashlib.sha256(observed.tobytes() + loads.tobytes()).hexdigest()
-    conf_set = fit.remember(
-        ("effect in units", digest, alpha),
-        options,
-        lambda: _joint_set(fit, directions, change, alpha, options),
-    )
-    return Effect(float(change(directions @ fit.estimate.coefficients[:, None])[0]), conf_set)
-
-
-def _joint_set(
-    fit: Fit, directions: Array, change: Callable[[Array], Array], alpha: float, options: Options
-) -> ConfidenceSet:
-    target = fit.parameters.on_coefficients(directions)
-    estimate, covariance = wald_moments(fit.estimate, target)
-
-    def pvalues(values: Array) -> Array:
-        if options.method == WALD:
-            misses = values - estimate[:, None]
-            forms = (misses * np.linalg.solve(covariance, misses)).sum(axis=0)
-            return np.asarray(special.chdtrc(len(estimate), forms))
-        procedures = gls_procedures(fit)
-        fits = procedures.equation.fits
-        which = np.zeros(values.shape[1], dtype=int)
-        centred = fits.centred(directions @ procedures.equation.design.to_user, values, which)
-        return procedures.series_test(target, options).pvalues(fits, which, centred, alpha)
-
-    ends = joint_range(change, lambda values: pvalues(values) - alpha, estimate, covariance)
-    guarantee = "asymptotic" if options.method == WALD else "conservative"
-    return ConfidenceSet((ends,), alpha, guarantee, "range over the joint set")
-
-
-def gls_procedures(fit: Fit) -> GLSProcedures:
-    assert isinstance(fit.procedures, GLSProcedures)
-    return fit.procedures
+    estimate = change(change.directions @ fit.estimate.coefficients[:, None])
+    return Effect(float(estimate[0]), change.joint_set(fit, alpha, options))
 
 
 def effects_frame(fit: Fit, alpha: float, scale: str, options: Options) -> pd.DataFrame:

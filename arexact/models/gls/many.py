@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from arexact._validation import progress_bar, silenced, warn
+from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.input import columns
 from arexact.base.input.degeneracy import far_values
@@ -19,7 +20,6 @@ from arexact.inference.calibration.method import SeriesTest
 from arexact.inference.method import Options
 from arexact.kernel.linalg import EPS, Array, norms, residuals
 from arexact.kernel.progress import advance, share
-from arexact.models.gls.effects import gls_procedures
 from arexact.processes.ar.lagpoly import burg
 from arexact.regression.linear_model import LinearModel
 from arexact.regression.reml.engines import fits_of
@@ -183,7 +183,7 @@ class ManySeries:
 
     def _task(self, fit: Fit, in_parallel: bool) -> Task:
         target = fit.parameters.combination(self.name)
-        procedures = gls_procedures(fit)
+        procedures = calibrated_procedures(fit)
         test = procedures.series_test(target, Options(self.method))
         if in_parallel:
             test.calibrate()  # or else each worker would

@@ -23,44 +23,34 @@ from arexact._validation import (
     reject_unknown,
     seed_from,
 )
+from arexact.base.calibrated.model import DEFAULT_DRAWS, CalibratedModel
+from arexact.base.calibrated.procedures import CalibratedProcedures
 from arexact.base.input.columns import from_polars, from_xarray
 from arexact.base.input.degeneracy import check_panel
 from arexact.base.input.sample import Reading, Sample
-from arexact.base.input.source import Source
-from arexact.base.model import ARModel, specification_of
 from arexact.base.order import OrderSelection, selected_order
-from arexact.base.outcomes.outcome import Outcome
 from arexact.base.outcomes.reading import outcome_of
 from arexact.base.results.state import fit_of
 from arexact.base.specification import Specification
 from arexact.base.terms.builder import TermChoice, Terms
 from arexact.base.terms.intervention import (
     CHANGES,
-    PeriodNumber,
-    UnitPeriods,
     schedule_of,
     with_interventions,
     without_untreated_products,
 )
 from arexact.inference.calibration.method import check_lags
-from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.models.gls.contrast import contrast_of
 from arexact.models.gls.effects import by_date
 from arexact.models.gls.many import ManySeries, without_placing_columns
 from arexact.models.gls.planning import Study, keywords_for, planned
-from arexact.models.gls.procedures import GLSProcedures
 from arexact.models.gls.results import GLSExactResults
-from arexact.processes.registry import ProcessChoice, drift_name
-from arexact.regression.design import Design
+from arexact.processes.registry import ProcessChoice
 from arexact.regression.equations import Equation
-from arexact.regression.process_equation import ProcessEquation
-
-# At this many draws, the safety margin for simulation error lengthens a 95% set by about 2%.
-DEFAULT_DRAWS = 2999
 
 
-class GLSExact(ARModel[GLSExactResults]):
+class GLSExact(CalibratedModel[GLSExactResults]):
     """A regression with autocorrelated errors, and short intervals that keep their level.
 
     The model is ``y = X b + u``, where ``u`` is normal and stationary, has one unit root, or
@@ -69,7 +59,7 @@ class GLSExact(ARModel[GLSExactResults]):
 
     Parameters
     ----------
-    endog, exog, trend, seasonal, period, missing, time, freq
+    endog, exog, trend, seasonal, period, harmonics, missing, time, freq
         As in :class:`ARErrorsRegression`. A missing value or an absent date is handled exactly.
     lags : int, default 1
         The order of the autoregression, at most 12.
@@ -136,7 +126,6 @@ class GLSExact(ARModel[GLSExactResults]):
 
     _results_class = GLSExactResults
     _saved_as = "GLSExact"
-    _equation: ProcessEquation
 
     def __init__(
         self,
@@ -147,7 +136,8 @@ class GLSExact(ARModel[GLSExactResults]):
         ma: int = 0,
         trend: str | None = None,
         seasonal: bool = False,
-        period: int | None = None,
+        period: float | None = None,
+        harmonics: Any = None,
         time: Any = None,
         freq: Any = None,
         groups: Any = None,
@@ -171,34 +161,22 @@ class GLSExact(ARModel[GLSExactResults]):
         self.change = choice("change", change, CHANGES)
         if intervention is None and change != "both":
             raise ValueError("change= needs intervention=.")
-        self.family = choice("family", family, Outcome.families)
-        self.log = log
-        if drift is None:
-            drift = Outcome.by_key.get(family, Outcome).default_drift
-        self.drift = drift_name(drift)
+        self._choose_outcome(family, log, drift)
         self.contrast = flag("contrast", contrast)
         self._errors = ProcessChoice(lags, self.ma, self.drift, self.max_persistence, self.ma_bound)
         self._errors.check()
         reading = Reading(missing, time, freq, groups, weights, exposure)
         super().__init__(
-            endog, exog, lags, TermChoice(trend, seasonal, period), reading, "stationary"
+            endog, exog, lags, TermChoice(trend, seasonal, period, harmonics), reading, "stationary"
         )
 
-    def _takes_gaps(self) -> bool:
-        return True
-
     def _check_combination(self, sample: Sample) -> None:
-        is_rate = self._outcome.is_rate
-        if is_rate or sample.weights is not None:
-            keyword = f'family="{self.family}"' if is_rate else "weights="
-            self._errors.require_one_lag(keyword)
-            if self.contrast:
-                raise ValueError(
-                    f"contrast=True cannot take {keyword}: its units must share one error process. "
-                    "It allows them any variances already."
-                )
-        if sample.exposure is not None and not is_rate:
-            raise ValueError('exposure= needs family="poisson". For a rate, use weights=.')
+        keyword = self._weighting_keyword(sample)
+        if keyword and self.contrast:
+            raise ValueError(
+                f"contrast=True cannot take {keyword}: its units must share one error process. "
+                "It allows them any variances already."
+            )
 
     def _regression(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
         self._outcome = outcome_of(sample, self.family, self.log, presumes_logarithm=True)
@@ -215,45 +193,6 @@ class GLSExact(ARModel[GLSExactResults]):
         built = with_interventions(terms.on(sample), sample, self._schedule, self.change)
         return self._outcome.linearised(sample, built), built
 
-    def _further_facts(self) -> dict[str, Any]:
-        process = self._equation.process
-        return {
-            "further_names": process.further_names,
-            "dynamics_refusal": process.dynamics_refusal,
-            "further_note": process.further_note,
-            "outcome_key": self._outcome.key,
-        }
-
-    def _rebuilt(self, source: Source, changes: dict[str, Any]) -> "GLSExact":
-        sample = specification_of(self).source.sample
-        dates = self._schedule.as_keyword(sample, as_dates=source.sample is not sample)
-        return super()._rebuilt(source, {"intervention": dates} | changes)
-
-    def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
-        # Interventions are saved as periods, which need no reading of dates.
-        starts, is_listed = self._schedule
-        saved: dict[str, Any] | None = None
-        if self._schedule.is_by_unit:
-            saved = {"by_unit": starts[0]}
-        elif starts:
-            saved = {"periods": [start for (start,) in starts], "listed": is_listed}
-        return self._keywords() | {"intervention": saved}
-
-    @classmethod
-    def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
-        if (starts := saved["intervention"]) is None:
-            return saved
-        if "by_unit" in starts:
-            return saved | {"intervention": UnitPeriods(starts["by_unit"])}
-        periods = [PeriodNumber(period) for period in starts["periods"]]
-        return saved | {"intervention": periods if starts["listed"] else periods[0]}
-
-    def _rows_needed(self, exog: Array) -> int:
-        dates = self._sample.dates
-        further = len(self._errors.on(dates).further_names)
-        unit_constants = len(dates.firsts) if dates.is_panel else 0
-        return super()._rows_needed(exog) + 2 * further + unit_constants
-
     def _checked_equation(self) -> Equation:
         sample = self._sample
         names = self._terms.names
@@ -263,47 +202,12 @@ class GLSExact(ARModel[GLSExactResults]):
             )
         return super()._checked_equation()
 
-    def _make_equation(self, endog: Array, exog: Array) -> ProcessEquation:
-        dates = self._sample.dates
-        if len(endog) < len(dates):
-            raise ValueError(
-                f"{self._sample.endog_name!r} explodes, and GLSExact allows at most a unit root."
-            )
-        design = Design(dates.within_units(exog) if dates.is_panel else exog)
-        process = self._errors.on(dates, design.has_constant or dates.is_panel)
-        return ProcessEquation(endog, exog, process, design)
-
-    def _procedures(self, data: Specification, seed: int, draws: int) -> GLSProcedures:
+    def _procedures(self, data: Specification, seed: int, draws: int) -> CalibratedProcedures:
         effects = np.zeros((0, len(self._terms.names)))
         if self._terms.starts:
             dates = by_date(data)
             effects = np.vstack([dates.loads, dates.mean()])
-        return GLSProcedures(data.equation, seed, draws, effects)
-
-    def fit(self, rng: Any = 0, draws: int = DEFAULT_DRAWS) -> GLSExactResults:
-        """Estimate the model. Tests and sets are calibrated when they are first asked for.
-
-        Parameters
-        ----------
-        rng : int or numpy.random.Generator, default 0
-            The source of the draws. With the default, the same data always give the same
-            interval, and series on one design share one calibration.
-        draws : int, default 2999
-            The size of the simulation. More draws give slightly shorter sets. The least p-value is
-            ``0.03 / draws`` for ``"shortest"``, and ``2.3 / draws`` for ``"lr"``.
-
-        Returns
-        -------
-        GLSExactResults
-
-        Examples
-        --------
-        >>> import arexact
-        >>> data = arexact.datasets.load_nelson_plosser()
-        >>> arexact.GLSExact(data["unemployment"]).fit().seed
-        0
-        """
-        return super().fit(rng, draws)
+        return CalibratedProcedures(data.equation, seed, draws, effects)
 
     @classmethod
     def fit_many(

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.input.time.frequency import dates_from
 from arexact.inference.calibration.calibrator import Stream
 from arexact.inference.method import Options
 from arexact.kernel.batching import batches
-from arexact.models.gls.effects import gls_procedures
 from arexact.models.gls.robustness import quantity
 from arexact.processes.filter import Filter
 from arexact.processes.state_space import arma_state_space
@@ -55,7 +55,7 @@ def keywords_for(rows: int, keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def planned(fit: Fit, study: Study) -> dict[str, float]:
-    procedures = gls_procedures(fit)
+    procedures = calibrated_procedures(fit)
     regression = procedures.equation.regression
     dates = regression.process.dates
     if study.rho == 1 and not regression.process.has_constant:

@@ -1,22 +1,20 @@
 """What a conclusion rests on: one quantity under weaker assumptions, and at false dates."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
-from arexact.base.input.sample import Sample
 from arexact.base.input.source import Source
-from arexact.base.terms.builder import powers_in
-from arexact.base.terms.intervention import Schedule, TooFewRowsError
+from arexact.base.terms.intervention import Schedule, TooFewRowsError, without_idle_columns
 from arexact.base.terms.term import NEVER
 from arexact.inference.method import Options
 from arexact.inference.quantities import LinearCombination
 from arexact.kernel.progress import steps
-from arexact.models.gls.effects import gls_procedures, treated_dates
+from arexact.models.gls.effects import treated_dates
 from arexact.processes.ar.process import Autoregression
 from arexact.regression.process_equation import UnabsorbedError
 from arexact.regression.reml.engines import linear_model
@@ -57,7 +55,7 @@ def _line(fit: Fit, name: Any, alpha: float) -> list[float]:
 
 def _independent_line(fit: Fit, name: Any, alpha: float) -> list[float]:
     """The t test of least squares, weighted if the rows are."""
-    equation = gls_procedures(fit).equation
+    equation = calibrated_procedures(fit).equation
     fits = equation.fits
     target = quantity(fit, name)
     process = Autoregression(equation.process.dates, 1, equation.process.has_constant)
@@ -85,7 +83,10 @@ def with_errors(fit: Fit, keywords: dict[str, Any]) -> Fit:
         return fit.variant(**keywords)
     except UnabsorbedError as error:
         powers = {*fit.data.terms.powers, *range(error.powers)}
-        if gls_procedures(fit).equation.process.has_constant and 0 not in fit.data.terms.powers:
+        if (
+            calibrated_procedures(fit).equation.process.has_constant
+            and 0 not in fit.data.terms.powers
+        ):
             powers.discard(0)
         trend = "c" * (0 in powers) + "t" * max(powers)
         return fit.variant(**keywords, trend=trend)
@@ -100,12 +101,12 @@ def sensitivity_frame(fit: Fit, name: Any, alpha: float) -> pd.DataFrame:
 
 
 def _sensitivity(fit: Fit, name: Any, alpha: float) -> dict[str, list[float]]:
-    fitted = gls_procedures(fit).equation.process
+    fitted = calibrated_procedures(fit).equation.process
     lines = {"independent": _independent_line(fit, name, alpha)}
     is_listed = False
     for label, keywords in steps(_ASSUMPTIONS.items()):
         other = with_errors(fit, keywords)
-        is_fitted = gls_procedures(other).equation.process.key == fitted.key
+        is_fitted = calibrated_procedures(other).equation.process.key == fitted.key
         lines[label] = _line(fit if is_fitted else other, _name_in(other, fit, name), alpha)
         is_listed |= is_fitted
     if not is_listed:
@@ -141,7 +142,7 @@ def _placebo(fit: Fit, name: Any, alpha: float) -> tuple[list[int], list[list[fl
     data = fit.data
     true_starts = np.array(data.terms.starts[0])
     whole = data.source.sample
-    before = _without_idle_columns(whole.take(np.flatnonzero(whole.times < true_starts.min())))
+    before = without_idle_columns(whole.take(np.flatnonzero(whole.times < true_starts.min())))
     if whole.units is not None and before.units is not None and len(true_starts) > 1:
         true_starts = true_starts[whole.units.categories.get_indexer(before.units.categories)]
     if isinstance(name, str):
@@ -163,9 +164,3 @@ def _placebo(fit: Fit, name: Any, alpha: float) -> tuple[list[int], list[list[fl
     if not times:
         raise ValueError(f"No false date can be fitted before the true one. {reason}")
     return times, lines
-
-
-def _without_idle_columns(sample: Sample) -> Sample:
-    """Such as the effects of later years, which are zero in all the earlier rows."""
-    is_product = np.array([bool(powers_in(name, sample)) for name in sample.exog_names], bool)
-    return replace(sample.with_columns(sample.exog.any(axis=0) | is_product), unused=())

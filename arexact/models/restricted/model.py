@@ -26,7 +26,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, missing, time, freq
+    endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq
         As in :class:`ARErrorsRegression`. The unit root needs a constant.
 
     See Also
@@ -57,12 +57,13 @@ class RestrictedAR(ARModel[RestrictedARResults]):
         lags: int = 1,
         trend: str | None = None,
         seasonal: bool = False,
-        period: int | None = None,
+        period: float | None = None,
+        harmonics: Any = None,
         missing: str = "drop",
         time: Any = None,
         freq: Any = None,
     ) -> None:
-        terms = TermChoice(trend, seasonal, period)
+        terms = TermChoice(trend, seasonal, period, harmonics)
         super().__init__(endog, exog, lags, terms, Reading(missing, time, freq), "stationary")
 
     def _takes_gaps(self) -> bool:
@@ -81,7 +82,8 @@ class RestrictedAR(ARModel[RestrictedARResults]):
         trend: str | None = None,
         ic: str = "bic",
         seasonal: bool = False,
-        period: int | None = None,
+        period: float | None = None,
+        harmonics: Any = None,
         time: Any = None,
         freq: Any = None,
     ) -> OrderSelection:
@@ -92,7 +94,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
 
         Parameters
         ----------
-        endog, exog, trend, seasonal, period, time, freq
+        endog, exog, trend, seasonal, period, harmonics, time, freq
             As for the model.
         maxlags : int
             The most lags to try.
@@ -118,6 +120,14 @@ class RestrictedAR(ARModel[RestrictedARResults]):
         2
         """
         build = partial(
-            cls, endog, exog, trend=trend, seasonal=seasonal, period=period, time=time, freq=freq
+            cls,
+            endog,
+            exog,
+            trend=trend,
+            seasonal=seasonal,
+            period=period,
+            harmonics=harmonics,
+            time=time,
+            freq=freq,
         )
         return selected_order(lambda lags: build(lags=lags), maxlags, ic)

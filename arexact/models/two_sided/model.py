@@ -22,7 +22,7 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, missing, time, freq
+    endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq
         As in :class:`ARErrorsRegression`.
     roots : {"nonexplosive", "any", "stationary"}
         The AR vectors that tests and sets range over. Under ``"any"``, a set usually has a
@@ -60,7 +60,8 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
         lags: int = 1,
         trend: str | None = None,
         seasonal: bool = False,
-        period: int | None = None,
+        period: float | None = None,
+        harmonics: Any = None,
         missing: str = "drop",
         time: Any = None,
         freq: Any = None,
@@ -68,7 +69,7 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
         form: str = "dynamic",
     ) -> None:
         self.form = choice("form", form, ("dynamic", "errors"))
-        terms = TermChoice(trend, seasonal, period)
+        terms = TermChoice(trend, seasonal, period, harmonics)
         super().__init__(
             endog, exog, lags, terms, Reading(missing, time, freq), roots, dynamic=form == "dynamic"
         )

@@ -55,24 +55,31 @@ _WEIGHT_OF_NO_WALK = 0.4
 _SAME_POINT = 1e-3
 
 
-def drift_grid(dates: Dates, walks: int, max_persistence: float) -> Grid:
+def drift_grid(dates: Dates, walks: int, max_persistence: float, share: float = 1.0) -> Grid:
     typical = np.quantile(dates.weights, _WEIGHT_QUANTILES, method="nearest")
     # As powers of two, so that like designs share a grid.
     typical = np.unique(2 ** np.log2(typical).round())
-    return _grid(int(dates.lengths.max()), len(dates), walks, max_persistence, tuple(typical))
+    return _grid(
+        int(dates.lengths.max()), len(dates), walks, max_persistence, tuple(typical), share
+    )
 
 
 @lru_cache(maxsize=64)
 def _grid(
-    span: int, rows: int, walks: int, max_persistence: float, row_weights: tuple[float, ...]
+    span: int,
+    rows: int,
+    walks: int,
+    max_persistence: float,
+    row_weights: tuple[float, ...],
+    share: float,
 ) -> Grid:
-    """For units of at most ``span`` periods, with ``rows`` rows in all."""
+    """For units of at most ``span`` periods and ``rows`` rows, with ``share`` of the points."""
     theta, prior = _candidates(span, walks, max_persistence, row_weights)
     features = _features(theta, span, rows, row_weights)
     usual, most = _POINTS[walks]
     count = min(round(usual * (max(rows, 48) / 50) ** _GROWTH), most)
     spread = np.log(max(row_weights) / min(row_weights)) / np.log(_WIDE_WEIGHTS)
-    count = round(count * (1 + min(spread, 1)))
+    count = round(share * count * (1 + min(spread, 1)))
     # White noise comes first, and then the longest memory of the AR part alone.
     without_walks = np.flatnonzero(~theta[1:].any(axis=0))
     chosen = [without_walks[np.abs(theta[0, without_walks]).argmin()], without_walks[-1]]

@@ -24,6 +24,8 @@ from arexact.processes.drift.grid import drift_grid
 from arexact.processes.grid import Grid
 from arexact.processes.state_space import DIFFUSE, StateSpace
 
+# The share of the points that a coarse grid has. A further parameter blurs their differences.
+_COARSE_SHARE = 0.55
 # A search starts this far from a fold: in the angle of rho, and in a walk's coordinate.
 _OFF_FOLD_AR = 0.1
 _OFF_FOLD_WALK = 0.3
@@ -67,6 +69,10 @@ class LevelDrift(KalmanProcess, drift="level"):
     @cached_property
     def grid(self) -> Grid:
         return drift_grid(self.dates, self.absorbed_powers, self.max_persistence)
+
+    @cached_property
+    def coarse_grid(self) -> Grid:
+        return drift_grid(self.dates, self.absorbed_powers, self.max_persistence, _COARSE_SHARE)
 
     def state_space(self, theta: Array) -> StateSpace:
         rho, *shares = theta

@@ -33,6 +33,8 @@ class GLSFit(NamedTuple):
 class SeriesFits(ABC):
     """Observed series (rows, series) that share a model, each in units of its own residuals."""
 
+    method = "REML"
+
     def __init__(self, regression: LinearModel, series: Array) -> None:
         self.regression = regression
         self.count = series.shape[1]
@@ -49,13 +51,20 @@ class SeriesFits(ABC):
     @cached_property
     def grid_rss(self) -> Array:
         """The RSS at each point of the process's grid, (points, series)."""
-        return grid_table(self.regression).rss(self.residuals)
+        return np.asarray(grid_table(self.regression).rss(self.residuals))
 
     @property
     def grid_log_likelihood(self) -> Array:
         """The restricted one, up to a constant for each series; (points, series)."""
         logdet = grid_table(self.regression).logdet[:, None]
         return np.asarray(-(logdet + self.regression.df_resid * np.log(self.grid_rss)) / 2)
+
+    @cached_property
+    def grid_posterior(self) -> Array:
+        """The grid's weights times the likelihood, (points, series), which sum to one."""
+        logs = self.grid_log_likelihood
+        masses = self.regression.process.grid.weights[:, None] * np.exp(logs - logs.max(axis=0))
+        return np.asarray(masses / masses.sum(axis=0))
 
     @property
     @abstractmethod
@@ -66,9 +75,9 @@ class SeriesFits(ABC):
     def gls(self, theta: Array, weights: Array) -> GLSFit:
         """The fit of each series' residuals at its own ``theta``, for ``weights @ b``."""
 
-    @abstractmethod
     def curvature(self, theta: Array) -> Array:
         """The Hessian (series, d, d) of minus the restricted log likelihood, sigma profiled."""
+        raise NotImplementedError
 
     @property
     def pacf(self) -> Array:

@@ -168,7 +168,7 @@ def test_what_cannot_be_known_is_unbounded_or_refused(res):
     for ask in refused:
         with pytest.raises(ValueError, match="nder drift"):
             ask()
-    with pytest.raises(ValueError, match="absorbs"):
+    with pytest.raises(ValueError, match="mimic any value"):
         res.exact_test("const = 0, trend = 0")
     assert not GLSExact(monthly(), trend="ct", drift="slope").fit().conf_set("trend").is_bounded
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from arexact import plots
+from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.predicting import fitted_mean
 from arexact.base.report.figures import by_date, with_breaks
@@ -17,7 +18,6 @@ from arexact.kernel.progress import steps
 from arexact.models.gls.effects import (
     check_scale,
     effects_frame,
-    gls_procedures,
     linear_effect,
     on_scale,
     treated_dates,
@@ -75,7 +75,7 @@ def _columns(fit: Fit, scale: str) -> dict[str, plots.Series]:
     sample = data.sample
     mean = fitted_mean(fit)
     curves = {"data": sample.endog, "mean": mean}
-    equation = gls_procedures(fit).equation
+    equation = calibrated_procedures(fit).equation
     if equation.process.absorbed_powers:
         walk = smoothed_level(equation.state_space, sample.dates, sample.endog - mean)
         curves["level"] = mean + walk
@@ -154,7 +154,7 @@ def _trend_band(fit: Fit, alpha: float, scale: str, options: Options) -> tuple[p
     times = data.sample.times
     is_trend = data.terms.is_change.copy()
     is_trend[data.equation.design.fixed_columns] = True
-    is_trend &= ~np.isin(data.terms.names, data.date_dummies())
+    is_trend &= ~np.isin(data.terms.names, data.date_dummies() + data.terms.wave_names)
     loads = (data.regressors - data.regressors.mean(axis=0)) * is_trend
     if not loads.any():
         raise ValueError('band=True needs a trend or an intervention: pass trend="ct".')

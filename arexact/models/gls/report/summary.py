@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from arexact.base.calibrated.checks import Check, autocorrelation_advice, residual_checks
+from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.report.summary import (
     Row,
@@ -31,8 +33,7 @@ from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.wald import wald_moments
 from arexact.kernel.progress import share, steps
-from arexact.models.gls.effects import gls_procedures, linear_effect, treated_dates
-from arexact.models.gls.report.checks import Check, autocorrelation_advice, residual_checks
+from arexact.models.gls.effects import linear_effect, treated_dates
 from arexact.models.gls.robustness import MEAN_EFFECT, quantity
 from arexact.processes.registry import ProcessChoice
 
@@ -138,7 +139,7 @@ def _facts(fit: Fit) -> Facts:
 
 def _facts_of_data(fit: Fit) -> Facts:
     data = fit.data
-    procedures = gls_procedures(fit)
+    procedures = calibrated_procedures(fit)
     process = procedures.equation.process
     dummies = data.date_dummies()
     columns = data.regressors[:, [data.terms.names.index(name) for name in dummies]]
@@ -154,7 +155,7 @@ def _facts_of_data(fit: Fit) -> Facts:
         under_drift += [
             name
             for name, is_varying in zip(data.terms.names, varies)
-            if is_varying and name not in dummies
+            if is_varying and name not in dummies + data.terms.wave_names
         ]
     if fit.estimate.nobs < len(fit.values) + len(process.dates.firsts) + 5:
         under_drift = []  # too few rows for one more parameter

@@ -12,12 +12,12 @@ import numpy as np
 from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
+from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.predicting import innovations
 from arexact.base.terms.term import NEVER
 from arexact.inference.calibration.method import MAX_CALIBRATED_LAGS
 from arexact.kernel.linalg import Array
-from arexact.models.gls.effects import gls_procedures
 
 # Autocorrelation is looked for this many lags past the model's, or over two seasonal periods, but
 # at no more than a fifth of the rows (a usual rule of thumb).
@@ -37,27 +37,29 @@ class Check(NamedTuple):
     advice: str
 
 
-def residual_checks(fit: Fit) -> list[Check]:
+def residual_checks(fit: Fit, *, takes_lags: bool = True) -> list[Check]:
+    """``takes_lags`` says whether the model has the keyword ``lags``."""
     errors, rows = innovations(fit)
     sample = fit.data.sample
     dates = np.unique(sample.times[rows], return_inverse=True)[1]
     spans = int(np.clip((dates.max() + 1) // _DATES_IN_SPAN, 2, _MOST_SPANS))
     checks = [
-        _autocorrelation(fit, errors),
+        _autocorrelation(fit, errors, takes_lags),
         _equal_variance(fit, errors, dates * spans // (dates.max() + 1), "over time"),
         _equal_variance(fit, errors, sample.dates.units[rows], "between units"),
     ]
     return [check for check in checks if check is not None]
 
 
-def _autocorrelation(fit: Fit, errors: Array) -> Check | None:
-    process = gls_procedures(fit).equation.process
+def _autocorrelation(fit: Fit, errors: Array, takes_lags: bool) -> Check | None:
+    process = calibrated_procedures(fit).equation.process
     wanted = max(_CHECKED_LAGS + process.dimension, 2 * (fit.data.period or 0))
     lags = min(wanted, max(int(process.length) // 5, process.dimension + 1))
     if lags >= len(errors) - 1:
         return None
     pvalue = acorr_ljungbox(errors, [lags], model_df=process.dimension)["lb_pvalue"].iloc[0]
-    return Check(f"Ljung-Box, {lags} lags", float(pvalue), autocorrelation_advice(_richer(fit)))
+    advice = autocorrelation_advice(_richer(fit, takes_lags))
+    return Check(f"Ljung-Box, {lags} lags", float(pvalue), advice)
 
 
 def autocorrelation_advice(keywords: list[str]) -> str:
@@ -67,14 +69,16 @@ def autocorrelation_advice(keywords: list[str]) -> str:
     )
 
 
-def _richer(fit: Fit) -> list[str]:
+def _richer(fit: Fit, takes_lags: bool) -> list[str]:
     """Keywords that the model lacks and would take."""
     data = fit.data
-    process = gls_procedures(fit).equation.process
-    is_autoregression = process.dimension == process.lags
+    process = calibrated_procedures(fit).equation.process
+    is_autoregression = takes_lags and process.dimension == process.lags
     keywords = []
-    if data.period and not data.date_dummies():
-        keywords.append("seasonal=True")
+    if data.terms.wave_names:
+        keywords.append("more harmonics")
+    elif data.period and not data.date_dummies():
+        keywords.append("harmonics=2" if data.period == 52 else "seasonal=True")
     if process.dimension == 1 and process.has_constant:
         keywords.append('drift="level"')
     if process.absorbed_powers == 1 and 1 in data.terms.powers:
@@ -96,7 +100,7 @@ def _equal_variance(fit: Fit, errors: Array, groups: Array, where: str) -> Check
     has_controls = bool(data.terms.starts) and NEVER in data.terms.starts[0]
     if where == "between units" and has_controls and not (is_weighted or data.sample.change_names):
         keywords.append("contrast=True")
-    if gls_procedures(fit).equation.process.takes_weights and not data.is_contrast:
+    if calibrated_procedures(fit).equation.process.takes_weights and not data.is_contrast:
         keywords.append("weights=" if data.source.sample.weights is None else "other weights")
     if not fit.parameters.outcome.is_rate:
         keywords.append("a transformation of the outcome")

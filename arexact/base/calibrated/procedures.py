@@ -1,6 +1,7 @@
-"""The methods of ``GLSExact``."""
+"""Which calibrated method answers which question."""
 
 from arexact._validation import choice
+from arexact.base.fit import Fit
 from arexact.inference.calibration.method import CalibratedMethod, SeriesTest
 from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.unidentified import Unidentified
@@ -17,7 +18,7 @@ from arexact.regression.restrictions import Restrictions
 _MOST_POINTS = 640
 
 
-class GLSProcedures(Procedures):
+class CalibratedProcedures(Procedures):
     equation: ProcessEquation
 
     def __init__(self, equation: Equation, seed: int, draws: int, effects: Array) -> None:
@@ -31,7 +32,7 @@ class GLSProcedures(Procedures):
         process = self.equation.process
         if not process.has_dynamics:
             if choice("method", asked, (None, *self.coefficient_methods)) == "lr":
-                raise ValueError('Under drift there is no method="lr". Use the default.')
+                raise ValueError('Under drift, or with controls, there is no method="lr".')
             return "shortest"
         is_on_grid = process.lags == 1 and len(process.grid.weights) <= _MOST_POINTS
         return asked or ("shortest" if is_on_grid else "lr")
@@ -40,7 +41,9 @@ class GLSProcedures(Procedures):
         if not self.equation.process.has_dynamics:
             options = options._replace(method=self.method_name(options.method))
             weights = restrictions.coefficients @ self.equation.design.to_user
-            is_hidden = restrictions.ar.any() or self.equation.fits.regression.is_absorbed(weights)
+            regression = self.equation.regression
+            is_hidden = restrictions.ar.any() or regression.is_absorbed(weights)
+            is_hidden |= regression.involves_constant(weights) and self.space.has_unit_root
             return self.method(Unidentified if is_hidden else Shortest), options
         if not restrictions.ar.any():
             options = options._replace(method=self.method_name(options.method))
@@ -64,3 +67,8 @@ class GLSProcedures(Procedures):
         if process.dates.is_panel:
             text += " Units are independent, and differ only in their constants."
         return text
+
+
+def calibrated_procedures(fit: Fit) -> CalibratedProcedures:
+    assert isinstance(fit.procedures, CalibratedProcedures)
+    return fit.procedures

@@ -1,0 +1,1 @@
+"""What ``GLSExact`` and ``Counterfactual`` share: models whose tests are calibrated."""

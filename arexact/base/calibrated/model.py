@@ -1,0 +1,125 @@
+"""The base of the models that combine an outcome, terms and a process, with calibrated tests."""
+
+from typing import Any, TypeVar
+
+from arexact._validation import choice
+from arexact.base.input.sample import Sample
+from arexact.base.input.source import Source
+from arexact.base.model import ARModel, Results, specification_of
+from arexact.base.outcomes.outcome import Outcome
+from arexact.base.terms.intervention import PeriodNumber, Schedule, UnitPeriods
+from arexact.kernel.linalg import Array
+from arexact.processes.registry import ProcessChoice, drift_name
+from arexact.regression.design import Design
+from arexact.regression.process_equation import ProcessEquation
+
+# At this many draws, the safety margin for simulation error lengthens a 95% set by about 2%.
+DEFAULT_DRAWS = 2999
+
+Model = TypeVar("Model", bound="CalibratedModel[Any]")
+
+
+class CalibratedModel(ARModel[Results]):
+    """A subclass sets ``_errors`` first, and ``_outcome`` and ``_schedule`` in ``_regression``."""
+
+    _errors: ProcessChoice
+    _outcome: Outcome
+    _schedule: Schedule
+    _equation: ProcessEquation
+
+    def _choose_outcome(self, family: str, log: Any, drift: Any) -> None:
+        self.family = choice("family", family, Outcome.families)
+        self.log = log
+        if drift is None:
+            drift = Outcome.by_key.get(family, Outcome).default_drift
+        self.drift = drift_name(drift)
+
+    def _weighting_keyword(self, sample: Sample) -> str | None:
+        """The keyword that gives the rows unequal weights, once it is known to fit the others."""
+        if sample.exposure is not None and not self._outcome.is_rate:
+            raise ValueError('exposure= needs family="poisson". For a rate, use weights=.')
+        if not self._outcome.is_rate and sample.weights is None:
+            return None
+        keyword = f'family="{self.family}"' if self._outcome.is_rate else "weights="
+        self._errors.require_one_lag(keyword)
+        return keyword
+
+    def _takes_gaps(self) -> bool:
+        return True
+
+    def _further_facts(self) -> dict[str, Any]:
+        process = self._equation.process
+        return {
+            "further_names": process.further_names,
+            "dynamics_refusal": process.dynamics_refusal,
+            "further_note": process.further_note,
+            "outcome_key": self._outcome.key,
+        }
+
+    def _rebuilt(self: Model, source: Source, changes: dict[str, Any]) -> Model:
+        sample = specification_of(self).source.sample
+        dates = self._schedule.as_keyword(sample, as_dates=source.sample is not sample)
+        return super()._rebuilt(source, {"intervention": dates} | changes)
+
+    def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
+        # Interventions are saved as periods, which need no reading of dates.
+        starts, is_listed = self._schedule
+        saved: dict[str, Any] | None = None
+        if self._schedule.is_by_unit:
+            saved = {"by_unit": starts[0]}
+        elif starts:
+            saved = {"periods": [start for (start,) in starts], "listed": is_listed}
+        return self._keywords() | {"intervention": saved}
+
+    @classmethod
+    def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
+        if (starts := saved["intervention"]) is None:
+            return saved
+        if "by_unit" in starts:
+            return saved | {"intervention": UnitPeriods(starts["by_unit"])}
+        periods = [PeriodNumber(period) for period in starts["periods"]]
+        return saved | {"intervention": periods if starts["listed"] else periods[0]}
+
+    def _rows_needed(self, exog: Array) -> int:
+        return self._rows_for(self._sample, exog.shape[1])
+
+    def _rows_for(self, sample: Sample, n_regressors: int) -> int:
+        """Two for each error parameter and two more, beyond the coefficients."""
+        dates = sample.dates
+        unit_constants = len(dates.firsts) if dates.is_panel else 0
+        return 2 * self._errors.on(dates).dimension + 2 + n_regressors + unit_constants
+
+    def _make_equation(self, endog: Array, exog: Array) -> ProcessEquation:
+        dates = self._sample.dates
+        if len(endog) < len(dates):
+            raise ValueError(
+                f"{self._sample.endog_name!r} explodes, and this model allows at most a unit root."
+            )
+        design = Design(dates.within_units(exog) if dates.is_panel else exog)
+        process = self._errors.on(dates, design.has_constant or dates.is_panel)
+        return ProcessEquation(endog, exog, process, design)
+
+    def fit(self, rng: Any = 0, draws: int = DEFAULT_DRAWS) -> Results:
+        """Estimate the model. Tests and sets are calibrated when they are first asked for.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, default 0
+            The source of the draws. With the default, the same data always give the same
+            interval, and series on one design share one calibration.
+        draws : int, default 2999
+            The size of the simulation. More draws give slightly shorter sets. The least p-value is
+            ``0.03 / draws`` for ``"shortest"``, and ``2.3 / draws`` for ``"lr"``.
+
+        Returns
+        -------
+        results
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> arexact.GLSExact(data["unemployment"]).fit().seed
+        0
+        """
+        return super().fit(rng, draws)

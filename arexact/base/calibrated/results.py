@@ -1,0 +1,208 @@
+"""The predictions of the calibrated models, which take future weights and exposures."""
+
+from typing import TYPE_CHECKING, Any
+
+from arexact._validation import progress_bar
+from arexact.base.calibrated.prediction import CalibratedPredictions, with_future_weights
+from arexact.base.predicting import Predicted
+from arexact.base.results.combined import ARResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class CalibratedResults(ARResults):
+    """Results whose forecast intervals allow for the estimated parameters."""
+
+    def _calibrated(
+        self, inputs: Predicted, exog: Any, given: dict[str, Any], *, for_intervals: bool = True
+    ) -> CalibratedPredictions:
+        inputs = with_future_weights(self._fit, inputs, exog, given, for_intervals=for_intervals)
+        return CalibratedPredictions(self, inputs, self._labels(inputs))
+
+    def get_prediction(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        exog: Any = None,
+        exog_oos: Any = None,
+        *,
+        weights: Any = None,
+        exposure: Any = None,
+    ) -> CalibratedPredictions:
+        """Predictions. Their intervals keep their level after the sample, and are plug-in in it.
+
+        Parameters
+        ----------
+        start, end, dynamic, exog, exog_oos
+            As in :meth:`ARErrorsRegressionResults.get_prediction`.
+        weights, exposure
+            As in :meth:`get_forecast`, for the rows after the sample.
+
+        Returns
+        -------
+        statsmodels.tsa.base.prediction.PredictionResults
+            With a ``guarantee``.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> res.get_prediction("1971", "1972").guarantee
+        'conservative'
+        """
+        inputs = self._between(start, end, dynamic, exog, exog_oos)
+        future = exog if exog_oos is None else exog_oos
+        return self._calibrated(inputs, future, {"weights": weights, "exposure": exposure})
+
+    def predict(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        exog: Any = None,
+        exog_oos: Any = None,
+        *,
+        exposure: Any = None,
+    ) -> Any:
+        """The means of :meth:`get_prediction`. Within the sample, each is one step ahead.
+
+        So other ``exog`` does not give a counterfactual path; for that, see :meth:`effects`.
+
+        Parameters
+        ----------
+        start, end, dynamic, exog, exog_oos, exposure
+            As in :meth:`get_prediction`.
+
+        Returns
+        -------
+        ndarray or Series
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> len(res.predict("1961", "1975"))
+        15
+        """
+        inputs = self._between(start, end, dynamic, exog, exog_oos)
+        future = exog if exog_oos is None else exog_oos
+        predictions = self._calibrated(inputs, future, {"exposure": exposure}, for_intervals=False)
+        return self._unnamed(predictions)
+
+    def get_forecast(
+        self, steps: Any = 1, exog: Any = None, *, weights: Any = None, exposure: Any = None
+    ) -> CalibratedPredictions:
+        """Forecasts, with intervals that allow for the estimated parameters.
+
+        A panel has a row for each unit and date. For counts, means and ends are counts.
+
+        Parameters
+        ----------
+        steps : int, str or date, default 1
+            How many periods, or the date of the last.
+        exog : array_like or DataFrame, optional
+            The future regressors. A DataFrame goes through the model's formula; in a panel it has
+            the ``groups`` column, unless all units share it.
+        weights, exposure : float or array_like, optional
+            Those of the future rows, if the model has them and ``exog`` lacks their columns.
+
+        Returns
+        -------
+        statsmodels.tsa.base.prediction.PredictionResults
+            With a ``guarantee``.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> res.get_forecast(2).conf_int().shape
+        (2, 2)
+        """
+        given = {"weights": weights, "exposure": exposure}
+        return self._calibrated(self._after(steps, exog), exog, given)
+
+    def forecast(
+        self, steps: Any = 1, exog: Any = None, *, weights: Any = None, exposure: Any = None
+    ) -> Any:
+        """The means of :meth:`get_forecast`.
+
+        Parameters
+        ----------
+        steps, exog, weights, exposure
+            As in :meth:`get_forecast`. The means do not depend on the weights.
+
+        Returns
+        -------
+        ndarray or Series
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> res.forecast(2).index.astype(str).tolist()
+        ['1971', '1972']
+        """
+        given = {"weights": weights, "exposure": exposure}
+        predictions = self._calibrated(self._after(steps, exog), exog, given, for_intervals=False)
+        return self._unnamed(predictions)
+
+    def plot_forecast(
+        self,
+        steps: Any = 1,
+        exog: Any = None,
+        alpha: float = 0.05,
+        *,
+        weights: Any = None,
+        exposure: Any = None,
+        ax: "Axes | None" = None,
+        method: str | None = None,
+        progress: bool = False,
+    ) -> "Figure":
+        """Draw the end of the data, and the forecasts with their intervals.
+
+        Parameters
+        ----------
+        steps, exog, weights, exposure
+            As in :meth:`get_forecast`.
+        alpha, method, progress
+            As in :meth:`conf_set`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw one series. A panel takes a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> figure = res.plot_forecast(2)
+        """
+        forecasts = self.get_forecast(steps, exog, weights=weights, exposure=exposure)
+        with progress_bar(progress):
+            return self._plot_forecast(forecasts, alpha, method, ax)
+
+    def remove_data(self) -> None:
+        """Discard the data, after computing the default summary, ``conf_int`` and ``pvalues``.
+
+        Those remain, with the estimates and every answer given so far. A new question raises an
+        error.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> res.remove_data()
+        >>> res.conf_int().shape
+        (2, 2)
+        """
+        self._before_removal()
+        self.summary_frame()
+        super().remove_data()
+
+    def _before_removal(self) -> None:
+        """Keep what later questions will need of the data."""

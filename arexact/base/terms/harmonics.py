@@ -1,0 +1,122 @@
+r"""Smooth seasons: the pairs :math:`\sin 2 \pi k c` and :math:`\cos 2 \pi k c`, for k = 1, 2, ...
+
+Here :math:`c` counts cycles by the calendar. So the yearly cycle of weekly data does not slip
+against the year, as 52 dummies do.
+"""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arexact._validation import MAX_REGRESSORS, check_int, choice
+from arexact.base.input.time.calendars import DATED, DAY, microseconds, month_numbers, months_in
+from arexact.base.input.time.timeline import Timeline
+from arexact.base.input.time.zones import wall_clock
+from arexact.base.terms.term import Rows, Term
+from arexact.kernel.linalg import Array
+
+# Each cycle's length in days, and a day on which it starts, counted from 1970: 1 January 2000, and
+# a Monday. Years of equal length keep the phases of evenly spaced rows evenly spaced.
+_CYCLES = {"year": (365.2425, 10_957), "week": (7, 4), "day": (1, 0)}
+# Steps and cycles are equal within this share.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Harmonics(Term):
+    """``cycle`` is a key of ``_CYCLES``, or a number of periods. ``waves`` has each column's k."""
+
+    timeline: Timeline
+    cycle: str | float
+    waves: tuple[tuple[str, int], ...]
+
+    is_deterministic = True
+
+    @property
+    def names(self) -> list[str]:
+        cycle = self.cycle if isinstance(self.cycle, str) else f"{self.cycle:g}"
+        return [f"{kind}({number},{cycle})" for kind, number in self.waves]
+
+    def columns(self, rows: Rows) -> Array:
+        angles = 2 * np.pi * (_cycles(self.timeline, self.cycle, rows.times) % 1)
+        return np.column_stack([getattr(np, kind)(number * angles) for kind, number in self.waves])
+
+
+def _cycles(timeline: Timeline, cycle: str | float, times: Array) -> Array:
+    if not isinstance(cycle, str):
+        return np.asarray(times / cycle)
+    if timeline.step is not None:
+        dates = timeline.dates_at(times)
+    elif times.max() <= timeline.times.max():
+        known, rows = np.unique(timeline.times, return_index=True)
+        dates = timeline.dates[rows[np.searchsorted(known, times)]]
+    else:
+        raise ValueError(
+            "The dates follow no calendar, so harmonics cannot be continued past them. State the "
+            "calendar with freq=."
+        )
+    if isinstance(dates, pd.PeriodIndex):
+        dates = pd.DatetimeIndex(dates.asfreq("s", "start").asi8.astype("datetime64[s]"))
+    dates = wall_clock(dates)
+    if cycle == "year" and months_in(timeline.step):
+        return np.asarray(month_numbers(dates) % 12 / 12)
+    length, origin = _CYCLES[cycle]
+    return np.asarray((microseconds(dates) - origin * DAY) % round(length * DAY) / (length * DAY))
+
+
+def harmonic_terms(timeline: Timeline, harmonics: Any, period: float | None) -> list[Term]:
+    """``period`` is the length of the cycle, if the user gave one for it."""
+    if isinstance(harmonics, Mapping):
+        counts: dict[Any, Any] = {
+            choice("A key of harmonics", cycle, _CYCLES): count
+            for cycle, count in harmonics.items()
+        }
+    else:
+        counts = {period or "year": 0 if harmonics is None else harmonics}
+    terms: list[Term] = []
+    for cycle, count in counts.items():
+        if not check_int("harmonics", count, 0, MAX_REGRESSORS // 2):
+            continue
+        if isinstance(cycle, str) and not (timeline.is_dated and isinstance(timeline.dates, DATED)):
+            raise ValueError(
+                "harmonics= follows the calendar, and the rows have no dates within the year. Name "
+                "them with time=, or give a number of pairs and the cycle's length as period=."
+            )
+        terms.append(Harmonics(timeline, cycle, _waves(timeline, cycle, count)))
+    return terms
+
+
+def _waves(timeline: Timeline, cycle: str | float, count: int) -> tuple[tuple[str, int], ...]:
+    """A wave needs two rows a cycle. With exactly two, its sine and its cosine are one column."""
+    rows = _rows_in_cycle(timeline, cycle)
+    if 2 * count > rows * (1 + _ROUNDING):
+        name = f"a {cycle}" if isinstance(cycle, str) else "the cycle"
+        raise ValueError(
+            f"harmonics={count} needs {2 * count} rows in {name}, and the data have {rows:.4g}."
+        )
+    waves = [(kind, number) for number in range(1, count + 1) for kind in ("sin", "cos")]
+    if 2 * count > rows * (1 - _ROUNDING):
+        phase = 2 * np.pi * count * _cycles(timeline, cycle, timeline.times[:1])[0]
+        waves.remove(("sin" if abs(np.cos(phase)) > abs(np.sin(phase)) else "cos", count))
+    return tuple(waves)
+
+
+def _rows_in_cycle(timeline: Timeline, cycle: str | float) -> float:
+    if not isinstance(cycle, str):
+        return cycle
+    if months := months_in(timeline.step):
+        return 12 / months * _CYCLES[cycle][0] / _CYCLES["year"][0]
+    times = np.unique(timeline.times)[:9] if timeline.step is None else np.arange(9)
+    days = np.diff(_cycles(timeline, "year", times)) % 1 * _CYCLES["year"][0]
+    return float(_CYCLES[cycle][0] / np.median(days))
+
+
+def plain_harmonics(harmonics: Any) -> Any:
+    """The checked keyword, as a saved file holds it."""
+    if isinstance(harmonics, Mapping):
+        return {str(cycle): int(count) for cycle, count in harmonics.items()}
+    return int(harmonics) if isinstance(harmonics, numbers.Integral) else harmonics

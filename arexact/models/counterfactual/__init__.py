@@ -1,0 +1,1 @@
+"""What would have happened, learned from the earlier rows and from controls."""

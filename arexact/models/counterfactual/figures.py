@@ -1,0 +1,87 @@
+"""What the plots of ``Counterfactual`` show."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from arexact import plots
+from arexact.base.predicting import fitted_mean
+from arexact.base.report.figures import by_date
+from arexact.kernel.linalg import Array
+from arexact.kernel.progress import share
+from arexact.models.counterfactual.comparison import ByShortestSet, Comparison
+from arexact.models.counterfactual.effects import effects_frame, interpolated_ends, shown_values
+from arexact.processes.prediction import smoothed_level
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Each simulated set takes time, so those of a band are computed at this many dates, which are
+# closer together at the start.
+_SIMULATED_DATES = 9
+
+
+def fit_figure(
+    comparison: Comparison, alpha: float, scale: str, figure: "Figure | None"
+) -> "Figure":
+    fit = comparison.fit
+    study = comparison.study
+    series = study.series
+    outcome = fit.parameters.outcome
+    # Counts have no logarithm at zero, and a percent is drawn beside the outcome's own units.
+    data_scale = "units" if outcome.is_rate or scale == "percent" else scale
+    scale = "units" if outcome.is_rate and scale == "linear" else scale
+    n_later = len(study.later_times)
+    rows = np.arange(n_later)
+    if isinstance(comparison, ByShortestSet) and n_later > _SIMULATED_DATES:
+        rows = np.unique((np.linspace(1, n_later**0.5, _SIMULATED_DATES) ** 2).round()).astype(int)
+        rows -= 1
+    with share(0.5):
+        effect_ends = interpolated_ends(comparison, alpha, scale, rows)
+    cumulative = effects_frame(comparison, alpha, scale, True, rows)
+    shown, counterfactual = shown_values(comparison, data_scale)
+    effects = 100 * (shown / counterfactual - 1) if scale == "percent" else shown - counterfactual
+    dates = series.timeline.axis(study.later_times)
+    observed = series.endog if data_scale == "linear" else study.observed
+    fitted = _earlier_fit(comparison, data_scale)
+    earlier = observed[: study.n_earlier]
+    misses = 100 * (earlier / fitted - 1) if scale == "percent" else earlier - fitted
+    ends = shown[:, None] - interpolated_ends(comparison, alpha, data_scale, rows)[:, ::-1]
+    name = fit.parameters.endog_name
+    unit = {"percent": ", %"}.get(scale, "")
+    return plots.counterfactual(
+        plots.Comparison(
+            by_date(series, observed),
+            by_date(study.earlier, fitted),
+            plots.Band(dates, counterfactual, *ends.T),
+            by_date(study.earlier, misses),
+            plots.Band(dates, effects, *effect_ends.T),
+            plots.Band(dates[rows], *cumulative[["effect", "low", "high"]].to_numpy().T),
+        ),
+        [
+            name if data_scale == "linear" else outcome.units_name(name),
+            f"effect{unit}",
+            f"cumulative effect{unit}",
+        ],
+        f"{100 * (1 - alpha):g}% set at each date",
+        figure,
+    )
+
+
+def _earlier_fit(comparison: Comparison, scale: str) -> Array:
+    """The regressors, the controls and the smoothed level: all but the short-lived errors."""
+    fit = comparison.fit
+    sample = fit.data.sample
+    fitted = fitted_mean(fit)
+    errors = sample.endog - fitted
+    if comparison.equation.process.absorbed_powers:
+        fitted = fitted + smoothed_level(comparison.equation.state_space, sample.dates, errors)
+    if comparison.equation.design.has_constant:
+        # Near a unit root the constant is arbitrary, so the line is centred on the data.
+        fitted = fitted + np.average(sample.endog - fitted, weights=sample.dates.weights)
+    if scale == "linear":
+        return fitted
+    return np.asarray(
+        fit.parameters.outcome.to_units(fitted)
+        * (1 if sample.exposure is None else sample.exposure)
+    )

@@ -1,0 +1,201 @@
+"""The summary of ``Counterfactual``: the answer in a sentence, and what it rests on."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from arexact.base.calibrated.checks import residual_checks
+from arexact.base.fit import Fit
+from arexact.base.predicting import innovations
+from arexact.base.report.summary import end_labels
+from arexact.base.report.text import p_equals, sample_notes, significant, small_as_bound
+from arexact.base.results.tables import Summary, Table
+from arexact.inference.effect import Effect
+from arexact.models.counterfactual.procedures import procedures_of
+from arexact.models.counterfactual.study import Study
+
+_WEIGHTS_SHOWN = 5
+# A check of the earlier rows fails at this level.
+_CHECK_LEVEL = 0.05
+# Units whose means differ by more than this factor should be compared in logarithms.
+_UNLIKE_SIZES = 10
+
+
+class Facts(NamedTuple):
+    """What the summary needs of the data. It is saved, so that one prints without them."""
+
+    outcome_name: str
+    first: str
+    last: str
+    n_later: int
+    n_controls: int
+    n_treated: int
+    method: str
+    errors: str
+    conditions: str
+    has_percent: bool
+    smoothness_pvalue: float
+    notes: list[str]
+
+
+def facts_of(fit: Fit) -> Facts:
+    def answer() -> dict[str, Any]:
+        procedures = procedures_of(fit)
+        study = procedures.study
+        outcome = fit.parameters.outcome
+        label = study.series.timeline.label
+        observed = study.observed[study.n_earlier :][: study.stop]
+        notes = [*sample_notes(fit.data), *_notes_on_sizes(study, outcome.is_linear)]
+        if not study.n_controls:
+            checks = residual_checks(fit, takes_lags=False)
+            notes += [check.advice for check in checks if check.pvalue <= _CHECK_LEVEL]
+        return Facts(
+            outcome.units_name(fit.parameters.endog_name),
+            label(study.n_earlier),
+            label(study.n_earlier + study.stop - 1),
+            study.stop,
+            study.n_controls,
+            study.treated.shape[1],
+            procedures.default,
+            procedures.equation.process.name,
+            procedures.equation.process.conditions(),
+            outcome.has_units and (not outcome.is_linear or bool((observed > 0).all())),
+            _smoothness_pvalue(fit),
+            notes,
+        )._asdict()
+
+    return Facts(**fit.remember_call("facts", (), answer, False))
+
+
+def _smoothness_pvalue(fit: Fit) -> float:
+    """That of no autocorrelation at lag one in the innovations, against a positive one."""
+    errors, _ = innovations(fit)
+    errors = errors - errors.mean()
+    correlation = errors[1:] @ errors[:-1] / (errors @ errors)
+    return float(special.ndtr(-(correlation + 1 / len(errors)) * np.sqrt(len(errors))))
+
+
+def _notes_on_sizes(study: Study, is_linear: bool) -> list[str]:
+    if study.series.controls is None or not is_linear:
+        return []
+    units = np.hstack([study.treated, study.series.controls])
+    sizes = units[: study.n_earlier].mean(axis=0)
+    if units.min() < 0 or sizes.max() < _UNLIKE_SIZES * sizes.min():
+        return []
+    return [
+        f"Warning: the largest unit is {sizes.max() / sizes.min():,.0f} times the smallest. Units "
+        "of such different sizes are not alike in their errors, and give long sets. Pass log=True, "
+        "or compare rates."
+    ]
+
+
+def shown_effects(fit: Fit) -> dict[str, tuple[str, str]]:
+    """The rows of the table: each label, with the ``at`` and the ``scale`` of its effect."""
+    outcome = fit.parameters.outcome
+    if outcome.is_linear:
+        rows = {"Mean effect": ("mean", "linear"), "Total effect": ("total", "linear")}
+    else:
+        label = "Log rate ratio" if outcome.is_rate else "Mean effect, in logarithms"
+        rows = {label: ("mean", "linear"), "Total effect, in units": ("total", "units")}
+    return rows | (
+        {"Mean effect, in percent": ("mean", "percent")} if facts_of(fit).has_percent else {}
+    )
+
+
+def summarise(
+    fit: Fit, effects: dict[str, Effect], weights: pd.Series, alpha: float, method: str | None
+) -> Summary:
+    facts = facts_of(fit)
+    method = method or facts.method
+    model = f"Counterfactual{fit.parameters.outcome.label}"
+    header = [
+        ["Dep. Variable:", fit.parameters.endog_name, "Earlier rows:", str(fit.estimate.nobs)],
+        ["Model:", f"{model}, {facts.errors}", "Treated rows:", str(facts.n_later)],
+        ["Learned from:", fit.parameters.span, "Controls:", str(facts.n_controls)],
+        ["Compared over:", f"{facts.first} - {facts.last}", "Method:", method],
+    ]
+    rows = [
+        [
+            label,
+            *_numbers(effect),
+            small_as_bound(f"{effect.pvalue:.3f}"),
+            effect.conf_set.guarantee,
+        ]
+        for label, effect in effects.items()
+    ]
+    tables = [Table(rows, "lrrrrr", ["", "estimate", *end_labels(alpha), "p-value", "guarantee"])]
+    if len(weights):
+        largest = weights.iloc[
+            np.argsort(-weights.abs().to_numpy(), kind="stable")[:_WEIGHTS_SHOWN]
+        ]
+        lines = [[str(name), f"{weight:.3f}"] for name, weight in largest.items()]
+        tables.append(Table(lines, "lr", [f"Largest of {len(weights)} control weights", "weight"]))
+    notes = [*_assumptions(fit, facts, method), *facts.notes]
+    if facts.smoothness_pvalue <= _CHECK_LEVEL and method == "shortest":
+        advice = 'drift="slope"' + (
+            ", or with 19 controls or more the permutation" if facts.n_controls else ""
+        )
+        notes.insert(
+            0,
+            "Warning: the earlier rows are smoother than the model allows, as smoothed or "
+            'seasonally adjusted series often are. Method "shortest" then finds effects that are '
+            f"not there. Try {advice}, and look at placebo().",
+        )
+    lead = _answer(facts, list(effects.values()), alpha)
+    return Summary("Counterfactual Results", [*tables, Table(header, "lrlr")], notes, lead)
+
+
+def _numbers(effect: Effect) -> list[str]:
+    low, high = effect.conf_set.hull
+    return [significant(value, high - low) for value in (effect.estimate, low, high)]
+
+
+def _answer(facts: Facts, effects: list[Effect], alpha: float) -> str:
+    """In percent where there is one, and else on the scale of the fit."""
+    effect = effects[-1] if facts.has_percent else effects[0]
+    unit = "%" if facts.has_percent else ""
+    estimate, low, high = (text + unit for text in _numbers(effect))
+    side = "below" if effect.estimate < 0 else "above"
+    verdict = (
+        "That could be chance." if effect.pvalue > alpha else "That is more than chance explains."
+    )
+    return (
+        f"From {facts.first} to {facts.last}, {facts.outcome_name} was on average "
+        f"{estimate.lstrip('-')} {side} its counterfactual ({100 * (1 - alpha):g}% set: {low} to "
+        f"{high}; {p_equals(small_as_bound(f'{effect.pvalue:.3f}'))}). {verdict}"
+    )
+
+
+def _assumptions(fit: Fit, facts: Facts, method: str) -> list[str]:
+    notes = [
+        "The counterfactual is what would have followed without the intervention. Anything else "
+        "that changed at that date counts as part of the effect."
+    ]
+    if method == "permutation":
+        notes.append(
+            'Method "permutation" keeps its level where the units are exchangeable: apart from the '
+            "intervention, the treated one could as well have been any other. It assumes nothing "
+            "about the errors."
+        )
+        if facts.n_treated > 1:
+            notes[-1] += " Its sets are exact for an effect that the treated units share."
+    else:
+        notes.append(
+            "Assumes strictly exogenous regressors and, without the intervention, "
+            f"{facts.conditions}."
+        )
+    if facts.n_controls:
+        notes[0] += " The controls must not be affected."
+    if facts.n_controls and method == "shortest":
+        notes.append(
+            'Method "shortest" is valid on average over the control weights, which are taken to be '
+            "normal around equal ones. For one particular set of weights it need not be."
+        )
+    outcome = fit.parameters.outcome
+    if outcome.is_rate:
+        notes.append("Asymptotic: the variance of each count comes from its fitted mean.")
+    elif not outcome.is_linear:
+        notes.append("A total in units is not linear in the logarithms, so its set is asymptotic.")
+    return notes

@@ -1,0 +1,1 @@
+"""Regression on control series whose weights are part of the errors."""

@@ -25,6 +25,13 @@ MAX_HORIZON = 1000
 MAX_REGRESSORS = 2000
 MAX_CELLS = 50_000_000
 
+# Each intervention adds terms, and each term needs a simulation.
+MAX_INTERVENTIONS = 100
+# Weights that rise further within a series pin down the errors more finely than any grid.
+MAX_WEIGHT_RISE = 10_000
+# Points of a grid times rows times columns. Building a table takes about 50 bytes for each.
+MAX_TABLE_NUMBERS = 60_000_000
+
 ROOTS = ("stationary", "nonexplosive", "any")
 _SIDES = {"two-sided": 0, "smaller": -1, "larger": 1, "less": -1, "greater": 1}
 _PACKAGE = os.path.dirname(__file__) + os.sep

@@ -277,11 +277,14 @@ class Comparison(NamedTuple):
 
 
 def _tidy_dates(ax: "Axes", dates: Array) -> None:
+    if type(ax.xaxis.get_major_formatter()).__module__.startswith("pandas."):
+        return  # an axis that pandas drew counts its own periods, and has ticks for them
     if dates.dtype.kind in "MO":
         from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-        locator = AutoDateLocator(maxticks=9)
-        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        zone = getattr(dates[0], "tzinfo", None)
+        locator = AutoDateLocator(zone, maxticks=9)
+        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, zone))
     elif dates.dtype.kind in "iu":
         ax.locator_params(axis="x", integer=True)
 

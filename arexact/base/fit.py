@@ -3,13 +3,16 @@
 The results classes are its public face. Summaries, plots and saving are functions of it.
 """
 
-from collections.abc import Callable
+import copy
+import hashlib
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from arexact._validation import progress_bar, side_of, silenced
+from arexact.base.input.columns import as_frame
 from arexact.base.input.source import Source
 from arexact.base.parameters import Parameters
 from arexact.base.specification import Specification
@@ -116,7 +119,19 @@ class Fit:
         self, name: str, arguments: tuple[Any, ...], answer: Callable[[], Answer], progress: bool
     ) -> Answer:
         """Keep an answer under the words of its call, which need no data to be read again."""
-        return self.remember((name, *map(_as_written, arguments)), Options(), answer, progress)
+        return self.remember((name, *map(as_written, arguments)), Options(), answer, progress)
+
+    def keep_call(
+        self, name: str, arguments: tuple[Any, ...], answer: Callable[[], Answer]
+    ) -> Answer:
+        """The same for an answer that is put together again while the data are there."""
+        if self.specification is None:
+            return self.remember_call(name, arguments, answer, False)
+        computed = answer()
+        self.answers.kept[(name, *map(as_written, arguments), Options().key)] = copy.deepcopy(
+            computed
+        )
+        return computed
 
     def can_answer(self, question: tuple[Any, ...], options: Options) -> bool:
         return self.specification is not None or self.answers.holds(question, options)
@@ -167,9 +182,16 @@ class Fit:
         return targets
 
 
-def _as_written(argument: Any) -> Any:
+def as_written(argument: Any) -> Any:
+    """An argument as plain values that name it."""
     if isinstance(argument, tuple | list):
-        return tuple(map(_as_written, argument))
+        return tuple(map(as_written, argument))
+    if isinstance(argument, Mapping):
+        return as_written(list(argument.items()))
+    if np.ndim(argument):
+        # The text of a long array leaves out its middle.
+        table = as_frame(argument, "exog")[0].to_csv()
+        return hashlib.sha256(table.encode()).hexdigest()
     if isinstance(argument, np.generic) and argument.dtype.kind in "iufU":
         argument = argument.item()
     return repr(argument)

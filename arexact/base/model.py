@@ -1,4 +1,4 @@
-"""The base of the five models: input is checked here, once."""
+"""The base of the six models: input is checked here, once."""
 
 import dataclasses
 import inspect
@@ -81,6 +81,7 @@ class ARModel(StrictKeywords, TimeSeriesModel, Generic[Results]):
             source.sample.refuse_gaps(
                 "GLSExact takes gaps exactly; this model needs the rows on one side."
             )
+        source = self._informative(source, terms)
         self._sample, self._terms = self._regression(source.sample, terms)
         self.trend = terms.trend
         self.seasonal = bool(terms.seasonal)
@@ -110,6 +111,10 @@ class ARModel(StrictKeywords, TimeSeriesModel, Generic[Results]):
 
     def _takes_gaps(self) -> bool:
         return False
+
+    def _informative(self, source: Source, terms: TermChoice) -> Source:
+        """The source, less any rows that the model cannot learn from."""
+        return source
 
     def _regression(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
         """The rows to fit and their regressors, from the rows as they were read."""

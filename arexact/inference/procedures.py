@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from arexact._validation import choice, warn
-from arexact.inference.calibration.calibrator import Calibrator, Key, current
+from arexact.inference.calibration.calibrator import Calibrator, Key, current, stream_samples
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.inversion import Inversion
 from arexact.inference.method import Kind, Method, Options
@@ -135,7 +135,11 @@ class Procedures:
 
     def saved(self) -> dict[str, Any]:
         """Plain values from which a loaded result gets the same draws."""
-        return {"first_draws": self._first_draws(), "calibrations": self._saved_calibrations()}
+        return {
+            "first_draws": self._first_draws(),
+            "streams": stream_samples(),
+            "calibrations": self._saved_calibrations(),
+        }
 
     def _saved_calibrations(self) -> list[tuple[Any, ...]]:
         return list(self._calibrations.items())
@@ -144,8 +148,11 @@ class Procedures:
         self._calibrations.update(current(saved.get("calibrations", ())))
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._restore_calibrations(saved)
-        if not np.allclose(saved["first_draws"], self._first_draws(), rtol=1e-12, atol=0):
+        now = np.append(self._first_draws(), stream_samples())
+        then = np.append(saved["first_draws"], saved.get("streams", stream_samples()))
+        if np.allclose(then, now, rtol=1e-6, atol=0):
+            self._restore_calibrations(saved)
+        else:
             warn(
                 "This version of NumPy draws other numbers from the saved seed. New Monte Carlo "
                 "answers are valid, but differ from those that the original would have given."

@@ -1,6 +1,7 @@
 """When each row was observed, in which unit, and with what weight."""
 
 import numpy as np
+from scipy import signal
 
 from arexact.kernel.linalg import Array
 
@@ -42,6 +43,28 @@ class Dates:
     def key(self) -> bytes:
         weights = self.weights.astype(np.float32).tobytes() if self.is_weighted else b""
         return self.times.tobytes() + bytes([self.is_panel]) + weights
+
+    def largest_rise(self, *, in_one_step: bool) -> tuple[float, int]:
+        """The largest ratio of a row's weight to an earlier one of its unit, and that row."""
+        if in_one_step:
+            earlier = np.where(self.is_first, self.weights, np.roll(self.weights, 1))
+        else:
+            by_unit = np.split(self.weights, self.firsts[1:])
+            earlier = np.concatenate([np.minimum.accumulate(part) for part in by_unit])
+        ratios = self.weights / earlier
+        return float(ratios.max()), int(ratios.argmax())
+
+    def information_gain(self, rho: float) -> float:
+        """What the weights multiply the information on an AR(1) coefficient by.
+
+        A precise row after a noisy one shows the coefficient almost without error.
+        """
+        variances = np.zeros((2, len(self.firsts), (self.stops - self.firsts).max()))
+        places = self.units, np.arange(len(self)) - self.firsts[self.units]
+        variances[0][places] = 1 / self.weights
+        variances[1][places] = 1
+        carried = signal.lfilter([0, 1], [1, -(rho**2)], variances)
+        return float(self.weights @ carried[0][places] / carried[1][places].sum())
 
     def extended(self, unit: int, steps: int) -> "Dates":
         """With one more row at the end of a unit, ``steps`` periods on, and without weights."""

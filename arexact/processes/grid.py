@@ -24,6 +24,11 @@ _HIGH_WEIGHT = 0.9
 _LEAST_GROWTH = 0.03
 # The angles at which the number of steps is summed.
 _MESH = np.geomspace(1e-5, np.pi / 2, 400)
+# Where weights more than double the information, a step is at most this many standard errors. The
+# least step is that for the largest rise of weights that is accepted.
+_WEIGHTED_STEP = 1.5
+_LEAST_WEIGHTED_STEP = 0.015
+_GAIN_ANGLES = np.linspace(0, np.pi / 2, 7)
 
 
 class Grid(NamedTuple):
@@ -66,6 +71,11 @@ class Spacing(NamedTuple):
         least = self.least / np.sqrt(span)
         steps = np.clip(self.growth * distance, least, self.most / np.sqrt(periods))
         steps = np.clip(steps, _LEAST_GROWTH * distance, self.widest)
+        if dates.is_weighted and not is_moving_average:
+            gains = [dates.information_gain(rho) for rho in np.sin(_GAIN_ANGLES)]
+            informative_rows = periods * np.interp(np.abs(mesh), _GAIN_ANGLES, gains)
+            finer = np.maximum(_WEIGHTED_STEP / np.sqrt(informative_rows), _LEAST_WEIGHTED_STEP)
+            steps = np.where(informative_rows > 2 * periods, np.minimum(steps, finer), steps)
         is_open = ~np.where(mesh < 0, *closed)
         steps[is_open] = np.minimum(steps, self.tail * distance)[is_open]
         counted = integrate.cumulative_trapezoid(1 / steps, mesh, initial=0)

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from arexact._validation import MAX_TABLE_NUMBERS
 from arexact.kernel.batching import batches
 from arexact.kernel.cache import CACHE
 from arexact.kernel.linalg import (
@@ -297,11 +298,24 @@ def _unexplained(totals: Array, loads: Array, coordinates: Array) -> Array:
     return np.maximum(totals, least, out=totals)
 
 
+def table_numbers(regression: LinearModel, columns: int) -> int:
+    """The size of the finer table, with this many columns."""
+    grid = regression.process.grid
+    return (grid.points.shape[1] + grid.between.shape[1]) * len(regression.basis) * columns
+
+
 def grid_table(regression: LinearModel, *, finer: bool = False) -> Any:
     """The table on the process's grid; ``finer`` adds the points between.
 
     It is a :class:`Table`, unless the model has a kind of its own with the same members.
     """
+    rows, columns = regression.basis.shape
+    if (numbers := table_numbers(regression, columns)) > MAX_TABLE_NUMBERS:
+        raise ValueError(
+            f"With {regression.process.name} errors, {rows:,} rows of {columns:,} regressors need "
+            f"a table of {numbers:,} numbers; the limit is {MAX_TABLE_NUMBERS:,}. Use longer "
+            "periods, or harmonics= in place of many seasonal dummies."
+        )
     grid = regression.process.grid
     theta = np.hstack([grid.points, grid.between]) if finer else grid.points
     kind = regression.table_kind or Table

@@ -146,6 +146,8 @@ def panels():
     tasks = []
     for panel, file, start, is_logged in pd.read_csv(SHARED_DATA / "panels" / "index.csv").values:
         values = pd.read_csv(SHARED_DATA / "panels" / file, index_col=0).to_numpy(float)
+        # A unit that is listed twice would be its own control.
+        values = values[:, ~pd.DataFrame(values[:start].T).duplicated()]
         values = np.log(values) if is_logged else values
         tasks += [(panel, file, start, values, unit) for unit in range(values.shape[1])]
     rows = [row for unit in report.in_parallel(one_unit, tasks, "units") for row in unit]

@@ -1,14 +1,21 @@
 """The base of the models that combine an outcome, terms and a process, with calibrated tests."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
-from arexact._validation import choice
+import numpy as np
+
+from arexact._validation import MAX_WEIGHT_RISE, choice, silenced, warn
 from arexact.base.input.sample import Sample
 from arexact.base.input.source import Source
 from arexact.base.model import ARModel, Results, specification_of
 from arexact.base.outcomes.outcome import Outcome
+from arexact.base.terms.builder import TermChoice, Terms
 from arexact.base.terms.intervention import PeriodNumber, Schedule, UnitPeriods
 from arexact.kernel.linalg import Array
+from arexact.processes.dates import Dates
+from arexact.processes.prediction import smoothed_level
 from arexact.processes.registry import ProcessChoice, drift_name
 from arexact.regression.design import Design
 from arexact.regression.process_equation import ProcessEquation
@@ -20,7 +27,7 @@ Model = TypeVar("Model", bound="CalibratedModel[Any]")
 
 
 class CalibratedModel(ARModel[Results]):
-    """A subclass sets ``_errors`` first, and ``_outcome`` and ``_schedule`` in ``_regression``."""
+    """A subclass sets ``_errors`` first, and ``_outcome`` and ``_schedule`` with its terms."""
 
     _errors: ProcessChoice
     _outcome: Outcome
@@ -89,12 +96,67 @@ class CalibratedModel(ARModel[Results]):
         unit_constants = len(dates.firsts) if dates.is_panel else 0
         return 2 * self._errors.on(dates).dimension + 2 + n_regressors + unit_constants
 
+    def _informative(self, source: Source, terms: TermChoice) -> Source:
+        sample = source.sample
+        if self.family == "gaussian" or (sample.endog > 0).all():
+            return source
+        with silenced():
+            fitted, built = self._rows_and_terms(sample, terms)
+        rows = np.flatnonzero(self._outcome.uninformative(fitted, built))
+        if not rows.size:
+            return source
+        note = (
+            f"{len(rows)} row(s) of zeros, such as {fitted.label(int(rows[0]))}, have fitted "
+            "counts so near zero that they say nothing. They are left out."
+        )
+        warn(note)
+        kept = np.delete(np.arange(len(sample.endog)), rows)
+        formula = source.formula and replace(source.formula, rows=source.formula.rows[kept])
+        sample = replace(sample.take(kept), notes=(*sample.notes, note))
+        return replace(source, sample=sample, formula=formula)
+
+    def _regression(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
+        sample, built = self._rows_and_terms(sample, terms)
+        has_level = self.drift and len(sample.endog) >= self._rows_for(sample, len(built.names))
+        level = partial(self._fitted_level, built) if has_level else None
+        return self._outcome.linearised(sample, built, level), built
+
+    def _rows_and_terms(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
+        """The rows to fit and their regressors, before any linearisation."""
+        raise NotImplementedError
+
+    def _check_weights(self, dates: Dates) -> None:
+        # The weights of counts follow their mean, whose steady growth does no harm.
+        rise, row = dates.largest_rise(in_one_step=self._outcome.is_rate)
+        if rise > MAX_WEIGHT_RISE * (1 + 1e-9):
+            what = "fitted count" if self._outcome.is_rate else "weight"
+            raise ValueError(
+                f"The {what} at {self._sample.label(row)} is {rise:,.0f} times an earlier one of "
+                f"its series; the limit is {MAX_WEIGHT_RISE:,}. Leave out the rows that count for "
+                "so little."
+            )
+
+    def _fitted_level(self, terms: Terms, sample: Sample) -> Array:
+        """The fitted mean plus the smoothed walks, if the response were that of ``sample``."""
+        regressors = terms.matrix(sample.exog, sample.times, sample.unit_codes)
+        equation = self._equation_on(sample.dates, sample.endog, regressors)
+        mean = regressors @ equation.estimate.coefficients
+        if sample.dates.is_panel:
+            mean = mean + equation.unit_constants(sample.endog - mean)[sample.dates.units]
+        return np.asarray(
+            mean + smoothed_level(equation.state_space, sample.dates, sample.endog - mean)
+        )
+
     def _make_equation(self, endog: Array, exog: Array) -> ProcessEquation:
         dates = self._sample.dates
         if len(endog) < len(dates):
             raise ValueError(
                 f"{self._sample.endog_name!r} explodes, and this model allows at most a unit root."
             )
+        self._check_weights(dates)
+        return self._equation_on(dates, endog, exog)
+
+    def _equation_on(self, dates: Dates, endog: Array, exog: Array) -> ProcessEquation:
         design = Design(dates.within_units(exog) if dates.is_panel else exog)
         process = self._errors.on(dates, design.has_constant or dates.is_panel)
         return ProcessEquation(endog, exog, process, design)

@@ -13,7 +13,7 @@ from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.input.future_exog import future_values
 from arexact.base.predicting import Predicted, predictions
-from arexact.base.results.forecast import PredictionResults
+from arexact.base.results.forecast import PredictionResults, labelled_like
 from arexact.base.results.state import ResultsState, fit_of
 from arexact.inference.answers import WALD
 from arexact.inference.forecasts import ratio_intervals, shortest_intervals
@@ -99,21 +99,26 @@ class CalibratedPredictions(PredictionResults):
             raise ValueError(
                 f'method="{method}" is for rows after the sample, predicted from all of it.'
             )
+        with progress_bar(progress):
+            answer = partial(self._ends, alpha, method)
+            if self._call is None:
+                return labelled_like(super().conf_int(alpha), answer())
+            ends = fit_of(self._results).keep_call(
+                "forecast ends", (self._call, alpha, method), answer
+            )
+        return labelled_like(super().conf_int(alpha), ends)
+
+    def _ends(self, alpha: float, method: str | None) -> Array:
         fit = fit_of(self._results)
         inputs = self._inputs
         size = len(fit.data.sample.endog)
-        plug_in = super().conf_int(alpha)
         means, variances = _response_moments(fit, inputs)
         reaches = special.ndtri(1 - alpha / 2) * np.sqrt(variances)
         ends = np.column_stack([means - reaches, means + reaches])
         rows = range(max(inputs.rows.start, size), inputs.rows.stop)
         if method != WALD and inputs.recursive == size and rows:
-            with progress_bar(progress):
-                ends[-len(rows) :] = _intervals(fit, inputs, rows, alpha, method)
-        ends = fit.parameters.outcome.predicted_ends(means, ends, _exposures(fit, inputs))
-        if isinstance(plug_in, pd.DataFrame):
-            return pd.DataFrame(ends, plug_in.index, plug_in.columns)
-        return ends
+            ends[-len(rows) :] = _intervals(fit, inputs, rows, alpha, method)
+        return fit.parameters.outcome.predicted_ends(means, ends, _exposures(fit, inputs))
 
     def __repr__(self) -> str:
         return f"Predictions with 95% intervals ({self.guarantee})\n{self.summary_frame()}"

@@ -1,6 +1,6 @@
 """Which calibrated method answers which question."""
 
-from arexact._validation import choice
+from arexact._validation import MAX_TABLE_NUMBERS, choice
 from arexact.base.fit import Fit
 from arexact.inference.calibration.method import CalibratedMethod, SeriesTest
 from arexact.inference.grid.method import Shortest
@@ -12,6 +12,7 @@ from arexact.kernel.linalg import Array
 from arexact.regression.equations import Equation
 from arexact.regression.process_equation import ProcessEquation
 from arexact.regression.restrictions import Restrictions
+from arexact.regression.table import table_numbers
 
 # The grid's cost grows with the square of its points. ARMA(1,1) has this many at about 700 rows,
 # beyond which the likelihood ratio is quicker and as short.
@@ -35,6 +36,9 @@ class CalibratedProcedures(Procedures):
                 raise ValueError('Under drift, or with controls, there is no method="lr".')
             return "shortest"
         is_on_grid = process.lags == 1 and len(process.grid.weights) <= _MOST_POINTS
+        if is_on_grid:
+            regression = self.equation.regression
+            is_on_grid = table_numbers(regression, regression.basis.shape[1]) <= MAX_TABLE_NUMBERS
         return asked or ("shortest" if is_on_grid else "lr")
 
     def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:

@@ -16,10 +16,23 @@ class CalibratedResults(ARResults):
     """Results whose forecast intervals allow for the estimated parameters."""
 
     def _calibrated(
-        self, inputs: Predicted, exog: Any, given: dict[str, Any], *, for_intervals: bool = True
-    ) -> CalibratedPredictions:
-        inputs = with_future_weights(self._fit, inputs, exog, given, for_intervals=for_intervals)
-        return CalibratedPredictions(self, inputs, self._labels(inputs))
+        self,
+        asked: tuple[Any, ...],
+        exog: Any,
+        given: dict[str, Any],
+        *,
+        for_intervals: bool = True,
+    ) -> Any:
+        """``asked`` has the arguments of a forecast, or the five of a prediction."""
+
+        def inputs() -> Predicted:
+            rows = self._after(*asked) if len(asked) == 2 else self._between(*asked)
+            return with_future_weights(self._fit, rows, exog, given, for_intervals=for_intervals)
+
+        call = *asked, given.get("weights"), given.get("exposure")
+        return self._predictions(
+            call, inputs, lambda rows: CalibratedPredictions(self, rows, self._labels(rows))
+        )
 
     def get_prediction(
         self,
@@ -53,9 +66,9 @@ class CalibratedResults(ARResults):
         >>> res.get_prediction("1971", "1972").guarantee
         'conservative'
         """
-        inputs = self._between(start, end, dynamic, exog, exog_oos)
+        asked = start, end, dynamic, exog, exog_oos
         future = exog if exog_oos is None else exog_oos
-        return self._calibrated(inputs, future, {"weights": weights, "exposure": exposure})
+        return self._calibrated(asked, future, {"weights": weights, "exposure": exposure})
 
     def predict(
         self,
@@ -87,9 +100,9 @@ class CalibratedResults(ARResults):
         >>> len(res.predict("1961", "1975"))
         15
         """
-        inputs = self._between(start, end, dynamic, exog, exog_oos)
+        asked = start, end, dynamic, exog, exog_oos
         future = exog if exog_oos is None else exog_oos
-        predictions = self._calibrated(inputs, future, {"exposure": exposure}, for_intervals=False)
+        predictions = self._calibrated(asked, future, {"exposure": exposure}, for_intervals=False)
         return self._unnamed(predictions)
 
     def get_forecast(
@@ -122,7 +135,7 @@ class CalibratedResults(ARResults):
         (2, 2)
         """
         given = {"weights": weights, "exposure": exposure}
-        return self._calibrated(self._after(steps, exog), exog, given)
+        return self._calibrated((steps, exog), exog, given)
 
     def forecast(
         self, steps: Any = 1, exog: Any = None, *, weights: Any = None, exposure: Any = None
@@ -146,7 +159,7 @@ class CalibratedResults(ARResults):
         ['1971', '1972']
         """
         given = {"weights": weights, "exposure": exposure}
-        predictions = self._calibrated(self._after(steps, exog), exog, given, for_intervals=False)
+        predictions = self._calibrated((steps, exog), exog, given, for_intervals=False)
         return self._unnamed(predictions)
 
     def plot_forecast(

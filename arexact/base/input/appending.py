@@ -54,6 +54,7 @@ def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> So
         columns=sample.timeline.columns,
         by_label=by_label,
         conventions=sample.timeline.conventions,
+        passed=_joined_row_numbers(sample.timeline, timeline),
     )
     longer = replace(
         longer,
@@ -63,6 +64,14 @@ def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> So
         control_names=sample.control_names,
     )
     return replace(source, sample=longer, formula=formula)
+
+
+def _joined_row_numbers(old: Timeline, longer: Timeline) -> Array | None:
+    """Rows that the first sample left out still count."""
+    if old.passed is None or longer.passed is None:
+        return None
+    last = old.times.max()
+    return np.union1d(old.passed[old.passed <= last], longer.passed[longer.passed > last])
 
 
 def _joined_units(source: Source, new: pd.DataFrame, dating: Dating | None) -> Array | None:

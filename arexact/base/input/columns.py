@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from arexact._validation import MAX_ROWS
+from arexact.base.input.polars import from_polars
 from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.dating import read_dates
 from arexact.kernel.linalg import Array
@@ -31,22 +32,6 @@ def has_labels(values: Any) -> bool:
     return isinstance(values, pd.Series | pd.DataFrame) or coordinate_of(values) is not None
 
 
-def from_polars(values: Any) -> Any:
-    """A polars frame or series as a pandas one, with no import of either; others as given."""
-    if type(values).__module__.partition(".")[0] != "polars":
-        return values
-    if hasattr(values, "collect"):
-        values = values.collect()
-    if hasattr(values, "get_columns"):
-        return pd.DataFrame({column.name: from_polars(column) for column in values.get_columns()})
-    if type(values.dtype).__name__ == "Enum":
-        levels = pd.Categorical(values.to_list(), values.dtype.categories.to_list())
-        return pd.Series(levels.remove_unused_categories(), name=values.name or None)
-    return pd.Series(
-        values.to_numpy() if values.dtype.is_float() else values.to_list(), name=values.name or None
-    )
-
-
 def from_xarray(values: Any) -> Any:
     """An array or a data set of xarray as the pandas object with its coordinates."""
     if type(values).__module__.partition(".")[0] != "xarray":
@@ -63,7 +48,9 @@ def coordinate_of(values: Any) -> pd.Index | None:
 
 
 def unpacked(column: pd.Series) -> pd.Series:
-    """Arrow's decimals and dictionaries as the plain values that they hold."""
+    """Arrow's dates, decimals and dictionaries as the plain values that they hold."""
+    if isinstance(column.dtype, pd.ArrowDtype) and column.dtype.kind == "M":
+        return pd.to_datetime(column.astype(object).where(column.notna(), None))
     if isinstance(column.dtype, pd.ArrowDtype) and str(column.dtype).startswith(
         ("decimal", "dictionary")
     ):

@@ -6,6 +6,7 @@ import pandas as pd
 
 from arexact._validation import listed
 from arexact.base.input import columns
+from arexact.base.input.polars import from_polars
 from arexact.kernel.linalg import Array
 
 # The tables of a calibration hold about 1,500 bytes for each value of a control.
@@ -36,7 +37,7 @@ def read_controls(given: Any, frame: pd.DataFrame) -> tuple[Array, list[Any]]:
                 f"controls= names {lacking[0]!r}, but the columns are {listed(frame.columns[:30])}."
             )
         given = frame[names]
-    given = columns.from_xarray(columns.from_polars(given))
+    given = columns.from_xarray(from_polars(given))
     table, has_labels = columns.as_frame(
         pd.DataFrame(given) if isinstance(given, dict) else given, "controls"
     )

@@ -14,9 +14,11 @@ from arexact._validation import MAX_REGRESSORS, check_design_size, listed
 from arexact.base.input import columns
 from arexact.base.input.degeneracy import warn_of_codes
 from arexact.base.input.formula_terms import compared, parsed, reads_other_rows, uses_of
+from arexact.base.input.polars import from_polars
 from arexact.base.input.sample import Reading, Sample, assembled, complete_rows, with_weights
 from arexact.base.input.time.dating import with_index_levels
 from arexact.base.input.time.ordering import Ordering
+from arexact.base.input.transforms import TRANSFORMS
 from arexact.base.input.variables import as_numbers, sorted_variables, with_index_variables
 from arexact.base.terms.term import CHANGE_NAMES
 from arexact.kernel.linalg import Array
@@ -153,7 +155,7 @@ def evaluate(
 ) -> tuple[Sample, Formula]:
     """The sample of a formula."""
     description = parsed(text)
-    data = columns.from_xarray(columns.from_polars(data))
+    data = columns.from_xarray(from_polars(data))
     if not isinstance(data, pd.DataFrame | Mapping):
         raise ValueError(f"data must be a DataFrame or a dict, not {type(data).__name__}.")
     data = pd.DataFrame(data)
@@ -257,7 +259,7 @@ def _checked_factor(values: Any, *arguments: Any, **keywords: Any) -> Any:
 
 
 def _with_defaults(environment: patsy.EvalEnvironment) -> patsy.EvalEnvironment:
-    return environment.with_outer_namespace({"np": np, "C": _checked_factor})
+    return environment.with_outer_namespace({"np": np, "C": _checked_factor, **TRANSFORMS})
 
 
 def _design_infos(text: str, frame: pd.DataFrame, environment: patsy.EvalEnvironment) -> list[Any]:

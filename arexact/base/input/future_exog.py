@@ -11,6 +11,7 @@ from arexact._validation import check_design_size, warn
 from arexact.base.input import columns
 from arexact.base.input.formula import Formula
 from arexact.base.input.formula_terms import parsed, reads_other_rows
+from arexact.base.input.polars import from_polars
 from arexact.base.input.sample import Sample, check_positive
 from arexact.base.input.time.calendars import DATED
 from arexact.base.input.time.dating import (
@@ -109,7 +110,7 @@ def panel_future_exog(data: Columns, exog: Any, steps: int, groups: str | None) 
         return np.repeat(sample.exog[firsts], steps, axis=0)
     if data.formula is not None and reads_other_rows(parsed(data.formula.text).rhs_termlist):
         raise ValueError("To forecast a panel, compute the formula's lags as columns of the data.")
-    exog = columns.from_polars(exog)
+    exog = _from_mapping(from_polars(exog), steps)
     if not (isinstance(exog, pd.DataFrame) and groups in with_index_levels(exog)):
         if np.ndim(exog) and len(exog) == steps * len(firsts) > steps:
             raise ValueError(
@@ -143,7 +144,7 @@ def future_values(
     units = [None] if sample.units is None else list(sample.units.categories)
     if given is None or isinstance(given, str):
         name = given or names.get(role)
-        frame = columns.from_polars(exog)
+        frame = _from_mapping(from_polars(exog), steps)
         if not (isinstance(frame, pd.DataFrame) and name in frame):
             return None
         parts = [frame]
@@ -153,13 +154,48 @@ def future_values(
         values = np.concatenate([_future_column(sample, part, name, steps) for part in parts])
     elif isinstance(given, pd.Series) and sample.units is None:
         values = _future_column(sample, given.to_frame(role), role, steps)
+    elif isinstance(given, pd.Series | Mapping) and sample.units is not None:
+        values = _by_unit(sample, pd.Series(given), role, steps)
     else:
-        values = columns.as_floats(pd.Series(np.ravel(columns.from_polars(given))), role)
+        values = columns.as_floats(pd.Series(np.ravel(from_polars(given))), role)
     if len(values) not in (1, steps, steps * len(units)):
         raise ValueError(f"{role} has {len(values)} values, but {steps * len(units)} are needed.")
     values = np.resize(values, steps * len(units))
     check_positive(role, values, lambda row: f"step {row % steps + 1}")
     return values
+
+
+def _by_unit(sample: Sample, given: pd.Series, role: str, steps: int) -> Array:
+    """A panel's future values, from labels that are units, dates, or both."""
+    assert sample.units is not None
+    units = sample.units.categories
+    index = given.index
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    named = [level for level, labels in enumerate(levels) if units.isin(labels).all()]
+    if index.equals(pd.RangeIndex(len(given))) and not (
+        named and len(given) == len(units) != steps
+    ):
+        return columns.as_floats(given, role)
+    if not named:
+        if index.nlevels > 1 or dating_like(sample, given.to_frame()) is None:
+            raise ValueError(
+                f"The labels of {role} are not dates, and do not name every unit. Label it by "
+                "unit, or by unit and date, or pass an array."
+            )
+        return _future_column(sample, given.to_frame(role), role, steps)
+    parts = []
+    for unit in units:
+        part = given[levels[named[0]] == unit]
+        if index.nlevels > 1:
+            values = _future_column(sample, part.droplevel(named[0]).to_frame(role), role, steps)
+        else:
+            values = columns.as_floats(part, role)
+        if len(values) not in (1, steps):
+            raise ValueError(
+                f"{role} has {len(values)} values for {unit!r}, but {steps} are needed."
+            )
+        parts.append(np.resize(values, steps))
+    return np.concatenate(parts)
 
 
 def _future_column(sample: Sample, frame: pd.DataFrame, name: Any, steps: int) -> Array:
@@ -259,6 +295,14 @@ def _varying(sample: Sample) -> list[str]:
     return [name for name, column in zip(sample.exog_names, sample.exog.T) if np.ptp(column)]
 
 
+def _from_mapping(exog: Any, rows: int) -> Any:
+    """A dict as a frame. If it holds only scalars, they stand for all the rows."""
+    if not isinstance(exog, Mapping):
+        return exog
+    scalars = all(np.ndim(value) == 0 for value in exog.values())
+    return pd.DataFrame(dict(exog), range(rows) if scalars else None)
+
+
 def _as_frame(data: Columns, exog: Any, rows: int) -> tuple[pd.DataFrame, bool]:
     """A frame, and whether it came with labels. A scalar stands for every row."""
     varying = _varying(data.sample)
@@ -268,10 +312,7 @@ def _as_frame(data: Columns, exog: Any, rows: int) -> tuple[pd.DataFrame, bool]:
         if len(variables) != 1:
             raise ValueError(f"exog is one number, but the model needs {variables}.")
         exog = {variables[0]: exog}
-    if isinstance(exog, Mapping):
-        scalars = all(np.ndim(value) == 0 for value in exog.values())
-        exog = pd.DataFrame(dict(exog), range(rows) if scalars else None)
-    exog = columns.from_polars(exog)
+    exog = _from_mapping(from_polars(exog), rows)
     if (
         isinstance(exog, pd.Series)
         and rows == 1

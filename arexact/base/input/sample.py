@@ -185,7 +185,7 @@ def row_values(role: str, given: Any, frame: pd.DataFrame) -> Array:
         given = frame[given]
     elif np.isscalar(given):
         given = np.full(len(frame), given)
-    values = columns.as_frame(aligned(columns.from_polars(given), frame, role), role)[0]
+    values = columns.as_frame(aligned(given, frame, role), role)[0]
     if values.shape[1] != 1:
         raise ValueError(f"{role} must be one column, or one array.")
     return columns.as_floats(values.iloc[:, 0], role)

@@ -11,6 +11,7 @@ import patsy
 from arexact._validation import MAX_REGRESSORS
 from arexact.base.input import columns
 from arexact.base.input.formula_terms import parsed, uses_of
+from arexact.base.input.polars import from_polars
 from arexact.base.input.time.calendars import months_in
 from arexact.base.input.time.dating import aligned, with_index_levels
 from arexact.base.input.time.ordering import Ordering
@@ -40,7 +41,7 @@ def sorted_variables(
     frame = data[[name for name in uses if name in data]].copy()
     outside = {}
     for name in (name for name in uses if name not in data):
-        value = columns.from_polars(environment.namespace.get(name))
+        value = from_polars(environment.namespace.get(name))
         if (
             isinstance(value, pd.Series)
             and not value.index.equals(data.index)

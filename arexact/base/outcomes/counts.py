@@ -7,18 +7,18 @@ With :math:`\mu` the fitted means of :math:`y` and :math:`E` the exposures, the 
 has the mean :math:`X b` and a sampling variance proportional to :math:`1 / \mu`. Zeros need no
 patch. The weights depend on :math:`y`, so the guarantee is asymptotic.
 
+That is a linearisation about :math:`\mu`, so :math:`\mu` must follow the level of the data. Under
+drift it is moved to the fitted mean plus the smoothed walks, and the fit is repeated.
 References
 ----------
 [McCullaghNelder1989]_, section 2.5.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from statsmodels.genmod.families import Poisson
-from statsmodels.genmod.generalized_linear_model import GLM
 
-from arexact._validation import check_design_size
 from arexact.base.input.degeneracy import check_regressors
 from arexact.base.input.sample import Sample
 from arexact.base.outcomes.logged import Logged
@@ -26,9 +26,17 @@ from arexact.base.terms.builder import Terms
 from arexact.base.terms.intervention import first_treated
 from arexact.kernel.linalg import Array, span
 from arexact.regression.design import unit_columns
+from arexact.regression.poisson import poisson_means, separated_rows
 
-# A fitted count below this is on its way to zero: some coefficient is infinite.
-_VANISHING = 1e-7
+# The linearisation is moved by at most the first of these in the logarithm, until it is within the
+# second of the level. Its error is then half the square of that.
+_LARGEST_MOVE = 1.0
+_NEAR_LEVEL = 0.05
+_MOST_ROUNDS = 12
+# A zero whose fitted count is below both of these, the second as a share of the largest, says
+# nothing, and would only make the dispersion look small.
+_NEGLIGIBLE_COUNT = 0.01
+_NEGLIGIBLE_SHARE = 1e-4
 
 
 class Counts(Logged, key="poisson", family=True):
@@ -43,8 +51,34 @@ class Counts(Logged, key="poisson", family=True):
     label = ", Poisson"
     effect_name = "log rate ratio"
 
-    def linearised(self, sample: Sample, terms: Terms) -> Sample:
-        return _working_sample(sample, terms)
+    def linearised(
+        self, sample: Sample, terms: Terms, level: Callable[[Sample], Array] | None = None
+    ) -> Sample:
+        means = _fitted_counts(sample, terms)
+        if means is None:
+            return sample
+        working = _working_sample(sample, means)
+        if level is None:
+            return working
+        for _ in range(_MOST_ROUNDS):
+            moves = level(working) - np.log(means / _or_ones(sample.exposure, sample))
+            if np.abs(moves).max() < _NEAR_LEVEL:
+                break
+            means = means * np.exp(moves.clip(-_LARGEST_MOVE, _LARGEST_MOVE))
+            working = _working_sample(sample, means)
+        return working
+
+    def uninformative(self, sample: Sample, terms: Terms) -> Array:
+        means = None if sample.endog.all() else _fitted_counts(sample, terms)
+        if means is None:
+            return super().uninformative(sample, terms)
+        return self._are_negligible(sample, means)
+
+    @staticmethod
+    def _are_negligible(counts: Sample, means: Array) -> Array:
+        largest = np.maximum.reduceat(means, counts.dates.firsts)[counts.dates.units]
+        least = np.minimum(_NEGLIGIBLE_COUNT, _NEGLIGIBLE_SHARE * largest)
+        return np.asarray((counts.endog == 0) & (means < least))
 
     def units_name(self, name: str) -> str:
         return name
@@ -76,33 +110,41 @@ class Counts(Logged, key="poisson", family=True):
         return np.column_stack([np.floor(low), np.ceil(high)])
 
 
-def _working_sample(counts: Sample, terms: Terms) -> Sample:
+def _or_ones(values: Array | None, counts: Sample) -> Array:
+    return np.ones(len(counts.endog)) if values is None else values
+
+
+def _working_sample(counts: Sample, means: Array) -> Sample:
+    response = np.log(means / _or_ones(counts.exposure, counts)) + counts.endog / means - 1
+    return replace(counts, endog=response, weights=means * _or_ones(counts.weights, counts))
+
+
+def _fitted_counts(counts: Sample, terms: Terms) -> Array | None:
+    """Those of a Poisson regression; None with too few rows, which the model reports."""
+    dates = counts.dates
     regressors = terms.matrix(counts.exog, counts.times, counts.unit_codes)
     _check_counts(counts, terms)
-    if len(counts.endog) <= regressors.shape[1] + len(counts.dates.firsts):
-        return counts  # too few rows, which the model reports
+    if len(counts.endog) <= regressors.shape[1] + len(dates.firsts):
+        return None
     check_regressors(regressors, terms.names)
-    columns = regressors
-    if counts.dates.is_panel:
-        check_design_size(len(columns), columns.shape[1] + len(counts.dates.firsts))
-        columns = np.hstack([columns, np.eye(len(counts.dates.firsts))[counts.dates.units]])
-    if not columns.size:
+    if not (regressors.size or dates.is_panel):
         raise ValueError('family="poisson" needs a regressor, such as the constant.')
-    exposure = np.ones(len(columns)) if counts.exposure is None else counts.exposure
-    weights = np.ones(len(columns)) if counts.weights is None else counts.weights
-    basis = span(unit_columns(columns))
-    model = GLM(
-        counts.endog, basis, Poisson(), exposure=exposure, var_weights=weights / weights.mean()
-    )
-    means = np.asarray(model.fit(tol=1e-11).mu)
-    if means.min() < _VANISHING:
+    columns = unit_columns(regressors)
+    basis = span(dates.within_units(columns) if dates.is_panel else columns)
+    if (rows := separated_rows(counts.endog, basis, dates)).size:
         raise ValueError(
             f"{counts.endog_name!r} is zero in all the rows that some regressor picks out, such "
-            f"as {counts.label(int(means.argmin()))}, so its rate ratio is zero and has no "
+            f"as {counts.label(int(rows[0]))}, so its rate ratio is zero and has no "
             "logarithm. Leave that regressor out, or add up the counts over longer periods."
         )
-    response = np.log(means / exposure) + counts.endog / means - 1
-    return replace(counts, endog=response, weights=means * weights)
+    exposure, weights = (_or_ones(part, counts) for part in (counts.exposure, counts.weights))
+    means = poisson_means(counts.endog, basis, dates, exposure, weights)
+    if means is None:
+        raise ValueError(
+            f"The Poisson fit of {counts.endog_name!r} does not converge. Check its largest count, "
+            f"{counts.endog.max():,.0f} at {counts.label(int(counts.endog.argmax()))}."
+        )
+    return means
 
 
 def _check_counts(counts: Sample, terms: Terms) -> None:

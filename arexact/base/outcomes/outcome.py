@@ -4,6 +4,7 @@ The model is fitted to a *response*, which is Gaussian. An *effect* is a change 
 outcome turns it into a change in its own units, or into a percent of the counterfactual.
 """
 
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -48,9 +49,18 @@ class Outcome:
         """The rows with each value replaced by its response, where that needs no regressors."""
         return sample
 
-    def linearised(self, sample: Sample, terms: Terms) -> Sample:
-        """The rows with their response, where that depends on a first fit."""
+    def linearised(
+        self, sample: Sample, terms: Terms, level: Callable[[Sample], Array] | None = None
+    ) -> Sample:
+        """The rows with their response, where that depends on a first fit.
+
+        Under drift, ``level`` gives the fitted level of any rows with a response.
+        """
         return sample
+
+    def uninformative(self, sample: Sample, terms: Terms) -> Array:
+        """Whether each row says so little that it is better left out."""
+        return np.zeros(len(sample.endog), dtype=bool)
 
     def check_scale(self, name: str) -> None:
         """Refuse an answer in percent or in units, or warn of it, if it could mislead."""

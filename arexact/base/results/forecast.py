@@ -1,5 +1,6 @@
 """Fitted values and forecasts at the estimated parameters."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from statsmodels.tsa.base import prediction
 
 from arexact._validation import MAX_ROWS, StrictKeywords, check_int, choice, fraction
+from arexact.base.fit import as_written
 from arexact.base.input.future_exog import (
     Columns,
     future_exog,
@@ -15,8 +17,9 @@ from arexact.base.input.future_exog import (
 )
 from arexact.base.input.time.timeline import Timeline
 from arexact.base.predicting import Predicted, check_seasons, extended_rows, predictions
-from arexact.base.results.state import ResultsState
+from arexact.base.results.state import ResultsState, fit_of
 from arexact.inference.answers import WALD
+from arexact.kernel.linalg import Array
 
 # Predictions pickled by release 0.2.0 name ``Predicted`` under this module.
 __all__ = ["ForecastResults", "Predicted", "PredictionResults"]
@@ -32,6 +35,8 @@ class PredictionResults(StrictKeywords, prediction.PredictionResults):
     """
 
     guarantee = "asymptotic"
+    # The call that made these, if they lie after the sample and so are kept without the data.
+    _call: tuple[Any, ...] | None = None
 
     def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> Any:
         """The plug-in intervals; ``method`` has other values in ``GLSExact`` only."""
@@ -40,6 +45,38 @@ class PredictionResults(StrictKeywords, prediction.PredictionResults):
 
     def __repr__(self) -> str:
         return f"Predictions with plug-in 95% intervals (asymptotic)\n{self.summary_frame()}"
+
+
+class KeptPredictions(PredictionResults):
+    """Forecasts that were made before the data were removed, with the intervals given then."""
+
+    def __init__(self, results: ResultsState, call: tuple[Any, ...], table: pd.DataFrame) -> None:
+        labels = table.index if fit_of(results).parameters.is_pandas else None
+        super().__init__(*table[["mean", "variance"]].to_numpy().T, row_labels=labels)
+        self.guarantee = table.attrs["guarantee"]
+        self._is_plug_in = table.attrs["is_plug_in"]
+        self._results = results
+        self._call = call
+
+    def conf_int(
+        self, alpha: float = 0.05, *, method: str | None = None, progress: bool = False
+    ) -> Any:
+        """The intervals. Unless they are plug-in ones, they must have been asked for before."""
+        plug_in = super().conf_int(alpha, method=method if self._is_plug_in else None)
+        if self._is_plug_in:
+            return plug_in
+        fit = fit_of(self._results)
+        ends: Any = fit.keep_call("forecast ends", (self._call, alpha, method), lambda: fit.data)
+        return labelled_like(plug_in, ends)
+
+    def __repr__(self) -> str:
+        return f"Saved predictions ({self.guarantee})\n{self.predicted_mean}"
+
+
+def labelled_like(plug_in: Any, ends: Array) -> Any:
+    """The ends, with the labels that the plug-in intervals have."""
+    is_frame = isinstance(plug_in, pd.DataFrame)
+    return pd.DataFrame(ends, plug_in.index, plug_in.columns) if is_frame else ends
 
 
 class ForecastResults(ResultsState):
@@ -98,7 +135,32 @@ class ForecastResults(ResultsState):
         >>> res.get_prediction("1971", "1975").conf_int().shape
         (5, 2)
         """
-        return self._packaged(self._between(start, end, dynamic, exog, exog_oos))
+        asked = start, end, dynamic, exog, exog_oos
+        return self._predictions(asked, lambda: self._between(*asked), self._packaged)
+
+    def _predictions(
+        self,
+        call: tuple[Any, ...],
+        inputs_of: Callable[[], Predicted],
+        package: Callable[[Predicted], PredictionResults],
+    ) -> Any:
+        """Those after the sample are kept, so that the same call works without the data."""
+        fit = self._fit
+        if fit.specification is None:
+            table: Any = fit.keep_call("forecast", call, lambda: fit.data)
+            return KeptPredictions(self, as_written(call), table)
+        inputs = inputs_of()
+        predicted = package(inputs)
+        if inputs.rows.start >= len(fit.data.sample.endog):
+            moments = {"mean": predicted.predicted_mean, "variance": predicted.var_pred_mean}
+            table = pd.DataFrame(
+                {name: np.asarray(part) for name, part in moments.items()}, predicted.row_labels
+            )
+            is_plug_in = type(predicted) is PredictionResults
+            table.attrs = {"guarantee": predicted.guarantee, "is_plug_in": is_plug_in}
+            fit.keep_call("forecast", call, lambda: table)
+            predicted._call = as_written(call)
+        return predicted
 
     def _between(self, start: Any, end: Any, dynamic: Any, exog: Any, exog_oos: Any) -> Predicted:
         data = self._fit.data
@@ -222,7 +284,7 @@ class ForecastResults(ResultsState):
         >>> res.get_forecast(3).guarantee
         'asymptotic'
         """
-        return self._packaged(self._after(steps, exog))
+        return self._predictions((steps, exog), lambda: self._after(steps, exog), self._packaged)
 
     def forecast(self, steps: Any = 1, exog: Any = None) -> Any:
         """Forecasts for the rows after the sample.

@@ -1,5 +1,6 @@
 """The terms of an intervention: a change of level and of slope from known dates on."""
 
+import numbers
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from arexact._validation import MAX_ROWS, check_int, listed
+from arexact._validation import MAX_INTERVENTIONS, MAX_ROWS, check_int, listed, warn
 from arexact.base.input.sample import Sample
 from arexact.base.terms.builder import Terms, powers_in
 from arexact.base.terms.term import CHANGE_NAMES, NEVER, Change, Regressor
@@ -63,13 +64,23 @@ def schedule_of(sample: Sample, intervention: Any) -> Schedule:
         return Schedule((_starts_by_unit(sample, intervention),))
     is_listed = np.ndim(intervention) > 0
     dates = list(intervention) if is_listed else [intervention]
-    starts = sorted(period_of(sample, date, "intervention") for date in dates)
+    if len(dates) > MAX_INTERVENTIONS:
+        raise ValueError(
+            f"intervention lists {len(dates):,} dates; the limit is {MAX_INTERVENTIONS}."
+        )
+    starts = sorted(_common_start(sample, date) for date in dates)
     if not starts or len(set(starts)) < len(starts):
         raise ValueError(
             "intervention must be a date, a list of different dates, or in a panel a dict or a "
             "Series from units to dates."
         )
     return Schedule(tuple((start,) for start in starts), is_listed)
+
+
+def _common_start(sample: Sample, date: Any) -> int:
+    start = period_of(sample, date, "intervention", is_start=sample.units is not None)
+    # Before the sample, the plain reading says why it is refused.
+    return start if start >= 0 else period_of(sample, date, "intervention")
 
 
 def _names_units(sample: Sample, intervention: Any) -> bool:
@@ -85,6 +96,7 @@ def _starts_by_unit(sample: Sample, dates: Mapping[Any, Any] | pd.Series) -> tup
         raise ValueError("An intervention by unit needs a panel: pass groups=.")
     units = sample.units.categories
     starts = dict.fromkeys(units, NEVER)
+    given = {}
     if isinstance(dates, pd.Series) and dates.index.has_duplicates:
         unit = dates.index[dates.index.duplicated()][0]
         raise ValueError(f"intervention has more than one date for the unit {unit!r}.")
@@ -96,25 +108,53 @@ def _starts_by_unit(sample: Sample, dates: Mapping[Any, Any] | pd.Series) -> tup
             )
         if np.ndim(date):
             raise ValueError(f"intervention[{unit!r}] must be one date, or None for a control.")
-        if not pd.isna(date):
+        if not pd.isna(date) and not (isinstance(date, float) and date == np.inf):
             # A Series with a missing value holds its whole numbers as floats.
-            is_whole = isinstance(date, float) and date.is_integer()
-            starts[unit] = period_of(
-                sample, int(date) if is_whole else date, f"intervention[{unit!r}]"
-            )
+            given[unit] = int(date) if isinstance(date, float) and date.is_integer() else date
+    for unit, date in _without_zeros_for_never(sample, given).items():
+        starts[unit] = period_of(sample, date, f"intervention[{unit!r}]", is_start=True)
+    if early := [unit for unit, start in starts.items() if start < 0]:
+        warn(
+            f"The unit(s) {listed(early[:5])} were treated before the sample, so their constants "
+            "absorb their change of level, and they serve as controls. If their effect was still "
+            "changing, that biases the estimate: leave them out."
+        )
     if min(starts.values()) == NEVER:
         raise ValueError("intervention treats no unit.")
     return tuple(starts.values())
 
 
-def period_of(sample: Sample, date: Any, name: str, *, last: bool = False) -> int:
+def _without_zeros_for_never(sample: Sample, dates: dict[Any, Any]) -> dict[Any, Any]:
+    """Beside starts that are dates, zero is how the field writes that a unit is never treated."""
+    timeline = sample.timeline
+    zeros = [
+        unit
+        for unit, date in dates.items()
+        if isinstance(date, numbers.Integral) and not isinstance(date, PeriodNumber) and date == 0
+    ]
+    others = {unit: date for unit, date in dates.items() if unit not in zeros}
+    if not zeros:
+        return dates
+    has_dates = timeline.is_dated and not all(map(timeline.counts_dates, others.values()))
+    if has_dates and not (timeline.dates.dtype.kind in "iuf" and 0 in timeline.dates):
+        return others
+    warn(
+        f"intervention[{zeros[0]!r}] is 0, which here is a row or a date, so that unit is treated "
+        "from then on. For a unit that is never treated, pass None."
+    )
+    return dates
+
+
+def period_of(
+    sample: Sample, date: Any, name: str, *, last: bool = False, is_start: bool = False
+) -> int:
     """The period of a date, which may be in a gap. Where nothing dates the rows, of a label."""
     timeline = sample.timeline
     if isinstance(date, PeriodNumber):
         return int(date)
     if sample.units is not None and not timeline.is_dated:
         return check_int(name, date, 0, MAX_ROWS)
-    return timeline.time_of(date, name, last=last)
+    return timeline.time_of(date, name, last=last, is_start=is_start)
 
 
 def with_interventions(terms: Terms, sample: Sample, schedule: Schedule, change: str) -> Terms:
@@ -149,9 +189,14 @@ def without_untreated_products(sample: Sample, schedule: Schedule) -> Sample:
 
 
 def without_idle_columns(sample: Sample) -> Sample:
-    """Without the columns that are zero in all these rows, such as the effects of later years."""
+    """Without the columns that do not vary in these rows, such as the effects of later years."""
     is_product = np.array([bool(powers_in(name, sample)) for name in sample.exog_names], bool)
-    return replace(sample.with_columns(sample.exog.any(axis=0) | is_product), unused=())
+    dates = sample.dates
+    is_kept = (sample.exog != sample.exog[dates.firsts][dates.units]).any(axis=0) | is_product
+    # One constant may stay, which a panel's own constants absorb.
+    is_constant = (np.ptp(sample.exog, axis=0) == 0) & sample.exog.any(axis=0) & ~is_product
+    is_kept |= is_constant & (np.cumsum(is_constant) == 1)
+    return replace(sample.with_columns(is_kept), unused=())
 
 
 def first_treated(sample: Sample, starts: tuple[tuple[int, ...], ...]) -> np.ndarray:

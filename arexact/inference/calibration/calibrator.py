@@ -78,6 +78,22 @@ class Calibrator(Calibrations, Generic[Model]):
         self.regression = regression
 
 
+def stream_samples() -> Array:
+    """A few numbers of each kind that calibrations draw. They change if NumPy's streams do."""
+    rng = np.random.default_rng(0)
+    return np.concatenate(
+        [
+            rng.standard_normal(3, np.float32),
+            rng.binomial([10, 1000, 100_000], 0.15, (20, 3)).sum(axis=0),
+            rng.gamma([0.5, 1.5, 20]),
+            rng.integers(1000, size=3),
+            rng.choice(3, 3, p=[0.2, 0.3, 0.5]),
+            rng.permutation(5),
+            rng.random(3),
+        ]
+    )
+
+
 def current(saved: Iterable[tuple[Key, tuple[Any, ...]]]) -> dict[Key, tuple[Any, ...]]:
     """Of saved calibrations, those that this version would compute too."""
     return {key: fields for key, fields in saved if key[0] == VERSION}

@@ -33,12 +33,16 @@ from arexact.regression.target import Target
 
 # The simulated test looks at no more dates than this, evenly spread.
 MOST_DATES = 100
-# Against a given date it takes those nearby and every third, so that none is more than one away;
-# but in a long series only about this many.
-_SPACING = 3
-_MOST_RIVALS = 50
+# Against a given date it sets all the others, if a jump is looked for among at most the first
+# number. Otherwise it sets about the second number. Bends at nearby dates look alike, so that fewer
+# will do for a slope.
+_MOST_FOR_ALL_RIVALS = 150
+_RIVALS_OF_JUMP = 50
+_RIVALS_OF_BEND = 12
 # The share of the level for Markov's bound, which is needed only where evidence is overwhelming.
 _MARKOV_SHARE = 0.02
+# Its share in a set of dates, where it alone sees the jumps that the simulation skips.
+_MARKOV_SHARE_FOR_SKIPPED = 0.5
 # A break of which the regressors leave less than this share is among them already.
 _ALREADY_FITTED = 1e-10
 
@@ -105,9 +109,9 @@ class BreakSearch:
         """The likeliest date of each series' break."""
         return np.asarray(self._scores.argmax(axis=0))
 
-    def _markov_pvalues(self, scores: Array) -> Array:
+    def _markov_pvalues(self, scores: Array, share: float = _MARKOV_SHARE) -> Array:
         """The p-values that Markov's inequality gives for each series' score at a date."""
-        return np.asarray(len(self.starts) * np.exp(-scores) / _MARKOV_SHARE)
+        return np.asarray(len(self.starts) * np.exp(-scores) / share)
 
     def pvalues(self) -> Array:
         """Each series' p-value of no break."""
@@ -129,18 +133,28 @@ class BreakSearch:
         calibrator, fits, _ = self.broken(date)
         picked, places = np.unique(self.likeliest, return_inverse=True)
         scores = self._scores_at(fits, picked)[places, np.arange(fits.count)]
-        accepted = self._markov_pvalues(scores) > alpha
+        skips_jumps = self._spacing > 1 and not self._powers.all()
+        markov_share = _MARKOV_SHARE_FOR_SKIPPED if skips_jumps else _MARKOV_SHARE
+        accepted = self._markov_pvalues(scores, markov_share) > alpha
         if accepted.any():
             others, prior = self._around(date)
             test = FurtherBreakTest(calibrator, self.columns(others), prior)
-            accepted &= ~test.rejects(fits, alpha * (1 - _MARKOV_SHARE))
+            accepted &= ~test.rejects(fits, alpha * (1 - markov_share))
         return np.asarray(accepted | (self.likeliest == date))
+
+    @property
+    def _spacing(self) -> int:
+        """Between the dates that are set against a given one."""
+        count = len(self.starts)
+        if self._powers.all():
+            return max(count // _RIVALS_OF_BEND, 1)
+        return 1 if count <= _MOST_FOR_ALL_RIVALS else count // _RIVALS_OF_JUMP
 
     def _around(self, date: int) -> tuple[Array, Array]:
         """The dates that are set against one, and the number of dates that each stands for."""
         dates = np.delete(np.arange(len(self.starts)), date)
-        spacing = max(_SPACING, len(dates) // _MOST_RIVALS)
-        others = dates[(np.abs(dates - date) <= spacing) | (dates % spacing == 0)]
+        spacing = self._spacing
+        others = dates[(np.abs(dates - date) <= 1) | (dates % spacing == 0)]
         prior = np.gradient(np.sort(np.append(others, date)))
         return others, np.delete(prior, np.searchsorted(others, date))
 

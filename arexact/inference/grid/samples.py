@@ -79,7 +79,10 @@ class WeightedDraws(NamedTuple):
     def statistics(self, weights: Array) -> Array:
         """With ``weights`` on the first points, which are those of the statistic."""
         mixture = self.densities[:, : len(weights)] @ weights.astype(np.float32)
-        return np.asarray(np.log(self.lengths) - np.log(mixture + np.finfo(np.float32).tiny))
+        tiny = np.finfo(np.float32).tiny
+        statistics = np.log(self.lengths + tiny) - np.log(mixture + tiny)
+        # A draw that is far from all those points has lost its statistic, and counts as rejected.
+        return np.where(self.lengths > 0, statistics, np.inf)
 
 
 def samples(

@@ -118,7 +118,7 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
         terms = TermChoice(trend, seasonal, period, harmonics)
         super().__init__(endog, exog, 1, terms, reading, "stationary")
 
-    def _regression(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
+    def _rows_and_terms(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
         self._outcome = outcome_of(
             sample,
             self.family,
@@ -141,7 +141,7 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
                 f"drift={self.drift!r}, Counterfactual needs {needed}, and has "
                 f"{len(earlier.endog)}."
             )
-        return self._outcome.linearised(earlier, built), built
+        return earlier, built
 
     def _check_combination(self, sample: Sample) -> None:
         keyword = self._weighting_keyword(sample)

@@ -1,5 +1,6 @@
 """A break at an unknown date, as the user sees it."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from arexact import plots
-from arexact._validation import StrictKeywords, choice, progress_bar
+from arexact._validation import MAX_TABLE_NUMBERS, StrictKeywords, choice, progress_bar
 from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.report.figures import by_date
@@ -19,6 +20,7 @@ from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.break_dates import MOST_DATES, BreakSearch
 from arexact.inference.method import Options
 from arexact.kernel.linalg import Array
+from arexact.regression.table import table_numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,6 +53,12 @@ def break_search(fit: Fit, change: str, trim: float) -> BreakSearch:
     # As for an intervention, each side needs a row for each of its terms.
     starts = np.arange(max(trimmed, 2 + max(powers)), rows - max(trimmed, max(powers)))
     residuals = procedures.equation.regression.df_resid - 2 * len(powers)
+    columns = len(powers) * min(len(starts), MOST_DATES)
+    if (numbers := table_numbers(procedures.equation.regression, columns)) > MAX_TABLE_NUMBERS:
+        raise ValueError(
+            f"On {rows:,} rows, find_break needs a table of {numbers:,} numbers; the limit is "
+            f"{MAX_TABLE_NUMBERS:,}. Average the rows over longer periods."
+        )
     if len(starts) >= _LEAST_DATES and residuals >= _LEAST_RESIDUALS:
         search = BreakSearch(procedures.calibrator, data.sample.endog[:, None], starts, powers)
         if len(search.starts) >= _LEAST_DATES:
@@ -94,6 +102,8 @@ class BreakResult(StrictKeywords):
         self.pvalue, self._row, self._count = self._fit.remember(
             ("break", change, trim), Options(), self._test
         )
+        if self._fit.specification is not None:
+            _ = self.date  # so that it outlives the data
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The results hold every answer so far, in a format that later releases read.
@@ -120,12 +130,18 @@ class BreakResult(StrictKeywords):
     @property
     def date(self) -> Any:
         """The likeliest date, which ``intervention=`` takes. Without a break it means little."""
-        return self._fit.data.sample.timeline.dates[self._row]
+        return self._labels("likeliest break date", lambda: np.array([self._row]))[0]
 
     @property
     def dates(self) -> pd.Index:
         """The confidence set of dates. It is never empty."""
-        return self._fit.data.sample.timeline.dates[self._rows()]
+        return self._labels("set of break dates", self._rows)
+
+    def _labels(self, name: str, rows: Callable[[], Array]) -> pd.Index:
+        def answer() -> pd.DataFrame:
+            return pd.DataFrame(index=self._fit.data.sample.timeline.dates[rows()])
+
+        return self._fit.keep_call(name, (self.change, self.trim, self.alpha), answer).index
 
     def _rows(self) -> Array:
         def answer() -> Array:

@@ -222,6 +222,10 @@ def observed_sums(fit: Fit, span: _Span) -> ObservedSums:
         if not is_chosen.any():
             raise ValueError("This scale needs the observed outcome, and that date has no row.")
         observed = outcome.observed_units(fit.data.source.sample.endog[treated.rows[is_chosen]])
+        if outcome.is_rate and not observed.any():
+            # No multiple of zero tells how many events were averted, so the fitted counts stand in.
+            rows = treated.rows[is_chosen]
+            observed = on_scale(fit, fitted_mean(fit)[rows], rows, "units")
         shares = np.full(len(observed), 1 if span.is_total else 1 / len(observed))
         sums = ObservedSums(shares * observed, shares, treated.loads[is_chosen])
         return _pooled(sums, outcome)._asdict()
@@ -274,6 +278,7 @@ def effects_frame(fit: Fit, alpha: float, scale: str, options: Options) -> pd.Da
     spans = [_Span(time, time, loads) for time, loads in zip(dates.times.tolist(), dates.loads)]
     effects = [_on_scale(fit, span, scale, alpha, options) for span in steps(spans)]
     sample = data.sample
+    outcome = fit.parameters.outcome
     rows = np.isin(sample.times, dates.times) if data.is_contrast else treated.rows
     means = fitted_mean(fit)[rows]
     without = means - (data.regressors[rows] * data.terms.is_change) @ fit.estimate.coefficients
@@ -283,6 +288,14 @@ def effects_frame(fit: Fit, alpha: float, scale: str, options: Options) -> pd.Da
         for name, values in (("fitted", means), ("counterfactual", without))
     }
     table["effect"] = np.array([effect.estimate for effect in effects])
+    if data.is_contrast and scale != "linear" and (scale == "units") != outcome.is_linear:
+        # This effect is relative to the treated units' own outcome, and not to the contrast.
+        observed = np.array([observed_sums(fit, span).observed.sum() for span in spans])
+        effect = table["effect"]
+        table["fitted"] = observed
+        table["counterfactual"] = (
+            observed - effect if scale == "units" else observed / (1 + effect / 100)
+        )
     table["low"], table["high"] = np.array([effect.conf_set.hull for effect in effects]).T
     times, first_rows = np.unique(sample.times, return_index=True)
     frame = pd.DataFrame(table, sample.timeline.dates[first_rows[np.isin(times, dates.times)]])

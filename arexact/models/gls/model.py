@@ -25,9 +25,10 @@ from arexact._validation import (
 )
 from arexact.base.calibrated.model import DEFAULT_DRAWS, CalibratedModel
 from arexact.base.calibrated.procedures import CalibratedProcedures
-from arexact.base.input.columns import from_polars, from_xarray
+from arexact.base.input.columns import from_xarray
 from arexact.base.input.degeneracy import check_panel
-from arexact.base.input.sample import Reading, Sample
+from arexact.base.input.polars import from_polars
+from arexact.base.input.sample import Reading, Sample, row_values
 from arexact.base.order import OrderSelection, selected_order
 from arexact.base.outcomes.reading import outcome_of
 from arexact.base.results.state import fit_of
@@ -178,7 +179,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
                 "It allows them any variances already."
             )
 
-    def _regression(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
+    def _rows_and_terms(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
         self._outcome = outcome_of(sample, self.family, self.log, presumes_logarithm=True)
         self._check_combination(sample)
         self._schedule = schedule_of(sample, self.intervention)
@@ -191,7 +192,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
                 exog = np.hstack([ones, sample.exog])
                 sample = replace(sample, exog=exog, exog_names=["const", *sample.exog_names])
         built = with_interventions(terms.on(sample), sample, self._schedule, self.change)
-        return self._outcome.linearised(sample, built), built
+        return sample, built
 
     def _checked_equation(self) -> Equation:
         sample = self._sample
@@ -277,6 +278,11 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         draws = check_int("draws", draws, 1, MAX_DRAWS)
         # A mistake that all series share is raised, and not reported a thousand times.
         trial = pd.Series(np.random.default_rng(0).uniform(10, 20, len(frame)), frame.index)
+        for role in ("weights", "exposure"):
+            if keywords.get(role) is not None:
+                # A row needs none where its outcome is missing, which is judged series by series.
+                is_absent = ~(row_values(role, keywords[role], frame) > 0)
+                trial = trial.mask(is_absent & frame.isna().any(axis=1).to_numpy())
         cls(trial, exog, **keywords)
         many = ManySeries(
             frame,

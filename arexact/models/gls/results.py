@@ -1,5 +1,6 @@
 """The results of a regression with calibrated inference."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -131,7 +132,10 @@ class GLSExactResults(CalibratedResults):
         alpha = fraction("alpha", alpha)
         scale = choice("scale", scale, SCALES)
         with progress_bar(progress):
-            return effect_at(self._fit, at, alpha, scale, self._options(method, {}))
+            answer = partial(effect_at, self._fit, at, alpha, scale, self._options(method, {}))
+            if isinstance(at, str) and at in ("mean", "total"):
+                return answer()  # these need no dates, so their parts outlive the data
+            return self._fit.keep_call("effect", (at, alpha, scale, method), answer)
 
     def effects(
         self,
@@ -168,7 +172,8 @@ class GLSExactResults(CalibratedResults):
         scale = choice("scale", scale, SCALES)
         check_scale(self._fit, scale)
         with progress_bar(progress):
-            return effects_frame(self._fit, alpha, scale, self._options(method, {}))
+            answer = partial(effects_frame, self._fit, alpha, scale, self._options(method, {}))
+            return self._fit.keep_call("effects", (alpha, scale, method), answer)
 
     def sensitivity(
         self, name: str, alpha: float = 0.05, *, progress: bool = False
@@ -225,7 +230,8 @@ class GLSExactResults(CalibratedResults):
         [1891, 1892, 1893, 1894, 1895, 1896, 1897, 1898]
         """
         with progress_bar(progress):
-            return placebo_frame(self._fit, name, fraction("alpha", alpha))
+            answer = partial(placebo_frame, self._fit, name, fraction("alpha", alpha))
+            return self._fit.keep_call("placebo table", (name, alpha), answer)
 
     def find_break(
         self,

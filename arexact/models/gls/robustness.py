@@ -142,11 +142,15 @@ def _placebo(fit: Fit, name: Any, alpha: float) -> tuple[list[int], list[list[fl
     data = fit.data
     true_starts = np.array(data.terms.starts[0])
     whole = data.source.sample
+    if true_starts.min() <= whole.times.min():
+        raise ValueError(
+            "A placebo needs rows from before any unit was treated, and there are none."
+        )
     before = without_idle_columns(whole.take(np.flatnonzero(whole.times < true_starts.min())))
     if whole.units is not None and before.units is not None and len(true_starts) > 1:
         true_starts = true_starts[whole.units.categories.get_indexer(before.units.categories)]
     if isinstance(name, str):
-        name = name.replace(f"[{whole.timeline.label_at(true_starts[0])}]", "")
+        name = name.replace(f"[{whole.timeline.label_at(true_starts.min())}]", "")
     times: list[int] = []
     lines = []
     reason = "There are no rows before the intervention."

@@ -9,6 +9,21 @@ from arexact.base.input.time.zones import wall_clock
 from arexact.kernel.linalg import Array
 
 DATED = (pd.DatetimeIndex, pd.PeriodIndex)
+# In English, whatever the locale.
+MONTH_NAMES = (
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+)
 DAY = 86_400 * 10**6  # in microseconds, as all moments here are
 # Dates that holidays or a logger move are within this share of a step from their place.
 _JITTER = 0.2
@@ -81,7 +96,8 @@ def _is_trading(dates: Any) -> bool:
 
 def _of_timestamps(dates: pd.DatetimeIndex) -> Calendar | None:
     step = dates.freq or pd.DatetimeIndex(dates, freq="infer").freq
-    if step is not None:
+    # A plain offset of months does not say where they start, which the dates then do.
+    if step is not None and not (type(step) is pd.DateOffset and months_in(step)):
         return Calendar(np.arange(len(dates)), step)
     wall = wall_clock(dates)
     days = microseconds(wall) // DAY
@@ -184,7 +200,7 @@ def months_in(step: Any) -> int | None:
     if not isinstance(step, pd.offsets.BaseOffset):
         return None
     if type(step) is pd.DateOffset:
-        return int(step.kwds.get("months", 0) * step.n) or None
+        return int((step.kwds.get("months", 0) + 12 * step.kwds.get("years", 0)) * step.n) or None
     kind = type(step).__name__.removeprefix("Custom").removeprefix("Business").removeprefix("B")
     return next(
         (

@@ -1,6 +1,8 @@
 """How a data set writes its dates. Dates that come later are read in the same way."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 
 @dataclass
@@ -9,7 +11,9 @@ class Conventions:
 
     ``weeks`` is a key of ``WEEK_SYSTEMS``, and ``origin`` is day 0 of serial numbers. ``packed``
     is what follows the year in whole numbers: "month", "quarter", "week", "day" or "date".
-    ``notes`` tell the summary of choices that were made, and ``doubt`` is warned of.
+    ``notes`` tell the summary of choices that were made, and ``doubt`` is warned of. ``anchor`` is
+    "start" or "end", if each date is known to be that of its period. ``model_calendar`` is that of
+    a climate model, whose dates are kept as numbers of days.
     """
 
     freq: str | None = None
@@ -19,3 +23,21 @@ class Conventions:
     packed: str | None = None
     notes: tuple[str, ...] = ()
     doubt: str | None = None
+    anchor: str | None = None
+    model_calendar: str | None = None
+    # The system that a column's name gives to any week numbers.
+    named_weeks: str | None = None
+
+
+def with_names(known: Conventions, names: Iterable[object]) -> Conventions:
+    """A copy, with what names such as ``week_start`` or ``mmwr_week`` settle."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", " ".join(map(str, names))).lower()
+    words = " ".join(re.findall("[a-z]+", text))
+    conventions = replace(known)
+    if conventions.weeks is None and re.search(r"\b(mmwr|cdc)", words):
+        conventions.named_weeks = "cdc"
+    starts = re.search(r"(\b|week)(start|begin|commenc)", words)
+    ends = re.search(r"\b(end|ends|ending|ended|weekending|enddate)\b", words)
+    if conventions.anchor is None and bool(starts) != bool(ends):
+        conventions.anchor = "start" if starts else "end"
+    return conventions

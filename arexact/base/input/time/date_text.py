@@ -8,16 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arexact.base.input.time.calendars import MONTH_NAMES
 from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.weeks import week_dates
 from arexact.base.input.time.zones import with_offsets
 from arexact.kernel.linalg import Array
 
+# Names in the user's locale are read too, but English ones prevail.
 _MONTHS = {
     name.lower(): number
-    for names in (calendar.month_name, calendar.month_abbr)
-    for number, name in enumerate(names)
-    if name
+    for names in (
+        calendar.month_name[1:],
+        calendar.month_abbr[1:],
+        MONTH_NAMES,
+        [name[:3] for name in MONTH_NAMES],
+    )
+    for number, name in enumerate(names, 1)
 } | {"sept": 9}
 _YEAR = r"(?P<y>\d{4})"
 _SHORT = r"(?P<y>\d{4}|\d\d)"
@@ -35,6 +41,7 @@ _SPELLINGS = [
         rf"{_YEAR}(?P<m>\d\d)(?P<d>\d\d)?",
         rf"(?P<m>{_TWO})[-/.]{_YEAR}",
         rf"{_YEAR}[-/ ]?w(?:eek|k)? ?(?P<w>{_TWO})",
+        rf"{_YEAR}-?w(?P<w>\d\d)-?(?P<weekday>[1-7])",
         rf"{_YEAR}[-/.](?P<m>{_TWO})[-/.](?P<d>{_TWO}){_CLOCK}",
         rf"(?P<a>{_TWO})[-/.](?P<b>{_TWO})[-/.]{_SHORT}{_CLOCK}",
         rf"{_NAME}[-/, ']*{_SHORT}",
@@ -44,6 +51,8 @@ _SPELLINGS = [
     )
 ]
 _SEASON = re.compile(r"(\d{4}) ?[-/\u2013] ?(\d\d|\d{4})")
+# How pandas writes a week.
+_FROM_TO = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")
 _ZONED = re.compile(r"\d{4}-\d\d-\d\d[ t]\d\d:\d\d[\d:.]*(z|[-+]\d\d(:?\d\d)?)")
 # Whether a column holds dates at all is judged on this many of its values.
 _SAMPLED = 60
@@ -85,6 +94,8 @@ def read_text(
         and all(int(s[2]) % 100 == (int(s[1]) + 1) % 100 for s in seasons if s)
     ):
         dates = pd.Index([float(season[1]) if season else np.nan for season in seasons])
+    elif 2 * sum(bool(_FROM_TO.fullmatch(text)) for text in sampled) > len(sampled):
+        dates = _from_spans(texts, conventions)
     elif 2 * sum(bool(_ZONED.fullmatch(text)) for text in sampled) > len(sampled):
         dates = with_offsets([_moment(text) for text in texts])
     elif 2 * sum(bool(_fields(text)) for text in sampled) > len(sampled):
@@ -95,6 +106,20 @@ def read_text(
     return (
         dates.take(codes, allow_fill=True, fill_value=np.nan) if (codes < 0).any() else dates[codes]
     )
+
+
+def _from_spans(texts: list[str], conventions: Conventions) -> pd.Index:
+    """Weeks as periods, and spans of any other length by their first days."""
+    matches = [_FROM_TO.fullmatch(text) for text in texts]
+    first, last = (
+        pd.to_datetime([match and match[end] for match in matches], errors="coerce")
+        for end in (1, 2)
+    )
+    weekdays = last.dropna().day_of_week.unique()
+    if len(weekdays) == 1 and ((last - first).dropna().days == 6).all():
+        return first.to_period(pd.offsets.Week(weekday=int(weekdays[0])))
+    conventions.anchor = "start"
+    return first
 
 
 def _moment(text: str) -> datetime.datetime | None:
@@ -112,7 +137,7 @@ def days_named(text: str) -> int:
     fields = _fields(text)
     if _ZONED.fullmatch(text) or "clock" in fields:
         return 0
-    return 7 if "w" in fields else 1
+    return 7 if "w" in fields and "weekday" not in fields else 1
 
 
 def _assembled(fields: pd.DataFrame, name: str, example: str, conventions: Conventions) -> pd.Index:
@@ -121,6 +146,10 @@ def _assembled(fields: pd.DataFrame, name: str, example: str, conventions: Conve
     fields = fields.astype(float)
     year = fields["y"].to_numpy(copy=True)
     year[short] = _with_century(year[short], name)
+    if "weekday" in fields:
+        conventions.weeks = conventions.weeks or "iso"
+        mondays = week_dates(year, fields["w"].to_numpy(), Conventions(weeks="iso"))
+        return mondays + pd.to_timedelta(fields["weekday"].fillna(1).to_numpy() - 1, "D")
     if "w" in fields:
         return week_dates(year, fields["w"].to_numpy(), conventions)
     if "q" in fields:

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from arexact._validation import listed, warn
+from arexact.base.input.polars import from_polars
 from arexact.base.input.time.calendars import DATED
-from arexact.base.input.time.conventions import Conventions
+from arexact.base.input.time.conventions import Conventions, with_names
 from arexact.base.input.time.date_numbers import read_numbers
 from arexact.base.input.time.date_text import days, month_number, periods, read_text
+from arexact.base.input.time.model_calendars import day_span, model_calendar_of
 from arexact.base.input.time.weeks import week_dates
 from arexact.base.input.time.zones import with_offsets
 
@@ -22,7 +24,8 @@ _NAMES = {
     "quarter": r"(year_?)?(quarter|qtr|q)",
     "day": r"day|dd",
     "week": r"(.*[ _.]|epi|iso|mmwr|year)?(week|wk)|yyyyww",
-    "date": r"(.*[ _.])?(date|datum|time|period|yyyymm|year_?month|ym)",
+    "date": r"(week|period)[ _.]?(start|begin|end|commenc)\w*"
+    r"|(.*[ _.])?(date|datum|time|period|yyyymm|year_?month|ym)",
 }
 # A year column that repeats this often in sorted rows marks seasons, not units.
 _SEASONS_IN_A_YEAR = 4, 12, 52, 53
@@ -69,6 +72,11 @@ def read_dates(
         )
     known = index.dropna()
     kind = known.inferred_type if len(known) else "empty"
+    if kind == "mixed" and (calendar := conventions.model_calendar or model_calendar_of(known)):
+        conventions.model_calendar = calendar
+        return pd.Index(
+            [np.nan if pd.isna(date) else day_span(date, calendar)[0] for date in index]
+        )
     if kind in ("date", "datetime", "datetime64"):
         moments = [None if pd.isna(moment) else moment for moment in index]
         if all(getattr(moment, "tzinfo", None) is not None for moment in known):
@@ -126,7 +134,7 @@ def from_parts(parts: pd.DataFrame, conventions: Conventions) -> pd.Index | None
 def _from_columns(
     frame: pd.DataFrame, names: Sequence[Any], known: Conventions, *, numbers: bool
 ) -> Dating | None:
-    conventions = replace(known)
+    conventions = with_names(known, names)
     parts = frame[list(names)]
     if len(names) == 1:
         written = _as_index(parts.iloc[:, 0])
@@ -152,6 +160,7 @@ def given_dating(frame: pd.DataFrame, time: Any, known: Conventions) -> Dating:
     if isinstance(time, Dating):
         return time
     frame = with_index_levels(frame)
+    time = unlabelled(time)
     names = [time] if np.ndim(time) == 0 else time
     if np.ndim(time) == 0 or (
         isinstance(time, list | tuple) and 0 < len(time) <= 3 and len(time) != len(frame)
@@ -173,7 +182,7 @@ def given_dating(frame: pd.DataFrame, time: Any, known: Conventions) -> Dating:
             return given_dating(
                 written.to_frame(index=False), list(written.to_frame().columns), known
             )._replace(columns=())
-        conventions = replace(known)
+        conventions = with_names(known, [getattr(time, "name", "")])
         dates = read_dates(written, "time=", conventions, numbers=True)
         dating = None if dates is None else Dating(dates, written, conventions)
     if dating is not None:
@@ -189,17 +198,43 @@ def given_dating(frame: pd.DataFrame, time: Any, known: Conventions) -> Dating:
     return Dating(counts, pd.Index(written), replace(known), tuple(names))
 
 
+def unlabelled(values: Any) -> Any:
+    """A column of polars or Arrow as an index, which keeps its zone and has no labels."""
+    converted = from_polars(values)
+    return pd.Index(converted) if converted is not values and converted.ndim == 1 else converted
+
+
+def _has_row_numbers(index: pd.Index) -> bool:
+    return bool(index.equals(pd.RangeIndex(len(index))))
+
+
 def aligned(values: Any, frame: pd.DataFrame, role: str) -> Any:
-    """One value for each row: by label if they have the frame's labels, and else by position."""
+    """One value for each row: by label if both have labels, and else by position."""
+    values = unlabelled(values)
+    is_pandas = isinstance(values, pd.Series | pd.DataFrame)
+    if is_pandas and not values.index.equals(frame.index):
+        index = values.index
+        are_labelled = not (_has_row_numbers(index) or _has_row_numbers(frame.index))
+        can_match = index.is_unique and index.nlevels == frame.index.nlevels
+        if (
+            can_match
+            and (are_labelled or len(index) == len(frame))
+            and frame.index.isin(index).all()
+        ):
+            return values.loc[frame.index]
+        if (
+            are_labelled
+            and index.inferred_type == frame.index.inferred_type
+            and len(index) == len(frame)
+        ):
+            raise ValueError(
+                f"{role} is labelled from {index[0]!s} to {index[-1]!s} and the data from "
+                f"{frame.index[0]!s} to {frame.index[-1]!s}, and the labels do not match one to "
+                "one. Align them, or pass an array to go by position."
+            )
     if len(values) != len(frame):
         raise ValueError(f"{role} has {len(values)} values, but the data have {len(frame)} rows.")
-    if isinstance(values, pd.Series | pd.DataFrame):
-        index = values.index
-        same_labels = (
-            not index.equals(frame.index) and index.is_unique and frame.index.isin(index).all()
-        )
-        return values.loc[frame.index] if same_labels else values
-    return values if isinstance(values, pd.Index | list) else np.asarray(values)
+    return values if is_pandas or isinstance(values, pd.Index | list) else np.asarray(values)
 
 
 def detected_dating(
@@ -216,7 +251,7 @@ def detected_dating(
             dating = _from_columns(levels, ["year", "part"], known, numbers=True)
         return dating._replace(columns=()) if dating else _plain_column(frame, known, panel)
     named = any(_is_named(index.name, kind) for kind in _NAMES if kind != "day")
-    conventions = replace(known)
+    conventions = with_names(known, [index.name])
     is_number = index.dtype.kind in "iuf"
     dates = read_dates(index, "the index", conventions, numbers=named or not is_number)
     # Years that repeat, or are unnamed and so may be row numbers, give way to a column.

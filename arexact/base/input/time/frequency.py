@@ -1,6 +1,5 @@
 """A calendar that ``freq=`` states, or a panel's units share: each date joins its period."""
 
-import calendar
 import re
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 from arexact.base.input.time.calendars import (
     DATED,
     DAY,
+    MONTH_NAMES,
     Calendar,
     calendar_of,
     length_of,
@@ -36,6 +36,8 @@ def freq_name(freq: Any) -> str | None:
     except (TypeError, ValueError):
         step = None
     count = "" if step is None or step.n == 1 else str(step.n)
+    if step is not None and length_of(step) == 0:
+        raise ValueError(f"freq={freq!r} is below a microsecond. Pass time=False for row order.")
     if step is not None and step.n > 0:
         if (months := months_in(step.base)) == 1:
             return f"{count}M"
@@ -43,7 +45,7 @@ def freq_name(freq: Any) -> str | None:
             last = getattr(step, "month", None) or step.startingMonth
             if "Begin" in type(step).__name__:
                 last = (last - 2) % 12 + 1
-            return f"{count}{'Q' if months == 3 else 'Y'}-{calendar.month_abbr[last].upper()}"
+            return f"{count}{'Q' if months == 3 else 'Y'}-{MONTH_NAMES[last - 1][:3].upper()}"
         if (
             isinstance(step, pd.offsets.Week | pd.offsets.Day | pd.offsets.Tick)
             or step == pd.offsets.BDay()
@@ -61,9 +63,17 @@ def _offset(freq: Any) -> Any:
     return pd.tseries.frequencies.to_offset(freq)
 
 
-def in_periods(dates: pd.Index, freq: str) -> pd.Index:
-    """One label for all the dates of a period. Dates that have one each, evenly placed, stay."""
+def in_periods(dates: pd.Index, freq: str, *, name_weeks: bool = False) -> pd.Index:
+    """One label for all the dates of a period. Dates that have one each, evenly placed, stay.
+
+    With ``name_weeks``, each date stands for a known week already, whatever day ``freq`` ends on.
+    """
     step = _offset(freq)
+    is_weekly = isinstance(step, pd.offsets.Week) and step.n == 1
+    if name_weeks and is_weekly and isinstance(dates, pd.DatetimeIndex):
+        distinct = dates.dropna().unique().sort_values()
+        if length_of(calendar_of(distinct).step) == 7 * DAY:
+            return dates
     if not isinstance(dates, DATED):
         known = dates.dropna()
         if months_in(step.base) == 12 and ((known % 1 == 0) & (known >= 1000)).all():

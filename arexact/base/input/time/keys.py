@@ -12,6 +12,7 @@ from arexact.base.input.time.calendars import DATED, microseconds, months_in
 from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.date_numbers import read_numbers
 from arexact.base.input.time.date_text import days_named, read_text
+from arexact.base.input.time.model_calendars import day_span
 from arexact.base.input.time.zones import in_zone, wall_clock
 
 # Numbers that date rows are equal within this.
@@ -26,6 +27,10 @@ def span_of(key: Any, name: str, dates: pd.Index, conventions: Conventions) -> t
     try:
         if isinstance(key, bool | np.bool_) or pd.isna(key):
             raise TypeError
+        if conventions.model_calendar:
+            if isinstance(key, float) or (isinstance(key, numbers.Integral) and int(key) > 9999):
+                return float(key), float(key)  # one of the rows' own numbers
+            return day_span(key, conventions.model_calendar)
         if not isinstance(dates, DATED):
             value = _number(key, name, conventions)
             return value - _ROUNDING, value + _ROUNDING

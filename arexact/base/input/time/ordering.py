@@ -145,6 +145,7 @@ class Ordering:
         read: dict[str, Any] = {
             "conventions": replace(used.dating.conventions, doubt=None),
             "year_start": calendar.year_start,
+            "passed": self._passed(span, calendar.times - calendar.times[kept].min()),
         }
         if not columns and not self.given and used.labels.equals(used.dating.dates):
             dates = dates.rename(used.labels.name)
@@ -154,6 +155,15 @@ class Ordering:
             not self.given and by_row.step is not None and used.dating.conventions.freq is None
         )
         return Timeline(used.labels, dates, times, step, True, columns, by_label, **read)
+
+    def _passed(self, span: Array, times: Array) -> Array:
+        """The periods of all the distinct dates that were passed, from those of ``span``."""
+        assert self.dating is not None
+        dates = self.dating.dates
+        earlier = dates[dates < dates[span].min()].nunique()
+        later = dates[dates > dates[span].max()].nunique()
+        before = times.min() - np.arange(earlier, 0, -1)
+        return np.concatenate([before, np.unique(times), times.max() + 1 + np.arange(later)])
 
     def _check_dates(self, complete: Array, name: str) -> None:
         assert self.dating is not None
@@ -201,7 +211,9 @@ def _on_one_calendar(dating: Dating, units: pd.Categorical | None) -> Dating:
     if freq is None or not dating.dates.notna().any():
         return dating
     conventions = replace(dating.conventions, freq=freq)
-    return dating._replace(dates=in_periods(dating.dates, freq), conventions=conventions)
+    name_weeks = bool(conventions.weeks or conventions.anchor)
+    dates = in_periods(dating.dates, freq, name_weeks=name_weeks)
+    return dating._replace(dates=dates, conventions=conventions)
 
 
 def _warn_of_calendar(dating: Dating, calendar: Calendar) -> None:

@@ -1,7 +1,6 @@
 """The rows in time order: their labels, their dates, and the periods that they fall in."""
 
 import bisect
-import calendar
 import contextlib
 import datetime
 import numbers
@@ -10,12 +9,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.tsatools import freq_to_period
 
 from arexact._validation import MAX_ROWS
 from arexact.base.input.time.calendars import (
     DATED,
     DAY,
+    MONTH_NAMES,
     calendar_of,
     length_of,
     microseconds,
@@ -24,6 +23,8 @@ from arexact.base.input.time.calendars import (
 )
 from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.keys import span_of
+from arexact.base.input.time.model_calendars import day_text
+from arexact.base.input.time.weeks import days_into_week
 from arexact.base.input.time.zones import in_zone, wall_clock
 from arexact.kernel.linalg import Array
 
@@ -32,8 +33,10 @@ _LENGTHS = {"week": 7 * DAY, "day": DAY, "hour": DAY // 24, "minute": 60 * 10**6
 # A whole number from this on is a year or a packed date, where it can be, and no row number.
 _LEAST_YEAR = 1000
 _LEAST_PACKED = 10_000
-# Weekly dates from this weekday on, Friday, end their weeks. Earlier ones lie in an ISO week.
-_ENDS_WEEK = 4
+# A start before the sample is placed up to this many periods back.
+_MOST_PERIODS_BEFORE = 500
+# The seasonal periods of days, business days and hours.
+_PERIODS = {"D": 7, "B": 5, "h": 24}
 
 
 def label(index: pd.Index, row: int) -> str:
@@ -63,6 +66,9 @@ class Timeline:
     by_label: bool = False
     conventions: Conventions = field(default_factory=Conventions)
     year_start: int = 1
+    # The period of each date that was passed, with those of incomplete rows. Row numbers count
+    # them.
+    passed: Array | None = None
 
     @classmethod
     def in_row_order(cls, index: pd.Index, times: Array | None = None) -> "Timeline":
@@ -91,12 +97,16 @@ class Timeline:
         return replace(self, index=self.dates, by_label=False)
 
     def label(self, row: int) -> str:
-        return label(self.dates, row)
+        return self._written(self.dates, row)
+
+    def _written(self, dates: pd.Index, row: int) -> str:
+        calendar = self.conventions.model_calendar
+        return day_text(dates[row], calendar) if calendar else label(dates, row)
 
     def label_at(self, time: int) -> str:
         """The date of a period, whether or not it has a row."""
         if self.step is not None:
-            return label(self.dates_at(np.array([time])), 0)
+            return self._written(self.dates_at(np.array([time])), 0)
         if self.is_dated and time in self.times:
             return self.label(int(np.argmax(self.times == time)))
         return f"row {time}"
@@ -112,8 +122,10 @@ class Timeline:
         if self.step is None:
             return "consecutive, on no calendar"
         text = f"a step of {step_name(self.step, self.dates)}"
+        if self.conventions.model_calendar:
+            text += f" day(s) of the {self.conventions.model_calendar} calendar"
         if self.year_start > 1:
-            text += f", from {calendar.month_name[self.year_start]}"
+            text += f", from {MONTH_NAMES[self.year_start - 1]}"
         return text
 
     def dates_at(self, times: Array) -> pd.Index:
@@ -182,21 +194,28 @@ class Timeline:
             return not (are_numbers and int(key) >= max(_LEAST_PACKED, len(self)))
         return not (self.dates.dtype.kind in "iu" and len(self) < self.dates.min() <= int(key))
 
-    def time_of(self, key: Any, name: str, *, last: bool = False) -> int:
+    def time_of(self, key: Any, name: str, *, last: bool = False, is_start: bool = False) -> int:
         """The period of a date, a label or a row number.
 
         A span, such as a year, names its first period, or with ``last`` its last. A moment inside a
-        period names that period, and one between trading days names the next.
+        period names that period, and one between trading days names the next. With ``is_start``, so
+        does a number between two rows, and a date before the sample has a period below zero.
         """
         is_number = isinstance(key, numbers.Number)
         if not is_number and (row := self._row_labelled(key)) is not None:
             return int(self.times[row])
-        if self._counts_dates(key):
-            return int(np.unique(self.times)[key])
+        if self.counts_dates(key):
+            return int(self._passed[key])
+        if length_of(self.step) == 0:
+            raise ValueError(
+                f"The rows are under a microsecond apart, so {name} must be a row number."
+            )
         time = None
         if isinstance(self.dates, DATED) or self.dates.dtype.kind in "iuf":
             start, end = span_of(key, name, self.dates, self.conventions)
             time = self._time_in(start, end, last, f"{name}={key!s}")
+            if time is None and (is_start or self.conventions.model_calendar):
+                time = self._time_from(start, f"{name}={key!s}", is_start)
         elif key in self.dates:
             time = int(self.times[np.asarray(self.dates == key)][0])
         if time is None:
@@ -216,11 +235,27 @@ class Timeline:
             return None
         return next((row for row, label in enumerate(self.index) if label == key), None)
 
-    def _counts_dates(self, key: Any) -> bool:
+    def _time_from(self, start: Any, written: str, is_start: bool) -> int | None:
+        """For a date that no row's span holds: the next period, or the one that it falls in."""
+        dates = self._comparable(self.dates)
+        if start < dates.min():
+            if not is_start or self.step is None:
+                return -1 if is_start else None
+            earlier = self._comparable(self.dates_at(-np.arange(1, _MOST_PERIODS_BEFORE)))
+            return -max(int((earlier >= start).sum()), 1)
+        if self.step is None:
+            return int(self.times[dates > start].min(initial=self.times.max() + 1))
+        return self._first_time_from(start, written) - bool(self.conventions.model_calendar)
+
+    @property
+    def _passed(self) -> Array:
+        return np.unique(self.times) if self.passed is None else self.passed
+
+    def counts_dates(self, key: Any) -> bool:
         """Whether a key is the number of a date in the sample, since it can be no date itself."""
         if not isinstance(key, numbers.Integral) or isinstance(key, bool) or not self.is_dated:
             return False
-        count = len(np.unique(self.times))
+        count = len(self._passed)
         if not 0 <= int(key) < count:
             return False
         if isinstance(self.dates, DATED):
@@ -298,9 +333,10 @@ class Timeline:
             )
         elif length is None:
             return None
-        elif length == 7 * DAY and self.conventions.weeks != "52":
-            back = np.where(days.day_of_week >= _ENDS_WEEK, 6, days.day_of_week)
-            days = days - pd.to_timedelta(back, "D")
+        elif length == 7 * DAY:
+            days = days - pd.to_timedelta(days_into_week(days, self.conventions), "D")
+        elif self.conventions.anchor == "end":
+            days = days - pd.Timedelta(length - DAY, "us")
         return microseconds(in_zone(days, dates.tz))
 
     def period(self) -> int | None:
@@ -311,11 +347,7 @@ class Timeline:
             return 52
         if not isinstance(self.dates, DATED) or getattr(self.step, "n", 0) != 1:
             return None
-        try:
-            period = int(freq_to_period(self.step))
-        except (ValueError, NotImplementedError):
-            return None
-        return period if period > 1 else None
+        return _PERIODS.get(self.step.rule_code)
 
     def unit(self) -> str | None:
         """What one period is called, if the dates say."""

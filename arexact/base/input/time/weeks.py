@@ -14,6 +14,9 @@ WEEK_SYSTEMS = {
 }
 # The years that pandas 2 can hold as timestamps.
 YEARS = 1678, 2261
+# Unless more is known, weekly dates from this weekday on, Friday, end their weeks. Earlier ones lie
+# in a week that starts on Monday.
+_ENDS_WEEK = 4
 
 
 def _first_days(year: Array, system: str) -> Array:
@@ -36,6 +39,9 @@ def _in_system(year: Array, week: Array, system: str) -> pd.DatetimeIndex:
 
 def week_dates(year: Array, week: Array, conventions: Conventions) -> pd.DatetimeIndex:
     """Unless it is known, the system is the one that reads the most rows with the fewest gaps."""
+    if conventions.weeks is None and conventions.named_weeks:
+        conventions.weeks = conventions.named_weeks
+        conventions.notes += (f"Week numbers are taken as {WEEK_SYSTEMS[conventions.weeks]}.",)
     if conventions.weeks is None and (conventions.freq or "").startswith("W"):
         conventions.weeks = "cdc" if conventions.freq == "W-SAT" else "iso"
     if conventions.weeks is None:
@@ -49,3 +55,17 @@ def week_dates(year: Array, week: Array, conventions: Conventions) -> pd.Datetim
         if conventions.weeks != "iso":
             conventions.notes += (f"Week numbers are taken as {WEEK_SYSTEMS[conventions.weeks]}.",)
     return _in_system(year, week, conventions.weeks)
+
+
+def days_into_week(days: pd.DatetimeIndex, conventions: Conventions) -> Array:
+    """How far each weekly date lies after the first day of its week."""
+    weekdays = np.asarray(days.day_of_week)
+    if conventions.weeks == "52" or (conventions.anchor == "start" and not conventions.weeks):
+        return np.zeros(len(days), dtype=int)
+    if conventions.weeks:
+        return (weekdays + (conventions.weeks == "cdc")) % 7
+    if conventions.anchor == "end":
+        return np.full(len(days), 6)
+    if conventions.freq == "W-SAT":
+        return (weekdays + 1) % 7
+    return np.where(weekdays >= _ENDS_WEEK, 6, weekdays)

@@ -46,6 +46,8 @@ class Fit:
         self.seed = seed
         self.draws = draws
         self.is_seeded = is_seeded
+        # The method that the user chose for all questions, in place of the model's defaults.
+        self.method: str | None = None
         self.answers = Answers(estimate, lambda: self.data.procedures(seed, draws))
         self.answers.is_void = specification is not None and specification.own_lag is not None
         self.answers.is_asymptotic = bool(parameters.outcome.approximation)
@@ -174,7 +176,7 @@ class Fit:
         targets = {}
         for name, row in zip(self.parameters.names, np.eye(len(self.values))):
             target = self.parameters.each.combined(row[None])
-            applies = options == Options() or options.method == WALD
+            applies = options in (Options(), Options(self.method)) or options.method == WALD
             targets[name] = (
                 target,
                 options if applies else self.procedures.options_for(target, options),

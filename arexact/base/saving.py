@@ -41,7 +41,15 @@ from arexact.regression.estimate import Estimate
 
 FORMAT = 4
 _ARRAY = "__array__"
-_SAMPLE_FIELDS = "weights", "exposure", "change_names", "notes", "controls", "control_names"
+_SAMPLE_FIELDS = (
+    "weights",
+    "exposure",
+    "change_names",
+    "notes",
+    "controls",
+    "control_names",
+    "follows_level",
+)
 _ANSWERS: dict[str, Any] = {
     "set": ConfidenceSet,
     "test": ExactTestResult,
@@ -131,7 +139,12 @@ def _from_format_2(state: State) -> State:
 
 
 def _from_format_3(state: State) -> State:
-    """Format 3 had a field for each kind of process, and knew of no outcome but counts."""
+    """Format 3 had a field for each kind of process, and knew of no outcome but counts.
+
+    Its counts were linearised about their regression alone, and its estimates go with that.
+    """
+    if "sample" in state:
+        state["sample"]["follows_level"] = False
     if "layout" in state:
         state["layout"] = outcome_of_format_3(described_by_format_3(state["layout"]))
     if "results" in state:
@@ -195,6 +208,7 @@ def fit_state(fit: Fit) -> State:
         "seed": fit.seed,
         "draws": fit.draws,
         "seeded": fit.is_seeded,
+        "method": fit.method,
         "answers": answers,
         "simulation": {} if fit.specification is None else fit.procedures.saved(),
     }
@@ -203,6 +217,7 @@ def fit_state(fit: Fit) -> State:
 def restored_fit(data: Specification | None, parameters: Parameters, saved: State) -> Fit:
     estimate = Estimate(**saved["estimate"])
     fit = Fit(data, parameters, estimate, saved["seed"], saved["draws"], saved["seeded"])
+    fit.method = saved.get("method")
     fit.answers.kept = {
         question: _restored_answer(kind, value) for question, kind, value in saved["answers"]
     }

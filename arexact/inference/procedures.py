@@ -138,20 +138,14 @@ class Procedures:
         return {
             "first_draws": self._first_draws(),
             "streams": stream_samples(),
-            "calibrations": self._saved_calibrations(),
+            "calibrations": list(self._calibrations.items()),
         }
-
-    def _saved_calibrations(self) -> list[tuple[Any, ...]]:
-        return list(self._calibrations.items())
-
-    def _restore_calibrations(self, saved: dict[str, Any]) -> None:
-        self._calibrations.update(current(saved.get("calibrations", ())))
 
     def restore(self, saved: dict[str, Any]) -> None:
         now = np.append(self._first_draws(), stream_samples())
         then = np.append(saved["first_draws"], saved.get("streams", stream_samples()))
         if np.allclose(then, now, rtol=1e-6, atol=0):
-            self._restore_calibrations(saved)
+            self._calibrations.update(current(saved.get("calibrations", ())))
         else:
             warn(
                 "This version of NumPy draws other numbers from the saved seed. New Monte Carlo "

@@ -218,11 +218,6 @@ class DynamicEquation(Equation):
     def _lags_first(self) -> Array:
         return qr_r(np.roll(self._r_factor, -1, axis=1))
 
-    @property
-    def sequential_squares(self) -> Array:
-        """What each lag explains after ``X`` and the lags before it, and last the RSS."""
-        return self._lags_first[:, -1] ** 2
-
     @cached_property
     def estimate(self) -> Estimate:
         upper = self._lags_first

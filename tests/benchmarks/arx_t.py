@@ -1,104 +1,136 @@
-"""ARXExact's method="t": size at hostile points that its search did not visit, and lengths.
+"""The size, the lengths and the search of ARXExact's method="t".
 
-python -m tests.benchmarks.arx_t
+python -m tests.benchmarks.arx_t [size | lengths | search]
 """
 
-import itertools
+import sys
+import warnings
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-import arexact
-from arexact.base.results.state import fit_of
-from arexact.processes.ar.lagpoly import pacf_to_ar
+from arexact import ARXExact
 from tests.benchmarks import report
-from tests.helpers import autoregression, noise, stationary
-from tests.oracles.arx_t import QUESTIONS, pvalues, worst_point
+from tests.helpers import autoregression, stationary
+from tests.oracles.arx_t import dense_pvalue
 
-# Designs and points that no tuning has seen. Move it on after each change to the calibration.
-SEED = 4
-SAMPLES, POINTS = 10_000, 10
+LEVELS = (0.01, 0.05, 0.2)
+SAMPLES = 600
+# Rows, AR coefficients, the constant and the regressor's coefficient, the start, and keywords.
+DESIGNS = {
+    "stationary": (40, [0.5, 0.2], (0, 0.5), 0, {}),
+    "unit root, no effect": (40, [1.3, -0.3], (0, 0), 0, {}),
+    "double unit root": (40, [2, -1], (0, 0.5), 0, {}),
+    "seasonal roots": (40, [0, 0, 0, 1], (0, 0.5), 0, {}),
+    "explosive, with a trend": (30, [1.04, 0], (0, 0), 0, {"trend": "ct"}),
+    "huge coefficients, with a trend": (30, [1.6, -0.6], (30, 1000), 0, {"trend": "ct"}),
+    "far start": (30, [0.9], (0, 0.5), 1000, {}),
+    "t(5) errors, stationary": (40, [0.5, 0.2], (0, 0.5), 0, {"errors": stats.t(5)}),
+    "t(5) errors, unit root, with a trend": (
+        30,
+        [1.0],
+        (0, 0),
+        0,
+        {"errors": stats.t(5), "trend": "ct"},
+    ),
+}
 
 
-def hostile(size, lags, width, rng):
-    """An AR vector with roots near the circle; b and the start, from zero to huge."""
-    edges = rng.choice([-1, -0.98, 0.98, 1], lags)
-    pacf = np.where(rng.random(lags) < 0.4, edges, rng.uniform(-1, 1, lags))
-    pacf[0] = rng.choice([1, 1, 0.97, 1 - 3 / size, pacf[0]])
-    b, start = (
-        rng.normal(size=count) * rng.choice([0, 0, 0.03, 0.3, 3, 100]) for count in (width, lags)
+def simulated(rng, rows, ar, coefficients, start, keywords, draws=999):
+    x = stationary(0.8, rows + len(ar), rng)
+    shocks = keywords.get("errors", stats.norm).rvs(size=rows, random_state=rng)
+    y = autoregression(
+        ar, coefficients[0] + coefficients[1] * x[len(ar) :] + shocks, [start] * len(ar)
     )
-    return pacf_to_ar(pacf), b, start
+    return ARXExact(y, x, lags=len(ar), **keywords).fit(rng, draws, method="t")
 
 
-def cell(size, lags, regressors, trend, shape):
-    rng = np.random.default_rng([SEED, size, lags, regressors])
-    exog = np.column_stack(
-        [stationary(rng.choice([0, 0.9, 1]), size, rng) for _ in range(regressors)]
+def true_hypotheses(ar, slope):
+    lags = [f"y.L{lag}" for lag in range(1, len(ar) + 1)]
+    return {
+        "regressor": f"x1 = {slope}",
+        "persistence": f"{' + '.join(lags)} = {sum(ar)}",
+        "jointly": f"x1 = {slope}, y.L1 = {ar[0]}",
+    }
+
+
+def size_rows(name):
+    warnings.simplefilter("ignore")
+    design = DESIGNS[name]
+    rng = np.random.default_rng(list(DESIGNS).index(name))
+    hypotheses = true_hypotheses(design[1], design[2][1])
+    fits = (simulated(rng, *design, 399) for _ in range(SAMPLES))
+    pvalues = np.array(
+        [[res.exact_test(text).pvalue for text in hypotheses.values()] for res in fits]
     )
-    errors = "normal" if shape == "normal" else stats.expon(-1)
-    keywords = {"lags": lags, "trend": trend, "roots": "nonexplosive", "errors": errors}
-    res = arexact.ARXExact(noise(size), exog, **keywords).fit(SEED)
-
-    def rate(question, point, samples):
-        errors = fit_of(res).procedures.draws.sampler(rng, (samples, size - lags))
-        return (pvalues(res, question, *point, errors) <= 0.05).mean()
-
-    at_random = 0.0
-    for question, _ in itertools.product(QUESTIONS, range(POINTS)):
-        point = hostile(size, lags, len(res.model.exog_names), rng)
-        if question != "unit root" or np.isclose(point[0].sum(), 1):
-            # A point that looks too large is drawn again.
-            found = rate(question, point, SAMPLES // 10)
-            at_random = max(at_random, rate(question, point, SAMPLES) if found > 0.04 else found)
-    searched = {own: rate(own, worst_point(res, own), SAMPLES) for own in QUESTIONS}
-    print(size, lags, regressors, searched, flush=True)
-    rates = np.round([at_random, np.mean([*searched.values()]), max(searched.values())], 3)
-    return size, lags, regressors, shape, *rates
+    rates = [
+        " / ".join(f"{np.mean(column <= level):.3f}" for level in LEVELS) for column in pvalues.T
+    ]
+    return name, *rates
 
 
-def length_row(size, lags):
-    """Medians over 51 samples, each with a regressor of its own."""
+def size():
+    rows = report.in_parallel(size_rows, [(name,) for name in DESIGNS], "size")
+    report.publish("arx_t_size", pd.DataFrame(rows, columns=["design", *true_hypotheses([0], 0)]))
+
+
+def length_row(rows, ar, errors):
+    rng = np.random.default_rng(rows)
     ratios = []
-    for seed in range(51):
-        rng = np.random.default_rng(seed)
-        x = stationary(0.9, size, rng)
-        y = autoregression([0.5, 0.2], x + rng.normal(size=size))
-        res = arexact.ARXExact(y, x, lags=lags, roots="nonexplosive").fit(0)
+    for _ in range(25):
+        res = simulated(
+            rng, rows, ar, (0, 0.5), 0, {"errors": stats.t(5)} if errors == "t(5)" else {}
+        )
+        # Wald's interval as OLS gives it, with Student's law and degrees of freedom.
+        inflation = stats.t.isf(0.025, res.df_resid) / 1.96 * np.sqrt(res.nobs / res.df_resid)
         ratios.append(
             [
-                res.conf_set(name, method="t").length
+                np.ptp(res.conf_set(name).hull)
                 / res.conf_set(name, method="asymptotic").length
+                / inflation
                 for name in ("persistence", "x1")
             ]
         )
-    return size, lags, *np.median(ratios, axis=0).round(2)
+    return rows, ", ".join(map(str, ar)), errors, *np.median(ratios, axis=0).round(2)
 
 
-def main():
-    tasks = [
-        (25, 1, 1, "ct", "normal"),
-        (200, 1, 3, "c", "skewed"),
-        (30, 2, 1, "ct", "skewed"),
-        (40, 2, 5, "c", "normal"),
-        (100, 2, 1, "c", "normal"),
-        (60, 3, 2, "ct", "normal"),
-        (40, 4, 2, "c", "normal"),
-        (100, 4, 5, "ct", "normal"),
-        (200, 4, 1, "c", "normal"),
-        (120, 8, 1, "ct", "normal"),
-    ]
-    names = ["rows", "lags", "regressors", "errors", "largest at random"]
-    rows = report.in_parallel(cell, tasks, "Size")
+def lengths():
+    designs = [(40, [0.5, 0.2]), (100, [0.5, 0.2, -0.1, 0.1])]
+    tasks = [(*design, errors) for design in designs for errors in ("normal", "t(5)")]
+    columns = ["rows", "AR coefficients", "errors", "persistence", "regressor"]
     report.publish(
-        "arx_t_size", pd.DataFrame(rows, columns=[*names, "mean searched", "largest searched"])
+        "arx_t_length",
+        pd.DataFrame(report.in_parallel(length_row, tasks, "lengths"), columns=columns),
     )
-    rows = report.in_parallel(length_row, [(40, 2), (100, 2), (100, 4)], "Length")
+
+
+def search_row(lags, seed=2026, problems=40):
+    """The dense search's p-value at each end of a 95% set, where ours is 0.05."""
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng([seed, lags])
+    pvalues = []
+    for _ in range(problems):
+        roots = rng.choice([1, 1, 0.9, 0.5, 0, -0.5, -1, 1.03], lags)
+        coefficients = rng.choice([0, 0.5, 30], 2)
+        keywords = {"trend": rng.choice(["c", "ct"])}
+        res = simulated(rng, rng.choice([30, 60]), -np.poly(roots)[1:], coefficients, 0, keywords)
+        name = rng.choice(["x1", "const", "y.L1" if lags > 1 else "x1"])
+        pvalues.append(
+            dense_pvalue(res, f"{name} = {rng.choice(res.conf_set(name).hull):.15f}", rng)
+        )
+    return lags, problems, *np.quantile(pvalues, [0.5, 0.9, 1]).round(3)
+
+
+def search():
+    rows = report.in_parallel(search_row, [(lags,) for lags in range(1, 5)], "search")
     report.publish(
-        "arx_t_length", pd.DataFrame(rows, columns=["rows", "lags", "persistence", "regressor"])
+        "arx_t_search",
+        pd.DataFrame(rows, columns=["lags", "ends", "median", "nine in ten", "largest"]),
     )
 
 
 if __name__ == "__main__":
-    main()
+    for part in (size, lengths, search):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

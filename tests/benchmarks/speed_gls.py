@@ -16,8 +16,8 @@ import statsmodels.api as sm
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from arexact import Counterfactual, GLSExact, datasets
-from tests.benchmarks import report
+from arexact import ARXExact, Counterfactual, GLSExact, datasets
+from tests.benchmarks import arx_t, report
 from tests.benchmarks.speed import arima, seconds, seconds_and_megabytes, series
 from tests.helpers import SHARED_DATA
 from tests.models.counterfactual.data import panel, split
@@ -178,7 +178,27 @@ def daily(n_controls, earlier=365, later=60):
     return summary_and_plot(lambda: Counterfactual(**split(frame), intervention=earlier))
 
 
+def two_lags_by_t():
+    rng = np.random.default_rng(0)
+    return lambda: str(arx_t.simulated(rng, 100, [0.5, 0.2], (0, 0.5), 0, {}).summary())
+
+
+def frozen_juice():
+    juice = pd.read_csv(SHARED_DATA / "frozen_juice.csv", index_col=0)
+    change = 100 * np.log(juice["price"] / juice["ppi"]).diff()
+    model = ARXExact(change, juice[["fdd"]], exog_lags=6)
+    return lambda: str(model.fit(0, method="t").summary())
+
+
+def twelve_lags_by_t():
+    res = arx_t.simulated(np.random.default_rng(0), 240, [0.5, 0.2] + [0] * 10, (0, 0.5), 0, {})
+    return lambda: res.conf_set("x1")
+
+
 TASKS = {
+    'ARXExact, "t": summary, 100 rows, two lags': (two_lags_by_t,),
+    'ARXExact, "t": summary, frozen juice': (frozen_juice,),
+    'ARXExact, "t": one set, 240 rows, 12 lags': (twelve_lags_by_t,),
     "Counterfactual: California": (california,),
     "Counterfactual: Spain, without drift": (spain, False),
     "Counterfactual: Spain, with drift": (spain, "level"),

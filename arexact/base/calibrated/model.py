@@ -98,7 +98,7 @@ class CalibratedModel(ARModel[Results]):
 
     def _informative(self, source: Source, terms: TermChoice) -> Source:
         sample = source.sample
-        if self.family == "gaussian" or (sample.endog > 0).all():
+        if self.family == "gaussian" or sample.endog.all() or not sample.follows_level:
             return source
         with silenced():
             fitted, built = self._rows_and_terms(sample, terms)
@@ -118,7 +118,7 @@ class CalibratedModel(ARModel[Results]):
     def _regression(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
         sample, built = self._rows_and_terms(sample, terms)
         has_level = self.drift and len(sample.endog) >= self._rows_for(sample, len(built.names))
-        level = partial(self._fitted_level, built) if has_level else None
+        level = partial(self._fitted_level, built) if has_level and sample.follows_level else None
         return self._outcome.linearised(sample, built, level), built
 
     def _rows_and_terms(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
@@ -136,16 +136,14 @@ class CalibratedModel(ARModel[Results]):
                 "so little."
             )
 
-    def _fitted_level(self, terms: Terms, sample: Sample) -> Array:
-        """The fitted mean plus the smoothed walks, if the response were that of ``sample``."""
+    def _fitted_level(self, terms: Terms, sample: Sample) -> tuple[Array, Array]:
+        """The fitted mean and the smoothed walks, if the response were that of ``sample``."""
         regressors = terms.matrix(sample.exog, sample.times, sample.unit_codes)
         equation = self._equation_on(sample.dates, sample.endog, regressors)
         mean = regressors @ equation.estimate.coefficients
         if sample.dates.is_panel:
             mean = mean + equation.unit_constants(sample.endog - mean)[sample.dates.units]
-        return np.asarray(
-            mean + smoothed_level(equation.state_space, sample.dates, sample.endog - mean)
-        )
+        return mean, smoothed_level(equation.state_space, sample.dates, sample.endog - mean)
 
     def _make_equation(self, endog: Array, exog: Array) -> ProcessEquation:
         dates = self._sample.dates

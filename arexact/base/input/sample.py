@@ -67,6 +67,8 @@ class Sample:
     # Untreated series (rows, controls), which may have missing values.
     controls: Array | None = None
     control_names: Sequence[Any] = ()
+    # Whether counts are linearised about their drifting level. Files of format 3 did not do that.
+    follows_level: bool = True
 
     @property
     def times(self) -> Array:

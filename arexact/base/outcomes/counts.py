@@ -14,7 +14,6 @@ References
 [McCullaghNelder1989]_, section 2.5.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +21,7 @@ import numpy as np
 from arexact.base.input.degeneracy import check_regressors
 from arexact.base.input.sample import Sample
 from arexact.base.outcomes.logged import Logged
+from arexact.base.outcomes.outcome import Level
 from arexact.base.terms.builder import Terms
 from arexact.base.terms.intervention import first_treated
 from arexact.kernel.linalg import Array, span
@@ -33,6 +33,8 @@ from arexact.regression.poisson import poisson_means, separated_rows
 _LARGEST_MOVE = 1.0
 _NEAR_LEVEL = 0.05
 _MOST_ROUNDS = 12
+# A walk that stays this near its own mean leaves the regression's linearisation good to 1%.
+_SMALL_WALK = 0.15
 # A zero whose fitted count is below both of these, the second as a share of the largest, says
 # nothing, and would only make the dispersion look small.
 _NEGLIGIBLE_COUNT = 0.01
@@ -51,17 +53,18 @@ class Counts(Logged, key="poisson", family=True):
     label = ", Poisson"
     effect_name = "log rate ratio"
 
-    def linearised(
-        self, sample: Sample, terms: Terms, level: Callable[[Sample], Array] | None = None
-    ) -> Sample:
+    def linearised(self, sample: Sample, terms: Terms, level: Level | None = None) -> Sample:
         means = _fitted_counts(sample, terms)
         if means is None:
             return sample
         working = _working_sample(sample, means)
         if level is None:
             return working
-        for _ in range(_MOST_ROUNDS):
-            moves = level(working) - np.log(means / _or_ones(sample.exposure, sample))
+        for number in range(_MOST_ROUNDS):
+            mean, walk = level(working)
+            if not number and np.abs(sample.dates.within_units(walk[:, None])).max() < _SMALL_WALK:
+                break
+            moves = mean + walk - np.log(means / _or_ones(sample.exposure, sample))
             if np.abs(moves).max() < _NEAR_LEVEL:
                 break
             means = means * np.exp(moves.clip(-_LARGEST_MOVE, _LARGEST_MOVE))

@@ -13,6 +13,9 @@ from arexact.base.input.sample import Sample
 from arexact.base.terms.builder import Terms
 from arexact.kernel.linalg import Array
 
+# The fitted mean and the smoothed walks of rows with a response.
+Level = Callable[[Sample], tuple[Array, Array]]
+
 
 class Outcome:
     """An outcome that is its own response. It holds no data, so it outlives them.
@@ -49,12 +52,10 @@ class Outcome:
         """The rows with each value replaced by its response, where that needs no regressors."""
         return sample
 
-    def linearised(
-        self, sample: Sample, terms: Terms, level: Callable[[Sample], Array] | None = None
-    ) -> Sample:
+    def linearised(self, sample: Sample, terms: Terms, level: Level | None = None) -> Sample:
         """The rows with their response, where that depends on a first fit.
 
-        Under drift, ``level`` gives the fitted level of any rows with a response.
+        Under drift, ``level`` tells where the response wanders.
         """
         return sample
 

@@ -1,5 +1,6 @@
 """The summary of a fit: each figure with its guarantee, and what needs explaining."""
 
+import contextlib
 import math
 from collections.abc import Collection
 from typing import NamedTuple, TypedDict
@@ -27,7 +28,8 @@ class Layout(NamedTuple):
     title: str
     leads_with_persistence: bool = False
     points_to_gls: bool = False
-    advice_if_unbounded: str = ""
+    # The method whose answers are shown too, where the default leaves a set unbounded or empty.
+    sharper_method: str | None = None
 
 
 class Row(NamedTuple):
@@ -92,8 +94,29 @@ def summarise(fit: Fit, model_name: str, layout: Layout, alpha: float, options: 
     ]
     if not facts["has_unit_root"]:
         notes.append("A stationary start without a constant has no unit root to test.")
-    notes += _notes_on_sets(fit, rows, total, ar_options, layout)
+    notes += _notes_on_sets(fit, rows, total, ar_options)
+    says_nothing = any(
+        row.conf_set.is_empty or not row.conf_set.is_bounded for row in rows.values()
+    )
+    if says_nothing and options == Options() and (method := layout.sharper_method):
+        with contextlib.suppress(ValueError):  # past the method's limits, or saved without data
+            tables.append(_sharper_table(fit, method, alpha))
+            notes.append(
+                f'The last table has the sets of method="{method}", which are valid too. To make '
+                f'them the default, call fit(method="{method}").'
+            )
     return Summary(layout.title, [_header(fit, model_name, simulates), *tables], notes)
+
+
+def _sharper_table(fit: Fit, method: str, alpha: float) -> Table:
+    options = Options(method)
+    rows = {
+        name: Row(
+            fit.answers.confidence_set(target, alpha, options, False), fit.test(target, 0, options)
+        )
+        for name, (target, _) in steps(fit.each_parameter(Options()).items())
+    }
+    return _coefficient_table(fit, rows, alpha, f'method="{method}"')
 
 
 def facts_of(fit: Fit) -> Facts:
@@ -132,7 +155,7 @@ def end_labels(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-def _coefficient_table(fit: Fit, rows: dict[str, Row], alpha: float) -> Table:
+def _coefficient_table(fit: Fit, rows: dict[str, Row], alpha: float, title: str = "") -> Table:
     lines = []
     for (name, (conf_set, test)), value, error in zip(
         rows.items(), fit.values, fit.standard_errors
@@ -140,7 +163,7 @@ def _coefficient_table(fit: Fit, rows: dict[str, Row], alpha: float) -> Table:
         ends = ["empty", ""] if conf_set.is_empty else map(number_text, conf_set.hull)
         numbers = [number_text(value), number_text(error), pvalue_text(test), *ends]
         lines.append([name, *numbers, conf_set.guarantee])
-    header = ["", "coef", "std err", "p-value", *end_labels(alpha), "guarantee"]
+    header = [title, "coef", "std err", "p-value", *end_labels(alpha), "guarantee"]
     return Table(lines, "lrrrrrr", header)
 
 
@@ -211,7 +234,7 @@ def _method_notes(parameters: Parameters, rows: dict[str, Row], layout: Layout) 
 
 
 def _notes_on_sets(
-    fit: Fit, rows: dict[str, Row], total: ConfidenceSet, options: Options, layout: Layout
+    fit: Fit, rows: dict[str, Row], total: ConfidenceSet, options: Options
 ) -> list[str]:
     """Why some are empty, unbounded or in pieces."""
     parameters = fit.parameters
@@ -240,15 +263,13 @@ def _notes_on_sets(
             f"exclude.{_wider_set(fit, rows[unbounded[0]].conf_set, total, options)}"
         )
     notes += notes_on_pieces(rows)
-    if parameters.roots != "any":
-        return notes
-    if max(map(abs, ar_set.hull)) > _MIRROR_REACH * max(1, *abs(fit.estimate.ar)):
+    if parameters.roots == "any" and max(map(abs, ar_set.hull)) > _MIRROR_REACH * max(
+        1, *abs(fit.estimate.ar)
+    ):
         notes.append(
             "A root and its reciprocal give the same autocorrelations, so the sets can hold "
             'explosive mirror images. roots="nonexplosive" rules them out.'
         )
-    if unbounded and layout.advice_if_unbounded:
-        notes.append(layout.advice_if_unbounded)
     return notes
 
 

@@ -95,4 +95,5 @@ class DynamicsResults(ExactResults):
     def _appended(self, endog: Any, exog: Any, given: dict[str, Any]) -> Any:
         model = with_more_rows(self.model, self._fit.data.source, endog, exog, given)
         fit = Fit.of(specification_of(model), self.seed, self.draws, self._fit.is_seeded)
+        fit.method = self._fit.method
         return type(self)(model, fit)

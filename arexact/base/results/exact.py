@@ -37,6 +37,8 @@ class ExactResults(WaldResults):
         checked = {name: _CHECKS[name](name, v) for name, v in given.items() if v is not None}
         if method == WALD and checked:
             raise ValueError(f'method="asymptotic" takes no {next(iter(checked))}=.')
+        if method is None and not checked:
+            method = self._fit.method
         return Options(method and str(method), **checked)
 
     def conf_set(
@@ -143,7 +145,7 @@ class ExactResults(WaldResults):
     def pvalues(self) -> Any:
         """The p-value of zero for each parameter, from the test behind its confidence set."""
         with progress_bar(False):
-            each = steps(self._fit.each_parameter(Options()).values())
+            each = steps(self._fit.each_parameter(self._options(None, {})).values())
             tests = [self._fit.test(target, 0, applicable) for target, applicable in each]
         return self._by_parameter(np.array([test.pvalue for test in tests]))
 

@@ -1,7 +1,6 @@
 """The draws that the methods of a dynamic regression share, and how they are saved."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from arexact.inference.procedures import Procedures
 from arexact.kernel.distributions.montecarlo import Draws
 from arexact.kernel.linalg import Array
 from arexact.models.arx import errors as distributions
-from arexact.models.arx.worst_case.laws import TLaws
 from arexact.regression.equations import Equation
 
 # Draws from a SciPy distribution are saved up to 16 MB, since its stream may change.
@@ -25,19 +23,6 @@ class SharedDraws(Procedures):
             seed, draws, len(equation.design.basis), distributions.sampler_of(errors)
         )
 
-    @cached_property
-    def t_laws(self) -> TLaws:
-        laws = TLaws(
-            self.equation.design.basis,
-            self.space.lags,
-            self.draws.sampler,
-            distributions.identity(self.errors),
-            self.seed,
-            self.draw_count,
-        )
-        laws.used = self._calibrations
-        return laws
-
     def assumptions(self) -> str:
         return (
             f"Assumes strictly exogenous regressors, {self.space.lags} lag(s), any starting "
@@ -48,12 +33,11 @@ class SharedDraws(Procedures):
         small = self.draws.count * self.draws.size <= _SAVED_NUMBERS
         if isinstance(self.errors, str) or (distributions.is_built_in(self.errors) and not small):
             return super().saved()
-        return {"draws": np.vstack(list(self.draws)), "calibrations": self._saved_calibrations()}
+        return {"draws": np.vstack(list(self.draws))}
 
     def restore(self, saved: dict[str, Any]) -> None:
         if "draws" in saved:
             self.draws = replace(self.draws, stored=saved["draws"])
-            self._restore_calibrations(saved)
         else:
             super().restore(saved)
 

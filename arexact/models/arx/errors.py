@@ -1,6 +1,5 @@
 """The distribution of the errors: how it is given, drawn from, saved, and used in t tests."""
 
-import uuid
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,16 +56,6 @@ def is_built_in(errors: Any) -> bool:
     """Whether SciPy can make the distribution again from its name."""
     family = getattr(errors, "dist", None)
     return family is not None and type(getattr(stats, str(family.name), None)) is type(family)
-
-
-def identity(errors: Any) -> str:
-    """The same for two distributions only if they are the same.
-
-    No sample can show that of a user's function, whose rare outliers it may miss.
-    """
-    if isinstance(errors, str) or is_built_in(errors):
-        return describe(errors)
-    return uuid.uuid4().hex
 
 
 def to_plain(errors: Any) -> dict[str, Any]:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arexact._validation import warn
+from arexact._validation import choice, warn
 from arexact.base.input.sample import Reading
 from arexact.base.model import ARModel
+from arexact.base.results.state import fit_of
 from arexact.base.specification import Specification
 from arexact.base.terms.builder import TermChoice
+from arexact.inference.calibration.method import check_lags
 from arexact.kernel.distributions.montecarlo import rejections
 from arexact.kernel.linalg import Array
 from arexact.models.arx import errors as distributions
@@ -88,6 +90,39 @@ class ARXExact(ARModel[ARXExactResults]):
             if isinstance(exog_lags, Mapping)
             else int(exog_lags)
         )
+
+    def fit(
+        self, rng: Any = None, draws: int = 999, *, method: str | None = None
+    ) -> ARXExactResults:
+        """Estimate the model by least squares. Tests and sets are computed when they are asked for.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            The source of the draws. The results keep the seed.
+        draws : int, default 999
+            The number of simulated samples.
+        method : {"t"}, optional
+            ``"t"`` makes the ordinary t and F statistics the default of every test and set that
+            has them. Their sets are much shorter than those of the paper's methods, which are the
+            default otherwise.
+
+        Returns
+        -------
+        ARXExactResults
+
+        Examples
+        --------
+        >>> import arexact
+        >>> data = arexact.datasets.load_nelson_plosser()
+        >>> arexact.ARXExact(data["unemployment"]).fit(rng=0, method="t").conf_set("const").method
+        'conditional Monte Carlo t or F test'
+        """
+        if choice("method", method, (None, "t")):
+            check_lags(self.lags)
+        results = super().fit(rng, draws)
+        fit_of(results).method = method
+        return results
 
     def _rows_needed(self, exog: Array) -> int:
         # The augmented design has each regressor at `lags` further lags, and `lags` start terms.

@@ -13,12 +13,13 @@ from arexact._validation import check_int, flag, fraction, listed, progress_bar,
 from arexact.base.report.summary import Layout
 from arexact.base.results.combined import ARResults
 from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.region import ar_vector
 from arexact.kernel.linalg import Array
 from arexact.models.arx.f_tests import FDoubleStar
 from arexact.models.arx.long_run import LongRunMultiplier
-from arexact.models.arx.t_tests import WorstCaseT
+from arexact.models.arx.t_tests import ConditionalT
 from arexact.processes.ar import lagpoly
 from arexact.processes.ar.space import Null
 from arexact.regression.restrictions import Restrictions
@@ -52,9 +53,10 @@ class ARXExactResults(ARResults):
     Tests and sets take these keywords.
 
     method
-        ``"f**"`` (the default) also tests that the added regressors have no effect; ``"f*"``
-        tests the AR coefficients alone. Without explosive roots, ``"t"`` gives ordinary t and F
-        statistics worst-case critical values, for any parameter; its sets are usually shorter.
+        ``"t"`` uses the ordinary t and F statistics, for any parameter, and has the shortest sets.
+        ``fit(method="t")`` makes it the default. Otherwise the default is the paper's ``"f**"``,
+        which also tests that some added regressors have no effect; ``"f*"`` tests the AR
+        coefficients alone.
     split
         For regression coefficients, the fraction of alpha spent on the set for the AR
         coefficients; 0.5 by default.
@@ -74,7 +76,7 @@ class ARXExactResults(ARResults):
 
     _layout = Layout(
         "Dynamic Regression: Exact Monte Carlo Results",
-        advice_if_unbounded='For bounded sets, fit with roots="nonexplosive" and pass method="t".',
+        sharper_method="t",
     )
     _keywords = ("split",)
 
@@ -211,7 +213,7 @@ class ARXExactResults(ARResults):
         True
         """
         data = self._fit.data
-        chosen = self._options(method, {})
+        chosen = Options() if method is None else self._options(method, {})
         timeline = data.sample.timeline
         first = data.first_row + self._parameters.lags
         rows = sorted(
@@ -229,7 +231,7 @@ class ARXExactResults(ARResults):
 
         def answer() -> ExactTestResult:
             tests, named = self._fit.procedures.ar_method(chosen)
-            assert isinstance(tests, FDoubleStar | WorstCaseT)
+            assert isinstance(tests, FDoubleStar | ConditionalT)
             return tests.test_break(breaks, common, changes, named)
 
         result = self._fit.remember(

@@ -4,191 +4,180 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy import stats
+from statsmodels.tsa.adfvalues import mackinnonp
 
 from arexact import ARXExact
 from arexact.base.results.state import fit_of
-from arexact.inference.calibration.law import Calibration
-from arexact.models.arx.t_tests import WorstCaseT
-from arexact.models.arx.worst_case.rules import statistic
-from arexact.models.arx.worst_case.scores import AtAR
-from arexact.models.arx.worst_case.search import ROUNDS
-from arexact.processes.ar.lagpoly import pacf_to_ar
-from tests.helpers import SAMPLES, assert_inverts, assert_size, autoregression, noise, stationary
+from tests.benchmarks import arx_t as study
+from tests.helpers import (
+    SAMPLES,
+    assert_inverts,
+    assert_size,
+    autoregression,
+    noise,
+    shared,
+    stationary,
+    studies,
+)
 from tests.oracles import arx_t
 
 X = stationary(0.9, 40, np.random.default_rng(0))
 Y = autoregression([0.5, 0.2], X + noise(40))
+EXOG = np.column_stack([np.ones(38), X[2:]])
+# Each hypothesis, with its rows on the two lags, the constant and the regressor.
+HYPOTHESES = {
+    "x1 = 0.8": [[0, 0, 0, 1]],
+    "y.L1 + y.L2 = 0.6": [[1, 1, 0, 0]],
+    "x1 + 3 * y.L1 + 3 * y.L2 = 3": [[3, 3, 0, 1]],
+    "x1 = 0.8, y.L1 = 0.4, const = 0": [[0, 0, 0, 1], [1, 0, 0, 0], [0, 0, 1, 0]],
+}
 
 
 def fit(**keywords):
-    return ARXExact(Y, X, **{"lags": 2, "roots": "nonexplosive"} | keywords).fit(0, 399)
-
-
-SHARED = fit()
+    return ARXExact(Y, X, **{"lags": 2} | keywords).fit(0, 399, method="t")
 
 
 def test_the_statistics_are_those_of_ols():
     res, ols = fit(), sm.OLS(Y[2:], np.column_stack([np.ones(38), Y[1:-1], Y[:-2], X[2:]])).fit()
-    assert res.exact_test("x1 = 0.8", method="t").statistic == pytest.approx(
-        ols.t_test("x3 = 0.8").tvalue.item()
+    assert res.exact_test("-x1 = -0.8").statistic == pytest.approx(
+        -ols.t_test("x3 = 0.8").tvalue.item()
     )
-    assert res.test_order(0, method="t").statistic == pytest.approx(
-        ols.f_test("x1 = x2 = 0").fvalue
-    )
+    assert res.test_order(0).statistic == pytest.approx(ols.f_test("x1 = x2 = 0").fvalue)
 
 
-@pytest.mark.parametrize("pacf", [[0.9], [1, -0.3], [1, -1, 0.4], [-1, -1, -1]])
-@pytest.mark.parametrize(("count", "with_lags"), [(1, False), (1, True), (2, True)])
-def test_simulated_statistics_are_those_of_simulated_data(pacf, count, with_lags):
-    rng, ar = np.random.default_rng(1), pacf_to_ar(np.array(pacf, dtype=float))
-    basis, errors = np.linalg.qr(rng.normal(size=(30, 2)))[0], rng.normal(size=(40, 30))
-    rows = rng.normal(size=(count, 2 + len(ar)))
-    rows[:, 2:] *= with_lags
-    at = AtAR(basis, ar, lambda *_: rows[:, :, None], errors)
-    positions = rng.normal(size=(2, 2 + len(ar))) * [[1], [100]]
-    found = at.scores(at.products(errors), positions)
-    for point, own in enumerate(positions @ at.from_position.T):
-        values, shares = arx_t.least_squares(basis, ar, own[:2], own[:1:-1], errors, rows)
-        assert statistic(found.values[:, point], 1, 0) == pytest.approx(values, abs=1e-6)
-        assert found.shares[:, point] == pytest.approx(shares, abs=1e-6)
+@pytest.mark.parametrize("text", HYPOTHESES)
+@pytest.mark.parametrize("errors", ["normal", stats.t(5)])
+def test_simulated_statistics_are_those_of_rebuilt_series(text, errors):
+    res = fit(errors=errors)
+    null, values = arx_t.null_of(res, text)
+    rows = np.array(HYPOTHESES[text], dtype=float)
+    point = np.linspace(2, -1, null.dimension)
+    ar, draws = null.ar_at(values, point), np.vstack(list(fit_of(res).procedures.draws))
+    if errors == "normal":
+        expected = arx_t.conditional_draws(Y, EXOG, ar, rows, values, draws)
+    else:
+        regression = null.regression
+        mean = regression.basis @ null._parameters_at(values, point)[2:]
+        median, spread = regression.log_deviation
+        forcing = regression.deviation * (mean + np.exp(spread * point[-1] - median) * draws)
+        series = [autoregression(ar, shocks, Y[:2]) for shocks in forcing]
+        expected = np.sort([arx_t.wald_root(y, EXOG, 2, rows, values) for y in series])
+    assert null.simulated(values, point).statistics == pytest.approx(expected, abs=1e-7)
 
 
-def test_the_size_study_asks_what_the_results_answer():
-    """The roots are such that samples get none, some and all of the allowance."""
-    res, b, start, shares = fit(), np.array([0.1, 0.5]), np.array([1.0, 2.0]), []
-    for second in (-0.2, 0.0, 0.95):
-        ar, errors = np.array([1 + second, -second]), noise(38)
-        y = autoregression(ar, b[0] + b[1] * X[2:] + errors, start)
-        other = ARXExact(y, X, lags=2, roots="nonexplosive").fit(0, 399)
-        shares.append(fit_of(other).procedures.method(WorstCaseT)._share)
-        for question, test in (
-            ("regressor", other.exact_test("x1 = 0.5", method="t")),
-            ("unit root", other.test_unit_root(method="t")),
-            ("joint", other.exact_test(f"x1 = 0.5, y.L1 = {ar[0]}", method="t")),
-        ):
-            found = arx_t.pvalues(res, question, ar, b, start, errors[None])
-            assert found == pytest.approx(test.pvalue)
-    assert min(shares) == 0 and max(shares) == 1 and len(set(shares)) > 2
+def test_frozen_juice():
+    """Stock and Watson's data. A separate dense program gives [0.347, 0.580]."""
+    juice = shared("frozen_juice")
+    change = 100 * np.log(juice["price"] / juice["ppi"]).diff()
+    res = ARXExact(change, juice[["fdd"]], exog_lags=6).fit(0, method="t")
+    # The simulation's standard error at each end is 0.005.
+    assert res.conf_set("fdd.L0").hull == pytest.approx((0.347, 0.580), abs=0.022)
+    assert res.exact_test("fdd.L0 = 0").pvalue < 0.005
 
 
-def test_with_one_lag_and_a_trend_the_unit_root_cut_is_dickey_and_fullers():
-    from statsmodels.tsa.adfvalues import mackinnoncrit
-
-    res = ARXExact(noise(100), trend="ct", roots="nonexplosive").fit(0)
-    res.test_unit_root(method="t")
-    (law,) = fit_of(res).procedures.t_laws.used.values()
-    assert -Calibration(*law).cut(0.05) == pytest.approx(mackinnoncrit(1, "ct", 99)[1], abs=0.08)
+def test_the_unit_root_test_is_near_dickey_and_fullers():
+    """MacKinnon's p-value is not conditional, which changes little in 200 rows."""
+    res = ARXExact(autoregression(0.9, noise(200)), trend="ct").fit(0, 1999, method="t")
+    test = res.test_unit_root()
+    assert 0.005 < test.pvalue == pytest.approx(mackinnonp(test.statistic, "ct"), abs=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside")
 @pytest.mark.parametrize(
-    ("pacf", "b", "start"),
+    ("rows", "ar", "coefficients", "start", "keywords"),
     [
-        ([1, 0.3], [0, 0], [0, 0]),
-        ([1, 0], [0, 0.4], [0, 0]),  # about where the allowance for zero ends
-        ([1, -1], [0.1, 0.05], [3, 0]),
-        ([1, -0.95], [30, 0], [0, 0]),  # a mean that shows the second root to be short of 1
-        ([-1, -1], [0, 0], [1e3, -1e3]),  # a wave that acts as a further regressor
-        ([0.2, 0.9], [0, 0], [0, 0]),
-        ([-1, 0.5], [1e3, 1e3], [1e3, -1e3]),
+        (25, [1.05], (30, 1000), 1000, {"trend": "ct"}),
+        *studies((25, [1.0], (0, 0), 0, {"trend": "ct"})),
     ],
 )
-def test_size_at_hostile_points(pacf, b, start):
-    errors, ar = (
-        np.random.default_rng(2).normal(size=(SAMPLES, 38)),
-        pacf_to_ar(np.array(pacf, float)),
+def test_with_one_lag_its_test_has_its_size_at_any_root(rows, ar, coefficients, start, keywords):
+    rng = np.random.default_rng(0)
+    fits = (
+        study.simulated(rng, rows, ar, coefficients, start, keywords, 399) for _ in range(SAMPLES)
     )
-    for question in arx_t.QUESTIONS:
-        if question != "unit root" or pacf[0] == 1:
-            found = arx_t.pvalues(SHARED, question, ar, np.array(b), np.array(start), errors)
-            # These points are chosen to be hostile; the next test has the floor.
-            assert_size(found, floor=0)
+    assert_size([res.test_ar(ar).pvalue for res in fits], floor=0.5)
 
 
-def test_size_at_the_worst_point_of_another_search():
-    res = ARXExact(noise(40), X, lags=3, trend="ct", roots="nonexplosive").fit(0)
-    errors = np.random.default_rng(3).normal(size=(4 * SAMPLES, 37))
-    point = arx_t.worst_point(res, "regressor", ROUNDS[:-1] + arx_t.LONG_SEARCH[-1:])
-    found = arx_t.pvalues(res, "regressor", *point, errors)
-    assert_size(found, floor=0.1)
-    assert (found <= 0.05).mean() > 0.01
+@pytest.mark.parametrize("ar", [[0.5, 0.2], *studies(([2, -1],), ([1.04, 0],))])
+def test_the_size_of_a_regressors_test_at_the_true_point(ar):
+    """The search's p-value is at least that at the true AR vector, whose size this is."""
+    rng = np.random.default_rng(1)
+    pvalues = []
+    for _ in range(SAMPLES):
+        res = study.simulated(rng, 25, ar, (3, 0.5), 0, {"trend": "ct"}, 399)
+        null, values = arx_t.null_of(res, "x1 = 0.5")
+        point = null.nearest(values, np.eye(2), np.array(ar))
+        pvalues.append(arx_t.Search(null, values, 0).visit(point).pvalue)
+    assert_size(pvalues, floor=0.4)
 
 
-@pytest.mark.parametrize(
-    ("lags", "question"),
-    [*((1, own) for own in arx_t.QUESTIONS), (2, "regressor"), (2, "constant"), (2, "unit root")],
-)
-@pytest.mark.study
-def test_size_where_the_margins_leave_little_room(lags, question):
-    """Elsewhere the margins would hide a cut that is too small."""
-    res = ARXExact(noise(40), X, lags=lags, roots="nonexplosive").fit(0, 3999)
-    errors = np.random.default_rng(4).normal(size=(4 * SAMPLES, 40 - lags))
-    point = arx_t.worst_point(res, question, ROUNDS[:-1] + arx_t.LONG_SEARCH[-1:])
-    assert_size(arx_t.pvalues(res, question, *point, errors), floor=0.1)
+@pytest.mark.parametrize("lags", [1, 2, *studies(3, 4)])
+def test_a_dense_search_finds_little_more(lags):
+    rng = np.random.default_rng(lags)
+    res = study.simulated(rng, 40, [0.7, 0.2, 0, 0][:lags], (0, 0.5), 0, {})
+    # A thousand ranks near 5% have an error of 0.01, of which a dense search picks up some.
+    for end in res.conf_set("x1").hull:
+        assert arx_t.dense_pvalue(res, f"x1 = {end}", rng, 150) < 0.065
 
 
-def test_sets_agree_with_their_tests_and_beat_projection():
-    res = fit(errors=stats.t(5))
+@pytest.mark.parametrize("errors", ["normal", *studies(stats.t(5))])
+def test_sets_agree_with_their_tests_and_beat_projection(errors):
+    res = fit(errors=errors)
     for name in ("x1", "persistence", "y.L2"):
-        found = res.conf_set(name, method="t")
         assert_inverts(
-            found,
-            lambda value, name=name: res.exact_test(f"{name} = {value}", method="t").pvalue,
-            1e-4,
-            (-1, 1) if name != "x1" else (-9, 9),
+            res.conf_set(name), lambda value, name=name: res.exact_test(f"{name} = {value}").pvalue
         )
-    assert res.conf_set("x1", method="t").length < res.conf_set("x1").length
-    assert (
-        res.conf_region(method="t").project([1, 1]).length
-        > 0.9 * res.conf_set("persistence", method="t").length
+    assert res.conf_set("x1").length < res.conf_set("x1", method="projection").length
+    doubled = res.conf_set("-2 * y.L1 - 2 * y.L2")
+    assert np.divide(doubled.hull[::-1], -2) == pytest.approx(
+        res.conf_set("persistence").hull, abs=1e-4
     )
-    assert str(pickle.loads(pickle.dumps(res)).summary(method="t")) == str(res.summary(method="t"))
+    low = res.conf_set("x1").hull[0]
+    assert res.exact_test(f"x1 = {low}", alternative="larger").pvalue == pytest.approx(
+        0.025, abs=0.006
+    )
 
 
-@pytest.mark.parametrize("ar", [0.2, 0.7, 0.8, 0.9, 1.0, [1.7, -0.7]])
-def test_the_set_for_persistence_agrees_with_its_test(ar):
-    res = ARXExact(autoregression(ar, X + noise(40)), X, lags=2, roots="nonexplosive").fit(0, 399)
-    found = res.conf_set("persistence", method="t")
-    for value in np.linspace(-0.2, 1, 49):
-        assert (value in found) == (res.test_persistence(value, method="t").pvalue > 0.05)
-    doubled = res.conf_set("-2 * y.L1 - 2 * y.L2", method="t")
-    assert np.divide(doubled.hull[::-1], -2) == pytest.approx(found.hull)
-
-
-def test_a_coefficient_that_is_clear_of_zero_has_the_shorter_cut():
-    x, cuts = stationary(0.9, 40, np.random.default_rng(4)), []
-    for b in (0, 0.6, 3):
-        y = autoregression(0.5, b * x + noise(40))
-        res = ARXExact(y, x, lags=2, roots="nonexplosive").fit(0)
-        cuts.append(res.conf_set("x1", method="t").length / res.bse[-1])
-        errors, ar = (y[2:] - 0.5 * y[1:-1] - b * x[2:])[None], np.array([0.5, 0])
-        plain = arx_t.pvalues(res, "regressor", ar, np.array([0, b]), y[:2], errors)
-        assert plain == pytest.approx(res.exact_test(f"x1 = {b}", method="t").pvalue)
-    assert cuts[0] > cuts[1] > cuts[2]
+def test_the_region_agrees_with_the_test_of_a_vector_and_gives_responses():
+    res = fit()
+    region = res.conf_region()
+    for ar in np.random.default_rng(0).normal(res.ar_params, 0.15, (20, 2)):
+        assert (ar in region) == (res.test_ar(ar).pvalue > 0.05)
+    assert res.test_order(0).pvalue == res.test_ar([0, 0]).pvalue
+    _, low, high = np.asarray(res.impulse_responses(2))[1]
+    assert [low, high] == pytest.approx(region.project([1, 0]).hull, abs=1e-3)
 
 
 def test_units_do_not_matter():
-    scaled = ARXExact(1e-40 * Y, 1e40 * X, lags=2, roots="nonexplosive").fit(0, 399)
-    found = np.array(scaled.conf_set("x1", method="t").hull)
-    assert 1e80 * found == pytest.approx(SHARED.conf_set("x1", method="t").hull, rel=1e-6)
-
-
-def test_no_lags_and_a_zero_vector_are_one_hypothesis():
-    res = ARXExact(noise(40), X, lags=2, roots="nonexplosive").fit(0, 399)
-    assert res.test_order(0, method="t").pvalue == res.test_ar([0, 0], method="t").pvalue
+    scaled = ARXExact(1e-40 * Y, 1e40 * X, lags=2).fit(0, 399, method="t")
+    ends = 1e80 * np.array(scaled.conf_set("x1").hull)
+    assert ends == pytest.approx(fit().conf_set("x1").hull, rel=1e-4)
 
 
 def test_long_runs_by_fieller_and_by_the_delta_method():
-    res = fit()
-    (estimate, valid), (_, wald) = (
-        res.long_run("x1", method=method) for method in ("t", "asymptotic")
+    res = fit(lags=1)
+    (estimate, valid), (_, wald) = res.long_run("x1"), res.long_run("x1", method="asymptotic")
+    assert estimate in valid and wald.length < valid.length < 2 * wald.length
+    assert_inverts(
+        valid, lambda value: res.exact_test(f"x1 + {value} * y.L1 = {value}").pvalue, 1e-3
     )
-    assert valid.hull[0] < wald.hull[0] < estimate < wald.hull[1] < valid.hull[1]
-    slopes = np.array([0, estimate, estimate, 1]) / (1 - res.persistence)
+    slopes = np.array([0, estimate, 1]) / (1 - res.persistence)
     assert wald.length == pytest.approx(2 * 1.959964 * np.sqrt(slopes @ res.cov_params() @ slopes))
 
 
-def test_explosive_roots_are_refused_and_the_summary_says_what_to_pass():
-    res = ARXExact(noise(40), lags=2).fit(0, 99)
-    with pytest.raises(ValueError, match="nonexplosive"):
-        res.conf_set("const", method="t")
-    assert 'method="t"' in str(res.summary())
+def test_the_chosen_method_is_the_default_of_everything_that_has_it():
+    res, plain = fit(lags=1), ARXExact(Y, X).fit(0, 399)
+    assert np.array_equal(res.conf_int(), plain.conf_int(method="t"))
+    assert res.pvalues[2] == plain.exact_test("x1 = 0", method="t").pvalue
+    assert res.test_break(20) == plain.test_break(20)
+    assert "conditional" in res.append(Y[:3], X[:3]).conf_set("x1").method
+    text = str(res.summary())
+    res.remove_data()
+    assert str(pickle.loads(pickle.dumps(res)).summary()) == text
+
+
+def test_where_a_default_set_says_nothing_the_summary_shows_the_t_sets():
+    res = ARXExact(noise(40)).fit(0, 399)
+    assert not res.conf_set("const").is_bounded
+    text = " ".join(str(res.summary()).split())
+    assert 'fit(method="t")' in text and f"{res.conf_set('const', method='t').hull[1]:.4f}" in text

@@ -1,0 +1,174 @@
+r"""The law of a least-squares statistic at one point of a linear null hypothesis.
+
+Fix the AR vector :math:`\lambda`. Under the null, :math:`z = y - Y \lambda` is a normal regression
+on the columns that the null leaves free. Its fit :math:`\mu` and the length :math:`r` of its
+residuals are sufficient, so the residuals' direction is uniform. Each draw is
+
+.. math:: z^* = \mu + r \tilde e / |\tilde e|,
+
+where :math:`\tilde e` is noise less its fit on those columns. The series is rebuilt from the data's
+own start, and the statistic is computed again. No coefficient or scale is left in its law.
+
+Other errors allow no conditioning. A point then has the coefficients and the scale too, and
+:math:`z^* = X b + \sigma e`.
+
+References
+----------
+[KivietDufour1997]_, equation (13), for the statistics.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arexact.kernel.linalg import RANK_TOLERANCE, Array, complement, norms, span
+from arexact.models.arx.conditional.regression import Regression
+
+
+class Simulated(NamedTuple):
+    """The sorted draws of the tested statistic, and of the point's distance from the estimate."""
+
+    statistics: Array
+    distances: Array
+
+
+class LinearNull:
+    """The hypothesis ``rows @ parameters = values``, for the parameters of the regression.
+
+    A point has coordinates in standard errors, with zero at the restricted estimate. Its length is
+    its *distance*: the root of the F statistic of the free directions, times their number. The
+    tested statistic is t, or for several rows the root of their number times F.
+    """
+
+    def __init__(self, regression: Regression, rows: Array) -> None:
+        self.regression = regression
+        lags = regression.lags
+        self.rows = rows
+        root = regression.covariance_root
+        whitened = rows @ root
+        self.errors = norms(whitened)
+        self.estimates = rows @ regression.estimate
+        tested, upper = np.linalg.qr(whitened.T)
+        self._whitening = np.linalg.inv(upper.T)
+        self._pull = root @ tested
+        self._restricted = span((rows[:, lags:] / self.errors[:, None]).T, RANK_TOLERANCE)
+        self._n_on_ar = len(rows) - self._restricted.shape[1]
+        free = complement(tested.T).T
+        if regression.is_conditional:
+            # Along the other free directions, the coefficients move and the AR vector does not.
+            free = (
+                np.linalg.svd(free[:, :lags], full_matrices=False)[0][:, : lags - self._n_on_ar].T
+                @ free
+            )
+        self._axes = root @ free.T
+        self.dimension = len(free) + (not regression.is_conditional)
+
+    def statistic(self, values: Array) -> float:
+        misses = self.estimates - values
+        return float(
+            misses[0] / self.errors[0] if len(misses) == 1 else norms(self._whitening @ misses)
+        )
+
+    def _centre(self, values: Array) -> Array:
+        return np.asarray(
+            self.regression.estimate - self._pull @ self._whitening @ (self.estimates - values)
+        )
+
+    def _parameters_at(self, values: Array, point: Array) -> Array:
+        return np.asarray(self._centre(values) + self._axes @ point[: self._axes.shape[1]])
+
+    def ar_at(self, values: Array, point: Array) -> Array:
+        return self._parameters_at(values, point)[: self.regression.lags]
+
+    def nearest(self, values: Array, weights: Array, targets: Array) -> Array | None:
+        """The nearest point whose AR vector has ``weights @ ar = targets``, if there is one."""
+        lags = self.regression.lags
+        needed = targets - weights @ self._centre(values)[:lags]
+        moves = weights @ self._axes[:lags]
+        if np.linalg.matrix_rank(moves, RANK_TOLERANCE * norms(self.regression.mixing).max()) < len(
+            moves
+        ):
+            return None
+        point = np.linalg.lstsq(moves, needed, rcond=None)[0]
+        return np.pad(point, (0, self.dimension - len(point)))
+
+    def simulated(self, values: Array, point: Array) -> Simulated:
+        regression = self.regression
+        lags = regression.lags
+        parameters = self._parameters_at(values, point)
+        ar, coefficients = parameters[:lags], parameters[lags:]
+        moved = self._restricted if regression.is_conditional else np.eye(len(coefficients))
+        scores = moved.T @ regression.noise_on_basis
+        forcing = (regression.basis @ coefficients)[:, None]
+        multiples = np.ones((1, regression.n_draws))
+        if regression.is_conditional:
+            squares = regression.df_resid + self.statistic(values) ** 2 + point @ point
+            scales = np.sqrt(squares / (regression.noise_rss + (scores**2).sum(axis=0)))
+            forcing = np.hstack([forcing, regression.basis @ moved])
+            multiples = np.vstack([multiples, scales * scores])
+        else:
+            median, spread = regression.log_deviation
+            scales = np.full(regression.n_draws, np.exp(spread * point[-1] - median))
+        with np.errstate(all="ignore"):
+            statistics, explained, variances = self._least_squares(ar, forcing, multiples, scales)
+            squares = (explained + scales**2 * (scores**2).sum(axis=0)) / variances - statistics**2
+            if not regression.is_conditional:
+                squares += ((np.log(np.sqrt(variances) / scales) - median) / spread) ** 2
+        # A series that overflows is unlike the data, and counts as lying at its estimate.
+        statistics, squares = np.nan_to_num([statistics, squares], posinf=0, neginf=0)
+        return Simulated(np.sort(statistics), np.sort(np.sqrt(np.maximum(squares, 0))))
+
+    def _least_squares(
+        self, ar: Array, forcing: Array, multiples: Array, scales: Array
+    ) -> tuple[Array, Array, Array]:
+        """Each draw's statistic, what its lags explain of its errors, and its residual variance.
+
+        A draw's series is the filtered noise times its scale, plus its ``multiples`` of the paths
+        that the columns of ``forcing`` drive. The first path has the data's start.
+        """
+        regression = self.regression
+        lags = regression.lags
+        noise = regression.filtered_noise(ar)
+        paths = regression.mixed_lags(ar, forcing, regression.start)
+        paths_on_basis = regression.basis.T @ paths
+        paths = (
+            (paths - regression.basis @ paths_on_basis).transpose(2, 0, 1).reshape(-1, len(forcing))
+        )
+        shape = len(multiples), lags, -1
+        crossed = scales * np.einsum(
+            "cd,bcad->abd", multiples, (paths @ noise.lags).reshape(lags, *shape)
+        )
+        of_paths = (paths @ paths.T).reshape(*shape[:2], *shape[:2]).transpose(1, 3, 0, 2)
+        pairs = (multiples[:, None] * multiples).reshape(len(multiples) ** 2, -1)
+        gram = scales**2 * noise.gram + crossed + crossed.swapaxes(0, 1)
+        gram += of_paths.reshape(lags, lags, -1) @ pairs
+        with_errors = np.einsum(
+            "cd,cad->ad", multiples, (paths @ regression.noise_residuals).reshape(shape)
+        )
+        with_errors = scales * (with_errors + scales * noise.with_noise)
+
+        on_coefficients = self.rows[:, lags:]
+        loads = (
+            scales * (on_coefficients @ noise.on_basis)
+            + on_coefficients @ paths_on_basis @ multiples
+        )
+        tilts = (self.rows[:, :lags] @ regression.mixing).T[:, :, None] - loads
+        solved = _whitened(gram, np.concatenate([with_errors[:, None], tilts], axis=1))
+        departures, tilts = solved[:, 0], solved[:, 1:]
+        explained = (departures**2).sum(axis=0)
+        variances = (scales**2 * regression.noise_rss - explained) / regression.df_resid
+        misses = scales * (on_coefficients @ regression.noise_on_basis)
+        misses += np.einsum("amd,ad->md", tilts, departures)
+        covariances = (on_coefficients @ on_coefficients.T)[:, :, None]
+        covariances = covariances + np.einsum("amd,and->mnd", tilts, tilts)
+        ratios = _whitened(covariances, misses[:, None])[:, 0] / np.sqrt(variances)
+        return ratios[0] if len(ratios) == 1 else norms(ratios, axis=0), explained, variances
+
+
+def _whitened(grams: Array, columns: Array) -> Array:
+    """``inv(L) c`` for each draw, where ``L L'`` is its matrix. Draws are on the last axis."""
+    table = np.concatenate([grams, columns], axis=1)
+    for row in range(len(grams)):
+        table[row, row:] -= np.einsum("ad,abd->bd", table[:row, row], table[:row, row:])
+        table[row, row:] /= np.sqrt(table[row, row])
+    return table[:, len(grams) :]

@@ -1,0 +1,111 @@
+"""The p-values of one linear combination at any value, and the set that inverts them.
+
+A search is made only at *anchors*: values at which t is a multiple of a half, or further out a
+geometric series. Between two anchors, the points that won there are tried, and some between them.
+That makes the p-value a continuous function which a set can invert exactly, at little cost.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from arexact.kernel.intervals import Interval, merge
+from arexact.kernel.linalg import Array, norms
+from arexact.kernel.progress import steps
+from arexact.models.arx.conditional.null import LinearNull
+from arexact.models.arx.conditional.search import Search, Visit, least_pvalue
+
+_POSITIVE_ANCHORS = np.append(np.arange(0.5, 6, 0.5), np.geomspace(6, 40, 9))
+ANCHORS = np.concatenate([-_POSITIVE_ANCHORS[::-1], [0], _POSITIVE_ANCHORS])
+# Where no neighbour is accepted, a value gets a search only if its p-value without one is at least
+# this share of the level.
+_PROMISING = 0.15
+# Winners that are further apart than this, in standard errors, may be on different peaks.
+_SAME_PEAK = 0.7
+# Ends are found to this share of a cell of the scan.
+_TOLERANCE = 1e-5
+
+
+class Profile:
+    """``null`` has one row. ``side`` is 0 for equal tails, and else the sign of the alternative."""
+
+    def __init__(self, null: LinearNull, side: int) -> None:
+        self.null = null
+        self.side = side
+        self.least_pvalue = least_pvalue(null, side)
+        self._winners: dict[int, Visit] = {}
+
+    def value_at(self, statistics: Array) -> Array:
+        return np.asarray(self.null.estimates - self.null.errors * statistics)
+
+    def _winner(self, anchor: int) -> Array:
+        if anchor not in self._winners:
+            self._winners[anchor] = Search(
+                self.null, self.value_at(ANCHORS[anchor]), self.side
+            ).run()
+        return self._winners[anchor].point
+
+    def lower_bound(self, value: float) -> float:
+        """The p-value at the restricted estimate."""
+        return (
+            Search(self.null, np.array([value]), self.side)
+            .visit(np.zeros(self.null.dimension))
+            .pvalue
+        )
+
+    def pvalue(self, value: float) -> float:
+        search = Search(self.null, np.array([value]), self.side)
+        if not self.null.dimension or not ANCHORS[0] < search.observed < ANCHORS[-1]:
+            return max(search.run().pvalue, self.least_pvalue)
+        place = float(np.interp(search.observed, ANCHORS, np.arange(len(ANCHORS))))
+        if abs(place - round(place)) < _TOLERANCE:
+            self._winner(round(place))
+            return max(self._winners[round(place)].pvalue, self.least_pvalue)
+        first, second = self._winner(int(place)), self._winner(int(place) + 1)
+        between = first + place % 1 * (second - first)
+        inner = min(first, second, key=lambda point: float(point @ point))
+        on_line = search.visit(between)
+        if on_line.pvalue < on_line.of_statistic:
+            search.visit((inner + between) / 2)
+            search.visit(inner)
+        if norms(second - first) > _SAME_PEAK:
+            search.visit(first)
+            search.visit(second)
+        return max(search.best.pvalue, self.least_pvalue)
+
+
+def inverted(
+    pvalue: Callable[[float], float],
+    lower_bound: Callable[[float], float],
+    scan: Array,
+    alpha: float,
+) -> list[Interval]:
+    """The values with a p-value above ``alpha``. One at an end of the rising scan is infinite."""
+    bounds = np.array([lower_bound(value) for value in scan])
+    accepted = bounds > alpha
+    is_settled = accepted.copy()
+    is_promising = bounds > _PROMISING * alpha
+    is_promising[bounds.argmax()] = True
+    while True:
+        is_beside = np.convolve(accepted, [1, 0, 1], "same") > 0
+        (due,) = (~is_settled & (is_beside | is_promising)).nonzero()
+        if not due.size:
+            break
+        accepted[due] = [pvalue(value) > alpha for value in scan[due]]
+        is_settled[due] = True
+
+    def margin(value: float) -> float:
+        # On this scale a p-value is nearly linear in the tested value.
+        return float(np.sqrt(-np.log(alpha)) - np.sqrt(-np.log(pvalue(value))))
+
+    def end(left: int) -> float:
+        low, high = scan[left : left + 2]
+        if (margin(low) > 0) == (margin(high) > 0):
+            return float(high if accepted[left] else low)
+        return float(optimize.brentq(margin, low, high, xtol=_TOLERANCE * min(high - low, cell)))
+
+    cell = float(np.median(np.diff(scan)))
+    ends = [end(left) for left in steps(np.flatnonzero(np.diff(accepted)).tolist())]
+    ends = [-np.inf] * int(accepted[0]) + ends + [np.inf] * int(accepted[-1])
+    return merge(list(zip(ends[::2], ends[1::2])))

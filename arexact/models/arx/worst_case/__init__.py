@@ -1,1 +1,0 @@
-"""The worst-case laws behind ``method="t"``."""

@@ -15,6 +15,7 @@ from arexact.models.arx.results import ARXExactResults
 from arexact.models.counterfactual.model import Counterfactual
 from arexact.models.counterfactual.results import CounterfactualResults
 from arexact.models.gls.breaks import BreakResult
+from arexact.models.gls.event_study import EventStudy
 from arexact.models.gls.model import GLSExact
 from arexact.models.gls.results import GLSExactResults
 from arexact.models.restricted.model import RestrictedAR
@@ -36,6 +37,7 @@ __all__ = [
     "Counterfactual",
     "CounterfactualResults",
     "Effect",
+    "EventStudy",
     "ExactTestResult",
     "GLSExact",
     "GLSExactResults",

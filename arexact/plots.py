@@ -23,6 +23,8 @@ _LEVEL = "#009e73"
 MOST_PANELS = 24
 _MOST_COLUMNS = 4
 _MOST_LABELS = 60
+# Lines between more data than this merge into a solid band.
+_MOST_JOINED = 250
 
 
 def _pyplot() -> ModuleType:
@@ -251,6 +253,7 @@ class Curves(NamedTuple):
     level: Series | None = None
     starts: Sequence[Any] = ()
     trend: tuple[Band, str] | None = None
+    mean_label: str = "fitted mean"
 
 
 class Effects(NamedTuple):
@@ -290,8 +293,11 @@ def _tidy_dates(ax: "Axes", dates: Array) -> None:
 
 
 def _draw_data(ax: "Axes", data: Series, color: str = _GUIDE, label: str = "data") -> None:
-    size = 3 if len(data.dates) < 200 else 1.5
-    ax.plot(*data, ".-", color=color, linewidth=0.6, markersize=size)[0].set_label(label)
+    if len(data.dates) > _MOST_JOINED:
+        lines = ax.plot(*data, ".", color=color, markersize=2.5, markeredgewidth=0, alpha=0.5)
+    else:
+        lines = ax.plot(*data, ".-", color=color, linewidth=0.6, markersize=3)
+    lines[0].set_label(label)
     _tidy_dates(ax, data.dates)
 
 
@@ -347,7 +353,7 @@ def _draw_curves(ax: "Axes", curves: Curves, color: str | None = None) -> None:
     """With a ``color``, the curves share the axes with others, and are named in the legend."""
     _draw_data(ax, curves.data, color or _GUIDE, _text(curves.name) if color else "data")
     lines = ax.plot(*curves.mean, color=color or _EXACT, linewidth=1.5)
-    lines[0].set_label("_" if color else "fitted mean")
+    lines[0].set_label("_" if color else curves.mean_label)
     if curves.level is not None:
         lines = ax.plot(*curves.level, color=color or _LEVEL, linewidth=1.2, linestyle="-.")
         lines[0].set_label("_" if color else "with the smoothed level")
@@ -484,6 +490,22 @@ def placebos(
         heights[::step], [*map(_text, ["the true one", *labels])][::step], fontsize="small"
     )
     ax.set(xlim=limits, ylim=(len(rows), -1), xlabel="mean effect", title=title)
+    return figure
+
+
+def event_study(band: Band, label: str, title: str, ax: "Axes | None") -> "Figure":
+    """``band`` has the periods since the start. The first and the last hold all beyond them."""
+    figure, ax = _canvas(ax)
+    limits = window([*band.centre, *band.low, *band.high], 0.06)
+    colors = np.where(band.dates < 0, _GUIDE, _EXACT).tolist()
+    ax.axhline(0, color="black", linewidth=0.6)
+    _mark_dates(ax, [-0.5])
+    ax.vlines(band.dates, band.low.clip(*limits), band.high.clip(*limits), colors=colors)
+    ax.scatter(band.dates, band.centre, s=22, c=colors, zorder=3)
+    ticks = list(map(str, band.dates))
+    ticks[0], ticks[-1] = f"\u2264{ticks[0]}", f"\u2265{ticks[-1]}"
+    ax.set_xticks(band.dates, ticks)
+    ax.set(xlabel="periods since the start", ylabel=label, ylim=limits, title=title)
     return figure
 
 

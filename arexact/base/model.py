@@ -83,6 +83,10 @@ class ARModel(StrictKeywords, TimeSeriesModel, Generic[Results]):
             )
         source = self._informative(source, terms)
         self._sample, self._terms = self._regression(source.sample, terms)
+        if (seasons := self._terms.seasons).unseen:
+            is_open = tuple(season not in seasons.unseen for season in range(seasons.period))
+            timeline = dataclasses.replace(self._sample.timeline, open_seasons=is_open)
+            self._sample = dataclasses.replace(self._sample, timeline=timeline)
         self.trend = terms.trend
         self.seasonal = bool(terms.seasonal)
         self.harmonics = plain_harmonics(terms.harmonics)

@@ -51,7 +51,7 @@ def check_seasons(data: Specification, inputs: Predicted) -> Predicted:
         if (unseen := times[np.isin(times % seasons.period, seasons.unseen)]).size:
             raise ValueError(
                 f"{data.sample.timeline.label_at(unseen[0])} lies in a season that the sample "
-                "never has. Ask for observed seasons, with get_prediction(start, end)."
+                "never has. Leave that row out."
             )
     return inputs
 

@@ -2,7 +2,7 @@ r"""Prediction intervals that allow for the estimated parameters.
 
 For ``"shortest"`` a future value is one more linear target. For ``"lr"``, the predicted date joins
 the sample with a dummy of its own, after a gap. The true value is then the filled one less the
-dummy's coefficient, which has a set like any other.
+dummy's coefficient, which has a set like any other. A sum has a dummy for each of its dates.
 """
 
 from collections.abc import Callable
@@ -18,6 +18,7 @@ from arexact.inference.ratio.hypothesis import Hypothesis
 from arexact.inference.ratio.null_ratios import NullRatios
 from arexact.inference.ratio.statistic import RatioTest
 from arexact.kernel.intervals import Interval
+from arexact.processes.dates import Dates
 from arexact.regression.design import Design
 from arexact.regression.reml.cross_products import CrossProductFits
 from arexact.regression.reml.fits import SeriesFits
@@ -26,10 +27,14 @@ from arexact.regression.target import Target
 
 
 def shortest_intervals(
-    calibrator: Calibrator, fits: SeriesFits, target: Target, alpha: float
+    calibrator: Calibrator,
+    fits: SeriesFits,
+    target: Target,
+    alpha: float,
+    twin: Target | None = None,
 ) -> list[Interval]:
     """The hull of each series' set for a future value."""
-    test = ShortestTest(calibrator, target, is_light=True)
+    test = ShortestTest(calibrator, target, is_light=True, twin=twin)
     details_of(test.least_pvalue(), calibrator.seed, calibrator.draws, alpha)  # warns if too few
     return [(pieces[0][0], pieces[-1][1]) for pieces in test.observed(fits).intervals(alpha)]
 
@@ -49,27 +54,40 @@ def ratio_intervals(
         longer, hypothesis = _with_dummy(calibrator, targets[number])
         test = RatioTest(longer, hypothesis, Membership(family, number))
         # Least-squares residuals, filled with zero, keep the digits of a series with a large level.
-        place = fits.regression.process.dates.stops[targets[number].future[0].unit]
-        filled = CrossProductFits(longer.regression, np.insert(fits.residuals, place, 0, axis=0))
+        places = _places(fits.regression.process.dates, targets[number])
+        filled = CrossProductFits(longer.regression, np.insert(fits.residuals, places, 0, axis=0))
         by_series = fits.uncentred(targets[number].rows, test.intervals(filled, alpha))
         return [(pieces[0][0], pieces[-1][1]) for pieces in by_series]
 
     return intervals
 
 
+def _places(dates: Dates, target: Target) -> list[int]:
+    """The rows before which the target's dates go in."""
+    return [int(dates.stops[future.unit]) for future in target.future for _ in future.horizons]
+
+
 def _with_dummy(calibrator: Calibrator, target: Target) -> tuple[Calibrator, Hypothesis]:
-    """The design with the target's date and its dummy, and minus the dummy's coefficient."""
+    """The design with the target's dates and their dummies, and minus the dummies' weighted sum.
+
+    The shares sum to one. The dummies absorb each date's own regressors, so all take the target's.
+    """
     process = calibrator.regression.process
     basis = calibrator.regression.basis
-    (future,) = target.future
-    (horizon,) = future.horizons
-    place = process.dates.stops[future.unit]
-    dates = process.dates.extended(future.unit, horizon)
-    rows = np.insert(basis, place, target.rows, axis=0)
+    dates = process.dates
+    places = _places(dates, target)
+    for future in target.future:
+        for step in np.diff(future.horizons, prepend=0).tolist():
+            dates = dates.extended(future.unit, step)
+    rows = np.insert(basis, places, target.rows, axis=0)
+    added = np.array(places) + np.arange(len(places))
     if calibrator.regression.has_constant:
-        rows[place, 0] = rows[0, 0]  # without its rounding error
-    columns = np.column_stack([rows, np.arange(len(rows)) == place])
+        rows[added, 0] = rows[0, 0]  # without its rounding error
+    columns = np.column_stack([rows, np.arange(len(rows))[:, None] == added])
     design = Design(dates.within_units(columns) if dates.is_panel else columns)
     regression = CrossProductModel(replace(process, dates=dates), design.basis)
-    hypothesis = Hypothesis(-design.to_user[-1:], np.zeros((0, process.dimension)))
+    shares = np.concatenate([future.shares for future in target.future])
+    hypothesis = Hypothesis(
+        -shares[None] @ design.to_user[-len(added) :], np.zeros((0, process.dimension))
+    )
     return Calibrator(regression, calibrator.seed, calibrator.draws), hypothesis

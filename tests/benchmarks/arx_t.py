@@ -11,12 +11,13 @@ import pandas as pd
 from scipy import stats
 
 from arexact import ARXExact
+from arexact.models.arx.conditional.search import Search
 from tests.benchmarks import report
 from tests.helpers import autoregression, stationary
-from tests.oracles.arx_t import dense_pvalue
+from tests.oracles.arx_t import dense_pvalue, null_of
 
 LEVELS = (0.01, 0.05, 0.2)
-SAMPLES = 600
+SAMPLES = 400
 # Rows, AR coefficients, the constant and the regressor's coefficient, the start, and keywords.
 DESIGNS = {
     "stationary": (40, [0.5, 0.2], (0, 0.5), 0, {}),
@@ -55,6 +56,13 @@ def true_hypotheses(ar, slope):
     }
 
 
+def pvalue_up_to(res, text, level):
+    """A p-value above the level at the search's first point is above it after the search too."""
+    null, values = null_of(res, text)
+    first = Search(null, values, 0).visit(np.zeros(null.dimension)).pvalue
+    return first if first > level else res.exact_test(text).pvalue
+
+
 def size_rows(name):
     warnings.simplefilter("ignore")
     design = DESIGNS[name]
@@ -62,7 +70,7 @@ def size_rows(name):
     hypotheses = true_hypotheses(design[1], design[2][1])
     fits = (simulated(rng, *design, 399) for _ in range(SAMPLES))
     pvalues = np.array(
-        [[res.exact_test(text).pvalue for text in hypotheses.values()] for res in fits]
+        [[pvalue_up_to(res, text, max(LEVELS)) for text in hypotheses.values()] for res in fits]
     )
     rates = [
         " / ".join(f"{np.mean(column <= level):.3f}" for level in LEVELS) for column in pvalues.T
@@ -105,7 +113,7 @@ def lengths():
     )
 
 
-def search_row(lags, seed=2026, problems=40):
+def search_row(lags, seed=2026, problems=25):
     """The dense search's p-value at each end of a 95% set, where ours is 0.05."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([seed, lags])

@@ -135,7 +135,7 @@ def table_of(sets):
     )
     first = by_file.loc[sets.method.iloc[0]]
     for column in ("length", "score"):
-        by_file[column] /= np.tile(first[column], sets.method.nunique())
+        by_file[column] /= first[column].reindex(by_file.index.droplevel("method")).to_numpy()
     table = by_file.groupby(["method", "panel"], sort=False).mean()
     table = table.groupby("method", sort=False).mean().round(3)
     table.columns = ["false alarms", "in the noisiest third", "length", "score", "power", "seconds"]

@@ -8,6 +8,7 @@ process, so that no simulation is at hand and the peak memory is its own.
 
 import sys
 import warnings
+from functools import partial
 
 import matplotlib
 import numpy as np
@@ -195,7 +196,54 @@ def twelve_lags_by_t():
     return lambda: res.conf_set("x1")
 
 
+def slope_break():
+    y = datasets.load_gistemp_yearly()
+
+    def run():
+        result = GLSExact(y, trend="ct").fit().find_break("slope")
+        return result.dates, result.conf_set()
+
+    return run
+
+
+def proposition_99(drift):
+    packs = pd.read_csv(SHARED_DATA / "proposition_99.csv").melt("year", var_name="state")
+    keywords = {"groups": "state", "intervention": {"California": 1989}, "drift": drift}
+    build = partial(GLSExact.from_formula, "np.log(value) ~ C(year)", packs, **keywords)
+    return (lambda: build().fit().effect("mean")) if drift else summary_and_plot(build)
+
+
+def daily_placebo():
+    y = pd.Series(series(1, 425, 0), pd.date_range("2020", periods=425))
+    return lambda: GLSExact(y, intervention=365, change="level").fit().placebo("level_change")
+
+
+def units_by_years(count, rows=20):
+    frame = pd.DataFrame(
+        {"unit": np.arange(count * rows) // rows, "year": 2000 + np.arange(count * rows) % rows}
+    )
+    return frame.assign(y=series(1, len(frame), 0))
+
+
+def panel_forecasts():
+    model = GLSExact.from_formula("y ~ year", units_by_years(200), groups="unit")
+    return lambda: model.fit().get_forecast(3).conf_int()
+
+
+def poisson_panel():
+    frame = units_by_years(1000)
+    frame["y"] = np.random.default_rng(0).poisson(20 * np.exp(frame["y"] / 10))
+    keywords = {"groups": "unit", "family": "poisson", "intervention": 2012, "change": "level"}
+    return lambda: GLSExact.from_formula("y ~ 1", frame, **keywords).fit().effect("mean")
+
+
 TASKS = {
+    'find_break("slope") on yearly GISTEMP, with both sets': (slope_break,),
+    "The Proposition 99 panel: summary and plot": (proposition_99, False),
+    "The Proposition 99 panel: an effect under drift": (proposition_99, "level"),
+    "placebo, 365 days": (daily_placebo,),
+    "Forecast sets, 200 units by 3 years": (panel_forecasts,),
+    "A Poisson panel of 1,000 units by 20 years: an effect": (poisson_panel,),
     'ARXExact, "t": summary, 100 rows, two lags': (two_lags_by_t,),
     'ARXExact, "t": summary, frozen juice': (frozen_juice,),
     'ARXExact, "t": one set, 240 rows, 12 lags': (twelve_lags_by_t,),

@@ -100,10 +100,14 @@ def _equal_variance(fit: Fit, errors: Array, groups: Array, where: str) -> Check
     has_controls = bool(data.terms.starts) and NEVER in data.terms.starts[0]
     if where == "between units" and has_controls and not (is_weighted or data.sample.change_names):
         keywords.append("contrast=True")
-    if calibrated_procedures(fit).equation.process.takes_weights and not data.is_contrast:
+    is_rate = fit.parameters.outcome.is_rate
+    if calibrated_procedures(fit).equation.process.takes_weights and not (
+        data.is_contrast or is_rate
+    ):
         keywords.append("weights=" if data.source.sample.weights is None else "other weights")
-    if not fit.parameters.outcome.is_rate:
-        keywords.append("a transformation of the outcome")
+    keywords.append(
+        "other regressors, or longer periods" if is_rate else "a transformation of the outcome"
+    )
     advice = (
         f"The residuals' variance differs {where} (Bartlett), so the guarantees may not hold. "
         f"Try {' or '.join(keywords)}."

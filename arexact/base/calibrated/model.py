@@ -70,7 +70,7 @@ class CalibratedModel(ARModel[Results]):
 
     def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
         # Interventions are saved as periods, which need no reading of dates.
-        starts, is_listed = self._schedule
+        starts, is_listed, _ = self._schedule
         saved: dict[str, Any] | None = None
         if self._schedule.is_by_unit:
             saved = {"by_unit": starts[0]}

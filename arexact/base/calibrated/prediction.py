@@ -12,7 +12,7 @@ from arexact._validation import choice, fraction, progress_bar
 from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.input.future_exog import future_values
-from arexact.base.predicting import Predicted, predictions
+from arexact.base.predicting import Predicted, period_weights, predictions
 from arexact.base.results.forecast import PredictionResults, labelled_like
 from arexact.base.results.state import ResultsState, fit_of
 from arexact.inference.answers import WALD
@@ -136,17 +136,31 @@ def _exposures(fit: Fit, inputs: Predicted) -> Array:
     return np.append(past, future)[inputs.rows]
 
 
+def forecast_method(fit: Fit, inputs: Predicted, method: str | None) -> str:
+    chosen = calibrated_procedures(fit).method_name(method)
+    if chosen == "shortest" and fit.parameters.lags > 1:
+        raise ValueError('method="shortest" needs lags=1. Use method="lr".')
+    if chosen == "lr" and inputs.weights is not None:
+        raise ValueError('With weights, forecasts have no method="lr". Use the default.')
+    return chosen
+
+
+def unit_levels(fit: Fit, inputs: Predicted, rows: Array | range) -> Array:
+    """A panel is fitted in deviations from each unit's mean, which these rows get back."""
+    sample = fit.data.sample
+    if inputs.units is None:
+        return np.zeros(len(rows))
+    means = np.bincount(sample.dates.units, sample.endog) / np.bincount(sample.dates.units)
+    return np.asarray(means[inputs.units[rows]])
+
+
 def _intervals(
     fit: Fit, inputs: Predicted, rows: range, alpha: float, method: str | None
 ) -> list[Interval]:
     procedures = calibrated_procedures(fit)
     fits = procedures.equation.fits
-    chosen = procedures.method_name(method)
-    if chosen == "shortest" and fit.parameters.lags > 1:
-        raise ValueError('method="shortest" needs lags=1. Use method="lr".')
-    if chosen == "lr" and inputs.weights is not None:
-        raise ValueError('With weights, forecasts have no method="lr". Use the default.')
-    targets = [_target(fit, inputs, row) for row in rows]
+    chosen = forecast_method(fit, inputs, method)
+    targets = [target_of(fit, inputs, np.array([row]), np.ones(1)) for row in rows]
     questions = [
         _question(fit, inputs, row, row_target, alpha) for row, row_target in zip(rows, targets)
     ]
@@ -155,23 +169,19 @@ def _intervals(
     if chosen == "lr":
         assert isinstance(fits, CrossProductFits)
         by_ratio = ratio_intervals(procedures.calibrator, fits, targets, alpha)
-    sample = fit.data.sample
-    # A panel is fitted in deviations from each unit's mean.
-    levels = sample.endog - sample.dates.within_units(sample.endog[:, None])[:, 0]
+    levels = unit_levels(fit, inputs, rows) + procedures.equation.baseline(inputs.times[rows])
+
+    twins = _last_like_units(fit)
 
     def answer(number: int) -> Interval:
         target = targets[number]
         if chosen == "lr":
             low, high = by_ratio(number)[0]
         else:
-            low, high = shortest_intervals(procedures.calibrator, fits, target, alpha)[0]
-        level = (
-            float(levels[sample.dates.firsts[target.future[0].unit]])
-            if sample.dates.is_panel
-            else 0.0
-        )
-        level += procedures.equation.baseline(inputs.times[[rows[number]]]).item()
-        return low + level, high + level
+            (future,) = target.future
+            twin = target._replace(future=(future._replace(unit=twins[future.unit]),))
+            low, high = shortest_intervals(procedures.calibrator, fits, target, alpha, twin)[0]
+        return float(low + levels[number]), float(high + levels[number])
 
     intervals = []
     options = Options(method)
@@ -181,6 +191,15 @@ def _intervals(
             question = (*question, together)
         intervals.append(fit.remember(question, options, partial(answer, number)))
     return intervals
+
+
+def _last_like_units(fit: Fit) -> list[int]:
+    """For each unit, the last with the same dates, regressors and weights, and so its laws."""
+    dates = fit.data.sample.dates
+    columns = np.column_stack([dates.times, dates.weights, fit.data.regressors])
+    keys = [part.tobytes() for part in np.split(columns, dates.firsts[1:])]
+    lasts = {key: unit for unit, key in enumerate(keys)}
+    return [lasts[key] for key in keys]
 
 
 def _question(
@@ -195,20 +214,28 @@ def _question(
     return *question, future.unit, future.weights
 
 
-def _target(fit: Fit, inputs: Predicted, row: int) -> Target:
+def target_of(fit: Fit, inputs: Predicted, rows: Array, shares: Array) -> Target:
+    """The sum of ``shares`` times the values in these rows after the sample."""
     data = fit.data
-    size = len(data.sample.endog)
-    unit = 0 if inputs.units is None else int(inputs.units[row])
-    (seen,) = (data.sample.dates.units == unit).nonzero()
-    horizon = int(inputs.times[row] - inputs.times[seen[-1]])
-    regressors = inputs.regressors[[row]]
-    if inputs.units is not None:
-        regressors = regressors - data.regressors[seen].mean(axis=0)
-    weights: tuple[float, ...] = ()
-    if inputs.weights is not None:
-        ahead = int(inputs.times[row] - data.sample.times.max())
-        later = inputs.weights[row - size - ahead + 1 : row - size + 1]
-        # A unit that ends early has its next weight until the forecasts start.
-        weights = tuple(np.pad(later, (horizon - ahead, 0), "edge").tolist())
-    future = FutureErrors((horizon,), unit=unit, weights=weights)
-    return Target(regressors @ data.equation.design.to_user, (future,))
+    dates = data.sample.dates
+    units = np.zeros(len(inputs.times), dtype=int) if inputs.units is None else inputs.units
+    regressors = shares @ inputs.regressors[rows]
+    futures = []
+    for unit in np.unique(units[rows]).tolist():
+        is_own = units[rows] == unit
+        seen = slice(dates.firsts[unit], dates.stops[unit])
+        last_time = inputs.times[seen][-1]
+        horizons = (inputs.times[rows[is_own]] - last_time).tolist()
+        if inputs.units is not None:
+            regressors = regressors - shares[is_own].sum() * data.regressors[seen].mean(axis=0)
+        weights = np.zeros(0)
+        if inputs.weights is not None:
+            (later,) = (units[len(dates) :] == unit).nonzero()
+            ahead = inputs.times[len(dates) + later] - last_time
+            weights = period_weights(inputs.weights[later], ahead)[: horizons[-1]]
+        futures.append(
+            FutureErrors(
+                tuple(horizons), tuple(shares[is_own].tolist()), unit, tuple(weights.tolist())
+            )
+        )
+    return Target(regressors[None] @ data.equation.design.to_user, tuple(futures))

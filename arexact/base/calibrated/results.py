@@ -2,10 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from arexact._validation import progress_bar
+from arexact._validation import choice, fraction, progress_bar
 from arexact.base.calibrated.prediction import CalibratedPredictions, with_future_weights
+from arexact.base.calibrated.totals import forecast_total
 from arexact.base.predicting import Predicted
 from arexact.base.results.combined import ARResults
+from arexact.inference.effect import Effect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -162,6 +164,68 @@ class CalibratedResults(ARResults):
         predictions = self._calibrated((steps, exog), exog, given, for_intervals=False)
         return self._unnamed(predictions)
 
+    def forecast_total(
+        self,
+        steps: Any,
+        exog: Any = None,
+        alpha: float = 0.05,
+        *,
+        scale: str = "linear",
+        weights: Any = None,
+        exposure: Any = None,
+        method: str | None = None,
+        progress: bool = False,
+    ) -> Effect:
+        """The sum of the next values, with a set that keeps its level.
+
+        It is much shorter than the sum of the single dates' sets, whose errors partly cancel. In a
+        panel the sum is over all the units too.
+
+        Parameters
+        ----------
+        steps, exog, weights, exposure
+            As in :meth:`get_forecast`.
+        alpha, method, progress
+            As in :meth:`conf_set`.
+        scale : {"linear", "units"}
+            ``"linear"`` adds up what :meth:`forecast` gives. For a logged outcome, ``"units"`` adds
+            up the outcome itself. That set, and one for counts, is asymptotic.
+
+        Returns
+        -------
+        Effect
+            It unpacks as ``(estimate, conf_set)``.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> res = arexact.GLSExact(arexact.datasets.load_nelson_plosser()["unemployment"]).fit()
+        >>> total, interval = res.forecast_total(3)
+        >>> round(total), interval.guarantee
+        (16, 'conservative')
+        """
+        fit = self._fit
+        asked = (
+            fraction("alpha", alpha),
+            self._forecast_scale(scale),
+            choice("method", method, (None, "shortest", "lr")),
+        )
+
+        def answer() -> Effect:
+            given = {"weights": weights, "exposure": exposure}
+            inputs = with_future_weights(
+                fit, self._after(steps, exog), exog, given, for_intervals=True
+            )
+            return forecast_total(fit, inputs, *asked)
+
+        with progress_bar(progress):
+            return fit.keep_call("forecast total", (steps, exog, weights, exposure, *asked), answer)
+
+    def _forecast_scale(self, scale: str) -> str:
+        if choice("scale", scale, ("linear", "units")) == "units":
+            self._parameters.outcome.check_scale(self._parameters.endog_name)
+        return scale
+
     def plot_forecast(
         self,
         steps: Any = 1,
@@ -170,6 +234,7 @@ class CalibratedResults(ARResults):
         *,
         weights: Any = None,
         exposure: Any = None,
+        scale: str = "linear",
         ax: "Axes | None" = None,
         method: str | None = None,
         progress: bool = False,
@@ -182,6 +247,8 @@ class CalibratedResults(ARResults):
             As in :meth:`get_forecast`.
         alpha, method, progress
             As in :meth:`conf_set`.
+        scale : {"linear", "units"}
+            ``"units"`` draws a logged outcome in its own units. The line is then the median.
         ax : matplotlib.axes.Axes, optional
             Where to draw one series. A panel takes a new figure.
 
@@ -197,7 +264,7 @@ class CalibratedResults(ARResults):
         """
         forecasts = self.get_forecast(steps, exog, weights=weights, exposure=exposure)
         with progress_bar(progress):
-            return self._plot_forecast(forecasts, alpha, method, ax)
+            return self._plot_forecast(forecasts, alpha, method, ax, self._forecast_scale(scale))
 
     def remove_data(self) -> None:
         """Discard the data, after computing the default summary, ``conf_int`` and ``pvalues``.

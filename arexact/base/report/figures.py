@@ -101,7 +101,9 @@ def fit_figure(fit: Fit, ax: "Axes | None") -> "Figure":
     return plots.fit([curves], fit.parameters.endog_name, None, ax)
 
 
-def forecast_figure(fit: Fit, mean: Array, ends: Array, label: str, ax: "Axes | None") -> "Figure":
+def forecast_figure(
+    fit: Fit, mean: Array, ends: Array, label: str, ax: "Axes | None", scale: str
+) -> "Figure":
     """``mean`` (rows) and ``ends`` (rows, 2) are those of each unit in turn."""
     sample = fit.data.sample
     names = [""] if sample.units is None else list(map(str, sample.units.categories))
@@ -111,12 +113,17 @@ def forecast_figure(fit: Fit, mean: Array, ends: Array, label: str, ax: "Axes | 
     past, future = np.split(sample.timeline.axis(times), [-count])
     shown = periods > periods[-1] - max(_PAST_PERIODS, _PAST_PER_STEP * count)
     values = by_date(sample, fit.data.observed).values[shown]
+    outcome = fit.parameters.outcome
+    title = fit.parameters.endog_name
+    if scale == "units" and not outcome.is_rate:
+        values, mean, ends = map(outcome.to_units, (values, mean, ends))
+        title = outcome.units_name(title)
     each = zip(names, values.T, np.split(mean, len(names)), np.split(ends, len(names)))
     panels = [
         plots.Forecast(name, plots.Series(past[shown], seen), plots.Band(future, centre, *band.T))
         for name, seen, centre, band in each
     ]
-    return plots.forecast(panels, fit.parameters.endog_name, label, ax)
+    return plots.forecast(panels, title, label, ax)
 
 
 def with_breaks(times: Array, longest: int = 1) -> Array:

@@ -16,7 +16,7 @@ from arexact.base.input.future_exog import (
     replacement_exog,
 )
 from arexact.base.input.time.timeline import Timeline
-from arexact.base.predicting import Predicted, check_seasons, extended_rows, predictions
+from arexact.base.predicting import Predicted, extended_rows, predictions
 from arexact.base.results.state import ResultsState, fit_of
 from arexact.inference.answers import WALD
 from arexact.kernel.linalg import Array
@@ -187,9 +187,7 @@ class ForecastResults(ResultsState):
         columns = Columns(data.sample, data.formula)
         past = data.sample.exog if exog is None else replacement_exog(columns, exog)
         inputs = extended_rows(data, past, future_exog(columns, exog_oos, steps), steps)
-        return check_seasons(
-            data, inputs._replace(recursive=recursive, rows=slice(first, last + 1))
-        )
+        return inputs._replace(recursive=recursive, rows=slice(first, last + 1))
 
     def _after(self, steps: Any, exog: Any) -> Predicted:
         data = self._fit.data
@@ -197,7 +195,7 @@ class ForecastResults(ResultsState):
         timeline = sample.timeline
         if isinstance(steps, int | float | np.number):
             steps = check_int("steps", steps, 1, MAX_ROWS)
-        elif (steps := timeline.time_of(steps, "steps") - int(timeline.times.max())) < 1:
+        elif (steps := timeline.steps_to(timeline.time_of(steps, "steps"))) < 1:
             raise ValueError(
                 f"steps must be a date after {timeline.label(int(sample.times.argmax()))}."
             )
@@ -207,7 +205,7 @@ class ForecastResults(ResultsState):
         else:
             future = panel_future_exog(columns, exog, steps, data.source.columns.get("groups"))
         inputs = extended_rows(data, sample.exog, future, steps)
-        return check_seasons(data, inputs._replace(rows=slice(len(timeline), len(inputs.times))))
+        return inputs._replace(rows=slice(len(timeline), len(inputs.times)))
 
     def _labels(self, inputs: Predicted) -> pd.Index | None:
         sample = self._fit.data.sample

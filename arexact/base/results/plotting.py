@@ -206,13 +206,18 @@ class PlottingResults(DynamicsResults, ForecastResults):
             return self._plot_forecast(self.get_forecast(steps, exog), alpha, method, ax)
 
     def _plot_forecast(
-        self, forecasts: PredictionResults, alpha: float, method: str | None, ax: "Axes | None"
+        self,
+        forecasts: PredictionResults,
+        alpha: float,
+        method: str | None,
+        ax: "Axes | None",
+        scale: str = "linear",
     ) -> "Figure":
         ends = np.asarray(forecasts.conf_int(alpha, method=method))
         guarantee = "asymptotic" if method == WALD else forecasts.guarantee
         label = f"{100 * (1 - alpha):g}% interval ({guarantee})"
         mean = np.asarray(forecasts.predicted_mean)
-        return figures.forecast_figure(self._fit, mean, ends, label, ax)
+        return figures.forecast_figure(self._fit, mean, ends, label, ax, scale)
 
     def plot_impulse_responses(
         self, steps: int = 10, alpha: float = 0.05, *, ax: "Axes | None" = None, **options: Any

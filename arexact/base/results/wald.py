@@ -44,6 +44,13 @@ class WaldTerms(WaldTestResults):
 class WaldResults(ResultsState):
     """Standard errors and Wald tests, which can be far off in a short, persistent sample."""
 
+    @property
+    def default_model_infos(self) -> dict[str, Any]:
+        """The rows that statsmodels' ``summary_col`` adds: here, what an infinite error means."""
+        if np.isfinite(self._fit.standard_errors).all():
+            return {}
+        return {"(inf) means": lambda _: "not identified"}
+
     def cov_params(self, r_matrix: Any = None) -> Any:
         """The asymptotic covariance of the estimates; infinite for one that is not identified.
 

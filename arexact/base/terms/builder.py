@@ -33,12 +33,14 @@ class Terms:
     """A model's terms, in the order of its coefficients.
 
     The first ``leading`` columns come before the lags of the outcome in a dynamic model. ``starts``
-    has each intervention's first treated period: one for all rows, or one for each unit.
+    has each intervention's first treated period: one for all rows, or one for each unit. A
+    temporary policy has ``lasts`` likewise.
     """
 
     parts: tuple[Term, ...]
     leading: int
     starts: tuple[tuple[int, ...], ...] = ()
+    lasts: tuple[int, ...] = ()
 
     def with_term(self, term: Term) -> "Terms":
         return replace(self, parts=(*self.parts, term))

@@ -30,6 +30,7 @@ class Schedule(NamedTuple):
 
     starts: tuple[tuple[int, ...], ...] = ()
     is_listed: bool = False
+    lasts: tuple[int, ...] = ()
 
     @property
     def is_by_unit(self) -> bool:
@@ -49,6 +50,12 @@ class Schedule(NamedTuple):
             return {unit: date(start) for unit, start in pairs if start < NEVER}
         dates = [date(start) for (start,) in self.starts]
         return dates if self.is_listed else next(iter(dates), None)
+
+    def end_as_keyword(self, sample: Sample, *, as_dates: bool = False) -> Any:
+        """The same for ``until=``."""
+        if min(self.lasts, default=NEVER) == NEVER:
+            return None
+        return Schedule((self.lasts,)).as_keyword(sample, as_dates=as_dates)
 
 
 class UnitPeriods(tuple[int, ...]):
@@ -75,6 +82,64 @@ def schedule_of(sample: Sample, intervention: Any) -> Schedule:
             "Series from units to dates."
         )
     return Schedule(tuple((start,) for start in starts), is_listed)
+
+
+def with_end(sample: Sample, schedule: Schedule, until: Any) -> Schedule:
+    """The schedule of a temporary policy, whose last treated date is ``until``."""
+    if until is None:
+        return schedule
+    if len(schedule.starts) != 1:
+        raise ValueError(
+            "until= ends one policy, so intervention= must be one date, or one for each unit."
+        )
+    (starts,) = schedule.starts
+    if isinstance(until, UnitPeriods):
+        lasts = list(until)
+    elif isinstance(until, Mapping) or _names_units(sample, until):
+        lasts = _lasts_by_unit(sample, until)
+    else:
+        lasts = [period_of(sample, until, "until", last=True)] * len(starts)
+        lasts = [NEVER if start == NEVER else last for start, last in zip(starts, lasts)]
+    if len(starts) < len(lasts):
+        starts *= len(lasts)
+    for unit, (start, last) in enumerate(zip(starts, lasts)):
+        if last < start:
+            whose = (
+                f" of {sample.units.categories[unit]!r}"
+                if sample.units is not None and len(starts) > 1
+                else ""
+            )
+            when = (
+                "which is never treated"
+                if start == NEVER
+                else f"at {sample.timeline.label_at(start)}"
+            )
+            raise ValueError(
+                f"until={sample.timeline.label_at(last)} lies before the start{whose}, {when}."
+            )
+    return Schedule((starts,), schedule.is_listed, tuple(lasts))
+
+
+def _lasts_by_unit(sample: Sample, dates: Any) -> list[int]:
+    """A unit that is absent, or has no date, stays treated."""
+    if sample.units is None:
+        raise ValueError("until= by unit needs a panel: pass groups=.")
+    lasts = dict.fromkeys(sample.units.categories, NEVER)
+    for unit, date in dates.items():
+        if unit not in lasts:
+            raise ValueError(f"until names the unit {unit!r}, which has no rows.")
+        if _is_date(date):
+            lasts[unit] = period_of(sample, _whole(date), f"until[{unit!r}]", last=True)
+    return list(lasts.values())
+
+
+def _is_date(value: Any) -> bool:
+    return not pd.isna(value) and not (isinstance(value, float) and value == np.inf)
+
+
+def _whole(date: Any) -> Any:
+    """A Series with a missing value holds its whole numbers as floats."""
+    return int(date) if isinstance(date, float) and date.is_integer() else date
 
 
 def _common_start(sample: Sample, date: Any) -> int:
@@ -108,9 +173,8 @@ def _starts_by_unit(sample: Sample, dates: Mapping[Any, Any] | pd.Series) -> tup
             )
         if np.ndim(date):
             raise ValueError(f"intervention[{unit!r}] must be one date, or None for a control.")
-        if not pd.isna(date) and not (isinstance(date, float) and date == np.inf):
-            # A Series with a missing value holds its whole numbers as floats.
-            given[unit] = int(date) if isinstance(date, float) and date.is_integer() else date
+        if _is_date(date):
+            given[unit] = _whole(date)
     for unit, date in _without_zeros_for_never(sample, given).items():
         starts[unit] = period_of(sample, date, f"intervention[{unit!r}]", is_start=True)
     if early := [unit for unit, start in starts.items() if start < 0]:
@@ -167,23 +231,23 @@ def with_interventions(terms: Terms, sample: Sample, schedule: Schedule, change:
     parts = list(terms.parts)
     for place, part in enumerate(parts):
         if isinstance(part, Regressor) and (powers := powers_in(part.name, sample)):
-            changes = tuple(Change(schedule.starts[0], power) for power in powers)
+            changes = tuple(Change(schedule.starts[0], power, schedule.lasts) for power in powers)
             parts[place] = replace(part, changes=changes)
     for starts in schedule.starts:
         date = f"[{sample.timeline.label_at(starts[0])}]" if schedule.is_listed else ""
         parts += [
-            Regressor(CHANGE_NAMES[power] + date, changes=(Change(starts, power),))
+            Regressor(CHANGE_NAMES[power] + date, changes=(Change(starts, power, schedule.lasts),))
             for power in CHANGES[change]
             if CHANGE_NAMES[power] not in sample.change_names
         ]
-    return replace(terms, parts=tuple(parts), starts=schedule.starts)
+    return replace(terms, parts=tuple(parts), starts=schedule.starts, lasts=schedule.lasts)
 
 
 def without_untreated_products(sample: Sample, schedule: Schedule) -> Sample:
     """In ``region:level_change``, a region that is never treated has no coefficient."""
     if not sample.change_names:
         return sample
-    is_used = sample.exog[is_treated(sample, schedule.starts)].any(axis=0)
+    is_used = sample.exog[is_treated(sample, schedule)].any(axis=0)
     is_product = np.array([bool(powers_in(name, sample)) for name in sample.exog_names])
     return replace(sample, unused=tuple(np.flatnonzero(is_product & ~is_used).tolist()))
 
@@ -205,8 +269,11 @@ def first_treated(sample: Sample, starts: tuple[tuple[int, ...], ...]) -> np.nda
     return np.asarray(by_unit[sample.dates.units])
 
 
-def is_treated(sample: Sample, starts: tuple[tuple[int, ...], ...]) -> np.ndarray:
-    return np.asarray(sample.times >= first_treated(sample, starts))
+def is_treated(sample: Sample, schedule: Schedule | Terms) -> np.ndarray:
+    lasts = first_treated(sample, (schedule.lasts or (NEVER,),))
+    return np.asarray(
+        (sample.times >= first_treated(sample, schedule.starts)) & (sample.times <= lasts)
+    )
 
 
 def _check_sides(sample: Sample, schedule: Schedule, change: str) -> None:
@@ -221,6 +288,8 @@ def _check_sides(sample: Sample, schedule: Schedule, change: str) -> None:
             f"{timeline.label_at(observed[0])} to {timeline.label_at(observed[-1])}."
         )
     counts = np.diff(np.searchsorted(observed, [0, *starts, observed[-1] + 1]))
+    if schedule.lasts and len(schedule.lasts) in (1, len(sample.dates.firsts)):
+        counts[1] = len(np.unique(sample.times[is_treated(sample, schedule)]))
     is_staggered = len(set(schedule.starts[0]) - {NEVER}) > 1
     for number, count in enumerate(counts):
         needed = 1 + max(CHANGES[change]) + (number == 0)

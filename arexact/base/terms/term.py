@@ -79,19 +79,25 @@ class Seasons(Term):
 
 
 class Change(NamedTuple):
-    """``(t - start)^power`` from the first treated period on, which may differ between units."""
+    """``(t - start)^power`` from the first treated period on, which may differ between units.
+
+    A temporary policy has ``lasts``, its last treated periods, after which the change is zero.
+    """
 
     starts: tuple[int, ...]
     power: int
+    lasts: tuple[int, ...] = ()
 
     def values(self, rows: Rows) -> Array:
         """The change in each row. Rows without units get the mean over the treated units."""
-        starts = np.array(self.starts)
-        if rows.units is not None and len(starts) > 1:
-            since = (rows.times - starts[rows.units])[:, None]
+        spans = np.array([self.starts, self.lasts or [NEVER] * len(self.starts)])
+        if rows.units is not None and len(self.starts) > 1:
+            starts, lasts = spans[:, rows.units, None]
         else:
-            since = rows.times[:, None] - starts[starts < NEVER]
-        return np.asarray(np.where(since >= 0, since**self.power, 0).mean(axis=1))
+            starts, lasts = spans[:, spans[0] < NEVER]
+        times = rows.times[:, None]
+        is_treated = (times >= starts) & (times <= lasts)
+        return np.asarray(np.where(is_treated, (times - starts) ** self.power, 0).mean(axis=1))
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,7 @@ class ShortestTest:
 
     ``is_light`` spends less on its law. A ``lender`` is the test of a similar target, whose tuned
     weights this one takes. That can cost length, and never validity, since the law is its own.
+    A ``twin`` is a target with the very same law, such as that of a like unit of a panel.
     """
 
     def __init__(
@@ -73,8 +74,10 @@ class ShortestTest:
         *,
         is_light: bool = False,
         lender: "ShortestTest | None" = None,
+        twin: Target | None = None,
     ) -> None:
         self._lender = lender
+        self._simulated = twin or target
         self._is_light = is_light
         self.calibrator = calibrator
         self.target = target
@@ -90,7 +93,7 @@ class ShortestTest:
         key: tuple[object, ...] = (
             "shortest",
             self._rows,
-            self.target.future_key,
+            self._simulated.future_key,
             level,
             self._is_light,
         )
@@ -115,7 +118,7 @@ class ShortestTest:
             count = effort.validation * calibrator.draws
         table = grid_table(calibrator.regression, finer=stream != Stream.TUNING)
         pool = pool_of(calibrator, table, stream, int(count))
-        target = self.target._replace(rows=np.array(self._rows))
+        target = self._simulated._replace(rows=np.array(self._rows))
         return samples(pool, target, self.kernel(level), self.length_weights, effort.values)
 
     def _tuned_weights(self, level: float) -> Array:

@@ -64,7 +64,7 @@ class _Span(NamedTuple):
 def treated_rows(data: Specification) -> TreatedRows:
     source = data.source.sample
     is_fitted = np.isin(source.times, data.sample.times)
-    (rows,) = (is_treated(source, data.terms.starts) & is_fitted).nonzero()
+    (rows,) = (is_treated(source, data.terms) & is_fitted).nonzero()
     return TreatedRows(rows, source.times[rows], _loads(data, rows, source.times[rows]))
 
 
@@ -105,19 +105,22 @@ def treated_dates(fit: Fit) -> TreatedDates:
     return TreatedDates(times, loads, np.ones(len(times)), label)
 
 
-def effect_at(fit: Fit, at: Any, alpha: float, scale: str, options: Options) -> Effect:
+def effect_at(fit: Fit, at: Any, window: Any, alpha: float, scale: str, options: Options) -> Effect:
     check_scale(fit, scale)
     dates = treated_dates(fit)
-    is_total = isinstance(at, str) and at == "total"
-    if is_total or (isinstance(at, str) and at == "mean"):
-        first, last = dates.times[[0, -1]]
+    is_pooled = isinstance(at, str) and at in ("mean", "total")
+    if window is not None and not is_pooled:
+        raise ValueError('window= goes with at="mean" or at="total".')
+    if isinstance(at, tuple | list):
+        at, window, is_pooled = "mean", at, True
+    is_total = is_pooled and at == "total"
+    if is_pooled:
+        first, last = dates.times[[0, -1]] if window is None else _window(fit, dates, window)
         name = f"{at} effect"
-        loads = dates.total() if is_total else dates.mean()
-    elif isinstance(at, tuple | list):
-        first, last = _window(fit, dates, at)
-        labels = map(fit.data.sample.timeline.label_at, (first, last))
-        name = f"mean effect from {' to '.join(labels)}"
-        loads = dates.mean((dates.times >= first) & (dates.times <= last))
+        if window is not None:
+            name += f" from {' to '.join(map(fit.data.sample.timeline.label_at, (first, last)))}"
+        chosen = (dates.times >= first) & (dates.times <= last)
+        loads = dates.total(chosen) if is_total else dates.mean(chosen)
     else:
         first = last = _treated_period(fit.data, at)
         name = f"effect at {fit.data.sample.timeline.label_at(first)}"
@@ -184,8 +187,8 @@ def _treated_period(data: Specification, at: Any) -> int:
     return time
 
 
-def _window(fit: Fit, dates: TreatedDates, at: tuple[Any, ...] | list[Any]) -> tuple[int, int]:
-    if len(at) != 2:
+def _window(fit: Fit, dates: TreatedDates, at: Any) -> tuple[int, int]:
+    if not isinstance(at, tuple | list) or len(at) != 2:
         raise ValueError(f"A window is a pair (first, last), not {at!r}.")
     first = _treated_period(fit.data, at[0])
     last = period_of(fit.data.sample, at[1], "at", last=True)

@@ -29,6 +29,8 @@ from arexact.base.input.columns import from_xarray
 from arexact.base.input.degeneracy import check_panel
 from arexact.base.input.polars import from_polars
 from arexact.base.input.sample import Reading, Sample, row_values
+from arexact.base.input.source import Source
+from arexact.base.model import specification_of
 from arexact.base.order import OrderSelection, selected_order
 from arexact.base.outcomes.reading import outcome_of
 from arexact.base.results.state import fit_of
@@ -36,7 +38,9 @@ from arexact.base.specification import Specification
 from arexact.base.terms.builder import TermChoice, Terms
 from arexact.base.terms.intervention import (
     CHANGES,
+    UnitPeriods,
     schedule_of,
+    with_end,
     with_interventions,
     without_untreated_products,
 )
@@ -74,6 +78,9 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         ``slope_change``, which is 0 at that date. With a list, each name ends in its date. In
         a panel, a dict or Series gives each unit its own date; a unit that is absent, or None, is a
         control. A formula can use the two terms, as in ``region:level_change``.
+    until : date, dict or Series, optional
+        The last treated date of a temporary policy, after which both terms are zero again. In a
+        panel, a dict or Series gives each unit its own; a unit that is absent stays treated.
     change : {"both", "level", "slope"}
         Which of those terms to add.
     drift : {"level", "slope", False}, optional
@@ -143,6 +150,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         freq: Any = None,
         groups: Any = None,
         intervention: Any = None,
+        until: Any = None,
         change: str = "both",
         drift: str | bool | None = None,
         weights: Any = None,
@@ -159,6 +167,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         self.ma = check_int("ma", ma, 0, 1)
         self.ma_bound = finite("ma_bound", ma_bound)
         self.intervention = intervention
+        self.until = until
         self.change = choice("change", change, CHANGES)
         if intervention is None and change != "both":
             raise ValueError("change= needs intervention=.")
@@ -182,7 +191,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
     def _rows_and_terms(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
         self._outcome = outcome_of(sample, self.family, self.log, presumes_logarithm=True)
         self._check_combination(sample)
-        self._schedule = schedule_of(sample, self.intervention)
+        self._schedule = with_end(sample, schedule_of(sample, self.intervention), self.until)
         sample = without_untreated_products(self._outcome.transformed(sample), self._schedule)
         if self.contrast:
             sample = contrast_of(sample, self._schedule)
@@ -193,6 +202,19 @@ class GLSExact(CalibratedModel[GLSExactResults]):
                 sample = replace(sample, exog=exog, exog_names=["const", *sample.exog_names])
         built = with_interventions(terms.on(sample), sample, self._schedule, self.change)
         return sample, built
+
+    def _rebuilt(self, source: Source, changes: dict[str, Any]) -> "GLSExact":
+        sample = specification_of(self).source.sample
+        until = self._schedule.end_as_keyword(sample, as_dates=source.sample is not sample)
+        return super()._rebuilt(source, {"until": until} | changes)
+
+    def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
+        return super()._saved_keywords(portable=portable) | {"until": self._schedule.lasts}
+
+    @classmethod
+    def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
+        until = UnitPeriods(saved["until"]) if saved.get("until") else None
+        return super()._restored_keywords(saved) | {"until": until}
 
     def _checked_equation(self) -> Equation:
         sample = self._sample
@@ -329,8 +351,8 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         rng, draws, progress
             As in :meth:`fit_many`.
         **model_keywords
-            Those of the constructor. ``intervention`` is a row number. Of ``exog``, ``weights``,
-            ``time`` and ``groups``, each study takes the first ``nobs`` values.
+            Those of the constructor. ``intervention`` and ``until`` are row numbers. Of ``exog``,
+            ``weights``, ``time`` and ``groups``, each study takes the first ``nobs`` values.
 
         Returns
         -------

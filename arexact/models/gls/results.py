@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from arexact._validation import choice, finite, flag, fraction, progress_bar
+from arexact._validation import MAX_HORIZON, check_int, choice, finite, flag, fraction, progress_bar
 from arexact.base.calibrated.results import CalibratedResults
 from arexact.base.results.tables import Summary
 from arexact.base.terms.intervention import CHANGES
@@ -17,6 +17,7 @@ from arexact.models.gls.effects import (
     effects_frame,
     keep_observed_sums,
 )
+from arexact.models.gls.event_study import EventStudy, event_study
 from arexact.models.gls.report import figures
 from arexact.models.gls.report.summary import summarise
 from arexact.models.gls.robustness import placebo_frame, sensitivity_frame
@@ -90,9 +91,10 @@ class GLSExactResults(CalibratedResults):
 
     def effect(
         self,
-        at: Any,
+        at: Any = "mean",
         alpha: float = 0.05,
         scale: str = "linear",
+        window: Any = None,
         *,
         method: str | None = None,
         progress: bool = False,
@@ -102,8 +104,10 @@ class GLSExactResults(CalibratedResults):
         Parameters
         ----------
         at : date, (first, last), "mean" or "total"
-            A date from the intervention on; the mean over a window of dates; or the mean or the sum
-            over all treated rows.
+            The effect on one date from the intervention on; the *mean* effect from one date to
+            another; or the mean or the sum over all treated rows.
+        window : (first, last), optional
+            The dates that ``"mean"`` or ``"total"`` cover, in place of all the treated ones.
         alpha, method, progress
             As in :meth:`conf_set`.
         scale : {"linear", "percent", "units"}
@@ -132,10 +136,12 @@ class GLSExactResults(CalibratedResults):
         alpha = fraction("alpha", alpha)
         scale = choice("scale", scale, SCALES)
         with progress_bar(progress):
-            answer = partial(effect_at, self._fit, at, alpha, scale, self._options(method, {}))
-            if isinstance(at, str) and at in ("mean", "total"):
+            answer = partial(
+                effect_at, self._fit, at, window, alpha, scale, self._options(method, {})
+            )
+            if isinstance(at, str) and at in ("mean", "total") and window is None:
                 return answer()  # these need no dates, so their parts outlive the data
-            return self._fit.keep_call("effect", (at, alpha, scale, method), answer)
+            return self._fit.keep_call("effect", (at, window, alpha, scale, method), answer)
 
     def effects(
         self,
@@ -174,6 +180,44 @@ class GLSExactResults(CalibratedResults):
         with progress_bar(progress):
             answer = partial(effects_frame, self._fit, alpha, scale, self._options(method, {}))
             return self._fit.keep_call("effects", (alpha, scale, method), answer)
+
+    def event_study(
+        self, leads: int, lags: int, alpha: float = 0.05, *, progress: bool = False
+    ) -> EventStudy:
+        """The effect in each period before and after each unit's start, with valid sets.
+
+        The model is fitted again, with a dummy for each starting date and period in place of the
+        intervention's terms. So units that were treated earlier never serve as controls. The other
+        regressors stay: in a panel, include time effects such as ``C(year)``.
+
+        Parameters
+        ----------
+        leads : int
+            The number of periods before the start, at least 2. Period -1 is the reference.
+        lags : int
+            The last period after the start, which is period 0.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        progress : bool, default False
+            Show a progress bar.
+
+        Returns
+        -------
+        EventStudy
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> firms = sm.datasets.grunfeld.load_pandas().data
+        >>> keywords = {"groups": "firm", "intervention": {"IBM": 1945, "US Steel": 1947}}
+        >>> res = arexact.GLSExact.from_formula("np.log(invest) ~ C(year)", firms, **keywords).fit()
+        >>> res.event_study(leads=2, lags=1).pretrend.pvalue > 0.05
+        True
+        """
+        leads = check_int("leads", leads, 2, MAX_HORIZON)
+        lags = check_int("lags", lags, 0, MAX_HORIZON)
+        with progress_bar(progress):
+            return event_study(self._fit, leads, lags, fraction("alpha", alpha))
 
     def sensitivity(
         self, name: str, alpha: float = 0.05, *, progress: bool = False

@@ -141,6 +141,9 @@ def placebo_frame(fit: Fit, name: Any, alpha: float) -> pd.DataFrame:
 def _placebo(fit: Fit, name: Any, alpha: float) -> tuple[list[int], list[list[float]]]:
     data = fit.data
     true_starts = np.array(data.terms.starts[0])
+    durations = np.where(
+        true_starts < NEVER, np.array(data.terms.lasts or NEVER) - true_starts, NEVER
+    )
     whole = data.source.sample
     if true_starts.min() <= whole.times.min():
         raise ValueError(
@@ -148,7 +151,8 @@ def _placebo(fit: Fit, name: Any, alpha: float) -> tuple[list[int], list[list[fl
         )
     before = without_idle_columns(whole.take(np.flatnonzero(whole.times < true_starts.min())))
     if whole.units is not None and before.units is not None and len(true_starts) > 1:
-        true_starts = true_starts[whole.units.categories.get_indexer(before.units.categories)]
+        kept = whole.units.categories.get_indexer(before.units.categories)
+        true_starts, durations = true_starts[kept], durations[kept]
     if isinstance(name, str):
         name = name.replace(f"[{whole.timeline.label_at(true_starts.min())}]", "")
     times: list[int] = []
@@ -156,8 +160,11 @@ def _placebo(fit: Fit, name: Any, alpha: float) -> tuple[list[int], list[list[fl
     reason = "There are no rows before the intervention."
     for time in steps(np.unique(data.sample.times[data.sample.times < true_starts.min()]).tolist()):
         false = Schedule((tuple(np.where(true_starts < NEVER, time, NEVER).tolist()),))
+        # A false temporary policy lasts as long as the true one.
+        lasts = np.where(durations < NEVER // 2, time + durations, NEVER)
+        until = false._replace(lasts=tuple(lasts.tolist())).end_as_keyword(before)
         try:
-            other = fit.variant(Source(before), intervention=false.as_keyword(before))
+            other = fit.variant(Source(before), intervention=false.as_keyword(before), until=until)
         except ValueError as error:
             # At the ends, and where seasonals mimic its terms, a date cannot be fitted.
             if not isinstance(error, TooFewRowsError) or not times:

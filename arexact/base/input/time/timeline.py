@@ -69,6 +69,8 @@ class Timeline:
     # The period of each date that was passed, with those of incomplete rows. Row numbers count
     # them.
     passed: Array | None = None
+    # For each season of a cycle, whether it ever has a row. Forecasts step over the others.
+    open_seasons: tuple[bool, ...] = (True,)
 
     @classmethod
     def in_row_order(cls, index: pd.Index, times: Array | None = None) -> "Timeline":
@@ -153,7 +155,16 @@ class Timeline:
         return in_zone(pd.DatetimeIndex(dates, dtype=wall.dtype, name=origins.name), origins.tz)
 
     def future_times(self, steps: int) -> Array:
-        return np.asarray(self.times.max() + np.arange(1, steps + 1))
+        cycles = -(-steps // sum(self.open_seasons))
+        return self._open_times(self.times.max() + cycles * len(self.open_seasons))[:steps]
+
+    def _open_times(self, last: int) -> Array:
+        """The periods after the sample, up to ``last``, that are not always closed."""
+        times = np.arange(self.times.max() + 1, last + 1)
+        return np.asarray(times[np.array(self.open_seasons)[times % len(self.open_seasons)]])
+
+    def steps_to(self, time: int) -> int:
+        return len(self._open_times(time))
 
     def extended(self, size: int) -> pd.Index:
         """Labels for the first ``size`` rows; past an irregular sample, all become row numbers."""
@@ -181,7 +192,9 @@ class Timeline:
             return int(key + len(self) if key < 0 else key)
         time = self.time_of(key, name)
         if time > self.times[-1]:
-            return int(len(self) - 1 + time - self.times[-1])
+            if not self.open_seasons[time % len(self.open_seasons)]:
+                raise ValueError(f"{name}={key!s} lies in a season that the sample never has.")
+            return len(self) - 1 + self.steps_to(time)
         if time not in self.times:
             raise ValueError(f"{name}={key!s} falls in a gap of the series.")
         return int(np.searchsorted(self.times, time))

@@ -10,6 +10,7 @@ from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.predicting import fitted_mean
 from arexact.base.report.figures import by_date, with_breaks
+from arexact.base.terms.harmonics import Harmonics
 from arexact.base.terms.intervention import first_treated
 from arexact.base.terms.term import NEVER
 from arexact.inference.method import Options
@@ -32,6 +33,9 @@ if TYPE_CHECKING:
 _BAND_DATES = 17
 # Up to this many units get a panel each.
 _MOST_APART = 12
+# With more cycles than this, a seasonal mean is solid ink.
+_MOST_CYCLES = 25
+_NEAR_UNIT_ROOT = 0.9
 
 
 def fit_figure(
@@ -52,6 +56,7 @@ def fit_figure(
         groups = dict(zip(names, np.eye(len(by_unit), dtype=bool)))
     else:
         groups = _treated_and_controls(by_unit)
+    label = "fitted mean, less short cycles" if _short_cycles(fit).any() else "fitted mean"
     panels = []
     for name, units in groups.items():
         curves: dict[str, Any] = {
@@ -60,7 +65,7 @@ def fit_figure(
         if sample.units is not None and (by_unit[units] == NEVER).all():
             curves.pop("counterfactual", None)
         marked = _start_dates(fit, units if apart else None)
-        panels.append(plots.Curves(name=name, starts=marked, **curves))
+        panels.append(plots.Curves(name=name, starts=marked, mean_label=label, **curves))
     if band:
         if sample.units is not None:
             raise ValueError("band=True is for one series. For a panel, use plot_conf_int().")
@@ -81,6 +86,16 @@ def _columns(fit: Fit, scale: str) -> dict[str, plots.Series]:
         curves["level"] = mean + walk
         # A walk's start is arbitrary, so the mean is drawn through the middle of it.
         mean = curves["mean"] = curves["level"] - sample.dates.within_units(walk[:, None])[:, 0]
+    elif equation.process.has_constant and fit.persistence > _NEAR_UNIT_ROOT:
+        # The constant is then barely identified, so the mean is drawn through the middle of the
+        # data.
+        errors = (sample.endog - mean)[:, None]
+        mean = curves["mean"] = sample.endog - sample.dates.within_units(errors)[:, 0]
+    if (is_short := _short_cycles(fit)).any():
+        cycles = data.regressors[:, is_short] @ fit.estimate.coefficients[is_short]
+        for role in curves.keys() - {"data"}:
+            curves[role] = curves[role] - (cycles - cycles.mean())
+        mean = curves["mean"]
     if data.terms.starts:
         effect = (data.regressors * data.terms.is_change) @ fit.estimate.coefficients
         is_late = sample.times >= min(data.terms.starts[0])
@@ -90,6 +105,21 @@ def _columns(fit: Fit, scale: str) -> dict[str, plots.Series]:
         is_rate = scale == "percent" and sample.exposure is not None
         curves["data"] = data.observed / sample.exposure if is_rate else data.observed
     return {role: by_date(sample, values) for role, values in curves.items()}
+
+
+def _short_cycles(fit: Fit) -> Array:
+    """Whether each regressor is seasonal, and repeats too often to be drawn."""
+    data = fit.data
+    regressors = data.regressors[: data.sample.dates.stops[0]]
+    turns = (np.diff(np.sign(regressors - regressors.mean(axis=0)), axis=0) > 0).sum(axis=0)
+    is_short = np.zeros(len(turns), dtype=bool)
+    groups = [data.date_dummies()] + [
+        part.names for part in data.terms.parts if isinstance(part, Harmonics)
+    ]
+    for names in groups:
+        columns = np.isin(data.terms.names, names)
+        is_short[columns] = columns.any() and turns[columns].min() > _MOST_CYCLES
+    return is_short
 
 
 def _treated_and_controls(starts: Array) -> dict[str, Array]:
@@ -107,7 +137,7 @@ def _mean_over(series: plots.Series, units: Array) -> plots.Series:
 
 
 def _start_dates(fit: Fit, units: Array | None = None) -> list[object]:
-    """Those of each intervention: the first among ``units``, or among all."""
+    """Those of each intervention: the first among ``units``, or among all; and the last end."""
     sample = fit.data.sample
     starts = [
         min(
@@ -117,6 +147,9 @@ def _start_dates(fit: Fit, units: Array | None = None) -> list[object]:
         )
         for unit_starts in fit.data.terms.starts
     ]
+    if lasts := fit.data.terms.lasts:
+        ends = np.array(lasts)[units if units is not None and len(lasts) > 1 else slice(None)]
+        starts += [ends[ends < NEVER].max() + 1] if (ends < NEVER).any() else []
     shown = [start for start in starts if start <= sample.times.max()]
     return list(sample.timeline.axis(np.array(shown))) if shown else []
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from arexact.base.calibrated.checks import Check, autocorrelation_advice, residual_checks
+from arexact.base.calibrated.misuse import misuse_notes
 from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.report.summary import (
@@ -161,7 +162,7 @@ def _facts_of_data(fit: Fit) -> Facts:
         under_drift = []  # too few rows for one more parameter
     return Facts(
         errors=process.name,
-        notes=[procedures.assumptions(), *sample_notes(data)],
+        notes=[procedures.assumptions(), *sample_notes(data), *misuse_notes(fit)],
         has_unit_root=process.space.has_unit_root,
         has_intervention=bool(data.terms.starts),
         dummies=dummies,

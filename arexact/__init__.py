@@ -23,7 +23,7 @@ from arexact.models.restricted.results import RestrictedARResults
 from arexact.models.two_sided.model import TwoSidedAR
 from arexact.models.two_sided.results import TwoSidedARResults
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ARErrorsRegression",

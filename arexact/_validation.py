@@ -14,6 +14,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from arexact._help import filled
 from arexact.kernel import progress
 
 MAX_ROWS = 1_000_000
@@ -145,7 +146,8 @@ def reject_unknown(given: Iterable[str], allowed: Collection[str], owner: str) -
 
 
 def strict(function: Callable[P, R]) -> Callable[P, R]:
-    """Make an unknown keyword's error list the known ones."""
+    """Make an unknown keyword's error list the known ones, and fill in the shared help."""
+    function.__doc__ = filled(function.__doc__)
     parameters = inspect.signature(function).parameters
     if any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values()):
         return function  # it knows its further keywords, and checks them itself
@@ -167,6 +169,7 @@ class StrictKeywords:
         super().__init_subclass__()
         if not cls.__module__.startswith("arexact."):
             return
+        cls.__doc__ = filled(cls.__doc__)
         for name, member in list(vars(cls).items()):
             if name.startswith("_") and name != "__init__":
                 continue

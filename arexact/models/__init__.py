@@ -1,1 +1,1 @@
-"""The five models. None imports another."""
+"""The six models. None imports another."""

@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from arexact import ARXExact
 from arexact.models.arx.conditional.search import Search
 from tests.benchmarks import report
-from tests.helpers import autoregression, stationary
-from tests.oracles.arx_t import dense_pvalue, null_of
+from tests.oracles.arx_t import dense_pvalue, null_of, simulated
 
 LEVELS = (0.01, 0.05, 0.2)
 SAMPLES = 400
@@ -36,15 +34,6 @@ DESIGNS = {
         {"errors": stats.t(5), "trend": "ct"},
     ),
 }
-
-
-def simulated(rng, rows, ar, coefficients, start, keywords, draws=999):
-    x = stationary(0.8, rows + len(ar), rng)
-    shocks = keywords.get("errors", stats.norm).rvs(size=rows, random_state=rng)
-    y = autoregression(
-        ar, coefficients[0] + coefficients[1] * x[len(ar) :] + shocks, [start] * len(ar)
-    )
-    return ARXExact(y, x, lags=len(ar), **keywords).fit(rng, draws, method="t")
 
 
 def true_hypotheses(ar, slope):

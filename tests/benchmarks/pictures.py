@@ -1,4 +1,4 @@
-"""The pictures of the README and of the page on planning, and the quick start's summary.
+"""The pictures of the README and of the manual, and the quick start's summary.
 
 python -m tests.benchmarks.pictures
 """
@@ -7,16 +7,38 @@ import numpy as np
 import statsmodels.api as sm
 from matplotlib.figure import Figure
 
-from arexact import GLSExact, datasets
+from arexact import Counterfactual, GLSExact, datasets
 from tests.benchmarks import report
+from tests.helpers import stationary
 
 
-def pinatubo():
-    co2 = sm.datasets.co2.load_pandas().data.resample("MS").mean()["1988-07":"1993-06"]
-    keywords = {"trend": "ct", "seasonal": True, "intervention": "1991-07", "change": "slope"}
-    figure = GLSExact.from_formula("co2 ~ 1", co2, **keywords).fit().plot_fit()
-    figure.set_size_inches(7, 4)
-    figure.axes[0].set_ylabel("carbon dioxide, ppm")
+def puerto_rico():
+    deaths = datasets.load_state_deaths().loc["2017"].drop(columns=["Florida", "Texas"])
+    island = deaths.pop("Puerto Rico")
+    res = Counterfactual(island, controls=deaths, intervention="2017-09-20", log=True).fit()
+    return res.plot_fit(scale="units", fig=Figure((7, 5.6), layout="constrained"))
+
+
+def false_trends(count=30, rows=40, rho=0.9):
+    """Series without a trend, and the two intervals for it in each."""
+    rng = np.random.default_rng(0)
+    series = [stationary(rho, rows, rng) for _ in range(count)]
+    exog = sm.add_constant(np.arange(rows))
+    usual = [
+        sm.OLS(y, exog).fit(cov_type="HAC", cov_kwds={"maxlags": 3}).conf_int()[1] for y in series
+    ]
+    ours = [GLSExact(y, trend="ct").fit().conf_set("trend").hull for y in series]
+    figure = Figure((8, 3.6), layout="constrained")
+    axes = figure.subplots(1, 2, sharex=True, sharey=True)
+    for ax, name, ends in zip(axes, ("Newey and West", "arexact"), np.array([usual, ours])):
+        misses = ends.prod(axis=1) > 0
+        ax.hlines(range(count), *ends.T, colors=np.where(misses, "#d55e00", "#0072b2"))
+        ax.axvline(0, color="black", linewidth=0.8)
+        ax.set(
+            title=f"{name}: {misses.sum()} of {count} miss",
+            xlabel="95% interval for the trend",
+            yticks=[],
+        )
     return figure
 
 
@@ -54,7 +76,8 @@ def main():
     yearly = datasets.load_gistemp_yearly()["1970":].to_frame()
     summary = GLSExact.from_formula("anomaly ~ 1", yearly, trend="ct").fit().summary()
     (report.RESULTS / "summary.txt").write_text(f"{summary}\n")
-    report.publish_figure("pinatubo", pinatubo())
+    report.publish_figure("puerto_rico", puerto_rico())
+    report.publish_figure("false_trends", false_trends())
     figure = Figure((8, 3.4), layout="constrained")
     left, right = figure.subplots(1, 2)
     follow_up(left)

@@ -13,41 +13,17 @@ import pandas as pd
 import statsmodels.formula.api as smf
 
 from arexact import GLSExact
-from arexact.base.calibrated import misuse
-from arexact.base.predicting import innovations
-from arexact.base.results.state import fit_of
 from tests.benchmarks import report
-from tests.helpers import SHARED_DATA, autoregression, stationary
+from tests.helpers import SHARED_DATA, stationary
+from tests.oracles.shapes import check_rates, few_treated, temporary, total, window
 
 SAMPLES = 300
 STARTS = {0: 5, 1: 7}
 
 
-def temporary(rng, rho):
-    y = 1e4 + stationary(rho, 60, rng)
-    res = GLSExact(y, trend="ct", intervention=30, until=41, change="level").fit()
-    return res.effect().conf_set.hull, 0
-
-
-def window(rng, rho):
-    res = GLSExact(1e4 + stationary(rho, 60, rng), trend="ct", intervention=30).fit()
-    return res.effect("total", window=(36, 47)).conf_set.hull, 0
-
-
-def total(rng, rho):
-    y = 1e4 + stationary(rho, 72, rng)
-    return GLSExact(y[:60]).fit().forecast_total(12).conf_set.hull, y[60:].sum()
-
-
 def added_bands(rng, rho):
     y = 1e4 + stationary(rho, 72, rng)
     return GLSExact(y[:60]).fit().get_forecast(12).conf_int().sum(axis=0), y[60:].sum()
-
-
-def few_treated(rng, rho):
-    """Two of twelve units are treated, and nothing happens to them."""
-    y = np.concatenate([stationary(rho, 10, rng) for _ in range(12)])
-    return pd.DataFrame({"y": y, "unit": np.arange(120) // 10, "period": np.arange(120) % 10})
 
 
 def event_study(rng, rho):
@@ -92,29 +68,6 @@ def sizes():
     )
     rows = list(zip(ANSWERS, cells[::2], cells[1::2]))
     report.publish("shapes_size", pd.DataFrame(rows, columns=["answer", "rho = 0.5", "rho = 1"]))
-
-
-def misused(rng, fault=None):
-    """60 rows with a persistent regressor and an intervention, which may break the model."""
-    shocks, of_regressor = rng.normal(size=(2, 60))
-    if fault == "feedback":
-        of_regressor = -0.7 * np.roll(shocks, 1) + 0.71 * of_regressor
-    if fault == "variance_change":
-        shocks[40:] *= 2
-    errors = autoregression({"unit_root": 1, "feedback": 0}.get(fault, 0.5), shocks)
-    errors[25] += 10 * (fault == "outlier")
-    x = autoregression(0.9, of_regressor)
-    return GLSExact(x + errors, x, intervention=40, change="level").fit()
-
-
-def check_rates(name, samples=1000):
-    warnings.simplefilter("ignore")
-    rng = np.random.default_rng(len(name))
-    rates = []
-    for fault in (None, name):
-        fits = (fit_of(misused(rng, fault)) for _ in range(samples))
-        rates.append(np.mean([bool(getattr(misuse, name)(fit, *innovations(fit))) for fit in fits]))
-    return rates
 
 
 def checks():

@@ -1,4 +1,4 @@
-"""The speed of GLSExact, in ARIMA fits measured in the same run, on one BLAS thread.
+"""The speed of the calibrated models, in ARIMA fits measured in the same run, on one BLAS thread.
 
 python -m tests.benchmarks.speed_gls
 
@@ -18,14 +18,15 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from arexact import ARXExact, Counterfactual, GLSExact, datasets
-from tests.benchmarks import arx_t, report
+from tests.benchmarks import report
 from tests.benchmarks.speed import arima, seconds, seconds_and_megabytes, series
 from tests.helpers import SHARED_DATA
 from tests.models.counterfactual.data import panel, split
+from tests.oracles import arx_t
 
 matplotlib.use("Agg")
 # A task of fewer seconds than this is run three times.
-REPEATED_BELOW = 10
+REPEATED_BELOW = 3
 
 
 def monthly_job(keywords):
@@ -303,8 +304,10 @@ def measured(task):
 
 
 def main(words):
+    """With ``words``, only the tasks that hold one are measured, and the table keeps the rest."""
     warnings.simplefilter("ignore")
-    rows = []
+    table = pd.read_csv(report.RESULTS / "gls_speed.csv", index_col="task", dtype=str)
+    table = table.reindex(list(TASKS), columns=["ARIMA fits", "peak MB"])
     for name, task in TASKS.items():
         if words and not any(word in name for word in words):
             continue
@@ -312,12 +315,9 @@ def main(words):
         if runs[0][0] < REPEATED_BELOW:
             runs += [measured(task), measured(task)]
         elapsed, ratio, memory = np.median(runs, axis=0)
-        rows.append((name, f"{elapsed:.3g}", f"{ratio:,.{ratio < 10:d}f}", round(memory)))
-        print(rows[-1], flush=True)
-    if not words:
-        report.publish(
-            "gls_speed", pd.DataFrame(rows, columns=["task", "seconds", "ARIMA fits", "peak MB"])
-        )
+        table.loc[name] = f"{ratio:,.{ratio < 10:d}f}", f"{memory:.0f}"
+        print(f"{name}: {elapsed:.3g} s, {ratio:.0f} fits, {memory:.0f} MB", flush=True)
+        table.dropna().to_csv(report.RESULTS / "gls_speed.csv")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,14 @@
 """The conditional test of ARXExact written out, and a dense search over its null."""
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, stats
 
+from arexact import ARXExact
 from arexact.base.results.state import fit_of
 from arexact.models.arx.conditional.null import LinearNull
 from arexact.models.arx.conditional.search import Search
 from arexact.models.arx.t_tests import ConditionalT
-from tests.helpers import autoregression
+from tests.helpers import autoregression, stationary
 
 
 def null_of(res, text):
@@ -56,3 +57,12 @@ def dense_pvalue(res, text, rng, count=600):
     for spread in np.geomspace(1, 0.05, count // 2 * bool(null.dimension)):
         search.visit(search.best.point + spread * rng.normal(size=null.dimension))
     return search.best.pvalue
+
+
+def simulated(rng, rows, ar, coefficients, start, keywords, draws=999):
+    x = stationary(0.8, rows + len(ar), rng)
+    shocks = keywords.get("errors", stats.norm).rvs(size=rows, random_state=rng)
+    y = autoregression(
+        ar, coefficients[0] + coefficients[1] * x[len(ar) :] + shocks, [start] * len(ar)
+    )
+    return ARXExact(y, x, lags=len(ar), **keywords).fit(rng, draws, method="t")

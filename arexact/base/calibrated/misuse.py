@@ -19,7 +19,9 @@ _VARIANCE_LEVEL = 0.03
 _LEAST_ROWS = 10
 # A regressor whose own lags leave less than this share of it is deterministic.
 _DETERMINISTIC = 1e-6
-_AT_UNIT_ROOT = 0.995
+# Errors whose persistence is within this over the periods of one act as a random walk.
+_AT_UNIT_ROOT = 3
+_LEAST_PERIODS = 60
 
 
 def misuse_notes(fit: Fit) -> list[str]:
@@ -125,13 +127,14 @@ def variance_change(fit: Fit, errors: Array, rows: Array) -> str:
 
 
 def unit_root(fit: Fit, errors: Array, rows: Array) -> str:
-    if fit.parameters.dynamics_refusal or fit.persistence < _AT_UNIT_ROOT:
+    periods = max(fit.data.sample.dates.lengths.max(), _LEAST_PERIODS)
+    if fit.parameters.dynamics_refusal or fit.persistence < 1 - _AT_UNIT_ROOT / periods:
         return ""
     names = [fit.data.terms.names[column] for column in _stochastic_columns(fit)]
     if not names:
         return ""
     return (
-        "The errors are estimated to have a unit root, so this is in effect a regression in "
+        "The errors are estimated at or near a unit root, so this is in effect a regression in "
         f"differences. The coefficient of {', '.join(names[:3])} says how the outcome moves in the "
         "same period, and not in the long run. For that, use ARXExact and its long_run()."
     )

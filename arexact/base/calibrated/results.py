@@ -51,10 +51,8 @@ class CalibratedResults(ARResults):
 
         Parameters
         ----------
-        start, end, dynamic, exog, exog_oos
-            As in :meth:`ARErrorsRegressionResults.get_prediction`.
-        weights, exposure
-            As in :meth:`get_forecast`, for the rows after the sample.
+        %(start, end, dynamic, exog.prediction, exog_oos)s
+        %(weights, exposure)s
 
         Returns
         -------
@@ -88,8 +86,7 @@ class CalibratedResults(ARResults):
 
         Parameters
         ----------
-        start, end, dynamic, exog, exog_oos, exposure
-            As in :meth:`get_prediction`.
+        %(start, end, dynamic, exog.prediction, exog_oos, exposure)s
 
         Returns
         -------
@@ -116,13 +113,7 @@ class CalibratedResults(ARResults):
 
         Parameters
         ----------
-        steps : int, str or date, default 1
-            How many periods, or the date of the last.
-        exog : array_like or DataFrame, optional
-            The future regressors. A DataFrame goes through the model's formula; in a panel it has
-            the ``groups`` column, unless all units share it.
-        weights, exposure : float or array_like, optional
-            Those of the future rows, if the model has them and ``exog`` lacks their columns.
+        %(steps, exog.future, weights, exposure)s
 
         Returns
         -------
@@ -146,8 +137,7 @@ class CalibratedResults(ARResults):
 
         Parameters
         ----------
-        steps, exog, weights, exposure
-            As in :meth:`get_forecast`. The means do not depend on the weights.
+        %(steps, exog.future, weights, exposure)s
 
         Returns
         -------
@@ -183,10 +173,8 @@ class CalibratedResults(ARResults):
 
         Parameters
         ----------
-        steps, exog, weights, exposure
-            As in :meth:`get_forecast`.
-        alpha, method, progress
-            As in :meth:`conf_set`.
+        %(steps, exog.future, weights, exposure)s
+        %(alpha, method, progress)s
         scale : {"linear", "units"}
             ``"linear"`` adds up what :meth:`forecast` gives. For a logged outcome, ``"units"`` adds
             up the outcome itself. That set, and one for counts, is asymptotic.
@@ -243,10 +231,8 @@ class CalibratedResults(ARResults):
 
         Parameters
         ----------
-        steps, exog, weights, exposure
-            As in :meth:`get_forecast`.
-        alpha, method, progress
-            As in :meth:`conf_set`.
+        %(steps, exog.future, weights, exposure)s
+        %(alpha, method, progress)s
         scale : {"linear", "units"}
             ``"units"`` draws a logged outcome in its own units. The line is then the median.
         ax : matplotlib.axes.Axes, optional

@@ -14,7 +14,7 @@ from arexact.base.results.tables import Summary
 
 
 class ARResults(PlottingResults):
-    """The results of any of the five models.
+    """The results of any of the six models.
 
     Attributes
     ----------
@@ -69,8 +69,7 @@ class ARResults(PlottingResults):
 
         Parameters
         ----------
-        alpha, method, progress, **options
-            As in :meth:`conf_int`.
+        %(alpha, method, progress, **options)s
 
         Returns
         -------
@@ -102,8 +101,7 @@ class ARResults(PlottingResults):
 
         Parameters
         ----------
-        alpha, method, progress, **options
-            As in :meth:`conf_int`.
+        %(alpha, method, progress, **options)s
 
         Returns
         -------

@@ -38,8 +38,7 @@ class DynamicsResults(ExactResults):
         ----------
         steps : int, default 10
             The longest horizon.
-        alpha, method, progress, **options
-            As in :meth:`conf_region`.
+        %(alpha, method, progress, **options)s
 
         Returns
         -------

@@ -58,14 +58,12 @@ class ExactResults(WaldResults):
         name : str
             A parameter, a combination such as ``"x1 + x2"``, ``"persistence"`` (the sum of the
             AR coefficients) or ``"half_life"``.
-        alpha : float, default 0.05
-            One minus the confidence level.
+        %(alpha)s
         alternative : {"two-sided", "smaller", "larger"}
             Invert a one-sided test of ``"lr"`` or ``"shortest"``: ``"larger"`` gives a lower bound.
         method : str, optional
             One of the model's methods, or ``"asymptotic"`` for a Wald interval.
-        progress : bool, default False
-            Show a progress bar.
+        %(progress)s
         **options
             The keywords that the results class lists.
 
@@ -115,9 +113,10 @@ class ExactResults(WaldResults):
 
         Parameters
         ----------
-        alpha, method, progress, **options
-            As in :meth:`conf_set`. Parameters that a method does not apply to keep their
-            default; :meth:`summary_frame` shows the method and guarantee of each.
+        %(alpha, method)s
+            Parameters that a method does not apply to keep their default; :meth:`summary_frame`
+            shows the method and guarantee of each.
+        %(progress, **options)s
 
         Returns
         -------
@@ -161,8 +160,7 @@ class ExactResults(WaldResults):
 
         Parameters
         ----------
-        alpha, method, **options
-            As in :meth:`conf_set`.
+        %(alpha, method, **options)s
         progress : bool, default False
             Show a progress bar whenever the region is projected.
 
@@ -217,8 +215,7 @@ class ExactResults(WaldResults):
         alternative : {"two-sided", "smaller", "larger"}
             Where the left side lies if the null is false; ``"less"`` and ``"greater"`` work
             too. Only a single restriction has sides.
-        method, progress, **options
-            As in :meth:`conf_set`.
+        %(method, progress, **options)s
 
         Returns
         -------
@@ -251,8 +248,7 @@ class ExactResults(WaldResults):
         ----------
         value : float or array_like
             One number for each lag, within the model's ``roots``.
-        alternative, method, progress, **options
-            As in :meth:`exact_test`.
+        %(alternative, method, progress, **options)s
 
         Returns
         -------
@@ -287,8 +283,7 @@ class ExactResults(WaldResults):
         ----------
         value : float
             The sum under the null.
-        alternative, method, progress, **options
-            As in :meth:`exact_test`.
+        %(alternative, method, progress, **options)s
 
         Returns
         -------
@@ -323,8 +318,7 @@ class ExactResults(WaldResults):
         ----------
         alternative : {"smaller", "two-sided", "larger"}, optional
             By default ``"smaller"`` if the method has sides, and otherwise two-sided.
-        method, progress, **options
-            As in :meth:`conf_set`.
+        %(method, progress, **options)s
 
         Returns
         -------
@@ -350,8 +344,7 @@ class ExactResults(WaldResults):
         ----------
         lags : int
             Fewer than the model has; 0 tests for no autocorrelation at all.
-        method, progress, **options
-            As in :meth:`conf_set`.
+        %(method, progress, **options)s
 
         Returns
         -------

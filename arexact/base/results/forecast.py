@@ -109,18 +109,7 @@ class ForecastResults(ResultsState):
 
         Parameters
         ----------
-        start, end : int, str or date, optional
-            The first and the last row, as a date or a row number; by default the whole sample.
-        dynamic : bool, int, str or date, default False
-            From where predictions replace the observed lags: ``start`` if True, an offset
-            from ``start`` if an integer, else a date.
-        exog : array_like or DataFrame, optional
-            The regressors after the sample, as in ``ARIMA``. Beside ``exog_oos``, or when no
-            row lies after the sample, it replaces the sample's regressors, as in ``AutoReg``.
-        exog_oos : array_like or DataFrame, optional
-            The regressors after the sample. A DataFrame is matched by date and by name, and goes
-            through the model's formula.
-            Trends and seasonal dummies are extended for you.
+        %(start, end, dynamic, exog.prediction, exog_oos)s
 
         Returns
         -------
@@ -245,8 +234,7 @@ class ForecastResults(ResultsState):
 
         Parameters
         ----------
-        start, end, dynamic, exog, exog_oos
-            As in :meth:`get_prediction`.
+        %(start, end, dynamic, exog.prediction, exog_oos)s
 
         Returns
         -------
@@ -267,8 +255,7 @@ class ForecastResults(ResultsState):
 
         Parameters
         ----------
-        steps, exog
-            As in :meth:`forecast`.
+        %(steps, exog.future)s
 
         Returns
         -------
@@ -289,10 +276,7 @@ class ForecastResults(ResultsState):
 
         Parameters
         ----------
-        steps : int, str or date, default 1
-            How many, or the date of the last.
-        exog : array_like or DataFrame, optional
-            The future regressors. A DataFrame goes through the model's formula.
+        %(steps, exog.future)s
 
         Returns
         -------

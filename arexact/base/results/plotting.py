@@ -36,8 +36,7 @@ class PlottingResults(DynamicsResults, ForecastResults):
         ----------
         name : str
             A parameter, a combination or ``"persistence"``.
-        alpha, method, progress, **options
-            As in :meth:`conf_set`.
+        %(alpha, method, progress, **options)s
         ax : matplotlib.axes.Axes, optional
             Where to draw.
 
@@ -77,8 +76,7 @@ class PlottingResults(DynamicsResults, ForecastResults):
 
         Parameters
         ----------
-        alpha, method, progress, **options
-            As in :meth:`conf_int`.
+        %(alpha, method, progress, **options)s
         ax : matplotlib.axes.Axes, optional
             Draw all parameters here, on one scale. By default each gets its own.
         seasonals : bool, default False
@@ -183,14 +181,12 @@ class PlottingResults(DynamicsResults, ForecastResults):
 
         Parameters
         ----------
-        steps, exog
-            As in :meth:`forecast`.
+        %(steps, exog.future)s
         alpha : float, default 0.05
             One minus the level of the intervals.
         ax : matplotlib.axes.Axes, optional
             Where to draw.
-        method, progress
-            As in the ``conf_int`` of :meth:`get_forecast`.
+        %(method, progress)s
 
         Returns
         -------
@@ -226,8 +222,7 @@ class PlottingResults(DynamicsResults, ForecastResults):
 
         Parameters
         ----------
-        steps, alpha, **options
-            As in :meth:`impulse_responses`.
+        %(steps.responses, alpha, **options)s
         ax : matplotlib.axes.Axes, optional
             Where to draw.
 

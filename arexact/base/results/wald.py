@@ -191,8 +191,7 @@ class WaldResults(ResultsState):
             More tests, each with its name.
         combine_terms : list of str, optional
             For each, a joint test of all terms whose names hold it.
-        scalar : bool, default True
-            As in :meth:`wald_test`.
+        %(scalar)s
 
         Returns
         -------

@@ -77,9 +77,14 @@ def quadform_sf(
 
     Parameters
     ----------
-    x, weights, df, noncentrality : array_like
-        As in :func:`quadform_cdf`.
-
+    x : float or array_like
+        Thresholds.
+    weights : array_like
+        One finite weight for each term, of either sign.
+    df : float or array_like, default 1
+        Positive degrees of freedom of each term.
+    noncentrality : float or array_like, default 0
+        Noncentrality of each term, as ``nc`` in :data:`scipy.stats.ncx2`.
     Returns
     -------
     float or ndarray

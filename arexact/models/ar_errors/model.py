@@ -28,37 +28,11 @@ if TYPE_CHECKING:
 class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
     """A linear regression with autoregressive errors, and inference that keeps its level.
 
-    The model is ``y = X b + u``, where ``u`` is AR(``lags``) with normal innovations.
-
+    The model is ``y = X b + u``, where ``u`` is AR(``lags``) with normal innovations. Gaps need one
+    lag and a stationary start.
     Parameters
     ----------
-    endog : array_like
-        The dependent variable. Dated rows are put in time order.
-    exog : array_like, optional
-        Strictly exogenous regressors.
-    lags : int, default 1
-        The order of the autoregression.
-    trend : {"n", "c", "t", "ct", "ctt"}, optional
-        No term, a constant, a trend, both, or both and a squared trend. The default is a
-        constant, or whatever a formula says. A constant is never added twice.
-    seasonal : bool, default False
-        Add seasonal dummies.
-    period : float, optional
-        The number of seasons, if the index does not imply it. For ``harmonics`` it may be a
-        fraction.
-    harmonics : int or dict, optional
-        Pairs of sines and cosines that follow the calendar, for a smooth seasonal pattern. A number
-        is for the yearly cycle, and a dict such as ``{"day": 3, "week": 2, "year": 2}`` for
-        several. Undated rows need ``period``.
-    missing : {"drop", "raise", "none"}
-        ``"drop"`` trims incomplete rows at both ends, and leaves a gap for one inside the sample;
-        the others refuse them. Gaps need one lag and a stationary start here.
-    time : str, list of str, array_like or False, optional
-        The column, the columns (such as ``["year", "month"]``) or the array that date the rows.
-        By default, the index or a column that plainly does. False means row order, unchecked.
-    freq : str or DateOffset, optional
-        The calendar, as a pandas frequency. Each date is rounded to its period, and an absent
-        period is a gap. ``"W-SAT"`` gives CDC weeks, and ``"Y-SEP"`` water years.
+    %(endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq)s
     roots : {"stationary", "nonexplosive", "any"}
         The parameter space. ``"stationary"`` assumes a stationary start, and holds the unit root
         as a limit if there is a constant; the estimates are REML. The others allow any start,
@@ -135,8 +109,7 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
             is taken to have the variance of an innovation.
         alpha : float, default 0.05
             The level.
-        alternative, method, point, d1
-            As in ``test_ar``.
+        %(alternative, method, point, d1)s
 
         Returns
         -------
@@ -182,8 +155,7 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
 
         Parameters
         ----------
-        null, alpha, alternative
-            As in :meth:`power`.
+        %(null, alpha.test, alternative)s
         true : array_like, optional
             True values; by default, those around the null.
         methods : sequence of {"poi", "lbi", "dw", "sb"}

@@ -88,8 +88,7 @@ class ARErrorsRegressionResults(ARResults):
         names : sequence of str, optional
             Regression coefficients, combinations of them, or names from :attr:`deltas`; by default
             all regression coefficients.
-        alpha, progress, **options
-            As in :meth:`conf_set`.
+        %(alpha, progress, **options)s
         method : str, optional
             The AR test to project over.
 
@@ -152,14 +151,12 @@ class ARErrorsRegressionResults(ARResults):
 
         Parameters
         ----------
-        restrictions : str, array_like or tuple
-            As in :meth:`exact_test`.
+        %(restrictions)s
         alpha : float, default 0.05
             The level.
         method : str, optional
             The AR test to project over.
-        progress, **options
-            As in :meth:`conf_set`.
+        %(progress, **options)s
 
         Returns
         -------

@@ -28,8 +28,7 @@ class ARXExact(ARModel[ARXExactResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq
-        As in :class:`ARErrorsRegression`.
+    %(endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq)s
     roots : {"any", "nonexplosive", "stationary"}
         The AR vectors that tests and sets range over. The start is always taken as given.
     exog_lags : int or dict, default 0

@@ -101,8 +101,7 @@ class ARXExactResults(ARResults):
             The number of unit roots under the null, up to ``lags``.
         alternative : {"smaller", "two-sided", "larger"}, optional
             ``"smaller"`` by default; several unit roots have only a two-sided test.
-        method, progress, **options
-            As in :meth:`conf_set`.
+        %(method, progress, **options)s
 
         Returns
         -------
@@ -136,8 +135,7 @@ class ARXExactResults(ARResults):
         ----------
         period : int, optional
             The number of seasons, at most ``lags``. By default, the model's or the index's.
-        method, progress
-            As in :meth:`conf_set`.
+        %(method, progress)s
 
         Returns
         -------
@@ -197,8 +195,7 @@ class ARXExactResults(ARResults):
             largest over them.
         coefficients_change : bool, default False
             Let the regression coefficients change too, under the null and the alternative.
-        method, progress
-            As in :meth:`conf_set`.
+        %(method, progress)s
 
         Returns
         -------
@@ -267,8 +264,7 @@ class ARXExactResults(ARResults):
         ----------
         name : str
             A regressor, without the suffix of a lag.
-        alpha, method, progress, **options
-            As in :meth:`conf_set`.
+        %(alpha, method, progress, **options)s
 
         Returns
         -------

@@ -26,7 +26,8 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
     The model is fitted to the rows before the intervention alone, and predicts what would have
     followed. An effect is an observed value less that prediction, so it may have any shape, and the
     intervention may change the variance too. With controls, the prediction is a synthetic control:
-    a weighted sum of them, with weights that sum to one.
+    a weighted sum of them, with weights that sum to one. Trends and seasons then describe the
+    outcome's distance from the controls.
 
     Parameters
     ----------
@@ -47,9 +48,7 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
     log : bool, optional
         True models the natural logarithm of the outcome, and False models it in its own units. By
         default the left side of the formula decides, and otherwise it is False.
-    trend, seasonal, period, harmonics, missing, time, freq
-        As in :class:`ARErrorsRegression`. With controls, the terms describe the outcome's distance
-        from them.
+    %(trend, seasonal, period, harmonics, missing, time, freq)s
     drift : {"level", "slope", False}, default "level"
         The errors are AR(1). ``"level"`` adds a random walk of any size, and ``"slope"`` an
         integrated one too. False gives shorter sets, if the level does not wander.

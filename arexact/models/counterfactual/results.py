@@ -78,17 +78,12 @@ class CounterfactualResults(CalibratedResults):
         at : "mean", "total", date or (first, last)
             The mean or the total over the treated rows up to ``until``; the effect on one date; or
             the mean from one date to another.
-        alpha : float, default 0.05
-            One minus the confidence level.
-        scale : {"linear", "percent", "units"}
-            ``"linear"`` is the scale of the fit, such as logarithms. ``"percent"`` is a percent of
-            the counterfactual, and ``"units"`` is in the outcome's own units.
+        %(alpha)s
+        %(scale)s
         window : (first, last), optional
             Other dates for ``"mean"`` or ``"total"``.
-        method : {"permutation", "shortest"}, optional
-            By default ``"permutation"`` with 19 controls or more, and else ``"shortest"``.
-        progress : bool, default False
-            Show a progress bar.
+        %(method.counterfactual)s
+        %(progress)s
 
         Returns
         -------
@@ -132,17 +127,12 @@ class CounterfactualResults(CalibratedResults):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the confidence level.
-        scale : {"linear", "percent", "units"}
-            ``"linear"`` is the scale of the fit, such as logarithms. ``"percent"`` is a percent of
-            the counterfactual, and ``"units"`` is in the outcome's own units.
+        %(alpha)s
+        %(scale)s
         cumulative : bool, default False
             Give the totals from the intervention up to each date.
-        method : {"permutation", "shortest"}, optional
-            By default ``"permutation"`` with 19 controls or more, and else ``"shortest"``.
-        progress : bool, default False
-            Show a progress bar.
+        %(method.counterfactual)s
+        %(progress)s
 
         Returns
         -------
@@ -188,12 +178,9 @@ class CounterfactualResults(CalibratedResults):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the confidence level.
-        method : {"permutation", "shortest"}, optional
-            By default ``"permutation"`` with 19 controls or more, and else ``"shortest"``.
-        progress : bool, default False
-            Show a progress bar.
+        %(alpha)s
+        %(method.counterfactual)s
+        %(progress)s
 
         Returns
         -------
@@ -232,16 +219,10 @@ class CounterfactualResults(CalibratedResults):
 
         Parameters
         ----------
-        by : {"date", "unit"}
-            ``"date"`` moves the intervention to as many as 12 dates in the second half of the
-            earlier rows, and leaves out the treated rows. ``"unit"`` treats each control in turn,
-            and leaves out the treated units.
-        alpha : float, default 0.05
-            One minus the confidence level.
-        method : {"permutation", "shortest"}, optional
-            By default ``"permutation"`` with 19 controls or more, and else ``"shortest"``.
-        progress : bool, default False
-            Show a progress bar.
+        %(by)s
+        %(alpha)s
+        %(method.counterfactual)s
+        %(progress)s
 
         Returns
         -------
@@ -281,18 +262,12 @@ class CounterfactualResults(CalibratedResults):
 
         Parameters
         ----------
-        by : {"date", "unit"}
-            ``"date"`` moves the intervention to as many as 12 dates in the second half of the
-            earlier rows, and leaves out the treated rows. ``"unit"`` treats each control in turn,
-            and leaves out the treated units.
-        alpha : float, default 0.05
-            One minus the confidence level.
+        %(by)s
+        %(alpha)s
         ax : matplotlib.axes.Axes, optional
             Where to draw.
-        method : {"permutation", "shortest"}, optional
-            By default ``"permutation"`` with 19 controls or more, and else ``"shortest"``.
-        progress : bool, default False
-            Show a progress bar.
+        %(method.counterfactual)s
+        %(progress)s
 
         Returns
         -------
@@ -334,17 +309,12 @@ class CounterfactualResults(CalibratedResults):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            One minus the confidence level.
-        scale : {"linear", "percent", "units"}
-            ``"linear"`` is the scale of the fit, such as logarithms. ``"percent"`` is a percent of
-            the counterfactual, and ``"units"`` is in the outcome's own units.
+        %(alpha)s
+        %(scale)s
         fig : matplotlib.figure.Figure, optional
             Where to draw the three panels.
-        method : {"permutation", "shortest"}, optional
-            By default ``"permutation"`` with 19 controls or more, and else ``"shortest"``.
-        progress : bool, default False
-            Show a progress bar.
+        %(method.counterfactual)s
+        %(progress)s
 
         Returns
         -------

@@ -179,8 +179,7 @@ class BreakResult(StrictKeywords):
         ----------
         name : {"level_change", "slope_change"}, optional
             Which size, for ``change="both"``. Without it, a dict has the two sets.
-        progress : bool, default False
-            Show a progress bar.
+        %(progress)s
 
         Returns
         -------
@@ -241,8 +240,7 @@ class BreakResult(StrictKeywords):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw.
-        progress : bool, default False
-            Show a progress bar.
+        %(progress)s
 
         Returns
         -------

@@ -64,8 +64,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
 
     Parameters
     ----------
-    endog, exog, trend, seasonal, period, harmonics, missing, time, freq
-        As in :class:`ARErrorsRegression`. A missing value or an absent date is handled exactly.
+    %(endog, exog, trend, seasonal, period, harmonics, missing, time, freq)s
     lags : int, default 1
         The order of the autoregression, at most 12.
     ma : {0, 1}
@@ -259,14 +258,11 @@ class GLSExact(CalibratedModel[GLSExactResults]):
             One series a column. Columns that a keyword names, such as ``time``, are not series.
         exog : array_like, optional
             Regressors that all series share.
-        name, alpha, method
-            As in ``conf_set``, for a parameter or a combination.
+        %(name, alpha, method)s
         n_jobs : int, default 1
             Workers, as in joblib, whose active backend is used.
-        rng, draws
-            As in :meth:`fit`.
-        progress : bool, default False
-            Show a progress bar.
+        %(rng, draws)s
+        %(progress)s
         **model_keywords
             Those of the constructor.
 
@@ -348,8 +344,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
             The chance with which a detectable effect is found.
         alpha : float, default 0.05
             The level of the two-sided test.
-        rng, draws, progress
-            As in :meth:`fit_many`.
+        %(rng, draws, progress)s
         **model_keywords
             Those of the constructor. ``intervention`` and ``until`` are row numbers. Of ``exog``,
             ``weights``, ``time`` and ``groups``, each study takes the first ``nobs`` values.
@@ -395,8 +390,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
 
         Parameters
         ----------
-        endog, exog, **model_keywords
-            As for the model.
+        %(endog, exog, **model_keywords)s
         maxlags : int
             The most lags to try.
         ic : {"bic", "aic", "hqic"}

@@ -66,8 +66,7 @@ class GLSExactResults(CalibratedResults):
 
         Parameters
         ----------
-        alpha, method, progress
-            As in :meth:`conf_int`.
+        %(alpha, method, progress)s
         seasonals : bool, default False
             Show each seasonal dummy, in place of one line for their joint test.
 
@@ -108,8 +107,7 @@ class GLSExactResults(CalibratedResults):
             another; or the mean or the sum over all treated rows.
         window : (first, last), optional
             The dates that ``"mean"`` or ``"total"`` cover, in place of all the treated ones.
-        alpha, method, progress
-            As in :meth:`conf_set`.
+        %(alpha, method, progress)s
         scale : {"linear", "percent", "units"}
             ``"linear"`` is the scale of the fit. The others give the change in percent, or the
             change in the outcome itself, given what was observed. They follow the model's ``log``.
@@ -155,8 +153,7 @@ class GLSExactResults(CalibratedResults):
 
         Parameters
         ----------
-        alpha, scale, method, progress
-            As in :meth:`effect`.
+        %(alpha, scale, method, progress)s
 
         Returns
         -------
@@ -196,10 +193,8 @@ class GLSExactResults(CalibratedResults):
             The number of periods before the start, at least 2. Period -1 is the reference.
         lags : int
             The last period after the start, which is period 0.
-        alpha : float, default 0.05
-            One minus the confidence level.
-        progress : bool, default False
-            Show a progress bar.
+        %(alpha)s
+        %(progress)s
 
         Returns
         -------
@@ -228,8 +223,7 @@ class GLSExactResults(CalibratedResults):
         ----------
         name : str
             A regression coefficient, a combination of them, or ``"mean effect"``.
-        alpha, progress
-            As in :meth:`conf_set`.
+        %(alpha, progress)s
 
         Returns
         -------
@@ -256,8 +250,7 @@ class GLSExactResults(CalibratedResults):
 
         Parameters
         ----------
-        name, alpha, progress
-            As in :meth:`sensitivity`.
+        %(name.effect, alpha, progress)s
 
         Returns
         -------
@@ -295,8 +288,7 @@ class GLSExactResults(CalibratedResults):
             The share of the rows at each end in which no break is looked for.
         alpha : float, default 0.05
             The level of the verdict, and one minus that of the sets.
-        progress : bool, default False
-            Show a progress bar.
+        %(progress)s
 
         Returns
         -------
@@ -328,8 +320,7 @@ class GLSExactResults(CalibratedResults):
 
         Parameters
         ----------
-        name, alpha, progress
-            As in :meth:`sensitivity`.
+        %(name.effect, alpha, progress)s
         ax : matplotlib.axes.Axes, optional
             Where to draw.
 
@@ -365,8 +356,7 @@ class GLSExactResults(CalibratedResults):
 
         Parameters
         ----------
-        alpha, scale, method, progress
-            As in :meth:`effect`.
+        %(alpha, scale, method, progress)s
         band : bool, default False
             Draw a band for the trend's distance from its own average, which holds date by date.
         ax : matplotlib.axes.Axes, optional

@@ -26,8 +26,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq
-        As in :class:`ARErrorsRegression`. The unit root needs a constant.
+    %(endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq)s
 
     See Also
     --------
@@ -94,8 +93,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
 
         Parameters
         ----------
-        endog, exog, trend, seasonal, period, harmonics, time, freq
-            As for the model.
+        %(endog, exog, trend, seasonal, period, harmonics, time, freq)s
         maxlags : int
             The most lags to try.
         ic : {"bic", "aic", "hqic"}

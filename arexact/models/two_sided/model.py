@@ -22,8 +22,7 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
 
     Parameters
     ----------
-    endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq
-        As in :class:`ARErrorsRegression`.
+    %(endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq)s
     roots : {"nonexplosive", "any", "stationary"}
         The AR vectors that tests and sets range over. Under ``"any"``, a set usually has a
         second piece, the mirror image of the first.

@@ -8,7 +8,6 @@ from statsmodels.tsa.adfvalues import mackinnonp
 
 from arexact import ARXExact
 from arexact.base.results.state import fit_of
-from tests.benchmarks import arx_t as study
 from tests.helpers import (
     SAMPLES,
     assert_inverts,
@@ -93,7 +92,7 @@ def test_the_unit_root_test_is_near_dickey_and_fullers():
 def test_with_one_lag_its_test_has_its_size_at_any_root(rows, ar, coefficients, start, keywords):
     rng = np.random.default_rng(0)
     fits = (
-        study.simulated(rng, rows, ar, coefficients, start, keywords, 399) for _ in range(SAMPLES)
+        arx_t.simulated(rng, rows, ar, coefficients, start, keywords, 399) for _ in range(SAMPLES)
     )
     assert_size([res.test_ar(ar).pvalue for res in fits], floor=0.5)
 
@@ -104,7 +103,7 @@ def test_the_size_of_a_regressors_test_at_the_true_point(ar):
     rng = np.random.default_rng(1)
     pvalues = []
     for _ in range(SAMPLES):
-        res = study.simulated(rng, 25, ar, (3, 0.5), 0, {"trend": "ct"}, 399)
+        res = arx_t.simulated(rng, 25, ar, (3, 0.5), 0, {"trend": "ct"}, 399)
         null, values = arx_t.null_of(res, "x1 = 0.5")
         point = null.nearest(values, np.eye(2), np.array(ar))
         pvalues.append(arx_t.Search(null, values, 0).visit(point).pvalue)
@@ -114,7 +113,7 @@ def test_the_size_of_a_regressors_test_at_the_true_point(ar):
 @pytest.mark.parametrize("lags", [1, 2, *studies(3, 4)])
 def test_a_dense_search_finds_little_more(lags):
     rng = np.random.default_rng(lags)
-    res = study.simulated(rng, 40, [0.7, 0.2, 0, 0][:lags], (0, 0.5), 0, {})
+    res = arx_t.simulated(rng, 40, [0.7, 0.2, 0, 0][:lags], (0, 0.5), 0, {})
     # A thousand ranks near 5% have an error of 0.01, of which a dense search picks up some.
     for end in res.conf_set("x1").hull:
         assert arx_t.dense_pvalue(res, f"x1 = {end}", rng, 150) < 0.065

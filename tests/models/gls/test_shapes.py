@@ -8,8 +8,8 @@ import pytest
 from statsmodels.iolib.summary2 import summary_col
 
 from arexact import GLSExact
-from tests.benchmarks import shapes
 from tests.helpers import SAMPLES, assert_size, example, noise, stationary, studies
+from tests.oracles import shapes
 
 DATA = example(48)
 

@@ -294,7 +294,7 @@ def _tidy_dates(ax: "Axes", dates: Array) -> None:
 
 def _draw_data(ax: "Axes", data: Series, color: str = _GUIDE, label: str = "data") -> None:
     if len(data.dates) > _MOST_JOINED:
-        lines = ax.plot(*data, ".", color=color, markersize=2.5, markeredgewidth=0, alpha=0.5)
+        lines = ax.plot(*data, ".", color=color, markersize=3.5, markeredgewidth=0, alpha=0.7)
     else:
         lines = ax.plot(*data, ".-", color=color, linewidth=0.6, markersize=3)
     lines[0].set_label(label)

@@ -21,7 +21,7 @@ import numpy as np
 
 from arexact._validation import MAX_TABLE_NUMBERS
 from arexact.kernel.batching import batches
-from arexact.kernel.cache import CACHE
+from arexact.kernel.cache import CACHE, Cache
 from arexact.kernel.linalg import (
     Array,
     diagonals,
@@ -43,8 +43,10 @@ _LEAST_NEW = 1e-9
 # What the compression may leave out of a load: less than single precision does.
 _COMPRESSION_ERROR = 1e-8
 _ROUNDING = 1e-13
-
-
+# A larger table would push its own draws out of the common cache, and be built again for each
+# question. So such tables have a cache of their own, with room for the two of the largest design.
+_MOST_NUMBERS_IN_CACHE = 8_000_000
+_LARGE_TABLES = Cache(25 * MAX_TABLE_NUMBERS)
 class Estimator(NamedTuple):
     """A target's GLS estimator at each point.
 
@@ -319,4 +321,5 @@ def grid_table(regression: LinearModel, *, finer: bool = False) -> Any:
     grid = regression.process.grid
     theta = np.hstack([grid.points, grid.between]) if finer else grid.points
     kind = regression.table_kind or Table
-    return CACHE.get((regression.key, "table", finer), lambda: kind(regression, theta))
+    cache = _LARGE_TABLES if numbers > _MOST_NUMBERS_IN_CACHE else CACHE
+    return cache.get((regression.key, "table", finer), lambda: kind(regression, theta))

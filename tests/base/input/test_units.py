@@ -74,10 +74,9 @@ def test_seasonals_need_not_cover_months_that_are_never_observed():
     by_hand = GLSExact(y, pd.get_dummies(y.index.month, drop_first=True).set_axis(y.index)).fit()
     assert res.params.tolist() == pytest.approx(by_hand.params.tolist())
     assert np.isfinite(res.predict("2010-03", "2010-10")).all()
+    assert res.forecast(2).equals(res.predict("2010-03", "2010-04"))
     with pytest.raises(ValueError, match="2009-11 lies in a season that the sample never has"):
-        res.forecast(2)
-
-
+        res.predict("2009-11")
 def test_a_sampler_with_rare_outliers_gets_its_own_calibration():
     def normal(rng, shape):
         return rng.standard_normal(shape)

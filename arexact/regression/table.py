@@ -47,6 +47,8 @@ _ROUNDING = 1e-13
 # question. So such tables have a cache of their own, with room for the two of the largest design.
 _MOST_NUMBERS_IN_CACHE = 8_000_000
 _LARGE_TABLES = Cache(25 * MAX_TABLE_NUMBERS)
+
+
 class Estimator(NamedTuple):
     """A target's GLS estimator at each point.
 

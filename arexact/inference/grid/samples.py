@@ -30,6 +30,9 @@ _LARGEST_LOGARITHM = 42
 _NEGLIGIBLE = 2 * float(np.exp(-_LARGEST_LOGARITHM))
 # A point that is this much less likely than a draw's likeliest counts for nothing.
 _LEAST_DENSITY = 1e-13
+# A draw from between the statistic's points can be far from them all. Its densities there are then
+# scaled up to this, which keeps its statistic and still gives it no weight at those points.
+_FAR_DENSITY = 1e-11
 # With more values a draw than this, its densities are too small a cost to be worth their memory.
 _FEW_VALUES = 2
 # Multiples of this, modulo one, are spread evenly however many are taken.
@@ -79,10 +82,7 @@ class WeightedDraws(NamedTuple):
     def statistics(self, weights: Array) -> Array:
         """With ``weights`` on the first points, which are those of the statistic."""
         mixture = self.densities[:, : len(weights)] @ weights.astype(np.float32)
-        tiny = np.finfo(np.float32).tiny
-        statistics = np.log(self.lengths + tiny) - np.log(mixture + tiny)
-        # A draw that is far from all those points has lost its statistic, and counts as rejected.
-        return np.where(self.lengths > 0, statistics, np.inf)
+        return np.asarray(np.log(self.lengths) - np.log(mixture + np.finfo(np.float32).tiny))
 
 
 def samples(
@@ -100,18 +100,27 @@ def samples(
     densities = _densities(pool, estimator.log_scale, kernel, count)
     proposal = _Proposal(kernel)
     length_weights = length_weights.astype(np.float32)
+    n_points = len(length_weights)
+    log_divisors = (pool.table.logdet / 2 + estimator.log_scale)[:n_points]
     at_cut = 1 + kernel.cut
     for batch, estimates in pool.estimates(estimator.times(whitening)):
         errors = proposal.errors(pool, batch.number, count)
         w = _distances(batch, estimates, estimator.root, whitening, errors)
         g = densities(batch)
+        lengths = g[:, :n_points] @ length_weights
+        if (is_far := lengths < _FAR_DENSITY).any():
+            g = g.copy()
+            among_first = relative_densities(
+                batch.rss[is_far, :n_points], log_divisors, kernel.power
+            )
+            g[is_far, :n_points] = _FAR_DENSITY * among_first
+            lengths = g[:, :n_points] @ length_weights
         # The values were drawn from a mixture over all points.
         shares = 1 / (proposal.mixture(g, w) * (pool.per_point * count))
         w *= 1 / at_cut
         w += 1 / at_cut
         f = clipped_power(w, kernel.power)
         np.divide(g, f, out=f)  # f = g [(1 + w) / (1 + cut)]^-power
-        lengths = g[:, : len(length_weights)] @ length_weights
         yield WeightedDraws(f.reshape(shares.size, -1), np.tile(lengths, count), shares.ravel())
 
 

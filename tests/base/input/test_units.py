@@ -77,6 +77,8 @@ def test_seasonals_need_not_cover_months_that_are_never_observed():
     assert res.forecast(2).equals(res.predict("2010-03", "2010-04"))
     with pytest.raises(ValueError, match="2009-11 lies in a season that the sample never has"):
         res.predict("2009-11")
+
+
 def test_a_sampler_with_rare_outliers_gets_its_own_calibration():
     def normal(rng, shape):
         return rng.standard_normal(shape)

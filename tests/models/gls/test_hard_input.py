@@ -177,6 +177,13 @@ def test_a_clear_step_has_a_short_set_of_dates_wherever_it_is(row):
         assert row in dates and len(dates) <= 3
 
 
+def test_a_panel_of_many_units_has_bounded_sets():
+    """Its draws from between the grid's points lie far from all of them."""
+    frame = pd.DataFrame({"unit": np.arange(1200) // 6, "year": 2000 + np.arange(1200) % 6})
+    res = GLSExact.from_formula("y ~ year", frame.assign(y=noise(1200)), groups="unit").fit()
+    assert res.conf_set("year").length < 5 * res.bse["year"]
+
+
 def test_answers_outlive_the_data():
     data = example(24)
     future = pd.DataFrame({"x": [1.0, 2.0]})

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from arexact.kernel.linalg import Array
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__: list[str] = []
 
+Drawn = TypeVar("Drawn")
 Intervals = Sequence[tuple[float, float]]
 
 _EXACT, _ASYMPTOTIC, _GUIDE = "#0072b2", "#d55e00", "#666666"
@@ -279,6 +281,23 @@ class Comparison(NamedTuple):
     cumulative: Band
 
 
+def _for_axis(ax: "Axes | None", value: Drawn) -> Drawn:
+    """On an axis that pandas drew, all the dates inside ``value`` become its numbers of periods."""
+    freq = getattr(ax, "freq", None)
+    converted: Drawn = value if freq is None else _as_periods(value, freq)
+    return converted
+
+
+def _as_periods(value: Any, freq: Any) -> Any:
+    if isinstance(value, tuple | list):
+        parts = [_as_periods(part, freq) for part in value]
+        return parts if type(value) in (tuple, list) else type(value)(*parts)
+    if np.size(value) and isinstance(np.ravel(value)[0], np.datetime64 | pd.Timestamp):
+        dates = pd.DatetimeIndex(np.ravel(value)).tz_localize(None)
+        return dates.to_period(freq).asi8.reshape(np.shape(value))[()]
+    return value
+
+
 def _tidy_dates(ax: "Axes", dates: Array) -> None:
     if type(ax.xaxis.get_major_formatter()).__module__.startswith("pandas."):
         return  # an axis that pandas drew counts its own periods, and has ticks for them
@@ -373,6 +392,8 @@ def fit(
     apart: bool = False,
 ) -> "Figure":
     """Data and fitted means, in one panel or ``apart``; any effects go in a panel below."""
+    panels = _for_axis(ax, panels)
+    effects = _for_axis(ax, effects)
     if apart:
         figure, axes, grid = _small_panels(len(panels), effects is not None)
         below = None if effects is None else figure.add_subplot(grid[-1, :])
@@ -417,6 +438,7 @@ def _shared_legend(figure: "Figure", axes: "Sequence[Axes]") -> None:
 
 def forecast(panels: Sequence[Forecast], name: str, label: str, ax: "Axes | None") -> "Figure":
     """One panel for each unit."""
+    panels = _for_axis(ax, panels)
     if len(panels) == 1:
         figure, ax = _canvas(ax, (7.0, 4.0))
         axes = [ax]
@@ -513,6 +535,7 @@ def broken_fit(
     data: Series, mean: Series, spans: Array, name: str, title: str, label: str, ax: "Axes | None"
 ) -> "Figure":
     """``spans`` (dates, 2) has the ends of each period in the set of dates."""
+    data, mean, spans = _for_axis(ax, (data, mean, spans))
     figure, ax = _canvas(ax, (7.0, 4.0))
     _draw_data(ax, data)
     ax.plot(*mean, color=_EXACT, linewidth=1.5, label="fitted mean")

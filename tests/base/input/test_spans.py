@@ -142,8 +142,6 @@ def test_month_names_do_not_follow_the_locale(monkeypatch):
     assert first_treated(GLSExact(y, freq="Q-MAR", intervention="May 2003")) == 13
 
 
-# Old pandas sets up its axes in a way that new matplotlib warns of.
-@pytest.mark.filterwarnings("ignore:This axis already has a converter")
 def test_ticks_are_in_the_datas_zone_and_leave_an_axis_of_pandas_alone():
     y = pd.Series(noise(40), pd.date_range("2020-03-05", periods=40, freq="h", tz="Asia/Tokyo"))
     (ax,) = GLSExact(y).fit().plot_fit().axes
@@ -155,7 +153,8 @@ def test_ticks_are_in_the_datas_zone_and_leave_an_axis_of_pandas_alone():
     y.index = pd.date_range("2020", periods=40, freq="MS")
     ax = y.plot(ax=plt.subplots()[1])
     formatter = ax.xaxis.get_major_formatter()
-    GLSExact(y).fit().plot_fit(ax=ax)
+    GLSExact(y, intervention="2022", change="level").fit().plot_fit(ax=ax)
+    assert ax.figure.axes[1].lines[1].get_xydata()[0, 0] == ax.lines[0].get_xydata()[24, 0]
     assert ax.xaxis.get_major_formatter() is formatter
     assert np.array_equal(ax.lines[0].get_xydata(), ax.lines[1].get_xydata())
 

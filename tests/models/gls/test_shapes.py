@@ -105,7 +105,7 @@ def test_a_forecast_total(lags):
     total, interval = res.forecast_total(8)
     assert total == pytest.approx(res.forecast(8).sum()) and total in interval
     assert interval.length < 0.75 * np.ptp(ends.sum(axis=0))
-    assert res.forecast_total(1).conf_set.hull == pytest.approx(ends[0], abs=0.15)
+    assert res.forecast_total(1).conf_set.hull == pytest.approx(res.get_forecast(1).conf_int()[0])
 
 
 def test_totals_of_a_panel_and_in_the_outcomes_units():

@@ -9,6 +9,7 @@ patch. The weights depend on :math:`y`, so the guarantee is asymptotic.
 
 That is a linearisation about :math:`\mu`, so :math:`\mu` must follow the level of the data. Under
 drift it is moved to the fitted mean plus the smoothed walks, and the fit is repeated.
+
 References
 ----------
 [McCullaghNelder1989]_, section 2.5.

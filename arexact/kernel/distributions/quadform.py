@@ -85,6 +85,7 @@ def quadform_sf(
         Positive degrees of freedom of each term.
     noncentrality : float or array_like, default 0
         Noncentrality of each term, as ``nc`` in :data:`scipy.stats.ncx2`.
+
     Returns
     -------
     float or ndarray

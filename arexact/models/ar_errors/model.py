@@ -30,6 +30,7 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
 
     The model is ``y = X b + u``, where ``u`` is AR(``lags``) with normal innovations. Gaps need one
     lag and a stationary start.
+
     Parameters
     ----------
     %(endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq)s

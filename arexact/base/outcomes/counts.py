@@ -73,16 +73,12 @@ class Counts(Logged, key="poisson", family=True):
         return working
 
     def uninformative(self, sample: Sample, terms: Terms) -> Array:
-        means = None if sample.endog.all() else _fitted_counts(sample, terms)
+        means = _fitted_counts(sample, terms)
         if means is None:
             return super().uninformative(sample, terms)
-        return self._are_negligible(sample, means)
-
-    @staticmethod
-    def _are_negligible(counts: Sample, means: Array) -> Array:
-        largest = np.maximum.reduceat(means, counts.dates.firsts)[counts.dates.units]
+        largest = np.maximum.reduceat(means, sample.dates.firsts)[sample.dates.units]
         least = np.minimum(_NEGLIGIBLE_COUNT, _NEGLIGIBLE_SHARE * largest)
-        return np.asarray((counts.endog == 0) & (means < least))
+        return np.asarray((sample.endog == 0) & (means < least))
 
     def units_name(self, name: str) -> str:
         return name

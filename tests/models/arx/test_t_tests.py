@@ -99,7 +99,7 @@ def test_with_one_lag_its_test_has_its_size_at_any_root(rows, ar, coefficients, 
 
 @pytest.mark.parametrize("ar", [[0.5, 0.2], *studies(([2, -1],), ([1.04, 0],))])
 def test_the_size_of_a_regressors_test_at_the_true_point(ar):
-    """The search's p-value is at least that at the true AR vector, whose size this is."""
+    """This checks the law at the true AR vector, and not whether the search reaches it."""
     rng = np.random.default_rng(1)
     pvalues = []
     for _ in range(SAMPLES):

@@ -36,7 +36,7 @@ from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.processes.controls import WithControls
 from arexact.regression.controls.table import directions_of, weight_variances
 from arexact.regression.linear_model import LinearModel
-from arexact.regression.table import Table
+from arexact.regression.table import Summarised, Table
 from arexact.regression.target import Target
 
 # With several treated units, the groups that are compared number at most this over the square of
@@ -122,6 +122,7 @@ class Permutation:
         self._prior = process.grid.weights
         spreads = process.spreads[0]
         self._table = Table(regression, process.grid.points[:-1, :: len(spreads)])
+        self._of_past = Summarised(self._table, self._past)
         values, self._axes, _ = directions_of(self._table, self._past, rank)
         self._variances = weight_variances(spreads, values)  # tau^2, (inner points, spreads)
         stretches = 1 + self._variances[:, :, None] * values[:, None] ** 2
@@ -169,7 +170,7 @@ class Permutation:
         (future,) = target.future
         estimator = self._table.estimator(target)
         observed = future.shares @ self._future[np.searchsorted(self._horizons, future.horizons)]
-        errors = observed - self._table.estimates(estimator, self._past)[:, 0]
+        errors = observed - self._of_past.estimates(estimator)[:, 0]
         # The errors less delta in the treated units are the sum of these, times 1 and delta.
         vectors = [errors, -self._treated_direction(self.groups[treated])]
         products = [self._times_b(vector) for vector in vectors]

@@ -44,6 +44,20 @@ class Dates:
         weights = self.weights.astype(np.float32).tobytes() if self.is_weighted else b""
         return self.times.tobytes() + bytes([self.is_panel]) + weights
 
+    def like_units(self, *, by_weights: bool) -> list[Array]:
+        """The rows (rows of a unit, units) of each group with the same steps, and maybe weights."""
+        groups: dict[bytes, list[Array]] = {}
+        for rows in np.split(np.arange(len(self)), self.firsts[1:]):
+            key = self.steps[rows].tobytes() + (self.weights[rows].tobytes() if by_weights else b"")
+            groups.setdefault(key, []).append(rows)
+        return [np.column_stack(group) for group in groups.values()]
+
+    @property
+    def effective_units(self) -> float:
+        """Kish's count of the units, which is less than their number if a few weigh most."""
+        totals = np.bincount(self.units, self.weights)
+        return float(totals.sum() ** 2 / (totals @ totals))
+
     def largest_rise(self, *, in_one_step: bool) -> tuple[float, int]:
         """The largest ratio of a row's weight to an earlier one of its unit, and that row."""
         if in_one_step:

@@ -11,7 +11,8 @@ import numpy as np
 
 from arexact.kernel.linalg import Array
 from arexact.processes.dates import Dates
-from arexact.processes.filter import Filter, Recursion
+from arexact.processes.filter import Filter
+from arexact.processes.recursion import Recursion, innovations_of
 from arexact.processes.state_space import StateSpace
 
 
@@ -24,9 +25,8 @@ class Moments(NamedTuple):
 
 def one_step_ahead(model: StateSpace, dates: Dates, errors: Array) -> Moments:
     """Each row given the rows before it; ``model`` has one point."""
-    filtered = Recursion(model, dates).whole(errors[:, None, None])
-    deviations = filtered.deviations[:, 0]
-    return Moments(errors - filtered.innovations[:, 0, 0] * deviations, deviations**2)
+    innovations, deviations = innovations_of(model, dates, errors[:, None, None])
+    return Moments(errors - innovations[:, 0, 0] * deviations[:, 0], deviations[:, 0] ** 2)
 
 
 def forecasts(
@@ -41,7 +41,7 @@ def forecasts(
     covariance = model.start
     if seen:
         rows = slice(seen.start, seen.stop)
-        filtered = Recursion(model, dates).run(
+        filtered = Recursion(model, dates.steps, dates.weights).run(
             rows, errors[rows, None, None], state, np.zeros((states, states, 1))
         )
         state = filtered.state
@@ -53,7 +53,7 @@ def forecasts(
 def unit_constants(model: StateSpace, dates: Dates, errors: Array) -> Array:
     """The GLS mean of the errors in each unit."""
     columns = np.column_stack([np.ones(len(errors)), errors])
-    ones, whitened = Recursion(model, dates).whole(columns[:, :, None]).innovations[:, :, 0].T
+    ones, whitened = innovations_of(model, dates, columns[:, :, None])[0][:, :, 0].T
     return np.asarray(np.bincount(dates.units, ones * whitened) / np.bincount(dates.units, ones**2))
 
 

@@ -92,6 +92,10 @@ class StateSpace(NamedTuple):
             gained[period + 1] = decay * gained[period] + self.noise[:, 0, 0] / weight
         return gained
 
+    def tiled(self, count: int) -> "StateSpace":
+        """With all the points repeated this many times."""
+        return StateSpace(self.loading, *(np.tile(part, (count, 1, 1)) for part in self[1:]))
+
     def with_constant(self) -> "StateSpace":
         """With a last state that never moves, and is added to each error."""
         transition, noise, start = (np.pad(part, ((0, 0), (0, 1), (0, 1))) for part in self[1:])

@@ -13,6 +13,7 @@ References
 [Goldberger1962]_, for the prediction and its variance.
 """
 
+import weakref
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,20 +22,21 @@ import numpy as np
 
 from arexact._validation import MAX_TABLE_NUMBERS
 from arexact.kernel.batching import batches
-from arexact.kernel.cache import CACHE, Cache
+from arexact.kernel.cache import CACHE
 from arexact.kernel.linalg import (
     Array,
     diagonals,
-    factored,
     qr_r,
     residuals,
     row_space,
     span,
     transpose,
 )
-from arexact.processes.filter import Filter, single_precision
+from arexact.processes.base import Process
+from arexact.processes.filter import BlockFilter, Filter, single_precision
+from arexact.processes.like_units import PanelSquares, carriers_of
 from arexact.regression.linear_model import LinearModel
-from arexact.regression.target import FutureErrors, Target
+from arexact.regression.target import Target
 
 # Rounding leaves no sum of squares below this share of the whitened series'.
 _LEAST_RSS = 1e-12
@@ -42,29 +44,28 @@ _LEAST_RSS = 1e-12
 _LEAST_NEW = 1e-9
 # What the compression may leave out of a load: less than single precision does.
 _COMPRESSION_ERROR = 1e-8
-_ROUNDING = 1e-13
-# A larger table would push its own draws out of the common cache, and be built again for each
-# question. So such tables have a cache of their own, with room for the two of the largest design.
-_MOST_NUMBERS_IN_CACHE = 8_000_000
-_LARGE_TABLES = Cache(25 * MAX_TABLE_NUMBERS)
+# Points times rows, at up to 230 bytes each.
+_MOST_SHARED_FILTER = 100_000
+# Beyond this many rows, a batch of draws is kept wide and no longer fits the processor's cache.
+_MOST_ROWS_IN_CACHE = 3000
 
 
 class Estimator(NamedTuple):
     """A target's GLS estimator at each point.
 
-    ``loads`` (points, m, regressors) turn a series' ``z`` into estimates. A prediction adds
-    ``on_rows`` (points, 1, rows) times the series itself. ``root`` is a lower triangular root
-    (points, m, m) of the unscaled variance ``V``.
+    ``loads`` (points, m, regressors) turn a series' ``z`` into estimates. A prediction adds, for
+    some units, ``on_states`` (points, 1, states) times the state after the unit's last row.
+    ``root`` is a lower triangular root (points, m, m) of the unscaled variance ``V``.
     """
 
     loads: Array
-    on_rows: Array | None
+    on_states: dict[int, Array]
     root: Array
 
     def times(self, matrices: Array) -> "Estimator":
         """The estimator of the target multiplied by ``matrices`` (points, m, m)."""
-        on_rows = None if self.on_rows is None else matrices @ self.on_rows
-        return Estimator(matrices @ self.loads, on_rows, matrices @ self.root)
+        on_states = {unit: matrices @ loads for unit, loads in self.on_states.items()}
+        return Estimator(matrices @ self.loads, on_states, matrices @ self.root)
 
     @property
     def log_scale(self) -> Array:
@@ -100,6 +101,34 @@ class Compression(NamedTuple):
         return np.asarray(self.single_basis @ series)
 
 
+class Summarised:
+    """Series (rows, series) as all estimators need them, so that each costs nothing per row."""
+
+    def __init__(self, table: "Table", series: Array) -> None:
+        # A table keeps some of these, and must be freed as soon as the cache drops it.
+        self._table = weakref.proxy(table)
+        self._series = series
+        self._states: dict[int, Array] = {}
+
+    @cached_property
+    def z(self) -> Array:
+        return self._table.z_of(self._series)
+
+    def state(self, unit: int) -> Array:
+        """(points, states, series), after the unit's last row."""
+        if unit not in self._states:
+            rows, loads = self._table.state_loads(unit)
+            self._states[unit] = loads @ self._series[rows]
+        return self._states[unit]
+
+    def estimates(self, estimator: Estimator) -> Array:
+        """(points, m, series)."""
+        estimates = estimator.loads @ self.z
+        for unit, loads in estimator.on_states.items():
+            estimates += loads @ self.state(unit)
+        return np.asarray(estimates)
+
+
 class Table:
     """The regression at the points ``theta`` (dimension, points).
 
@@ -107,8 +136,6 @@ class Table:
     ----------
     logdet : ndarray
         ``log D`` at each point.
-    summaries : ndarray
-        The loads (points, regressors, rows) that give ``z``.
     """
 
     def __init__(self, regression: LinearModel, theta: Array) -> None:
@@ -118,54 +145,66 @@ class Table:
         self._theta = theta
         self.points = theta.shape[1]
         self.width = basis.shape[1]
-        self.filter = Filter(
-            process.state_space(theta), process.dates, unit_constants=process.dates.is_panel
-        )
-        whitened, _ = self.filter.whiten(basis)
-        orthonormal, upper = np.linalg.qr(whitened)
+        self.filter = _filter_at(process, theta)
+        self._carriers = carriers_of(process.dates, basis)
+        carrying: BlockFilter = self.filter
+        if self._carriers is not None:
+            carrying = self.filter.of_units(self._carriers.units)
+            basis = self._carriers.frame @ basis
+        orthonormal, upper = np.linalg.qr(carrying.whiten(basis)[0])
         self.logdet = self.filter.logdet + 2 * np.log(diagonals(upper)).sum(axis=1)
         self._inverse = np.linalg.inv(upper)
         on_state = np.zeros((self.points, self.filter.states, self.width))
-        self.summaries = transpose(self.filter.transposed(orthonormal, on_state)).copy()
+        self._carried_summaries = transpose(carrying.transposed(orthonormal, on_state)).copy()
         self._last_state = -1, np.zeros(0)
+        self._of_regressors = Summarised(self, regression.basis)
         # Counting the copies in single precision, and the bands of the precision matrix.
-        self.nbytes = self.filter.nbytes + 2 * self.summaries.nbytes
+        self.nbytes = self.filter.nbytes + 2 * self.points * regression.basis.nbytes
+
+    @cached_property
+    def summaries(self) -> Array:
+        """The loads (points, regressors, rows) that give ``z``."""
+        if self._carriers is None:
+            return self._carried_summaries
+        return np.asarray(self._carried_summaries @ self._carriers.frame)
+
+    def _carried(self, series: Array) -> Array:
+        return series if self._carriers is None else self._carriers.frame @ series
+
+    def z_of(self, series: Array) -> Array:
+        """(points, regressors, series), of ``series`` (rows, series)."""
+        return np.asarray(self._carried_summaries @ self._carried(series))
 
     def estimator(self, target: Target) -> Estimator:
         rows = np.tile(target.rows, (self.points, 1, 1))
-        on_rows = None
+        on_states = {}
         unexplained = np.zeros((*rows.shape[:2], 1))
-        if target.future:
-            # Units are independent, so their variances add up.
-            parts = [self._errors_ahead(future) for future in target.future]
-            on_rows, variances = (np.sum(part, axis=0) for part in zip(*parts))
-            rows = rows - on_rows @ self.regression.basis  # x' - l' T^h A
-            unexplained = np.sqrt(variances)[:, None, None]
+        for future in target.future:
+            on_state, variances = self.filter.model.forecast_sum(
+                self.filter.covariances[future.unit],
+                np.array(future.horizons),
+                np.array(future.shares),
+                np.array(future.weights),
+            )
+            on_states[future.unit] = on_state[:, None]
+            rows -= on_state[:, None] @ self._of_regressors.state(future.unit)  # x' - l' T^h A
+            unexplained += variances[:, None, None]  # units are independent
         on_fit = rows @ self._inverse
-        root = transpose(qr_r(transpose(np.concatenate([on_fit, unexplained], axis=2))))
-        return Estimator(on_fit, on_rows, root)
+        root = transpose(qr_r(transpose(np.concatenate([on_fit, np.sqrt(unexplained)], axis=2))))
+        return Estimator(on_fit, on_states, root)
 
-    def _errors_ahead(self, future: FutureErrors) -> tuple[Array, Array]:
-        """The loads (points, 1, rows) that predict their sum, and the variance that is left."""
-        on_state, variances = self.filter.model.forecast_sum(
-            self.filter.covariances[future.unit],
-            np.array(future.horizons),
-            np.array(future.shares),
-            np.array(future.weights),
-        )
-        return on_state[:, None] @ self._state_loads(future.unit), variances
-
-    def _state_loads(self, unit: int) -> Array:
-        """The loads (points, states, rows) that give the state after a unit's last row."""
+    def state_loads(self, unit: int) -> tuple[slice, Array]:
+        """A unit's rows, and the loads (points, states, those rows) of the state after them."""
+        dates = self.regression.process.dates
+        first, stop = int(dates.firsts[unit]), int(dates.stops[unit])
         last_unit, loads = self._last_state
         if last_unit != unit:
-            dates = self.regression.process.dates
             identity = np.tile(np.eye(self.filter.states), (self.points, 1, 1))
-            on_innovations = np.zeros((self.points, len(dates), self.filter.states))
-            stop = int(dates.stops[unit])
-            loads = transpose(self.filter.transposed(on_innovations, identity, stop)).copy()
+            on_innovations = np.zeros((self.points, stop - first, self.filter.states))
+            loads = transpose(self.filter.of_units([unit]).transposed(on_innovations, identity))
+            loads = loads.copy()
             self._last_state = unit, loads
-        return loads
+        return slice(first, stop), loads
 
     def added(self, columns: Array) -> Added:
         """What each set of further regressors (sets, m, rows) would add to the fit."""
@@ -183,21 +222,35 @@ class Table:
 
     def estimates(self, estimator: Estimator, series: Array) -> Array:
         """(points, m, series), of ``series`` (rows, series)."""
+        if series.shape[1] == 1:
+            return Summarised(self, series).estimates(estimator)
         return np.asarray(self.row_loads(estimator) @ series)
 
     def row_loads(self, estimator: Estimator) -> Array:
         """The loads (points, m, rows) that turn a series into the estimates."""
         loads = estimator.loads @ self.summaries
-        return np.asarray(loads if estimator.on_rows is None else loads + estimator.on_rows)
+        for unit, on_state in estimator.on_states.items():
+            rows, state_loads = self.state_loads(unit)
+            loads[:, :, rows] += on_state @ state_loads
+        return np.asarray(loads)
+
+    @property
+    def last_unit(self) -> int:
+        """The one unit whose last state the compression holds."""
+        return len(self.regression.process.dates.firsts) - 1
 
     @cached_property
     def compression(self) -> Compression:
         """``inv(Sigma) X`` differs from ``X`` mainly at the ends and breaks, whatever the point."""
-        rows = self.summaries.shape[2]
-        last_unit = len(self.regression.process.dates.firsts) - 1
-        loads = np.concatenate([self.summaries, self._state_loads(last_unit)], axis=1)
-        basis = row_space(loads.reshape(-1, rows), _COMPRESSION_ERROR)
-        summaries = self.summaries @ basis.T
+        last_rows, state_loads = self.state_loads(self.last_unit)
+        carried = self._carried_summaries.reshape(-1, self._carried_summaries.shape[2])
+        if self._carriers is not None:
+            carried = row_space(carried, _COMPRESSION_ERROR) @ self._carriers.frame
+        padded = np.pad(
+            state_loads.reshape(-1, state_loads.shape[2]), ((0, 0), (last_rows.start, 0))
+        )
+        basis = row_space(np.vstack([carried, padded]), _COMPRESSION_ERROR)
+        summaries = self.z_of(basis.T)
         return Compression(basis, summaries, single_precision(basis), single_precision(summaries))
 
     def residuals(self, series: Array) -> Array:
@@ -215,23 +268,46 @@ class Table:
 
     def rss(self, series: Array) -> Array:
         """(points, series), of ``series`` (rows, series)."""
-        return _unexplained(self._squares(series), self.summaries, series)
+        return _unexplained(self._squares(series), self._carried_summaries, self._carried(series))
 
     def rss_of_draws(self, series: Array) -> Array:
         """The same through the compression, in single precision.
 
         The digits are kept if ``series`` is double, or has had a good fit taken out.
         """
-        if series.dtype == np.float32 and not self.regression.process.is_markov:
-            compression = self.compression
-            totals = self.squares_of_draws(series)
-            return _unexplained(
-                totals, compression.single_summaries, compression.coordinates(series)
-            )
+        if series.dtype != np.float32 or self._is_fast_in_double:
+            return self._in_double(series)[0]
+        compression = self.compression
+        totals = self.squares_of_draws(series)
+        return _unexplained(totals, compression.single_summaries, compression.coordinates(series))
+
+    def of_draws(self, errors: Array) -> tuple[Array, Array]:
+        """The RSS, and the coordinates (r, series) in :attr:`beyond`, of a pool's errors."""
+        if self._is_fast_in_double:
+            return self._in_double(errors)
+        left = self.residuals(errors)
+        return self.rss_of_draws(left), (self.beyond @ left).astype(np.float32)
+
+    def _in_double(self, series: Array) -> tuple[Array, Array]:
         basis = self.regression.basis
-        left = series - basis @ (basis.T @ series)
-        rss = _unexplained(self._squares(left), self._reduced_loads, self.beyond @ left)
-        return rss.astype(np.float32)
+        is_markov = self.regression.process.is_markov
+        squares = self.filter.banded_squares if is_markov else self.squares_of_draws
+        rss = np.empty((self.points, series.shape[1]), np.float32)
+        coordinates = np.empty((len(self.beyond), series.shape[1]), np.float32)
+        for part in batches(series.shape[1], min(len(series), _MOST_ROWS_IN_CACHE) // 2):
+            left = series[:, part].astype(float)
+            left -= basis @ (basis.T @ left)
+            coordinates[:, part] = beyond = self.beyond @ left
+            rss[:, part] = _unexplained(squares(left), self._reduced_loads, beyond)
+        return rss, coordinates
+
+    @property
+    def _is_fast_in_double(self) -> bool:
+        """Whether no row need be filtered at each point."""
+        if self.regression.process.is_markov:
+            return True
+        squares = self.squares_of_draws
+        return isinstance(squares, PanelSquares) and squares.is_complete
 
     @cached_property
     def beyond(self) -> Array:
@@ -239,50 +315,44 @@ class Table:
         left = residuals(self.regression.basis, self.compression.basis.T)
         return span(left, _COMPRESSION_ERROR).T
 
-    @cached_property
-    def summaries_beyond(self) -> Array:
-        """(points, regressors, r): ``z`` from those coordinates, if a series is orthogonal to X."""
-        return np.asarray(self.summaries @ self.beyond.T)
-
     def loads_beyond(self, estimator: Estimator) -> Array:
-        """The loads (points, m, r) that turn those coordinates into the estimates."""
-        loads = estimator.loads @ self.summaries_beyond
-        return np.asarray(
-            loads if estimator.on_rows is None else loads + estimator.on_rows @ self.beyond.T
-        )
+        """The loads (points, m, r) on those coordinates, for a series that is orthogonal to X."""
+        return self._of_beyond.estimates(estimator)
+
+    @cached_property
+    def _of_beyond(self) -> Summarised:
+        return Summarised(self, self.beyond.T)
 
     @cached_property
     def _reduced_loads(self) -> Array:
         """Loads with as few rows as give the same ``|z|``."""
-        return qr_r(self.summaries_beyond)
+        return qr_r(self._of_beyond.z)
 
     @cached_property
     def squares_of_draws(self) -> Callable[[Array], Array]:
+        if self.regression.process.dates.is_panel:
+            return PanelSquares(self.filter, self.regression.process.dates)
         first_variances = self.filter.deviations[:, 0] ** 2
         closed_form = self.regression.process.sums_of_squares(self._theta, first_variances)
         return closed_form or self.filter.sums_of_squares
 
     def _squares(self, series: Array) -> Array:
         """``|W u|^2``. A banded precision is several times faster than the filter."""
-        if not self.regression.process.is_markov:
-            return self.filter.sums_of_squares(series)
-        loads, basis = self._bands
-        rows = len(series)
-        sums = basis[:, :rows] @ series**2 + basis[:, rows:] @ (series[1:] * series[:-1])
-        return np.asarray(loads @ sums)
+        if self.regression.process.is_markov:
+            return self.filter.banded_squares(series)
+        return self.filter.sums_of_squares(series)
 
-    @cached_property
-    def _bands(self) -> tuple[Array, Array]:
-        """The diagonal of a tridiagonal ``inv(Sigma)``, and then twice the one beside it.
 
-        They are read off its products with every third unit vector. Across the points they are
-        combinations of a few, so they come as factors (points, r) and (r, 2 rows - 1).
-        """
-        rows = np.arange(len(self.regression.basis))
-        whitened, state = self.filter.whiten(np.eye(3)[rows % 3])
-        products = self.filter.transposed(whitened, np.zeros(state.shape))
-        bands = np.hstack([products[:, rows, rows % 3], 2 * products[:, rows[:-1], rows[1:] % 3]])
-        return factored(bands, _ROUNDING)
+def _filter_at(process: Process, theta: Array) -> Filter:
+    """Designs on the same dates share it, unless it is too large to keep for that."""
+
+    def build() -> Filter:
+        model = process.state_space(theta)
+        return Filter(model, process.dates, unit_constants=process.dates.is_panel)
+
+    if theta.shape[1] * len(process.dates) > _MOST_SHARED_FILTER:
+        return build()
+    return CACHE.get((process.key, "filter", theta.tobytes()), build)
 
 
 def _unexplained(totals: Array, loads: Array, coordinates: Array) -> Array:
@@ -323,5 +393,4 @@ def grid_table(regression: LinearModel, *, finer: bool = False) -> Any:
     grid = regression.process.grid
     theta = np.hstack([grid.points, grid.between]) if finer else grid.points
     kind = regression.table_kind or Table
-    cache = _LARGE_TABLES if numbers > _MOST_NUMBERS_IN_CACHE else CACHE
-    return cache.get((regression.key, "table", finer), lambda: kind(regression, theta))
+    return CACHE.get((regression.key, "table", finer), lambda: kind(regression, theta))

@@ -1,6 +1,6 @@
 """Temporary policies, windows, event studies, totals, and the checks of the summary.
 
-python -m tests.benchmarks.shapes [sizes | checks | murder_rates]
+python -m tests.benchmarks.shapes [sizes | checks | dates | units | murder_rates]
 
 The last part needs ``../shared/data`` and the package ``pyfixest``.
 """
@@ -13,9 +13,15 @@ import pandas as pd
 import statsmodels.formula.api as smf
 
 from arexact import GLSExact
+from arexact.base.results.state import fit_of
+from arexact.inference.grid.path import BetweenNodes, along_designs
+from arexact.inference.method import Options
+from arexact.models.gls.robustness import quantity
+from arexact.regression.reml.engines import fits_of
+from tests import plain
 from tests.benchmarks import report
 from tests.helpers import SHARED_DATA, stationary
-from tests.oracles.shapes import check_rates, few_treated, temporary, total, window
+from tests.oracles.shapes import check_rates, few_treated, many_counts, temporary, total, window
 
 SAMPLES = 300
 STARTS = {0: 5, 1: 7}
@@ -84,6 +90,67 @@ def checks():
     )
 
 
+FALSE_DATES = {
+    "A step, 365 rows": (365, {"change": "level"}),
+    "A bend in a trend, 140 rows": (140, {"change": "slope", "trend": "ct"}),
+    "Both, with weekdays, 100 rows": (100, {"trend": "ct", "seasonal": True, "period": 7}),
+    "A step under drift, 60 rows": (60, {"change": "level", "drift": "level"}),
+}
+
+
+def dates_row(name, samples=20_000):
+    """At five of the dates that do not simulate, beside the test that does."""
+    rows, keywords = FALSE_DATES[name]
+    rng = np.random.default_rng(rows)
+
+    def alone(date):
+        fit = fit_of(GLSExact(rng.normal(size=rows), intervention=date, **keywords).fit())
+        return fit.procedures.series_test(quantity(fit, "mean effect"), Options())
+
+    tests = [alone(date) for date in range(4, rows - 3)]
+    pairs = [pair for pair in zip(along_designs(tests), tests) if isinstance(pair[0], BetweenNodes)]
+    sizes, lengths = [], []
+    for place in (0, 0.07, 0.3, 0.5, 0.96):
+        pair = pairs[int(place * len(pairs))]
+        regression = pair[1].calibrator.regression
+        for rho in (-0.99, 0, 0.6, 0.9, 0.97, 1):
+            errors = plain.process_errors(
+                regression.process.dates, np.array([rho]), [], samples, rng
+            )
+            fits, which = fits_of(regression, errors), np.arange(samples)
+            values = fits.centred(pair[1].target.rows, np.zeros((1, samples)), which)
+            sizes.append(
+                [np.mean(test.pvalues(fits, which, values, 0.05) <= 0.05) for test in pair]
+            )
+            few = fits_of(regression, errors[:, :100])
+            by_test = [[np.ptp(pieces) for pieces in test.intervals(few, 0.05)] for test in pair]
+            lengths.append(np.median(np.divide(*by_test)))
+    nodes = f"{len(tests) - len(pairs)} of {len(tests)}"
+    return name, nodes, *np.max(sizes, axis=0).round(3), round(np.mean(lengths), 3)
+
+
+def dates():
+    rows = report.in_parallel(dates_row, [(name,) for name in FALSE_DATES], "dates")
+    columns = ["design", "dates simulated", "largest size", "if each is simulated", "length ratio"]
+    report.publish("shared_dates", pd.DataFrame(rows, columns=columns))
+
+
+def units_row(mean, rho, walk, treated, samples=600):
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng([mean, treated])
+    effects = [many_counts(rng, mean, rho, walk, treated=treated) for _ in range(samples)]
+    size = np.mean([effect.pvalue <= 0.05 for effect in effects])
+    length = np.median([effect.conf_set.length for effect in effects])
+    return mean, rho, walk, treated, round(size, 3), round(length, 3)
+
+
+def units():
+    tasks = [(5, 0.5, 0, 20), (50, 1, 0, 1), (50, 0.5, 0.05, 150), (5000, 0.9, 0.02, 20)]
+    columns = ["mean count", "rho", "s.d. of the walk's step", "treated units", "size", "length"]
+    rows = report.in_parallel(units_row, tasks, "units")
+    report.publish("many_units", pd.DataFrame(rows, columns=columns))
+
+
 def right_to_carry():
     """The states' murder rates, and the first year of each one's law."""
     data = pd.read_csv(SHARED_DATA / "murder_rates.csv")
@@ -111,6 +178,6 @@ def murder_rates():
 
 
 if __name__ == "__main__":
-    for part in (checks, sizes, murder_rates):
+    for part in (checks, sizes, dates, units, murder_rates):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

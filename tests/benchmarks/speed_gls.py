@@ -233,7 +233,9 @@ def panel_forecasts():
 
 def poisson_panel():
     frame = units_by_years(1000)
-    frame["y"] = np.random.default_rng(0).poisson(20 * np.exp(frame["y"] / 10))
+    rng = np.random.default_rng(0)
+    walks = 0.05 * rng.normal(size=(1000, 20)).cumsum(axis=1)
+    frame["y"] = rng.poisson(50 * np.exp(rng.normal(size=(1000, 1)) + walks)).ravel()
     keywords = {"groups": "unit", "family": "poisson", "intervention": 2012, "change": "level"}
     return lambda: GLSExact.from_formula("y ~ 1", frame, **keywords).fit().effect("mean")
 

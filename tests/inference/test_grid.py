@@ -8,8 +8,10 @@ from arexact import GLSExact
 from arexact.base.model import specification_of
 from arexact.base.results.state import fit_of
 from arexact.inference.grid.method import Shortest
-from arexact.inference.grid.path import BetweenNodes
+from arexact.inference.grid.path import BetweenNodes, along_designs
 from arexact.inference.grid.shortest import ShortestTest
+from arexact.inference.method import Options
+from arexact.models.gls.robustness import quantity
 from arexact.processes.dates import Dates
 from arexact.processes.registry import ProcessChoice
 from arexact.regression.design import Design
@@ -139,8 +141,21 @@ def test_each_kind_of_question_keeps_its_level_and_uses_it(errors, design, quest
     assert (pvalues / 2 <= 0.05).sum() > stats.binom.ppf(0.999, samples, 0.05)
 
 
+@pytest.mark.parametrize("keywords", [{"change": "level"}, {"change": "slope", "trend": "ct"}])
+def test_a_date_between_two_designs_is_as_if_calibrated_alone(keywords):
+    def alone(date):
+        fit = fit_of(GLSExact(noise(70), intervention=date, **keywords).fit())
+        return fit.procedures.series_test(quantity(fit, "mean effect"), Options())
+
+    dates = range(4, 36)
+    shared = list(along_designs(map(alone, dates)))
+    (between,) = np.nonzero([isinstance(test, BetweenNodes) for test in shared])
+    assert len(shared) == len(dates) and len(between) > len(dates) / 2
+    middle = between[len(between) // 2]
+    assert_as_if_alone(shared[middle], alone(dates[middle]), floor=0.5)
+
+
 def test_an_effect_between_two_nodes_is_as_if_calibrated_alone():
-    rng = np.random.default_rng(0)
     procedures = fit_of(GLSExact(noise(60), trend="ct", intervention=20).fit()).procedures
     calibrator, path = procedures.calibrator, procedures.method(Shortest).path
     assert len(path.nodes) < 12
@@ -149,14 +164,21 @@ def test_an_effect_between_two_nodes_is_as_if_calibrated_alone():
     target = Target(path.rows[[date]])
     between, alone = path.test(date, target), ShortestTest(calibrator, target, is_light=True)
     assert isinstance(between, BetweenNodes)
-    regression, which = calibrator.regression, np.arange(3000)
+    assert_as_if_alone(between, alone)
+
+
+def assert_as_if_alone(between, alone, floor=0.7):
+    rng = np.random.default_rng(0)
+    target, regression, which = alone.target, alone.calibrator.regression, np.arange(3000)
     for rho in (0.1, 1.0):
         fits = fits_of(
             regression,
-            plain.process_errors(Dates.regular(60), np.array([rho]), np.zeros(0), 3000, rng),
+            plain.process_errors(regression.process.dates, np.array([rho]), np.zeros(0), 3000, rng),
         )
         values = fits.centred(target.rows, np.zeros((1, 3000)), which)
-        assert_size(between.pvalues(fits, which, values, 0.05), floor=0.7)
+        pvalues = [test.pvalues(fits, which, values, 0.05) for test in (between, alone)]
+        assert_size(pvalues[0], floor=floor)
+        assert (pvalues[0] <= 0.05).sum() > 0.8 * (pvalues[1] <= 0.05).sum()
     fits = fits_of(regression, fits.residuals[:, :50])
     ours, theirs = (
         np.mean([pieces[-1][1] - pieces[0][0] for pieces in test.intervals(fits, 0.05)])

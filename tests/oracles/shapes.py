@@ -34,6 +34,24 @@ def few_treated(rng, rho):
     return pd.DataFrame({"y": y, "unit": np.arange(120) // 10, "period": np.arange(120) % 10})
 
 
+def many_counts(rng, mean, rho, walk, spread=0.5, treated=20, units=150, periods=12):
+    """The set for a false intervention in a Poisson panel whose units differ in size."""
+    log_means = np.log(mean) + spread * rng.normal(size=(units, 1))
+    log_means = log_means + 0.05 * autoregression(rho, rng.normal(size=(units, 50)))[:, -periods:]
+    log_means += walk * rng.normal(size=(units, periods)).cumsum(axis=1)
+    times = np.tile(np.arange(periods), units)
+    res = GLSExact(
+        rng.poisson(np.exp(log_means)).ravel(),
+        times,
+        time=times,
+        groups=np.repeat(np.arange(units), periods),
+        family="poisson",
+        intervention=dict.fromkeys(range(treated), periods // 2),
+        change="level",
+    ).fit()
+    return res.effect()
+
+
 def misused(rng, fault=None):
     """60 rows with a persistent regressor and an intervention, which may break the model."""
     shocks, of_regressor = rng.normal(size=(2, 60))

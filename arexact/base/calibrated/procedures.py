@@ -1,11 +1,14 @@
 """Which calibrated method answers which question."""
 
+from functools import cached_property
+
 from arexact._validation import MAX_TABLE_NUMBERS, choice
 from arexact.base.fit import Fit
 from arexact.inference.calibration.method import CalibratedMethod, SeriesTest
 from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.unidentified import Unidentified
 from arexact.inference.method import Method, Options
+from arexact.inference.plug_in import LEAST_UNITS, PlugIn
 from arexact.inference.procedures import Procedures
 from arexact.inference.ratio.method import CalibratedRatio
 from arexact.kernel.linalg import Array
@@ -22,9 +25,12 @@ _MOST_POINTS = 640
 class CalibratedProcedures(Procedures):
     equation: ProcessEquation
 
-    def __init__(self, equation: Equation, seed: int, draws: int, effects: Array) -> None:
+    def __init__(
+        self, equation: Equation, seed: int, draws: int, effects: Array, *, is_counts: bool = False
+    ) -> None:
         super().__init__(equation, seed, draws)
         self.effects = effects
+        self._is_counts = is_counts
         self.ar_methods = {"lr": CalibratedRatio}
         self.coefficient_methods = {"lr": CalibratedRatio, "shortest": Shortest}
 
@@ -41,16 +47,25 @@ class CalibratedProcedures(Procedures):
             is_on_grid = table_numbers(regression, regression.basis.shape[1]) <= MAX_TABLE_NUMBERS
         return asked or ("shortest" if is_on_grid else "lr")
 
+    @cached_property
+    def has_many_units(self) -> bool:
+        """Whether coefficients need no calibration by default; see :mod:`.plug_in`."""
+        return self._is_counts and self.equation.process.dates.effective_units >= LEAST_UNITS
+
     def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
+        is_default = options.method is None
         if not self.equation.process.has_dynamics:
             options = options._replace(method=self.method_name(options.method))
             weights = restrictions.coefficients @ self.equation.design.to_user
             regression = self.equation.regression
             is_hidden = restrictions.ar.any() or regression.is_absorbed(weights)
-            is_hidden |= regression.involves_constant(weights) and self.space.has_unit_root
-            return self.method(Unidentified if is_hidden else Shortest), options
+            if is_hidden or (regression.involves_constant(weights) and self.space.has_unit_root):
+                return self.method(Unidentified), options
+            return self.method(PlugIn if is_default and self.has_many_units else Shortest), options
         if not restrictions.ar.any():
             options = options._replace(method=self.method_name(options.method))
+            if is_default and self.has_many_units:
+                return self.method(PlugIn), options
         return super().method_for(restrictions, options)
 
     def options_for(self, target: Restrictions, options: Options) -> Options:
@@ -70,6 +85,8 @@ class CalibratedProcedures(Procedures):
             text += " The variance of a row's AR innovation is inverse to its weight."
         if process.dates.is_panel:
             text += " Units are independent, and differ only in their constants."
+        if self.has_many_units:
+            text += " They are so many that the default sets take the error parameters as known."
         return text
 
 

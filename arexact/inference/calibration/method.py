@@ -66,7 +66,9 @@ class CalibratedMethod(Method):
     def effects(self) -> dict[Key, int]:
         """A number for each direction among the effects: by date, and then their mean."""
         effects = self.procedures.effects
-        rows = effects[effects.any(axis=1)] @ self.equation.design.to_user
+        # A step has the same effect at every date.
+        is_new = np.diff(effects, axis=0, prepend=0).any(axis=1) & effects.any(axis=1)
+        rows = effects[is_new] @ self.equation.design.to_user
         keys = dict.fromkeys(direction_key(row[None]) for row in rows)
         return {key: number for number, key in enumerate(keys)}
 

@@ -15,6 +15,7 @@ References
 [ElliottMuller2007]_.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.grid.breaks import BreakTest, FurtherBreakTest, break_scores, new_columns
+from arexact.inference.grid.path import LEAST_DATES_TO_SHARE, along_designs
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.kernel.intervals import Interval, merge
 from arexact.kernel.linalg import TINY, Array, residuals
@@ -162,17 +164,23 @@ class BreakSearch:
         """(dates, series): whether each date is in each series' set."""
         return np.array([self.accepts(date, alpha) for date in steps(range(len(self.starts)))])
 
+    def _size_test(self, date: int, term: int) -> ShortestTest:
+        calibrator, _, rows = self.broken(date)
+        return ShortestTest(calibrator, Target(rows[[term]]), is_light=True)
+
     def size_sets(self, term: int, alpha: float) -> list[list[Interval]]:
         """Each series' set for the coefficient of one of the powers."""
         pieces: list[list[Interval]] = [[] for _ in range(self.fits.count)]
-        for date in steps(range(len(self.starts))):
+        dates = range(len(self.starts))
+        tests: Iterator[ShortestTest] = (self._size_test(date, term) for date in dates)
+        if len(dates) >= LEAST_DATES_TO_SHARE:
+            tests = along_designs(tests)
+        for date, test in zip(steps(dates), tests):
             with share(0.5):
                 (accepting,) = self.accepts(date, alpha / 2).nonzero()
             if not accepting.size:
                 continue
-            calibrator, _, rows = self.broken(date)
-            test = ShortestTest(calibrator, Target(rows[[term]]), is_light=True)
-            fits = fits_of(calibrator.regression, self.series[:, accepting])
+            fits = fits_of(test.calibrator.regression, self.series[:, accepting])
             for series, intervals in zip(accepting.tolist(), test.intervals(fits, alpha / 2)):
                 pieces[series] += intervals
         return [merge(series_pieces) for series_pieces in pieces]

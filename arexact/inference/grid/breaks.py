@@ -147,12 +147,9 @@ class BreakTest:
     def law(self) -> GridLaw:
         return self.calibrator.get(("break", self._key, self._effort), GridLaw, self._calibrate)
 
-    def _residuals(self, pool: Pool, number: int) -> Array:
-        return pool.residuals(number)
-
     def _series(self, pool: Pool, number: int, combinations: Array) -> Array:
         """A batch's residuals (rows, draws), some with a break drawn from the alternative."""
-        series = self._residuals(pool, number)
+        series = pool.residuals(number)
         count = series.shape[1]
         rng = self.calibrator.stream(Stream.TESTED_VALUES, pool.stream, number)
         dates = rng.choice(len(self._prior), count, p=self._prior)
@@ -214,9 +211,6 @@ class FurtherBreakTest(BreakTest):
     """One of the dozens of tests behind a set of dates, which simulates as little as it can."""
 
     _effort = (1.0, 2.0)
-
-    def _residuals(self, pool: Pool, number: int) -> Array:
-        return pool.table.residuals(pool.shared_errors(number))
 
     def _statistics(self, sample: WeightedDraws, weights: Array) -> Array:
         largest = sample.densities[:, : len(weights)].max(axis=1)

@@ -10,7 +10,7 @@ from arexact.inference.calibration.method import CalibratedMethod
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.path import EffectPath
 from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.method import Method, Options
+from arexact.inference.method import Context, Method, Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.ratio.method import CalibratedRatio
 from arexact.regression.restrictions import Restrictions
@@ -22,6 +22,14 @@ class Shortest(CalibratedMethod):
 
     A hypothesis on the constant, which has no finite set at the unit root, is left to ``"lr"``.
     """
+
+    def __init__(self, procedures: Context) -> None:
+        super().__init__(procedures)
+        self._adopted: dict[bytes, ShortestTest] = {}
+
+    def adopt(self, test: ShortestTest) -> None:
+        """Use this test for its target, in place of one that would calibrate itself."""
+        self._adopted[test.target.rows.tobytes()] = test
 
     def applies_to(self, target: Restrictions, options: Options) -> bool:
         return not target.ar.any() and self.space.lags == 1
@@ -41,6 +49,8 @@ class Shortest(CalibratedMethod):
 
     def series_test(self, target: Restrictions) -> ShortestTest:
         weights = self.weights(target)
+        if weights.tobytes() in self._adopted:
+            return self._adopted[weights.tobytes()]
         number = self._dated_effects.get(direction_key(weights))
         if number is None:
             return ShortestTest(self.procedures.calibrator, Target(weights))

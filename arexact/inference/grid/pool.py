@@ -13,7 +13,7 @@ import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator, Stream, Value
 from arexact.kernel.cache import CACHE
-from arexact.kernel.linalg import Array, norms
+from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.processes.filter import single_precision
 from arexact.regression.table import Estimator, Table
@@ -29,8 +29,8 @@ _KEPT_DRAWS = 20_000
 _KEPT_RESIDUALS = 24_000_000
 # Many short series have many patterns of gaps, which share their shocks: at most 8 MB a pool.
 _MOST_ROWS_OF_KEPT_SHOCKS = 100
-# Loads of which the table's compression leaves out more than this share need the residuals.
-_OUTSIDE = 1e-6
+# Placebos and breaks have many designs on the same dates, which share errors: at most 40 MB a pool.
+_MOST_ROWS_OF_KEPT_ERRORS = 500
 
 
 class Batch(NamedTuple):
@@ -82,7 +82,7 @@ class Pool:
         shape = self.table.points, self.per_point
         return CACHE.get((name, self.calibrator.seed, self.stream, shape, number), compute)
 
-    def _errors(self, number: int) -> Array:
+    def _simulated(self, number: int) -> Array:
         rows = len(self.table.regression.basis)
         shape = self.table.points, rows, self.per_point
 
@@ -94,19 +94,20 @@ class Pool:
         errors = self.table.filter.simulate(shocks)
         return errors.transpose(1, 2, 0).reshape(rows, -1)
 
-    def shared_errors(self, number: int) -> Array:
-        """A batch's errors (rows, draws), cached for other regressors on the same dates."""
+    def _errors(self, number: int) -> Array:
+        """A batch's errors (rows, draws), which other regressors on the same dates may share."""
         process = self.table.regression.process
-        return self.kept_across_designs(number, process.key, partial(self._errors, number))
+        if len(process.dates) > _MOST_ROWS_OF_KEPT_ERRORS:
+            return self._simulated(number)
+        return self.kept_across_designs(number, process.key, partial(self._simulated, number))
 
     def residuals(self, number: int) -> Array:
         """(rows, draws), in single precision. Each is that of GLS at its own point."""
         return self.table.residuals(self._errors(number))
 
     def _batch(self, number: int) -> Batch:
-        residuals = self.residuals(number)
-        coordinates = (self.table.beyond @ residuals).T.astype(np.float32)
-        return Batch(number, self.table.rss_of_draws(residuals).T.copy(), coordinates)
+        rss, coordinates = self.table.of_draws(self._errors(number))
+        return Batch(number, rss.T.copy(), coordinates.T)
 
     def estimates(self, estimator: Estimator) -> Iterator[tuple[Batch, Array]]:
         """Each batch, and its estimates (m, draws, points), up to a shift for each draw.
@@ -114,13 +115,9 @@ class Pool:
         That shift is the estimate from the draw's least-squares fit, which all points share.
         """
         table = self.table
-        if estimator.on_rows is not None:
-            # The compression holds the state of a panel's last unit alone.
-            on_rows = estimator.on_rows[:, 0]
-            basis = table.compression.basis
-            if (norms(on_rows - on_rows @ basis.T @ basis) > _OUTSIDE * norms(on_rows)).any():
-                yield from self._estimates_from_rows(table.row_loads(estimator))
-                return
+        if set(estimator.on_states) - {table.last_unit}:
+            yield from self._estimates_from_rows(table.row_loads(estimator))
+            return
         loads = _points_last(table.loads_beyond(estimator))
         for batch in self:
             yield batch, batch.coordinates @ loads

@@ -17,6 +17,7 @@ from scipy import special
 
 from arexact.inference.calibration.calibrator import Stream
 from arexact.inference.grid.pool import Batch, Pool
+from arexact.kernel.batching import batches
 from arexact.kernel.linalg import Array, norms
 from arexact.regression.target import Target
 
@@ -97,6 +98,7 @@ def samples(
     unit = np.exp(np.median(estimator.log_scale) / kernel.m)
     estimator = estimator.times(np.eye(kernel.m) / unit)
     whitening = np.linalg.inv(estimator.root)
+    by_row = whitening.transpose(1, 2, 0).astype(np.float32, order="C")
     densities = _densities(pool, estimator.log_scale, kernel, count)
     proposal = _Proposal(kernel)
     length_weights = length_weights.astype(np.float32)
@@ -105,7 +107,7 @@ def samples(
     at_cut = 1 + kernel.cut
     for batch, estimates in pool.estimates(estimator.times(whitening)):
         errors = proposal.errors(pool, batch.number, count)
-        w = _distances(batch, estimates, estimator.root, whitening, errors)
+        values = _tested_values(batch, estimates, estimator.root, errors)
         g = densities(batch)
         lengths = g[:, :n_points] @ length_weights
         if (is_far := lengths < _FAR_DENSITY).any():
@@ -115,12 +117,17 @@ def samples(
             )
             g[is_far, :n_points] = _FAR_DENSITY * among_first
             lengths = g[:, :n_points] @ length_weights
-        # The values were drawn from a mixture over all points.
-        shares = 1 / (proposal.mixture(g, w) * (pool.per_point * count))
-        w *= 1 / at_cut
-        w += 1 / at_cut
-        f = clipped_power(w, kernel.power)
-        np.divide(g, f, out=f)  # f = g [(1 + w) / (1 + cut)]^-power
+        f = np.empty((count, *g.shape), np.float32)
+        shares = np.empty(f.shape[:2], np.float32)
+        # A large grid's batch is taken in parts, which stay in the processor's cache.
+        for part in batches(len(g), g.shape[1] * count // 2):
+            w = _distances(values[:, part], estimates[:, part], by_row, batch.rss[part])
+            # The values were drawn from a mixture over all points.
+            shares[:, part] = 1 / (proposal.mixture(g[part], w) * (pool.per_point * count))
+            w *= 1 / at_cut
+            w += 1 / at_cut
+            # f = g [(1 + w) / (1 + cut)]^-power
+            np.divide(g[part], clipped_power(w, kernel.power), out=f[:, part])
         yield WeightedDraws(f.reshape(shares.size, -1), np.tile(lengths, count), shares.ravel())
 
 
@@ -172,20 +179,23 @@ def clipped_power(base: Array, exponent: float) -> Array:
     return base.copy() if result is base else result
 
 
-def _distances(
-    batch: Batch, estimates: Array, root: Array, whitening: Array, errors: Array
-) -> Array:
-    """``w`` for each value at each point, (values, draws, points).
+def _tested_values(batch: Batch, estimates: Array, root: Array, errors: Array) -> Array:
+    """The true values (values, draws, m) at which each draw is tested.
 
     ``estimates`` (m, draws, points) are whitened. ``errors`` (m, values, draws) are those of each
     draw's estimate at its own point, whitened too and over the root of its RSS.
     """
-    m, size, points = estimates.shape
+    _, size, points = estimates.shape
     draws = np.arange(size)
     origin = draws % points
     whitened = estimates[:, None, draws, origin] + errors * np.sqrt(batch.rss[draws, origin])
-    values = np.einsum("sab,bvs->vsa", root[origin], whitened).astype(np.float32).reshape(-1, m)
-    by_row = whitening.transpose(1, 2, 0).astype(np.float32, order="C")
+    return np.asarray(np.einsum("sab,bvs->vsa", root[origin], whitened), np.float32)
+
+
+def _distances(values: Array, estimates: Array, by_row: Array, rss: Array) -> Array:
+    """``w`` (values, draws, points); ``by_row`` (m, m, points) whitens a value at each point."""
+    m, size, points = estimates.shape
+    values = values.reshape(-1, m)
 
     def squares(row: int) -> Array:
         misses = np.dot(values[:, : row + 1], by_row[row, : row + 1]).reshape(-1, size, points)
@@ -196,7 +206,7 @@ def _distances(
     forms = squares(0)
     for row in range(1, m):
         forms += squares(row)
-    forms /= batch.rss
+    forms /= rss
     return forms
 
 

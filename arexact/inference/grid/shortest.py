@@ -85,6 +85,12 @@ class ShortestTest:
         # The law is the same however the restrictions are scaled or combined.
         self._rows = plain_rows(target.rows) if target.future else subspace_key(target.rows)
 
+    @cached_property
+    def log_scales(self) -> Array:
+        """``log |V| / 2`` and ``log D / 2`` at each point, which the law mostly depends on."""
+        table = grid_table(self.calibrator.regression)
+        return np.array([table.estimator(self.target).log_scale, table.logdet / 2])
+
     def kernel(self, level: float) -> Kernel:
         return Kernel(len(self.target.rows), self.calibrator.regression.df_resid, level)
 
@@ -98,7 +104,7 @@ class ShortestTest:
             self._is_light,
         )
         if self._lender is not None:
-            key += (self._lender.target.future_key,)
+            key += self._lender.target.future_key, self._lender.calibrator.design.hex()
         return self.calibrator.get(key, GridLaw, lambda: self._calibrate(level))
 
     def least_pvalue(self, side: int = 0) -> float:

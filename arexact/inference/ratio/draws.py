@@ -19,7 +19,7 @@ _SHOCKS_AT_ONCE = 4_000_000
 _SERIES_ON_LATTICE = {1: 3000, 2: 6000}
 # The first batches at some points are cached, up to this many draws at each and shocks in all.
 _KEPT_DRAWS = 3000
-_KEPT_SHOCKS = 3_000_000
+_KEPT_SHOCKS = 5_000_000
 # Only the finalists' draws make the law. Earlier ones rank points and fit the correction, and
 # their sampling error is far above this gain in a log likelihood.
 _RANKING_TOLERANCE = 0.03

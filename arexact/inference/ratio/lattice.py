@@ -45,7 +45,10 @@ _SWEEPS = 3
 def has_lattice(regression: CrossProductModel) -> bool:
     process = regression.process
     if process.dimension == 1:
-        return len(process.dates) <= _MOST_ROWS
+        # Newton's method slows down with the regressors, as with a panel's time effects.
+        return len(process.dates) <= _MOST_ROWS * max(
+            regression.basis.shape[1] / _FEW_REGRESSORS, 1
+        )
     if process.lags == 2 and not process.space.has_unit_root:
         return False  # its space does not end along an axis of the box
     is_plain = process.has_exact_derivatives and regression.basis.shape[1] < _FEW_REGRESSORS

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 # Each simulated set takes time, so those of a band are computed at this many dates, which are
 # closer together at the start.
 _SIMULATED_DATES = 9
+# A cumulative effect costs as much as its window is long, and is smooth enough for this many dates.
+_SUMMED_DATES = 100
 
 
 def fit_figure(
@@ -32,13 +34,12 @@ def fit_figure(
     data_scale = "units" if outcome.is_rate or scale == "percent" else scale
     scale = "units" if outcome.is_rate and scale == "linear" else scale
     n_later = len(study.later_times)
-    rows = np.arange(n_later)
-    if isinstance(comparison, ByShortestSet) and n_later > _SIMULATED_DATES:
-        rows = np.unique((np.linspace(1, n_later**0.5, _SIMULATED_DATES) ** 2).round()).astype(int)
-        rows -= 1
+    is_simulated = isinstance(comparison, ByShortestSet)
+    rows = _spread_rows(n_later, _SIMULATED_DATES if is_simulated else n_later)
+    summed_rows = rows if is_simulated else _spread_rows(n_later, _SUMMED_DATES)
     with share(0.5):
         effect_ends = interpolated_ends(comparison, alpha, scale, rows)
-    cumulative = effects_frame(comparison, alpha, scale, True, rows)
+    cumulative = effects_frame(comparison, alpha, scale, True, summed_rows)
     shown, counterfactual = shown_values(comparison, data_scale)
     effects = 100 * (shown / counterfactual - 1) if scale == "percent" else shown - counterfactual
     dates = series.timeline.axis(study.later_times)
@@ -56,7 +57,7 @@ def fit_figure(
             plots.Band(dates, counterfactual, *ends.T),
             by_date(study.earlier, misses),
             plots.Band(dates, effects, *effect_ends.T),
-            plots.Band(dates[rows], *cumulative[["effect", "low", "high"]].to_numpy().T),
+            plots.Band(dates[summed_rows], *cumulative[["effect", "low", "high"]].to_numpy().T),
         ),
         [
             name if data_scale == "linear" else outcome.units_name(name),
@@ -66,6 +67,13 @@ def fit_figure(
         f"{100 * (1 - alpha):g}% set at each date",
         figure,
     )
+
+
+def _spread_rows(count: int, most: int) -> Array:
+    """All of ``count`` rows if they are at most ``most``, and else some, closer at the start."""
+    if count <= most:
+        return np.arange(count)
+    return np.unique((np.linspace(1, count**0.5, most) ** 2).round()).astype(int) - 1
 
 
 def _earlier_fit(comparison: Comparison, scale: str) -> Array:

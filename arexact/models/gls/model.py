@@ -229,7 +229,9 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         if self._terms.starts:
             dates = by_date(data)
             effects = np.vstack([dates.loads, dates.mean()])
-        return CalibratedProcedures(data.equation, seed, draws, effects)
+        return CalibratedProcedures(
+            data.equation, seed, draws, effects, is_counts=self._outcome.is_rate
+        )
 
     @classmethod
     def fit_many(

@@ -18,9 +18,10 @@ from arexact.models.gls.effects import (
     keep_observed_sums,
 )
 from arexact.models.gls.event_study import EventStudy, event_study
+from arexact.models.gls.placebo import placebo_frame
 from arexact.models.gls.report import figures
 from arexact.models.gls.report.summary import summarise
-from arexact.models.gls.robustness import placebo_frame, sensitivity_frame
+from arexact.models.gls.robustness import sensitivity_frame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,4 +1,4 @@
-"""What a conclusion rests on: one quantity under weaker assumptions, and at false dates."""
+"""What a conclusion rests on: one quantity under weaker and weaker assumptions."""
 
 from typing import Any
 
@@ -8,9 +8,6 @@ from scipy import special
 
 from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
-from arexact.base.input.source import Source
-from arexact.base.terms.intervention import Schedule, TooFewRowsError, without_idle_columns
-from arexact.base.terms.term import NEVER
 from arexact.inference.method import Options
 from arexact.inference.quantities import LinearCombination
 from arexact.kernel.progress import steps
@@ -46,7 +43,8 @@ def quantity(fit: Fit, name: Any) -> Restrictions:
     return target.row
 
 
-def _line(fit: Fit, name: Any, alpha: float) -> list[float]:
+def line_of(fit: Fit, name: Any, alpha: float) -> list[float]:
+    """The quantity's line in a table with :data:`COLUMNS`."""
     target = quantity(fit, name)
     conf_set = fit.answers.confidence_set(target, alpha, Options())
     pvalue = fit.test(target, 0, Options()).pvalue
@@ -107,11 +105,11 @@ def _sensitivity(fit: Fit, name: Any, alpha: float) -> dict[str, list[float]]:
     for label, keywords in steps(_ASSUMPTIONS.items()):
         other = with_errors(fit, keywords)
         is_fitted = calibrated_procedures(other).equation.process.key == fitted.key
-        lines[label] = _line(fit if is_fitted else other, _name_in(other, fit, name), alpha)
+        lines[label] = line_of(fit if is_fitted else other, _name_in(other, fit, name), alpha)
         is_listed |= is_fitted
     if not is_listed:
         bound = f", persistence <= {fitted.max_persistence:g}" if fitted.max_persistence < 1 else ""
-        lines[fitted.name + bound] = _line(fit, name, alpha)
+        lines[fitted.name + bound] = line_of(fit, name, alpha)
     return lines
 
 
@@ -122,56 +120,3 @@ def _name_in(other: Fit, fit: Fit, name: Any) -> Any:
     target = quantity(fit, name)
     weights = dict(zip(fit.parameters.regressor_names, target.coefficients[0]))
     return [weights.get(parameter, 0.0) for parameter in other.parameters.names], target.values
-
-
-def placebo_frame(fit: Fit, name: Any, alpha: float) -> pd.DataFrame:
-    treated_dates(fit)  # refuses a model without an intervention
-    question = "placebo", quantity(fit, name).key, alpha
-    times, lines = fit.remember(question, Options(), lambda: _placebo(fit, name, alpha))
-    timeline = fit.data.sample.timeline
-    labels = pd.Index(times)
-    if timeline.is_dated or fit.data.sample.units is None:
-        known, rows = np.unique(timeline.times, return_index=True)
-        labels = timeline.dates[rows[np.searchsorted(known, times)]]
-    frame = pd.DataFrame(lines, labels, COLUMNS)
-    frame.attrs = {"guarantee": fit.answers.guarantee("conservative"), "alpha": alpha}
-    return frame
-
-
-def _placebo(fit: Fit, name: Any, alpha: float) -> tuple[list[int], list[list[float]]]:
-    data = fit.data
-    true_starts = np.array(data.terms.starts[0])
-    durations = np.where(
-        true_starts < NEVER, np.array(data.terms.lasts or NEVER) - true_starts, NEVER
-    )
-    whole = data.source.sample
-    if true_starts.min() <= whole.times.min():
-        raise ValueError(
-            "A placebo needs rows from before any unit was treated, and there are none."
-        )
-    before = without_idle_columns(whole.take(np.flatnonzero(whole.times < true_starts.min())))
-    if whole.units is not None and before.units is not None and len(true_starts) > 1:
-        kept = whole.units.categories.get_indexer(before.units.categories)
-        true_starts, durations = true_starts[kept], durations[kept]
-    if isinstance(name, str):
-        name = name.replace(f"[{whole.timeline.label_at(true_starts.min())}]", "")
-    times: list[int] = []
-    lines = []
-    reason = "There are no rows before the intervention."
-    for time in steps(np.unique(data.sample.times[data.sample.times < true_starts.min()]).tolist()):
-        false = Schedule((tuple(np.where(true_starts < NEVER, time, NEVER).tolist()),))
-        # A false temporary policy lasts as long as the true one.
-        lasts = np.where(durations < NEVER // 2, time + durations, NEVER)
-        until = false._replace(lasts=tuple(lasts.tolist())).end_as_keyword(before)
-        try:
-            other = fit.variant(Source(before), intervention=false.as_keyword(before), until=until)
-        except ValueError as error:
-            # At the ends, and where seasonals mimic its terms, a date cannot be fitted.
-            if not isinstance(error, TooFewRowsError) or not times:
-                reason = str(error)
-            continue
-        lines.append(_line(other, name, alpha))
-        times.append(time)
-    if not times:
-        raise ValueError(f"No false date can be fitted before the true one. {reason}")
-    return times, lines

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arexact.kernel.linalg import TINY, Array, diagonals, transpose
-from arexact.regression.table import Estimator, Table
+from arexact.regression.table import Estimator, Summarised, Table
 from arexact.regression.target import Target
 
 # Rounding leaves no sum of squares below this share of that without the controls.
@@ -81,6 +81,7 @@ class ControlTable:
         self.points = theta.shape[1]
         self.n_spreads = min(len(regression.process.spreads[0]), self.points)
         self.inner = Table(regression.inner, theta[:-1, :: self.n_spreads])
+        self._of_controls = Summarised(self.inner, regression.past)
         self.directions = directions_of(
             self.inner, regression.past, max(regression.process.rank, 1)
         )
@@ -103,9 +104,7 @@ class ControlTable:
 
     def estimator(self, target: Target) -> ControlEstimator:
         inner = self.inner.estimator(target)
-        errors = self.regression.future_sum(target) - self.inner.estimates(
-            inner, self.regression.past
-        )
+        errors = self.regression.future_sum(target) - self._of_controls.estimates(inner)
         along = (errors @ transpose(self.directions.axes))[:, None]  # V'e
         added = (errors @ transpose(errors))[:, None]
         added = added - (along * self.shrinkages[:, :, None]) @ transpose(along)

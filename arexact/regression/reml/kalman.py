@@ -17,6 +17,10 @@ from arexact.regression.reml.whitened import factors
 
 # A face whose best grid point is this much less likely than the best of all is not searched.
 _MAX_LOGLIKE_DEFICIT = 3.0
+# No block repeats in the table of a weighted panel, so beyond this many rows it is slow to build.
+# Then only this many points are screened for each parameter.
+_MOST_ROWS_FOR_TABLE = 2000
+_SCREENED_POINTS = 25
 # Differences for the standard errors, as a share of the distance to the nearest edge.
 _SHARE_OF_ROOM = 1e-2
 _LEAST_ROOM = 1e-4
@@ -38,10 +42,20 @@ class KalmanFits(SeriesFits):
         assert isinstance(self.regression.process, KalmanProcess)
         return self.regression.process
 
+    def _screened(self) -> tuple[Array, Array, float]:
+        """Grid points, their losses (points, series), and the deficit that rules out a face."""
+        dates = self._process.dates
+        points = self._process.grid.points
+        is_large = dates.is_panel and dates.is_weighted and len(dates) > _MOST_ROWS_FOR_TABLE
+        if self.count > 1 or not is_large:
+            return points, -self.grid_log_likelihood, _MAX_LOGLIKE_DEFICIT
+        # The first points of a grid are spread over all of it, but too thinly to rule out a face.
+        points = points[:, : _SCREENED_POINTS * len(points)]
+        return points, self.loss(points, np.zeros(points.shape[1], dtype=int))[:, None], np.inf
+
     def _starts(self) -> tuple[Array, Array]:
         """Grid points (dimension, starts), and the series of each."""
-        points = self._process.grid.points
-        losses = -self.grid_log_likelihood
+        points, losses, deficit = self._screened()
         faces = np.unique(points[1:] == 0, axis=1, return_inverse=True)[1].ravel()
         best = np.array(
             [
@@ -49,9 +63,7 @@ class KalmanFits(SeriesFits):
                 for face in range(faces.max() + 1)
             ]
         )
-        is_hopeful = (
-            np.take_along_axis(losses, best, axis=0) < losses.min(axis=0) + _MAX_LOGLIKE_DEFICIT
-        )
+        is_hopeful = np.take_along_axis(losses, best, axis=0) < losses.min(axis=0) + deficit
         return points[:, best[is_hopeful]], is_hopeful.nonzero()[1]
 
     @cached_property

@@ -20,11 +20,13 @@ from arexact.kernel.batching import batches
 from arexact.kernel.linalg import TINY, Array, diagonals, qr_r
 from arexact.processes.ar.covariance import StationaryWhitening, whiten_each
 from arexact.processes.ar.lagpoly import ARPoints
-from arexact.processes.filter import Recursion
+from arexact.processes.recursion import Recursion, innovations_of
 from arexact.regression.linear_model import LinearModel
 from arexact.regression.reml.fits import AT_UNIT_ROOT, GLSFit
 
 _ROWS_AT_ONCE = 12
+# A panel has few steps of the filter to each row, so its batches may be this many times as large.
+_BATCHES_IN_PANEL = 2
 # With more columns than this, LAPACK's QR is the faster.
 _FEW_COLUMNS = 5
 
@@ -75,12 +77,18 @@ def factors(
         box = process.space.to_box(theta) if is_direct else theta
     # A narrow factor is updated every few rows, so that the work stays in the cache.
     block = min(_ROWS_AT_ONCE, rows) if width < _FEW_COLUMNS and not is_direct else rows
-    parts = [
-        _by_lag_polynomial(regression, ARPoints(theta.T[part], box.T[part]), series.T[which[part]])
-        if is_direct
-        else _by_kalman_filter(regression, theta[:, part], series, which[part], block)
-        for part in batches(len(which), block * (width + 1) // 2)
-    ]
+    if process.dates.is_panel:
+        block = max(rows // _BATCHES_IN_PANEL, 1)
+
+    def of(part: slice) -> Factors:
+        if is_direct:
+            points = ARPoints(theta.T[part], box.T[part])
+            return _by_lag_polynomial(regression, points, series.T[which[part]])
+        if process.dates.is_panel:
+            return _of_panel(regression, theta[:, part], series[:, which[part]])
+        return _by_kalman_filter(regression, theta[:, part], series, which[part], block)
+
+    parts = [of(part) for part in batches(len(which), block * (width + 1) // 2)]
     logdet, upper, first_scale = map(np.concatenate, zip(*parts))
     logdet += 2 * np.log(diagonals(upper)[:, :width]).sum(axis=1)
     return Factors(logdet, upper, first_scale)
@@ -101,12 +109,11 @@ def _by_lag_polynomial(regression: LinearModel, points: ARPoints, series: Array)
 def _by_kalman_filter(
     regression: LinearModel, theta: Array, series: Array, which: Array, block: int
 ) -> Factors:
-    """The same for any process and any dates, from ``block`` rows at a time."""
+    """The same for one series of any process on any dates, from ``block`` rows at a time."""
     process = regression.process
     basis = regression.basis
     columns = basis.shape[1] + 1
-    model = process.state_space(theta)
-    recursion = Recursion(model, process.dates, unit_constants=process.dates.is_panel)
+    recursion = Recursion(process.state_space(theta), process.dates.steps, process.dates.weights)
     state, covariance = recursion.start(columns)
     upper = np.zeros((0, columns, len(which)))
     logdet = np.zeros(len(which))
@@ -119,6 +126,18 @@ def _by_kalman_filter(
         upper = _triangular_factors(np.concatenate([upper, innovations]))
         logdet += 2 * np.log(deviations).sum(axis=0)
     return Factors(logdet, np.moveaxis(upper, -1, 0), np.ones(len(which)))
+
+
+def _of_panel(regression: LinearModel, theta: Array, series: Array) -> Factors:
+    """The same for a panel, with a series (rows, points) for each point."""
+    process = regression.process
+    regressors = np.repeat(regression.basis[:, :, None], series.shape[1], axis=2)
+    inputs = np.concatenate([regressors, series[:, None]], axis=1)
+    innovations, deviations = innovations_of(
+        process.state_space(theta), process.dates, inputs, unit_constants=True
+    )
+    upper = qr_r(np.moveaxis(innovations, -1, 0))
+    return Factors(2 * np.log(deviations).sum(axis=0), upper, np.ones(len(upper)))
 
 
 def _triangular_factors(columns: Array) -> Array:

@@ -20,9 +20,18 @@ from tests.helpers import noise, studies
 @pytest.mark.parametrize("keywords", [{}, {"lags": 2}, *studies({"ma": 1})])
 @pytest.mark.parametrize("tested", ["trend", "persistence", "all"])
 def test_simulated_ratios_are_those_that_data_would_get(keywords, tested):
-    res = GLSExact(
-        noise(40), trend="ct", seasonal=True, period=4, intervention=24, **keywords
-    ).fit()
+    model = GLSExact(noise(40), trend="ct", seasonal=True, period=4, intervention=24, **keywords)
+    assert_lattice_is_right(model.fit(), tested)
+
+
+@pytest.mark.parametrize("tested", ["persistence", *studies("trend")])
+def test_a_panel_with_time_effects_has_a_lattice_too(tested):
+    times = np.arange(600) % 20
+    keywords = {"time": times, "groups": np.arange(600) // 20, "intervention": {0: 12}}
+    assert_lattice_is_right(GLSExact(noise(600), np.eye(20)[times, 1:], **keywords).fit(), tested)
+
+
+def assert_lattice_is_right(res, tested):
     calibrator, process = (
         fit_of(res).procedures.calibrator,
         specification_of(res.model).equation.process,

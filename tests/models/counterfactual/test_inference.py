@@ -1,5 +1,6 @@
 """Counterfactual's numbers: outside figures, plain formulas, size, and agreement with its tests."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -173,14 +174,34 @@ def test_exactly_one_unit_in_twenty_is_rejected_whatever_the_errors():
     assert sorted(ranks) == list(range(1, 21))
 
 
+@pytest.mark.parametrize("method", ["permutation", *studies("shortest")])
+def test_two_treated_units_are_ranked_among_pairs_or_taken_as_their_mean(method):
+    values = autoregression(1.1, np.random.default_rng(0).lognormal(size=(5, 16)))
+    long = pd.DataFrame({"y": values.ravel(), "unit": np.arange(80) // 16})
+
+    def effect(pair):
+        starts = dict.fromkeys(pair, 12)
+        model = Counterfactual.from_formula("y ~ 1", long, groups="unit", intervention=starts)
+        return model.fit().effect(alpha=0.2, method=method)
+
+    if method == "permutation":
+        ranks = [round(10 * effect(pair).pvalue) for pair in itertools.combinations(range(5), 2)]
+        assert sorted(ranks) == list(range(1, 11))
+    else:
+        one = Counterfactual(values[:2].mean(axis=0), controls=values[2:].T, intervention=12).fit()
+        assert effect((0, 1)).conf_set.hull == pytest.approx(one.effect(alpha=0.2).conf_set.hull)
+
+
 @pytest.mark.parametrize("n_controls", [0, 4])
-def test_the_size_of_the_shortest_set(n_controls):
+@pytest.mark.parametrize("window", [(0, 6), (2, 3), (0, 3)], ids=["mean", "date", "cumulative"])
+def test_the_size_of_the_shortest_set(n_controls, window):
     rng = np.random.default_rng(1)
     values = panel(4, 24).to_numpy()
     controls = values[:, 1:] if n_controls else None
     fit = fit_of(Counterfactual(values[:, 0], controls=controls, intervention=18).fit())
     comparison = comparison_of(fit, "shortest")
-    test = comparison._test(Gap.over(0, 6))
+    gap = Gap.over(*window)
+    test = comparison._test(gap)
     kind = ControlFits if n_controls else type(comparison.equation.fits)
     deviations = values[:, 1:] - values[:, 1:].mean(axis=1, keepdims=True)
     largest = 0
@@ -190,7 +211,7 @@ def test_the_size_of_the_shortest_set(n_controls):
         errors += (n_controls > 0) * spread * deviations @ rng.normal(size=(4, SAMPLES))
         fits = kind(comparison.equation.regression, errors[:18])
         which = np.arange(SAMPLES)
-        truth = fits.centred(test.target.rows, errors[18:].mean(axis=0)[None], which)
+        truth = fits.centred(test.target.rows, errors[18:][gap.rows].mean(axis=0)[None], which)
         pvalues = test.pvalues(fits, which, truth, 0.05)
         assert_size(pvalues, floor=0)
         largest = max(largest, np.mean(pvalues <= 0.05))

@@ -265,6 +265,16 @@ def test_sensitivity_repeats_the_fits_that_it_names():
         res.sensitivity("ar.L1")
 
 
+def test_a_placebo_of_many_dates_is_near_the_fit_at_each():
+    table = GLSExact(noise(60), intervention=50, change="level").fit().placebo("level_change")
+    estimate, interval = GLSExact(noise(50), intervention=20, change="level").fit().effect()
+    assert table.index.tolist() == list(range(2, 50))
+    assert table.loc[20, "estimate"] == pytest.approx(estimate)
+    ends = table.loc[20, ["low", "high"]].tolist()
+    assert ends == pytest.approx(interval.hull, abs=0.04 * interval.length)
+    assert ((table["pvalue"] > 0.05) == (table["low"] * table["high"] < 0)).all()
+
+
 def test_a_placebo_is_the_fit_on_the_earlier_rows():
     y = monthly(rows=24)
     table = GLSExact(y, trend="ct", intervention="2016-01").fit(draws=99).placebo("slope_change")

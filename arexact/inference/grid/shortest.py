@@ -115,14 +115,16 @@ class ShortestTest:
         return effort_for(self.calibrator.regression, is_light)
 
     def samples(self, stream: Stream, level: float = USUAL_LEVEL) -> Iterator[WeightedDraws]:
-        """The draws for tuning, on the statistic's grid, or for the law, on the finer one."""
+        """The draws for tuning or for the law, which is always taken on the finer grid."""
         calibrator = self.calibrator
         effort = self._effort(level)
         if stream == Stream.TUNING:
             count = min(effort.tuning * calibrator.draws, _MOST_TUNING_DRAWS)
         else:
             count = effort.validation * calibrator.draws
-        table = grid_table(calibrator.regression, finer=stream != Stream.TUNING)
+        # A panel's data tell nearby points apart, so tuning at the points does not serve between.
+        is_finer = stream != Stream.TUNING or calibrator.regression.process.dates.is_panel
+        table = grid_table(calibrator.regression, finer=is_finer)
         pool = pool_of(calibrator, table, stream, int(count))
         target = self._simulated._replace(rows=np.array(self._rows))
         return samples(pool, target, self.kernel(level), self.length_weights, effort.values)

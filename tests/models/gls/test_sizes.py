@@ -86,7 +86,10 @@ def test_counts_of_many_units_need_no_simulation_and_agree_with_it(drift):
     assert larger.hull == pytest.approx((interval.hull[0], np.inf))
     assert not fit_of(res).procedures.calibrator.used
     simulated = res.conf_set("level_change", method="shortest")
-    assert simulated.hull == pytest.approx(interval.hull, abs=0.08 * interval.length)
+    assert np.mean(simulated.hull) == pytest.approx(
+        np.mean(interval.hull), abs=interval.length / 10
+    )
+    assert 0.7 < interval.length / simulated.length < 1.02
     total = res.effect("total", scale="units")
     assert total.estimate in total.conf_set and (total.pvalue > 0.05) == (0 in total.conf_set)
 

@@ -135,7 +135,7 @@ def dates():
     report.publish("shared_dates", pd.DataFrame(rows, columns=columns))
 
 
-def units_row(mean, rho, walk, treated, samples=600):
+def units_row(mean, rho, walk, treated, samples=500):
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([mean, treated])
     effects = [many_counts(rng, mean, rho, walk, treated=treated) for _ in range(samples)]

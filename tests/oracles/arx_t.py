@@ -47,7 +47,7 @@ def conditional_draws(y, exog, ar, rows, values, noise):
     return np.sort(statistics)
 
 
-def dense_pvalue(res, text, rng, count=600):
+def dense_pvalue(res, text, rng, count=1200):
     """Random points of a ball of six standard errors, and then ever nearer to the best."""
     null, values = null_of(res, text)
     search = Search(null, values, 0)

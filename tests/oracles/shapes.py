@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from arexact import GLSExact
 from arexact.base.calibrated import misuse
@@ -35,10 +36,11 @@ def few_treated(rng, rho):
 
 
 def many_counts(rng, mean, rho, walk, spread=0.5, treated=20, units=150, periods=12):
-    """The set for a false intervention in a Poisson panel whose units differ in size."""
-    log_means = np.log(mean) + spread * rng.normal(size=(units, 1))
-    log_means = log_means + 0.05 * autoregression(rho, rng.normal(size=(units, 50)))[:, -periods:]
-    log_means += walk * rng.normal(size=(units, periods)).cumsum(axis=1)
+    """The set for a false intervention in a Poisson panel of about 115 effective units."""
+    errors = 0.05 * autoregression(rho, rng.normal(size=(units, 50)))[:, -periods:]
+    errors += walk * rng.normal(size=(units, periods)).cumsum(axis=1)
+    sizes = spread * stats.norm.ppf(rng.permutation(units) / units + 0.5 / units)
+    log_means = np.log(mean) + sizes[:, None] + errors - errors.mean(axis=1, keepdims=True)
     times = np.tile(np.arange(periods), units)
     res = GLSExact(
         rng.poisson(np.exp(log_means)).ravel(),

@@ -115,7 +115,9 @@ class LinearNull:
             if not regression.is_conditional:
                 squares += ((np.log(np.sqrt(variances) / scales) - median) / spread) ** 2
         # A series that overflows is unlike the data, and counts as lying at its estimate.
-        statistics, squares = np.nan_to_num([statistics, squares], posinf=0, neginf=0)
+        statistics, squares = (
+            np.where(np.isfinite(part), part, 0) for part in (statistics, squares)
+        )
         return Simulated(np.sort(statistics), np.sort(np.sqrt(np.maximum(squares, 0))))
 
     def _least_squares(

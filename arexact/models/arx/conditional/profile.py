@@ -1,8 +1,9 @@
 """The p-values of one linear combination at any value, and the set that inverts them.
 
 A search is made only at *anchors*: values at which t is a multiple of a half, or further out a
-geometric series. Between two anchors, the points that won there are tried, and some between them.
-That makes the p-value a continuous function which a set can invert exactly, at little cost.
+geometric series. Between two anchors, the laws at the points that won there are interpolated, which
+follows a peak however it moves, and the point between those two is tried as well. That makes the
+p-value a continuous function which a set can invert exactly, at little cost.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from arexact.kernel.intervals import Interval, merge
-from arexact.kernel.linalg import Array, norms
+from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.models.arx.conditional.null import LinearNull
 from arexact.models.arx.conditional.search import Search, Visit, least_pvalue
@@ -21,8 +22,6 @@ ANCHORS = np.concatenate([-_POSITIVE_ANCHORS[::-1], [0], _POSITIVE_ANCHORS])
 # Where no neighbour is accepted, a value gets a search only if its p-value without one is at least
 # this share of the level.
 _PROMISING = 0.15
-# Winners that are further apart than this, in standard errors, may be on different peaks.
-_SAME_PEAK = 0.7
 # Ends are found to this share of a cell of the scan.
 _TOLERANCE = 1e-5
 
@@ -39,12 +38,12 @@ class Profile:
     def value_at(self, statistics: Array) -> Array:
         return np.asarray(self.null.estimates - self.null.errors * statistics)
 
-    def _winner(self, anchor: int) -> Array:
+    def _winner(self, anchor: int) -> Visit:
         if anchor not in self._winners:
             self._winners[anchor] = Search(
                 self.null, self.value_at(ANCHORS[anchor]), self.side
             ).run()
-        return self._winners[anchor].point
+        return self._winners[anchor]
 
     def lower_bound(self, value: float) -> float:
         """The p-value at the restricted estimate."""
@@ -60,19 +59,14 @@ class Profile:
             return max(search.run().pvalue, self.least_pvalue)
         place = float(np.interp(search.observed, ANCHORS, np.arange(len(ANCHORS))))
         if abs(place - round(place)) < _TOLERANCE:
-            self._winner(round(place))
-            return max(self._winners[round(place)].pvalue, self.least_pvalue)
-        first, second = self._winner(int(place)), self._winner(int(place) + 1)
-        between = first + place % 1 * (second - first)
-        inner = min(first, second, key=lambda point: float(point @ point))
-        on_line = search.visit(between)
-        if on_line.pvalue < on_line.of_statistic:
-            search.visit((inner + between) / 2)
-            search.visit(inner)
-        if norms(second - first) > _SAME_PEAK:
-            search.visit(first)
-            search.visit(second)
-        return max(search.best.pvalue, self.least_pvalue)
+            return max(self._winner(round(place)).pvalue, self.least_pvalue)
+        winners = self._winner(int(place)), self._winner(int(place) + 1)
+        shares = np.array([1 - place % 1, place % 1])
+        law = shares @ [winner.simulated.statistics for winner in winners]
+        # A winner just past the rim keeps only a share of its statistic's p-value.
+        kept = shares @ [winner.pvalue / winner.of_statistic for winner in winners]
+        between = search.visit(shares @ [winner.point for winner in winners])
+        return max(float(kept) * search.pvalue_among(law), between.pvalue, self.least_pvalue)
 
 
 def inverted(

@@ -4,18 +4,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
+from arexact.kernel.batching import widen_heap
 from arexact.kernel.distributions.montecarlo import Draws
 from arexact.kernel.linalg import Array, qr_r, residuals
-from arexact.processes.ar.lagpoly import polynomial
 from arexact.regression.equations import DynamicEquation
 
-# Rows times lags times draws, in one simulation and in all the filtered noise that is kept.
+# Rows times lags times draws, in one simulation.
 MAX_SIMULATED_NUMBERS = 60_000_000
-_KEPT_NUMBERS = 10_000_000
-# From this many draws on, a loop over the rows is faster than SciPy's filter.
-_LEAST_DRAWS_FOR_LOOP = 300
+# The filter takes this many rows in one matrix product. More cost arithmetic, and fewer calls.
+_BLOCK_ROWS = 12
 
 
 class FilteredNoise(NamedTuple):
@@ -47,9 +45,9 @@ class Regression:
                 f'With method="t", rows times lags times draws is {numbers:,}; the limit is '
                 f"{MAX_SIMULATED_NUMBERS:,}. Fit with fewer draws."
             )
+        widen_heap()
         self._draws = draws
-        self._most_kept = max(_KEPT_NUMBERS // numbers, 1)
-        self._kept: dict[bytes, FilteredNoise] = {}
+        self._last_block = np.zeros(0), np.zeros(0), np.zeros(0)
         columns = np.roll(equation.lagged, -1, axis=1)
         upper = qr_r(residuals(self.basis, columns))
         self.df_resid = len(columns) - self.lags - self.basis.shape[1]
@@ -96,39 +94,45 @@ class Regression:
         return float(np.median(logs)), float(logs.std())
 
     def mixed_lags(self, ar: Array, forcing: Array, start: Array | None = None) -> Array:
-        """The lags (lags, rows, columns) of the series that ``forcing`` drives, after mixing."""
+        """The lags (lags, rows, columns) of the series that ``forcing`` drives, after mixing.
+
+        ``start`` is that of the first column. The others start from zero.
+        """
+        lags = self.lags
         rows, columns = forcing.shape
-        series = np.zeros((self.lags + rows, columns))
+        to_mixed, to_next = self._block_matrices(ar)
+        mixed = np.empty((lags, -(-rows // _BLOCK_ROWS) * _BLOCK_ROWS, columns))
+        inputs = np.zeros((lags + _BLOCK_ROWS, columns))
         if start is not None:
-            series[: self.lags, 0] = start
-        series[self.lags :] = forcing
-        if columns >= _LEAST_DRAWS_FOR_LOOP:
-            backwards = ar[::-1].copy()
-            for row in range(rows - 1):
-                series[self.lags + row] += np.dot(backwards, series[row : self.lags + row])
-        else:
-            # What the start adds to each of the first rows.
-            for row in range(min(self.lags, rows)):
-                series[self.lags + row] += ar[row:] @ series[row : self.lags][::-1]
-            series[self.lags :] = signal.lfilter([1.0], polynomial(ar), series[self.lags :], axis=0)
-        shifted = [series[self.lags - lag : -lag] for lag in range(1, self.lags + 1)]
-        if self.lags == 1:
-            return np.asarray(self.mixing.item() * shifted[0][None])
-        mixed = self.mixing.T @ np.stack(shifted).reshape(self.lags, -1)
-        return np.asarray(mixed.reshape(self.lags, rows, columns))
+            inputs[:lags, 0] = start
+        for first in range(0, rows, _BLOCK_ROWS):
+            block = forcing[first : first + _BLOCK_ROWS]
+            inputs[lags : lags + len(block)] = block
+            np.matmul(to_mixed, inputs, out=mixed[:, first : first + _BLOCK_ROWS])
+            inputs[:lags] = to_next @ inputs
+        return mixed[:, :rows]
+
+    def _block_matrices(self, ar: Array) -> tuple[Array, Array]:
+        """From the last values and a block's forcing, to its mixed lags and its own last values."""
+        last_ar, to_mixed, to_next = self._last_block
+        if not np.array_equal(ar, last_ar):
+            lags = self.lags
+            responses = np.eye(lags + _BLOCK_ROWS)
+            for row in range(_BLOCK_ROWS):
+                responses[lags + row] += ar[::-1] @ responses[row : lags + row]
+            shifted = np.array([responses[lags - lag : -lag] for lag in range(1, lags + 1)])
+            to_mixed = (self.mixing.T @ shifted.reshape(lags, -1)).reshape(shifted.shape)
+            to_next = responses[-lags:]
+            self._last_block = ar.copy(), to_mixed, to_next
+        return to_mixed, to_next
 
     def filtered_noise(self, ar: Array) -> FilteredNoise:
-        """It depends on the AR vector alone, so all hypotheses share it."""
-        key = ar.tobytes()
-        if key not in self._kept:
-            if len(self._kept) >= self._most_kept:
-                del self._kept[next(iter(self._kept))]
-            lags = self.mixed_lags(ar, self.noise_residuals if self.is_conditional else self._noise)
-            on_basis = self.basis.T @ lags
-            gram = _products(lags) - _products(on_basis)
-            with_noise = np.einsum("atd,td->ad", lags, self.noise_residuals)
-            self._kept[key] = FilteredNoise(lags, on_basis, gram, with_noise)
-        return self._kept[key]
+        """It is not kept: searches seldom meet at one AR vector, and reused memory is faster."""
+        lags = self.mixed_lags(ar, self.noise_residuals if self.is_conditional else self._noise)
+        on_basis = self.basis.T @ lags
+        gram = _products(lags) - _products(on_basis)
+        with_noise = np.einsum("atd,td->ad", lags, self.noise_residuals)
+        return FilteredNoise(lags, on_basis, gram, with_noise)
 
 
 def _products(columns: Array) -> Array:

@@ -8,7 +8,7 @@ most :math:`s \alpha`, or the tested statistic one of at most :math:`(1 - s) \al
 is valid, and the search covers only a ball of about three standard errors. Among stationary AR
 vectors the critical value is smooth, so the search follows its slope to the rim. Just outside the
 unit circle it has peaks a few over the rows wide. If the ball reaches there, the search tries each
-such root, and climbs from the best points by ever shorter steps.
+such root, and follows the thin ridges that join those peaks by differential evolution.
 
 References
 ----------
@@ -44,12 +44,22 @@ _LEAST_TAIL = 0.02
 _BEYOND_CIRCLE = (0, 1, 2, 3, 4.5, 7)
 # Rims are wider near the circle, so a point is tried this many standard errors past the known one.
 _PAST_RIM = 2.5
-# There, for each dimension: the scattered points, and the steps of each climb.
-_SCATTERED = 14
-_CLIMBING_STEPS = 12
-_MOST_CLIMBS = 3
+# There, points are scattered this far past the widest rim: so many for each dimension.
 _LONGEST_STEP = 1.0
-_SHORTEST_STEP = 0.12
+_SCATTERED = 14
+# A computed double root misses the circle by up to this.
+_ON_CIRCLE = 1e-6
+# No peak is sought if the statistic is this many times the largest draw at any of those points.
+_OUT_OF_REACH = 1.2
+# The members that evolve for each dimension, and their generations for each after the first.
+_MEMBERS = 5
+_GENERATIONS = 6
+_MOST_EVOLVED_DIMENSIONS = 5
+_STEP_FACTORS = (0.4, 0.9)
+# The last climb has this many steps for each dimension, which shrink from one length to the other.
+_CLIMBING_STEPS = 5
+_LONGEST_CLIMB = 0.5
+_SHORTEST_CLIMB = 0.06
 
 
 class Visit(NamedTuple):
@@ -104,13 +114,16 @@ class Search:
         self._ranks = null.regression.n_draws + 1
         self.visits: list[Visit] = []
 
+    def pvalue_among(self, statistics: Array) -> float:
+        """That of the tested statistic among these sorted draws, adjusted for the distance."""
+        # Of two tails, the smaller is that in which the data lie.
+        sign = self.side or (1 if self.observed > statistics[len(statistics) // 2] else -1)
+        tail = (_rank(sign * self.observed, sign * statistics[::sign]) + 1) / self._ranks
+        return adjusted(self.null, tail if self.side else 2 * tail)
+
     def visit(self, point: Array) -> Visit:
         simulated = self.null.simulated(self.values, point)
-        tails = [
-            (_rank(sign * self.observed, sign * simulated.statistics[::sign]) + 1) / self._ranks
-            for sign in ([self.side] if self.side else [1, -1])
-        ]
-        pvalue = of_statistic = adjusted(self.null, len(tails) * min(tails))
+        pvalue = of_statistic = self.pvalue_among(simulated.statistics)
         if self.null.dimension:
             # A distance beyond all the draws is rejected at any level.
             rank = _rank(float(norms(point)), simulated.distances)
@@ -153,37 +166,62 @@ class Search:
             point = self.null.nearest(self.values, *condition)
             if point is not None and norms(point) < self._rim(centre) + _PAST_RIM:
                 near.append(self.visit(point))
-        return any(norms(visit.point) < self._rim(visit) + _LONGEST_STEP for visit in near) or (
-            np.abs(np.roots(polynomial(self.null.ar_at(self.values, centre.point)))).max() > 1
-        )
+        is_near_ball = [norms(visit.point) < self._rim(visit) + _LONGEST_STEP for visit in near]
+        return any(is_near_ball) or self._largest_root(centre) > 1
 
     def _search_near_circle(self) -> None:
+        """Scatter points, let the most promising evolve, and climb the p-value from the best."""
         dimension = self.null.dimension
         # The same steps in every search, so that an answer depends on the data alone.
         rng = np.random.default_rng(0)
         reach = max(self._rim(visit) for visit in self.visits) + _LONGEST_STEP
         for direction in rng.normal(size=(_SCATTERED * dimension, dimension)):
             self.visit(direction / norms(direction) * reach * rng.random() ** (1 / dimension))
-        starts: list[Visit] = []
-        for visit in sorted(self.visits, key=self._promise, reverse=True):
-            if all(norms(visit.point - start.point) > _FIRST_STEP for start in starts):
-                starts.append(visit)
-        lengths = np.geomspace(_LONGEST_STEP, _SHORTEST_STEP, _CLIMBING_STEPS * dimension // 2)
-        for here in starts[: min(dimension, _MOST_CLIMBS)]:
-            for length, direction in zip(lengths, rng.normal(size=(len(lengths), dimension))):
-                step = direction * length / norms(direction)
-                for sign in (1, -1):
-                    visit = self.visit(
-                        _within(
-                            here.point + sign * step,
-                            max(self._rim(here), norms(here.point)) + length / 4,
-                        )
-                    )
-                    if self._promise(visit) > self._promise(here):
-                        here = visit
-                        break
+        if self._is_out_of_reach() or not any(map(self._is_on_circle_in_ball, self.visits)):
+            return
+        if dimension > 1:
+            self._evolve(rng)
+        for here in (max(self.visits, key=self._promise), self.best):
             if here.pvalue < here.of_statistic:
                 self._follow(here.point, here, ())
+        lengths = np.geomspace(_LONGEST_CLIMB, _SHORTEST_CLIMB, _CLIMBING_STEPS * dimension)
+        for length, direction in zip(lengths, rng.normal(size=(len(lengths), dimension))):
+            here = self.best
+            step = direction * length / norms(direction)
+            if self._step_from(here, step, length / 4).pvalue <= here.pvalue:
+                self._step_from(here, -step, length / 4)
+
+    def _is_on_circle_in_ball(self, visit: Visit) -> bool:
+        """Whether a point that the data hardly exclude has a root on or outside the circle."""
+        is_in_ball = norms(visit.point) < self._rim(visit) + _LONGEST_STEP / 4
+        return bool(is_in_ball and self._largest_root(visit) > 1 - _ON_CIRCLE)
+
+    def _largest_root(self, visit: Visit) -> float:
+        return float(np.abs(np.roots(polynomial(self.null.ar_at(self.values, visit.point)))).max())
+
+    def _is_out_of_reach(self) -> bool:
+        """Whether the statistic is so far beyond every draw that no peak could reach it."""
+        largest = max(np.abs(visit.simulated.statistics[[0, -1]]).max() for visit in self.visits)
+        return bool(abs(self.observed) > _OUT_OF_REACH * largest)
+
+    def _evolve(self, rng: np.random.Generator) -> None:
+        """Differential evolution, whose steps line up with the ridges that its members lie on."""
+        dimension = min(self.null.dimension, _MOST_EVOLVED_DIMENSIONS)
+        members = sorted(self.visits, key=self._promise, reverse=True)[: _MEMBERS * dimension]
+        promises = np.array([self._promise(member) for member in members])
+        for _ in range(_GENERATIONS * (dimension - 1)):
+            for number, member in enumerate(members):
+                leader = members[rng.choice(np.argsort(-promises)[: len(members) // 3])]
+                first, second = (members[at].point for at in rng.permutation(len(members))[:2])
+                step = rng.uniform(*_STEP_FACTORS) * (leader.point - member.point + first - second)
+                trial = self._step_from(member, step, _LONGEST_STEP / 4)
+                if (promise := self._promise(trial)) > promises[number]:
+                    members[number], promises[number] = trial, promise
+
+    def _step_from(self, here: Visit, step: Array, outwards: float) -> Visit:
+        """A step that goes at most ``outwards`` past the rim."""
+        radius = max(self._rim(here), float(norms(here.point))) + outwards
+        return self.visit(_within(here.point + step, radius))
 
     def _promise(self, visit: Visit) -> float:
         """The critical value, less a penalty for lying past the rim. It steers the climbs."""

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from arexact.models.arx.conditional.search import Search
 from tests.benchmarks import report
-from tests.oracles.arx_t import dense_pvalue, null_of, simulated
+from tests.oracles.arx_t import dense_pvalue, pvalue_up_to, simulated
 
 LEVELS = (0.01, 0.05, 0.2)
 SAMPLES = 400
@@ -43,13 +42,6 @@ def true_hypotheses(ar, slope):
         "persistence": f"{' + '.join(lags)} = {sum(ar)}",
         "jointly": f"x1 = {slope}, y.L1 = {ar[0]}",
     }
-
-
-def pvalue_up_to(res, text, level):
-    """A p-value above the level at the search's first point is above it after the search too."""
-    null, values = null_of(res, text)
-    first = Search(null, values, 0).visit(np.zeros(null.dimension)).pvalue
-    return first if first > level else res.exact_test(text).pvalue
 
 
 def size_rows(name):
@@ -102,7 +94,7 @@ def lengths():
     )
 
 
-def search_row(lags, seed=2026, problems=25):
+def search_row(lags, seed=2027, problems=25):
     """The dense search's p-value at each end of a 95% set, where ours is 0.05."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([seed, lags])

@@ -47,6 +47,25 @@ def conditional_draws(y, exog, ar, rows, values, noise):
     return np.sort(statistics)
 
 
+def pvalue_up_to(res, text, level):
+    """A p-value above the level at the search's first point is above it after the search too."""
+    null, values = null_of(res, text)
+    first = Search(null, values, 0).visit(np.zeros(null.dimension)).pvalue
+    return first if first > level else res.exact_test(text).pvalue
+
+
+def true_point(res, null, values, ar, coefficients):
+    """The coordinates of the parameters that made the data, whose errors have a scale of one."""
+    regression = null.regression
+    to_user = fit_of(res).procedures.equation.design.to_user
+    truth = np.append(ar, np.linalg.solve(to_user, coefficients) / regression.deviation)
+    if regression.is_conditional:
+        return null.nearest(values, np.eye(len(ar)), truth[: len(ar)])
+    point = np.linalg.lstsq(null._axes, truth - null._centre(values), rcond=None)[0]
+    at_zero, at_one = np.log([null.scale_at([0]), null.scale_at([1])])
+    return np.append(point, (-np.log(regression.deviation) - at_zero) / (at_one - at_zero))
+
+
 def dense_pvalue(res, text, rng, count=1200):
     """Random points of a ball of six standard errors, and then ever nearer to the best."""
     null, values = null_of(res, text)

@@ -57,8 +57,7 @@ def test_simulated_statistics_are_those_of_rebuilt_series(text, errors):
     else:
         regression = null.regression
         mean = regression.basis @ null._parameters_at(values, point)[2:]
-        median, spread = regression.log_deviation
-        forcing = regression.deviation * (mean + np.exp(spread * point[-1] - median) * draws)
+        forcing = regression.deviation * (mean + null.scale_at(point) * draws)
         series = [autoregression(ar, shocks, Y[:2]) for shocks in forcing]
         expected = np.sort([arx_t.wald_root(y, EXOG, 2, rows, values) for y in series])
     assert null.simulated(values, point).statistics == pytest.approx(expected, abs=1e-7)
@@ -97,7 +96,7 @@ def test_with_one_lag_its_test_has_its_size_at_any_root(rows, ar, coefficients, 
     assert_size([res.test_ar(ar).pvalue for res in fits], floor=0.5)
 
 
-@pytest.mark.parametrize("ar", [[0.5, 0.2], *studies(([2, -1],), ([1.04, 0],))])
+@pytest.mark.parametrize("ar", studies(([0.5, 0.2],), ([2, -1],), ([1.04, 0],)))
 def test_the_size_of_a_regressors_test_at_the_true_point(ar):
     """This checks the law at the true AR vector, and not whether the search reaches it."""
     rng = np.random.default_rng(1)
@@ -108,6 +107,34 @@ def test_the_size_of_a_regressors_test_at_the_true_point(ar):
         point = null.nearest(values, np.eye(2), np.array(ar))
         pvalues.append(arx_t.Search(null, values, 0).visit(point).pvalue)
     assert_size(pvalues, floor=0.4)
+
+
+@pytest.mark.parametrize("errors", ["normal", *studies(stats.t(5))])
+def test_the_true_points_distance_has_its_simulated_law(errors):
+    """The region around the estimate must hold the true point as often as it says."""
+    rng = np.random.default_rng(2)
+    keywords = {} if errors == "normal" else {"errors": errors}
+    shares = []
+    for _ in range(200):
+        res = arx_t.simulated(rng, 25, [0.9], (3, 0.5), 0, keywords, 99)
+        null, values = arx_t.null_of(res, "x1 = 0.5")
+        point = arx_t.true_point(res, null, values, [0.9], (3, 0.5))
+        shares.append(np.mean(null.simulated(values, point).distances > np.linalg.norm(point)))
+    assert stats.kstest(shares, "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("text", studies("x1 = 0.5", "x1 = 0.5, const = 3"))
+def test_the_size_after_the_search(text):
+    rng = np.random.default_rng(3)
+    fits = (arx_t.simulated(rng, 40, [0.6], (3, 0.5), 0, {}, 399) for _ in range(SAMPLES))
+    assert_size([arx_t.pvalue_up_to(res, text, 0.05) for res in fits], floor=0.4)
+
+
+def test_a_narrow_peak_among_explosive_roots_is_found():
+    rng = np.random.default_rng(4)
+    res = arx_t.simulated(rng, 30, -np.poly([1, 1, 1.03])[1:], (0.5, 0), 0, {}, 399)
+    text = f"x1 = {res.params[-1] - 3 * res.bse[-1]:.15f}"
+    assert res.exact_test(text).pvalue > 0.8 * arx_t.dense_pvalue(res, text, rng, 600)
 
 
 @pytest.mark.parametrize("lags", [1, 2, *studies(3, 4)])

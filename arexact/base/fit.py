@@ -135,6 +135,10 @@ class Fit:
         )
         return computed
 
+    def kept_call(self, name: str, arguments: tuple[Any, ...]) -> Any:
+        """What :meth:`keep_call` kept; if nothing, the error says that the data were removed."""
+        return self.remember_call(name, arguments, lambda: self.data, False)
+
     def can_answer(self, question: tuple[Any, ...], options: Options) -> bool:
         return self.specification is not None or self.answers.holds(question, options)
 

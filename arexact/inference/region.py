@@ -149,7 +149,7 @@ class ConfidenceRegion:
         >>> res = arexact.RestrictedAR(data["unemployment"], lags=2).fit()
         >>> figure = res.conf_region().plot(coordinates="theta")
         """
-        from arexact import plots  # drawing is a layer above inference
+        from arexact.plots import inference as inference_plots  # drawing is a layer above inference
 
         if coordinates not in _COORDINATES:
             raise ValueError(f'coordinates must be "phi" or "theta", not {coordinates!r}.')
@@ -157,11 +157,13 @@ class ConfidenceRegion:
             raise ValueError("plot draws one or two lags. With more, use project(weights).")
         title = f"{100 * (1 - self.alpha):g}% confidence region ({self.guarantee})"
         if len(self.names) == 1:
-            row = plots.IntervalRow(self.names[0], self._estimate[0], self.project([1]).intervals)
-            return plots.interval_rows([row], title, ax)
+            row = inference_plots.IntervalRow(
+                self.names[0], self._estimate[0], self.project([1]).intervals
+            )
+            return inference_plots.interval_rows([row], title, ax)
         change = _COORDINATES[coordinates]
         labels = self.names if coordinates == "phi" else ("theta_1 (persistence)", "theta_2")
-        return plots.region(
+        return inference_plots.region(
             lambda shown: self._margins(shown @ np.linalg.inv(change).T),
             [self.project(weights).hull for weights in change],
             np.array([[-2.0, -1.0], [2.0, -1.0], [0.0, 1.0]]) @ change.T,

@@ -19,7 +19,7 @@ from tests.oracles.policy import pvalues_like
 
 SAMPLES = 2000
 # Points that no tuning has seen. Move it on after each change to the engine.
-SEED = 1
+SEED = 2
 RHOS = (0.1, 0.5, 0.8, 1)
 
 

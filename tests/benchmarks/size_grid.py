@@ -19,12 +19,14 @@ from tests.oracles.size_grid import PROCESSES, fitted, pvalues
 
 LEVELS = np.array([0.5, 0.05, 0.01, 0.001])
 # Points that no tuning has seen. Move it on after each change to the engine.
-SEED = 7
+SEED = 8
 QUESTIONS = ["trend", "level", "one side", "effect", "joint", "seasonals", "forecast"]
 
 
 def questions_for(name, design):
-    absent = {"seasonals": [], "panel": ["seasonals", "forecast"]}.get(design, ["seasonals"])
+    absent = [] if design == "seasonals" else ["seasonals"]
+    if design in ("panel", "like units"):
+        absent = [*absent, "forecast"]
     if name == "slope drift":
         absent = [*absent, "trend"]
     return [question for question in QUESTIONS if question not in absent]
@@ -70,6 +72,7 @@ def main(samples):
     weighted = [name for name in PROCESSES if name != "ARMA(1,1)"]
     tasks += [(name, "weights", rows, samples) for name in weighted for rows in (24, 48, 100)]
     tasks += [(name, "complete", 300, samples) for name in PROCESSES]
+    tasks += [(name, "like units", 480, samples) for name in weighted]
     tasks += [("AR(1)", "gaps", 2000, samples)]
     levels = [f"{level:.1%}".replace(".0", "") for level in LEVELS]
     names = ["errors", "design", "rows", "test", "point", *levels, "over"]
@@ -77,6 +80,7 @@ def main(samples):
     print(table.nlargest(6, "5%"), table[table["over"]], sep="\n")
     print(table.groupby("test")[levels].agg(["mean", "max"]).round(4))
     table.loc[table["design"] == "weights", "errors"] += ", weighted"
+    table.loc[table["design"] == "like units", "errors"] += ", 40 units"
     groups = table.groupby(["errors", "rows"], sort=False)
     summary = groups.size().to_frame("cells")
     for level in levels:

@@ -30,6 +30,9 @@ def fitted(design, rows, keywords, rng, draws=2999):
         lengths = np.diff(np.round(rows * np.array([0, 0.3, 0.4, 0.7, 1])).astype(int))
         times = np.concatenate([np.arange(length) for length in lengths])
         keywords = keywords | {"groups": np.repeat(np.arange(4), lengths)}
+    if design == "like units":
+        times = np.arange(rows) % 12
+        keywords = keywords | {"groups": np.arange(rows) // 12}
     if design == "weights":
         # They vary a hundredfold: at random, and in one run of rows.
         weights = 10 ** rng.uniform(1, 2, rows)

@@ -130,8 +130,7 @@ def _response_moments(fit: Fit, inputs: Predicted) -> Moments:
 
 
 def _exposures(fit: Fit, inputs: Predicted) -> Array:
-    sample = fit.data.sample
-    past = np.ones(len(sample.endog)) if sample.exposure is None else sample.exposure
+    past = fit.data.sample.exposure_or_ones
     future = np.ones(len(inputs.times) - len(past)) if inputs.exposure is None else inputs.exposure
     return np.append(past, future)[inputs.rows]
 

@@ -86,6 +86,10 @@ class Sample:
         date = self.timeline.label(row)
         return date if self.units is None else f"{date} in unit {self.units[row]}"
 
+    @property
+    def exposure_or_ones(self) -> Array:
+        return np.ones(len(self.endog)) if self.exposure is None else self.exposure
+
     def take(self, rows: Array) -> "Sample":
         """These rows, with their periods numbered as they were."""
         return replace(

@@ -32,12 +32,33 @@ def units_of(frame: pd.DataFrame, groups: Any, rows: Array) -> pd.Categorical:
     return pd.Categorical(np.asarray(labels)[rows])
 
 
-def warn_of_units(units: pd.Categorical) -> None:
-    labels = units.categories
+def _spellings(labels: pd.Index) -> dict[str, list[Any]]:
+    """The labels, grouped by what is left without case, stray spaces and a final period."""
     spellings: dict[str, list[Any]] = {}
     for label in labels:
-        plain = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
-        spellings.setdefault(plain, []).append(label)
+        words = unicodedata.normalize("NFKC", str(label)).casefold().split()
+        spellings.setdefault(" ".join(words).removesuffix("."), []).append(label)
+    return spellings
+
+
+def without_slips(units: pd.Categorical, dates: pd.Index) -> pd.Categorical:
+    """Labels that look alike and share no date are one unit, under its most common spelling."""
+    for alike in _spellings(units.categories).values():
+        if len(alike) == 1 or dates[units.isin(alike)].has_duplicates:
+            continue
+        usual = units.value_counts()[alike].idxmax()
+        warn(
+            f"The labels {listed(alike)} differ only in spaces or case, and share no date. "
+            f"They are taken as one unit, {usual!r}."
+        )
+        units = units.copy()
+        units[units.isin(alike)] = usual
+    return units.remove_unused_categories()
+
+
+def warn_of_units(units: pd.Categorical) -> None:
+    labels = units.categories
+    spellings = _spellings(labels)
     if alike := [group for group in spellings.values() if len(group) > 1]:
         warn(
             f"The units {listed(alike[0])} differ only in spaces or case, and are taken as "

@@ -65,7 +65,7 @@ class Counts(Logged, key="poisson", family=True):
             mean, walk = level(working)
             if not number and np.abs(sample.dates.within_units(walk[:, None])).max() < _SMALL_WALK:
                 break
-            moves = mean + walk - np.log(means / _or_ones(sample.exposure, sample))
+            moves = mean + walk - np.log(means / sample.exposure_or_ones)
             if np.abs(moves).max() < _NEAR_LEVEL:
                 break
             means = means * np.exp(moves.clip(-_LARGEST_MOVE, _LARGEST_MOVE))
@@ -110,13 +110,13 @@ class Counts(Logged, key="poisson", family=True):
         return np.column_stack([np.floor(low), np.ceil(high)])
 
 
-def _or_ones(values: Array | None, counts: Sample) -> Array:
-    return np.ones(len(counts.endog)) if values is None else values
+def _weights(counts: Sample) -> Array:
+    return np.ones(len(counts.endog)) if counts.weights is None else counts.weights
 
 
 def _working_sample(counts: Sample, means: Array) -> Sample:
-    response = np.log(means / _or_ones(counts.exposure, counts)) + counts.endog / means - 1
-    return replace(counts, endog=response, weights=means * _or_ones(counts.weights, counts))
+    response = np.log(means / counts.exposure_or_ones) + counts.endog / means - 1
+    return replace(counts, endog=response, weights=means * _weights(counts))
 
 
 def _fitted_counts(counts: Sample, terms: Terms) -> Array | None:
@@ -137,8 +137,7 @@ def _fitted_counts(counts: Sample, terms: Terms) -> Array | None:
             f"as {counts.label(int(rows[0]))}, so its rate ratio is zero and has no "
             "logarithm. Leave that regressor out, or add up the counts over longer periods."
         )
-    exposure, weights = (_or_ones(part, counts) for part in (counts.exposure, counts.weights))
-    means = poisson_means(counts.endog, basis, dates, exposure, weights)
+    means = poisson_means(counts.endog, basis, dates, counts.exposure_or_ones, _weights(counts))
     if means is None:
         raise ValueError(
             f"The Poisson fit of {counts.endog_name!r} does not converge. Check its largest count, "

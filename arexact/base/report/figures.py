@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from statsmodels.tsa.stattools import acf
 
-from arexact import plots
 from arexact.base.fit import Fit
 from arexact.base.input.sample import Sample
 from arexact.base.predicting import fitted_mean, innovations, sample_predictions
@@ -14,6 +13,9 @@ from arexact.inference.answers import WALD
 from arexact.inference.method import NoSuchTestError, Options
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
+from arexact.plots import inference as inference_plots
+from arexact.plots import series as series_plots
+from arexact.plots.axes import window
 from arexact.regression.restrictions import Restrictions
 from arexact.search.base import OutsideSpaceError
 
@@ -39,11 +41,11 @@ def pvalue_figure(
     if len(ends) < 2 and not target.deltas:
         ends += fit.answers.confidence_set(target, alpha / 100, Options(WALD)).hull
     count = _POINTS_FOR_ONE_LAG if fit.parameters.lags == 1 else _POINTS_FOR_MORE
-    grid = np.linspace(*plots.window(ends), count)
+    grid = np.linspace(*window(ends), count)
     unit_root = [1.0] if target.only_ar and grid[0] < 1 < grid[-1] else []
     values = np.unique([*grid, *unit_root, *filter(np.isfinite, ends)])
     pvalues = np.array([_pvalue_at(fit, target, value, options) for value in steps(values)])
-    return plots.pvalue_curve(
+    return inference_plots.pvalue_curve(
         values, pvalues, conf_set.intervals, alpha, str(name), conf_set.guarantee, ax
     )
 
@@ -74,11 +76,11 @@ def intervals_figure(
         conf_set = fit.answers.confidence_set(target, alpha, applicable)
         wald = fit.answers.confidence_set(target, alpha, Options(WALD))
         rows.append(
-            plots.IntervalRow(
+            inference_plots.IntervalRow(
                 name, estimates[name], conf_set.intervals, wald.intervals, conf_set.guarantee
             )
         )
-    return plots.interval_rows(rows, f"{100 * (1 - alpha):g}% confidence sets", ax)
+    return inference_plots.interval_rows(rows, f"{100 * (1 - alpha):g}% confidence sets", ax)
 
 
 def diagnostics_figure(
@@ -91,14 +93,14 @@ def diagnostics_figure(
     # Units follow one another, with room between them.
     joined = np.pad(spread, ((0, lags), (0, 0)), constant_values=np.nan).T.ravel()
     correlations = acf(joined, nlags=lags, missing="conservative", fft=True)[1:]
-    return plots.diagnostics(dates, spread, correlations, figure, size)
+    return inference_plots.diagnostics(dates, spread, correlations, figure, size)
 
 
 def fit_figure(fit: Fit, ax: "Axes | None") -> "Figure":
     data = fit.data
     mean = sample_predictions(fit, 0).means if data.is_dynamic else fitted_mean(fit)
-    curves = plots.Curves(by_date(data.sample, data.observed), by_date(data.sample, mean))
-    return plots.fit([curves], fit.parameters.endog_name, None, ax)
+    curves = series_plots.Curves(by_date(data.sample, data.observed), by_date(data.sample, mean))
+    return series_plots.fit([curves], fit.parameters.endog_name, None, ax)
 
 
 def forecast_figure(
@@ -120,10 +122,12 @@ def forecast_figure(
         title = outcome.units_name(title)
     each = zip(names, values.T, np.split(mean, len(names)), np.split(ends, len(names)))
     panels = [
-        plots.Forecast(name, plots.Series(past[shown], seen), plots.Band(future, centre, *band.T))
+        series_plots.Forecast(
+            name, series_plots.Series(past[shown], seen), series_plots.Band(future, centre, *band.T)
+        )
         for name, seen, centre, band in each
     ]
-    return plots.forecast(panels, title, label, ax)
+    return series_plots.forecast(panels, title, label, ax)
 
 
 def with_breaks(times: Array, longest: int = 1) -> Array:
@@ -136,9 +140,9 @@ def with_breaks(times: Array, longest: int = 1) -> Array:
 
 def by_date(
     sample: Sample, values: Array, rows: Array | slice = slice(None), longest_gap: int = 1
-) -> plots.Series:
+) -> series_plots.Series:
     """The periods' dates, and the values with a column for each unit and NaN in the gaps."""
     periods = with_breaks(sample.times, longest_gap)
     spread = np.full((len(periods), len(sample.dates.firsts)), np.nan)
     spread[np.searchsorted(periods, sample.times[rows]), sample.dates.units[rows]] = values
-    return plots.Series(sample.timeline.axis(periods), spread)
+    return series_plots.Series(sample.timeline.axis(periods), spread)

@@ -66,7 +66,7 @@ class KeptPredictions(PredictionResults):
         if self._is_plug_in:
             return plug_in
         fit = fit_of(self._results)
-        ends: Any = fit.keep_call("forecast ends", (self._call, alpha, method), lambda: fit.data)
+        ends = fit.kept_call("forecast ends", (self._call, alpha, method))
         return labelled_like(plug_in, ends)
 
     def __repr__(self) -> str:
@@ -136,7 +136,7 @@ class ForecastResults(ResultsState):
         """Those after the sample are kept, so that the same call works without the data."""
         fit = self._fit
         if fit.specification is None:
-            table: Any = fit.keep_call("forecast", call, lambda: fit.data)
+            table = fit.kept_call("forecast", call)
             return KeptPredictions(self, as_written(call), table)
         inputs = inputs_of()
         predicted = package(inputs)

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from arexact import plots
 from arexact._validation import check_int, flag, fraction, progress_bar
 from arexact.base.report import figures
 from arexact.base.results.dynamics import DynamicsResults
 from arexact.base.results.forecast import ForecastResults, PredictionResults
 from arexact.inference.answers import WALD
 from arexact.inference.quantities import LinearCombination
+from arexact.plots import series as series_plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -238,4 +238,4 @@ class PlottingResults(DynamicsResults, ForecastResults):
         """
         table = self.impulse_responses(steps, alpha, **options).to_numpy()
         label = f"{100 * (1 - alpha):g}% band, at all horizons at once"
-        return plots.impulse_responses(table, self._parameters.unit or "period", label, ax)
+        return series_plots.impulse_responses(table, self._parameters.unit or "period", label, ax)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arexact import plots
 from arexact._validation import choice, finite, fraction, side_of
 from arexact.base.input.sample import Reading
 from arexact.base.model import ARModel, specification_of
@@ -17,6 +16,7 @@ from arexact.kernel.linalg import Array
 from arexact.models.ar_errors.base import power
 from arexact.models.ar_errors.procedures import ONE_LAG_TESTS, ARErrorsProcedures
 from arexact.models.ar_errors.results import ARErrorsRegressionResults
+from arexact.plots import inference as inference_plots
 from arexact.regression.equations import ErrorsEquation
 from arexact.search.base import member
 
@@ -193,4 +193,4 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
             )
             for method in ([methods] if isinstance(methods, str) else methods)
         }
-        return plots.power_curves(values, curves, null, alpha, ax)
+        return inference_plots.power_curves(values, curves, null, alpha, ax)

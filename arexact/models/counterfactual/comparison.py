@@ -65,9 +65,7 @@ class Comparison(ABC):
             fit.data, Predicted(regressors, series.times, study.n_earlier, later)
         )
         self.plug_in = predictions(fit, inputs).means[later]
-        self.exposure = (
-            np.ones(len(self.plug_in)) if series.exposure is None else series.exposure[later]
-        )
+        self.exposure = series.exposure_or_ones[later]
         outcome = fit.parameters.outcome
         # Counts have no response outside the fit. Their gap is the error of the prediction alone.
         self.response = self.plug_in if outcome.is_rate else series.endog[later]

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from arexact import plots
 from arexact.base.predicting import fitted_mean
 from arexact.base.report.figures import by_date
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import share
 from arexact.models.counterfactual.comparison import ByShortestSet, Comparison
 from arexact.models.counterfactual.effects import effects_frame, interpolated_ends, shown_values
+from arexact.plots import series as series_plots
 from arexact.processes.prediction import smoothed_level
 
 if TYPE_CHECKING:
@@ -50,14 +50,16 @@ def fit_figure(
     ends = shown[:, None] - interpolated_ends(comparison, alpha, data_scale, rows)[:, ::-1]
     name = fit.parameters.endog_name
     unit = {"percent": ", %"}.get(scale, "")
-    return plots.counterfactual(
-        plots.Comparison(
+    return series_plots.counterfactual(
+        series_plots.Comparison(
             by_date(series, observed),
             by_date(study.earlier, fitted),
-            plots.Band(dates, counterfactual, *ends.T),
+            series_plots.Band(dates, counterfactual, *ends.T),
             by_date(study.earlier, misses),
-            plots.Band(dates, effects, *effect_ends.T),
-            plots.Band(dates[summed_rows], *cumulative[["effect", "low", "high"]].to_numpy().T),
+            series_plots.Band(dates, effects, *effect_ends.T),
+            series_plots.Band(
+                dates[summed_rows], *cumulative[["effect", "low", "high"]].to_numpy().T
+            ),
         ),
         [
             name if data_scale == "linear" else outcome.units_name(name),
@@ -89,7 +91,4 @@ def _earlier_fit(comparison: Comparison, scale: str) -> Array:
         fitted = fitted + np.average(sample.endog - fitted, weights=sample.dates.weights)
     if scale == "linear":
         return fitted
-    return np.asarray(
-        fit.parameters.outcome.to_units(fitted)
-        * (1 if sample.exposure is None else sample.exposure)
-    )
+    return np.asarray(fit.parameters.outcome.to_units(fitted) * sample.exposure_or_ones)

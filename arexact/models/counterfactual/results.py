@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from arexact import plots
 from arexact._validation import choice, flag, fraction, progress_bar
 from arexact.base.calibrated.results import CalibratedResults
 from arexact.base.input.time.timeline import label
@@ -17,6 +16,7 @@ from arexact.models.counterfactual.effects import effects_frame, named_effect
 from arexact.models.counterfactual.figures import fit_figure
 from arexact.models.counterfactual.procedures import comparison_of, procedures_of
 from arexact.models.counterfactual.summary import facts_of, shown_effects, summarise
+from arexact.plots import series as series_plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -289,7 +289,7 @@ class CounterfactualResults(CalibratedResults):
         labels = [label(table.index, row) for row in range(len(table))]
         n_alarms = int((table["pvalue"] <= alpha).sum())
         title = f"{n_alarms} of {len(table)} placebos find an effect at {100 * alpha:g}%"
-        return plots.placebos(
+        return series_plots.placebos(
             labels, table.to_numpy()[:, :3], np.array([estimate, *interval.hull]), title, ax
         )
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from arexact import plots
 from arexact._validation import MAX_TABLE_NUMBERS, StrictKeywords, choice, progress_bar
 from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
@@ -20,6 +19,7 @@ from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.break_dates import MOST_DATES, BreakSearch
 from arexact.inference.method import Options
 from arexact.kernel.linalg import Array
+from arexact.plots import series as series_plots
 from arexact.regression.table import table_numbers
 
 if TYPE_CHECKING:
@@ -266,4 +266,4 @@ class BreakResult(StrictKeywords):
             spans = sample.timeline.axis(ends.ravel()).reshape(ends.shape)
         label = f"{100 * (1 - self.alpha):g}% set of dates"
         curves = by_date(sample, sample.endog), by_date(sample, mean)
-        return plots.broken_fit(*curves, spans, sample.endog_name, self._verdict, label, ax)
+        return series_plots.broken_fit(*curves, spans, sample.endog_name, self._verdict, label, ax)

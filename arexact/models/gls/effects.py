@@ -310,8 +310,5 @@ def on_scale(fit: Fit, values: Array, rows: Array | slice, scale: str) -> Array:
     """Fitted values: as they are, as outcomes or rates for ``"percent"``, and else as counts."""
     if scale == "linear":
         return values
-    exposure = fit.data.sample.exposure
     outcomes = fit.parameters.outcome.to_units(values)
-    return np.asarray(
-        outcomes * exposure[rows] if scale == "units" and exposure is not None else outcomes
-    )
+    return outcomes * fit.data.sample.exposure_or_ones[rows] if scale == "units" else outcomes

@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from arexact import plots
 from arexact._validation import StrictKeywords, listed, warn
 from arexact.base.fit import Fit
 from arexact.base.input.sample import Sample
@@ -30,6 +29,7 @@ from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.models.gls.effects import linear_effect
+from arexact.plots import series as series_plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,10 +92,10 @@ class EventStudy(StrictKeywords):
         >>> res = arexact.GLSExact.from_formula("np.log(invest) ~ C(year)", firms, **keywords).fit()
         >>> figure = res.event_study(leads=2, lags=1).plot()
         """
-        band = plots.Band(self.table.index.to_numpy(), *self.table.to_numpy()[:, :3].T)
+        band = series_plots.Band(self.table.index.to_numpy(), *self.table.to_numpy()[:, :3].T)
         label = f"effect, with {100 * (1 - self.table.attrs['alpha']):g}% sets"
         title = f"No effect before the start: {p_equals(pvalue_text(self.pretrend))}"
-        return plots.event_study(band, label, title, ax)
+        return series_plots.event_study(band, label, title, ax)
 
 
 def _rows_and_starts(fit: Fit) -> tuple[Sample, Array]:

@@ -1,6 +1,8 @@
 """Each row has a span of time, and a date belongs to the row whose span holds it."""
 
 import pickle
+import subprocess
+import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -140,6 +142,21 @@ def test_month_names_do_not_follow_the_locale(monkeypatch):
     monkeypatch.setattr("calendar.month_abbr", ["", *"ABCDEFGHIJKL"])
     y = pd.Series(noise(40), pd.period_range("2000", periods=40, freq="Q-MAR").start_time)
     assert first_treated(GLSExact(y, freq="Q-MAR", intervention="May 2003")) == 13
+
+
+def test_english_months_are_read_where_the_locale_had_other_names_at_import():
+    program = """
+import calendar
+names = "jan feb mrz apr mai jun jul aug sep okt nov dez".split()
+calendar.month_name = calendar.month_abbr = ["", *names]
+import arexact, numpy as np, pandas as pd
+text = [f"{month} {year}" for year in range(2000, 2010) for month in ("Mar", "Jun", "Sep", "Dec")]
+y = pd.Series(np.arange(40) + np.cos(np.arange(40) ** 2), text)[::-1]
+res = arexact.GLSExact(y, trend="ct", intervention="October 2005", freq="Q").fit()
+print(round(res.params["trend"]), int(res.model.design_matrix["level_change"].sum()))
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert run.stdout.split() == ["1", "17"], run.stderr
 
 
 def test_ticks_are_in_the_datas_zone_and_leave_an_axis_of_pandas_alone():

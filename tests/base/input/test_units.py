@@ -23,10 +23,16 @@ def panel(data):
     return GLSExact.from_formula("np.log(invest) ~ 1", data, groups="firm", trend="ct")
 
 
-@pytest.mark.parametrize("label", ["General Motors ", "General\u00a0Motors", "general motors"])
-def test_labels_that_differ_in_space_or_case_are_warned_of(label):
-    with pytest.warns(UserWarning, match="differ only in spaces or case"):
-        panel(FIRMS.assign(firm=FIRMS.firm.mask(FIRMS.index < 5, label)))
+@pytest.mark.parametrize(
+    "label", ["General Motors ", "General\u00a0Motors", "general motors", "General Motors."]
+)
+def test_labels_that_differ_in_space_or_case_are_one_unit_unless_their_dates_overlap(label):
+    with pytest.warns(UserWarning, match="taken as one unit, 'General Motors'"):
+        slipped = panel(FIRMS.assign(firm=FIRMS.firm.mask(FIRMS.index < 5, label))).fit()
+    assert slipped.params.equals(panel(FIRMS).fit().params)
+    with pytest.warns(UserWarning, match="taken as different"):
+        renamed = panel(FIRMS.assign(firm=FIRMS.firm.replace("IBM", label))).fit()
+    assert renamed.params.tolist() == pytest.approx(slipped.params.tolist())
 
 
 def test_a_unit_with_one_row_is_warned_of():

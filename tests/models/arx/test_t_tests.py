@@ -131,10 +131,10 @@ def test_the_size_after_the_search(text):
 
 
 def test_a_narrow_peak_among_explosive_roots_is_found():
-    rng = np.random.default_rng(4)
+    rng = np.random.default_rng(2)
     res = arx_t.simulated(rng, 30, -np.poly([1, 1, 1.03])[1:], (0.5, 0), 0, {}, 399)
     text = f"x1 = {res.params[-1] - 3 * res.bse[-1]:.15f}"
-    assert res.exact_test(text).pvalue > 0.8 * arx_t.dense_pvalue(res, text, rng, 600)
+    assert res.exact_test(text).pvalue > 0.85 * arx_t.dense_pvalue(res, text, rng, 600)
 
 
 @pytest.mark.parametrize("lags", [1, 2, *studies(3, 4)])

@@ -16,7 +16,7 @@ from arexact.base.input.time.dating import (
 )
 from arexact.base.input.time.frequency import freq_name, in_periods, shared_freq, stated_calendar
 from arexact.base.input.time.timeline import Timeline, label, regular, step_name
-from arexact.base.input.units import units_of
+from arexact.base.input.units import units_of, without_slips
 from arexact.kernel.linalg import Array
 
 # Text in these forms becomes the labels of results; other spellings stay as they were written.
@@ -67,6 +67,7 @@ class Ordering:
         if time is None and dating is not None and not dating.columns and _shown_as_dates(labels):
             labels = dating.dates.rename(labels.name)
         if dating is not None:
+            units = None if units is None else without_slips(units, dating.dates)
             dating = _on_one_calendar(dating, units)
         keys = [] if dating is None else [_ranks(dating.dates)]
         keys += [] if units is None else [units.codes]

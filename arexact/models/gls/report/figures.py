@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from arexact import plots
 from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.predicting import fitted_mean
@@ -23,6 +22,8 @@ from arexact.models.gls.effects import (
     on_scale,
     treated_dates,
 )
+from arexact.plots import inference as inference_plots
+from arexact.plots import series as series_plots
 from arexact.processes.prediction import smoothed_level
 
 if TYPE_CHECKING:
@@ -65,17 +66,17 @@ def fit_figure(
         if sample.units is not None and (by_unit[units] == NEVER).all():
             curves.pop("counterfactual", None)
         marked = _start_dates(fit, units if apart else None)
-        panels.append(plots.Curves(name=name, starts=marked, mean_label=label, **curves))
+        panels.append(series_plots.Curves(name=name, starts=marked, mean_label=label, **curves))
     if band:
         if sample.units is not None:
             raise ValueError("band=True is for one series. For a panel, use plot_conf_int().")
         panels[0] = panels[0]._replace(trend=_trend_band(fit, alpha, shown, options))
     effects = _effects(fit, alpha, scale, options) if data.terms.starts else None
-    return plots.fit(panels, _outcome_label(fit, shown), effects, ax, apart=apart)
+    return series_plots.fit(panels, _outcome_label(fit, shown), effects, ax, apart=apart)
 
 
-def _columns(fit: Fit, scale: str) -> dict[str, plots.Series]:
-    """The curves of :class:`plots.Curves`, with a column for each unit."""
+def _columns(fit: Fit, scale: str) -> dict[str, series_plots.Series]:
+    """The curves of :class:`series_plots.Curves`, with a column for each unit."""
     data = fit.data
     sample = data.sample
     mean = fitted_mean(fit)
@@ -132,8 +133,10 @@ def _treated_and_controls(starts: Array) -> dict[str, Array]:
     }
 
 
-def _mean_over(series: plots.Series, units: Array) -> plots.Series:
-    return plots.Series(series.dates, pd.DataFrame(series.values[:, units]).mean(axis=1).to_numpy())
+def _mean_over(series: series_plots.Series, units: Array) -> series_plots.Series:
+    return series_plots.Series(
+        series.dates, pd.DataFrame(series.values[:, units]).mean(axis=1).to_numpy()
+    )
 
 
 def _start_dates(fit: Fit, units: Array | None = None) -> list[object]:
@@ -169,19 +172,21 @@ def _outcome_label(fit: Fit, scale: str) -> str:
     return name
 
 
-def _effects(fit: Fit, alpha: float, scale: str, options: Options) -> plots.Effects:
+def _effects(fit: Fit, alpha: float, scale: str, options: Options) -> series_plots.Effects:
     times = treated_dates(fit).times
     periods = with_breaks(times)
     table = effects_frame(fit, alpha, scale, options).set_axis(times).reindex(periods)
     dates = fit.data.sample.timeline.axis(periods)
-    band = plots.Band(dates, *table[["effect", "low", "high"]].to_numpy().T)
+    band = series_plots.Band(dates, *table[["effect", "low", "high"]].to_numpy().T)
     names = {"percent": "effect in %", "units": "effect in units"}
     name = names.get(scale, fit.parameters.outcome.effect_name)
     label = f"{name}, with {100 * (1 - alpha):g}%\nintervals by date"
-    return plots.Effects(band, label, _start_dates(fit))
+    return series_plots.Effects(band, label, _start_dates(fit))
 
 
-def _trend_band(fit: Fit, alpha: float, scale: str, options: Options) -> tuple[plots.Band, str]:
+def _trend_band(
+    fit: Fit, alpha: float, scale: str, options: Options
+) -> tuple[series_plots.Band, str]:
     """For the trend's distance from its own average, since the level may have no bounded set."""
     data = fit.data
     times = data.sample.times
@@ -199,13 +204,13 @@ def _trend_band(fit: Fit, alpha: float, scale: str, options: Options) -> tuple[p
     mean = _columns(fit, "linear")["mean"].values
     curves = on_scale(fit, curves.T + np.nanmean(mean), rows, scale)
     label = f"{100 * (1 - alpha):g}% band for the trend, about its average"
-    return plots.Band(data.sample.timeline.axis(times[rows]), *curves), label
+    return series_plots.Band(data.sample.timeline.axis(times[rows]), *curves), label
 
 
 def sensitivity_figure(table: pd.DataFrame, name: str, ax: "Axes | None") -> "Figure":
     rows = [
-        plots.IntervalRow(str(errors), estimate, [(low, high)])
+        inference_plots.IntervalRow(str(errors), estimate, [(low, high)])
         for errors, estimate, low, high, _ in table.itertuples()
     ]
     title = f"{name}: {100 * (1 - table.attrs['alpha']):g}% sets under each assumption"
-    return plots.interval_rows(rows, title, ax, together=True)
+    return inference_plots.interval_rows(rows, title, ax, together=True)

@@ -23,14 +23,22 @@ _MOST_POINTS = 640
 
 
 class CalibratedProcedures(Procedures):
+    """``is_asymptotic`` says that the outcome holds only in large samples, as counts do."""
+
     equation: ProcessEquation
 
     def __init__(
-        self, equation: Equation, seed: int, draws: int, effects: Array, *, is_counts: bool = False
+        self,
+        equation: Equation,
+        seed: int,
+        draws: int,
+        effects: Array,
+        *,
+        is_asymptotic: bool = False,
     ) -> None:
         super().__init__(equation, seed, draws)
         self.effects = effects
-        self._is_counts = is_counts
+        self._is_asymptotic = is_asymptotic
         self.ar_methods = {"lr": CalibratedRatio}
         self.coefficient_methods = {"lr": CalibratedRatio, "shortest": Shortest}
 
@@ -50,7 +58,7 @@ class CalibratedProcedures(Procedures):
     @cached_property
     def has_many_units(self) -> bool:
         """Whether coefficients need no calibration by default; see :mod:`.plug_in`."""
-        return self._is_counts and self.equation.process.dates.effective_units >= LEAST_UNITS
+        return self._is_asymptotic and self.equation.process.dates.effective_units >= LEAST_UNITS
 
     def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
         is_default = options.method is None

@@ -230,7 +230,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
             dates = by_date(data)
             effects = np.vstack([dates.loads, dates.mean()])
         return CalibratedProcedures(
-            data.equation, seed, draws, effects, is_counts=self._outcome.is_rate
+            data.equation, seed, draws, effects, is_asymptotic=bool(self._outcome.approximation)
         )
 
     @classmethod

@@ -56,8 +56,8 @@ class CalibratedProcedures(Procedures):
         return asked or ("shortest" if is_on_grid else "lr")
 
     @cached_property
-    def has_many_units(self) -> bool:
-        """Whether coefficients need no calibration by default; see :mod:`.plug_in`."""
+    def needs_no_calibration(self) -> bool:
+        """Whether the units are so many that coefficients get :class:`PlugIn` by default."""
         return self._is_asymptotic and self.equation.process.dates.effective_units >= LEAST_UNITS
 
     def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
@@ -69,10 +69,12 @@ class CalibratedProcedures(Procedures):
             is_hidden = restrictions.ar.any() or regression.is_absorbed(weights)
             if is_hidden or (regression.involves_constant(weights) and self.space.has_unit_root):
                 return self.method(Unidentified), options
-            return self.method(PlugIn if is_default and self.has_many_units else Shortest), options
+            return self.method(
+                PlugIn if is_default and self.needs_no_calibration else Shortest
+            ), options
         if not restrictions.ar.any():
             options = options._replace(method=self.method_name(options.method))
-            if is_default and self.has_many_units:
+            if is_default and self.needs_no_calibration:
                 return self.method(PlugIn), options
         return super().method_for(restrictions, options)
 
@@ -93,7 +95,7 @@ class CalibratedProcedures(Procedures):
             text += " The variance of a row's AR innovation is inverse to its weight."
         if process.dates.is_panel:
             text += " Units are independent, and differ only in their constants."
-        if self.has_many_units:
+        if self.needs_no_calibration:
             text += " They are so many that the default sets take the error parameters as known."
         return text
 

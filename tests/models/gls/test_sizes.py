@@ -95,8 +95,8 @@ def test_counts_of_many_units_need_no_simulation_and_agree_with_it(drift):
 
 
 def test_a_few_large_units_among_many_count_as_few():
-    def has_many_units(**keywords):
-        return fit_of(many_units(120, **keywords)).procedures.has_many_units
+    def needs_no_calibration(**keywords):
+        return fit_of(many_units(120, **keywords)).procedures.needs_no_calibration
 
-    assert has_many_units()
-    assert not has_many_units(weights=np.where(np.arange(720) < 30, 100, 1))
+    assert needs_no_calibration()
+    assert not needs_no_calibration(weights=np.where(np.arange(720) < 30, 100, 1))

@@ -10,8 +10,7 @@ where :math:`\tilde e` is noise less its fit on those columns. The series is reb
 own start, and the statistic is computed again. No coefficient or scale is left in its law.
 
 Other errors allow no conditioning. A point then has the coefficients and the scale too, and
-:math:`z^* = X b + \sigma e`. The law depends less on those than on the AR vector, so they count for
-less in a point's distance. That keeps the region narrow where it matters. Any weighting is valid.
+:math:`z^* = X b + \sigma e`.
 
 References
 ----------
@@ -24,9 +23,6 @@ import numpy as np
 
 from arexact.kernel.linalg import RANK_TOLERANCE, Array, complement, norms, span
 from arexact.models.arx.conditional.regression import Regression
-
-# Without conditioning, this many standard errors of a coefficient or the scale count as one.
-_STRETCH = 2.0
 
 
 class Simulated(NamedTuple):
@@ -58,13 +54,14 @@ class LinearNull:
         self._restricted = span((rows[:, lags:] / self.errors[:, None]).T, RANK_TOLERANCE)
         self._n_on_ar = len(rows) - self._restricted.shape[1]
         free = complement(tested.T).T
-        # The first of these directions move the AR vector, and the others only the coefficients.
-        free = np.linalg.svd(free[:, :lags])[0].T @ free
-        moving_ar, others = np.split(free, [lags - self._n_on_ar])
         if regression.is_conditional:
-            others = others[:0]
-        self._axes = root @ np.vstack([moving_ar, _STRETCH * others]).T
-        self.dimension = self._axes.shape[1] + (not regression.is_conditional)
+            # Along the other free directions, the coefficients move and the AR vector does not.
+            free = (
+                np.linalg.svd(free[:, :lags], full_matrices=False)[0][:, : lags - self._n_on_ar].T
+                @ free
+            )
+        self._axes = root @ free.T
+        self.dimension = len(free) + (not regression.is_conditional)
 
     def statistic(self, values: Array) -> float:
         misses = self.estimates - values
@@ -86,7 +83,7 @@ class LinearNull:
     def scale_at(self, point: Array) -> float:
         """Without conditioning: that of the errors, over the data's estimated deviation."""
         median, spread = self.regression.log_deviation
-        return float(np.exp(_STRETCH * spread * point[-1] - median))
+        return float(np.exp(spread * point[-1] - median))
 
     def nearest(self, values: Array, weights: Array, targets: Array) -> Array | None:
         """The nearest point whose AR vector has ``weights @ ar = targets``, if there is one."""
@@ -105,26 +102,23 @@ class LinearNull:
         lags = regression.lags
         parameters = self._parameters_at(values, point)
         ar, coefficients = parameters[:lags], parameters[lags:]
-        moved = self._restricted
+        moved = self._restricted if regression.is_conditional else np.eye(len(coefficients))
         scores = moved.T @ regression.noise_on_basis
-        restricted_squares = (scores**2).sum(axis=0)
         forcing = (regression.basis @ coefficients)[:, None]
         multiples = np.ones((1, regression.n_draws))
         if regression.is_conditional:
             squares = regression.df_resid + self.statistic(values) ** 2 + point @ point
-            scales = np.sqrt(squares / (regression.noise_rss + restricted_squares))
+            scales = np.sqrt(squares / (regression.noise_rss + (scores**2).sum(axis=0)))
             forcing = np.hstack([forcing, regression.basis @ moved])
             multiples = np.vstack([multiples, scales * scores])
         else:
             scales = np.full(regression.n_draws, self.scale_at(point))
         with np.errstate(all="ignore"):
             statistics, explained, variances = self._least_squares(ar, forcing, multiples, scales)
-            squares = (explained + scales**2 * restricted_squares) / variances - statistics**2
+            squares = (explained + scales**2 * (scores**2).sum(axis=0)) / variances - statistics**2
             if not regression.is_conditional:
                 median, spread = regression.log_deviation
-                other_squares = (regression.noise_on_basis**2).sum(axis=0) - restricted_squares
-                of_scale = ((np.log(np.sqrt(variances) / scales) - median) / spread) ** 2
-                squares += (scales**2 * other_squares / variances + of_scale) / _STRETCH**2
+                squares += ((np.log(np.sqrt(variances) / scales) - median) / spread) ** 2
         # A series that overflows is unlike the data, and counts as lying at its estimate.
         statistics, squares = (
             np.where(np.isfinite(part), part, 0) for part in (statistics, squares)

@@ -35,8 +35,9 @@ from arexact.kernel.linalg import TINY, Array, transpose
 from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.processes.controls import WithControls
 from arexact.regression.controls.table import directions_of, weight_variances
+from arexact.regression.estimator import Summarised
 from arexact.regression.linear_model import LinearModel
-from arexact.regression.table import Summarised, Table
+from arexact.regression.table import Table
 from arexact.regression.target import Target
 
 # With several treated units, the groups that are compared number at most this over the square of

@@ -28,7 +28,7 @@ class OneLagStatistics:
         self._factors = np.exp(self._table.logdet / self._regression.df_resid)[:, None]
 
     def _maximum(self, likelihood: SeriesLikelihood) -> LeastLoss:
-        scaled_rss = self._factors * self._table.rss_of_draws(likelihood.residuals)
+        scaled_rss = self._factors * self._table.compression.rss(likelihood.residuals)
         return scanned_maximum(likelihood, self._angles, scaled_rss, _PARABOLAS)
 
     def ratios(self, series: Array, rho: Array) -> Array:

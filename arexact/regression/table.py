@@ -13,64 +13,26 @@ References
 [Goldberger1962]_, for the prediction and its variance.
 """
 
-import weakref
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from arexact._validation import MAX_TABLE_NUMBERS
-from arexact.kernel.batching import batches
 from arexact.kernel.cache import CACHE
-from arexact.kernel.linalg import (
-    Array,
-    diagonals,
-    qr_r,
-    residuals,
-    row_space,
-    span,
-    transpose,
-)
+from arexact.kernel.linalg import Array, diagonals, qr_r, row_space, transpose
 from arexact.processes.base import Process
-from arexact.processes.filter import BlockFilter, Filter, single_precision
-from arexact.processes.like_units import PanelSquares, carriers_of
+from arexact.processes.filter import BlockFilter, Filter
+from arexact.processes.like_units import carriers_of
+from arexact.regression.compression import COMPRESSION_ERROR, Compression
+from arexact.regression.estimator import Estimator, Summarised, unexplained
 from arexact.regression.linear_model import LinearModel
 from arexact.regression.target import Target
 
-# Rounding leaves no sum of squares below this share of the whitened series'.
-_LEAST_RSS = 1e-12
 # A combination of further regressors with less than this share of their information is rounding.
 _LEAST_NEW = 1e-9
-# What the compression may leave out of a load: less than single precision does.
-_COMPRESSION_ERROR = 1e-8
 # Points times rows, at up to 230 bytes each.
 _MOST_SHARED_FILTER = 100_000
-# Beyond this many rows, a batch of draws is kept wide and no longer fits the processor's cache.
-_MOST_ROWS_IN_CACHE = 3000
-
-
-class Estimator(NamedTuple):
-    """A target's GLS estimator at each point.
-
-    ``loads`` (points, m, regressors) turn a series' ``z`` into estimates. A prediction adds, for
-    some units, ``on_states`` (points, 1, states) times the state after the unit's last row.
-    ``root`` is a lower triangular root (points, m, m) of the unscaled variance ``V``.
-    """
-
-    loads: Array
-    on_states: dict[int, Array]
-    root: Array
-
-    def times(self, matrices: Array) -> "Estimator":
-        """The estimator of the target multiplied by ``matrices`` (points, m, m)."""
-        on_states = {unit: matrices @ loads for unit, loads in self.on_states.items()}
-        return Estimator(matrices @ self.loads, on_states, matrices @ self.root)
-
-    @property
-    def log_scale(self) -> Array:
-        """``log |V| / 2``."""
-        return np.asarray(np.log(diagonals(self.root)).sum(axis=1))
 
 
 class Added(NamedTuple):
@@ -85,50 +47,6 @@ class Added(NamedTuple):
     combinations: Array
 
 
-class Compression(NamedTuple):
-    """A few coordinates of a series, from which ``z`` and the last state follow at every point.
-
-    ``basis`` (r, rows) is orthonormal, and ``summaries`` (points, regressors, r) give ``z``.
-    """
-
-    basis: Array
-    summaries: Array
-    single_basis: Array
-    single_summaries: Array
-
-    def coordinates(self, series: Array) -> Array:
-        """(r, series), of ``series`` (rows, series) in single precision."""
-        return np.asarray(self.single_basis @ series)
-
-
-class Summarised:
-    """Series (rows, series) as all estimators need them, so that each costs nothing per row."""
-
-    def __init__(self, table: "Table", series: Array) -> None:
-        # A table keeps some of these, and must be freed as soon as the cache drops it.
-        self._table = weakref.proxy(table)
-        self._series = series
-        self._states: dict[int, Array] = {}
-
-    @cached_property
-    def z(self) -> Array:
-        return self._table.z_of(self._series)
-
-    def state(self, unit: int) -> Array:
-        """(points, states, series), after the unit's last row."""
-        if unit not in self._states:
-            rows, loads = self._table.state_loads(unit)
-            self._states[unit] = loads @ self._series[rows]
-        return self._states[unit]
-
-    def estimates(self, estimator: Estimator) -> Array:
-        """(points, m, series)."""
-        estimates = estimator.loads @ self.z
-        for unit, loads in estimator.on_states.items():
-            estimates += loads @ self.state(unit)
-        return np.asarray(estimates)
-
-
 class Table:
     """The regression at the points ``theta`` (dimension, points).
 
@@ -136,13 +54,15 @@ class Table:
     ----------
     logdet : ndarray
         ``log D`` at each point.
+    inverse_root : ndarray
+        ``inv(R)`` at each point.
     """
 
     def __init__(self, regression: LinearModel, theta: Array) -> None:
         process = regression.process
         basis = regression.basis
         self.regression = regression
-        self._theta = theta
+        self.theta = theta
         self.points = theta.shape[1]
         self.width = basis.shape[1]
         self.filter = _filter_at(process, theta)
@@ -153,7 +73,7 @@ class Table:
             basis = self._carriers.frame @ basis
         orthonormal, upper = np.linalg.qr(carrying.whiten(basis)[0])
         self.logdet = self.filter.logdet + 2 * np.log(diagonals(upper)).sum(axis=1)
-        self._inverse = np.linalg.inv(upper)
+        self.inverse_root = np.linalg.inv(upper)
         on_state = np.zeros((self.points, self.filter.states, self.width))
         self._carried_summaries = transpose(carrying.transposed(orthonormal, on_state)).copy()
         self._last_state = -1, np.zeros(0)
@@ -189,7 +109,7 @@ class Table:
             on_states[future.unit] = on_state[:, None]
             rows -= on_state[:, None] @ self._of_regressors.state(future.unit)  # x' - l' T^h A
             unexplained += variances[:, None, None]  # units are independent
-        on_fit = rows @ self._inverse
+        on_fit = rows @ self.inverse_root
         root = transpose(qr_r(transpose(np.concatenate([on_fit, np.sqrt(unexplained)], axis=2))))
         return Estimator(on_fit, on_states, root)
 
@@ -234,113 +154,19 @@ class Table:
             loads[:, :, rows] += on_state @ state_loads
         return np.asarray(loads)
 
-    @property
-    def last_unit(self) -> int:
-        """The one unit whose last state the compression holds."""
-        return len(self.regression.process.dates.firsts) - 1
-
     @cached_property
     def compression(self) -> Compression:
-        """``inv(Sigma) X`` differs from ``X`` mainly at the ends and breaks, whatever the point."""
-        last_rows, state_loads = self.state_loads(self.last_unit)
-        carried = self._carried_summaries.reshape(-1, self._carried_summaries.shape[2])
+        loads = self._carried_summaries.reshape(-1, self._carried_summaries.shape[2])
         if self._carriers is not None:
-            carried = row_space(carried, _COMPRESSION_ERROR) @ self._carriers.frame
-        padded = np.pad(
-            state_loads.reshape(-1, state_loads.shape[2]), ((0, 0), (last_rows.start, 0))
-        )
-        basis = row_space(np.vstack([carried, padded]), _COMPRESSION_ERROR)
-        summaries = self.z_of(basis.T)
-        return Compression(basis, summaries, single_precision(basis), single_precision(summaries))
-
-    def residuals(self, series: Array) -> Array:
-        """What GLS leaves of ``series`` (rows, series), in single precision.
-
-        Series ``i`` is fitted at point ``i % points``.
-        """
-        coordinates = self.compression.coordinates(series)
-        by_point = coordinates.reshape(len(coordinates), -1, self.points).transpose(2, 0, 1)
-        coefficients = self._inverse @ (self.compression.summaries @ by_point)
-        fitted = self.regression.basis @ coefficients.transpose(1, 2, 0).reshape(
-            self.width, series.shape[1]
-        )
-        return np.asarray(series - fitted, np.float32)
+            loads = row_space(loads, COMPRESSION_ERROR) @ self._carriers.frame
+        return Compression(self, loads)
 
     def rss(self, series: Array) -> Array:
         """(points, series), of ``series`` (rows, series)."""
-        return _unexplained(self._squares(series), self._carried_summaries, self._carried(series))
-
-    def rss_of_draws(self, series: Array) -> Array:
-        """The same through the compression, in single precision.
-
-        The digits are kept if ``series`` is double, or has had a good fit taken out.
-        """
-        if series.dtype != np.float32 or self._is_fast_in_double:
-            return self._in_double(series)[0]
-        compression = self.compression
-        totals = self.squares_of_draws(series)
-        return _unexplained(totals, compression.single_summaries, compression.coordinates(series))
-
-    def of_draws(self, errors: Array) -> tuple[Array, Array]:
-        """The RSS, and the coordinates (r, series) in :attr:`beyond`, of a pool's errors."""
-        if self._is_fast_in_double:
-            return self._in_double(errors)
-        left = self.residuals(errors)
-        return self.rss_of_draws(left), (self.beyond @ left).astype(np.float32)
-
-    def _in_double(self, series: Array) -> tuple[Array, Array]:
-        basis = self.regression.basis
-        is_markov = self.regression.process.is_markov
-        squares = self.filter.banded_squares if is_markov else self.squares_of_draws
-        rss = np.empty((self.points, series.shape[1]), np.float32)
-        coordinates = np.empty((len(self.beyond), series.shape[1]), np.float32)
-        for part in batches(series.shape[1], min(len(series), _MOST_ROWS_IN_CACHE) // 2):
-            left = series[:, part].astype(float)
-            left -= basis @ (basis.T @ left)
-            coordinates[:, part] = beyond = self.beyond @ left
-            rss[:, part] = _unexplained(squares(left), self._reduced_loads, beyond)
-        return rss, coordinates
-
-    @property
-    def _is_fast_in_double(self) -> bool:
-        """Whether no row need be filtered at each point."""
-        if self.regression.process.is_markov:
-            return True
-        squares = self.squares_of_draws
-        return isinstance(squares, PanelSquares) and squares.is_complete
-
-    @cached_property
-    def beyond(self) -> Array:
-        """The part (r, rows) of the compression's basis that is orthogonal to ``X``."""
-        left = residuals(self.regression.basis, self.compression.basis.T)
-        return span(left, _COMPRESSION_ERROR).T
-
-    def loads_beyond(self, estimator: Estimator) -> Array:
-        """The loads (points, m, r) on those coordinates, for a series that is orthogonal to X."""
-        return self._of_beyond.estimates(estimator)
-
-    @cached_property
-    def _of_beyond(self) -> Summarised:
-        return Summarised(self, self.beyond.T)
-
-    @cached_property
-    def _reduced_loads(self) -> Array:
-        """Loads with as few rows as give the same ``|z|``."""
-        return qr_r(self._of_beyond.z)
-
-    @cached_property
-    def squares_of_draws(self) -> Callable[[Array], Array]:
-        if self.regression.process.dates.is_panel:
-            return PanelSquares(self.filter, self.regression.process.dates)
-        first_variances = self.filter.deviations[:, 0] ** 2
-        closed_form = self.regression.process.sums_of_squares(self._theta, first_variances)
-        return closed_form or self.filter.sums_of_squares
-
-    def _squares(self, series: Array) -> Array:
-        """``|W u|^2``. A banded precision is several times faster than the filter."""
-        if self.regression.process.is_markov:
-            return self.filter.banded_squares(series)
-        return self.filter.sums_of_squares(series)
+        # A banded precision is several times faster than the filter.
+        is_banded = self.regression.process.is_markov
+        squares = self.filter.banded_squares if is_banded else self.filter.sums_of_squares
+        return unexplained(squares(series), self._carried_summaries, self._carried(series))
 
 
 def _filter_at(process: Process, theta: Array) -> Filter:
@@ -353,23 +179,6 @@ def _filter_at(process: Process, theta: Array) -> Filter:
     if theta.shape[1] * len(process.dates) > _MOST_SHARED_FILTER:
         return build()
     return CACHE.get((process.key, "filter", theta.tobytes()), build)
-
-
-def _unexplained(totals: Array, loads: Array, coordinates: Array) -> Array:
-    """``totals`` (points, series) less ``|z|^2``, in place.
-
-    ``z`` is ``loads`` (points, regressors, r) times ``coordinates`` (r, series).
-    """
-    least = _LEAST_RSS * np.abs(totals)
-    _, width, size = loads.shape
-    count = coordinates.shape[1]
-    for part in batches(len(loads), width * count):
-        points = len(loads[part])
-        fits = (loads[part].reshape(points * width, size) @ coordinates).reshape(
-            points, width, count
-        )
-        totals[part] -= np.einsum("jks,jks->js", fits, fits)
-    return np.maximum(totals, least, out=totals)
 
 
 def table_numbers(regression: LinearModel, columns: int) -> int:

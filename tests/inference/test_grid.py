@@ -55,7 +55,9 @@ def test_the_table_equals_dense_gls(kind, theta):
     logdet, rss, estimates, variance = dense_gls(covariance, np.hstack([basis, dummies]), y)
     estimator = table.estimator(Target(np.eye(2)))
     assert [table.logdet[0], table.rss(y[:, None])[0, 0]] == pytest.approx([logdet, rss])
-    assert table.rss_of_draws(y[:, None].astype(np.float32))[0, 0] == pytest.approx(rss, rel=1e-5)
+    assert table.compression.rss(y[:, None].astype(np.float32))[0, 0] == pytest.approx(
+        rss, rel=1e-5
+    )
     assert (table.row_loads(estimator) @ y)[0] == pytest.approx(estimates[:2])
     assert estimator.root[0] @ estimator.root[0].T == pytest.approx(variance[:2, :2])
     # Simulated errors have the right covariance, apart from the constants of a panel.
@@ -70,9 +72,11 @@ def test_arma_draws_get_the_sums_of_squares_of_the_filter_all_over_the_grid(cons
     basis = Design(np.arange(150.0)[:, None] ** np.arange(not constant, 2)).basis
     table = grid_table(CrossProductModel(process, basis), finer=True)
     shocks = np.random.default_rng(0).normal(size=(table.points, 150, 1))
-    draws = table.residuals(table.filter.simulate(shocks)[:, :, 0].T)
+    draws = table.compression.residuals(table.filter.simulate(shocks)[:, :, 0].T)
     draws = draws.astype(float)
-    assert np.allclose(table.squares_of_draws(draws), table.filter.sums_of_squares(draws), 1e-5)
+    assert np.allclose(
+        table.compression.sums_of_squares(draws), table.filter.sums_of_squares(draws), 1e-5
+    )
 
 
 @pytest.mark.parametrize("theta", [[0.9], [0.8, 0.5]])

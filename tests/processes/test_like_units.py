@@ -42,7 +42,7 @@ def test_the_table_and_the_recursion_give_a_panels_dense_likelihood(is_weighted)
     by_recursion = factors(regression, THETA, y, np.zeros(3, int)).loss(regression.df_resid)
     assert by_table == pytest.approx(dense_losses(regression, y[:, 0]))
     assert by_recursion == pytest.approx(by_table)
-    assert table.rss_of_draws(y) == pytest.approx(table.rss(y), rel=1e-5)
+    assert table.compression.rss(y) == pytest.approx(table.rss(y), rel=1e-5)
 
 
 def test_pooled_sums_of_squares_are_the_filters():

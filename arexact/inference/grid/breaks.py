@@ -170,7 +170,7 @@ class BreakTest:
         length_weights = self._length_weights.astype(np.float32)
         for number in steps(range(pool.batch_count)):
             series = self._series(pool, number, alternatives.combinations)
-            rss = table.rss_of_draws(series)
+            rss = table.compression.rss(series)
             scales = factors[:, None] / (factors[:, None] * rss).min(axis=0)
             g = 1 / clipped_power(scales * rss, power)
             h, as_drawn = alternatives.densities(series, rss, scales)

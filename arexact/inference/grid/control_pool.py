@@ -41,7 +41,7 @@ class ControlPool(Pool):
             deviations * rng.standard_normal((inner.points, past.shape[1], count))
         )
         # The inner table wants its own points to move fastest, and the pool wants the spreads to.
-        residuals = inner.residuals(errors.transpose(1, 2, 0).reshape(len(past), -1))
+        residuals = inner.compression.residuals(errors.transpose(1, 2, 0).reshape(len(past), -1))
         by_point = residuals.reshape(len(past), self.per_point, table.n_spreads, inner.points)
         return np.asarray(by_point.swapaxes(2, 3).reshape(len(past), -1))
 
@@ -54,15 +54,17 @@ class ControlPool(Pool):
         inner = self.table.inner
         residuals = self.residuals(number)
         scores = (self._score_loads @ residuals).reshape(inner.points, -1, residuals.shape[1])
-        rss = self.table.less_explained(inner.rss_of_draws(residuals), scores)
-        coordinates = (inner.beyond @ residuals).astype(np.float32)
+        rss = self.table.less_explained(inner.compression.rss(residuals), scores)
+        coordinates = (inner.compression.beyond @ residuals).astype(np.float32)
         return ControlBatch(number, rss.T.copy(), coordinates, scores)
 
     def estimates(self, estimator: Any) -> Iterator[tuple[Any, Array]]:
         inner_estimator, gains, factors, _ = ControlEstimator(*estimator)
         n_inner, n_spreads, m, rank = gains.shape
         factors = factors.reshape(n_inner, n_spreads, m, m)
-        on_coordinates = factors @ self.table.inner.loads_beyond(inner_estimator)[:, None]
+        on_coordinates = (
+            factors @ self.table.inner.compression.loads_beyond(inner_estimator)[:, None]
+        )
         on_coordinates = single_precision(on_coordinates.reshape(-1, on_coordinates.shape[-1]))
         on_scores = single_precision((factors @ gains).reshape(n_inner, -1, rank))
         batch: Any

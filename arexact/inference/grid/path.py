@@ -28,7 +28,7 @@ _NODE_SPACING = 0.3
 # With fewer dates than this, each design is calibrated by itself.
 LEAST_DATES_TO_SHARE = 40
 # Two nodes are at most this many designs apart, since those between are held in memory together.
-_MOST_DESIGNS_APART = 64
+_MOST_DESIGNS_APART = 128
 
 
 class BetweenNodes(ShortestTest):

@@ -16,7 +16,8 @@ from arexact.kernel.cache import CACHE
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.processes.filter import single_precision
-from arexact.regression.table import Estimator, Table
+from arexact.regression.estimator import Estimator
+from arexact.regression.table import Table
 
 # The spread between batches measures the simulation's error, which needs this many.
 _LEAST_BATCHES = 8
@@ -36,7 +37,7 @@ _MOST_ROWS_OF_KEPT_ERRORS = 500
 class Batch(NamedTuple):
     """Draw ``i`` comes from point ``i % points``.
 
-    ``rss`` is (draws, points), and ``coordinates`` (draws, r) are those in ``Table.beyond``.
+    ``rss`` is (draws, points), and ``coordinates`` (draws, r) are those in ``Compression.beyond``.
     """
 
     number: int
@@ -103,10 +104,10 @@ class Pool:
 
     def residuals(self, number: int) -> Array:
         """(rows, draws), in single precision. Each is that of GLS at its own point."""
-        return self.table.residuals(self._errors(number))
+        return self.table.compression.residuals(self._errors(number))
 
     def _batch(self, number: int) -> Batch:
-        rss, coordinates = self.table.of_draws(self._errors(number))
+        rss, coordinates = self.table.compression.rss_and_coordinates(self._errors(number))
         return Batch(number, rss.T.copy(), coordinates.T)
 
     def estimates(self, estimator: Estimator) -> Iterator[tuple[Batch, Array]]:
@@ -115,10 +116,10 @@ class Pool:
         That shift is the estimate from the draw's least-squares fit, which all points share.
         """
         table = self.table
-        if set(estimator.on_states) - {table.last_unit}:
+        if set(estimator.on_states) - {table.compression.last_unit}:
             yield from self._estimates_from_rows(table.row_loads(estimator))
             return
-        loads = _points_last(table.loads_beyond(estimator))
+        loads = _points_last(table.compression.loads_beyond(estimator))
         for batch in self:
             yield batch, batch.coordinates @ loads
 

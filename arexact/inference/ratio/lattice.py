@@ -80,7 +80,7 @@ class Lattice:
     def surface(self, errors: Array) -> Array:
         """The surface of the unrestricted likelihood of ``errors`` (rows, series)."""
         if self._forms is None:
-            return np.multiply(self._table.rss_of_draws(errors).T, self._factors, order="C")
+            return np.multiply(self._table.compression.rss(errors).T, self._factors, order="C")
         surface, squares = self._forms.rss(errors)
         least = surface.argmin(axis=1)
         error = self._forms.errors[least] * squares * self._df / 2

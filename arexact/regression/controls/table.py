@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arexact.kernel.linalg import TINY, Array, diagonals, transpose
-from arexact.regression.table import Estimator, Summarised, Table
+from arexact.regression.estimator import Estimator, Summarised
+from arexact.regression.table import Table
 from arexact.regression.target import Target
 
 # Rounding leaves no sum of squares below this share of that without the controls.

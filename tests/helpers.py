@@ -118,15 +118,15 @@ def assert_uniform(pvalues):
         assert stats.kstest(column, "uniform").pvalue > 1e-4
 
 
-def assert_inverts(found, pvalue, step=1e-4, space=(-np.inf, np.inf)):
+def assert_inverts(interval, pvalue, step=1e-4, space=(-np.inf, np.inf)):
     """The test accepts just inside each finite end of the set, and rejects just outside."""
     checked = 0
-    for low, high in found.intervals:
+    for low, high in interval.intervals:
         for end, outwards in ((low, -1), (high, 1)):
             outside = end + outwards * step
-            if np.isfinite(end) and space[0] < outside < space[1] and outside not in found:
-                assert pvalue(outside) <= found.alpha, (found, outside)
+            if np.isfinite(end) and space[0] < outside < space[1] and outside not in interval:
+                assert pvalue(outside) <= interval.alpha, (interval, outside)
                 if high - low > 2 * step:
-                    assert pvalue(end - outwards * step) > found.alpha, (found, end)
+                    assert pvalue(end - outwards * step) > interval.alpha, (interval, end)
                 checked += 1
-    assert checked, f"{found} has no end to check"
+    assert checked, f"{interval} has no end to check"

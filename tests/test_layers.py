@@ -35,9 +35,9 @@ def imports(part, *, inside_functions=True):
 
 
 def outside(names, allowed):
-    own = [name.removeprefix("arexact.") for name in names if name.startswith("arexact.")]
-    assert own
-    return [name for name in own if not name.startswith(tuple(allowed))]
+    inside = [name.removeprefix("arexact.") for name in names if name.startswith("arexact.")]
+    assert inside
+    return [name for name in inside if not name.startswith(tuple(allowed))]
 
 
 @pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer != "_help"])
@@ -94,7 +94,7 @@ def test_no_modules_import_each_other():
 
 
 def test_no_module_reaches_into_the_private_members_of_another():
-    found = []
+    offenders = []
     for path in PACKAGE.rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         private = [
@@ -107,14 +107,14 @@ def test_no_module_reaches_into_the_private_members_of_another():
             for node in nodes
             if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
         }
-        found += [
+        offenders += [
             f"{path.name}: {ast.unparse(node)}"
             for node in private
             if ast.unparse(node.value) not in ("self", "cls", "super()", "sys")
             and node.attr not in {*defined, "_replace", "_asdict", "_fields"}
             and not node.attr.startswith("__")
         ]
-    assert found == []
+    assert offenders == []
 
 
 def test_tests_do_not_import_the_long_studies():

@@ -82,19 +82,19 @@ def sets(change, rows, theta, drift, breaks):
     rng, count = np.random.default_rng(1), 500
     first, search = searches(change, rows, drift=drift)
     date = len(first.starts) // 2
-    found = search(
+    break_search = search(
         np.hstack(
             [with_break(first, errors(first, theta, count, rng), date, size) for size in breaks]
         )
     )
-    dates = found.date_sets(0.05).T.reshape(len(breaks), count, -1)
-    pieces = found.size_sets(0, 0.05)
+    dates = break_search.date_sets(0.05).T.reshape(len(breaks), count, -1)
+    pieces = break_search.size_sets(0, 0.05)
     lines = []
     for number, size in enumerate(breaks):
-        own = pieces[number * count : (number + 1) * count]
-        assert all(own) and dates[number].any(axis=1).all()
-        covered = np.mean([any(low <= size <= high for low, high in parts) for parts in own])
-        length = np.median([sum(high - low for low, high in parts) for parts in own])
+        of_break = pieces[number * count : (number + 1) * count]
+        assert all(of_break) and dates[number].any(axis=1).all()
+        covered = np.mean([any(low <= size <= high for low, high in parts) for parts in of_break])
+        length = np.median([sum(high - low for low, high in parts) for parts in of_break])
         errors_name = f"rho = {theta[0]:g}" + (f", {drift} drift" if drift else "")
         by_date = (
             f"{dates[number, :, date].mean():.3f} ({np.median(dates[number].sum(axis=1)):.0f})"
@@ -122,14 +122,14 @@ def planned(name, rows, rho, keywords):
         / dates.weight_unit**0.5
     )
     series += effect * model.design_matrix[:, [model.exog_names.index(name)]]
-    found = pvalues_like(GLSExact(series[:, 0], **keywords).fit(), name, series)
+    pvalues = pvalues_like(GLSExact(series[:, 0], **keywords).fit(), name, series)
     return (
         name,
         rows,
         rho,
         keywords.get("drift", ""),
         f"{effect:.3g}",
-        (found <= 0.05).mean().round(3),
+        (pvalues <= 0.05).mean().round(3),
     )
 
 
@@ -137,14 +137,16 @@ def main():
     cells = list(
         itertools.product(("level", "slope", "both"), (20, 54, 200), (False, "level", "slope"))
     )
-    found = pd.DataFrame(report.in_parallel(sizes, cells, "Size"), pd.MultiIndex.from_tuples(cells))
+    size_table = pd.DataFrame(
+        report.in_parallel(sizes, cells, "Size"), pd.MultiIndex.from_tuples(cells)
+    )
     table = (
-        found[0]
+        size_table[0]
         .map("{:.3f}".format)
         .unstack(sort=False)
         .set_axis(["AR(1)", "level drift", "slope drift"], axis=1)
     )
-    table["points over"] = found[1].groupby(level=[0, 1], sort=False).sum()
+    table["points over"] = size_table[1].groupby(level=[0, 1], sort=False).sum()
     report.publish("break_size", table.rename_axis(["change", "rows"]).reset_index())
     parts = report.in_parallel(power, [("slope", 54, 0.3), ("level", 100, 1.2)], "Power")
     names = ["break", "test", *(f"rho = {rho}" for rho in RHOS)]

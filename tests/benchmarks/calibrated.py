@@ -109,9 +109,9 @@ def over_bound(test):
 def design_row(label):
     times, shift, lags, method = DESIGNS[label]
     keywords = {"intervention": len(times) // 2} if shift else {}
-    found = tested("level_change" if shift else "trend", times, method, lags=lags, **keywords)
-    bound = f"{over_bound(found[0]):.2f}" if method == "shortest" else ""
-    return [label, method, *(cell(*found, rho) for rho in RHOS), bound]
+    test_parts = tested("level_change" if shift else "trend", times, method, lags=lags, **keywords)
+    bound = f"{over_bound(test_parts[0]):.2f}" if method == "shortest" else ""
+    return [label, method, *(cell(*test_parts, rho) for rho in RHOS), bound]
 
 
 def drift_row(drift, name):
@@ -119,7 +119,7 @@ def drift_row(drift, name):
     fits = [
         tested(name, np.arange(48), None, rng, intervention=29, drift=drift) for rng in range(4)
     ]
-    by_seed = [relative_lengths(*found, [0.5], 200)[1] for found in fits]
+    by_seed = [relative_lengths(*test_parts, [0.5], 200)[1] for test_parts in fits]
     moved = np.median(np.abs(by_seed[1:] / by_seed[0] - 1), axis=1).max()
     label = f"{drift} drift" if drift else "AR(1)"
     cells = [cell(*fits[0], rho, MORE_SAMPLES) for rho in (0, 0.5, 1)]
@@ -135,7 +135,8 @@ def arma_row(name, rows):
     grid = tests[0][1].process.grid
     points = np.random.default_rng(0).choice(grid.points.T, 40, p=grid.weights)
     ours, theirs = (
-        np.mean([relative_lengths(*found, theta, 15)[1] for theta in points]) for found in tests
+        np.mean([relative_lengths(*test_parts, theta, 15)[1] for theta in points])
+        for test_parts in tests
     )
     return name, rows, f"{ours / theirs:.2f}", f"{over_bound(tests[0][0]):.2f}"
 

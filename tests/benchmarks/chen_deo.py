@@ -104,13 +104,18 @@ def one_lag(trend, rho):
         ]
         assert np.allclose(public, lengths[:50], atol=6e-4)
         groups = {"all": lengths, "covering": lengths[at_truth <= critical[0]]}
-        for (name, own), printed in zip(
+        for (name, estimates), printed in zip(
             groups.items(), np.reshape(TABLES_3_AND_4[trend][rho], (2, 2))
         ):
             errors = np.array(
-                [own.std(), ((own - own.mean()) ** 2).std() / (2 * own.std())]
-            ) * np.sqrt(2 / len(own))
-            for figure, *values in zip(("mean", "s.d."), (own.mean(), own.std()), printed, errors):
+                [
+                    estimates.std(),
+                    ((estimates - estimates.mean()) ** 2).std() / (2 * estimates.std()),
+                ]
+            ) * np.sqrt(2 / len(estimates))
+            for figure, *values in zip(
+                ("mean", "s.d."), (estimates.mean(), estimates.std()), printed, errors
+            ):
                 rows.append(
                     (
                         "III" if trend == "c" else "IV",

@@ -99,10 +99,10 @@ def draw(rows):
     shown = ["OLS with HAC", "GLSAR", "ARIMA", "REML with Wald", "GLSExact"]
     colors = ["#999999", "#e69f00", "#009e73", "#cc79a7", "#0072b2"]
     for method, color, marker in zip(shown, colors, "v^sdo"):
-        own = rows[rows["method"] == method].groupby("true")
+        of_method = rows[rows["method"] == method].groupby("true")
         style = {"color": color, "marker": marker, "ls": "-" if method == "GLSExact" else "--"}
-        axes[0].plot(own["slope covered"].mean(), label=method, **style)
-        axes[1].plot(own["slope length"].median(), **style)
+        axes[0].plot(of_method["slope covered"].mean(), label=method, **style)
+        axes[1].plot(of_method["slope length"].median(), **style)
     for ax, level, title in zip(axes, (0.95, 1), ("Coverage", "Length over known-process GLS")):
         ax.axhline(level, color="black", linewidth=0.6)
         ax.set(title=title, xlabel="AR coefficient")

@@ -39,9 +39,9 @@ def main(samples):
         columns=["null", "true", "combined", "single"],
     )
     figure, axes = plt.subplots(1, 3, figsize=(10, 3.4), layout="constrained", sharey=True)
-    for ax, (null, own) in zip(axes, table.groupby("null")):
-        ax.plot(own["true"], own["combined"], "o-", markersize=3, label="both subsamples")
-        ax.plot(own["true"], own["single"], "--", label="one subsample")
+    for ax, (null, of_null) in zip(axes, table.groupby("null")):
+        ax.plot(of_null["true"], of_null["combined"], "o-", markersize=3, label="both subsamples")
+        ax.plot(of_null["true"], of_null["single"], "--", label="one subsample")
         ax.set(title=f"Test of {null:g}", xlabel="true coefficient")
     axes[0].set_ylabel("rejections at 5%")
     axes[0].legend()

@@ -64,11 +64,11 @@ def cell(size, rho):
     )
     row = [size, rho]
     for (ends, truth), theirs in zip(ours, np.swapaxes(peers, 0, 1)):
-        for own in (ends, theirs):
-            value = np.broadcast_to(truth, SAMPLES)[: len(own)]
+        for method_ends in (ends, theirs):
+            value = np.broadcast_to(truth, SAMPLES)[: len(method_ends)]
             row.append(
-                f"{((own[:, 0] <= value) & (value <= own[:, 1])).mean():.3f} "
-                f"({np.median(np.diff(own)):.2f})"
+                f"{((method_ends[:, 0] <= value) & (value <= method_ends[:, 1])).mean():.3f} "
+                f"({np.median(np.diff(method_ends)):.2f})"
             )
     return row
 

@@ -23,12 +23,12 @@ DESIGNS = [
 
 
 def ar_set(seed):
-    found = (
+    interval = (
         arexact.ARErrorsRegression(stationary(0.9, 100, np.random.default_rng(seed)))
         .fit()
         .conf_set("ar.L1", 0.1)
     )
-    return 0.9 in found, found.length, 1 not in found
+    return 0.9 in interval, interval.length, 1 not in interval
 
 
 def coefficient_sets(design, size, rho, seed):
@@ -46,7 +46,11 @@ def coefficient_sets(design, size, rho, seed):
         res.conf_set(res.model.exog_names[-1], method=method)
         for method in ("projection", "calibrated")
     ]
-    return high - low, *(found.length for found in sets), *(0 in found for found in sets)
+    return (
+        high - low,
+        *(interval.length for interval in sets),
+        *(0 in interval for interval in sets),
+    )
 
 
 def main(samples):

@@ -106,8 +106,8 @@ def panel_alarms(treated_count, seed):
         ols = sm.OLS.from_formula("y ~ treated + C(year) + C(unit)", data)
         clustered = ols.fit(cov_type="cluster", cov_kwds={"groups": data["unit"]}, use_t=True)
         fits = [
-            GLSExact.from_formula("y ~ C(year)", data, **own, **keywords).fit()
-            for own in PANELS.values()
+            GLSExact.from_formula("y ~ C(year)", data, **of_panel, **keywords).fit()
+            for of_panel in PANELS.values()
         ]
     return [
         clustered.conf_int().loc["treated"],
@@ -146,10 +146,10 @@ def peer_forecasts(past, period, horizons, name):
 
     ends = []
     for y in past.T:
-        found = getattr(models, name)(season_length=period).forecast(
+        forecast = getattr(models, name)(season_length=period).forecast(
             y.copy(), horizons[-1], level=[95]
         )
-        ends.append(np.column_stack([found["lo-95"], found["hi-95"]])[np.array(horizons) - 1])
+        ends.append(np.column_stack([forecast["lo-95"], forecast["hi-95"]])[np.array(horizons) - 1])
     return np.array(ends)
 
 
@@ -158,9 +158,9 @@ def forecast_cell(part, method):
 
     rows, period, horizons = M3_PARTS[part]
     series = [M3[number] for number in range(1, len(M3) + 1)]
-    series = [own for own in series if own.type == part and len(own.x) >= rows]
-    past = np.array([own.x[-rows:] for own in series], dtype=float).T
-    future = np.array([np.asarray(own.xx)[np.array(horizons) - 1] for own in series])
+    series = [one for one in series if one.type == part and len(one.x) >= rows]
+    past = np.array([one.x[-rows:] for one in series], dtype=float).T
+    future = np.array([np.asarray(one.xx)[np.array(horizons) - 1] for one in series])
     with warnings.catch_warnings(record=True):
         if method in OURS:
             ends = our_forecasts(past, period, horizons, OURS[method])

@@ -25,7 +25,7 @@ SEED = 9
 
 def points(process, rng, count):
     """Partial autocorrelations, then any MA coefficient: in turn inside, on a face, in a corner."""
-    found, size = [], process.dimension
+    boxes, size = [], process.dimension
     for number in range(count):
         box = rng.uniform(-0.9, 0.9, size) * rng.choice([0.4, 1])
         edges = rng.choice([-1, 1], size) * (1 - 10 ** rng.uniform(-3.5, -1, size))
@@ -40,24 +40,24 @@ def points(process, rng, count):
             box[1] = np.clip(box[1], -process.ma_bound, 1)
         while np.prod(1 - box[1 : process.lags] ** 2) < 1e-7:
             box[1:] *= 0.99
-        found.append(box)
+        boxes.append(box)
     if process.lags > 1:
         # All but two unit roots, where a trend is not identified and its estimate is far off.
-        found.append(
+        boxes.append(
             np.append([1, 10 ** rng.uniform(-7, -4) - 1], rng.uniform(-0.6, 0.6, size - 2))
         )
-    return found
+    return boxes
 
 
 def seasonal_roots(process, rng):
     """Points with a root near -1 or near i, which quarterly dummies can hide."""
-    found = []
+    boxes = []
     for factor in ([1, 1], [1, 0, 1])[: process.lags]:
         radius = 1 - 10 ** rng.uniform(-6, -2)
         others = np.poly(rng.uniform(-0.7, 0.9, process.lags + 1 - len(factor)))
         polynomial = np.convolve(factor * radius ** np.arange(len(factor)), others)
-        found.append(process.space.to_box(-polynomial[1:, None])[:, 0])
-    return found
+        boxes.append(process.space.to_box(-polynomial[1:, None])[:, 0])
+    return boxes
 
 
 def study(labels, model, questions, count, samples, seed):
@@ -71,13 +71,20 @@ def study(labels, model, questions, count, samples, seed):
         for box in boxes:
             box[0] = 1.0 if question == "unit root" else box[0]
             box[0] = min(box[0], 1 - 1e-6) if "constant" in question else box[0]
-            drawn, found = samples, pvalues(res, question, box, samples, rng)
-            if (found <= ALPHA).mean() > ALLOWED:
-                drawn, found = 6 * samples, pvalues(res, question, box, 6 * samples, rng)
-            rejected = int((found <= ALPHA).sum())
+            drawn, drawn_pvalues = samples, pvalues(res, question, box, samples, rng)
+            if (drawn_pvalues <= ALPHA).mean() > ALLOWED:
+                drawn, drawn_pvalues = 6 * samples, pvalues(res, question, box, 6 * samples, rng)
+            rejected = int((drawn_pvalues <= ALPHA).sum())
             over = stats.binom.sf(rejected - 1, drawn, ALLOWED) < 0.01
             rows.append(
-                (*labels, question, box.round(4), rejected / drawn, (found <= 0.2).mean(), over)
+                (
+                    *labels,
+                    question,
+                    box.round(4),
+                    rejected / drawn,
+                    (drawn_pvalues <= 0.2).mean(),
+                    over,
+                )
             )
     return rows
 
@@ -155,7 +162,7 @@ def main(samples):
         ["AR(1)", "AR(2)", "ARMA(1,1)", "AR(1) panel", "AR(2) panel"],
         ["no gaps", "random gaps", "one long gap"],
     )
-    tasks = [(kind, own, samples) for kind in kinds for own in gaps[kind in kinds[:2] :]]
+    tasks = [(kind, pattern, samples) for kind in kinds for pattern in gaps[kind in kinds[:2] :]]
     publish("size", cells + report.in_parallel(other_process, tasks, "Other processes"))
 
 

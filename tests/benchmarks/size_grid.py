@@ -53,7 +53,7 @@ def points(process, rng):
 
 def study(name, design, rows, samples):
     rng = np.random.default_rng([SEED, len(name), len(design), rows, samples])
-    res, found = fitted(design, rows, PROCESSES[name], rng), []
+    res, cells = fitted(design, rows, PROCESSES[name], rng), []
     for question in questions_for(name, design):
         for point in points(specification_of(res.model).equation.process, rng):
             for drawn in (samples, 5 * samples):
@@ -62,8 +62,8 @@ def study(name, design, rows, samples):
                 if surprise > 0.01:
                     break
             labels = name, design, rows, question, point.round(7)
-            found.append((*labels, *(rejected / drawn), surprise < 0.001))
-    return found
+            cells.append((*labels, *(rejected / drawn), surprise < 0.001))
+    return cells
 
 
 def main(samples):

@@ -97,7 +97,10 @@ def timed_calls(design, lags, seed):
         return [arima(y, lags), *(summarise(cls, y, lags) for cls in PAPERS)]
     x, y, dynamic = with_regressor(lags, seed)
     data = y, y, dynamic, dynamic
-    return [arima(y, lags, x), *(summarise(cls, own, lags, x) for cls, own in zip(PAPERS, data))]
+    return [
+        arima(y, lags, x),
+        *(summarise(cls, sample, lags, x) for cls, sample in zip(PAPERS, data)),
+    ]
 
 
 def summaries():
@@ -106,7 +109,9 @@ def summaries():
         # Each series is timed with every method in turn, so that drift affects them alike.
         times = [[*map(seconds, timed_calls(design, lags, seed))] for seed in range(11)]
         peer, *ours = np.median(times, axis=0)
-        rows.append((design, lags, round(1e3 * peer), *(f"{own / peer:.3g}" for own in ours)))
+        rows.append(
+            (design, lags, round(1e3 * peer), *(f"{elapsed / peer:.3g}" for elapsed in ours))
+        )
     names = ["design", "lags", "ARIMA ms", *(cls.__name__ for cls in PAPERS)]
     return pd.DataFrame(rows, columns=names)
 
@@ -125,8 +130,10 @@ def external(program, script, data):
             text=True,
             check=False,
         )
-    found = [line.split()[1] for line in run.stdout.splitlines() if line.startswith("SECONDS")]
-    return float(found[-1]) if found else np.nan
+    printed_times = [
+        line.split()[1] for line in run.stdout.splitlines() if line.startswith("SECONDS")
+    ]
+    return float(printed_times[-1]) if printed_times else np.nan
 
 
 def in_r(package, call, data, repeats):
@@ -157,15 +164,15 @@ def in_gretl(data, repeats):
 def against_other_programs():
     rows = []
 
-    def add(task, own, peers):
+    def add(task, ours, peers):
         times = {name: value for name, value in peers.items() if np.isfinite(value)}
         name = min(times, key=times.get, default=None)
         if name is None:
             print(f"No peer is installed for {task}.")
         else:
-            ratio = times[name] / own
+            ratio = times[name] / ours
             listed = ", ".join(f"{peer} {1e3 * value:.1f}" for peer, value in times.items())
-            rows.append((task, round(1e3 * own, 2), listed, round(ratio, 1)))
+            rows.append((task, round(1e3 * ours, 2), listed, round(ratio, 1)))
 
     for size, rho, repeats in ((100, 0, 200), (100, 0.5, 200), (1000, 0, 2)):
         data = pd.DataFrame(
@@ -173,16 +180,16 @@ def against_other_programs():
         )
         data["y"] = autoregression(rho, data["y"].to_numpy())
         y, exog = data["y"].to_numpy(), np.column_stack([np.ones(size), data[["a", "b"]]])
-        own = np.median(
+        ours = np.median(
             [seconds(lambda y=y, x=exog: arexact.durbin_watson(y, x), 50) for _ in range(9)]
         )
         peers = {
             "lmtest": in_r("lmtest", "dwtest(y ~ a + b, data = d, exact = TRUE)", data, repeats)
         }
         peers["gretl"] = in_gretl(data, repeats)
-        add(f"durbin_watson, {size:,} rows, rho = {rho}", own, peers)
+        add(f"durbin_watson, {size:,} rows, rho = {rho}", ours, peers)
     samples = [series(4, 100, seed) for seed in range(5)]
-    own = np.median(
+    ours = np.median(
         [
             seconds(lambda y=y: arexact.RestrictedAR(y, lags=4, trend="ct").fit(), 10)
             for y in samples
@@ -192,7 +199,7 @@ def against_other_programs():
     peer = np.median(
         [in_r("nlme", call, pd.DataFrame({"y": y, "t": range(100)}), 3) for y in samples]
     )
-    add("RestrictedAR(lags=4).fit(), 100 rows", own, {"nlme": peer})
+    add("RestrictedAR(lags=4).fit(), 100 rows", ours, {"nlme": peer})
     return pd.DataFrame(rows, columns=["task", "ms", "peers ms", "times faster"])
 
 

@@ -126,8 +126,8 @@ def staggered():
 
 def a_break(size, what="test"):
     def run(seed):
-        found = GLSExact(series(1, size, seed)).fit().find_break()
-        return found.dates if what == "dates" else found
+        result = GLSExact(series(1, size, seed)).fit().find_break()
+        return result.dates if what == "dates" else result
 
     if what == "seen":
         run(1)
@@ -137,8 +137,8 @@ def a_break(size, what="test"):
 def doubtful_dates():
     """Two breaks and a search for one: each date leaves some evidence, and needs its simulation."""
     y = np.random.default_rng(0).normal(size=100) + 1.1 * (np.arange(100) // 34 == 1)
-    found = GLSExact(y).fit().find_break()
-    return lambda: found.dates
+    result = GLSExact(y).fit().find_break()
+    return lambda: result.dates
 
 
 def nile_dates():

@@ -131,13 +131,13 @@ def test_the_version_names_these_calibrations():
     ],
 )
 def test_an_answer_does_not_depend_on_what_was_asked_before(earlier, later, method):
-    data, found = example(30), []
+    data, pvalues = example(30), []
     for questions in ([earlier, later], [later]):
         CACHE.clear()
         res = GLSExact(data["y"], data["x"], trend="ct").fit(draws=199)
         tests = [res.exact_test(text, alternative=side, method=method) for text, side in questions]
-        found.append(tests[-1].pvalue)
-    assert found[0] == found[1] and 0.02 < found[0] < 1
+        pvalues.append(tests[-1].pvalue)
+    assert pvalues[0] == pvalues[1] and 0.02 < pvalues[0] < 1
 
 
 def test_a_call_shows_one_bar_that_never_goes_back(capsys):

@@ -114,8 +114,8 @@ def test_the_statistic_equals_its_formula(keywords, values):
     g, f = np.transpose(terms)
     # The weights are kept relative to the density at the F test's cut.
     weights = test.law().weights * (1 + stats.f.isf(0.05, m, 47) * m / 47) ** power
-    found = res.exact_test((np.eye(len(res.params))[3 - m : 3], values))
-    assert found.statistic == pytest.approx(np.log(grid.weights @ g / (weights @ f)), abs=1e-4)
+    joint = res.exact_test((np.eye(len(res.params))[3 - m : 3], values))
+    assert joint.statistic == pytest.approx(np.log(grid.weights @ g / (weights @ f)), abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -211,10 +211,10 @@ def test_sets_nest_and_agree_with_their_tests_at_every_level(alternative):
     res = GLSExact(DATA["y"], DATA["x"], trend="ct").fit(draws=999)
     lows = []
     for alpha in (0.001, 0.05, 0.1, 0.11, 0.25, 0.49, 0.51, 0.9):
-        found = res.conf_set("trend", alpha, alternative=alternative)
-        lows.append(found.hull[0])
+        interval = res.conf_set("trend", alpha, alternative=alternative)
+        lows.append(interval.hull[0])
         assert_inverts(
-            found,
+            interval,
             lambda value: res.exact_test(f"trend = {value}", alternative=alternative).pvalue,
             1e-5,
         )

@@ -25,9 +25,14 @@ def test_a_set_prints_its_pieces(intervals, text):
 
 
 def test_measures_of_a_set():
-    found = made((0, 1), (2, 2), (3, 5))
-    assert (found.hull, found.length, found.is_bounded, found.is_empty) == ((0, 5), 3, True, False)
-    assert [value in found for value in (1, 1.5, 2, np.nan)] == [True, False, True, False]
+    interval = made((0, 1), (2, 2), (3, 5))
+    assert (interval.hull, interval.length, interval.is_bounded, interval.is_empty) == (
+        (0, 5),
+        3,
+        True,
+        False,
+    )
+    assert [value in interval for value in (1, 1.5, 2, np.nan)] == [True, False, True, False]
     assert (np.isnan(made().hull).all(), made().length, made().is_empty) == (True, 0, True)
 
 

@@ -31,11 +31,11 @@ CASES = [
 @pytest.mark.parametrize(("cls", "keywords", "name", "options"), CASES)
 def test_a_value_is_in_the_set_just_if_it_is_accepted(cls, keywords, name, options, draws):
     res = cls(Y, X, **keywords).fit(0, draws)
-    found = res.conf_set(name, **options)
+    interval = res.conf_set(name, **options)
     values = [-0.5, 0.3, 0.6, 0.95] if name != "x1" else [-9.0, 0.7, 1.2, 9.0]
     values += [
         end + step
-        for end in found.hull
+        for end in interval.hull
         if abs(end) < 0.98 or name == "x1"
         for step in (-0.01, 0.01)
     ]
@@ -44,4 +44,4 @@ def test_a_value_is_in_the_set_just_if_it_is_accepted(cls, keywords, name, optio
         # The p-value of two steps is rounded up to a level that the simulated step can attain.
         share = 1 - options["split"] if cls is ARErrorsRegression else options.get("split", np.inf)
         rounding = 1 / (share * (draws + 1))
-        assert pvalue > 0.05 if value in found else pvalue <= 0.05 + rounding, (value, found)
+        assert pvalue > 0.05 if value in interval else pvalue <= 0.05 + rounding, (value, interval)

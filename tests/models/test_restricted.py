@@ -128,9 +128,11 @@ def test_sets_invert_their_tests(lags, method):
         rng=0, draws=199
     )
     for name in ("persistence", f"ar.L{lags}"):
-        found = res.conf_set(name, method=method)
-        assert_inverts(found, lambda v, n=name: res.exact_test(f"{n} = {v}", method=method).pvalue)
-        assert found.guarantee == ("exact" if method == "montecarlo" else "asymptotic")
+        interval = res.conf_set(name, method=method)
+        assert_inverts(
+            interval, lambda v, n=name: res.exact_test(f"{n} = {v}", method=method).pvalue
+        )
+        assert interval.guarantee == ("exact" if method == "montecarlo" else "asymptotic")
 
 
 def test_the_region_has_as_many_degrees_of_freedom_as_lags():

@@ -222,11 +222,11 @@ def test_coefficient_sets_invert_their_tests(form, ar):
         ("const", "joint"),
         ("persistence", None),
     ):
-        found = res.conf_set(name, method=method)
+        interval = res.conf_set(name, method=method)
         assert_inverts(
-            found,
+            interval,
             lambda v, n=name, m=method: res.exact_test(f"{n} = {v}", method=m).pvalue,
-            found.length / 1000,
+            interval.length / 1000,
         )
 
 
@@ -256,9 +256,9 @@ def test_the_unit_root_can_be_a_lone_point_or_a_hole():
             stationary(0.5 + 0.3 * (seed % 2), 150, rng) + seed % 2 * 0.1 * np.arange(150) ** 2,
             trend="ct",
         ).fit()
-        found = res.conf_set("y.L1")
-        assert (1 in found) == (res.test_unit_root().pvalue > 0.05)
-        kinds.add((1 in found, 0.999 in found))
+        interval = res.conf_set("y.L1")
+        assert (1 in interval) == (res.test_unit_root().pvalue > 0.05)
+        kinds.add((1 in interval, 0.999 in interval))
     assert {(True, False), (False, True)} <= kinds
 
 

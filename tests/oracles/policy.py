@@ -51,6 +51,6 @@ def pvalues_like(res, name, series):
     fits, which = fits_of(procedures.equation.regression, series), np.arange(series.shape[1])
     rows = target.coefficients @ procedures.equation.design.to_user
     values = fits.centred(rows, np.zeros((1, len(which))), which)
-    found = procedures.series_test(target, Options()).pvalues(fits, which, values)
-    assert np.isclose(found[0], res.exact_test(name).pvalue, rtol=1e-3)
-    return found
+    pvalues = procedures.series_test(target, Options()).pvalues(fits, which, values)
+    assert np.isclose(pvalues[0], res.exact_test(name).pvalue, rtol=1e-3)
+    return pvalues

@@ -79,19 +79,21 @@ def projection_shortfall(cls, seed, points=20_000):
             )
         )
     inside, worst = {alpha: accepted(search, cloud, alpha) for alpha in (0.05, 0.025)}, np.nan
-    for found, alpha, ends in targets:
+    for interval, alpha, ends in targets:
         ar = inside[alpha]
-        if not len(ar) or (found.hull == (-np.inf, np.inf) and len(found.intervals) == 1):
+        if not len(ar) or (interval.hull == (-np.inf, np.inf) and len(interval.intervals) == 1):
             continue
         for _ in range(2):  # zoom in on the extremes
             low, high = ends(ar)
             extremes = ar[[*np.argsort(low)[:3], *np.argsort(high)[-3:]]]
             ar = np.vstack([ar, accepted(search, scatter(rng, extremes, points // 40, 0.3), alpha)])
         values = np.concatenate(ends(ar))
-        if found.is_empty:
+        if interval.is_empty:
             return np.inf
-        outside = np.min([np.maximum(a - values, values - b) for a, b in found.intervals], axis=0)
-        worst = np.fmax(worst, max(outside.max(), 0) / min(found.length, np.ptp(values) + 1e-3))
+        outside = np.min(
+            [np.maximum(a - values, values - b) for a, b in interval.intervals], axis=0
+        )
+        worst = np.fmax(worst, max(outside.max(), 0) / min(interval.length, np.ptp(values) + 1e-3))
     return worst
 
 
@@ -110,9 +112,9 @@ def brute_maximum(res, test, pvalues, guide, onto_null, rng, points):
         if len(ar) > points // 3:
             order = np.argsort(-guide(ARPoints(ar)))
             ar = ar[np.unique(order[np.geomspace(1, len(ar), points // 2).astype(int) - 1])]
-        found = pvalues(ARPoints(ar))
-        centers = np.vstack([ar[np.argsort(-found)[:8]], test.details["best_point"]])
-        best = max(best, found.max())
+        point_pvalues = pvalues(ARPoints(ar))
+        centers = np.vstack([ar[np.argsort(-point_pvalues)[:8]], test.details["best_point"]])
+        best = max(best, point_pvalues.max())
     return best
 
 
@@ -188,7 +190,7 @@ def likelihood_shortfall(seed, starts=12):
         fit_of(res).procedures.method(ChiSquareRatio).peak,
     )
     bounds = list(zip(*fit_of(res).procedures.space.pacf_bounds()))
-    found = [
+    scores = [
         -optimize.minimize(
             lambda z: -loglike(ARPoints.from_pacf(z[None]))[0], start, bounds=bounds
         ).fun
@@ -196,4 +198,4 @@ def likelihood_shortfall(seed, starts=12):
     ]
     search = fit_of(res).procedures.method(ChiSquareRatio).search(Options("chi2"))
     nulls = [fit_of(res).parameters.on_ar(np.ones(lags), value).null for value in (0.5, 0.95)]
-    return max(max(found) - peak, *(search.best_score(null).value for null in nulls))
+    return max(max(scores) - peak, *(search.best_score(null).value for null in nulls))

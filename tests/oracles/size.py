@@ -71,9 +71,9 @@ def true_null(res, question, box, samples, rng):
         CrossProductFits(regression, regression.basis @ truth + errors),
         hypothesis.coefficients,
     )
-    own = fits.centred(weights, weights @ truth, np.arange(samples))
+    true_values = fits.centred(weights, weights @ truth, np.arange(samples))
     fixed = np.repeat(hypothesis.errors @ process.space.from_box(box[:, None]), samples, axis=1)
-    return RatioTest(calibrator, hypothesis), fits, np.vstack([own, fixed]), errors
+    return RatioTest(calibrator, hypothesis), fits, np.vstack([true_values, fixed]), errors
 
 
 def pvalues(res, question, box, samples, rng):

@@ -49,10 +49,10 @@ def test_no_point_of_a_grid_beats_the_estimate(box, keywords):
 def test_no_point_of_a_line_beats_the_restricted_maximum():
     fits = fits_at([0.9, -0.3])
     values = np.full((1, fits.count), 0.7)
-    found = NullSearch(fits.likelihood, [], np.ones((1, 2)), values).maximum(fits.free.theta)
+    maximum = NullSearch(fits.likelihood, [], np.ones((1, 2)), values).maximum(fits.free.theta)
     second = np.linspace(-0.995, 0.845, 300)
     least = least_on_grid(fits, np.array([0.7 - second, second]))
-    assert found.loss == pytest.approx(least, abs=2e-3) and (found.loss <= least + 1e-9).all()
+    assert maximum.loss == pytest.approx(least, abs=2e-3) and (maximum.loss <= least + 1e-9).all()
 
 
 def test_newton_says_why_it_stopped():
@@ -63,8 +63,8 @@ def test_newton_says_why_it_stopped():
         return Derivatives(value, gradient[None], np.full((1, 1, len(problems)), 2.0), 0 * x)
 
     everywhere = Domain(np.eye(1), np.zeros((0, 1)), np.zeros(0), lambda x: np.isfinite(x[0]))
-    found = minimise(derivatives, np.zeros((1, 3)), everywhere, 1e-12)
-    assert found.status.tolist() == [Status.CONVERGED, Status.OUT_OF_ITERATIONS, Status.STALLED]
+    minima = minimise(derivatives, np.zeros((1, 3)), everywhere, 1e-12)
+    assert minima.status.tolist() == [Status.CONVERGED, Status.OUT_OF_ITERATIONS, Status.STALLED]
 
 
 @pytest.mark.parametrize("cls", [ARErrorsRegression, RestrictedAR, GLSExact])
@@ -91,7 +91,7 @@ def test_standard_errors_are_those_of_a_numerical_hessian_with_and_without_a_gap
     assert res.cov_params().to_numpy()[2:, 2:] == pytest.approx(-np.linalg.inv(hessian), rel=1e-3)
     velocity = log_series("velocity")
     errors = [
-        RestrictedAR(own, trend="ct").fit().bse["ar.L1"]
-        for own in (velocity, velocity.drop("1900"))
+        RestrictedAR(series, trend="ct").fit().bse["ar.L1"]
+        for series in (velocity, velocity.drop("1900"))
     ]
     assert errors == pytest.approx([0.025, 0.025], abs=1e-3)

@@ -62,8 +62,8 @@ def test_many_series_at_once_match_one_at_a_time(design):
         expected = 2 * (estimate.llf - plain.restricted_loglike(y, exog, [0.3]))
         assert ratio == pytest.approx(np.sign(estimate.ar[0] - 0.3) * expected, abs=1e-5)
         if design in ("trend", "no constant"):
-            found = many.studentised(y[None], Design(exog).to_user[0])[0]
-            assert found == pytest.approx(
+            studentised = many.studentised(y[None], Design(exog).to_user[0])[0]
+            assert studentised == pytest.approx(
                 [estimate.coefficients[0], estimate.covariance[0, 0] ** 0.5], rel=1e-3
             )
 
@@ -91,10 +91,10 @@ def test_deterministic_columns_are_recognised():
 )
 def test_membership_of_the_parameter_spaces(ar, narrowest):
     order = ["stationary", "nonexplosive", "any"]
-    found = [
+    are_inside = [
         Space(roots, len(ar), True).member(np.array(ar, dtype=float)) is not None for roots in order
     ]
-    assert found == [position >= order.index(narrowest) for position in range(3)]
+    assert are_inside == [position >= order.index(narrowest) for position in range(3)]
 
 
 def test_a_null_finds_its_unit_root_factor():

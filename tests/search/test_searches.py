@@ -41,16 +41,16 @@ REACH = RADIUS * np.sqrt(-np.log(0.05))
 
 
 def test_one_coefficient_has_each_piece_and_stops_at_the_edge():
-    found = search([0.1], [0.9]).intervals(0.05)
-    assert np.ravel(found) == pytest.approx([0.1 - REACH, 0.1 + REACH, 0.9 - REACH, 1], abs=1e-4)
+    pieces = search([0.1], [0.9]).intervals(0.05)
+    assert np.ravel(pieces) == pytest.approx([0.1 - REACH, 0.1 + REACH, 0.9 - REACH, 1], abs=1e-4)
 
 
 @pytest.mark.parametrize("weights", [[1, 0], [1, 1], [2, -3]])
 def test_a_projection_reaches_the_edge_of_the_region(weights):
     weights = np.array(weights, dtype=float)
-    (found,) = search([0.4, 0.1]).union(Band.linear(weights), 0.05)
+    (pieces,) = search([0.4, 0.1]).union(Band.linear(weights), 0.05)
     expected = weights @ [0.4, 0.1] + REACH * np.hypot(*weights) * np.array([-1, 1])
-    assert found == pytest.approx(expected, abs=1e-4)
+    assert pieces == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_supremum_is_at_the_nearest_point_of_the_null():

@@ -88,8 +88,8 @@ class BreakResult(StrictKeywords):
     --------
     >>> import arexact, statsmodels.api as sm
     >>> nile = sm.datasets.nile.load_pandas().data
-    >>> found = arexact.GLSExact(nile.volume, time=nile.year).fit().find_break()
-    >>> found.pvalue < 0.01, int(found.date), round(found.estimate)
+    >>> result = arexact.GLSExact(nile.volume, time=nile.year).fit().find_break()
+    >>> result.pvalue < 0.01, int(result.date), round(result.estimate)
     (True, 1899, -249)
     """
 
@@ -190,8 +190,8 @@ class BreakResult(StrictKeywords):
         >>> import arexact, statsmodels.api as sm
         >>> nile = sm.datasets.nile.load_pandas().data[20:40]
         >>> res = arexact.GLSExact(nile.volume, time=nile.year).fit()
-        >>> found = res.find_break(trim=0.4)
-        >>> found.estimate in found.conf_set()
+        >>> result = res.find_break(trim=0.4)
+        >>> result.estimate in result.conf_set()
         True
         """
         if name is None and len(self._names) > 1:

@@ -257,7 +257,8 @@ class GLSExactResults(CalibratedResults):
         -------
         DataFrame
             The columns of :meth:`sensitivity`, with a row for each date that leaves enough rows on
-            both sides. In a panel, all the treated units get the false date.
+            both sides. In a panel, all the treated units get the false date. With 40 dates or
+            more, nearby ones share a simulation, which makes their sets a few percent longer.
 
         Examples
         --------

@@ -128,8 +128,8 @@ def test_weeks_by_number_have_no_false_gap(weeks, freq, said):
     res = GLSExact.from_formula("y ~ 1", data, trend="ct", freq=freq).fit()
     assert res.params.tolist() == by_count(K[: len(rows)])
     assert said in notes(res) and "no gaps" in notes(res)
-    found = first_treated(data.y, "2015-W01", time=data[["year", "week"]], freq=freq)
-    assert found == rows.index((2015, 1))
+    first_row = first_treated(data.y, "2015-W01", time=data[["year", "week"]], freq=freq)
+    assert first_row == rows.index((2015, 1))
 
 
 def test_day_numbers_say_their_origin():
@@ -291,8 +291,8 @@ def test_an_absent_row_equals_a_nan_row_and_every_spelling_names_one_row(
         warnings.simplefilter("error")
         expected = RestrictedAR(Y[:30][~is_absent], trend="ct", time=K[:30][~is_absent]).fit()
         for form in (y[~is_absent], y.mask(is_absent)):
-            found = RestrictedAR(form, trend="ct").fit()
-            assert found.params.tolist() == pytest.approx(expected.params.tolist(), rel=1e-6)
+            refitted = RestrictedAR(form, trend="ct").fit()
+            assert refitted.params.tolist() == pytest.approx(expected.params.tolist(), rel=1e-6)
         date = dates[treated]
         keys = [date, str(date), date.isoformat(), date.to_pydatetime()]
         if zone is not None:

@@ -93,14 +93,14 @@ def test_a_sampler_with_rare_outliers_gets_its_own_calibration():
         draws = rng.standard_normal(shape)
         return np.where(np.abs(draws) > 2.9, 30 * draws, draws)
 
-    found = [
+    answers = [
         ARXExact(noise(25), errors=errors, roots="nonexplosive")
         .fit(0, 199)
         .test_ar(0.5, method="t")
         .pvalue
         for errors in (normal, with_outliers)
     ]
-    assert found[0] != found[1]
+    assert answers[0] != answers[1]
 
 
 @pytest.mark.parametrize(
@@ -109,17 +109,17 @@ def test_a_sampler_with_rare_outliers_gets_its_own_calibration():
 )
 def test_rounding_does_not_decide_the_pvalue_of_a_constant(cls, keywords):
     data = sm.datasets.macrodata.load_pandas().data[:60]
-    found = []
+    pvalues = []
     for change in (0, 1e-13, 3e-12):
         scaled = data.assign(unemp=data.unemp * (1 + change))
         res = cls.from_formula("unemp ~ tbilrate", scaled, lags=2, trend="ct", **keywords).fit(
             0, 99
         )
-        found.append(res.exact_test("Intercept").pvalue)
-    assert found == pytest.approx([found[0]] * 3, abs=1e-4)
+        pvalues.append(res.exact_test("Intercept").pvalue)
+    assert pvalues == pytest.approx([pvalues[0]] * 3, abs=1e-4)
     if cls is TwoSidedAR and not keywords:
         # The largest p-value of the test at 2,001 by 11 AR vectors, down to the unit root.
-        assert found[0] == pytest.approx(0.7722, abs=1e-3)
+        assert pvalues[0] == pytest.approx(0.7722, abs=1e-3)
 
 
 def test_threads_leave_the_warning_filters_alone(monkeypatch):

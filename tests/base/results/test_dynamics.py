@@ -21,9 +21,9 @@ DATA = example(70, ar=0.5)
 def test_one_lag_bands_are_powers_of_the_set(cls):
     keywords = {"roots": "nonexplosive"} if cls.__name__ == "ARXExact" else {}
     res = cls(DATA["y"] - 2 * DATA["x"], trend="ct", **keywords).fit(0, 199)
-    table, found = res.impulse_responses(3), res.conf_set("persistence")
+    table, interval = res.impulse_responses(3), res.conf_set("persistence")
     assert table["response"].tolist() == pytest.approx(res.persistence ** np.arange(4))
-    assert table.iloc[3, 1:].tolist() == pytest.approx(np.power(found.hull, 3))
+    assert table.iloc[3, 1:].tolist() == pytest.approx(np.power(interval.hull, 3))
     assert res.conf_set("half_life").details["unit"] == "quarter" and "in quarters" in str(
         res.summary()
     )
@@ -56,13 +56,13 @@ def test_the_band_and_the_half_life_cover_the_region_tightly(name):
 
 def test_an_arma_band_covers_its_region():
     res = arexact.GLSExact(log_series("unemployment"), ma=1).fit(draws=199)
-    table, found = res.impulse_responses(5), res.conf_set("half_life")
+    table, interval = res.impulse_responses(5), res.conf_set("half_life")
     for point in itertools.product((0.4, 0.6, 0.8), (0.3, 0.6, 0.85)):
         if res.exact_test("ar.L1 = {}, ma.L1 = {}".format(*point)).pvalue > 0.05:
             path = responses(np.array([point[:1]]), 5, np.array([point[1:]]))[0]
             assert (table["low"] <= path).all() and (path <= table["high"]).all()
-            assert half_life(np.array(point[:1]), np.array(point[1:])) in found
-    assert res.half_life in found
+            assert half_life(np.array(point[:1]), np.array(point[1:])) in interval
+    assert res.half_life in interval
 
 
 @pytest.mark.parametrize("formula", ["y ~ x", "np.exp(y / 9) ~ center(x) + x.shift(1)"])
@@ -72,7 +72,7 @@ def test_an_arma_band_covers_its_region():
 )
 def test_append_is_the_fit_on_the_longer_sample(cls, formula, data):
     whole, part = (
-        cls.from_formula(formula, own, trend="ct").fit(3, 99) for own in (data, data[:60])
+        cls.from_formula(formula, frame, trend="ct").fit(3, 99) for frame in (data, data[:60])
     )
     for res in (
         part.append(data[60:]),

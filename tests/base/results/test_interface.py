@@ -92,8 +92,8 @@ def test_equivalent_questions_get_one_answer(res):
 @pytest.mark.parametrize("cls", PAPERS)
 def test_a_combination_of_both_kinds_of_parameter(res):
     combination = f"x + {res.ar_params.index[0]}"
-    found = res.conf_set(combination)
-    low, step = found.hull[0], found.length / 200
+    interval = res.conf_set(combination)
+    low, step = interval.hull[0], interval.length / 200
     assert (
         res.exact_test(f"{combination} = {low - step}").pvalue
         <= 0.05

@@ -23,9 +23,9 @@ def test_the_pvalue_curve_crosses_alpha_at_the_ends_of_its_set(res):
     figure, ax = plt.subplots()
     assert res.plot_pvalue("persistence", 0.1, ax=ax) is figure
     values, pvalues = ax.lines[0].get_data()
-    found = res.conf_set("persistence", 0.1)
-    clear = np.abs(values[:, None] - np.ravel(found.intervals)).min(axis=1) > 1e-3
-    assert [value in found for value in values[clear]] == (pvalues[clear] > 0.1).tolist()
+    interval = res.conf_set("persistence", 0.1)
+    clear = np.abs(values[:, None] - np.ravel(interval.intervals)).min(axis=1) > 1e-3
+    assert [value in interval for value in values[clear]] == (pvalues[clear] > 0.1).tolist()
 
 
 def test_intervals_are_drawn_beside_the_asymptotic_ones(res):
@@ -35,8 +35,8 @@ def test_intervals_are_drawn_beside_the_asymptotic_ones(res):
     ]
     assert res.conf_set("x").intervals[0] in drawn
     assert res.conf_set("x", method="asymptotic").hull in drawn
-    own, ax = plt.subplots()
-    assert res.plot_conf_int(ax=ax) is own
+    given_figure, ax = plt.subplots()
+    assert res.plot_conf_int(ax=ax) is given_figure
 
 
 def test_diagnostics_have_a_normal_qq_plot(res):

@@ -57,13 +57,13 @@ def test_the_nearest_roots_move_to_the_circle_and_the_others_stay():
         [0.9, 0.7, -0.99, 0.1 + 0.8j, 0.1 - 0.8j],
     ]
     for moved, roots in zip(waves.hiding_roots([np.pi / 2, np.pi]), expected, strict=True):
-        found = waves.with_roots_moved(theta, moved, np.array([0.01]))[:, 0, 0]
-        assert found == pytest.approx(-np.poly(roots)[1:])
+        moved_theta = waves.with_roots_moved(theta, moved, np.array([0.01]))[:, 0, 0]
+        assert moved_theta == pytest.approx(-np.poly(roots)[1:])
 
 
 def test_a_real_root_is_moved_too_where_a_cycle_is_nearer():
     cycle = [-0.97 + 0.2j, -0.97 - 0.2j]
     theta = -np.poly([-0.5, *cycle])[1:, None]
-    found = waves.with_roots_moved(theta, -np.ones(1), np.array([0.01]))[:, :, 0]
-    assert found[:, 0] == pytest.approx(-np.poly([-0.5, -0.99, -0.97])[1:])
-    assert found[:, 1] == pytest.approx(-np.poly([-0.99, *cycle])[1:])
+    moved_theta = waves.with_roots_moved(theta, -np.ones(1), np.array([0.01]))[:, :, 0]
+    assert moved_theta[:, 0] == pytest.approx(-np.poly([-0.5, -0.99, -0.97])[1:])
+    assert moved_theta[:, 1] == pytest.approx(-np.poly([-0.99, *cycle])[1:])

@@ -52,13 +52,13 @@ def test_mixed_signs_match_the_closed_form_for_two_degrees_of_freedom(x):
         for w in terms
         if w > 0
     )
-    found = quadform_sf(x, [float(w) for w in terms], df=2)
-    assert found == pytest.approx(float(expected), rel=1e-9, abs=0)
+    tail = quadform_sf(x, [float(w) for w in terms], df=2)
+    assert tail == pytest.approx(float(expected), rel=1e-9, abs=0)
 
 
 def test_many_tiny_weights_act_as_a_shift():
-    found = quadform_sf(1.0, [-1, 3e-9], df=[1, 1e9])
-    assert found == pytest.approx(stats.chi2.cdf(2, 1), rel=1e-6)
+    tail = quadform_sf(1.0, [-1, 3e-9], df=[1, 1e9])
+    assert tail == pytest.approx(stats.chi2.cdf(2, 1), rel=1e-6)
 
 
 def test_matches_imhofs_own_integral():

@@ -37,9 +37,9 @@ def test_newton_slides_along_a_strict_inequality():
         return Derivatives((gap**2).sum(axis=0), 2 * gap, 2 * np.eye(2)[:, :, None], 0 * gap)
 
     domain = Domain(np.eye(2), np.eye(2)[:1], np.zeros(1), lambda x: x[0] > 0, reach=0.9)
-    found = minimise(derivatives, np.array([[0.01], [0.0]]), domain, 1e-9)
-    assert found.values == pytest.approx([1])
-    assert 0 < found.places[0, 0] < 1e-8
+    minima = minimise(derivatives, np.array([[0.01], [0.0]]), domain, 1e-9)
+    assert minima.values == pytest.approx([1])
+    assert 0 < minima.places[0, 0] < 1e-8
 
 
 def test_intervals_of_several_functions_at_once():
@@ -49,11 +49,11 @@ def test_intervals_of_several_functions_at_once():
         lambda x: np.sign(x - 4.3),
         lambda x: -1.0,
     ]
-    found = batched_intervals(
-        lambda which, x: np.array([functions[own](at) for own, at in zip(which, x)]),
+    by_function = batched_intervals(
+        lambda which, x: np.array([functions[number](at) for number, at in zip(which, x)]),
         np.tile(np.linspace(0, 10, 21), (4, 1)),
     )
-    assert np.allclose(found[0], np.pi / 6 * np.array([[1, 5], [13, 17]]), atol=1e-4)
-    assert np.allclose(found[1], [(3.11, 3.31)], atol=1e-4)
-    assert 4.3 - 1e-4 < found[2][0][0] <= 4.3 and found[2][0][1] == np.inf
-    assert found[3] == []
+    assert np.allclose(by_function[0], np.pi / 6 * np.array([[1, 5], [13, 17]]), atol=1e-4)
+    assert np.allclose(by_function[1], [(3.11, 3.31)], atol=1e-4)
+    assert 4.3 - 1e-4 < by_function[2][0][0] <= 4.3 and by_function[2][0][1] == np.inf
+    assert by_function[3] == []

@@ -10,8 +10,8 @@ GRID = np.linspace(0, 10, 21)
 
 
 def test_finds_every_piece():
-    found = univariate.nonnegative_intervals(lambda x: np.sin(x)[:, None] - 0.5, GRID)
-    assert np.allclose(found, np.pi / 6 * np.array([[1, 5], [13, 17]]), atol=1e-7)
+    pieces = univariate.nonnegative_intervals(lambda x: np.sin(x)[:, None] - 0.5, GRID)
+    assert np.allclose(pieces, np.pi / 6 * np.array([[1, 5], [13, 17]]), atol=1e-7)
 
 
 def test_finds_a_piece_and_a_hole_between_grid_points():

@@ -21,15 +21,15 @@ from tests.helpers import (
 
 def test_the_interval_inverts_its_test_and_is_shorter_than_projection():
     res = ARErrorsRegression.from_formula("y ~ x", example(100, ar=0.5), trend="ct").fit(rng=1)
-    found = res.conf_set("trend", method="calibrated")
+    interval = res.conf_set("trend", method="calibrated")
     assert_inverts(
-        found,
+        interval,
         lambda b: res.exact_test(f"trend = {b}", method="calibrated").pvalue,
-        found.length / 200,
+        interval.length / 200,
     )
-    assert np.mean(found.hull) == pytest.approx(res.params["trend"], rel=1e-5)
-    assert found.length < res.conf_set("trend").length
-    assert res.conf_int(method="calibrated").loc["trend"].tolist() == list(found.hull)
+    assert np.mean(interval.hull) == pytest.approx(res.params["trend"], rel=1e-5)
+    assert interval.length < res.conf_set("trend").length
+    assert res.conf_int(method="calibrated").loc["trend"].tolist() == list(interval.hull)
     assert (
         res.conf_int(method="calibrated").loc["ar.L1"].tolist()
         == res.conf_int().loc["ar.L1"].tolist()
@@ -40,7 +40,7 @@ def test_the_critical_value_matches_plain_refits():
     res = ARErrorsRegression(stationary(0.2, 60, np.random.default_rng(0)), trend="ct").fit(
         rng=3, draws=39
     )
-    found = res.conf_set("trend", 0.2, method="calibrated")
+    interval = res.conf_set("trend", 0.2, method="calibrated")
     (errors,) = Draws(3, 39, 60)
     critical = [
         np.sort(
@@ -51,7 +51,7 @@ def test_the_critical_value_matches_plain_refits():
         )[-7]
         for rho in np.linspace(*res.conf_set("ar.L1", 0.02).hull, 5)
     ]
-    assert 1 - 1e-4 < found.length / 2 / res.bse[1] / max(critical) < 1.02
+    assert 1 - 1e-4 < interval.length / 2 / res.bse[1] / max(critical) < 1.02
 
 
 @pytest.mark.parametrize("rho", [1.0, *studies(0.6)])

@@ -55,8 +55,8 @@ def test_reference_projections(name, alpha, theta_1, theta_2):
     ],
 )
 def test_reference_pvalues(name, expected):
-    found = [paper(name).test_ar(ar).pvalue for ar in ((2, -1), (1, 0), (1.5, -0.6))]
-    assert found == pytest.approx(expected, rel=1e-6, abs=0)
+    pvalues = [paper(name).test_ar(ar).pvalue for ar in ((2, -1), (1, 0), (1.5, -0.6))]
+    assert pvalues == pytest.approx(expected, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize(("name", "start"), [("money", 0.760), ("gnp_deflator", 0.746)])
@@ -69,11 +69,11 @@ def test_reference_persistence_without_explosive_roots(name, start):
 def test_reference_deltas():
     # The reference has 2.5% in each step, which is this level and split.
     alpha = 1 - 0.975**2
-    found = paper("money").simultaneous_conf_int(
+    rectangle = paper("money").simultaneous_conf_int(
         ["delta.const", "delta.trend"], alpha, split=0.025 / alpha
     )
-    assert found.loc["delta.const"].tolist() == pytest.approx([-0.266, 0.361], abs=0.005)
-    assert found.loc["delta.trend"].tolist() == pytest.approx([-0.0098, 0.0171], abs=0.0003)
+    assert rectangle.loc["delta.const"].tolist() == pytest.approx([-0.266, 0.361], abs=0.005)
+    assert rectangle.loc["delta.trend"].tolist() == pytest.approx([-0.0098, 0.0171], abs=0.0003)
 
 
 def test_conditional_least_squares_is_the_autoregression_with_a_trend():
@@ -94,9 +94,9 @@ def test_matches_the_dense_formulas(roots, ar):
         plain.durbin_watson(whitening @ data["y"], whitening @ exog, lag + 1)
         for lag in range(len(ar))
     ]
-    found = ARErrorsRegression(data["y"], exog, lags=len(ar), roots=roots).fit().test_ar(ar)
-    assert found.details["statistics"] == pytest.approx([statistic for statistic, _ in tests])
-    assert found.pvalue == pytest.approx(
+    test = ARErrorsRegression(data["y"], exog, lags=len(ar), roots=roots).fit().test_ar(ar)
+    assert test.details["statistics"] == pytest.approx([statistic for statistic, _ in tests])
+    assert test.pvalue == pytest.approx(
         min(1, 2 * len(ar) * min(min(p, 1 - p) for _, p in tests)), abs=1e-7
     )
 
@@ -151,11 +151,11 @@ def test_sets_invert_their_tests(roots):
     data = example(100, seed=1, ar=(0.9, -0.6))
     res = ARErrorsRegression.from_formula("y ~ x", data, lags=2, trend="ct", roots=roots).fit()
     for name in ("ar.L1", "persistence", "x", "delta.trend"):
-        found = res.conf_set(name)
+        interval = res.conf_set(name)
         assert_inverts(
-            found,
+            interval,
             lambda v, n=name: res.exact_test(f"{n} = {v}").pvalue,
-            found.length / 1000,
+            interval.length / 1000,
             (-0.999, 50),
         )
 
@@ -170,8 +170,8 @@ def test_a_projection_with_many_lags_reaches_both_sides_of_the_estimate():
 
 def test_a_region_in_pieces_has_a_projection_in_pieces():
     y = stationary((0.3, -0.5), 600, np.random.default_rng(0))
-    found = ARErrorsRegression(y, lags=2, roots="any").fit().conf_set("ar.L2")
-    assert [value in found for value in (-2.0, -1.0, -0.5)] == [True, False, True]
+    interval = ARErrorsRegression(y, lags=2, roots="any").fit().conf_set("ar.L2")
+    assert [value in interval for value in (-2.0, -1.0, -0.5)] == [True, False, True]
 
 
 def test_an_unbounded_region_is_reported_so():

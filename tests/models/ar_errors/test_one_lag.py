@@ -170,11 +170,11 @@ def test_the_ar_set_inverts_its_test(roots, method):
     res = ARErrorsRegression.from_formula(
         "y ~ x", example(80, ar=0.5), trend="ct", roots=roots
     ).fit()
-    found = res.conf_set("ar.L1", 0.1, method=method)
+    interval = res.conf_set("ar.L1", 0.1, method=method)
     space = (-1e4, 1e4) if roots == "any" else (-1, 1)
-    assert_inverts(found, lambda r: res.test_ar(r, method=method).pvalue, 1e-5, space)
+    assert_inverts(interval, lambda r: res.test_ar(r, method=method).pvalue, 1e-5, space)
     for value in np.linspace(-0.95, 2.95 if roots == "any" else 0.95, 40):
-        assert (value in found) == (res.test_ar(value, method=method).pvalue > 0.1)
+        assert (value in interval) == (res.test_ar(value, method=method).pvalue > 0.1)
 
 
 def test_the_unit_root_is_tested_by_itself_when_the_start_is_free():
@@ -182,24 +182,24 @@ def test_the_unit_root_is_tested_by_itself_when_the_start_is_free():
     for seed in range(40):
         y = stationary(0.8, 40, np.random.default_rng(seed))
         res = ARErrorsRegression(y, roots="nonexplosive").fit()
-        found = res.conf_set("ar.L1")
-        assert (1 in found) == (res.test_ar(1).pvalue > 0.05)
-        kinds.add((1 in found, 0.99999 in found))
+        interval = res.conf_set("ar.L1")
+        assert (1 in interval) == (res.test_ar(1).pvalue > 0.05)
+        kinds.add((1 in interval, 0.99999 in interval))
     assert (False, True) in kinds
 
 
 def test_a_strongly_explosive_root_has_a_narrow_set_around_it():
     y = autoregression(1.2, np.random.default_rng(0).normal(size=79), [5.0])
-    found = ARErrorsRegression(y, roots="any").fit().conf_set("ar.L1")
-    (piece,) = [piece for piece in found.intervals if piece[0] <= 1.2 <= piece[1]]
+    interval = ARErrorsRegression(y, roots="any").fit().conf_set("ar.L1")
+    (piece,) = [piece for piece in interval.intervals if piece[0] <= 1.2 <= piece[1]]
     assert piece[1] - piece[0] < 1e-4
 
 
 def test_a_sliver_beside_an_open_edge_is_found():
     y = autoregression(0.95, np.random.default_rng(0).normal(size=59), [100.0])
     res = ARErrorsRegression(y, trend="n").fit()
-    found = res.conf_set("ar.L1")
-    assert 0.99 < found.hull[0] < res.ar_params[0] < found.hull[1]
+    interval = res.conf_set("ar.L1")
+    assert 0.99 < interval.hull[0] < res.ar_params[0] < interval.hull[1]
 
 
 def test_half_life():
@@ -226,12 +226,12 @@ def test_projection_is_the_union_of_the_gls_intervals(roots, split):
             )
             for r in grid
         ]
-        found = res.conf_set(name, split=split)
-        assert found.hull == pytest.approx((np.min(ends), np.max(ends)), rel=1e-5)
+        interval = res.conf_set(name, split=split)
+        assert interval.hull == pytest.approx((np.min(ends), np.max(ends)), rel=1e-5)
         assert_inverts(
-            found,
+            interval,
             lambda b, n=name: res.exact_test(f"{n} = {b}", split=split).pvalue,
-            1e-4 * found.length,
+            1e-4 * interval.length,
         )
 
 

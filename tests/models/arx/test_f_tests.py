@@ -276,9 +276,9 @@ def test_no_supremum_is_too_small(seed):
 def test_one_lag_sets_invert_their_tests(errors):
     res = ARXExact(*dynamic(), errors=errors).fit(rng=0, draws=199)
     for name in ("y.L1", "x1", "const"):
-        found = res.conf_set(name)
+        interval = res.conf_set(name)
         assert_inverts(
-            found, lambda v, n=name: res.exact_test(f"{n} = {v}").pvalue, found.length / 500
+            interval, lambda v, n=name: res.exact_test(f"{n} = {v}").pvalue, interval.length / 500
         )
     assert [res.conf_set("y.L1", alpha).guarantee for alpha in (0.05, 0.033)] == [
         "exact",
@@ -289,29 +289,29 @@ def test_one_lag_sets_invert_their_tests(errors):
 def test_two_lag_sets_invert_their_tests():
     res = ARXExact(*dynamic((0.9, -0.3)), lags=2).fit(rng=0)
     for name in ("y.L1", "persistence", "x1"):
-        found = res.conf_set(name)
+        interval = res.conf_set(name)
         assert_inverts(
-            found, lambda v, n=name: res.exact_test(f"{n} = {v}").pvalue, found.length / 200
+            interval, lambda v, n=name: res.exact_test(f"{n} = {v}").pvalue, interval.length / 200
         )
 
 
 def test_a_pure_autoregression_has_a_mirror_piece():
     y = stationary(0.5, 200, np.random.default_rng(0))
-    found = ARXExact(y).fit(rng=0).conf_set("y.L1")
-    assert [value in found for value in (0.5, 1, 2)] == [True, False, True]
+    interval = ARXExact(y).fit(rng=0).conf_set("y.L1")
+    assert [value in interval for value in (0.5, 1, 2)] == [True, False, True]
     assert ARXExact(y, roots="nonexplosive").fit(rng=0).conf_set("y.L1").hull == pytest.approx(
-        found.intervals[0], abs=1e-4
+        interval.intervals[0], abs=1e-4
     )
 
 
 def test_long_run_multiplier():
     res = ARXExact(*dynamic(), exog_lags=1).fit(rng=0)
-    estimate, found = res.long_run("x1")
+    estimate, interval = res.long_run("x1")
     assert estimate == pytest.approx((res.params[2] + res.params[3]) / (1 - res.params[1]))
     assert_inverts(
-        found,
+        interval,
         lambda v: res.exact_test(f"x1.L0 + x1.L1 + {v} * y.L1 = {v}").pvalue,
-        found.length / 500,
+        interval.length / 500,
     )
     walk = ARXExact(np.random.default_rng(5).normal(size=40).cumsum(), X).fit(rng=0)
     assert walk.long_run("x1").conf_set.hull == (-np.inf, np.inf)

@@ -24,8 +24,8 @@ NILE = sm.datasets.nile.load_pandas().data
 def test_the_nile_and_warming_agree_with_the_prototype():
     """It has p = 0.002 and the dates 1896 to 1902 and 1904; and for warming p = 0.18 or 0.19."""
     res = GLSExact(NILE.volume, time=NILE.year).fit()
-    found = res.find_break()
-    assert found.pvalue < 0.004 and found.date == 1899 and "likeliest at 1899" in repr(found)
+    result = res.find_break()
+    assert result.pvalue < 0.004 and result.date == 1899 and "likeliest at 1899" in repr(result)
     search = break_search(fit_of(res), "level", 0.1)
     years = {1894: False, 1897: True, 1902: True, 1911: False, 1957: False}
     assert {year: search.accepts(year - 1881, 0.05).item() for year in years} == years
@@ -64,28 +64,28 @@ def test_size_and_power(change, theta, keywords):
     first, search = breaks.searches(change, 30, 1499, **keywords)
     null = breaks.errors(first, theta, 2000, np.random.default_rng(0))
     assert_size(search(null).pvalues(), floor=0.3)
-    found = search(breaks.with_break(first, null[:, :200], 12, 8))
-    assert (found.pvalues() <= 0.05).mean() > 0.9
+    broken_search = search(breaks.with_break(first, null[:, :200], 12, 8))
+    assert (broken_search.pvalues() <= 0.05).mean() > 0.9
 
 
 def test_the_set_of_dates_covers_and_is_never_empty():
     """At a unit root and with no break it has the least slack, so halved p-values would fail."""
     first, search = breaks.searches("level", 16, 999)
-    found = search(breaks.errors(first, [1.0], 8000, np.random.default_rng(0)))
-    at_level, at_twice = (~found.accepts(6, alpha) for alpha in (0.025, 0.05))
+    null_search = search(breaks.errors(first, [1.0], 8000, np.random.default_rng(0)))
+    at_level, at_twice = (~null_search.accepts(6, alpha) for alpha in (0.025, 0.05))
     most = stats.binom.ppf(0.999, 8000, 0.025)
     assert at_level.sum() <= most < at_twice.sum()
-    assert found.date_sets(0.05).any(axis=0).all()
+    assert null_search.date_sets(0.05).any(axis=0).all()
 
 
 def test_the_set_for_the_size_covers():
     first, search = breaks.searches("level", 16, 999)
     sizes = np.repeat([0, 3, 1e4], [300, 300, 3000])
     null = breaks.errors(first, [1.0], len(sizes), np.random.default_rng(0))
-    found = search(breaks.with_break(first, null, 6, sizes))
+    broken_search = search(breaks.with_break(first, null, 6, sizes))
     is_covered = [
         any(low <= size <= high for low, high in pieces)
-        for pieces, size in zip(found.size_sets(0, 0.05), sizes)
+        for pieces, size in zip(broken_search.size_sets(0, 0.05), sizes)
     ]
     assert np.mean(is_covered[:600]) > 0.95
     # A huge break leaves one date, so the set has half the level, and halved p-values would fail.
@@ -117,31 +117,31 @@ def test_the_estimate_is_that_of_an_intervention_at_the_date():
     times = np.delete(np.arange(2000, 2026), [4, 9])
     keywords = {"time": times, "weights": np.linspace(1, 3, 24), "trend": "ct"}
     res = GLSExact(STEP, np.cos(times), **keywords).fit(draws=299)
-    found = res.find_break("both", trim=0.3)
-    known = GLSExact(STEP, np.cos(times), intervention=found.date, **keywords).fit(draws=299)
-    assert found.date == 2017 and found.date in found.dates
-    assert found.estimate.tolist() == pytest.approx(known.params[-3:-1], rel=1e-5)
-    assert found.conf_set("level_change").length > known.conf_set("level_change").length
-    assert len(found.plot().axes[0].patches) == len(found.dates)
-    loaded = pickle.loads(pickle.dumps(found))
-    assert repr(loaded) == repr(found) and loaded.dates.equals(found.dates)
+    result = res.find_break("both", trim=0.3)
+    known = GLSExact(STEP, np.cos(times), intervention=result.date, **keywords).fit(draws=299)
+    assert result.date == 2017 and result.date in result.dates
+    assert result.estimate.tolist() == pytest.approx(known.params[-3:-1], rel=1e-5)
+    assert result.conf_set("level_change").length > known.conf_set("level_change").length
+    assert len(result.plot().axes[0].patches) == len(result.dates)
+    loaded = pickle.loads(pickle.dumps(result))
+    assert repr(loaded) == repr(result) and loaded.dates.equals(result.dates)
 
 
 @pytest.mark.parametrize("size", [10, 1000])
 def test_a_huge_break_is_dated_exactly(size):
-    found = GLSExact(noise(60) + size * (np.arange(60) >= 31)).fit(draws=199).find_break()
-    assert found.dates.tolist() == [31] and 0 not in found.conf_set()
+    result = GLSExact(noise(60) + size * (np.arange(60) >= 31)).fit(draws=199).find_break()
+    assert result.dates.tolist() == [31] and 0 not in result.conf_set()
 
 
 @pytest.mark.parametrize("size", [9, 1000])
 def test_a_long_series_is_thinned_but_its_date_is_not(size):
-    found = GLSExact(noise(400) + size * (np.arange(400) >= 202)).fit(draws=199).find_break()
-    assert found.pvalue < 0.001 and found.date == 202 and "100 evenly spread" in repr(found)
+    result = GLSExact(noise(400) + size * (np.arange(400) >= 202)).fit(draws=199).find_break()
+    assert result.pvalue < 0.001 and result.date == 202 and "100 evenly spread" in repr(result)
 
 
 def test_a_known_break_is_not_found_again():
-    found = GLSExact(STEP, intervention=15, change="level").fit(draws=299).find_break()
-    assert found.pvalue > 0.05 and "19 dates" in repr(found)
+    result = GLSExact(STEP, intervention=15, change="level").fit(draws=299).find_break()
+    assert result.pvalue > 0.05 and "19 dates" in repr(result)
 
 
 @pytest.mark.parametrize(

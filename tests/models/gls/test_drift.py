@@ -57,7 +57,7 @@ def test_estimates_equal_a_dense_reml(drift, form):
     starts = [[rho, *[walk] * (len(THETAS[drift]) - 1)] for rho, walk in ((0, 0.6), (0.9, 0.05))]
     best = min(
         (optimize.minimize(loss, start, jac="3-point", tol=1e-9) for start in starts),
-        key=lambda found: found.fun,
+        key=lambda optimum: optimum.fun,
     )
     theta = theta_of(best.x)
     gls = sm.GLS(y, exog, plain.drift_covariance(dates, theta)).fit()

@@ -195,10 +195,10 @@ def test_sets_agree_with_their_tests_and_nest(keywords):
             "ar.L1": (-1, 1),
             "ma.L1": (-0.8, 1),
         }.get(name, (-np.inf, np.inf))
-        for found in (wide, narrow):
-            if found.hull != space:
+        for interval in (wide, narrow):
+            if interval.hull != space:
                 assert_inverts(
-                    found,
+                    interval,
                     lambda value, name=name: res.exact_test(f"{name} = {value}").pvalue,
                     1e-3 * narrow.length,
                     space,
@@ -210,12 +210,12 @@ def test_sets_agree_with_their_tests_and_nest(keywords):
 )
 def test_one_sided_sets_invert_one_sided_tests(name, alternative):
     res = GLSExact(DATA["y"], DATA["x"], trend="ct").fit(draws=DRAWS)
-    found, two_sided = res.conf_set(name, alternative=alternative), res.conf_set(name)
+    interval, two_sided = res.conf_set(name, alternative=alternative), res.conf_set(name)
     end = int(alternative == "smaller")
-    assert found.hull[end] in two_sided and found.hull[1 - end] in (1, np.inf, -np.inf)
+    assert interval.hull[end] in two_sided and interval.hull[1 - end] in (1, np.inf, -np.inf)
     space = (-1, 1) if name == "ar.L1" else (-np.inf, np.inf)
     assert_inverts(
-        found,
+        interval,
         lambda value: res.exact_test(f"{name} = {value}", alternative=alternative).pvalue,
         1e-3,
         space,
@@ -264,7 +264,10 @@ def test_max_persistence_bounds_every_set_and_is_printed():
 
 @pytest.mark.parametrize("cls", [ARErrorsRegression, RestrictedAR])
 def test_the_methods_work_by_name_on_the_other_models(cls):
-    ours, theirs = (own(DATA["y"], DATA["x"], trend="ct").fit(0, DRAWS) for own in (cls, GLSExact))
+    ours, theirs = (
+        model_class(DATA["y"], DATA["x"], trend="ct").fit(0, DRAWS)
+        for model_class in (cls, GLSExact)
+    )
     for name, method in (("x", "shortest"), ("x", "lr"), ("ar.L1", "lr")):
         assert ours.conf_set(name, method=method) == theirs.conf_set(name, method=method)
     assert "GLSExact" in str(ours.summary()) and "GLSExact" not in str(ours.summary(method="lr"))

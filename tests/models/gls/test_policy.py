@@ -178,8 +178,8 @@ def test_weights_equal_a_dense_reml():
 
 @given(st.floats(1e-9, 1e9))
 def test_the_scale_of_the_weights_changes_no_set(scale):
-    found = weighted(weights=scale * WEIGHTED.w).conf_set("x")
-    assert found.hull == pytest.approx(weighted().conf_set("x").hull, rel=1e-2)
+    interval = weighted(weights=scale * WEIGHTED.w).conf_set("x")
+    assert interval.hull == pytest.approx(weighted().conf_set("x").hull, rel=1e-2)
 
 
 @pytest.mark.parametrize(("question", "rho"), [("level", 0.4), ("forecast", 1.0)])
@@ -250,14 +250,14 @@ def test_counts_are_the_weighted_fit_of_the_working_response():
 
 def test_forecasts_of_counts_are_counts():
     res = counted()
-    found = res.get_forecast(6, exposure=1200)
-    for ends in (found.conf_int().to_numpy(), found.conf_int(method="asymptotic").to_numpy()):
+    forecast = res.get_forecast(6, exposure=1200)
+    for ends in (forecast.conf_int().to_numpy(), forecast.conf_int(method="asymptotic").to_numpy()):
         assert (
             (ends >= 0).all()
             and (ends % 1 == 0).all()
-            and (ends[:, 1] > found.predicted_mean).all()
+            and (ends[:, 1] > forecast.predicted_mean).all()
         )
-    assert res.forecast(6, exposure=2400).tolist() == pytest.approx(2 * found.predicted_mean)
+    assert res.forecast(6, exposure=2400).tolist() == pytest.approx(2 * forecast.predicted_mean)
     with pytest.raises(ValueError, match="need exposure="):
         res.forecast(2)
 
@@ -313,8 +313,8 @@ def test_a_change_of_level_on_each_scale(log):
         ("total", "units", LOGGED.y[25:].sum() * (1 - 1 / ratios)),
         ((27, 29), "units", LOGGED.y[27:30].mean() * (1 - 1 / ratios)),
     ):
-        found = res.effect(at, scale=scale)
-        assert [found.estimate, *found.conf_set.hull] == pytest.approx(expected, rel=1e-4)
+        effect = res.effect(at, scale=scale)
+        assert [effect.estimate, *effect.conf_set.hull] == pytest.approx(expected, rel=1e-4)
     assert res.effects(scale="units")["effect"].sum() == pytest.approx(
         res.effect("total", scale="units")[0]
     )

@@ -107,8 +107,8 @@ def test_a_missing_value_is_an_absent_date(cls):
     data = example(40)
     holed = data.assign(y=data["y"].mask(np.isin(np.arange(40), [9, 10, 25])))
     first, second = (
-        cls.from_formula("y ~ x", own, trend="ct", seasonal=True).fit(0, 99)
-        for own in (holed, holed.dropna())
+        cls.from_formula("y ~ x", frame, trend="ct", seasonal=True).fit(0, 99)
+        for frame in (holed, holed.dropna())
     )
     assert (
         str(first.summary())
@@ -210,7 +210,7 @@ def test_units_on_the_same_dates_keep_their_likelihood(lags):
     theta = np.array([[0.7, -0.4], [0.1, 0.3]])[:lags]
     ours = fits.likelihood.loss(theta, np.zeros(2, int))
     dense = [
-        plain.process_loss(plain.process_covariance(dates, own), columns, noise(45))
-        for own in theta.T
+        plain.process_loss(plain.process_covariance(dates, point), columns, noise(45))
+        for point in theta.T
     ]
     assert np.diff(ours) == pytest.approx(np.diff(dense))

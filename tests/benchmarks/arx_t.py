@@ -23,6 +23,7 @@ DESIGNS = {
     "seasonal roots": (40, [0, 0, 0, 1], (0, 0.5), 0, {}),
     "explosive, with a trend": (30, [1.04, 0], (0, 0), 0, {"trend": "ct"}),
     "huge coefficients, with a trend": (30, [1.6, -0.6], (30, 1000), 0, {"trend": "ct"}),
+    "two explosive roots, with a trend": (30, [2.1, -1.1025], (0, 0), 0, {"trend": "ct"}),
     "far start": (30, [0.9], (0, 0.5), 1000, {}),
     "t(5) errors, stationary": (40, [0.5, 0.2], (0, 0.5), 0, {"errors": stats.t(5)}),
     "t(5) errors, unit root, with a trend": (
@@ -94,7 +95,7 @@ def lengths():
     )
 
 
-def search_row(lags, seed=2027, problems=25):
+def search_row(lags, seed=2028, problems=25):
     """The dense search's p-value at each end of a 95% set, where ours is 0.05."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([seed, lags])

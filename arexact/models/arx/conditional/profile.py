@@ -22,6 +22,8 @@ ANCHORS = np.concatenate([-_POSITIVE_ANCHORS[::-1], [0], _POSITIVE_ANCHORS])
 # Where no neighbour is accepted, a value gets a search only if its p-value without one is at least
 # this share of the level.
 _PROMISING = 0.15
+# Where a search is rugged, the cell between two anchors is halved this many times.
+_HALVINGS = 2
 # Ends are found to this share of a cell of the scan.
 _TOLERANCE = 1e-5
 
@@ -33,17 +35,28 @@ class Profile:
         self.null = null
         self.side = side
         self.least_pvalue = least_pvalue(null, side)
-        self._winners: dict[int, Visit] = {}
+        self._winners: dict[float, tuple[Visit, bool]] = {}
 
     def value_at(self, statistics: Array) -> Array:
         return np.asarray(self.null.estimates - self.null.errors * statistics)
 
-    def _winner(self, anchor: int) -> Visit:
-        if anchor not in self._winners:
-            self._winners[anchor] = Search(
-                self.null, self.value_at(ANCHORS[anchor]), self.side
-            ).run()
-        return self._winners[anchor]
+    def _winner(self, place: float) -> tuple[Visit, bool]:
+        """The best point at an anchor's number, or between two, and if its search was rugged."""
+        if place not in self._winners:
+            statistic = np.interp(place, np.arange(len(ANCHORS)), ANCHORS)
+            search = Search(self.null, self.value_at(statistic), self.side)
+            self._winners[place] = search.run(), search.is_rugged
+        return self._winners[place]
+
+    def _cell(self, place: float) -> tuple[float, float]:
+        """The places around this one that get a search. Narrow peaks come and go within a cell."""
+        low, high = np.floor(place), np.floor(place) + 1
+        for _ in range(_HALVINGS):
+            if not (self._winner(low)[1] or self._winner(high)[1]):
+                break
+            middle = (low + high) / 2
+            low, high = (low, middle) if place < middle else (middle, high)
+        return low, high
 
     def lower_bound(self, value: float) -> float:
         """The p-value at the restricted estimate."""
@@ -59,9 +72,10 @@ class Profile:
             return max(search.run().pvalue, self.least_pvalue)
         place = float(np.interp(search.observed, ANCHORS, np.arange(len(ANCHORS))))
         if abs(place - round(place)) < _TOLERANCE:
-            return max(self._winner(round(place)).pvalue, self.least_pvalue)
-        winners = self._winner(int(place)), self._winner(int(place) + 1)
-        shares = np.array([1 - place % 1, place % 1])
+            return max(self._winner(round(place))[0].pvalue, self.least_pvalue)
+        low, high = self._cell(place)
+        winners = self._winner(low)[0], self._winner(high)[0]
+        shares = np.array([high - place, place - low]) / (high - low)
         law = shares @ [winner.simulated.statistics for winner in winners]
         # A winner just past the rim keeps only a share of its statistic's p-value.
         kept = shares @ [winner.pvalue / winner.of_statistic for winner in winners]

@@ -16,6 +16,8 @@ References
 [Dufour2006]_.
 """
 
+import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +44,9 @@ _LEAST_GAIN = 0.02
 _LEAST_TAIL = 0.02
 # Real roots are tried at one plus these over the rows, on each side.
 _BEYOND_CIRCLE = (0, 1, 2, 3, 4.5, 7)
+# Pairs of roots are tried with these excesses over one and these angles, both over the rows.
+_PAIR_EXCESSES = (0.7, 1.5, 2.5, 3.5, 5)
+_PAIR_ANGLES = (0.3, 1.3, 2.5, 4, 6)
 # Rims are wider near the circle, so a point is tried this many standard errors past the known one.
 _PAST_RIM = 2.5
 # There, points are scattered this far past the widest rim: so many for each dimension.
@@ -52,8 +57,11 @@ _ON_CIRCLE = 1e-6
 # No peak is sought if the statistic is this many times the largest draw at any of those points.
 _OUT_OF_REACH = 1.2
 # The members that evolve for each dimension, and their generations for each after the first.
-_MEMBERS = 5
-_GENERATIONS = 6
+# Where two roots can be explosive, the peaks are far narrower. That takes more, if the critical
+# value differs by more than this between such points.
+_RUGGED_SPREAD = 0.3
+_EFFORT = (4, 4)
+_RUGGED_EFFORT = (7, 11)
 _MOST_EVOLVED_DIMENSIONS = 5
 _STEP_FACTORS = (0.4, 0.9)
 # The last climb has this many steps for each dimension, which shrink from one length to the other.
@@ -99,6 +107,16 @@ def circle_conditions(lags: int, rows: int) -> list[tuple[Array, Array]]:
     return conditions
 
 
+def pair_conditions(lags: int, rows: int) -> list[tuple[Array, Array]]:
+    """Those of two roots close together outside 1 or -1, where the highest peaks are."""
+    powers = np.arange(1, lags + 1)
+    conditions = []
+    for sign, excess, angle in itertools.product((1, -1), _PAIR_EXCESSES, _PAIR_ANGLES):
+        terms = (sign * (1 + excess / rows) * np.exp(1j * angle / rows)) ** -powers
+        conditions.append((np.array([terms.real, terms.imag * rows]), np.array([1.0, 0])))
+    return conditions
+
+
 def _within(point: Array, radius: float) -> Array:
     return np.asarray(point * min(1, radius / max(float(norms(point)), TINY)))
 
@@ -113,6 +131,8 @@ class Search:
         self.observed = null.statistic(values)
         self._ranks = null.regression.n_draws + 1
         self.visits: list[Visit] = []
+        # Whether two explosive roots give the p-value very narrow peaks within the ball.
+        self.is_rugged = False
 
     def pvalue_among(self, statistics: Array) -> float:
         """That of the tested statistic among these sorted draws, adjusted for the distance."""
@@ -160,14 +180,20 @@ class Search:
 
     def _reaches_circle(self, centre: Visit) -> bool:
         """Visit the nearest point with each such root, and say whether any is not excluded."""
-        regression = self.null.regression
-        near = []
-        for condition in circle_conditions(regression.lags, len(regression.basis)):
-            point = self.null.nearest(self.values, *condition)
-            if point is not None and norms(point) < self._rim(centre) + _PAST_RIM:
-                near.append(self.visit(point))
+        near = self._visit_nearest(circle_conditions, self._rim(centre) + _PAST_RIM)
         is_near_ball = [norms(visit.point) < self._rim(visit) + _LONGEST_STEP for visit in near]
-        return any(is_near_ball) or self._largest_root(centre) > 1
+        return any(is_near_ball) or self._roots_outside(centre) > 0
+
+    def _visit_nearest(
+        self, conditions: Callable[[int, int], list[tuple[Array, Array]]], reach: float
+    ) -> list[Visit]:
+        """Visit the nearest point that meets each condition, if it lies within reach."""
+        regression = self.null.regression
+        points = [
+            self.null.nearest(self.values, *condition)
+            for condition in conditions(regression.lags, len(regression.basis))
+        ]
+        return [self.visit(point) for point in points if point is not None and norms(point) < reach]
 
     def _search_near_circle(self) -> None:
         """Scatter points, let the most promising evolve, and climb the p-value from the best."""
@@ -177,10 +203,14 @@ class Search:
         reach = max(self._rim(visit) for visit in self.visits) + _LONGEST_STEP
         for direction in rng.normal(size=(_SCATTERED * dimension, dimension)):
             self.visit(direction / norms(direction) * reach * rng.random() ** (1 / dimension))
-        if self._is_out_of_reach() or not any(map(self._is_on_circle_in_ball, self.visits)):
+        self._visit_nearest(pair_conditions, reach + _LONGEST_STEP)
+        roots = [self._roots_outside_in_ball(visit) for visit in self.visits]
+        if self._is_out_of_reach() or not any(roots):
             return
+        of_pairs = [self._critical(visit) for visit, count in zip(self.visits, roots) if count > 1]
+        self.is_rugged = bool(dimension > 1 and np.ptp(of_pairs or [0]) > _RUGGED_SPREAD)
         if dimension > 1:
-            self._evolve(rng)
+            self._evolve(rng, *(_RUGGED_EFFORT if self.is_rugged else _EFFORT))
         for here in (max(self.visits, key=self._promise), self.best):
             if here.pvalue < here.of_statistic:
                 self._follow(here.point, here, ())
@@ -191,25 +221,27 @@ class Search:
             if self._step_from(here, step, length / 4).pvalue <= here.pvalue:
                 self._step_from(here, -step, length / 4)
 
-    def _is_on_circle_in_ball(self, visit: Visit) -> bool:
-        """Whether a point that the data hardly exclude has a root on or outside the circle."""
-        is_in_ball = norms(visit.point) < self._rim(visit) + _LONGEST_STEP / 4
-        return bool(is_in_ball and self._largest_root(visit) > 1 - _ON_CIRCLE)
+    def _roots_outside(self, visit: Visit) -> int:
+        """How many roots lie on or outside the unit circle."""
+        roots = np.roots(polynomial(self.null.ar_at(self.values, visit.point)))
+        return int((np.abs(roots) > 1 - _ON_CIRCLE).sum())
 
-    def _largest_root(self, visit: Visit) -> float:
-        return float(np.abs(np.roots(polynomial(self.null.ar_at(self.values, visit.point)))).max())
+    def _roots_outside_in_ball(self, visit: Visit) -> int:
+        """The same, for a point that the data hardly exclude, and else none."""
+        is_in_ball = norms(visit.point) < self._rim(visit) + _LONGEST_STEP / 4
+        return self._roots_outside(visit) if is_in_ball else 0
 
     def _is_out_of_reach(self) -> bool:
         """Whether the statistic is so far beyond every draw that no peak could reach it."""
         largest = max(np.abs(visit.simulated.statistics[[0, -1]]).max() for visit in self.visits)
         return bool(abs(self.observed) > _OUT_OF_REACH * largest)
 
-    def _evolve(self, rng: np.random.Generator) -> None:
+    def _evolve(self, rng: np.random.Generator, size: int, generations: int) -> None:
         """Differential evolution, whose steps line up with the ridges that its members lie on."""
         dimension = min(self.null.dimension, _MOST_EVOLVED_DIMENSIONS)
-        members = sorted(self.visits, key=self._promise, reverse=True)[: _MEMBERS * dimension]
+        members = sorted(self.visits, key=self._promise, reverse=True)[: size * dimension]
         promises = np.array([self._promise(member) for member in members])
-        for _ in range(_GENERATIONS * (dimension - 1)):
+        for _ in range(generations * (dimension - 1)):
             for number, member in enumerate(members):
                 leader = members[rng.choice(np.argsort(-promises)[: len(members) // 3])]
                 first, second = (members[at].point for at in rng.permutation(len(members))[:2])

@@ -61,7 +61,7 @@ class CalibratedProcedures(Procedures):
         return self._is_asymptotic and self.equation.process.dates.effective_units >= LEAST_UNITS
 
     def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
-        is_default = options.method is None
+        is_plug_in = options.method is None and self.needs_no_calibration
         if not self.equation.process.has_dynamics:
             options = options._replace(method=self.method_name(options.method))
             weights = restrictions.coefficients @ self.equation.design.to_user
@@ -69,12 +69,10 @@ class CalibratedProcedures(Procedures):
             is_hidden = restrictions.ar.any() or regression.is_absorbed(weights)
             if is_hidden or (regression.involves_constant(weights) and self.space.has_unit_root):
                 return self.method(Unidentified), options
-            return self.method(
-                PlugIn if is_default and self.needs_no_calibration else Shortest
-            ), options
+            return self.method(PlugIn if is_plug_in else Shortest), options
         if not restrictions.ar.any():
             options = options._replace(method=self.method_name(options.method))
-            if is_default and self.needs_no_calibration:
+            if is_plug_in:
                 return self.method(PlugIn), options
         return super().method_for(restrictions, options)
 

@@ -56,10 +56,10 @@ _SCATTERED = 14
 _ON_CIRCLE = 1e-6
 # No peak is sought if the statistic is this many times the largest draw at any of those points.
 _OUT_OF_REACH = 1.2
-# The members that evolve for each dimension, and their generations for each after the first.
-# Where two roots can be explosive, the peaks are far narrower. That takes more, if the critical
+# Where two roots can be explosive, the peaks are far narrower. A search is rugged if the critical
 # value differs by more than this between such points.
 _RUGGED_SPREAD = 0.3
+# The members that evolve for each dimension, and their generations for each after the first.
 _EFFORT = (4, 4)
 _RUGGED_EFFORT = (7, 11)
 _MOST_EVOLVED_DIMENSIONS = 5
@@ -134,10 +134,13 @@ class Search:
         # Whether two explosive roots give the p-value very narrow peaks within the ball.
         self.is_rugged = False
 
+    def _tail_sign(self, statistics: Array) -> int:
+        """That of the alternative, or with two tails that of the side where the data lie."""
+        return self.side or (1 if self.observed > statistics[len(statistics) // 2] else -1)
+
     def pvalue_among(self, statistics: Array) -> float:
         """That of the tested statistic among these sorted draws, adjusted for the distance."""
-        # Of two tails, the smaller is that in which the data lie.
-        sign = self.side or (1 if self.observed > statistics[len(statistics) // 2] else -1)
+        sign = self._tail_sign(statistics)
         tail = (_rank(sign * self.observed, sign * statistics[::sign]) + 1) / self._ranks
         return adjusted(self.null, tail if self.side else 2 * tail)
 
@@ -262,7 +265,7 @@ class Search:
     def _critical(self, visit: Visit) -> float:
         """A smoothed critical value, in the tail where the data lie at the centre."""
         centre = self.visits[0].simulated.statistics
-        sign = self.side or (1 if self.observed > centre[len(centre) // 2] else -1)
+        sign = self._tail_sign(centre)
         tail = max(float(np.mean(sign * centre > sign * self.observed)), _LEAST_TAIL) * len(centre)
         falling = sign * visit.simulated.statistics[::-sign]
         return float(falling[int(tail / 2) : int(1.5 * tail) + 1].mean())

@@ -14,7 +14,9 @@ from tests.benchmarks import report
 from tests.oracles.arx_t import dense_pvalue, pvalue_up_to, simulated
 
 LEVELS = (0.01, 0.05, 0.2)
-SAMPLES = 400
+# Samples and draws. Stationary designs get more, to show how much of their level they use.
+EFFORT = (400, 399)
+STATIONARY_EFFORT = (1500, 999)
 # Rows, AR coefficients, the constant and the regressor's coefficient, the start, and keywords.
 DESIGNS = {
     "stationary": (40, [0.5, 0.2], (0, 0.5), 0, {}),
@@ -50,7 +52,8 @@ def size_rows(name):
     design = DESIGNS[name]
     rng = np.random.default_rng(list(DESIGNS).index(name))
     hypotheses = true_hypotheses(design[1], design[2][1])
-    fits = (simulated(rng, *design, 399) for _ in range(SAMPLES))
+    samples, draws = STATIONARY_EFFORT if "stationary" in name else EFFORT
+    fits = (simulated(rng, *design, draws) for _ in range(samples))
     pvalues = np.array(
         [[pvalue_up_to(res, text, max(LEVELS)) for text in hypotheses.values()] for res in fits]
     )
@@ -95,7 +98,7 @@ def lengths():
     )
 
 
-def search_row(lags, seed=2028, problems=25):
+def search_row(lags, seed=2029, problems=25):
     """The dense search's p-value at each end of a 95% set, where ours is 0.05."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([seed, lags])

@@ -1,6 +1,7 @@
 """The conditional test of ARXExact written out, and a dense search over its null."""
 
 import numpy as np
+import statsmodels.api as sm
 from scipy import linalg, stats
 
 from arexact import ARXExact
@@ -47,10 +48,33 @@ def conditional_draws(y, exog, ar, rows, values, noise):
     return np.sort(statistics)
 
 
+def unconditional_draws(y, exog, parameters, scale, rows, values, noise):
+    """The sorted statistics, with their weight on distance, for errors that are not normal.
+
+    The data's own term is left out.
+    """
+    lags = len(y) - len(exog)
+    residuals = noise.T - exog @ np.linalg.lstsq(exog, noise.T, rcond=None)[0]
+    logs = np.log((residuals**2).sum(axis=0) / (len(exog) - exog.shape[1])) / 2
+    statistics, squares = [], []
+    for draw in noise:
+        series = autoregression(
+            parameters[:lags], exog @ parameters[lags:] + scale * draw, y[:lags]
+        )
+        statistics.append(wald_root(series, exog, lags, rows, values))
+        whole = wald_root(series, exog, lags, np.eye(len(parameters)), parameters)
+        lagged = [series[lags - lag : -lag] for lag in range(1, lags + 1)]
+        variance = sm.OLS(series[lags:], np.column_stack([*lagged, exog])).fit().scale
+        of_scale = (np.log(np.sqrt(variance) / scale) - np.median(logs)) / logs.std()
+        squares.append(whole**2 - statistics[-1] ** 2 + of_scale**2)
+    middle = np.median(statistics) if len(rows) == 1 else -np.inf
+    return np.sort(statistics + 0.015 * np.sign(np.subtract(statistics, middle)) * squares), middle
+
+
 def pvalue_up_to(res, text, level):
     """A p-value above the level at the search's first point is above it after the search too."""
     null, values = null_of(res, text)
-    first = Search(null, values, 0).visit(np.zeros(null.dimension)).pvalue
+    first = Search(null, values, 0).visit_centre().pvalue
     return first if first > level else res.exact_test(text).pvalue
 
 
@@ -61,7 +85,7 @@ def true_point(res, null, values, ar, coefficients):
     truth = np.append(ar, np.linalg.solve(to_user, coefficients) / regression.deviation)
     if regression.is_conditional:
         return null.nearest(values, np.eye(len(ar)), truth[: len(ar)])
-    point = np.linalg.lstsq(null._axes, truth - null._centre(values), rcond=None)[0]
+    point = np.linalg.lstsq(null.axes, truth - null.centre(values), rcond=None)[0]
     at_zero, at_one = np.log([null.scale_at([0]), null.scale_at([1])])
     return np.append(point, (-np.log(regression.deviation) - at_zero) / (at_one - at_zero))
 
@@ -70,7 +94,7 @@ def dense_pvalue(res, text, rng, count=1200):
     """Random points of a ball of six standard errors, and then ever nearer to the best."""
     null, values = null_of(res, text)
     search = Search(null, values, 0)
-    search.visit(np.zeros(null.dimension))
+    search.visit_centre()
     for direction in rng.normal(size=(count // 2 * bool(null.dimension), null.dimension)):
         search.visit(direction * rng.uniform(0, 6) / np.linalg.norm(direction))
     for spread in np.geomspace(1, 0.05, count // 2 * bool(null.dimension)):

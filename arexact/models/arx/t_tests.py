@@ -29,7 +29,7 @@ from arexact.models.arx.conditional.profile import ANCHORS, Profile, inverted
 from arexact.models.arx.conditional.region import Ellipsoid, OneLagFamily
 from arexact.models.arx.conditional.regression import Regression
 from arexact.models.arx.conditional.search import Search as NullSearch
-from arexact.models.arx.conditional.search import least_pvalue
+from arexact.models.arx.conditional.visits import least_pvalue
 from arexact.models.arx.draws import SharedDraws
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.regression.equations import DynamicEquation

@@ -8,6 +8,7 @@ from statsmodels.tsa.adfvalues import mackinnonp
 
 from arexact import ARXExact
 from arexact.base.results.state import fit_of
+from arexact.models.arx.conditional.regression import Regression
 from tests.helpers import (
     SAMPLES,
     assert_inverts,
@@ -55,11 +56,15 @@ def test_simulated_statistics_are_those_of_rebuilt_series(text, errors):
     if errors == "normal":
         expected = arx_t.conditional_draws(Y, EXOG, ar, rows, values, draws)
     else:
-        regression = null.regression
-        mean = regression.basis @ null._parameters_at(values, point)[2:]
-        forcing = regression.deviation * (mean + null.scale_at(point) * draws)
-        series = [autoregression(ar, shocks, Y[:2]) for shocks in forcing]
-        expected = np.sort([arx_t.wald_root(y, EXOG, 2, rows, values) for y in series])
+        deviation = null.regression.deviation
+        on_basis = null.regression.basis @ null.parameters_at(values, point)[2:]
+        parameters = np.append(ar, np.linalg.pinv(EXOG) @ on_basis * deviation)
+        scale = deviation * null.scale_at(point)
+        expected, middle = arx_t.unconditional_draws(
+            Y, EXOG, parameters, scale, rows, values, draws
+        )
+        observed = arx_t.wald_root(Y, EXOG, 2, rows, values)
+        expected -= 0.015 * np.sign(observed - middle) * (point @ point)
     assert null.simulated(values, point).statistics == pytest.approx(expected, abs=1e-7)
 
 
@@ -123,11 +128,52 @@ def test_the_true_points_distance_has_its_simulated_law(errors):
     assert stats.kstest(shares, "uniform").pvalue > 1e-3
 
 
-@pytest.mark.parametrize("text", studies("x1 = 0.5", "x1 = 0.5, const = 3"))
-def test_the_size_after_the_search(text):
+@pytest.mark.parametrize(
+    ("ar", "text", "keywords"),
+    studies(
+        ([0.6], "x1 = 0.5", {}),
+        ([0.6], "x1 = 0.5, const = 3", {}),
+        # The long-run multiplier is 1.25.
+        ([0.6], "x1 + 1.25 * y.L1 = 1.25", {}),
+        ([0.3, 0.1], "y.L1 + y.L2 = 0.4", {"errors": stats.t(5)}),
+    ),
+)
+def test_the_size_after_the_search(ar, text, keywords):
     rng = np.random.default_rng(3)
-    fits = (arx_t.simulated(rng, 40, [0.6], (3, 0.5), 0, {}, 399) for _ in range(SAMPLES))
+    fits = (arx_t.simulated(rng, 40, ar, (3, 0.5), 0, keywords, 399) for _ in range(SAMPLES))
     assert_size([arx_t.pvalue_up_to(res, text, 0.05) for res in fits], floor=0.4)
+
+
+@pytest.mark.parametrize("ar", studies(([1.3, -0.3],)))
+def test_the_size_of_the_region_that_gives_the_responses(ar):
+    """The region is drawn only where the test at the true vector alone would reject."""
+    rng = np.random.default_rng(4)
+    fits = (arx_t.simulated(rng, 40, ar, (0, 0.5), 0, {}, 399) for _ in range(SAMPLES))
+    text = f"y.L1 = {ar[0]}, y.L2 = {ar[1]}"
+    is_held = [
+        arx_t.pvalue_up_to(res, text, 0.05) > 0.05 or ar in res.conf_region() for res in fits
+    ]
+    assert_size(1.0 * np.array(is_held), floor=0.3)
+
+
+def test_filtered_noise_is_shared_between_coefficients_and_values(monkeypatch):
+    filtered = {}
+    filtered_noise = Regression.filtered_noise
+
+    def watched(regression, ar):
+        noise = filtered_noise(regression, ar)
+        filtered.setdefault(id(noise), []).append(noise)
+        return noise
+
+    monkeypatch.setattr(Regression, "filtered_noise", watched)
+    others = np.random.default_rng(1).normal(size=(100, 3))
+    res = ARXExact(noise(100), others).fit(0, 399, method="t")
+    res.conf_set("x1")
+    of_first = {key: len(uses) for key, uses in filtered.items()}
+    assert sum(of_first.values()) > 1.5 * len(of_first)
+    res.conf_set("x2")
+    assert sum(len(filtered[key]) > count for key, count in of_first.items()) >= 3
+    assert res.conf_set("x2") == ARXExact(noise(100), others).fit(0, 399, method="t").conf_set("x2")
 
 
 def test_a_narrow_peak_among_explosive_roots_is_found():

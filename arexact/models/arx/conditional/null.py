@@ -10,7 +10,9 @@ where :math:`\tilde e` is noise less its fit on those columns. The series is reb
 own start, and the statistic is computed again. No coefficient or scale is left in its law.
 
 Other errors allow no conditioning. A point then has the coefficients and the scale too, and
-:math:`z^* = X b + \sigma e`.
+:math:`z^* = X b + \sigma e`. The worst of so many more points would cost power. So the statistic is
+moved away from its median by :math:`\kappa d^2`, where :math:`d` is the point's distance from the
+estimate. That counts against far points, and is exact since every draw is treated alike.
 
 References
 ----------
@@ -23,6 +25,12 @@ import numpy as np
 
 from arexact.kernel.linalg import RANK_TOLERANCE, Array, complement, norms, span
 from arexact.models.arx.conditional.regression import Regression
+
+# The kappa of the header. A critical value rises by about 0.1 for each standard error, and this
+# stops the rise after three.
+_DISTANCE_WEIGHT = 0.015
+# A point moves at most this many standard errors to share its filtered noise.
+_LONGEST_SHIFT = 0.4
 
 
 class Simulated(NamedTuple):
@@ -60,8 +68,9 @@ class LinearNull:
                 np.linalg.svd(free[:, :lags], full_matrices=False)[0][:, : lags - self._n_on_ar].T
                 @ free
             )
-        self._axes = root @ free.T
+        self.axes = root @ free.T
         self.dimension = len(free) + (not regression.is_conditional)
+        self.distance_weight = 0 if regression.is_conditional else _DISTANCE_WEIGHT
 
     def statistic(self, values: Array) -> float:
         misses = self.estimates - values
@@ -69,16 +78,16 @@ class LinearNull:
             misses[0] / self.errors[0] if len(misses) == 1 else norms(self._whitening @ misses)
         )
 
-    def _centre(self, values: Array) -> Array:
+    def centre(self, values: Array) -> Array:
         return np.asarray(
             self.regression.estimate - self._pull @ self._whitening @ (self.estimates - values)
         )
 
-    def _parameters_at(self, values: Array, point: Array) -> Array:
-        return np.asarray(self._centre(values) + self._axes @ point[: self._axes.shape[1]])
+    def parameters_at(self, values: Array, point: Array) -> Array:
+        return np.asarray(self.centre(values) + self.axes @ point[: self.axes.shape[1]])
 
     def ar_at(self, values: Array, point: Array) -> Array:
-        return self._parameters_at(values, point)[: self.regression.lags]
+        return self.parameters_at(values, point)[: self.regression.lags]
 
     def scale_at(self, point: Array) -> float:
         """Without conditioning: that of the errors, over the data's estimated deviation."""
@@ -88,19 +97,31 @@ class LinearNull:
     def nearest(self, values: Array, weights: Array, targets: Array) -> Array | None:
         """The nearest point whose AR vector has ``weights @ ar = targets``, if there is one."""
         lags = self.regression.lags
-        needed = targets - weights @ self._centre(values)[:lags]
-        moves = weights @ self._axes[:lags]
+        needed = targets - weights @ self.centre(values)[:lags]
+        moves = weights @ self.axes[:lags]
         if np.linalg.matrix_rank(moves, RANK_TOLERANCE * norms(self.regression.mixing).max()) < len(
             moves
         ):
             return None
-        point = np.linalg.lstsq(moves, needed, rcond=None)[0]
-        return np.pad(point, (0, self.dimension - len(point)))
+        return self.as_point(np.linalg.lstsq(moves, needed, rcond=None)[0])
+
+    def as_point(self, along_axes: Array) -> Array:
+        """With the errors' scale at its estimate, if that is a coordinate too."""
+        return np.pad(along_axes, (0, self.dimension - len(along_axes)))
+
+    def shared(self, values: Array, point: Array) -> Array:
+        """A point near this one whose filtered noise other hypotheses share, if there is one."""
+        if self._n_on_ar:
+            return point
+        ar = self.ar_at(values, point)
+        needed = self.regression.on_lattice(ar) - ar
+        shift = self.as_point(np.linalg.lstsq(self.axes[: len(ar)], needed, rcond=None)[0])
+        return point + shift if norms(shift) < _LONGEST_SHIFT else point
 
     def simulated(self, values: Array, point: Array) -> Simulated:
         regression = self.regression
         lags = regression.lags
-        parameters = self._parameters_at(values, point)
+        parameters = self.parameters_at(values, point)
         ar, coefficients = parameters[:lags], parameters[lags:]
         moved = self._restricted if regression.is_conditional else np.eye(len(coefficients))
         scores = moved.T @ regression.noise_on_basis
@@ -123,6 +144,11 @@ class LinearNull:
         statistics, squares = (
             np.where(np.isfinite(part), part, 0) for part in (statistics, squares)
         )
+        if self.distance_weight:
+            middle = np.median(statistics) if len(values) == 1 else -np.inf
+            # The data's own term is taken from the draws, so that their statistic stays as it is.
+            of_data = np.sign(self.statistic(values) - middle) * (point @ point)
+            statistics += self.distance_weight * (np.sign(statistics - middle) * squares - of_data)
         return Simulated(np.sort(statistics), np.sort(np.sqrt(np.maximum(squares, 0))))
 
     def _least_squares(

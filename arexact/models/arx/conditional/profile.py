@@ -15,7 +15,8 @@ from arexact.kernel.intervals import Interval, merge
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.models.arx.conditional.null import LinearNull
-from arexact.models.arx.conditional.search import Search, Visit, least_pvalue
+from arexact.models.arx.conditional.search import Search
+from arexact.models.arx.conditional.visits import Visit, least_pvalue
 
 _POSITIVE_ANCHORS = np.append(np.arange(0.5, 6, 0.5), np.geomspace(6, 40, 9))
 ANCHORS = np.concatenate([-_POSITIVE_ANCHORS[::-1], [0], _POSITIVE_ANCHORS])
@@ -60,11 +61,7 @@ class Profile:
 
     def lower_bound(self, value: float) -> float:
         """The p-value at the restricted estimate."""
-        return (
-            Search(self.null, np.array([value]), self.side)
-            .visit(np.zeros(self.null.dimension))
-            .pvalue
-        )
+        return Search(self.null, np.array([value]), self.side).visit_centre().pvalue
 
     def pvalue(self, value: float) -> float:
         search = Search(self.null, np.array([value]), self.side)

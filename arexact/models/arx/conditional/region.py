@@ -12,7 +12,9 @@ from arexact.kernel.linalg import Array, norms
 from arexact.models.arx.conditional.null import LinearNull
 from arexact.models.arx.conditional.profile import Profile
 from arexact.models.arx.conditional.regression import Regression
-from arexact.models.arx.conditional.search import Search, adjusted, circle_conditions
+from arexact.models.arx.conditional.roots import circle_conditions
+from arexact.models.arx.conditional.search import Search
+from arexact.models.arx.conditional.visits import adjusted
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.search.family import TestFamily, normal_quantile
 from arexact.search.settings import LARGEST_MARGIN
@@ -45,7 +47,7 @@ class Ellipsoid(TestFamily):
     def __init__(self, regression: Regression) -> None:
         null = _whole_vector(regression)
         self._estimate = null.estimates
-        self._whitening = np.linalg.inv(regression.mixing)
+        self._whitening = regression.whitening
 
         def draws_at(ar: Array) -> Array:
             return Search(null, ar, 1).run().simulated.statistics

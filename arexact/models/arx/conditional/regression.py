@@ -1,6 +1,6 @@
 r"""The data of a dynamic regression, and the noise from which its series are rebuilt."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,11 @@ from arexact.regression.equations import DynamicEquation
 MAX_SIMULATED_NUMBERS = 60_000_000
 # The filter takes this many rows in one matrix product. More cost arithmetic, and fewer calls.
 _BLOCK_ROWS = 12
+# Hypotheses share the filtered noise at AR vectors that lie this many standard errors apart.
+_LATTICE_STEP = 0.5
+_ON_LATTICE = 1e-6
+# So much of it is kept: 64 MB.
+_KEPT_NUMBERS = 8_000_000
 
 
 class FilteredNoise(NamedTuple):
@@ -47,6 +52,7 @@ class Regression:
             )
         widen_heap()
         self._draws = draws
+        self._kept_noise = lru_cache(_KEPT_NUMBERS // numbers)(self._filtered_on_lattice)
         self._last_block = np.zeros(0), np.zeros(0), np.zeros(0)
         columns = np.roll(equation.lagged, -1, axis=1)
         upper = qr_r(residuals(self.basis, columns))
@@ -57,7 +63,8 @@ class Regression:
         self.explained = self.basis.T @ columns / self.deviation
         # The data's own lags are orthonormal in these combinations. Simulated ones are then well
         # conditioned too, however explosive the roots or far the start.
-        self.mixing = np.linalg.inv(upper[:-1, :-1] / self.deviation)
+        self.whitening = upper[:-1, :-1] / self.deviation
+        self.mixing = np.linalg.inv(self.whitening)
         ar = self.mixing @ upper[:-1, -1] / self.deviation
         self.estimate = np.append(ar, self.coefficients_at(ar))
         width = self.basis.shape[1]
@@ -126,8 +133,27 @@ class Regression:
             self._last_block = ar.copy(), to_mixed, to_next
         return to_mixed, to_next
 
+    def _lattice_steps(self, ar: Array) -> Array:
+        return np.asarray(self.whitening @ (ar - self.estimate[: self.lags]) / _LATTICE_STEP)
+
+    def _ar_after(self, steps: Array) -> Array:
+        return np.asarray(self.estimate[: self.lags] + self.mixing @ steps * _LATTICE_STEP)
+
+    def on_lattice(self, ar: Array) -> Array:
+        """The nearest AR vector at which the filtered noise is kept."""
+        return self._ar_after(self._lattice_steps(ar).round())
+
     def filtered_noise(self, ar: Array) -> FilteredNoise:
-        """It is not kept: searches seldom meet at one AR vector, and reused memory is faster."""
+        """On the lattice, the noise is filtered once for all coefficients and tested values."""
+        steps = self._lattice_steps(ar)
+        if np.abs(steps - steps.round()).max() < _ON_LATTICE:
+            return self._kept_noise(*steps.round())
+        return self._filtered(ar)
+
+    def _filtered_on_lattice(self, *steps: float) -> FilteredNoise:
+        return self._filtered(self._ar_after(np.array(steps)))
+
+    def _filtered(self, ar: Array) -> FilteredNoise:
         lags = self.mixed_lags(ar, self.noise_residuals if self.is_conditional else self._noise)
         on_basis = self.basis.T @ lags
         gram = _products(lags) - _products(on_basis)

@@ -183,6 +183,19 @@ def test_a_narrow_peak_among_explosive_roots_is_found():
     assert res.exact_test(text).pvalue > 0.85 * arx_t.dense_pvalue(res, text, rng, 600)
 
 
+@pytest.mark.study
+def test_a_peak_that_one_search_finds_serves_the_values_beside_it():
+    """The p-value must fall as the value moves out, though single searches reach unlike peaks."""
+    rng = np.random.default_rng(2)
+    res = arx_t.simulated(rng, 30, -np.poly([1.03, 1, 1, 0.9])[1:], (0.5, 0.5), 0, {}, 399)
+    null, _ = arx_t.null_of(res, "const = 0")
+    values = null.estimates + null.errors * np.array([3.05, 3.2, 3.3, 3.45])
+    pvalues = np.array([res.exact_test(f"const = {value:.15f}").pvalue for value in values])
+    searches = [arx_t.Search(null, value, 0) for value in values[:, None]]
+    assert (pvalues > 0.85 * np.array([search.run().pvalue for search in searches])).all()
+    assert any(search.is_rugged for search in searches) and (np.diff(pvalues) < 0).all()
+
+
 @pytest.mark.parametrize("lags", [1, 2, *studies(3, 4)])
 def test_a_dense_search_finds_little_more(lags):
     rng = np.random.default_rng(lags)

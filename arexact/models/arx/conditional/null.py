@@ -109,14 +109,18 @@ class LinearNull:
         """With the errors' scale at its estimate, if that is a coordinate too."""
         return np.pad(along_axes, (0, self.dimension - len(along_axes)))
 
+    def towards(self, values: Array, point: Array, ar: Array) -> Array:
+        """The point after the least move that brings its AR vector as near to ``ar`` as can be."""
+        needed = ar - self.ar_at(values, point)
+        move = np.linalg.lstsq(self.axes[: len(ar)], needed, rcond=RANK_TOLERANCE)[0]
+        return np.asarray(point + self.as_point(move))
+
     def shared(self, values: Array, point: Array) -> Array:
         """A point near this one whose filtered noise other hypotheses share, if there is one."""
         if self._n_on_ar:
             return point
-        ar = self.ar_at(values, point)
-        needed = self.regression.on_lattice(ar) - ar
-        shift = self.as_point(np.linalg.lstsq(self.axes[: len(ar)], needed, rcond=None)[0])
-        return point + shift if norms(shift) < _LONGEST_SHIFT else point
+        moved = self.towards(values, point, self.regression.on_lattice(self.ar_at(values, point)))
+        return moved if norms(moved - point) < _LONGEST_SHIFT else point
 
     def simulated(self, values: Array, point: Array) -> Simulated:
         regression = self.regression

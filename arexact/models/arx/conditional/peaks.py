@@ -6,10 +6,12 @@ differential evolution, in a population that shrinks as it converges.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
-from arexact.kernel.linalg import norms
+from arexact.kernel.linalg import Array, norms
 from arexact.models.arx.conditional.roots import Condition, circle_conditions, explosive_conditions
 from arexact.models.arx.conditional.visits import Visit, Visitor
 from arexact.processes.ar.lagpoly import polynomial
@@ -26,6 +28,8 @@ _OUT_OF_REACH = 1.2
 # Where two roots can be explosive, the peaks are far narrower. A search is rugged if the critical
 # value differs by more than this between such points.
 _RUGGED_SPREAD = 0.3
+# A rugged search also follows each root to the rim, both ways along this many axes.
+_RIM_AXES = 2
 # The first members for each dimension, and their generations for each dimension after the first.
 _EFFORT = (7, 6)
 _RUGGED_EFFORT = (12, 13)
@@ -33,6 +37,8 @@ _LAST_MEMBERS = 2.5
 _MOST_EVOLVED_DIMENSIONS = 4
 # The first members are this many standard errors apart, so that they do not share one peak.
 _MEMBERS_APART = 0.7
+# So many points for each dimension are carried over from the search of another tested value.
+_CARRIED = 3
 _STEP_FACTORS = (0.4, 0.9)
 # The last climb has this many steps for each dimension, which shrink from one length to the other.
 _CLIMBING_STEPS = 5
@@ -40,10 +46,15 @@ _LONGEST_CLIMB = 0.5
 _SHORTEST_CLIMB = 0.06
 
 
+class Peak(NamedTuple):
+    point: Array
+    ar: Array
+
+
 def reaches_circle(visitor: Visitor, centre: Visit) -> bool:
     """Visit the nearest point with each root near the circle, and say if any is not excluded."""
     near = _visit_nearest(visitor, circle_conditions, visitor.rim(centre) + _PAST_RIM)
-    is_near_ball = any(visitor.past_rim(visit) < _LONGEST_STEP for visit in near)
+    is_near_ball = any(visitor.past_rim(visit) < _LONGEST_STEP for visit, _ in near)
     return is_near_ball or _roots_outside(visitor, centre) > 0
 
 
@@ -55,7 +66,7 @@ def search_peaks(visitor: Visitor) -> bool:
     reach = max(map(visitor.rim, visitor.visits)) + _LONGEST_STEP
     for direction in rng.normal(size=(_SCATTERED * dimension, dimension)):
         visitor.visit(direction / norms(direction) * reach * rng.random() ** (1 / dimension))
-    _visit_nearest(visitor, explosive_conditions, reach + _LONGEST_STEP)
+    near = _visit_nearest(visitor, explosive_conditions, reach + _LONGEST_STEP)
     largest = max(np.abs(visit.simulated.statistics[[0, -1]]).max() for visit in visitor.visits)
     in_ball = [visit for visit in visitor.visits if visitor.past_rim(visit) < _LONGEST_STEP / 4]
     roots = [_roots_outside(visitor, visit) for visit in in_ball]
@@ -63,20 +74,56 @@ def search_peaks(visitor: Visitor) -> bool:
         return False
     of_pairs = [visitor.critical(visit) for visit, count in zip(in_ball, roots) if count > 1]
     is_rugged = bool(dimension > 1 and np.ptp(of_pairs or [0]) > _RUGGED_SPREAD)
+    if is_rugged:
+        for visit, (weights, _) in near:
+            _visit_rim_with_root(visitor, visit, weights)
     if dimension > 1:
         _evolve(visitor, rng, *(_RUGGED_EFFORT if is_rugged else _EFFORT))
     _climb(visitor, rng)
     return is_rugged
 
 
+def highest_peaks(visitor: Visitor) -> list[Peak]:
+    null = visitor.null
+    visits = [visitor.best, *_spread_out(visitor, _CARRIED * null.dimension)]
+    return [Peak(visit.point, null.ar_at(visitor.values, visit.point)) for visit in visits]
+
+
+def search_from(visitor: Visitor, peaks: list[Peak]) -> None:
+    """Carry on from the peaks of other tested values. A peak keeps its AR vector as they change."""
+    visitor.visit_centre()
+    for peak in peaks:
+        visitor.visit(visitor.null.towards(visitor.values, *peak))
+    rng = np.random.default_rng(0)
+    _evolve(visitor, rng, *_EFFORT)
+    _climb(visitor, rng)
+
+
 def _visit_nearest(
     visitor: Visitor, conditions: Callable[[int, int], list[Condition]], reach: float
-) -> list[Visit]:
+) -> list[tuple[Visit, Condition]]:
     """Visit the nearest point that meets each condition, if it lies within reach."""
     null = visitor.null
-    sizes = null.regression.lags, len(null.regression.basis)
-    points = [null.nearest(visitor.values, *condition) for condition in conditions(*sizes)]
-    return [visitor.visit(point) for point in points if point is not None and norms(point) < reach]
+    visited = []
+    for condition in conditions(null.regression.lags, len(null.regression.basis)):
+        point = null.nearest(visitor.values, *condition)
+        if point is not None and norms(point) < reach:
+            visited.append((visitor.visit(point), condition))
+    return visited
+
+
+def _visit_rim_with_root(visitor: Visitor, nearest: Visit, weights: Array) -> None:
+    """From the nearest point with some root, move the other roots until the rim is reached."""
+    null = visitor.null
+    room = visitor.rim(nearest) ** 2 - nearest.point @ nearest.point
+    if room <= 0:
+        return
+    on_ar = null.axes[: null.regression.lags]
+    keeping = linalg.null_space(weights @ on_ar)
+    # The directions that move the AR vector most come first.
+    directions = np.linalg.svd(on_ar @ keeping, full_matrices=False)[2][:_RIM_AXES] @ keeping.T
+    for direction in (*directions, *-directions):
+        visitor.visit(nearest.point + null.as_point(direction) * np.sqrt(room))
 
 
 def _roots_outside(visitor: Visitor, visit: Visit) -> int:

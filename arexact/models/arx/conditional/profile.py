@@ -4,9 +4,15 @@ A search is made only at *anchors*: values at which t is a multiple of a half, o
 geometric series. Between two anchors, the laws at the points that won there are interpolated, which
 follows a peak however it moves, and the point between those two is tried as well. That makes the
 p-value a continuous function which a set can invert exactly, at little cost.
+
+Where two explosive roots make a search rugged, one search can miss a peak that the next one finds.
+There the peaks of both anchors, and of a third search between them, are pooled. They start a short
+search at each end of the part of the cell that holds the tested value.
 """
 
 from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -15,6 +21,7 @@ from arexact.kernel.intervals import Interval, merge
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.models.arx.conditional.null import LinearNull
+from arexact.models.arx.conditional.peaks import Peak, highest_peaks, search_from
 from arexact.models.arx.conditional.search import Search
 from arexact.models.arx.conditional.visits import Visit, least_pvalue
 
@@ -23,10 +30,16 @@ ANCHORS = np.concatenate([-_POSITIVE_ANCHORS[::-1], [0], _POSITIVE_ANCHORS])
 # Where no neighbour is accepted, a value gets a search only if its p-value without one is at least
 # this share of the level.
 _PROMISING = 0.15
-# Where a search is rugged, the cell between two anchors is halved this many times.
-_HALVINGS = 2
+# Where a search is rugged, the cell between two anchors is cut into this many parts.
+_PARTS = 4
 # Ends are found to this share of a cell of the scan.
 _TOLERANCE = 1e-5
+
+
+class _Searched(NamedTuple):
+    best: Visit
+    is_rugged: bool
+    peaks: list[Peak]
 
 
 class Profile:
@@ -36,28 +49,36 @@ class Profile:
         self.null = null
         self.side = side
         self.least_pvalue = least_pvalue(null, side)
-        self._winners: dict[float, tuple[Visit, bool]] = {}
+        self._searched = cache(self._search)
+        self._pooled = cache(self._search_from_cell)
 
     def value_at(self, statistics: Array) -> Array:
         return np.asarray(self.null.estimates - self.null.errors * statistics)
 
-    def _winner(self, place: float) -> tuple[Visit, bool]:
-        """The best point at an anchor's number, or between two, and if its search was rugged."""
-        if place not in self._winners:
-            statistic = np.interp(place, np.arange(len(ANCHORS)), ANCHORS)
-            search = Search(self.null, self.value_at(statistic), self.side)
-            self._winners[place] = search.run(), search.is_rugged
-        return self._winners[place]
+    def _search_at(self, place: float) -> Search:
+        """``place`` is an anchor's number, or lies between two."""
+        statistic = np.interp(place, np.arange(len(ANCHORS)), ANCHORS)
+        return Search(self.null, self.value_at(statistic), self.side)
 
-    def _cell(self, place: float) -> tuple[float, float]:
-        """The places around this one that get a search. Narrow peaks come and go within a cell."""
-        low, high = np.floor(place), np.floor(place) + 1
-        for _ in range(_HALVINGS):
-            if not (self._winner(low)[1] or self._winner(high)[1]):
-                break
-            middle = (low + high) / 2
-            low, high = (low, middle) if place < middle else (middle, high)
-        return low, high
+    def _search(self, place: float) -> _Searched:
+        search = self._search_at(place)
+        return _Searched(search.run(), search.is_rugged, highest_peaks(search))
+
+    def _search_from_cell(self, cell: float, place: float) -> Visit:
+        search = self._search_at(place)
+        searched = [self._searched(cell + share) for share in (0.0, 0.5, 1.0)]
+        search_from(search, [peak for other in searched for peak in other.peaks])
+        return search.best
+
+    def _winners(self, place: float) -> tuple[list[Visit], Array]:
+        """The best points at the searched places on each side, and their shares in between."""
+        cell, share = divmod(place, 1)
+        ends = [self._searched(cell), self._searched(cell + 1)]
+        winners = [end.best for end in ends]
+        if any(end.is_rugged for end in ends):
+            part, share = divmod(share * _PARTS, 1)
+            winners = [self._pooled(cell, cell + (part + step) / _PARTS) for step in (0, 1)]
+        return winners, np.array([1 - share, share])
 
     def lower_bound(self, value: float) -> float:
         """The p-value at the restricted estimate."""
@@ -69,10 +90,11 @@ class Profile:
             return max(search.run().pvalue, self.least_pvalue)
         place = float(np.interp(search.observed, ANCHORS, np.arange(len(ANCHORS))))
         if abs(place - round(place)) < _TOLERANCE:
-            return max(self._winner(round(place))[0].pvalue, self.least_pvalue)
-        low, high = self._cell(place)
-        winners = self._winner(low)[0], self._winner(high)[0]
-        shares = np.array([high - place, place - low]) / (high - low)
+            place = float(round(place))
+            if not self._searched(place).is_rugged:
+                return max(self._searched(place).best.pvalue, self.least_pvalue)
+            place = min(place, len(ANCHORS) - 1 - _TOLERANCE)
+        winners, shares = self._winners(place)
         law = shares @ [winner.simulated.statistics for winner in winners]
         # A winner just past the rim keeps only a share of its statistic's p-value.
         kept = shares @ [winner.pvalue / winner.of_statistic for winner in winners]

@@ -32,7 +32,7 @@ import numpy as np
 
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import TINY, Array, transpose
-from arexact.kernel.optimize.batched_intervals import batched_intervals
+from arexact.kernel.optimize.crossings import nonnegative_intervals
 from arexact.processes.controls import WithControls
 from arexact.regression.controls.table import directions_of, weight_variances
 from arexact.regression.estimator import Summarised
@@ -89,7 +89,7 @@ class Scores(NamedTuple):
             return np.asarray(np.partition(scores[1:], -rank, axis=0)[-rank] - scores[0])
 
         steps = np.sqrt(self.variances[0, 0]) * np.concatenate([-_SCAN[::-1], [0], _SCAN])
-        return batched_intervals(margins, self.estimate + steps[None])[0]
+        return nonnegative_intervals(margins, self.estimate + steps[None])[0]
 
 
 def groups_of(n_units: int, treated: Sequence[int], rng: np.random.Generator) -> Array:

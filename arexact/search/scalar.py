@@ -8,7 +8,8 @@ import numpy as np
 from arexact.kernel.intervals import Interval, merge
 from arexact.kernel.linalg import Array, norms
 from arexact.kernel.optimize import univariate
-from arexact.kernel.optimize.univariate import SMOOTH_TOLERANCE, STEP_TOLERANCE
+from arexact.kernel.optimize.crossings import nonnegative_intervals
+from arexact.kernel.optimize.curves import SMOOTH_TOLERANCE, STEP_TOLERANCE
 from arexact.processes.ar.coordinates import pacf_errors
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.space import LIMIT, Null
@@ -97,14 +98,16 @@ class ScalarSearch(Search):
         pieces = []
         for grid, scores in zip(self._segments, self._scanned):
             known = None if family.is_step_function or band else scores - family.threshold(alpha)
-            accepted = univariate.nonnegative_intervals(
-                lambda x: margins(family, x), grid, known, smooth=not family.is_step_function
+            (accepted,) = nonnegative_intervals(
+                lambda _, x: margins(family, x),
+                grid[None],
+                known,
+                smooth=not family.is_step_function,
             )
             for low, high in accepted:
-                low = self._beside_jump(low) if low == grid[0] else low
-                pieces.append(
-                    (family, (low, self._beside_jump(high) if high == grid[-1] else high))
-                )
+                low = self._beside_jump(grid[0]) if low <= grid[0] else low
+                high = self._beside_jump(grid[-1]) if high >= grid[-1] else high
+                pieces.append((family, (float(low), float(high))))
         for value, tests in self._jumps.items():
             if margins(tests, np.array([value])).min() >= 0:
                 pieces.append((tests, (value, value)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import Array, complement, norms
-from arexact.kernel.optimize.batched_intervals import batched_intervals
+from arexact.kernel.optimize.crossings import nonnegative_intervals
 
 # In standard errors: where each ray is scanned.
 _RADII = np.array([0, 1, 2, 2.6, 3.3, 4.2, 5.5, 8, 13, 25, 100, 1e4])
@@ -76,7 +76,7 @@ def largest_on_zero_set(
 
 def _reach(margins: Callable[[Array], Array], origin: Array, steps: Array) -> Array:
     """How many of each step (m, rays) lead to the farthest accepted point."""
-    intervals = batched_intervals(
+    intervals = nonnegative_intervals(
         lambda which, radii: margins(origin[:, None] + steps[:, which] * radii),
         np.tile(_RADII, (steps.shape[1], 1)),
     )

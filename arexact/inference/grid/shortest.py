@@ -40,7 +40,7 @@ from arexact.inference.grid.weights import least_favourable
 from arexact.kernel.batching import in_batches
 from arexact.kernel.intervals import Interval
 from arexact.kernel.linalg import TINY, Array
-from arexact.kernel.optimize.batched_intervals import batched_intervals
+from arexact.kernel.optimize.crossings import nonnegative_intervals
 from arexact.kernel.progress import share
 from arexact.regression.reml.fits import SeriesFits
 from arexact.regression.table import grid_table
@@ -251,7 +251,7 @@ class Observed:
             # On this scale a p-value is nearly linear in the tested value.
             return np.asarray(np.sqrt(-np.log(alpha)) - np.sqrt(-np.log(pvalues)))
 
-        intervals = batched_intervals(margins, self.scan(alpha))
+        intervals = nonnegative_intervals(margins, self.scan(alpha))
         return self.fits.uncentred(self.test.target.rows, intervals)
 
     def scan(self, alpha: float) -> Array:

@@ -19,7 +19,7 @@ from arexact.inference.ratio.statistic import RatioTest
 from arexact.inference.responses import ARMAResponseRegion, ResponseRegion
 from arexact.kernel.intervals import intersect, with_point
 from arexact.kernel.linalg import Array
-from arexact.kernel.optimize.batched_intervals import batched_intervals
+from arexact.kernel.optimize.crossings import nonnegative_intervals
 from arexact.processes.ar.lagpoly import ARPoints
 from arexact.processes.ar.space import OPEN_EDGE
 from arexact.regression.reml.cross_products import CrossProductFits
@@ -167,7 +167,7 @@ class CalibratedRatio(CalibratedMethod, Inversion):
             grid = np.tile(
                 np.append(np.linspace(*bounds[0], _MA_POINTS), fits.theta[1]), (len(ar), 1)
             )
-            intervals = batched_intervals(
+            intervals = nonnegative_intervals(
                 lambda at, ma: margins(np.array([ar[at], ma])), np.sort(grid)
             )
             ends = [

@@ -36,7 +36,7 @@ from arexact.inference.ratio.worst_case import calibrate_ratio
 from arexact.kernel.batching import BATCH_ELEMENTS, in_batches
 from arexact.kernel.intervals import Interval, intersect
 from arexact.kernel.linalg import EPS, Array, norms
-from arexact.kernel.optimize.batched_intervals import batched_intervals
+from arexact.kernel.optimize.crossings import nonnegative_intervals
 from arexact.regression.reml.cross_products import CrossProductFits
 from arexact.regression.reml.maximum import LeastLoss
 
@@ -196,7 +196,7 @@ class RatioTest:
             )
 
         by_series = [
-            intersect(pieces, [(low, high)]) for pieces in batched_intervals(margins, grid)
+            intersect(pieces, [(low, high)]) for pieces in nonnegative_intervals(margins, grid)
         ]
         return by_series if len(rows) else fits.uncentred(coefficients, by_series)
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from arexact.kernel.optimize.batched_intervals import batched_intervals
 from arexact.kernel.optimize.newton import Derivatives, Domain, minimise
 
 
@@ -40,20 +39,3 @@ def test_newton_slides_along_a_strict_inequality():
     minima = minimise(derivatives, np.array([[0.01], [0.0]]), domain, 1e-9)
     assert minima.values == pytest.approx([1])
     assert 0 < minima.places[0, 0] < 1e-8
-
-
-def test_intervals_of_several_functions_at_once():
-    functions = [
-        lambda x: np.sin(x) - 0.5,
-        lambda x: 0.01 - (x - 3.21) ** 2,
-        lambda x: np.sign(x - 4.3),
-        lambda x: -1.0,
-    ]
-    by_function = batched_intervals(
-        lambda which, x: np.array([functions[number](at) for number, at in zip(which, x)]),
-        np.tile(np.linspace(0, 10, 21), (4, 1)),
-    )
-    assert np.allclose(by_function[0], np.pi / 6 * np.array([[1, 5], [13, 17]]), atol=1e-4)
-    assert np.allclose(by_function[1], [(3.11, 3.31)], atol=1e-4)
-    assert 4.3 - 1e-4 < by_function[2][0][0] <= 4.3 and by_function[2][0][1] == np.inf
-    assert by_function[3] == []

@@ -9,31 +9,6 @@ from arexact.kernel.optimize import univariate
 GRID = np.linspace(0, 10, 21)
 
 
-def test_finds_every_piece():
-    pieces = univariate.nonnegative_intervals(lambda x: np.sin(x)[:, None] - 0.5, GRID)
-    assert np.allclose(pieces, np.pi / 6 * np.array([[1, 5], [13, 17]]), atol=1e-7)
-
-
-def test_finds_a_piece_and_a_hole_between_grid_points():
-    def bump(x):
-        return (1e-4 - (x - 3.21) ** 2)[:, None]
-
-    assert np.allclose(univariate.nonnegative_intervals(bump, GRID), [(3.2, 3.22)], atol=1e-6)
-    assert np.allclose(
-        univariate.nonnegative_intervals(lambda x: -bump(x), GRID),
-        [(0, 3.2), (3.22, 10)],
-        atol=1e-6,
-    )
-
-
-def test_ends_lie_on_the_outer_side_of_a_jump():
-    ((low, high),) = univariate.nonnegative_intervals(
-        lambda x: np.where((x > 2.1) & (x < 4.3), 1.0, -1)[:, None], GRID
-    )
-    assert 2.1 - 1e-6 < low <= 2.1
-    assert 4.3 <= high < 4.3 + 1e-6
-
-
 def test_maximum_at_a_kink_and_on_the_higher_of_two_hills():
     value, place = univariate.maximum(lambda x: np.column_stack([np.exp(x / 3), 9 - x]), GRID)
     assert np.exp(place / 3) == pytest.approx(9 - place, abs=1e-6)

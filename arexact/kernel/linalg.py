@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 Array = NDArray[Any]
 
@@ -47,6 +48,19 @@ def diagonals(matrices: Array) -> Array:
 def transpose(matrices: Array) -> Array:
     """Transpose each matrix of a stack."""
     return matrices.swapaxes(-1, -2)
+
+
+def inverses(matrices: Array) -> Array:
+    """Invert each matrix of a stack, or take pseudo-inverses if rounding has made one singular."""
+    try:
+        return np.asarray(np.linalg.inv(matrices))
+    except np.linalg.LinAlgError:
+        return np.asarray(np.linalg.pinv(np.nan_to_num(matrices), rcond=EPS))
+
+
+def in_sine_basis(columns: Array, axis: int = 0) -> Array:
+    """Coordinates in the eigenvectors that all symmetric tridiagonal Toeplitz matrices share."""
+    return np.asarray(fft.dst(columns, type=1, axis=axis, norm="ortho"))
 
 
 def residuals(basis: Array, columns: Array) -> Array:

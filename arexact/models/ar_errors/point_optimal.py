@@ -14,7 +14,6 @@ References
 """
 
 import numpy as np
-from scipy import fft
 
 from arexact.kernel.batching import batches
 from arexact.kernel.distributions.mgf_inversion import (
@@ -30,7 +29,7 @@ from arexact.kernel.distributions.toeplitz import (
     schur_complement,
     toeplitz_logdet,
 )
-from arexact.kernel.linalg import TINY, Array, diagonals, norms, qr_r, residuals
+from arexact.kernel.linalg import TINY, Array, diagonals, in_sine_basis, norms, qr_r, residuals
 from arexact.processes.ar.covariance import log_determinant
 from arexact.processes.ar.one_lag import Precision
 from arexact.regression.gls import LagFilterRegression
@@ -67,7 +66,7 @@ class PointOptimalStatistic:
         self._shares = np.sin(np.pi / (2 * size + 2) * np.arange(1, size + 1)) ** 2
         ends = np.zeros((size, 2))
         ends[0, 0] = ends[-1, 1] = 1
-        self._sines = _sine_coordinates(np.hstack([ends, self.columns[:, :-1]]))
+        self._sines = in_sine_basis(np.hstack([ends, self.columns[:, :-1]]))
 
     def evaluate(
         self, null: Array, alternative: Array, d1: float, accuracy: Accuracy = REPORTED
@@ -123,7 +122,7 @@ class PointOptimalStatistic:
         sines = self._sines[None, :, 2:]
         if added is not None:
             columns = np.insert(np.repeat(columns, count, axis=0), -1, added, axis=2)
-            added_sines = _sine_coordinates(added[:, :, None])
+            added_sines = in_sine_basis(added[:, :, None], axis=1)
             sines = np.concatenate([np.repeat(sines, count, axis=0), added_sines], axis=2)
         under_null, under_alternative = (
             diagonals(qr_r(side.whiten(columns, self.scaled_constant)))
@@ -168,7 +167,3 @@ class PointOptimalStatistic:
             moments = moments_from_mgf(of_sound, np.sqrt(2) * norms(weights[rows]))
             tails[:, rows] = tails_from_mgf(of_sound, *moments, accuracy)
         return statistic, Tails(*tails)
-
-
-def _sine_coordinates(columns: Array) -> Array:
-    return np.asarray(fft.dst(columns, type=1, axis=-2, norm="ortho"))

@@ -12,7 +12,7 @@ where :math:`J` is Jury's matrix of order :math:`p - 1`, which is linear in :mat
 import numpy as np
 
 from arexact.kernel.batching import batches
-from arexact.kernel.linalg import EPS, Array, sweep, transpose
+from arexact.kernel.linalg import Array, inverses, sweep, transpose
 from arexact.kernel.optimize.differences import Expansion
 from arexact.processes.ar.covariance import stationary_logdet
 from arexact.processes.ar.terms import applied, ar_terms, squares
@@ -156,7 +156,7 @@ class ARDerivatives:
         lags = self.lags
         count = c.shape[1]
         jury = (c.T @ self._jury.reshape(lags + 1, -1)).reshape(count, lags - 1, lags - 1)
-        traces, products = _traces(self._jury[1:].reshape(-1, lags - 1), _inverse(jury))
+        traces, products = _traces(self._jury[1:].reshape(-1, lags - 1), inverses(jury))
         return 2 * traces, 2 * products
 
 
@@ -170,11 +170,3 @@ def _traces(slopes: Array, inverses: Array) -> tuple[Array, Array]:
     by_rows = solved.reshape(count, -1, size**2)
     by_columns = transpose(solved).reshape(by_rows.shape)
     return np.einsum("siaa->is", solved), (by_rows @ transpose(by_columns)).transpose(1, 2, 0)
-
-
-def _inverse(matrices: Array) -> Array:
-    try:
-        return np.asarray(np.linalg.inv(matrices))
-    except np.linalg.LinAlgError:
-        # Deep in a corner, rounding can make one singular. It only steers a step, so any will do.
-        return np.asarray(np.linalg.pinv(matrices, rcond=EPS))

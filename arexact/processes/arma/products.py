@@ -15,9 +15,9 @@ The first row has :math:`f = (1 - \rho^2) / (1 + 2 \rho \psi + \psi^2)`. Nothing
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, linalg, special
+from scipy import linalg, special
 
-from arexact.kernel.linalg import TINY, Array
+from arexact.kernel.linalg import TINY, Array, in_sine_basis
 from arexact.processes.ar.terms import powers_and_sums
 from arexact.processes.base import Gram
 from arexact.processes.dates import Dates
@@ -104,13 +104,8 @@ class ARMAProducts:
         )
 
 
-def _sines(columns: Array) -> Array:
-    """The columns in the sine basis, in which the MA(1) covariance ``T`` is diagonal."""
-    return np.asarray(fft.dst(columns, type=1, axis=0, norm="ortho"))
-
-
 def _cosines(size: int) -> Array:
-    """The eigenvalues of ``T`` are ``1 + psi^2`` plus ``psi`` times these."""
+    """The eigenvalues of the MA(1) covariance ``T`` are ``1 + psi^2`` plus ``psi`` times these."""
     return 2 * np.cos(np.pi / (size + 1) * np.arange(1, size + 1))
 
 
@@ -119,8 +114,8 @@ def _lagged_sums(series: Array, weights: Array) -> tuple[list[Array], Array, Arr
 
     The three products are the coefficients of the differences' sum of squares in ``rho``.
     """
-    now = _sines(series[1:])
-    before = _sines(series[:-1])
+    now = in_sine_basis(series[1:])
+    before = in_sine_basis(series[:-1])
     return (
         [weights @ product for product in (now * now, now * before, before * before)],
         now,
@@ -172,7 +167,7 @@ class CompleteARMAProducts:
         self._cosines, self._spread = _skeleton(self._size, ma_bound)
         # The regressors, a constant whose differences are one, and e1; then the regressors' lags.
         now = np.column_stack([columns[1:], np.ones(self._size), np.arange(self._size) == 0])
-        self._fixed = _sines(np.hstack([now, columns[:-1]])).T
+        self._fixed = in_sine_basis(np.hstack([now, columns[:-1]])).T
         ahead = self._fixed[: now.shape[1]]
         behind = np.pad(self._fixed[now.shape[1] :], ((0, 2), (0, 0)))
         mixed = ahead[:, None] * behind
@@ -232,7 +227,7 @@ class CompleteARMASquares:
         psi, self._kinds = np.unique(theta[1], return_inverse=True)
         psi = psi[:, None]
         self._weights = 1 / (1 + psi**2 + psi * _cosines(rows - 1))
-        first = _sines(1.0 * (np.arange(rows - 1) == 0))
+        first = in_sine_basis(1.0 * (np.arange(rows - 1) == 0))
         self._on_first = psi * self._weights * first  # psi inv(T) e1
         explained = psi[:, 0] * (self._on_first @ first)
         self._first_variances = (first_variances - explained[self._kinds])[:, None]

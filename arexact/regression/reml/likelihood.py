@@ -15,7 +15,16 @@ from typing import Any
 import numpy as np
 
 from arexact.kernel.batching import batches
-from arexact.kernel.linalg import EPS, TINY, Array, complement, eliminate, norms, transpose
+from arexact.kernel.linalg import (
+    EPS,
+    TINY,
+    Array,
+    complement,
+    eliminate,
+    inverses,
+    norms,
+    transpose,
+)
 from arexact.kernel.optimize.differences import Expansion, from_stencil, stencil
 from arexact.kernel.optimize.newton import Derivatives
 from arexact.processes.ar.derivatives import ARDerivatives
@@ -164,15 +173,6 @@ def _summed_over_units(weights: Array, vectors: Array) -> Array:
     return sums
 
 
-def _inverses(matrices: Array) -> Array:
-    """Of matrices on the first two axes; deep in a corner one can be singular."""
-    stack = matrices.transpose(2, 0, 1)
-    try:
-        return np.linalg.inv(stack).transpose(1, 2, 0)
-    except np.linalg.LinAlgError:
-        return np.linalg.pinv(np.nan_to_num(stack)).transpose(1, 2, 0)
-
-
 def _resolved(rss: Array) -> Array:
     """A sum of squares that rounding has wiped out marks a point to keep away from."""
     return np.where(rss > 0, rss, 1 / TINY**0.5)
@@ -287,7 +287,7 @@ class SeriesLikelihood:
             tables = np.array(
                 [self._likelihood.logdet_and_rss(at, moments) for at in points.swapaxes(0, 1)]
             ).swapaxes(0, 1)
-        inverse = 1 / axes if size == 1 else _inverses(axes)
+        inverse = 1 / axes if size == 1 else inverses(axes.transpose(2, 0, 1)).transpose(1, 2, 0)
         expansions = []
         for table in tables:
             value, gradient, hessian = from_stencil(table.reshape(-1, count), size)

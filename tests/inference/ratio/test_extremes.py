@@ -5,7 +5,7 @@ import pytest
 
 from arexact.inference.ratio.correction import boundary_deflator
 from arexact.inference.ratio.extremes import out_of_corner
-from arexact.processes.ar.derivatives import _inverse
+from arexact.kernel.linalg import inverses
 from arexact.processes.ar.process import Autoregression
 from arexact.processes.dates import Dates
 from arexact.regression.reml.maximum import LeastLoss
@@ -38,4 +38,4 @@ def test_a_value_with_no_point_is_accepted_only_if_the_estimate_is_cornered(pacf
 
 def test_a_singular_matrix_still_steers_a_step():
     matrices = np.array([np.eye(2), np.ones((2, 2))])
-    assert _inverse(matrices) == pytest.approx(np.array([np.eye(2), np.full((2, 2), 0.25)]))
+    assert inverses(matrices) == pytest.approx(np.array([np.eye(2), np.full((2, 2), 0.25)]))

@@ -125,8 +125,9 @@ class Permutation:
         self._table = Table(regression, process.grid.points[:-1, :: len(spreads)])
         self._of_past = Summarised(self._table, self._past)
         values, self._axes, _ = directions_of(self._table, self._past, rank)
-        self._variances = weight_variances(spreads, values)  # tau^2, (inner points, spreads)
-        stretches = 1 + self._variances[:, :, None] * values[:, None] ** 2
+        # tau^2 in the header, as (inner points, spreads).
+        self.weight_variances = weight_variances(spreads, values)
+        stretches = 1 + self.weight_variances[:, :, None] * values[:, None] ** 2
         # B is the projection on the contrasts, less tau^2 G, and these are G's eigenvalues.
         self._eigenvalues = values[:, None] ** 2 / stretches
         self._fit_groups(np.log(stretches).sum(axis=2))
@@ -136,7 +137,7 @@ class Permutation:
         size = self.groups.shape[1]
         projection = np.eye(size) - 1 / self._past.shape[1]
         with_equal_weights = np.linalg.solve(projection, np.full(size, 1 / size))
-        shape = *self._variances.shape, len(self.groups)
+        shape = *self.weight_variances.shape, len(self.groups)
         self._inverses = np.empty((*shape, size, size))
         self._rss, logdet = np.empty((2, *shape))
         for point, axes in enumerate(self._axes):
@@ -144,7 +145,7 @@ class Permutation:
             explained = np.einsum(
                 "gar,tr,gbr->tgab", members, self._eigenvalues[point], members, optimize=True
             )
-            blocks = projection - self._variances[point, :, None, None, None] * explained
+            blocks = projection - self.weight_variances[point, :, None, None, None] * explained
             self._inverses[point] = 1 / blocks if size == 1 else np.linalg.inv(blocks)
             logdet[point] = np.linalg.slogdet(blocks)[1]
             loads = self._inverses[point].mean(axis=3)
@@ -153,14 +154,16 @@ class Permutation:
         logdet += (self._table.logdet[:, None] + log_stretches)[:, :, None]
         logs = -(logdet + self._df * np.log(np.maximum(self._rss, TINY))) / 2
         logs = logs.reshape(-1, len(self.groups))
-        self._posterior = _learned_posterior(np.exp(logs - logs.max(axis=0)), self._prior).reshape(
+        self.posterior = _learned_posterior(np.exp(logs - logs.max(axis=0)), self._prior).reshape(
             shape
         )
 
     def _times_b(self, vectors: Array) -> Array:
         """``B v`` (inner points, spreads, units), for a centred ``v`` (inner points, units)."""
         along = self._eigenvalues * transpose(self._axes @ vectors[:, :, None])
-        return np.asarray(vectors[:, None] - self._variances[:, :, None] * (along @ self._axes))
+        return np.asarray(
+            vectors[:, None] - self.weight_variances[:, :, None] * (along @ self._axes)
+        )
 
     def _treated_direction(self, treated: Array) -> Array:
         indicator = np.isin(np.arange(self._past.shape[1]), treated)
@@ -177,7 +180,7 @@ class Permutation:
         products = [self._times_b(vector) for vector in vectors]
         in_groups = [product[:, :, self.groups] for product in products]
         effects = np.array([(self._loads * part).sum(axis=3) for part in in_groups])
-        means = (self._posterior * effects).sum(axis=(1, 2))
+        means = (self.posterior * effects).sum(axis=(1, 2))
         effects -= means[:, None, None]
 
         def covariance(first: int, second: int) -> Array:
@@ -185,12 +188,12 @@ class Permutation:
             held = np.einsum(
                 "jtga,jtgab,jtgb->jtg", in_groups[first], self._inverses, in_groups[second]
             )
-            unscaled = self._variances[:, :, None] * (whole - held)
+            unscaled = self.weight_variances[:, :, None] * (whole - held)
             if first == second == 0:
                 unscaled += estimator.root**2
             within = unscaled * self._rss / max(self._df - 2, 1)
             return np.asarray(
-                (self._posterior * (within + effects[first] * effects[second])).sum(axis=(0, 1))
+                (self.posterior * (within + effects[first] * effects[second])).sum(axis=(0, 1))
             )
 
         variances = np.array([covariance(0, 0), 2 * covariance(0, 1), covariance(1, 1)])
@@ -207,7 +210,7 @@ class Permutation:
         for place, unit in enumerate(members):
             column = self._times_b(self._treated_direction(unit))
             weights -= np.einsum(
-                "jt,jtn->n", self._posterior[:, :, 0] * self._loads[:, :, 0, place], column
+                "jt,jtn->n", self.posterior[:, :, 0] * self._loads[:, :, 0, place], column
             )
         weights[members] = 0
         return weights

@@ -1,5 +1,6 @@
 import ast
 import hashlib
+import itertools
 import pickle
 import re
 import sys
@@ -8,6 +9,7 @@ import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,8 +18,6 @@ from arexact import GLSExact
 from arexact.base.results.state import fit_of
 from arexact.inference.calibration import calibrator
 from arexact.inference.calibration.law import Calibration
-from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.ratio import statistic
 from arexact.kernel import progress
 from arexact.kernel.cache import CACHE, Cache
 from arexact.processes.dates import Dates
@@ -74,14 +74,17 @@ def test_a_loaded_result_does_not_calibrate_again(monkeypatch):
     res.summary()
     loaded, expected = pickle.loads(pickle.dumps(res)), res.conf_int(0.08)
     CACHE.clear()
-    monkeypatch.setattr(ShortestTest, "_calibrate", None)
-    monkeypatch.setattr(statistic, "calibrate_ratio", None)
+    # Without its random numbers, no calibration can run.
+    monkeypatch.setattr(calibrator.Calibrator, "stream", None)
     assert loaded.conf_int(0.08).equals(expected)
+    with pytest.raises(TypeError, match="not callable"):
+        res.model.fit(draws=299).conf_int(0.08)
 
 
 def test_a_long_calibration_shows_its_progress_to_a_person(monkeypatch, capsys):
     CACHE.clear()
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    slow_clock = SimpleNamespace(monotonic=itertools.count(0, 60).__next__)
+    monkeypatch.setattr(progress, "time", slow_clock)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     GLSExact(noise(20)).fit(draws=99).test_unit_root()
     assert "Calibrating" in capsys.readouterr().err

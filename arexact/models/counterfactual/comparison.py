@@ -118,7 +118,8 @@ class ByShortestSet(Comparison):
         """The later responses as the equation has them, which is less the controls' mean."""
         return np.asarray(self.response - self.equation.baseline(self.study.later_times))
 
-    def _test(self, gap: Gap) -> ShortestTest:
+    def test_of(self, gap: Gap) -> ShortestTest:
+        """The test of the gap's counterfactual."""
         calibrator = self.procedures.calibrator
         if (gap.first, gap.stop) == (0, self.study.stop):
             return ShortestTest(calibrator, self.target(gap))
@@ -155,14 +156,14 @@ class ByShortestSet(Comparison):
         return float(estimate), float(posterior @ variances * fits.scale[0] ** 2)
 
     def conf_set(self, gap: Gap, alpha: float) -> ConfidenceSet:
-        test = self._test(gap)
+        test = self.test_of(gap)
         details = details_of(test.least_pvalue(), self.fit.seed, self.fit.draws, alpha)
         (predicted,) = test.intervals(self.equation.fits, alpha)
         pieces = scaled(predicted, -1, float(gap.shares @ self._modelled[gap.rows]))
         return ConfidenceSet(tuple(pieces), alpha, "conservative", "shortest set", details=details)
 
     def pvalue(self, gap: Gap, value: float) -> float:
-        test = self._test(gap)
+        test = self.test_of(gap)
         fits = self.equation.fits
         first = np.zeros(1, dtype=int)
         counterfactual = np.array([[gap.shares @ self._modelled[gap.rows] - value]])
@@ -192,9 +193,7 @@ class ByPermutation(Comparison):
                 f'method="permutation" takes at most {MAX_TREATED} treated units, not {n_treated}. '
                 'Use method="shortest".'
             )
-        self._permutation = self._among(
-            np.hstack([study.treated, study.series.controls]), n_treated
-        )
+        self.permutation = self._among(np.hstack([study.treated, study.series.controls]), n_treated)
         self._scores: dict[Gap, Scores] = {}
 
     def _among(self, units: Array, n_treated: int) -> Permutation:
@@ -203,17 +202,17 @@ class ByPermutation(Comparison):
         groups = groups_of(units.shape[1], range(n_treated), rng)
         return Permutation(self.equation.regression.inner, units, self.horizons, groups)
 
-    def _scores_of(self, gap: Gap) -> Scores:
+    def scores_of(self, gap: Gap) -> Scores:
         if gap not in self._scores:
-            self._scores[gap] = self._permutation.scores(self.target(gap))
+            self._scores[gap] = self.permutation.scores(self.target(gap))
         return self._scores[gap]
 
     def moments(self, gap: Gap) -> tuple[float, float]:
-        scores = self._scores_of(gap)
+        scores = self.scores_of(gap)
         return scores.estimate, float(scores.variances[0, 0])
 
     def conf_set(self, gap: Gap, alpha: float) -> ConfidenceSet:
-        n_groups = len(self._permutation.groups)
+        n_groups = len(self.permutation.groups)
         n_rejected = int(alpha * n_groups + 1e-9)
         if not n_rejected:
             warn(
@@ -222,7 +221,7 @@ class ByPermutation(Comparison):
                 'method="shortest".'
             )
         guarantee = "exact" if np.isclose(n_rejected, alpha * n_groups) else "conservative"
-        pieces = tuple(self._scores_of(gap).intervals(alpha))
+        pieces = tuple(self.scores_of(gap).intervals(alpha))
         return ConfidenceSet(
             pieces,
             alpha,
@@ -232,11 +231,11 @@ class ByPermutation(Comparison):
         )
 
     def pvalue(self, gap: Gap, value: float) -> float:
-        return self._scores_of(gap).pvalue(value)
+        return self.scores_of(gap).pvalue(value)
 
     @property
     def control_weights(self) -> Array:
-        return self._permutation.control_weights[self.study.treated.shape[1] :]
+        return self.permutation.control_weights[self.study.treated.shape[1] :]
 
     def of_each_control(self, gap: Gap, line: Callable[[Scores], list[float]]) -> list[list[float]]:
         """``line`` of each control's scores among the controls alone."""

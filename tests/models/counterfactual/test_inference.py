@@ -53,7 +53,7 @@ def test_puerto_rico():
     y = deaths.pop("Puerto Rico")
     res = Counterfactual(y, controls=deaths, intervention="2017-09-20", log=True).fit()
     # The reference holds the controls' scores as they are with no effect, and so is symmetric.
-    scores = comparison_of(fit_of(res), None)._scores_of(Gap.over(0, 15))
+    scores = comparison_of(fit_of(res), None).scores_of(Gap.over(0, 15))
     reach = np.sort(scores.at(np.zeros(1))[1:, 0])[-2] * np.sqrt(scores.variances[0, 0])
     effect = res.effect()
     held = replace(effect.conf_set, intervals=((effect.estimate - reach, effect.estimate + reach),))
@@ -137,14 +137,14 @@ def test_each_groups_score_is_that_of_a_fit_with_the_effect_taken_out(n_treated)
         ).fit()
     )
     comparison = comparison_of(fit, "permutation")
-    permutation = comparison._permutation
+    permutation = comparison.permutation
     scores = permutation.scores(comparison.target(Gap.over(0, 6))).at(np.array([1.7]))[:, 0]
     values = values.copy()
     values[24:, :n_treated] -= 1.7
     process = comparison.equation.regression.inner.process
     for number in (0, 3):
         group = permutation.groups[number]
-        weights = permutation._posterior[:, :, number]
+        weights = permutation.posterior[:, :, number]
         moments = np.zeros((*weights.shape, 3))
         for (point, spread), weight in np.ndenumerate(weights):
             if weight > 1e-9:
@@ -153,7 +153,7 @@ def test_each_groups_score_is_that_of_a_fit_with_the_effect_taken_out(n_treated)
                     values[:, group].mean(axis=1),
                     np.delete(values, group, axis=1),
                     covariance,
-                    permutation._variances[point, spread],
+                    permutation.weight_variances[point, spread],
                     24,
                 )
         gaps, variances, rss = moments.transpose(2, 0, 1)
@@ -201,7 +201,7 @@ def test_the_size_of_the_shortest_set(n_controls, window):
     fit = fit_of(Counterfactual(values[:, 0], controls=controls, intervention=18).fit())
     comparison = comparison_of(fit, "shortest")
     gap = Gap.over(*window)
-    test = comparison._test(gap)
+    test = comparison.test_of(gap)
     kind = ControlFits if n_controls else type(comparison.equation.fits)
     deviations = values[:, 1:] - values[:, 1:].mean(axis=1, keepdims=True)
     largest = 0

@@ -1,4 +1,4 @@
-"""Searches without derivatives, for a restricted maximum deep in a corner of the AR space.
+"""A search without derivatives, for a restricted maximum deep in a corner of the AR space.
 
 A root on the unit circle can hide a coefficient, whose true value then has its maximum there. The
 likelihood is a thin curved ridge in the AR coefficients, on which Newton's method stalls. In
@@ -7,10 +7,9 @@ likelihood is a thin curved ridge in the AR coefficients, on which Newton's meth
 
 import numpy as np
 
-from arexact.inference.ratio.waves import hiding_roots, with_roots_moved
 from arexact.kernel.linalg import Array
 from arexact.regression.reml.likelihood import SeriesLikelihood
-from arexact.regression.reml.maximum import CORNER, LeastLoss, losses_at
+from arexact.regression.reml.maximum import CORNER, LeastLoss
 
 # The moves that are tried along each axis, in ``atanh``: from a tenth of a standard error, to a
 # change of the distance from an edge by a factor of 400.
@@ -20,25 +19,6 @@ _MOST_SWEEPS = 8
 _LEAST_GAIN = 0.01
 # ``atanh`` is infinite on an edge, so a move starts this far inside.
 _INSIDE = 1e-12
-# Of a hiding root from the circle. The more persistent the other roots, the nearer it must come.
-_DISTANCES = np.geomspace(1e-3, 1e-13, 11)
-
-
-def improve_beside_roots(
-    likelihood: SeriesLikelihood, frequencies: list[float], best: LeastLoss, free: Array
-) -> None:
-    """Try the ``free`` estimates (lags, series), with a root moved to where it hides the test.
-
-    The other roots keep their places, which a search along the edge can fail to find again.
-    """
-    space = likelihood.process.space
-    series = np.arange(likelihood.count)
-    for roots in hiding_roots(frequencies):
-        starts = with_roots_moved(free, roots, _DISTANCES)
-        is_inside = space.contains(starts.reshape(len(free), -1)).reshape(starts.shape[1:])
-        is_inside &= starts.sum(axis=0) <= space.max_persistence
-        losses = losses_at(likelihood, np.where(is_inside, starts, np.nan))
-        best.improve(series, LeastLoss.among(losses, starts))
 
 
 def improve_in_corner(likelihood: SeriesLikelihood, best: LeastLoss) -> None:

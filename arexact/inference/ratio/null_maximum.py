@@ -4,30 +4,24 @@ A test stays valid if the data get no worse a restricted maximum than the simula
 this search has starts for each place where such a maximum is known to hide.
 """
 
-import itertools
 
 import numpy as np
 
+from arexact.inference.ratio.hiding import beside_hiding_roots
 from arexact.inference.ratio.points import along_one_axis, onto_hypothesis
-from arexact.inference.ratio.waves import with_root
 from arexact.kernel.linalg import Array
 from arexact.kernel.optimize.newton import ON_BOUND
 from arexact.regression.reml.likelihood import SeriesLikelihood
 from arexact.regression.reml.maximum import (
     DATA_TOLERANCE,
     FOLLOWED,
-    SIMULATION_TOLERANCE,
     LeastLoss,
     Multistart,
     best_of,
-    descend,
 )
 
 # A ridge that a hypothesis forces into a corner rises less than this above what is found beside it.
 _RIDGE_HEIGHT = 10.0
-# Distances of a hiding root from the circle, times the length: one for the farthest value that is
-# tested, and two for nearer peaks. From too near the circle, a search can stray to another corner.
-_FROM_CIRCLE = (1e-4, 3e-3, 0.3)
 
 
 class NullSearch(Multistart):
@@ -104,27 +98,3 @@ class NullSearch(Multistart):
         if len(self.rows) < self.process.dimension:
             return super().maximum(free, ceiling)
         return best_of(self.likelihood, self.placed(free[:, None]), self.domain, self.tolerance)
-
-
-def beside_hiding_roots(likelihood: SeriesLikelihood, frequencies: list[float], kept: int) -> Array:
-    """The best few of the maxima along each edge at which the tested coefficient is hidden."""
-    process = likelihood.process
-    count = likelihood.count
-    # Edges with the same directions are searched together.
-    edges: dict[bytes, tuple[Array, list[Array]]] = {}
-    for frequency, distance in itertools.product(frequencies, _FROM_CIRCLE):
-        point, rows = with_root(process, frequency, distance / process.length)
-        edges.setdefault(rows.tobytes(), (rows, []))[1].append(point)
-    losses = []
-    places = []
-    for rows, points in edges.values():
-        starts = np.repeat(np.transpose(points), count, axis=1)
-        which = np.tile(np.arange(count), len(points))
-        maximum = descend(
-            likelihood, starts, which, process.space.domain(rows), SIMULATION_TOLERANCE
-        )
-        losses.append(maximum.loss.reshape(-1, count))
-        places.append(np.where(np.isfinite(maximum.loss), maximum.theta, np.nan))
-    order = np.vstack(losses).argsort(axis=0)
-    ends = np.hstack(places).reshape(process.dimension, -1, count)
-    return np.take_along_axis(ends, order[None, :kept], axis=1)

@@ -7,8 +7,9 @@ import numpy as np
 from arexact.inference.calibration.calibrator import Calibrator, Stream
 from arexact.inference.ratio.correction import boundary_deflator
 from arexact.inference.ratio.draws import Draws, lattice_of, simulated
+from arexact.inference.ratio.hiding import beside_hiding_roots
 from arexact.inference.ratio.hypothesis import Hypothesis, NullModel, ratios_of
-from arexact.inference.ratio.null_maximum import NullSearch, beside_hiding_roots
+from arexact.inference.ratio.null_maximum import NullSearch
 from arexact.inference.ratio.points import onto_hypothesis
 from arexact.inference.ratio.waves import is_beside_root
 from arexact.kernel.linalg import Array

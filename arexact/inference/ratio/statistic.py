@@ -20,7 +20,7 @@ import numpy as np
 
 from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.calibration.law import Calibration
-from arexact.inference.ratio.coordinate_search import improve_beside_roots, improve_in_corner
+from arexact.inference.ratio.coordinate_search import improve_in_corner
 from arexact.inference.ratio.correction import boundary_deflator, factor
 from arexact.inference.ratio.extremes import (
     by_parts_in_corner,
@@ -29,6 +29,7 @@ from arexact.inference.ratio.extremes import (
     steady_estimates,
 )
 from arexact.inference.ratio.family import Membership
+from arexact.inference.ratio.hiding import improve_beside_roots
 from arexact.inference.ratio.hypothesis import OUTSIDE, Hypothesis, NullModel, ratios_of
 from arexact.inference.ratio.null_maximum import NullSearch
 from arexact.inference.ratio.null_ratios import NullRatios

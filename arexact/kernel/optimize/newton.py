@@ -60,10 +60,6 @@ class Minima(NamedTuple):
     status: Array
     last_steps: Array
 
-    @property
-    def has_failed(self) -> Array:
-        return np.asarray(self.status >= Status.STALLED)
-
 
 class Domain(NamedTuple):
     """Moves are along the columns of ``directions``, with ``rows @ x >= bounds``.

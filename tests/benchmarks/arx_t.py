@@ -98,7 +98,7 @@ def lengths():
     )
 
 
-def search_row(lags, seed=2029, problems=25):
+def search_row(lags, seed=2030, problems=25):
     """The dense search's p-value at each end of a 95% set, where ours is 0.05."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([seed, lags])
@@ -108,7 +108,7 @@ def search_row(lags, seed=2029, problems=25):
         coefficients = rng.choice([0, 0.5, 30], 2)
         keywords = {"trend": rng.choice(["c", "ct"])}
         res = simulated(rng, rng.choice([30, 60]), -np.poly(roots)[1:], coefficients, 0, keywords)
-        name = rng.choice(["x1", "const", "y.L1" if lags > 1 else "x1"])
+        name = rng.choice(["x1", "const", *(f"y.L{lag}" for lag in range(1, min(lags, 3)))])
         pvalues.append(
             dense_pvalue(res, f"{name} = {rng.choice(res.conf_set(name).hull):.15f}", rng)
         )

@@ -91,7 +91,10 @@ def true_point(res, null, values, ar, coefficients):
 
 
 def dense_pvalue(res, text, rng, count=1200):
-    """Random points of a ball of six standard errors, and then ever nearer to the best."""
+    """Random points of a ball of six standard errors, and then ever nearer to the best.
+
+    They can miss a narrow peak, so the model's search at this very value counts too.
+    """
     null, values = null_of(res, text)
     search = Search(null, values, 0)
     search.visit_centre()
@@ -99,7 +102,7 @@ def dense_pvalue(res, text, rng, count=1200):
         search.visit(direction * rng.uniform(0, 6) / np.linalg.norm(direction))
     for spread in np.geomspace(1, 0.05, count // 2 * bool(null.dimension)):
         search.visit(search.best.point + spread * rng.normal(size=null.dimension))
-    return search.best.pvalue
+    return max(search.best.pvalue, Search(null, values, 0).run().pvalue)
 
 
 def simulated(rng, rows, ar, coefficients, start, keywords, draws=999):

@@ -4,7 +4,6 @@ A test stays valid if the data get no worse a restricted maximum than the simula
 this search has starts for each place where such a maximum is known to hide.
 """
 
-
 import numpy as np
 
 from arexact.inference.ratio.hiding import beside_hiding_roots

@@ -196,6 +196,31 @@ def test_a_peak_that_one_search_finds_serves_the_values_beside_it():
     assert any(search.is_rugged for search in searches) and (np.diff(pvalues) < 0).all()
 
 
+def near_a_double_unit_root():
+    rng = np.random.default_rng(1)
+    res = arx_t.simulated(rng, 30, -np.poly([1, 0.9, 0])[1:], (0.5, 0.5), 0, {"trend": "ct"}, 399)
+    return res, arx_t.null_of(res, "y.L1 = 0")[0]
+
+
+def test_a_peak_is_kept_between_searches_though_the_tested_lag_moves_its_roots():
+    res, null = near_a_double_unit_root()
+    value = null.estimates + 6.2 * null.errors
+    direct = arx_t.Search(null, value, 0).run().pvalue
+    assert direct > 0.05
+    assert res.exact_test(f"y.L1 = {value[0]:.15f}").pvalue > 0.75 * direct
+
+
+def test_rounding_makes_no_peak_at_a_root_far_outside_the_circle():
+    """Thirty rows at a root near 1.9 leave no digit in their cross-products."""
+    res, null = near_a_double_unit_root()
+    value = null.estimates + 9 * null.errors
+    search = arx_t.Search(null, value, 0)
+    for root in np.linspace(1.7, 2.2, 40):
+        search.visit(null.nearest(value, root ** -np.arange(1.0, 4)[None], np.ones(1)))
+    assert search.best.pvalue < 0.02
+    assert res.exact_test(f"y.L1 = {null.estimates[0] + 20 * null.errors[0]}").pvalue < 0.02
+
+
 @pytest.mark.parametrize("lags", [1, 2, *studies(3, 4)])
 def test_a_dense_search_finds_little_more(lags):
     rng = np.random.default_rng(lags)

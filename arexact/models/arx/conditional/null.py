@@ -31,6 +31,9 @@ from arexact.models.arx.conditional.regression import Regression
 _DISTANCE_WEIGHT = 0.015
 # A point moves at most this many standard errors to share its filtered noise.
 _LONGEST_SHIFT = 0.4
+# The data's mixed lags have squares that sum to one. Beyond this sum a draw's statistic is mostly
+# rounding. At the true point, a few draws in a million are so much larger than the data.
+_LARGEST_GRAM = 1e11
 
 
 class Simulated(NamedTuple):
@@ -60,12 +63,12 @@ class LinearNull:
         self._whitening = np.linalg.inv(upper.T)
         self._pull = root @ tested
         self._restricted = span((rows[:, lags:] / self.errors[:, None]).T, RANK_TOLERANCE)
-        self._n_on_ar = len(rows) - self._restricted.shape[1]
+        self.n_on_ar = len(rows) - self._restricted.shape[1]
         free = complement(tested.T).T
         if regression.is_conditional:
             # Along the other free directions, the coefficients move and the AR vector does not.
             free = (
-                np.linalg.svd(free[:, :lags], full_matrices=False)[0][:, : lags - self._n_on_ar].T
+                np.linalg.svd(free[:, :lags], full_matrices=False)[0][:, : lags - self.n_on_ar].T
                 @ free
             )
         self.axes = root @ free.T
@@ -109,17 +112,19 @@ class LinearNull:
         """With the errors' scale at its estimate, if that is a coordinate too."""
         return np.pad(along_axes, (0, self.dimension - len(along_axes)))
 
-    def towards(self, values: Array, point: Array, ar: Array) -> Array:
-        """The point after the least move that brings its AR vector as near to ``ar`` as can be."""
-        needed = ar - self.ar_at(values, point)
-        move = np.linalg.lstsq(self.axes[: len(ar)], needed, rcond=RANK_TOLERANCE)[0]
+    def towards(self, values: Array, point: Array, weights: Array, targets: Array) -> Array:
+        """The point after the least move that comes nearest to ``weights @ ar = targets``."""
+        needed = targets - weights @ self.ar_at(values, point)
+        moves = weights @ self.axes[: self.regression.lags]
+        move = np.linalg.lstsq(moves, needed, rcond=RANK_TOLERANCE)[0]
         return np.asarray(point + self.as_point(move))
 
     def shared(self, values: Array, point: Array) -> Array:
         """A point near this one whose filtered noise other hypotheses share, if there is one."""
-        if self._n_on_ar:
+        if self.n_on_ar:
             return point
-        moved = self.towards(values, point, self.regression.on_lattice(self.ar_at(values, point)))
+        ar = self.regression.on_lattice(self.ar_at(values, point))
+        moved = self.towards(values, point, np.eye(len(ar)), ar)
         return moved if norms(moved - point) < _LONGEST_SHIFT else point
 
     def simulated(self, values: Array, point: Array) -> Simulated:
@@ -144,7 +149,7 @@ class LinearNull:
             if not regression.is_conditional:
                 median, spread = regression.log_deviation
                 squares += ((np.log(np.sqrt(variances) / scales) - median) / spread) ** 2
-        # A series that overflows is unlike the data, and counts as lying at its estimate.
+        # A series too large to be fitted is unlike the data, and counts as lying at its estimate.
         statistics, squares = (
             np.where(np.isfinite(part), part, 0) for part in (statistics, squares)
         )
@@ -179,6 +184,7 @@ class LinearNull:
         pairs = (multiples[:, None] * multiples).reshape(len(multiples) ** 2, -1)
         gram = scales**2 * noise.gram + crossed + crossed.swapaxes(0, 1)
         gram += of_paths.reshape(lags, lags, -1) @ pairs
+        gram[:, :, np.trace(gram) > _LARGEST_GRAM] = np.nan
         with_errors = np.einsum(
             "cd,cad->ad", multiples, (paths @ regression.noise_residuals).reshape(shape)
         )

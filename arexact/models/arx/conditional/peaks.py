@@ -12,7 +12,12 @@ import numpy as np
 from scipy import linalg
 
 from arexact.kernel.linalg import Array, norms
-from arexact.models.arx.conditional.roots import Condition, circle_conditions, explosive_conditions
+from arexact.models.arx.conditional.roots import (
+    Condition,
+    circle_conditions,
+    explosive_conditions,
+    with_largest_roots,
+)
 from arexact.models.arx.conditional.visits import Visit, Visitor
 from arexact.processes.ar.lagpoly import polynomial
 
@@ -47,8 +52,10 @@ _SHORTEST_CLIMB = 0.06
 
 
 class Peak(NamedTuple):
+    """As the tested value changes, a peak keeps as many of its largest ``roots`` as it can."""
+
     point: Array
-    ar: Array
+    roots: Condition
 
 
 def reaches_circle(visitor: Visitor, centre: Visit) -> bool:
@@ -86,17 +93,11 @@ def search_peaks(visitor: Visitor) -> bool:
 def highest_peaks(visitor: Visitor) -> list[Peak]:
     null = visitor.null
     visits = [visitor.best, *_spread_out(visitor, _CARRIED * null.dimension)]
-    return [Peak(visit.point, null.ar_at(visitor.values, visit.point)) for visit in visits]
-
-
-def search_from(visitor: Visitor, peaks: list[Peak]) -> None:
-    """Carry on from the peaks of other tested values. A peak keeps its AR vector as they change."""
-    visitor.visit_centre()
-    for peak in peaks:
-        visitor.visit(visitor.null.towards(visitor.values, *peak))
-    rng = np.random.default_rng(0)
-    _evolve(visitor, rng, *_EFFORT)
-    _climb(visitor, rng)
+    n_free = null.regression.lags - null.n_on_ar
+    return [
+        Peak(visit.point, with_largest_roots(null.ar_at(visitor.values, visit.point), n_free))
+        for visit in visits
+    ]
 
 
 def _visit_nearest(

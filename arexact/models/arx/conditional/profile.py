@@ -6,8 +6,8 @@ follows a peak however it moves, and the point between those two is tried as wel
 p-value a continuous function which a set can invert exactly, at little cost.
 
 Where two explosive roots make a search rugged, one search can miss a peak that the next one finds.
-There the peaks of both anchors, and of a third search between them, are pooled. They start a short
-search at each end of the part of the cell that holds the tested value.
+There a search is made at each end of the part of the cell that holds the tested value, and starts
+from the peaks of both anchors as well.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from arexact.kernel.intervals import Interval, merge
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.models.arx.conditional.null import LinearNull
-from arexact.models.arx.conditional.peaks import Peak, highest_peaks, search_from
+from arexact.models.arx.conditional.peaks import Peak, highest_peaks
 from arexact.models.arx.conditional.search import Search
 from arexact.models.arx.conditional.visits import Visit, least_pvalue
 
@@ -62,13 +62,12 @@ class Profile:
 
     def _search(self, place: float) -> _Searched:
         search = self._search_at(place)
-        return _Searched(search.run(), search.is_rugged, highest_peaks(search))
+        best = search.run()
+        return _Searched(best, search.is_rugged, highest_peaks(search))
 
     def _search_from_cell(self, cell: float, place: float) -> Visit:
-        search = self._search_at(place)
-        searched = [self._searched(cell + share) for share in (0.0, 0.5, 1.0)]
-        search_from(search, [peak for other in searched for peak in other.peaks])
-        return search.best
+        known = self._searched(cell).peaks + self._searched(cell + 1).peaks
+        return self._search_at(place).run(known)
 
     def _winners(self, place: float) -> tuple[list[Visit], Array]:
         """The best points at the searched places on each side, and their shares in between."""
@@ -77,7 +76,8 @@ class Profile:
         winners = [end.best for end in ends]
         if any(end.is_rugged for end in ends):
             part, share = divmod(share * _PARTS, 1)
-            winners = [self._pooled(cell, cell + (part + step) / _PARTS) for step in (0, 1)]
+            steps_on = (0, 1 if share else 0)
+            winners = [self._pooled(cell, cell + (part + step) / _PARTS) for step in steps_on]
         return winners, np.array([1 - share, share])
 
     def lower_bound(self, value: float) -> float:

@@ -8,8 +8,10 @@ critical value peaks. So the peaks are narrow in the root, and wide in the other
 import itertools
 
 import numpy as np
+from scipy import linalg
 
 from arexact.kernel.linalg import Array
+from arexact.processes.ar.lagpoly import polynomial
 
 # Weights on the AR vector, and the values that they must give.
 Condition = tuple[Array, Array]
@@ -48,3 +50,16 @@ def explosive_conditions(lags: int, rows: int) -> list[Condition]:
     roots = _real_roots(_FAR_BEYOND_CIRCLE, rows)
     roots += [modulus * np.exp(1j * angle / rows) for modulus, angle in pairs if lags > 1]
     return [_with_root(root, lags) for root in roots]
+
+
+def with_largest_roots(ar: Array, count: int) -> Condition:
+    """The ``count`` largest roots of ``ar``, or one fewer where that would split a complex pair."""
+    roots = np.array(sorted(np.roots(polynomial(ar)), key=abs, reverse=True))
+    kept = roots[:count]
+    if np.count_nonzero(kept.imag) % 2:
+        kept = kept[:-1]
+    factor = np.atleast_1d(np.poly(kept)).real
+    # A polynomial has these roots if it is a multiple of their factor.
+    multiples = linalg.convolution_matrix(factor, len(ar) - len(kept) + 1)
+    weights = linalg.null_space(multiples.T).T
+    return weights[:, 1:], weights[:, 0]

@@ -4,10 +4,12 @@ Among stationary AR vectors the critical value is smooth, so the search follows 
 rim. If the ball reaches the unit circle, ``peaks`` searches there too.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from arexact.kernel.linalg import Array, norms
-from arexact.models.arx.conditional.peaks import reaches_circle, search_peaks
+from arexact.models.arx.conditional.peaks import Peak, reaches_circle, search_peaks
 from arexact.models.arx.conditional.visits import Visit, Visitor
 
 # Steps, in standard errors, that measure the critical value's slope at the centre and elsewhere.
@@ -24,7 +26,8 @@ class Search(Visitor):
     # Whether two explosive roots give the p-value very narrow peaks within the ball.
     is_rugged = False
 
-    def run(self) -> Visit:
+    def run(self, known: Sequence[Peak] = ()) -> Visit:
+        """The best point. The peaks that are ``known`` from other tested values are tried too."""
         centre = self.visit_centre()
         if not self.null.dimension or centre.pvalue == 1:
             return centre
@@ -32,6 +35,8 @@ class Search(Visitor):
         slope = self._slope([self.visit_near(_FIRST_STEP * axis) for axis in (*axes, *-axes)])
         self.follow(slope, centre, _ALONG_RAY)
         self.follow(-slope, centre)
+        for peak in known:
+            self.visit(self.null.towards(self.values, peak.point, *peak.roots))
         if reaches_circle(self, centre):
             self.is_rugged = search_peaks(self)
         for _ in range(_MOST_TURNS if len(axes) > 1 else 0):

@@ -115,7 +115,7 @@ class Visitor:
             last = self.visit_near(share * self.rim(last) * direction)
         inside, outside = 0.0, np.inf
         for _ in range(1 + _RIM_CORRECTIONS):
-            radius = self.rim(last) - _RIM_TOLERANCE / 2
+            radius = max(self.rim(last), _RIM_TOLERANCE) - _RIM_TOLERANCE / 2
             if not inside < radius < outside:
                 radius = (inside + outside) / 2
             last = self.visit(radius * direction)

@@ -103,6 +103,7 @@ class ScalarSearch(Search):
                 grid[None],
                 known,
                 smooth=not family.is_step_function,
+                unit=1,
             )
             for low, high in accepted:
                 low = self._beside_jump(grid[0]) if low <= grid[0] else low

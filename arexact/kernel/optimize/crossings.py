@@ -31,15 +31,21 @@ _THINNEST_PIECE = 100
 
 
 def nonnegative_intervals(
-    function: Margins, grid: Array, values: Array | None = None, *, smooth: bool = False
+    function: Margins,
+    grid: Array,
+    values: Array | None = None,
+    *,
+    smooth: bool = False,
+    unit: float = np.inf,
 ) -> list[list[Interval]]:
     """The intervals for each row of ``grid``, which must be sorted.
 
     Each end lies outside its crossing by a tiny part of a grid cell, and one on the first or last
     point of its row is infinite. ``values`` are those on the grid, if they are known. For a
     ``smooth`` function, interpolation that has converged takes the place of a last evaluation.
+    ``unit`` is as for ``Curves``.
     """
-    curves = Curves(function, grid, values)
+    curves = Curves(function, grid, values, unit)
     tolerance = SMOOTH_TOLERANCE if smooth else STEP_TOLERANCE
     for number in range(MOST_ROUNDS + 1):
         is_inside = curves.lowest >= 0
@@ -84,24 +90,26 @@ def _hiding_crossings(curves: Curves, tolerance: float) -> Array:
 
 def _interpolated(curves: Curves, left: Array) -> tuple[Array, Array]:
     """The crossing in each bracket by inverse interpolation, and its likely error."""
-    rows = curves.around(left)
-    rejected = left + (curves.lowest[left] >= 0)
-    values = curves.columns[rows, curves.columns[rejected].argmin(axis=1)]
-    table = curves.x[rows]
     low = curves.x[left]
     high = curves.x[left + 1]
-    guesses = []
+    rejected = left + (curves.lowest[left] >= 0)
+    column = curves.columns[rejected].argmin(axis=1)
     # Equal or infinite values give no guess, and one of a lower order is taken.
     with np.errstate(all="ignore"):
+        at_low = curves.columns[left, column]
+        secant = low + (high - low) * at_low / (at_low - curves.columns[left + 1, column])
+        secant = np.where(np.isfinite(secant), secant, (low + high) / 2)
+        rows = curves.around(left, secant)
+        values = curves.columns[rows, column]
+        table = curves.x[rows]
         for order in range(1, len(rows)):  # Neville's scheme
+            quadratic = table[0]
             lower = values[:-order]
             upper = values[order:]
             table = (upper * table[:-1] - lower * table[1:]) / (upper - lower)
-            guesses.append(table[0])
-        secant, quadratic, cubic = guesses
+        cubic = table[0]
         is_usable = (low < cubic) & (cubic < high)
         error = np.where(is_usable, np.abs(cubic - quadratic), np.inf)
-    secant = np.where(np.isfinite(secant), secant, (low + high) / 2)
     return np.where(is_usable, cubic, secant), np.minimum(error, (high - low) / 4)
 
 

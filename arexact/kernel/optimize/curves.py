@@ -19,6 +19,7 @@ _MOST_POINTS = 3000
 _STEP_RATIO = 4
 # The points that may be nearest to a gap, counted from its first.
 _NEIGHBOURS = np.arange(-2, 4)[:, None]
+_IS_END = np.isin(_NEIGHBOURS[:, 0], (0, 1))
 
 
 class Curves:
@@ -27,19 +28,26 @@ class Curves:
     ``grid`` has a sorted row for each function. ``function`` takes a function's number for each
     point, and the points. It returns one column or several, of which the lowest counts. A *gap*
     lies between two neighbouring points of one function, and is numbered by the first.
+
+    Far from zero, a grid's cells can be wider than the scale on which the function moves. With a
+    ``unit``, that scale is at most a quarter of the unit or of the distance from zero.
     """
 
     def __init__(
-        self, function: Callable[[Array, Array], Array], grid: Array, values: Array | None = None
+        self,
+        function: Callable[[Array, Array], Array],
+        grid: Array,
+        values: Array | None = None,
+        unit: float = np.inf,
     ) -> None:
         self._function = function
+        self._unit = unit
         self.count = len(grid)
         self._most_points = grid.size + self.count * _MOST_POINTS
         is_distinct = np.diff(grid, prepend=-np.inf) > 0
         self.owners = is_distinct.nonzero()[0]
         self.x = grid[is_distinct]
-        # The width of the grid's cell after each point is the scale on which its function moves.
-        self.cells = np.diff(self.x, append=self.x[-1:])
+        self._widths = np.diff(self.x, append=self.x[-1:])
         if values is None:
             self._keep(self._evaluated(self.owners, self.x))
         else:
@@ -52,6 +60,8 @@ class Curves:
         self.columns = columns
         self.lowest = columns.min(axis=1)
         self.is_joined = self.owners[1:] == self.owners[:-1]
+        # The scale on which the function moves, in the gap after each point.
+        self.cells = np.minimum(self._widths, np.maximum(self._unit, np.abs(self.x)) / 4)
 
     def add(self, gaps: Array, points: Array) -> bool:
         """Evaluate each point that lies strictly within its gap, and say whether any did."""
@@ -69,20 +79,24 @@ class Curves:
         order = earlier.argsort(kind="stable")
         self.x = np.concatenate([self.x, points])[order]
         self.owners = self.owners[earlier[order]]
-        self.cells = self.cells[earlier[order]]
+        self._widths = self._widths[earlier[order]]
         self._keep(np.concatenate([self.columns, columns])[order])
         return True
 
     def middles(self, gaps: Array) -> Array:
         return np.asarray((self.x[gaps] + self.x[gaps + 1]) / 2)
 
-    def around(self, gaps: Array) -> Array:
-        """The four points (4, gaps) nearest to each gap; a function with fewer repeats one."""
+    def around(self, gaps: Array, places: Array) -> Array:
+        """Four points (4, gaps): each gap's ends, and the two others nearest to a place in it.
+
+        A function with fewer points repeats one.
+        """
         wanted = gaps + _NEIGHBOURS
         rows = wanted % len(self.x)
         exists = (rows == wanted) & (self.owners[rows] == self.owners[gaps])
-        distances = np.where(exists, np.abs(self.x[rows] - self.middles(gaps)), np.inf)
-        nearest = distances.argsort(axis=0)[:4], np.arange(len(gaps))
+        distances = np.where(exists, np.abs(self.x[rows] - places), np.inf)
+        distances[_IS_END] = -1
+        nearest = distances.argsort(axis=0, kind="stable")[:4], np.arange(len(gaps))
         return np.asarray(np.where(exists, rows, gaps)[nearest])
 
     def gains(self, signs: Array | float = 1.0) -> Array:

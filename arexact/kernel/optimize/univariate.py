@@ -39,7 +39,7 @@ def maximum(
     tolerance: float = SMOOTH_TOLERANCE,
 ) -> tuple[float, float]:
     """The largest value of the lowest column, and where it is; stops early at ``ceiling``."""
-    curve = Curves(lambda _, x: function(x), grid[None], columns)
+    curve = Curves(lambda _, x: function(x), grid[None], columns, unit=1)
     interpolated = []
     for number in range(MOST_ROUNDS if len(curve.x) > 1 else 0):
         top = int(np.argmax(curve.lowest))

@@ -258,6 +258,13 @@ def test_the_region_agrees_with_the_test_of_a_vector_and_gives_responses():
     assert [low, high] == pytest.approx(region.project([1, 0]).hull, abs=1e-3)
 
 
+def test_a_level_that_equals_the_last_rank_is_out_of_reach_and_says_so():
+    res = ARXExact(Y, X, lags=2).fit(0, 59, method="t")
+    with pytest.warns(UserWarning, match="draws=59 is too few"):
+        assert res.conf_set("x1").hull == (-np.inf, np.inf)
+    assert res.exact_test("x1 = 100").pvalue > 0.05
+
+
 def test_units_do_not_matter():
     scaled = ARXExact(1e-40 * Y, 1e40 * X, lags=2).fit(0, 399, method="t")
     ends = 1e80 * np.array(scaled.conf_set("x1").hull)

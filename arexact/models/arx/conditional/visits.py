@@ -32,6 +32,8 @@ _RIM_TOLERANCE = 0.04
 _LEAST_TAIL = 0.02
 # Past the rim, a point's promise falls by this much for each standard error.
 _PENALTY = 2
+# A level that equals the last rank is out of reach, whichever way the two are rounded.
+_ABOVE_RANK = 1 + 1e-9
 
 
 class Visit(NamedTuple):
@@ -60,8 +62,9 @@ def adjusted(null: LinearNull, pvalue: float) -> float:
 
 
 def least_pvalue(null: LinearNull, side: int) -> float:
+    """Just above the last rank, which a continuous p-value nears and only rounding attains."""
     tails = 2 if len(null.rows) == 1 and not side else 1
-    return adjusted(null, tails / (null.regression.n_draws + 1))
+    return adjusted(null, tails / (null.regression.n_draws + 1)) * _ABOVE_RANK
 
 
 class Visitor:

@@ -33,7 +33,8 @@ _OUT_OF_REACH = 1.2
 # Where two roots can be explosive, the peaks are far narrower. A search is rugged if the critical
 # value differs by more than this between such points.
 _RUGGED_SPREAD = 0.3
-# A rugged search also follows each root to the rim, both ways along this many axes.
+# A root beside the circle makes a ridge, which is followed to the rim, both ways along this many
+# axes. In a rugged search, so is each root further out.
 _RIM_AXES = 2
 # The first members for each dimension, and their generations for each dimension after the first.
 _EFFORT = (7, 6)
@@ -81,9 +82,11 @@ def search_peaks(visitor: Visitor) -> bool:
         return False
     of_pairs = [visitor.critical(visit) for visit, count in zip(in_ball, roots) if count > 1]
     is_rugged = bool(dimension > 1 and np.ptp(of_pairs or [0]) > _RUGGED_SPREAD)
+    ridges = _visit_nearest(visitor, circle_conditions, reach)
     if is_rugged:
-        for visit, (weights, _) in near:
-            _visit_rim_with_root(visitor, visit, weights)
+        ridges += near
+    for visit, (weights, _) in ridges:
+        _visit_rim_with_root(visitor, visit, weights)
     if dimension > 1:
         _evolve(visitor, rng, *(_RUGGED_EFFORT if is_rugged else _EFFORT))
     _climb(visitor, rng)

@@ -17,7 +17,7 @@ from arexact.processes.ar.lagpoly import polynomial
 Condition = tuple[Array, Array]
 
 # Real roots are tried at one plus these over the rows, on each side: first, and in a search.
-_BEYOND_CIRCLE = (0, 1, 2, 3, 4.5, 7)
+_BEYOND_CIRCLE = (0, 1, 1.5, 2, 2.5, 3, 4.5, 7)
 _FAR_BEYOND_CIRCLE = (10, 20)
 # Pairs of roots are tried with these excesses over one and these angles, both over the rows.
 _PAIR_EXCESSES = (0.7, 1.5, 2.3, 3.1, 4, 5, 6.5)

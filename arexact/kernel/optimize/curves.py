@@ -70,10 +70,12 @@ class Curves:
             return False
         if len(self.x) > self._most_points:
             raise FloatingPointError("A p-value is too erratic for its set to be found reliably.")
-        # Complex numbers sort by their real parts first, which puts the gaps in order.
-        pairs = np.unique(gaps[is_new] + 1j * points[is_new])
-        gaps = pairs.real.astype(int)
-        points = pairs.imag
+        order = np.lexsort((points[is_new], gaps[is_new]))
+        gaps = gaps[is_new][order]
+        points = points[is_new][order]
+        is_distinct = np.append(True, (gaps[1:] != gaps[:-1]) | (points[1:] != points[:-1]))
+        gaps = gaps[is_distinct]
+        points = points[is_distinct]
         columns = self._evaluated(self.owners[gaps], points)
         earlier = np.concatenate([np.arange(len(self.x)), gaps])
         order = earlier.argsort(kind="stable")
@@ -105,18 +107,24 @@ class Curves:
         A point counts as a peak if its sign is 1, and as a dip if its sign is -1.
         """
         # Two missing gaps at each end give every point two gaps to each side.
-        rises, steps = np.full((2, len(self.x) + 3), np.nan)
-        steps[2:-2] = np.where(self.is_joined, self.x[1:] - self.x[:-1], np.nan)
+        rises = np.full(len(self.x) + 3, np.nan)
         with np.errstate(all="ignore"):
-            rises[2:-2] = np.where(self.is_joined, self.lowest[1:] - self.lowest[:-1], np.nan)
-            ratios = np.minimum(np.maximum(steps[1:] / steps[:-1], 1 / _STEP_RATIO), _STEP_RATIO)
-            # The rise over each gap at the slope of the gap before it, and of the gap after it.
-            forwards = np.abs(rises[:-1]) * ratios
-            backwards = np.abs(rises[1:]) / ratios
+            np.subtract(self.lowest[1:], self.lowest[:-1], out=rises[2:-2], where=self.is_joined)
         before = signs * rises[1:-2]
         after = signs * rises[2:-1]
-        gains = np.maximum(forwards[1:-1], backwards[1:-1])
+        (extremes,) = (~((before < 0) | (after > 0))).nonzero()
+        gaps = extremes + np.arange(-2, 2)[:, None]
+        steps = self.x.take(gaps + 1, mode="clip") - self.x.take(gaps, mode="clip")
+        heights = np.abs(rises[gaps + 2])
+        with np.errstate(all="ignore"):
+            ratios = np.minimum(np.maximum(steps[1:] / steps[:-1], 1 / _STEP_RATIO), _STEP_RATIO)
+        # The rise over each gap at the slope of the gap before it, and of the gap after it.
+        forwards = heights[:-1] * ratios
+        backwards = heights[1:] / ratios
+        inner = np.maximum(forwards[1], backwards[1])
         # A function that falls away from an end may first have risen, as fast as it falls later.
-        gains = np.where(np.isnan(before) & (after < 0), backwards[2:], gains)
-        gains = np.where(np.isnan(after) & (before > 0), forwards[:-2], gains)
-        return np.where((before < 0) | (after > 0) | np.isnan(gains), -np.inf, gains)
+        at_first = np.where(np.isnan(heights[1]) & (heights[2] > 0), backwards[2], np.nan)
+        at_last = np.where(np.isnan(heights[2]) & (heights[1] > 0), forwards[0], np.nan)
+        gains = np.full(len(self.x), -np.inf)
+        gains[extremes] = np.fmax.reduce([gains[extremes], inner, at_first, at_last])
+        return gains

@@ -98,7 +98,7 @@ def lengths():
     )
 
 
-def search_row(lags, seed=2031, problems=25):
+def search_row(lags, seed=2032, problems=25):
     """The dense search's p-value at each end of a 95% set, where ours is 0.05."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([seed, lags])

@@ -196,6 +196,16 @@ def test_a_peak_that_one_search_finds_serves_the_values_beside_it():
     assert any(search.is_rugged for search in searches) and (np.diff(pvalues) < 0).all()
 
 
+def test_a_thin_peak_where_the_two_terms_of_the_pvalue_cross_is_found():
+    res = arx_t.simulated(np.random.default_rng(22), 30, [1.0], (0.5, 0), 0, {"trend": "ct"}, 399)
+    null, _ = arx_t.null_of(res, "const = 0")
+    value = null.estimates + 2 * null.errors
+    scan = arx_t.Search(null, value, 0)
+    for distance in np.arange(-7, 7, 0.02):
+        scan.visit(np.array([distance]))
+    assert res.exact_test(f"const = {value[0]:.15f}").pvalue > 0.85 * scan.best.pvalue
+
+
 def near_a_double_unit_root():
     rng = np.random.default_rng(1)
     res = arx_t.simulated(rng, 30, -np.poly([1, 0.9, 0])[1:], (0.5, 0.5), 0, {"trend": "ct"}, 399)

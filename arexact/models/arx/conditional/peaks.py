@@ -46,6 +46,8 @@ _MEMBERS_APART = 0.7
 # So many points for each dimension are carried over from the search of another tested value.
 _CARRIED = 3
 _STEP_FACTORS = (0.4, 0.9)
+# A rim is found to this many halvings of the distance between two visits.
+_BISECTIONS = 6
 # The last climb has this many steps for each dimension, which shrink from one length to the other.
 _CLIMBING_STEPS = 5
 _LONGEST_CLIMB = 0.5
@@ -162,12 +164,33 @@ def _evolve(visitor: Visitor, rng: np.random.Generator, size: int, generations: 
             members[number] = max(member, trial, key=visitor.promise)
 
 
+def _bisect_rim(visitor: Visitor) -> None:
+    """Between a point past the rim and the nearest inside it, the p-value's two terms cross.
+
+    Beside an explosive root both terms change fast, so their crossing can be a thin peak.
+    """
+    past = [visit for visit in visitor.visits if visit.is_past_rim]
+    within = [visit.point for visit in visitor.visits if not visit.is_past_rim]
+    if not past or not within:
+        return
+    # The terms cross near their geometric mean.
+    outer = max(past, key=lambda visit: visit.pvalue * visit.of_statistic).point
+    inner = min(within, key=lambda point: float(norms(point - outer)))
+    for _ in range(_BISECTIONS):
+        middle = (inner + outer) / 2
+        if visitor.visit(middle).is_past_rim:
+            outer = middle
+        else:
+            inner = middle
+
+
 def _climb(visitor: Visitor, rng: np.random.Generator) -> None:
     """Bring the best points inside the rim, and then climb the p-value itself."""
     dimension = visitor.null.dimension
-    for here in (max(visitor.visits, key=visitor.promise), visitor.best):
-        if here.pvalue < here.of_statistic:
-            visitor.follow(here.point, here)
+    here = max(visitor.visits, key=visitor.promise)
+    if here.is_past_rim:
+        visitor.follow(here.point, here)
+    _bisect_rim(visitor)
     lengths = np.geomspace(_LONGEST_CLIMB, _SHORTEST_CLIMB, _CLIMBING_STEPS * dimension)
     for length, direction in zip(lengths, rng.normal(size=(len(lengths), dimension))):
         here = visitor.best

@@ -44,6 +44,10 @@ class Visit(NamedTuple):
     of_statistic: float
     simulated: Simulated
 
+    @property
+    def is_past_rim(self) -> bool:
+        return self.pvalue < self.of_statistic
+
 
 def _rank(observed: float, ordered: Array) -> float:
     """Continuous, and less than one below the data's rank from the top among the draws."""

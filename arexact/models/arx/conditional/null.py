@@ -74,6 +74,7 @@ class LinearNull:
         self.axes = root @ free.T
         self.dimension = len(free) + (not regression.is_conditional)
         self.distance_weight = 0 if regression.is_conditional else _DISTANCE_WEIGHT
+        self._inverses: dict[bytes, Array | None] = {}
 
     def statistic(self, values: Array) -> float:
         misses = self.estimates - values
@@ -99,18 +100,24 @@ class LinearNull:
 
     def nearest(self, values: Array, weights: Array, targets: Array) -> Array | None:
         """The nearest point whose AR vector has ``weights @ ar = targets``, if there is one."""
-        lags = self.regression.lags
-        needed = targets - weights @ self.centre(values)[:lags]
-        moves = weights @ self.axes[:lags]
-        if np.linalg.matrix_rank(moves, RANK_TOLERANCE * norms(self.regression.mixing).max()) < len(
-            moves
-        ):
+        key = weights.tobytes()
+        if key not in self._inverses:
+            self._inverses[key] = self._inverse_of_moves(weights)
+        inverse = self._inverses[key]
+        if inverse is None:
             return None
-        return self.as_point(np.linalg.lstsq(moves, needed, rcond=None)[0])
+        needed = targets - weights @ self.centre(values)[: self.regression.lags]
+        return self.as_point(inverse @ needed)
+
+    def _inverse_of_moves(self, weights: Array) -> Array | None:
+        """From changes in ``weights @ ar`` to the least move, which serves every tested value."""
+        moves = weights @ self.axes[: self.regression.lags]
+        least = RANK_TOLERANCE * norms(self.regression.mixing).max()
+        return np.linalg.pinv(moves) if np.linalg.matrix_rank(moves, least) == len(moves) else None
 
     def as_point(self, along_axes: Array) -> Array:
         """With the errors' scale at its estimate, if that is a coordinate too."""
-        return np.pad(along_axes, (0, self.dimension - len(along_axes)))
+        return np.append(along_axes, np.zeros(self.dimension - len(along_axes)))
 
     def towards(self, values: Array, point: Array, weights: Array, targets: Array) -> Array:
         """The point after the least move that comes nearest to ``weights @ ar = targets``."""
@@ -184,7 +191,7 @@ class LinearNull:
         pairs = (multiples[:, None] * multiples).reshape(len(multiples) ** 2, -1)
         gram = scales**2 * noise.gram + crossed + crossed.swapaxes(0, 1)
         gram += of_paths.reshape(lags, lags, -1) @ pairs
-        gram[:, :, np.trace(gram) > _LARGEST_GRAM] = np.nan
+        gram[0, 0, gram.trace() > _LARGEST_GRAM] = np.nan
         with_errors = np.einsum(
             "cd,cad->ad", multiples, (paths @ regression.noise_residuals).reshape(shape)
         )

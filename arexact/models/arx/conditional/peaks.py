@@ -55,10 +55,8 @@ _SHORTEST_CLIMB = 0.06
 
 
 class Peak(NamedTuple):
-    """As the tested value changes, a peak keeps as many of its largest ``roots`` as it can."""
-
     point: Array
-    roots: Condition
+    ar: Array
 
 
 def reaches_circle(visitor: Visitor, centre: Visit) -> bool:
@@ -98,11 +96,14 @@ def search_peaks(visitor: Visitor) -> bool:
 def highest_peaks(visitor: Visitor) -> list[Peak]:
     null = visitor.null
     visits = [visitor.best, *_spread_out(visitor, _CARRIED * null.dimension)]
-    n_free = null.regression.lags - null.n_on_ar
-    return [
-        Peak(visit.point, with_largest_roots(null.ar_at(visitor.values, visit.point), n_free))
-        for visit in visits
-    ]
+    return [Peak(visit.point, null.ar_at(visitor.values, visit.point)) for visit in visits]
+
+
+def visit_peak(visitor: Visitor, peak: Peak) -> None:
+    """The peak of another tested value keeps as many of its largest roots as this one allows."""
+    null = visitor.null
+    roots = with_largest_roots(peak.ar, len(peak.ar) - null.n_on_ar)
+    visitor.visit(null.towards(visitor.values, peak.point, *roots))
 
 
 def _visit_nearest(

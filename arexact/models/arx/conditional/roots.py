@@ -6,6 +6,7 @@ critical value peaks. So the peaks are narrow in the root, and wide in the other
 """
 
 import itertools
+from functools import lru_cache
 
 import numpy as np
 from scipy import linalg
@@ -35,6 +36,7 @@ def _real_roots(excesses: tuple[float, ...], rows: int) -> list[complex]:
     return [sign * (1 + excess / rows) for sign in (1, -1) for excess in excesses]
 
 
+@lru_cache(maxsize=4)
 def circle_conditions(lags: int, rows: int) -> list[Condition]:
     """A real root near 1 or -1, two roots at 1, or roots at +-i."""
     conditions = [_with_root(root, lags) for root in _real_roots(_BEYOND_CIRCLE, rows)]
@@ -44,6 +46,7 @@ def circle_conditions(lags: int, rows: int) -> list[Condition]:
     return conditions
 
 
+@lru_cache(maxsize=4)
 def explosive_conditions(lags: int, rows: int) -> list[Condition]:
     """A real root further out, or two close together outside 1 or -1, whose peaks are highest."""
     pairs = itertools.product(_real_roots(_PAIR_EXCESSES, rows), _PAIR_ANGLES)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from arexact.kernel.linalg import Array, norms
-from arexact.models.arx.conditional.peaks import Peak, reaches_circle, search_peaks
+from arexact.models.arx.conditional.peaks import Peak, reaches_circle, search_peaks, visit_peak
 from arexact.models.arx.conditional.visits import Visit, Visitor
 
 # Steps, in standard errors, that measure the critical value's slope at the centre and elsewhere.
@@ -36,7 +36,7 @@ class Search(Visitor):
         self.follow(slope, centre, _ALONG_RAY)
         self.follow(-slope, centre)
         for peak in known:
-            self.visit(self.null.towards(self.values, peak.point, *peak.roots))
+            visit_peak(self, peak)
         if reaches_circle(self, centre):
             self.is_rugged = search_peaks(self)
         for _ in range(_MOST_TURNS if len(axes) > 1 else 0):

@@ -14,6 +14,7 @@ References
 [Dufour2006]_.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +82,7 @@ class Visitor:
         self.observed = null.statistic(values)
         self._ranks = null.regression.n_draws + 1
         self.visits: list[Visit] = []
+        self._simulated: dict[bytes, Simulated] = {}
 
     def _tail_sign(self, statistics: Array) -> int:
         """That of the alternative, or with two tails that of the side where the data lie."""
@@ -93,7 +95,10 @@ class Visitor:
         return adjusted(self.null, tail if self.side else 2 * tail)
 
     def visit(self, point: Array) -> Visit:
-        simulated = self.null.simulated(self.values, point)
+        key = point.tobytes()
+        if key not in self._simulated:
+            self._simulated[key] = self.null.simulated(self.values, point)
+        simulated = self._simulated[key]
         pvalue = of_statistic = self.pvalue_among(simulated.statistics)
         if self.null.dimension:
             # A distance beyond all the draws is rejected at any level.
@@ -137,11 +142,17 @@ class Visitor:
     def best(self) -> Visit:
         return max(self.visits, key=lambda visit: visit.pvalue)
 
-    def critical(self, visit: Visit) -> float:
-        """A smoothed critical value, in the tail where the data lie at the centre."""
+    @cached_property
+    def _tail(self) -> tuple[int, float]:
+        """The side on which the data lie at the centre, and how many draws lie beyond them."""
         centre = self.visits[0].simulated.statistics
         sign = self._tail_sign(centre)
-        tail = max(float(np.mean(sign * centre > sign * self.observed)), _LEAST_TAIL) * len(centre)
+        share = max(float(np.mean(sign * centre > sign * self.observed)), _LEAST_TAIL)
+        return sign, share * len(centre)
+
+    def critical(self, visit: Visit) -> float:
+        """A smoothed critical value, in the tail where the data lie at the centre."""
+        sign, tail = self._tail
         falling = sign * visit.simulated.statistics[::-sign]
         return float(falling[int(tail / 2) : int(1.5 * tail) + 1].mean())
 

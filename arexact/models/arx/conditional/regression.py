@@ -13,7 +13,7 @@ from arexact.regression.equations import DynamicEquation
 # Rows times lags times draws, in one simulation.
 MAX_SIMULATED_NUMBERS = 60_000_000
 # The filter takes this many rows in one matrix product. More cost arithmetic, and fewer calls.
-_BLOCK_ROWS = 12
+_BLOCK_ROWS = 8
 # Hypotheses share the filtered noise at AR vectors that lie this many standard errors apart.
 _LATTICE_STEP = 0.5
 _ON_LATTICE = 1e-6
@@ -108,16 +108,16 @@ class Regression:
         lags = self.lags
         rows, columns = forcing.shape
         to_mixed, to_next = self._block_matrices(ar)
-        mixed = np.empty((lags, -(-rows // _BLOCK_ROWS) * _BLOCK_ROWS, columns))
+        blocks = np.empty((-(-rows // _BLOCK_ROWS), _BLOCK_ROWS * lags, columns))
         inputs = np.zeros((lags + _BLOCK_ROWS, columns))
         if start is not None:
             inputs[:lags, 0] = start
-        for first in range(0, rows, _BLOCK_ROWS):
+        for first, mixed in zip(range(0, rows, _BLOCK_ROWS), blocks):
             block = forcing[first : first + _BLOCK_ROWS]
             inputs[lags : lags + len(block)] = block
-            np.matmul(to_mixed, inputs, out=mixed[:, first : first + _BLOCK_ROWS])
-            inputs[:lags] = to_next @ inputs
-        return mixed[:, :rows]
+            np.dot(to_mixed, inputs, out=mixed)
+            inputs[:lags] = np.dot(to_next, inputs)
+        return blocks.reshape(-1, lags, columns)[:rows].swapaxes(0, 1)
 
     def _block_matrices(self, ar: Array) -> tuple[Array, Array]:
         """From the last values and a block's forcing, to its mixed lags and its own last values."""
@@ -128,7 +128,7 @@ class Regression:
             for row in range(_BLOCK_ROWS):
                 responses[lags + row] += ar[::-1] @ responses[row : lags + row]
             shifted = np.array([responses[lags - lag : -lag] for lag in range(1, lags + 1)])
-            to_mixed = (self.mixing.T @ shifted.reshape(lags, -1)).reshape(shifted.shape)
+            to_mixed = (self.mixing.T @ shifted.swapaxes(0, 1)).reshape(-1, len(responses))
             to_next = responses[-lags:]
             self._last_block = ar.copy(), to_mixed, to_next
         return to_mixed, to_next

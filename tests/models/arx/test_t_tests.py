@@ -275,6 +275,11 @@ def test_a_level_that_equals_the_last_rank_is_out_of_reach_and_says_so():
     assert res.exact_test("x1 = 100").pvalue > 0.05
 
 
+@pytest.mark.filterwarnings("ignore:draws=")
+def test_a_pvalue_is_at_most_one_however_few_the_draws():
+    assert ARXExact(Y, X, lags=2).fit(0, 2, method="t").exact_test("x1 = 0").pvalue == 1
+
+
 def test_units_do_not_matter():
     scaled = ARXExact(1e-40 * Y, 1e40 * X, lags=2).fit(0, 399, method="t")
     ends = 1e80 * np.array(scaled.conf_set("x1").hull)

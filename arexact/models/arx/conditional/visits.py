@@ -69,7 +69,7 @@ def adjusted(null: LinearNull, pvalue: float) -> float:
 def least_pvalue(null: LinearNull, side: int) -> float:
     """Just above the last rank, which a continuous p-value nears and only rounding attains."""
     tails = 2 if len(null.rows) == 1 and not side else 1
-    return adjusted(null, tails / (null.regression.n_draws + 1)) * _ABOVE_RANK
+    return adjusted(null, tails / (null.regression.n_draws + 1) * _ABOVE_RANK)
 
 
 class Visitor:

@@ -52,7 +52,12 @@ class Visit(NamedTuple):
 
 def _rank(observed: float, ordered: Array) -> float:
     """Continuous, and less than one below the data's rank from the top among the draws."""
-    return float(continuous_pvalue(observed, ordered) * (len(ordered) + 1))
+    below = int(ordered.searchsorted(observed))
+    if not 0 < below < len(ordered):
+        return float(continuous_pvalue(observed, ordered) * (len(ordered) + 1))
+    # The same line between two draws. With arrays, it would take a tenth of a search.
+    lower, upper = ordered[below - 1 : below + 1]
+    return float(len(ordered) - below + (upper - observed) / (upper - lower))
 
 
 def _share(null: LinearNull) -> float:

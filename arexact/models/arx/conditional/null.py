@@ -141,12 +141,12 @@ class LinearNull:
         ar, coefficients = parameters[:lags], parameters[lags:]
         moved = self._restricted if regression.is_conditional else np.eye(len(coefficients))
         scores = moved.T @ regression.noise_on_basis
-        forcing = (regression.basis @ coefficients)[:, None]
+        forcing = coefficients[None]
         multiples = np.ones((1, regression.n_draws))
         if regression.is_conditional:
             squares = regression.df_resid + self.statistic(values) ** 2 + point @ point
             scales = np.sqrt(squares / (regression.noise_rss + (scores**2).sum(axis=0)))
-            forcing = np.hstack([forcing, regression.basis @ moved])
+            forcing = np.vstack([forcing, moved.T])
             multiples = np.vstack([multiples, scales * scores])
         else:
             scales = np.full(regression.n_draws, self.scale_at(point))
@@ -173,37 +173,33 @@ class LinearNull:
         """Each draw's statistic, what its lags explain of its errors, and its residual variance.
 
         A draw's series is the filtered noise times its scale, plus its ``multiples`` of the paths
-        that the columns of ``forcing`` drive. The first path has the data's start.
+        that the regressors drive with each row of ``forcing`` as their coefficients. The first path
+        has the data's start.
         """
         regression = self.regression
         lags = regression.lags
         noise = regression.filtered_noise(ar)
-        paths = regression.mixed_lags(ar, forcing, regression.start)
-        paths_on_basis = regression.basis.T @ paths
-        paths = (
-            (paths - regression.basis @ paths_on_basis).transpose(2, 0, 1).reshape(-1, len(forcing))
-        )
-        shape = len(multiples), lags, -1
-        crossed = scales * np.einsum(
-            "cd,bcad->abd", multiples, (paths @ noise.lags).reshape(lags, *shape)
-        )
-        of_paths = (paths @ paths.T).reshape(*shape[:2], *shape[:2]).transpose(1, 3, 0, 2)
+        paths = regression.mixed_paths(ar, forcing @ regression.basis.T)
+        paths_on_basis = paths @ regression.basis
+        paths = (paths - paths_on_basis @ regression.basis.T).reshape(-1, len(regression.basis))
+        shape = len(multiples), lags
+        with_paths = noise.with_series(paths).reshape(*shape, lags + 1, -1)
+        crossed = np.einsum("cd,cabd->abd", scales * multiples, with_paths)
+        of_paths = (paths @ paths.T).reshape(*shape, *shape).transpose(1, 3, 0, 2)
         pairs = (multiples[:, None] * multiples).reshape(len(multiples) ** 2, -1)
-        gram = scales**2 * noise.gram + crossed + crossed.swapaxes(0, 1)
-        gram += of_paths.reshape(lags, lags, -1) @ pairs
+        # The lags' products with each other, and in the last column with the errors.
+        gram = scales**2 * noise.gram + crossed
+        gram[:, :lags] += crossed[:, :lags].swapaxes(0, 1)
+        gram[:, :lags] += of_paths.reshape(lags, lags, -1) @ pairs
         gram[0, 0, gram.trace() > _LARGEST_GRAM] = np.nan
-        with_errors = np.einsum(
-            "cd,cad->ad", multiples, (paths @ regression.noise_residuals).reshape(shape)
-        )
-        with_errors = scales * (with_errors + scales * noise.with_noise)
 
         on_coefficients = self.rows[:, lags:]
         loads = (
-            scales * (on_coefficients @ noise.on_basis)
-            + on_coefficients @ paths_on_basis @ multiples
+            scales * (on_coefficients @ noise.on_basis[:, :lags].swapaxes(0, 1))
+            + on_coefficients @ paths_on_basis.transpose(1, 2, 0) @ multiples
         )
         tilts = (self.rows[:, :lags] @ regression.mixing).T[:, :, None] - loads
-        solved = _whitened(gram, np.concatenate([with_errors[:, None], tilts], axis=1))
+        solved = _whitened(gram, tilts)
         departures, tilts = solved[:, 0], solved[:, 1:]
         explained = (departures**2).sum(axis=0)
         variances = (scales**2 * regression.noise_rss - explained) / regression.df_resid
@@ -216,9 +212,13 @@ class LinearNull:
 
 
 def _whitened(grams: Array, columns: Array) -> Array:
-    """``inv(L) c`` for each draw, where ``L L'`` is its matrix. Draws are on the last axis."""
+    """``inv(L) c`` for each draw, where ``L L'`` is its matrix. Draws are on the last axis.
+
+    Columns of ``grams`` past its square count as the first of ``columns``.
+    """
     table = np.concatenate([grams, columns], axis=1)
     for row in range(len(grams)):
-        table[row, row:] -= np.einsum("ad,abd->bd", table[:row, row], table[:row, row:])
+        if row:
+            table[row, row:] -= np.einsum("ad,abd->bd", table[:row, row], table[:row, row:])
         table[row, row:] /= np.sqrt(table[row, row])
     return table[:, len(grams) :]

@@ -1,37 +1,24 @@
 r"""The data of a dynamic regression, and the noise from which its series are rebuilt."""
 
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from arexact.kernel.batching import widen_heap
 from arexact.kernel.distributions.montecarlo import Draws
 from arexact.kernel.linalg import Array, qr_r, residuals
+from arexact.models.arx.conditional.filtered import FilteredNoise, Spectra, lagged_paths, period_for
 from arexact.regression.equations import DynamicEquation
 
 # Rows times lags times draws, in one simulation.
 MAX_SIMULATED_NUMBERS = 60_000_000
-# The filter takes this many rows in one matrix product. More cost arithmetic, and fewer calls.
-_BLOCK_ROWS = 8
 # Hypotheses share the filtered noise at AR vectors that lie this many standard errors apart.
 _LATTICE_STEP = 0.5
 _ON_LATTICE = 1e-6
 # So much of it is kept: 64 MB.
 _KEPT_NUMBERS = 8_000_000
-
-
-class FilteredNoise(NamedTuple):
-    """The noise after the AR filter, as ``lags`` (lags, rows, draws), with what all tests need.
-
-    ``on_basis`` (lags, regressors, draws) is their fit, and ``gram`` (lags, lags, draws) and
-    ``with_noise`` (lags, draws) are products of what the regressors leave.
-    """
-
-    lags: Array
-    on_basis: Array
-    gram: Array
-    with_noise: Array
+# Nearly every AR vector takes the shortest period, and nearly every other one the next.
+_KEPT_PERIODS = 2
 
 
 class Regression:
@@ -52,8 +39,9 @@ class Regression:
             )
         widen_heap()
         self._draws = draws
-        self._kept_noise = lru_cache(_KEPT_NUMBERS // numbers)(self._filtered_on_lattice)
-        self._last_block = np.zeros(0), np.zeros(0), np.zeros(0)
+        in_noise = draws.count * (self.lags + 1) * (2 * self.lags + self.basis.shape[1])
+        self._kept_noise = lru_cache(_KEPT_NUMBERS // in_noise)(self._filtered_on_lattice)
+        self._spectra = lru_cache(_KEPT_PERIODS)(self._spectra_at)
         columns = np.roll(equation.lagged, -1, axis=1)
         upper = qr_r(residuals(self.basis, columns))
         self.df_resid = len(columns) - self.lags - self.basis.shape[1]
@@ -79,20 +67,15 @@ class Regression:
         return np.asarray(self.explained[:, -1] - self.explained[:, :-1] @ ar)
 
     @cached_property
-    def _noise(self) -> Array:
-        return np.vstack(list(self._draws)).T.copy()
-
-    @cached_property
     def noise_on_basis(self) -> Array:
-        return np.asarray(self.basis.T @ self._noise)
-
-    @cached_property
-    def noise_residuals(self) -> Array:
-        return np.asarray(self._noise - self.basis @ self.noise_on_basis)
+        return self._draws.map(lambda batch: batch @ self.basis).T.copy()
 
     @cached_property
     def noise_rss(self) -> Array:
-        return np.asarray((self.noise_residuals**2).sum(axis=0))
+        return self._draws.map(lambda batch: (self._residuals(batch) ** 2).sum(axis=1))
+
+    def _residuals(self, batch: Array) -> Array:
+        return residuals(self.basis, batch.T).T
 
     @cached_property
     def log_deviation(self) -> tuple[float, float]:
@@ -100,38 +83,14 @@ class Regression:
         logs = np.log(self.noise_rss / (self.df_resid + self.lags)) / 2
         return float(np.median(logs)), float(logs.std())
 
-    def mixed_lags(self, ar: Array, forcing: Array, start: Array | None = None) -> Array:
-        """The lags (lags, rows, columns) of the series that ``forcing`` drives, after mixing.
+    def mixed_paths(self, ar: Array, forcing: Array) -> Array:
+        """The mixed lags (paths, lags, rows) of the series that each row of ``forcing`` drives.
 
-        ``start`` is that of the first column. The others start from zero.
+        The first has the data's start, and the others start from zero.
         """
-        lags = self.lags
-        rows, columns = forcing.shape
-        to_mixed, to_next = self._block_matrices(ar)
-        blocks = np.empty((-(-rows // _BLOCK_ROWS), _BLOCK_ROWS * lags, columns))
-        inputs = np.zeros((lags + _BLOCK_ROWS, columns))
-        if start is not None:
-            inputs[:lags, 0] = start
-        for first, mixed in zip(range(0, rows, _BLOCK_ROWS), blocks):
-            block = forcing[first : first + _BLOCK_ROWS]
-            inputs[lags : lags + len(block)] = block
-            np.dot(to_mixed, inputs, out=mixed)
-            inputs[:lags] = np.dot(to_next, inputs)
-        return blocks.reshape(-1, lags, columns)[:rows].swapaxes(0, 1)
-
-    def _block_matrices(self, ar: Array) -> tuple[Array, Array]:
-        """From the last values and a block's forcing, to its mixed lags and its own last values."""
-        last_ar, to_mixed, to_next = self._last_block
-        if not np.array_equal(ar, last_ar):
-            lags = self.lags
-            responses = np.eye(lags + _BLOCK_ROWS)
-            for row in range(_BLOCK_ROWS):
-                responses[lags + row] += ar[::-1] @ responses[row : lags + row]
-            shifted = np.array([responses[lags - lag : -lag] for lag in range(1, lags + 1)])
-            to_mixed = (self.mixing.T @ shifted.swapaxes(0, 1)).reshape(-1, len(responses))
-            to_next = responses[-lags:]
-            self._last_block = ar.copy(), to_mixed, to_next
-        return to_mixed, to_next
+        starts = np.zeros((len(forcing), self.lags))
+        starts[0] = self.start[::-1]
+        return np.asarray(self.mixing.T @ lagged_paths(ar, forcing, starts))
 
     def _lattice_steps(self, ar: Array) -> Array:
         return np.asarray(self.whitening @ (ar - self.estimate[: self.lags]) / _LATTICE_STEP)
@@ -154,16 +113,9 @@ class Regression:
         return self._filtered(self._ar_after(np.array(steps)))
 
     def _filtered(self, ar: Array) -> FilteredNoise:
-        lags = self.mixed_lags(ar, self.noise_residuals if self.is_conditional else self._noise)
-        on_basis = self.basis.T @ lags
-        gram = _products(lags) - _products(on_basis)
-        with_noise = np.einsum("atd,td->ad", lags, self.noise_residuals)
-        return FilteredNoise(lags, on_basis, gram, with_noise)
+        spectra = self._spectra(period_for(ar, len(self.basis)))
+        return FilteredNoise(ar, spectra, self.mixing, self.whitening)
 
-
-def _products(columns: Array) -> Array:
-    """Each draw's cross-products (lags, lags, draws), from (lags, rows, draws)."""
-    gram = np.empty((len(columns), len(columns), columns.shape[2]))
-    for lag, column in enumerate(columns):
-        gram[lag, lag:] = gram[lag:, lag] = np.einsum("td,btd->bd", column, columns[lag:])
-    return gram
+    def _spectra_at(self, period: int) -> Spectra:
+        noise = map(self._residuals, self._draws) if self.is_conditional else self._draws
+        return Spectra(noise, self.basis, self.lags, period)

@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import numpy as np
@@ -204,6 +205,17 @@ def test_a_thin_peak_where_the_two_terms_of_the_pvalue_cross_is_found():
     for distance in np.arange(-7, 7, 0.02):
         scan.visit(np.array([distance]))
     assert res.exact_test(f"const = {value[0]:.15f}").pvalue > 0.85 * scan.best.pvalue
+
+
+def test_the_ridge_of_one_real_root_is_followed_to_the_rim():
+    rng = np.random.default_rng(332)
+    res = arx_t.simulated(rng, 30, [1.5, -0.5], (0.5, 0.5), 0, {"trend": "ct"}, 399)
+    null, _ = arx_t.null_of(res, "const = 0")
+    value = null.estimates - 3 * null.errors
+    scan = arx_t.Search(null, value, 0)
+    for root, other in itertools.product(np.arange(0.95, 1.15, 0.01), np.arange(-0.5, 1, 0.04)):
+        scan.visit(null.nearest(value, np.eye(2), -np.poly([root, other])[1:]))
+    assert arx_t.Search(null, value, 0).run().pvalue > 0.85 * scan.best.pvalue
 
 
 def near_a_double_unit_root():

@@ -17,6 +17,8 @@ LEVELS = (0.01, 0.05, 0.2)
 # Samples and draws. Stationary designs get more, to show how much of their level they use.
 EFFORT = (400, 399)
 STATIONARY_EFFORT = (1500, 999)
+# A far start uses nearly all of its level, so it takes many samples to tell a rate from the level.
+FAR_START_EFFORT = (8000, 399)
 # Rows, AR coefficients, the constant and the regressor's coefficient, the start, and keywords.
 DESIGNS = {
     "stationary": (40, [0.5, 0.2], (0, 0.5), 0, {}),
@@ -53,6 +55,8 @@ def size_rows(name):
     rng = np.random.default_rng(list(DESIGNS).index(name))
     hypotheses = true_hypotheses(design[1], design[2][1])
     samples, draws = STATIONARY_EFFORT if "stationary" in name else EFFORT
+    if name == "far start":
+        samples, draws = FAR_START_EFFORT
     fits = (simulated(rng, *design, draws) for _ in range(samples))
     pvalues = np.array(
         [[pvalue_up_to(res, text, max(LEVELS)) for text in hypotheses.values()] for res in fits]
@@ -98,7 +102,7 @@ def lengths():
     )
 
 
-def search_row(lags, seed=2032, problems=25):
+def search_row(lags, seed=2033, problems=25):
     """The dense search's p-value at each end of a 95% set, where ours is 0.05."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([seed, lags])

@@ -18,7 +18,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.linalg import lapack
 
-from arexact.kernel.linalg import Array
+from arexact.kernel.linalg import Array, lag_stack
 from arexact.processes.ar.lagpoly import inverse_roots, polynomial
 
 # Periods are multiples of this, which keeps the frequencies away from roots at -1 and +-i.
@@ -46,9 +46,9 @@ def lagged_paths(ar: Array, forcing: Array, starts: Array) -> Array:
     for row in range(lags):
         forcing[:, row] += starts[:, : lags - row] @ ar[row:]
     # SciPy's lfilter takes several times as long to check its arguments.
-    series = lapack.dtbtrs(band, forcing.T, "L", "N", "U", True)[0].T
-    series = np.concatenate([starts[:, ::-1], series], axis=1)
-    return series.take(np.arange(rows) + np.arange(lags)[::-1, None], axis=1)
+    series = lapack.dtbtrs(band, forcing.T, "L", "N", "U", True)[0]
+    series = np.concatenate([starts.T[::-1], series])
+    return lag_stack(series, lags)[1:].transpose(2, 0, 1)
 
 
 class Spectra:

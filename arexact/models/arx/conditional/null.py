@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arexact.kernel.linalg import RANK_TOLERANCE, Array, complement, norms, span
+from arexact.kernel.linalg import RANK_TOLERANCE, Array, complement, eliminate, norms, span
 from arexact.models.arx.conditional.regression import Regression
 
 # The kappa of the header. A critical value rises by about 0.1 for each standard error, and this
@@ -199,7 +199,7 @@ class LinearNull:
             + on_coefficients @ paths_on_basis.transpose(1, 2, 0) @ multiples
         )
         tilts = (self.rows[:, :lags] @ regression.mixing).T[:, :, None] - loads
-        solved = _whitened(gram, tilts)
+        solved = _whitened(gram[:, :lags], np.concatenate([gram[:, lags:], tilts], axis=1))
         departures, tilts = solved[:, 0], solved[:, 1:]
         explained = (departures**2).sum(axis=0)
         variances = (scales**2 * regression.noise_rss - explained) / regression.df_resid
@@ -212,13 +212,8 @@ class LinearNull:
 
 
 def _whitened(grams: Array, columns: Array) -> Array:
-    """``inv(L) c`` for each draw, where ``L L'`` is its matrix. Draws are on the last axis.
-
-    Columns of ``grams`` past its square count as the first of ``columns``.
-    """
-    table = np.concatenate([grams, columns], axis=1)
-    for row in range(len(grams)):
-        if row:
-            table[row, row:] -= np.einsum("ad,abd->bd", table[:row, row], table[:row, row:])
-        table[row, row:] /= np.sqrt(table[row, row])
-    return table[:, len(grams) :]
+    """``inv(L) c`` for each draw on the last axis, where ``L L'`` is its matrix. Both are spent."""
+    pivots = eliminate(grams, columns)
+    # A draw that has lost a variable cannot be fitted, and must not pass for a smaller regression.
+    pivots[np.isinf(pivots)] = np.nan
+    return np.asarray(columns / np.sqrt(pivots)[:, None])

@@ -9,6 +9,7 @@ from statsmodels.tsa.adfvalues import mackinnonp
 
 from arexact import ARXExact
 from arexact.base.results.state import fit_of
+from arexact.kernel.distributions.montecarlo import continuous_pvalue
 from arexact.models.arx.conditional.regression import Regression
 from tests.helpers import (
     SAMPLES,
@@ -67,6 +68,15 @@ def test_simulated_statistics_are_those_of_rebuilt_series(text, errors):
         observed = arx_t.wald_root(Y, EXOG, 2, rows, values)
         expected -= 0.015 * np.sign(observed - middle) * (point @ point)
     assert null.simulated(values, point).statistics == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_search_ranks_a_statistic_as_the_kernel_does():
+    search = arx_t.Search(*arx_t.null_of(fit(), "y.L1 = 0.5, y.L2 = 0.2"), 1)
+    tied = np.sort(noise(399).round(1))
+    for place in (*tied, *np.linspace(-5, 5, 101)):
+        draws = tied - place + search.observed
+        expected = min(continuous_pvalue(search.observed, draws) + 1 / 400, 1)
+        assert search.pvalue_among(draws) == pytest.approx(expected)
 
 
 def test_frozen_juice():

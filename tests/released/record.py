@@ -10,7 +10,7 @@ import pickle
 import sys
 from pathlib import Path
 
-from tests.released import program, program_0_2, program_0_3
+from tests.released import forms_0_4, program, program_0_2, program_0_3
 
 
 def record_0_1(folder):
@@ -70,9 +70,26 @@ def record_0_3(folder):
     return answers
 
 
+def record_0_4(folder):
+    answers = {}
+    for form in forms_0_4.FORMS:
+        res = forms_0_4.fitted(form)
+        name = form.replace(" ", "_")
+        answers[f"before saving, {form}"] = forms_0_4.asked_before_saving(form, res)
+        answers[f"residuals, {form}"] = res.resid
+        answers[f"summary, {form}"] = res.summary().as_text()
+        res.save(folder / f"{name}.pickle")
+        res.save(folder / f"{name}_without_data.pickle", remove_data=True)
+    objects = forms_0_4.loose_objects()
+    answers["objects"] = forms_0_4.read_objects(objects)
+    (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
+    return answers
+
+
 def main(version, folder):
     folder.mkdir()
-    answers = {"0.1.0": record_0_1, "0.2.0": record_0_2, "0.3.0": record_0_3}[version](folder)
+    releases = {"0.1.0": record_0_1, "0.2.0": record_0_2, "0.3.0": record_0_3, "0.4.0": record_0_4}
+    answers = releases[version](folder)
     lines = (f"{json.dumps(k)}: {json.dumps(program.plain(v))}" for k, v in answers.items())
     (folder / "answers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

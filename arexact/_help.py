@@ -17,8 +17,9 @@ _ARGUMENTS = {
     "trend": """trend : {"n", "c", "t", "ct", "ctt"}, optional
     No term, a constant, a trend, both, or both and a squared trend. The default is a constant, or
     whatever a formula says. A constant is never added twice.""",
-    "seasonal": """seasonal : bool, default False
-    Add a dummy for each season, such as each month of the year.""",
+    "seasonal": """seasonal : bool or "rows", default False
+    Add a dummy for each season, such as each month of the year. The 52 weeks follow the calendar
+    year; ``"rows"`` repeats the dummies after exactly ``period`` rows.""",
     "period": """period : float, optional
     The number of seasons, if the dates do not imply it. For ``harmonics`` it may be a fraction.""",
     "harmonics": """harmonics : int or dict, optional
@@ -34,6 +35,10 @@ _ARGUMENTS = {
     "freq": """freq : str or DateOffset, optional
     The calendar, as a pandas frequency. Each date is rounded to its period, and an absent period is
     a gap. ``"W-SAT"`` gives CDC weeks, and ``"Y-SEP"`` water years.""",
+    "log": """log : {True, False, "already"}, optional
+    True models the natural logarithm of the outcome, and False models it in its own units.
+    ``"already"`` says that the column is a natural logarithm. By default the left side of the
+    formula decides, as in ``np.log10(y)``. Where nothing does, a percent is refused.""",
     "**model_keywords": """**model_keywords
     Those of the model's constructor.""",
     "rng": """rng : int or numpy.random.Generator, default 0

@@ -41,6 +41,11 @@ R = TypeVar("R")
 
 
 _is_silenced = ContextVar("is_silenced", default=False)
+_is_restoring = ContextVar("is_restoring", default=False)
+
+
+class Withheld(ValueError):
+    """An answer that would be wrong. A table shows this message in its place."""
 
 
 @contextmanager
@@ -65,6 +70,23 @@ def warn(message: str) -> None:
     warnings.warn(message, ValueWarning, stacklevel=level)
 
 
+def refuse(message: str) -> None:
+    """Raise for input that would give a wrong answer, unless the model is one that was saved."""
+    if not _is_restoring.get():
+        raise ValueError(message)
+
+
+@contextmanager
+def restoring() -> Iterator[None]:
+    """Build a saved model again. It has given its warnings, and it always opens."""
+    token = _is_restoring.set(True)
+    try:
+        with silenced():
+            yield
+    finally:
+        _is_restoring.reset(token)
+
+
 def check_design_size(rows: int, regressors: int) -> None:
     if regressors > MAX_REGRESSORS:
         raise ValueError(
@@ -79,6 +101,13 @@ def check_design_size(rows: int, regressors: int) -> None:
 
 def listed(names: Iterable[object]) -> str:
     return ", ".join(repr(name) for name in names)
+
+
+def first_few(texts: Iterable[object], most: int = 5) -> str:
+    """The first texts, and how many more there are."""
+    texts = list(texts)
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(map(str, texts[:most])) + more
 
 
 def choice(name: str, value: Any, allowed: Collection[Any]) -> Any:

@@ -43,8 +43,7 @@ def durbin_watson(
     Warnings
     --------
     The p-value is exact for independent normal errors and strictly exogenous regressors. Lagged
-    values of the dependent variable among the regressors void the test, which then warns and is
-    labelled "invalid"; use
+    values of the dependent variable among the regressors void the test, so they are refused; use
     :meth:`ARXExactResults.test_order` for such a model.
 
     Examples
@@ -57,7 +56,7 @@ def durbin_watson(
     (1.301, 0.0224)
     """
     side = side_of(alternative)
-    residuals, basis, guarantee = regression_arrays(results_or_endog, exog)
+    residuals, basis = regression_arrays(results_or_endog, exog)
     lags = [check_int("lag", lag, 1, len(residuals) - 1)]
     statistic = kernel.statistics(residuals[None], lags)
     negative, positive = (float(tail[0]) for tail in kernel.tails(statistic, basis[None], lags))
@@ -66,7 +65,7 @@ def durbin_watson(
         float(statistic[0, 0]),
         pvalue,
         f"Durbin-Watson test at lag {lag}",
-        guarantee,
+        "exact",
         "the errors are independent",
         f"{_ALTERNATIVES[side]} autocorrelation at lag {lag}",
         {"lag": lags[0], "nobs": len(residuals), "df_resid": basis.shape[0] - basis.shape[1]},

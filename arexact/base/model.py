@@ -18,9 +18,10 @@ from arexact._validation import (
     StrictKeywords,
     check_int,
     choice,
+    refuse,
     reject_unknown,
+    restoring,
     seed_from,
-    silenced,
     warn,
 )
 from arexact.base import saving
@@ -88,7 +89,7 @@ class ARModel(StrictKeywords, TimeSeriesModel, Generic[Results]):
             timeline = dataclasses.replace(self._sample.timeline, open_seasons=is_open)
             self._sample = dataclasses.replace(self._sample, timeline=timeline)
         self.trend = terms.trend
-        self.seasonal = bool(terms.seasonal)
+        self.seasonal = "rows" if terms.seasonal == "rows" else bool(terms.seasonal)
         self.harmonics = plain_harmonics(terms.harmonics)
         is_fraction = isinstance(terms.period, float)
         self.period = float(terms.period) if is_fraction else self._terms.seasons.period or None
@@ -147,7 +148,7 @@ class ARModel(StrictKeywords, TimeSeriesModel, Generic[Results]):
         rows = degeneracy.resolved_rows(endog, exog, lags, least, sample.endog_name, names)
         self._own_lag = degeneracy.own_lag(endog[unused:], exog[unused:])
         if self._own_lag is not None:
-            warn(degeneracy.own_lag_note(self._own_lag, sample.endog_name, names))
+            refuse(degeneracy.own_lag_note(self._own_lag, sample.endog_name, names))
         if rows < len(endog):
             warn(sample.rounding_note(first + rows))
             degeneracy.check_regressors(exog[unused:rows], names)
@@ -411,7 +412,7 @@ class _Restorer:
         self.cls = cls
 
     def with_data(self, source: Source, keywords: dict[str, Any]) -> ARModel[Any]:
-        with silenced():  # the warnings were given when the model was first built
+        with restoring():
             return self.cls(source, None, **self.cls._restored_keywords(keywords))
 
     def without_data(self, parameters: Parameters, formula: str | None) -> ARModel[Any]:

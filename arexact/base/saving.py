@@ -10,6 +10,8 @@ import os
 import pickle
 import uuid
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -22,7 +24,7 @@ from arexact.base.input.sample import Sample
 from arexact.base.input.source import Source
 from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.timeline import Timeline
-from arexact.base.outcomes.reading import outcome_of_format_3
+from arexact.base.outcomes.reading import Unstated, outcome_of_format_3, stated_by_name
 from arexact.base.parameters import Parameters
 from arexact.base.saved_labels import (
     State,
@@ -32,6 +34,7 @@ from arexact.base.saved_labels import (
     restored_step,
 )
 from arexact.base.specification import Specification
+from arexact.base.terms.term import NEVER
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.effect import Effect
 from arexact.inference.method import Options
@@ -39,7 +42,7 @@ from arexact.inference.outcome import BoundsTestResult, ExactTestResult
 from arexact.processes.registry import described_by_format_3
 from arexact.regression.estimate import Estimate
 
-FORMAT = 4
+FORMAT = 5
 _ARRAY = "__array__"
 _SAMPLE_FIELDS = (
     "weights",
@@ -48,6 +51,7 @@ _SAMPLE_FIELDS = (
     "notes",
     "controls",
     "control_names",
+    "zero_times",
     "follows_level",
 )
 _ANSWERS: dict[str, Any] = {
@@ -85,11 +89,16 @@ def rebuild(state: State) -> Any:
         state = _from_format_2(state)
     if state["format"] <= 3:
         state = _from_format_3(state)
+    if state["format"] <= 4:
+        state = _from_format_4(state)
     restorer = MODELS[state["model"]]
     if "layout" in state:
         model = restorer.without_data(Parameters(**state["layout"]), state["formula"])
     else:
-        model = restorer.with_data(_source(state), state["keywords"])
+        source = _source(state)
+        if state["format"] == 4 and state["model"] == "Counterfactual":
+            source = _as_compared_by_format_4(source, state["keywords"])
+        model = restorer.with_data(source, state["keywords"])
     return restorer.results(model, state["results"]) if "results" in state else model
 
 
@@ -151,6 +160,50 @@ def _from_format_3(state: State) -> State:
         estimate = state["results"]["estimate"]
         estimate["further"] = np.append(estimate.pop("ma", []), estimate.pop("drift", []))
     return state
+
+
+def _from_format_4(state: State) -> State:
+    """Format 4 had other defaults, which become the keywords and the rows that give its model."""
+    if "layout" in state:
+        if state["layout"]["outcome_key"] == "presumed logged":
+            state["layout"]["outcome_key"] = Unstated.key
+        return state
+    state["left_out"] = ()
+    keywords = state["keywords"]
+    timeline = state["timeline"] or {}
+    timeline.get("conventions", {}).pop("doubt", None)
+    # Seasons counted rows. A period that is not whole is taken literally.
+    if keywords.get("seasonal"):
+        keywords["seasonal"] = "rows"
+    elif keywords.get("harmonics") and keywords.get("period") in (13, 26, 52, 365, 8760):
+        keywords["period"] = float(np.nextafter(keywords["period"], 0))
+    if state["model"] == "GLSExact":
+        keywords["time_effects"] = False
+    if state["model"] == "Counterfactual":
+        is_stated = state["formula"] and stated_by_name(state["names"][0])
+        if keywords["log"] is None and keywords["family"] == "gaussian" and not is_stated:
+            keywords["log"] = False
+    return state
+
+
+def _as_compared_by_format_4(source: Source, keywords: State) -> Source:
+    """A ``Counterfactual`` used the dates that all units had, and the treated units' covariates."""
+    sample = source.sample
+    if sample.units is None:
+        is_lacking = np.zeros(len(sample.endog), dtype=bool)
+        if sample.controls is not None:
+            is_lacking = np.isnan(sample.controls).any(axis=1)
+    else:
+        is_lacking = np.bincount(sample.times)[sample.times] < len(sample.dates.firsts)
+    if is_lacking.any():
+        source = source.without(is_lacking, "Dates that some unit lacks are gaps.")
+        sample = source.sample
+    if sample.units is not None:
+        is_treated = np.array(keywords["intervention"]["by_unit"]) < NEVER
+        by_unit = sample.exog.reshape(len(is_treated), len(sample.endog) // len(is_treated), -1)
+        exog = np.tile(by_unit[is_treated].mean(axis=0), (len(is_treated), 1))
+        source = replace(source, sample=replace(sample, exog=exog))
+    return source
 
 
 def reduced(state: State) -> tuple[Any, ...]:
@@ -242,6 +295,7 @@ def source_state(source: Source) -> State:
         "index": plain_labels(timeline.index) if sample.is_pandas else None,
         "timeline": calendar,
         "columns": source.columns,
+        "left_out": source.left_out,
         "units": None if sample.units is None else plain_labels(sample.units),
         "sample": {name: getattr(sample, name) for name in _SAMPLE_FIELDS},
     }
@@ -281,7 +335,7 @@ def _source(state: State) -> Source:
         formula = Formula(
             state["formula"], history, state["history_rows"], change_names=sample.change_names
         )
-    return Source(sample, state["columns"], formula, state["formula"])
+    return Source(sample, state["columns"], formula, state["formula"], state["left_out"])
 
 
 def copy_attributes(original: object, twin: object, memo: dict[int, Any]) -> None:
@@ -304,7 +358,9 @@ def write(results: Any, target: Any) -> None:
         return
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
-        with temporary.open("xb") as file:
+        # The umask can only narrow these permissions, so a private file is never readable.
+        mode = path.stat().st_mode & 0o777 if path.exists() else 0o666
+        with open(temporary, "xb", opener=partial(os.open, mode=mode)) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())

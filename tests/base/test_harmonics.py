@@ -36,9 +36,33 @@ def test_daily_data_take_two_cycles_and_undated_rows_a_fraction():
     assert GLSExact(y, harmonics=1, period=52.18).fit().params[1] == pytest.approx(30, abs=0.3)
 
 
-def test_weekly_dummies_keep_their_model_and_point_to_harmonics():
+def test_a_wave_needs_two_rows():
     y = pd.Series(noise(160), pd.date_range("2010", periods=160, freq="W"))
-    with pytest.warns(UserWarning, match="harmonics="):
-        assert len(GLSExact(y, seasonal=True).fit().params) == 53
     with pytest.raises(ValueError, match="needs 60 rows in a year"):
         GLSExact(y, harmonics=30)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{"seasonal": True}, {"seasonal": True, "period": 52}, {"harmonics": 1, "period": 52}],
+)
+def test_weekly_seasons_follow_the_calendar(keywords):
+    dates = pd.date_range("2008", periods=626, freq="W")
+    season = 30 * np.cos(2 * np.pi * (dates - dates[0]).days / 365.2425)
+    y = pd.Series(season + noise(626), dates)
+    step = {"intervention": dates[-13], "change": "level"}
+    res = GLSExact(y, **step, **keywords).fit()
+    assert res.sigma2 == pytest.approx(1, abs=0.15) and abs(res.params["level_change"]) < 1
+    slipping = GLSExact(y, seasonal="rows", **step).fit()
+    assert len(slipping.params) == 54 and slipping.resid.std() > 1.15
+
+
+@pytest.mark.parametrize(("calendar", "days"), [("noleap", 365), ("360_day", 360)])
+def test_waves_follow_the_calendar_of_a_climate_model(calendar, days):
+    xarray = pytest.importorskip("xarray")
+    dates = xarray.date_range("2001", periods=800, calendar=calendar, use_cftime=True)
+    season = 5 * np.cos(2 * np.pi * np.arange(830) / days)
+    y = xarray.DataArray(season[:800] + 0.1 * noise(800), {"time": dates})
+    res = GLSExact(y, harmonics=1).fit()
+    assert res.params[1:3] == pytest.approx([0, 5], abs=0.02)
+    assert res.forecast(30) == pytest.approx(season[800:], abs=0.05)

@@ -194,6 +194,7 @@ def format_3_fits():
             change="level",
             family="poisson",
             exposure="people",
+            time_effects=False,
         ),
     }
     return {name: model.fit(rng=5, draws=199) for name, model in models.items()}
@@ -256,3 +257,12 @@ def test_regions_pickle_and_subclasses_copy(cls):
     res.remove_data()
     with pytest.raises(ValueError, match="remove_data"):
         res.model.fit()
+
+
+def test_saving_over_a_private_file_never_writes_a_readable_one(tmp_path, monkeypatch):
+    res, path = arexact.RestrictedAR(DATA["y"]).fit(), tmp_path / "fit.pickle"
+    path.touch(0o600)
+    modes = []
+    monkeypatch.setattr(os, "fsync", lambda file: modes.append(os.fstat(file).st_mode & 0o777))
+    res.save(path)
+    assert modes == [0o600] and path.stat().st_mode & 0o777 == 0o600

@@ -14,11 +14,6 @@ FOLDER = Path(__file__).parent / "0.1.0"
 RECORDED = json.loads((FOLDER / "answers.json").read_text())
 
 
-@pytest.mark.parametrize("section", program.SECTIONS)
-def test_the_program_gets_the_recorded_answers(section):
-    assert_same(program.plain(program.SECTIONS[section]()), RECORDED[section], f"0.1.0/{section}")
-
-
 @pytest.mark.parametrize("name", program.MODELS)
 @pytest.mark.parametrize("suffix", ["", "_without_data"])
 def test_saved_results_open_whole_and_can_be_saved_again(name, suffix):

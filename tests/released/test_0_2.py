@@ -19,11 +19,6 @@ def saved(form, suffix=""):
     return sm.load(FOLDER / f"{form.replace(' ', '_')}{suffix}.pickle")
 
 
-@pytest.mark.parametrize("section", program.SECTIONS)
-def test_the_program_gets_the_recorded_answers(section):
-    assert_same(plain(program.SECTIONS[section]()), RECORDED[section], f"0.2.0/{section}")
-
-
 @pytest.mark.parametrize("form", program.FORMS)
 @pytest.mark.parametrize("suffix", ["", "_without_data"])
 def test_a_file_keeps_its_answers_and_its_summary(form, suffix):

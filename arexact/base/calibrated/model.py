@@ -6,13 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from arexact._validation import MAX_WEIGHT_RISE, choice, silenced, warn
+from arexact._validation import MAX_WEIGHT_RISE, choice, first_few, silenced, warn
 from arexact.base.input.sample import Sample
 from arexact.base.input.source import Source
 from arexact.base.model import ARModel, Results, specification_of
 from arexact.base.outcomes.outcome import Outcome
 from arexact.base.terms.builder import TermChoice, Terms
-from arexact.base.terms.intervention import PeriodNumber, Schedule, UnitPeriods
+from arexact.base.terms.intervention import PeriodNumber, Schedule, UnitPeriods, schedule_of
+from arexact.base.terms.term import NEVER
 from arexact.kernel.linalg import Array
 from arexact.processes.dates import Dates
 from arexact.processes.prediction import smoothed_level
@@ -29,6 +30,7 @@ Model = TypeVar("Model", bound="CalibratedModel[Any]")
 class CalibratedModel(ARModel[Results]):
     """A subclass sets ``_errors`` first, and ``_outcome`` and ``_schedule`` with its terms."""
 
+    intervention: Any
     _errors: ProcessChoice
     _outcome: Outcome
     _schedule: Schedule
@@ -96,24 +98,52 @@ class CalibratedModel(ARModel[Results]):
         unit_constants = len(dates.firsts) if dates.is_panel else 0
         return 2 * self._errors.on(dates).dimension + 2 + n_regressors + unit_constants
 
+    def _read_schedule(self, sample: Sample) -> Schedule:
+        return schedule_of(sample, self.intervention)
+
     def _informative(self, source: Source, terms: TermChoice) -> Source:
+        self._schedule = self._read_schedule(source.sample)
+        # A saved schedule goes with the units that were saved.
+        if self._schedule.is_by_unit and not isinstance(self.intervention, UnitPeriods):
+            source = self._without_always_treated(source)
         sample = source.sample
         if self.family == "gaussian" or sample.endog.all() or not sample.follows_level:
             return source
         with silenced():
             fitted, built = self._rows_and_terms(sample, terms)
-        rows = np.flatnonzero(self._outcome.uninformative(fitted, built))
-        if not rows.size:
+        is_dropped = np.zeros(len(sample.endog), dtype=bool)
+        is_dropped[: len(fitted.endog)] = self._outcome.uninformative(fitted, built)
+        if not is_dropped.any():
             return source
+        first = sample.label(int(is_dropped.argmax()))
         note = (
-            f"{len(rows)} row(s) of zeros, such as {fitted.label(int(rows[0]))}, have fitted "
-            "counts so near zero that they say nothing. They are left out."
+            f"{is_dropped.sum()} row(s) of zeros, such as {first}, have fitted counts so near zero "
+            "that they say nothing. They are left out."
         )
         warn(note)
-        kept = np.delete(np.arange(len(sample.endog)), rows)
-        formula = source.formula and replace(source.formula, rows=source.formula.rows[kept])
-        sample = replace(sample.take(kept), notes=(*sample.notes, note))
-        return replace(source, sample=sample, formula=formula)
+        zero_times = {*sample.zero_times, *sample.times[is_dropped].tolist()}
+        sample = replace(sample, zero_times=tuple(sorted(zero_times)))
+        return replace(source, sample=sample).without(is_dropped, note)
+
+    def _without_always_treated(self, source: Source) -> Source:
+        """A unit with no untreated row shows no effect, and is no control either."""
+        sample = source.sample
+        assert sample.units is not None
+        starts = np.array(self._schedule.starts[0])
+        is_early = starts <= sample.times[sample.dates.firsts]
+        if self._schedule.lasts:
+            is_early &= np.array(self._schedule.lasts) >= sample.times[sample.dates.stops - 1]
+        if not is_early.any():
+            return source
+        labels = sample.units.categories[is_early].tolist()
+        note = f"The unit(s) {first_few(map(repr, labels))} are treated in all their rows"
+        if (is_early | (starts == NEVER)).all() or is_early.sum() > len(starts) - 2:
+            raise ValueError(f"{note}, which leaves no effect to compare. Add earlier rows.")
+        note += ", so they are left out."
+        warn(note)
+        self._schedule = self._schedule.of_units(~is_early)
+        source = source.without(is_early[sample.dates.units], note)
+        return replace(source, left_out=(*source.left_out, *labels))
 
     def _regression(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
         sample, built = self._rows_and_terms(sample, terms)

@@ -211,7 +211,7 @@ class CalibratedResults(ARResults):
 
     def _forecast_scale(self, scale: str) -> str:
         if choice("scale", scale, ("linear", "units")) == "units":
-            self._parameters.outcome.check_scale(self._parameters.endog_name)
+            self._parameters.outcome.check_scale(scale, self._parameters.endog_name)
         return scale
 
     def plot_forecast(

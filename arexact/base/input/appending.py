@@ -8,11 +8,12 @@ import pandas as pd
 
 from arexact._validation import listed
 from arexact.base.input import columns
+from arexact.base.input.alignment import RowLabels, dating_like
 from arexact.base.input.controls import read_controls
 from arexact.base.input.formula import Formula, evaluate
 from arexact.base.input.formula_terms import parsed, reads_other_rows
-from arexact.base.input.future_exog import Columns, dating_like, new_exog
-from arexact.base.input.sample import Reading, Sample, prepare, row_values
+from arexact.base.input.future_exog import Columns, new_exog
+from arexact.base.input.sample import Reading, Sample, prepare
 from arexact.base.input.source import Source
 from arexact.base.input.time.dating import Dating, aligned, with_index_levels
 from arexact.base.input.time.timeline import Timeline
@@ -25,20 +26,30 @@ def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> So
     sample = source.sample
     formula = source.formula
     new, named = columns.as_frame(endog, "endog")
-    dating = dating_like(sample, new) if named else None
+    if source.left_out and source.columns.get("groups") in with_index_levels(new):
+        new = new[~with_index_levels(new)[source.columns["groups"]].isin(source.left_out)]
+    dating = dating_like(sample.timeline, new) if named else None
     time = _joined_dates(sample, dating, len(new))
     labels = _joined_labels(sample, new, named, time)
     whole = new
     if exog is not None and columns.has_labels(exog) and len(exog) == len(new):
         regressors = aligned(columns.as_frame(exog, "exog")[0], new, "exog")
         whole = pd.concat([new, regressors.set_axis(new.index)], axis=1)
+    units = _joined_units(source, whole, dating)
+    rows = RowLabels(
+        whole,
+        np.arange(len(whole)),
+        sample.timeline,
+        time[len(sample.endog) :] if sample.timeline.is_dated else None,
+        None if units is None else units[len(sample.endog) :],
+    )
     reading = Reading(
         time=None if labels.equals(time) and sample.is_pandas else time,
         freq=sample.timeline.conventions.freq,
-        groups=_joined_units(source, whole, dating),
-        weights=_joined_values(source, "weights", sample.weights, given.get("weights"), whole),
-        exposure=_joined_values(source, "exposure", sample.exposure, given.get("exposure"), whole),
-        controls=_joined_controls(sample, given.get("controls"), whole),
+        groups=units,
+        weights=_joined_values(source, "weights", sample.weights, given.get("weights"), rows),
+        exposure=_joined_values(source, "exposure", sample.exposure, given.get("exposure"), rows),
+        controls=_joined_controls(sample, given.get("controls"), rows),
     )
     known = [*with_index_variables(whole), *sample.change_names]
     if formula is not None and named and all(name in known for name in formula.history):
@@ -87,26 +98,26 @@ def _joined_units(source: Source, new: pd.DataFrame, dating: Dating | None) -> A
 
 
 def _joined_values(
-    source: Source, role: str, old: Array | None, given: Any, new: pd.DataFrame
+    source: Source, role: str, old: Array | None, given: Any, new: RowLabels
 ) -> Array | None:
     if old is None:
         if given is not None:
             raise ValueError(f"The model has no {role}, so the new rows can have none.")
         return None
-    if given is None and source.columns.get(role) in new:
+    if given is None and source.columns.get(role) in new.frame:
         given = source.columns[role]
     if given is None:
         raise ValueError(f"The model has {role}, so the new rows need {role}= too.")
-    return np.append(old, row_values(role, given, new))
+    return np.append(old, new.values(given, role))
 
 
-def _joined_controls(sample: Sample, given: Any, new: pd.DataFrame) -> Array | None:
+def _joined_controls(sample: Sample, given: Any, new: RowLabels) -> Array | None:
     if sample.controls is None:
         if given is not None:
             raise ValueError("The model has no controls=, so the new rows can have none.")
         return None
     known = list(map(str, sample.control_names))
-    values, names = read_controls(known if given is None else given, new)
+    values, names = read_controls(list(sample.control_names) if given is None else given, new)
     if sorted(map(str, names)) != sorted(known):
         raise ValueError(f"The new rows need the model's own controls: {listed(known[:20])}.")
     return np.vstack([sample.controls, values[:, pd.Index(map(str, names)).get_indexer(known)]])

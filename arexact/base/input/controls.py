@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from arexact._validation import listed
 from arexact.base.input import columns
+from arexact.base.input.alignment import RowLabels
 from arexact.base.input.polars import from_polars
 from arexact.kernel.linalg import Array
 
@@ -21,53 +23,35 @@ def check_control_count(rows: int, controls: int) -> None:
         )
 
 
-def control_columns(given: Any) -> list[str]:
-    """The names of columns, if that is how the controls were given."""
-    if isinstance(given, str):
+def control_columns(given: Any, frame: pd.DataFrame) -> list[Any]:
+    """The names of columns, if that is how the controls were given. Numbers may be names too."""
+    if isinstance(given, str | int):
         return [given]
-    is_listed = isinstance(given, list | tuple | pd.Index)
-    return list(given) if is_listed and all(isinstance(name, str) for name in given) else []
+    if not isinstance(given, list | tuple | range | pd.Index) or np.ndim(given) != 1:
+        return []
+    is_series = len(given) == len(frame) and not any(isinstance(name, str) for name in given)
+    return [] if is_series and not pd.Index(given).isin(frame.columns).all() else list(given)
 
 
-def read_controls(given: Any, frame: pd.DataFrame) -> tuple[Array, list[Any]]:
-    """The controls' values for each row of ``frame``, NaN where they lack it, and their names."""
-    if names := control_columns(given):
-        if lacking := [name for name in names if name not in frame]:
+def read_controls(given: Any, rows: RowLabels) -> tuple[Array, list[Any]]:
+    """The controls' values in each of the rows, NaN where they lack it, and their names."""
+    if names := control_columns(given, rows.frame):
+        frame = rows.frame.rename(columns=str)
+        if lacking := [name for name in names if str(name) not in frame]:
             raise ValueError(
                 f"controls= names {lacking[0]!r}, but the columns are {listed(frame.columns[:30])}."
             )
-        given = frame[names]
+        given = frame[list(map(str, names))].set_axis(names, axis=1)
     given = columns.from_xarray(from_polars(given))
-    table, has_labels = columns.as_frame(
-        pd.DataFrame(given) if isinstance(given, dict) else given, "controls"
-    )
-    if not table.size:
+    given = pd.DataFrame(given) if isinstance(given, dict) else given
+    if not np.size(given):
         raise ValueError("controls= is empty. Leave it out to learn from the earlier rows alone.")
-    check_control_count(len(frame), table.shape[1])
+    check_control_count(len(rows.frame), np.size(given) // len(given))
+    table = rows.table(given, "controls", may_lack=True)
     if table.columns.has_duplicates:
         raise ValueError(
             f"Two controls are named {table.columns[table.columns.duplicated()][0]!r}."
         )
-    labels = given.columns if isinstance(given, pd.DataFrame) else table.columns
-    plain = [label if type(label) in (int, str) else str(label) for label in labels.tolist()]
-    return columns.as_matrix(_on_rows(table, frame, has_labels)), plain
-
-
-def _on_rows(table: pd.DataFrame, frame: pd.DataFrame, has_labels: bool) -> pd.DataFrame:
-    """By label where both sides have labels, and else by position."""
-    rows = pd.RangeIndex(len(frame))
-    if (
-        not has_labels
-        or table.index.equals(frame.index)
-        or (frame.index.equals(rows) and not table.index.isin(rows).any())
-    ):
-        if len(table) != len(frame):
-            raise ValueError(f"controls has {len(table)} rows, but the data have {len(frame)}.")
-        return table
-    if table.index.has_duplicates or not frame.index.isin(table.index).any():
-        raise ValueError(
-            f"The controls are labelled as {table.index[0]!r} and the outcome as "
-            f"{frame.index[0]!r}, and their rows cannot be matched one to one. Put both on the "
-            "same index."
-        )
-    return table.reindex(frame.index)
+    as_given = {str(name): name for name in getattr(given, "columns", pd.Index([])).tolist()}
+    names = [as_given[name] if type(as_given.get(name)) is int else name for name in table]
+    return columns.as_matrix(table), names

@@ -12,10 +12,10 @@ import patsy.builtins
 
 from arexact._validation import MAX_REGRESSORS, check_design_size, listed
 from arexact.base.input import columns
-from arexact.base.input.degeneracy import warn_of_codes
 from arexact.base.input.formula_terms import compared, parsed, reads_other_rows, uses_of
 from arexact.base.input.polars import from_polars
 from arexact.base.input.sample import Reading, Sample, assembled, complete_rows, with_weights
+from arexact.base.input.screening import screen
 from arexact.base.input.time.dating import with_index_levels
 from arexact.base.input.time.ordering import Ordering
 from arexact.base.input.transforms import TRANSFORMS
@@ -169,8 +169,8 @@ def evaluate(
     frame, outside = sorted_variables(uses_of(terms), data, ordering, environment)
     frame, hidden = as_numbers(frame, text)
     for name, column in frame.items():
-        if column.dtype.kind in "iuf":
-            warn_of_codes(column.to_numpy(dtype=float), str(name), ordering.label)
+        if column.dtype.kind in "iuf" and uses_of(terms)[name] != {"category"}:
+            screen(column.to_numpy(dtype=float), str(name), ordering.label, ordering.unit_codes)
     places = np.arange(len(frame))
     environment = _with_defaults(environment)
     if reads_other_rows(terms) and (spread := _on_calendar(ordering)) is not None:

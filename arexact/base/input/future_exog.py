@@ -7,22 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from arexact._validation import check_design_size, warn
+from arexact._validation import check_design_size
 from arexact.base.input import columns
+from arexact.base.input.alignment import dating_like, rows_at
 from arexact.base.input.formula import Formula
 from arexact.base.input.formula_terms import parsed, reads_other_rows
 from arexact.base.input.polars import from_polars
 from arexact.base.input.sample import Sample, check_positive
-from arexact.base.input.time.calendars import DATED
 from arexact.base.input.time.dating import (
-    Dating,
     aligned,
-    detected_dating,
-    given_dating,
     with_index_levels,
 )
-from arexact.base.input.time.timeline import label
-from arexact.base.input.time.zones import in_zone, wall_clock
 from arexact.kernel.linalg import Array
 
 
@@ -39,7 +34,7 @@ def replacement_exog(data: Columns, exog: Any) -> Array:
     formula = data.formula
     frame, named = _as_frame(data, exog, len(sample.endog))
     rows = (
-        rows_at(sample, frame, sample.timeline.dates, "sample")
+        rows_at(sample.timeline, frame, sample.timeline.dates, "sample")
         if named and sample.units is None
         else None
     )
@@ -89,9 +84,11 @@ def future_exog(data: Columns, exog: Any, steps: int) -> Array:
         )  # the dates are the regressor
     frame, named = _as_frame(data, exog, steps)
     if named and timeline.step is not None:
-        rows = rows_at(sample, frame, timeline.dates_at(timeline.future_times(steps)), "forecast")
+        rows = rows_at(
+            sample.timeline, frame, timeline.dates_at(timeline.future_times(steps)), "forecast"
+        )
         frame = _after_sample(data, frame) if rows is None else frame.iloc[rows]
-    elif named and (dating := dating_like(sample, frame)) is not None:
+    elif named and (dating := dating_like(sample.timeline, frame)) is not None:
         frame = frame.iloc[dating.dates.argsort()][dating.dates.sort_values() > timeline.dates[-1]]
     if len(frame) < steps:
         raise ValueError(f"exog has {len(frame)} row(s), but {steps} are needed.")
@@ -177,7 +174,7 @@ def _by_unit(sample: Sample, given: pd.Series, role: str, steps: int) -> Array:
     ):
         return columns.as_floats(given, role)
     if not named:
-        if index.nlevels > 1 or dating_like(sample, given.to_frame()) is None:
+        if index.nlevels > 1 or dating_like(sample.timeline, given.to_frame()) is None:
             raise ValueError(
                 f"The labels of {role} are not dates, and do not name every unit. Label it by "
                 "unit, or by unit and date, or pass an array."
@@ -202,73 +199,10 @@ def _future_column(sample: Sample, frame: pd.DataFrame, name: Any, steps: int) -
     timeline = sample.timeline
     rows = None
     if timeline.step is not None:
-        rows = rows_at(sample, frame, timeline.dates_at(timeline.future_times(steps)), "forecast")
+        rows = rows_at(
+            sample.timeline, frame, timeline.dates_at(timeline.future_times(steps)), "forecast"
+        )
     return columns.as_floats(frame[name].iloc[slice(None) if rows is None else rows], name)
-
-
-def dating_like(sample: Sample, frame: pd.DataFrame) -> Dating | None:
-    """The dates of new rows, if they have any of the kind that the sample has."""
-    timeline = sample.timeline
-    if not timeline.is_dated:
-        return None
-    if timeline.columns and all(name in with_index_levels(frame) for name in timeline.columns):
-        dating: Dating | None = given_dating(
-            frame,
-            list(timeline.columns) if timeline.columns[1:] else timeline.columns[0],
-            timeline.conventions,
-        )
-    else:
-        dating = detected_dating(frame, timeline.conventions)
-    if dating is None:
-        return None
-    ours = timeline.dates
-    theirs = dating.dates
-    if isinstance(ours, pd.PeriodIndex) and isinstance(theirs, pd.DatetimeIndex):
-        theirs = wall_clock(theirs).to_period(ours.freq)
-    elif isinstance(ours, pd.PeriodIndex) and isinstance(theirs, pd.PeriodIndex):
-        theirs = theirs.asfreq(ours.freq)
-    elif isinstance(ours, pd.DatetimeIndex) and isinstance(theirs, pd.DatetimeIndex):
-        is_zoned = ours.tz is not None and theirs.tz is not None
-        theirs = theirs.tz_convert(ours.tz) if is_zoned else in_zone(wall_clock(theirs), ours.tz)
-    elif isinstance(theirs, DATED) and not isinstance(ours, DATED):
-        theirs = pd.Index(theirs.year)
-    elif isinstance(ours, DATED) and type(ours) is not type(theirs):
-        if timeline.step is None or theirs.hasnans:
-            return None
-        keys = [str(int(date)) for date in theirs] if theirs.dtype.kind in "iuf" else theirs
-        theirs = timeline.dates_at(np.array([timeline.time_of(key, "exog") for key in keys]))
-    return dating._replace(dates=theirs)
-
-
-def rows_at(sample: Sample, frame: pd.DataFrame, wanted: pd.Index, what: str) -> Array | None:
-    """The rows of a frame that have the wanted dates; None if it is not dated."""
-    dating = dating_like(sample, frame)
-    if dating is None:
-        return None
-    (known,) = dating.dates.notna().nonzero()
-    dates = dating.dates[known]
-    if dates.has_duplicates:
-        raise ValueError(
-            f"exog has more than one row for {label(dates, int(np.argmax(dates.duplicated())))}."
-        )
-    rows = dates.get_indexer(wanted)
-    if (rows < 0).any() and sample.timeline.step is not None and isinstance(dates, DATED):
-        # Another day of the same period will do, if it is the only one.
-        periods = pd.Index(sample.timeline.times_of(dates))
-        if periods.is_unique:
-            rows = periods.get_indexer(sample.timeline.times_of(wanted))
-    if (rows < 0).any():
-        dates = dates.sort_values()
-        lacking = label(wanted, int(np.argmax(rows < 0)))
-        advice = " For rows after the sample, pass end= or call forecast(steps, exog=...)." * (
-            what == "sample"
-        )
-        raise ValueError(
-            f"exog is dated {label(dates, 0)} to {label(dates, -1)} and lacks {lacking}: the "
-            f"{what} runs from {label(wanted, 0)} to {label(wanted, -1)}, so {len(wanted)} are "
-            f"needed.{advice}"
-        )
-    return np.asarray(known[rows])
 
 
 def _after_sample(data: Columns, frame: pd.DataFrame) -> pd.DataFrame:
@@ -351,10 +285,11 @@ def _user_columns(data: Columns, frame: pd.DataFrame, named: bool) -> Array:
         raise ValueError(f"exog must have the columns {names}, not {list(frame.columns)}.")
     elif frame.shape[1] in (len(names), len(varying)):
         values[:, varying | (frame.shape[1] > len(names))] = columns.as_matrix(frame)
-        if data.formula is not None and not set(names) <= set(data.formula.variables()):
-            warn(
-                f"exog has no names, so it is taken as {names}. A DataFrame goes through the "
-                "formula."
+        variables = data.formula.variables() if data.formula else names
+        if names != variables and frame.shape[1] == len(variables):
+            raise ValueError(
+                f"exog has no names, so it may hold the variables {variables} or the regressors "
+                f"{names}. Pass a DataFrame or a dict with either set of names."
             )
     else:
         raise ValueError(f"exog must have {len(names)} column(s), {names}, not {frame.shape[1]}.")

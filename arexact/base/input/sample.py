@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from arexact._validation import check_design_size, choice, listed
+from arexact._validation import check_design_size, choice
 from arexact.base.input import columns
+from arexact.base.input.alignment import RowLabels
 from arexact.base.input.controls import control_columns, read_controls
-from arexact.base.input.degeneracy import warn_of_codes
+from arexact.base.input.screening import refuse_codes, refuse_sums, screen
+from arexact.base.input.time.calendars import DATED
 from arexact.base.input.time.conventions import Conventions
-from arexact.base.input.time.dating import aligned, detected_dating, with_index_levels
+from arexact.base.input.time.dating import detected_dating
 from arexact.base.input.time.ordering import Ordering
 from arexact.base.input.time.timeline import Timeline, label
 from arexact.base.input.units import warn_of_units
@@ -67,6 +69,8 @@ class Sample:
     # Untreated series (rows, controls), which may have missing values.
     controls: Array | None = None
     control_names: Sequence[Any] = ()
+    # The periods in which rows with a count of zero were left out.
+    zero_times: tuple[int, ...] = ()
     # Whether counts are linearised about their drifting level. Files of format 3 did not do that.
     follows_level: bool = True
 
@@ -132,6 +136,8 @@ def prepare(endog: Any, exog: Any, reading: Reading) -> Sample:
     if exog is not None:
         right, right_is_pandas = columns.as_frame(exog, "exog")
         check_design_size(*right.shape)
+        if np.ndim(reading.time) and len(reading.time) == len(left):
+            right = _on_dates_of(left, reading, right)
         if (
             columns.has_labels(endog)
             and columns.has_labels(exog)
@@ -144,7 +150,7 @@ def prepare(endog: Any, exog: Any, reading: Reading) -> Sample:
         frame.index = left.index if columns.has_labels(endog) else right.index
     ordering = Ordering.of(frame, reading.time, reading.groups, freq=reading.freq)
     # Columns that only say when and where a row is, or how much it counts, are no regressors.
-    placing = [*reading.columns.values(), *control_columns(reading.controls)]
+    placing = [*reading.columns.values(), *map(str, control_columns(reading.controls, frame))]
     if ordering.dating is not None and ordering.given:
         placing += [
             name
@@ -159,7 +165,7 @@ def prepare(endog: Any, exog: Any, reading: Reading) -> Sample:
     if not right_is_pandas:
         names[1:] = _positional_names(values[complete, 1:])
     for name, column in zip(names, values.T):
-        warn_of_codes(column, name, ordering.label)
+        screen(column, name, ordering.label, ordering.unit_codes)
     is_pandas = left_is_pandas or right_is_pandas
     sample = assembled(
         values[complete], names, np.isnan(values), names, ordering, missing, is_pandas
@@ -169,32 +175,26 @@ def prepare(endog: Any, exog: Any, reading: Reading) -> Sample:
 
 def with_weights(sample: Sample, frame: pd.DataFrame, reading: Reading) -> Sample:
     """With the weights, exposures and controls of its rows, which came from ``frame``."""
+    timeline = sample.timeline
+    units = None if sample.units is None else np.asarray(sample.units)
+    dates = timeline.dates if timeline.is_dated else None
+    rows = RowLabels(frame, sample.rows, timeline, dates, units)
     by_role = {}
     for role, given in (("weights", reading.weights), ("exposure", reading.exposure)):
         if given is not None:
-            by_role[role] = row_values(role, given, frame)[sample.rows]
+            by_role[role] = rows.values(given, role)
+            refuse_codes(by_role[role], role, sample.label, sample.unit_codes)
             check_positive(role, by_role[role], sample.label)
     if reading.controls is not None:
-        controls, names = read_controls(reading.controls, frame)
-        sample = replace(sample, controls=controls[sample.rows], control_names=names)
+        controls, names = read_controls(reading.controls, rows)
+        for name, control in zip(names, controls.T):
+            screen(control, str(name), sample.label, None)
+        # The outcome may be a logarithm of the column that the controls stand beside.
+        with np.errstate(over="ignore"):
+            for outcome in (sample.endog, np.exp(sample.endog)):
+                refuse_sums(np.column_stack([outcome, controls]), [sample.endog_name, *names], 1)
+        sample = replace(sample, controls=controls, control_names=names)
     return replace(sample, weights=by_role.get("weights"), exposure=by_role.get("exposure"))
-
-
-def row_values(role: str, given: Any, frame: pd.DataFrame) -> Array:
-    """One number for each row of ``frame``, from the name of a column, an array or a number."""
-    if isinstance(given, str):
-        frame = with_index_levels(frame)
-        if given not in frame:
-            raise ValueError(
-                f"{role}= names {given!r}, but the columns are {listed(frame.columns)}."
-            )
-        given = frame[given]
-    elif np.isscalar(given):
-        given = np.full(len(frame), given)
-    values = columns.as_frame(aligned(given, frame, role), role)[0]
-    if values.shape[1] != 1:
-        raise ValueError(f"{role} must be one column, or one array.")
-    return columns.as_floats(values.iloc[:, 0], role)
 
 
 def check_positive(role: str, values: Array, label: Callable[[int], str]) -> None:
@@ -253,6 +253,7 @@ def assembled(
     )
     if units is not None:
         warn_of_units(units)
+        _refuse_sum_of_units(sample)
     if not sample.dates.has_gaps:
         return sample
     before = int(np.argmax(sample.dates.steps > 1)) - 1
@@ -271,6 +272,14 @@ def assembled(
     if missing != "drop":
         raise ValueError(f'{hole}. With missing="drop", GLSExact takes gaps exactly.')
     return replace(sample, first_hole=hole)
+
+
+def _refuse_sum_of_units(panel: Sample) -> None:
+    assert panel.units is not None
+    names = panel.units.categories.tolist()
+    # In a very unbalanced panel no date has every unit, and the table would be huge.
+    is_complete = np.bincount(panel.times)[panel.times] == len(names)
+    refuse_sums(panel.endog[is_complete].reshape(len(names), -1).T, names)
 
 
 def _matched(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
@@ -296,6 +305,19 @@ def _matched(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
         f"({', '.join(map(repr, right.columns))}: {ranges[1]}) are on different indexes. Align "
         "them first."
     )
+
+
+def _on_dates_of(left: pd.DataFrame, reading: Reading, right: pd.DataFrame) -> pd.DataFrame:
+    """Dated regressors in the order of a series whose dates ``time=`` gave."""
+    if not isinstance(right.index, DATED) or isinstance(left.index, DATED):
+        return right
+    ordering = Ordering.of(left, reading.time, reading.groups, freq=reading.freq)
+    if ordering.dating is None or ordering.dating.dates.has_duplicates:
+        return right
+    timeline = ordering.timeline(np.asarray(ordering.dating.dates.notna()), str(left.columns[0]))
+    rows = ordering.rows[: len(timeline)]
+    table = RowLabels(left, rows, timeline, timeline.dates).table(right, "exog")
+    return table.set_axis(rows).reindex(range(len(left))).set_axis(left.index)
 
 
 def _positional_names(exog: Array) -> list[str]:

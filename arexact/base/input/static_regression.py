@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.linalg import lapack
 from statsmodels.regression.linear_model import GLS, OLS, WLS
 
-from arexact._validation import warn
 from arexact.base.input import columns, degeneracy
 from arexact.base.input.sample import Reading, prepare
 from arexact.base.input.time.conventions import Conventions
@@ -16,8 +15,8 @@ from arexact.base.input.time.ordering import Ordering
 from arexact.kernel.linalg import EPS, Array, norms, residuals
 
 
-def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array, str]:
-    """The residuals in time order, scaled; an orthonormal design; and the guarantee."""
+def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array]:
+    """The residuals in time order, scaled, and an orthonormal design."""
     endog = results_or_endog
     lagged = None
     if hasattr(endog, "model") and not isinstance(endog, pd.Series | pd.DataFrame):
@@ -52,19 +51,18 @@ def regression_arrays(results_or_endog: Any, exog: Any) -> tuple[Array, Array, s
     if least == most or errors @ errors < (1e3 * EPS) ** 2 * len(endog):
         raise ValueError(f"{name!r} is constant or a perfect fit, so there are no errors to test.")
     if lagged := lagged or degeneracy.own_lag(endog, exog):
-        warn(
+        raise ValueError(
             f"A regressor is lag {lagged[1]} of the dependent variable, which voids the "
             "Durbin-Watson test. Use ARXExact and its test_order."
         )
-        return errors, basis, "invalid"
     # Single precision, or printing, leaves residuals a sum of about this share of their norm.
     if not exog.size and abs(errors.sum()) < 1e-5 * norms(errors):
-        warn(
-            "The series has mean zero, as residuals do, and their exact p-value depends on the "
-            "regressors. Pass the fitted results, or exog; this p-value is only asymptotic."
+        raise ValueError(
+            "The series has mean zero, as residuals do, and their p-value depends on the "
+            "regressors. Pass the fitted results, or the regressors as exog; for a series less "
+            "its mean, that is a column of ones."
         )
-        return errors, basis, "asymptotic"
-    return errors, basis, "exact"
+    return errors, basis
 
 
 def _is_clean(values: Any, dimensions: int) -> bool:

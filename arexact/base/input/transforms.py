@@ -10,15 +10,16 @@ def _skipping_missing(name: str) -> Any:
     plain = getattr(patsy.builtins, name).__patsy_stateful_transform__
 
     class Transform(plain):  # type: ignore[misc, valid-type]
-        def memorize_chunk(self, values: Any, *arguments: Any, **keywords: Any) -> None:
-            super().memorize_chunk(values[_are_known(values)], *arguments, **keywords)
+        # Users may write bs(x=...), so the first argument keeps patsy's name.
+        def memorize_chunk(self, x: Any, *arguments: Any, **keywords: Any) -> None:
+            super().memorize_chunk(x[_are_known(x)], *arguments, **keywords)
 
-        def transform(self, values: Any, *arguments: Any, **keywords: Any) -> Any:
-            is_known = _are_known(values)
+        def transform(self, x: Any, *arguments: Any, **keywords: Any) -> Any:
+            is_known = _are_known(x)
             if is_known.all():
-                return super().transform(values, *arguments, **keywords)
-            known = np.asarray(super().transform(values[is_known], *arguments, **keywords))
-            whole = np.full((len(values), *known.shape[1:]), np.nan)
+                return super().transform(x, *arguments, **keywords)
+            known = np.asarray(super().transform(x[is_known], *arguments, **keywords))
+            whole = np.full((len(x), *known.shape[1:]), np.nan)
             whole[is_known] = known
             return whole
 

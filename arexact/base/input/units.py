@@ -6,12 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arexact._validation import listed, warn
+from arexact._validation import first_few, listed, warn
 from arexact.base.input.time.dating import aligned, with_index_levels
 from arexact.kernel.linalg import Array
-
-_TOTALS = ("total", "totals", "grand total", "sum")
-_LABELS_SHOWN = 5
 
 
 def units_of(frame: pd.DataFrame, groups: Any, rows: Array) -> pd.Categorical:
@@ -41,34 +38,26 @@ def _spellings(labels: pd.Index) -> dict[str, list[Any]]:
     return spellings
 
 
-def without_slips(units: pd.Categorical, dates: pd.Index) -> pd.Categorical:
-    """Labels that look alike and share no date are one unit, under its most common spelling."""
+def refuse_slips(units: pd.Categorical, dates: pd.Index) -> None:
+    """Labels that look alike and share no date may be one unit, or two."""
     for alike in _spellings(units.categories).values():
-        if len(alike) == 1 or dates[units.isin(alike)].has_duplicates:
-            continue
-        usual = units.value_counts()[alike].idxmax()
-        warn(
-            f"The labels {listed(alike)} differ only in spaces or case, and share no date. "
-            f"They are taken as one unit, {usual!r}."
-        )
-        units = units.copy()
-        units[units.isin(alike)] = usual
-    return units.remove_unused_categories()
+        if len(alike) > 1 and not dates[units.isin(alike)].has_duplicates:
+            raise ValueError(
+                f"The labels {listed(alike)} differ only in spaces or case, and share no date. If "
+                f"they are one unit, call .replace({alike[1]!r}, {alike[0]!r}) on that column. "
+                "Otherwise give them clearly different labels."
+            )
 
 
 def warn_of_units(units: pd.Categorical) -> None:
     labels = units.categories
-    spellings = _spellings(labels)
-    if alike := [group for group in spellings.values() if len(group) > 1]:
+    if alike := [group for group in _spellings(labels).values() if len(group) > 1]:
         warn(
             f"The units {listed(alike[0])} differ only in spaces or case, and are taken as "
             "different. If they are one, clean the labels."
         )
-    if totals := [group[0] for plain, group in spellings.items() if plain in _TOTALS]:
-        warn(f"The unit {totals[0]!r} looks like a sum of the others. If so, drop its rows.")
     if (single := labels[np.bincount(units.codes) == 1]).size:
-        more = f" and {len(single) - _LABELS_SHOWN} more" if len(single) > _LABELS_SHOWN else ""
         warn(
-            f"The unit(s) {listed(single[:_LABELS_SHOWN])}{more} have one row, which their "
-            "constants absorb. Check that the labels are spelt alike."
+            f"The unit(s) {first_few(map(repr, single))} have one row, which their constants "
+            "absorb. Check that the labels are spelt alike."
         )

@@ -73,12 +73,19 @@ class Counts(Logged, key="poisson", family=True):
         return working
 
     def uninformative(self, sample: Sample, terms: Terms) -> Array:
+        if terms.has_time_effects:
+            # A date without any event has an infinite time effect, and says nothing of the rest.
+            is_empty = np.bincount(sample.times, sample.endog)[sample.times] == 0
+            if is_empty.any() and not is_empty.all():
+                return np.asarray(is_empty)
         means = _fitted_counts(sample, terms)
         if means is None:
             return super().uninformative(sample, terms)
         largest = np.maximum.reduceat(means, sample.dates.firsts)[sample.dates.units]
         least = np.minimum(_NEGLIGIBLE_COUNT, _NEGLIGIBLE_SHARE * largest)
-        return np.asarray((sample.endog == 0) & (means < least))
+        is_negligible = (sample.endog == 0) & (means < least)
+        is_negligible[sample.dates.stops - 1] = False  # forecasts go on from the last row
+        return np.asarray(is_negligible)
 
     def units_name(self, name: str) -> str:
         return name

@@ -9,7 +9,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from arexact._validation import warn
 from arexact.base.input.sample import Sample
 from arexact.base.outcomes.outcome import Outcome
 from arexact.kernel.linalg import Array
@@ -59,14 +58,11 @@ class LoggedToTwo(Logged, key="logged to 2"):
     log_base = float(np.log(2))
 
 
-class PresumedLogged(Logged, key="presumed logged"):
-    """Nothing says whether the outcome is a logarithm, and ``GLSExact`` takes it for one."""
+class AlreadyLogged(Logged, key="already logged"):
+    """``log="already"``: the column is a natural logarithm, and so are any controls."""
 
-    def check_scale(self, name: str) -> None:
-        warn(
-            f"{name!r} is taken to be a natural logarithm already. If it is in its own units, this "
-            "answer is wrong: pass log=False, or log=True to model its logarithm."
-        )
+    def of_controls(self, controls: Array) -> Array:
+        return controls
 
 
 class ToBeLogged(Logged, key="log"):
@@ -77,10 +73,16 @@ class ToBeLogged(Logged, key="log"):
             row = int(np.argmax(sample.endog <= 0))
             raise ValueError(
                 f"log=True needs positive values, but {sample.endog_name!r} is "
-                f"{sample.endog[row]:g} at {sample.label(row)}. Use log=False, or for counts "
-                'family="poisson".'
+                f"{sample.endog[row]:g} at {sample.label(row)}. Use log=False, or set that value "
+                f"to NaN if it stands for a missing one.{_advice_for_counts(sample)}"
             )
         return replace(sample, endog=np.log(sample.endog), endog_name=f"log({sample.endog_name})")
 
     def observed_units(self, values: Array) -> Array:
         return values
+
+
+def _advice_for_counts(sample: Sample) -> str:
+    if sample.controls is None and sample.units is None:
+        return ' For counts, pass family="poisson" in place of log=.'
+    return " Small counts with controls need the Poisson family of GLSExact, on a long table."

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from arexact._validation import Withheld
 from arexact.base.input.sample import Sample
 from arexact.base.terms.builder import Terms
 from arexact.kernel.linalg import Array
@@ -32,6 +33,7 @@ class Outcome:
     is_linear: ClassVar[bool] = True
     # Whether an effect can be put in those units, and in percent.
     has_units: ClassVar[bool] = True
+    has_percent: ClassVar[bool] = True
     # Why the Gaussian model holds only in large samples; empty if it holds exactly.
     approximation: ClassVar[str] = ""
     # Whether the response has weights that come from the fit, and the outcome takes exposures.
@@ -63,8 +65,21 @@ class Outcome:
         """Whether each row says so little that it is better left out."""
         return np.zeros(len(sample.endog), dtype=bool)
 
-    def check_scale(self, name: str) -> None:
-        """Refuse an answer in percent or in units, or warn of it, if it could mislead."""
+    def check_scale(self, scale: str, name: str) -> None:
+        """Refuse an answer in percent or in units where it would need a guess."""
+        if not {"percent": self.has_percent, "units": self.has_units}.get(scale, True):
+            raise Withheld(self._unknown_scale(scale, name))
+
+    def _unknown_scale(self, scale: str, name: str) -> str:
+        return (
+            f'scale="{scale}" needs to know whether {name!r} is a logarithm. Pass log=False if it '
+            'is in its own units, log="already" if it is a natural logarithm, or log=True to model '
+            'its logarithm. With scale="linear" the effect is in the units of the column.'
+        )
+
+    def of_controls(self, controls: Array) -> Array:
+        """The responses of control series, which come in the outcome's own units."""
+        return self.to_response(controls)
 
     def units_name(self, name: str) -> str:
         """What the outcome is called in its own units, given the response's name."""
@@ -125,11 +140,6 @@ Outcome.by_key[Outcome.key] = Outcome
 
 
 def percent_of_counterfactual(change: Array, observed: float) -> Array:
-    """It is infinite where the counterfactual would be zero or less."""
-    if not observed > 0:
-        raise ValueError(
-            f"A percent needs a positive outcome, and it is {observed:g} on these dates. Use "
-            'scale="linear".'
-        )
+    """A change as a percent of the observed value less it; infinite where that is not positive."""
     with np.errstate(divide="ignore"):
         return np.asarray(100 * (observed / np.maximum(observed - change, 0) - 1))

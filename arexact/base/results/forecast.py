@@ -161,7 +161,7 @@ class ForecastResults(ResultsState):
                 "call forecast(steps, exog=...)."
             )
         first = 0 if start is None else timeline.row_of(start, "start")
-        last = max(size - 1, first) if end is None else timeline.row_of(end, "end")
+        last = max(size - 1, first) if end is None else timeline.row_of(end, "end", last=True)
         if not first <= last < size + MAX_ROWS:
             raise ValueError(f"end must lie from start to {MAX_ROWS:,} rows past the sample.")
         recursive = min(_first_recursive(timeline, dynamic, first), size)
@@ -182,9 +182,14 @@ class ForecastResults(ResultsState):
         data = self._fit.data
         sample = data.sample
         timeline = sample.timeline
+        if data.terms.has_time_effects:
+            raise ValueError(
+                "The time effects of later dates are unknown, so this panel has no forecasts. Pass "
+                "time_effects=False to assume that the units share no shocks."
+            )
         if isinstance(steps, int | float | np.number):
             steps = check_int("steps", steps, 1, MAX_ROWS)
-        elif (steps := timeline.steps_to(timeline.time_of(steps, "steps"))) < 1:
+        elif (steps := timeline.steps_to(timeline.time_of(steps, "steps", last=True))) < 1:
             raise ValueError(
                 f"steps must be a date after {timeline.label(int(sample.times.argmax()))}."
             )

@@ -15,17 +15,15 @@ from arexact._validation import (
     finite,
     flag,
     listed,
-    warn,
 )
 from arexact.base.input.sample import Sample
 from arexact.base.input.time.calendars import DATED
-from arexact.base.terms.harmonics import Harmonics, harmonic_terms
-from arexact.base.terms.term import CHANGE_NAMES, Regressor, Rows, Seasons, Term, Trend
+from arexact.base.terms.harmonics import Harmonics, harmonic_terms, rows_in_year
+from arexact.base.terms.term import CHANGE_NAMES, Regressor, Rows, Seasons, Term, TimeEffects, Trend
 from arexact.kernel.linalg import Array
 from arexact.regression.design import spans
 
 _POWERS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
-_WEEKS = 52
 
 
 @dataclass(frozen=True)
@@ -64,6 +62,10 @@ class Terms:
         return [name for part in self.parts if isinstance(part, Harmonics) for name in part.names]
 
     @property
+    def has_time_effects(self) -> bool:
+        return any(isinstance(part, TimeEffects) for part in self.parts)
+
+    @property
     def regressors(self) -> list[Regressor]:
         """The terms that the user's columns make."""
         return [p for p in self.parts if isinstance(p, Regressor) and p.column is not None]
@@ -93,7 +95,7 @@ class TermChoice(NamedTuple):
     """The keywords that describe the terms."""
 
     trend: str | None = None
-    seasonal: bool = False
+    seasonal: bool | str = False
     period: Any = None
     harmonics: Any = None
     exog_lags: Any = 0
@@ -118,7 +120,7 @@ class TermChoice(NamedTuple):
 
     def _seasonal_terms(self, sample: Sample, has_constant: bool) -> list[Term]:
         period = self.period
-        is_seasonal = flag("seasonal", self.seasonal)
+        is_seasonal = self.seasonal == "rows" or flag("seasonal", self.seasonal)
         # Beside dummies on dated rows, period= is theirs, and the harmonics follow the calendar.
         is_for_waves = not (is_seasonal and isinstance(sample.timeline.dates, DATED))
         if period is not None and (is_seasonal or not self.harmonics):
@@ -140,11 +142,13 @@ class TermChoice(NamedTuple):
         period = period or timeline.period()
         if period is None:
             raise ValueError("seasonal=True needs period=, as the index does not imply one.")
-        if period == _WEEKS == timeline.period() and timeline.conventions.weeks != "52":
-            warn(
-                "A year has 52.18 weeks, so 52 weekly dummies slip against it, which can show an "
-                "effect that is not there. Use harmonics=2 or more in place of seasonal=True."
-            )
+        rows = period if self.seasonal == "rows" else rows_in_year(timeline, period)
+        if rows != period:
+            every = Seasons(period, tuple(range(period)), rows_in_cycle=rows)
+            shares = every.columns(Rows(sample.exog, np.unique(sample.times))).sum(axis=0)
+            # A season that no row is nearest to borrows too little to have a coefficient.
+            seen = np.flatnonzero((shares >= 0.5) | (np.ptp(sample.times) < period)).tolist()
+            return replace(every, seasons=tuple(seen[int(has_constant) :]))
         observed = np.unique(sample.times % period).tolist()
         # With few rows a season is absent for want of them, which the model reports.
         if np.ptp(sample.times) < period:

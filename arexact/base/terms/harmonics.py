@@ -13,7 +13,15 @@ import numpy as np
 import pandas as pd
 
 from arexact._validation import MAX_REGRESSORS, check_int, choice
-from arexact.base.input.time.calendars import DATED, DAY, microseconds, month_numbers, months_in
+from arexact.base.input.time.calendars import (
+    DATED,
+    DAY,
+    length_of,
+    microseconds,
+    month_numbers,
+    months_in,
+)
+from arexact.base.input.time.model_calendars import cycles_of_days, days_in_year
 from arexact.base.input.time.timeline import Timeline
 from arexact.base.input.time.zones import wall_clock
 from arexact.base.terms.term import Rows, Term
@@ -24,6 +32,8 @@ from arexact.kernel.linalg import Array
 _CYCLES = {"year": (365.2425, 10_957), "week": (7, 4), "day": (1, 0)}
 # Steps and cycles are equal within this share.
 _ROUNDING = 1e-6
+# A whole period within this share of a year means a year: 52 weeks are 0.34% short of one.
+_NEARLY_A_YEAR = 0.004
 
 
 @dataclass(frozen=True)
@@ -46,9 +56,18 @@ class Harmonics(Term):
         return np.column_stack([getattr(np, kind)(number * angles) for kind, number in self.waves])
 
 
+def rows_in_year(timeline: Timeline, period: float) -> float:
+    """The rows in a year, if ``period`` rounds that number, as 52 weeks do; else ``period``."""
+    length = length_of(timeline.step)
+    if not length or period % 1 or timeline.conventions.weeks == "52":
+        return period
+    rows = _CYCLES["year"][0] * DAY / length
+    return rows if abs(period / rows - 1) < _NEARLY_A_YEAR else period
+
+
 def _cycles(timeline: Timeline, cycle: str | float, times: Array) -> Array:
     if not isinstance(cycle, str):
-        return np.asarray(times / cycle)
+        return np.asarray(times / rows_in_year(timeline, cycle))
     if timeline.step is not None:
         dates = timeline.dates_at(times)
     elif times.max() <= timeline.times.max():
@@ -59,6 +78,8 @@ def _cycles(timeline: Timeline, cycle: str | float, times: Array) -> Array:
             "The dates follow no calendar, so harmonics cannot be continued past them. State the "
             "calendar with freq=."
         )
+    if calendar := timeline.conventions.model_calendar:
+        return cycles_of_days(dates.to_numpy(), calendar, cycle)
     if isinstance(dates, pd.PeriodIndex):
         dates = pd.DatetimeIndex(dates.asfreq("s", "start").asi8.astype("datetime64[s]"))
     dates = wall_clock(dates)
@@ -81,7 +102,8 @@ def harmonic_terms(timeline: Timeline, harmonics: Any, period: float | None) -> 
     for cycle, count in counts.items():
         if not check_int("harmonics", count, 0, MAX_REGRESSORS // 2):
             continue
-        if isinstance(cycle, str) and not (timeline.is_dated and isinstance(timeline.dates, DATED)):
+        has_days = isinstance(timeline.dates, DATED) or timeline.conventions.model_calendar
+        if isinstance(cycle, str) and not (timeline.is_dated and has_days):
             raise ValueError(
                 "harmonics= follows the calendar, and the rows have no dates within the year. Name "
                 "them with time=, or give a number of pairs and the cycle's length as period=."
@@ -111,8 +133,10 @@ def _rows_in_cycle(timeline: Timeline, cycle: str | float) -> float:
     if months := months_in(timeline.step):
         return 12 / months * _CYCLES[cycle][0] / _CYCLES["year"][0]
     times = np.unique(timeline.times)[:9] if timeline.step is None else np.arange(9)
-    days = np.diff(_cycles(timeline, "year", times)) % 1 * _CYCLES["year"][0]
-    return float(_CYCLES[cycle][0] / np.median(days))
+    rows_a_year = 1 / np.median(np.diff(_cycles(timeline, "year", times)) % 1)
+    calendar = timeline.conventions.model_calendar
+    year = days_in_year(calendar) if calendar else _CYCLES["year"][0]
+    return float(rows_a_year * (1 if cycle == "year" else _CYCLES[cycle][0] / year))
 
 
 def plain_harmonics(harmonics: Any) -> Any:

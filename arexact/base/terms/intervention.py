@@ -1,5 +1,6 @@
 """The terms of an intervention: a change of level and of slope from known dates on."""
 
+import itertools
 import numbers
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from arexact._validation import MAX_INTERVENTIONS, MAX_ROWS, check_int, listed, warn
+from arexact._validation import MAX_INTERVENTIONS, MAX_ROWS, check_int, listed
 from arexact.base.input.sample import Sample
 from arexact.base.terms.builder import Terms, powers_in
 from arexact.base.terms.term import CHANGE_NAMES, NEVER, Change, Regressor
+from arexact.kernel.linalg import Array
 
 # The powers of the time since the intervention that each kind of change adds.
 CHANGES = {"both": (0, 1), "level": (0,), "slope": (1,)}
@@ -35,6 +37,18 @@ class Schedule(NamedTuple):
     @property
     def is_by_unit(self) -> bool:
         return bool(self.starts) and len(self.starts[0]) > 1
+
+    @property
+    def has_controls(self) -> bool:
+        """Whether some units are treated at a date at which others are not."""
+        return self.is_by_unit and len(set(zip(self.starts[0], self.lasts or self.starts[0]))) > 1
+
+    def of_units(self, is_kept: Array) -> "Schedule":
+        """The schedule of some units of a panel whose starts are by unit."""
+        starts, lasts = (
+            tuple(itertools.compress(periods, is_kept)) for periods in (self.starts[0], self.lasts)
+        )
+        return Schedule((starts,), self.is_listed, lasts)
 
     def as_keyword(self, sample: Sample, *, as_dates: bool = False) -> Any:
         """An ``intervention=`` that gives this again. Dates still do when rows are added."""
@@ -177,12 +191,6 @@ def _starts_by_unit(sample: Sample, dates: Mapping[Any, Any] | pd.Series) -> tup
             given[unit] = _whole(date)
     for unit, date in _without_zeros_for_never(sample, given).items():
         starts[unit] = period_of(sample, date, f"intervention[{unit!r}]", is_start=True)
-    if early := [unit for unit, start in starts.items() if start < 0]:
-        warn(
-            f"The unit(s) {listed(early[:5])} were treated before the sample, so their constants "
-            "absorb their change of level, and they serve as controls. If their effect was still "
-            "changing, that biases the estimate: leave them out."
-        )
     if min(starts.values()) == NEVER:
         raise ValueError("intervention treats no unit.")
     return tuple(starts.values())
@@ -202,11 +210,12 @@ def _without_zeros_for_never(sample: Sample, dates: dict[Any, Any]) -> dict[Any,
     has_dates = timeline.is_dated and not all(map(timeline.counts_dates, others.values()))
     if has_dates and not (timeline.dates.dtype.kind in "iuf" and 0 in timeline.dates):
         return others
-    warn(
-        f"intervention[{zeros[0]!r}] is 0, which here is a row or a date, so that unit is treated "
-        "from then on. For a unit that is never treated, pass None."
+    if not others and timeline.dates.dtype.kind in "iuf" and timeline.dates.min() < 0:
+        return dates
+    raise ValueError(
+        f"intervention[{zeros[0]!r}] is 0, which here is a row or a date, but often means never. "
+        'For a unit that is never treated, pass None; for the date, pass "0".'
     )
-    return dates
 
 
 def period_of(
@@ -217,7 +226,7 @@ def period_of(
     if isinstance(date, PeriodNumber):
         return int(date)
     if sample.units is not None and not timeline.is_dated:
-        return check_int(name, date, 0, MAX_ROWS)
+        return check_int(name, 0 if date == "0" else date, 0, MAX_ROWS)
     return timeline.time_of(date, name, last=last, is_start=is_start)
 
 

@@ -62,11 +62,16 @@ class Trend(Term):
 
 @dataclass(frozen=True)
 class Seasons(Term):
-    """A dummy for each of ``seasons``. The ``unseen`` ones have no row, and no coefficient."""
+    """A dummy for each of ``seasons``. The ``unseen`` ones have no row, and no coefficient.
+
+    A year may hold more than ``period`` rows, as it holds 52.18 weeks. ``rows_in_cycle`` then says
+    how many, and a row that falls between two seasons is shared between them by its distance.
+    """
 
     period: int = 0
     seasons: tuple[int, ...] = ()
     unseen: tuple[int, ...] = ()
+    rows_in_cycle: float = 0
 
     is_deterministic = True
 
@@ -75,7 +80,25 @@ class Seasons(Term):
         return [f"s({season + 1},{self.period})" for season in self.seasons]
 
     def columns(self, rows: Rows) -> Array:
-        return np.asarray(rows.times[:, None] % max(self.period, 1) == np.array(self.seasons))
+        period = max(self.period, 1)
+        places = rows.times[:, None] * (period / (self.rows_in_cycle or period))
+        distances = np.abs((places - np.array(self.seasons) + period / 2) % period - period / 2)
+        return np.asarray(np.maximum(1 - distances, 0))
+
+
+@dataclass(frozen=True)
+class TimeEffects(Term):
+    """A dummy for each of ``periods``, which takes up the shock that all units share then."""
+
+    periods: tuple[int, ...]
+    labels: tuple[str, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [f"time[{label}]" for label in self.labels]
+
+    def columns(self, rows: Rows) -> Array:
+        return np.asarray(rows.times[:, None] == np.array(self.periods))
 
 
 class Change(NamedTuple):

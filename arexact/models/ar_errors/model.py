@@ -67,7 +67,7 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         *,
         lags: int = 1,
         trend: str | None = None,
-        seasonal: bool = False,
+        seasonal: bool | str = False,
         period: float | None = None,
         harmonics: Any = None,
         missing: str = "drop",

@@ -68,7 +68,7 @@ class ARXExact(ARModel[ARXExactResults]):
         *,
         lags: int = 1,
         trend: str | None = None,
-        seasonal: bool = False,
+        seasonal: bool | str = False,
         period: float | None = None,
         harmonics: Any = None,
         missing: str = "drop",

@@ -87,7 +87,7 @@ def _question(comparison: Comparison, window: Window, scale: str) -> _Question:
     study = comparison.study
     first, stop, is_total = window
     count = stop - first if is_total else 1
-    observed = float(study.observed[study.n_earlier :][first:stop].mean())
+    observed = float(study.observed.mean(axis=1)[study.n_earlier :][first:stop].mean())
     gap = Gap.over(first, stop)
     if not outcome.is_rate:
         if scale == "linear" or (scale == "units" and outcome.is_linear):
@@ -167,7 +167,7 @@ def shown_values(comparison: Comparison, scale: str) -> tuple[Array, Array]:
     outcome = comparison.fit.parameters.outcome
     study = comparison.study
     predicted = comparison.by_date[0]
-    observed = study.observed[study.n_earlier :]
+    observed = study.observed.mean(axis=1)[study.n_earlier :]
     if scale != "linear":
         return observed, outcome.to_units(predicted) * comparison.exposure
     if not outcome.is_rate:

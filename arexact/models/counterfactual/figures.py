@@ -43,7 +43,7 @@ def fit_figure(
     shown, counterfactual = shown_values(comparison, data_scale)
     effects = 100 * (shown / counterfactual - 1) if scale == "percent" else shown - counterfactual
     dates = series.timeline.axis(study.later_times)
-    observed = series.endog if data_scale == "linear" else study.observed
+    observed = series.endog if data_scale == "linear" else study.observed.mean(axis=1)
     fitted = _earlier_fit(comparison, data_scale)
     earlier = observed[: study.n_earlier]
     misses = 100 * (earlier / fitted - 1) if scale == "percent" else earlier - fitted

@@ -10,7 +10,7 @@ from arexact.base.outcomes.logged import Logged
 from arexact.base.outcomes.reading import outcome_of
 from arexact.base.specification import Specification
 from arexact.base.terms.builder import TermChoice, Terms
-from arexact.base.terms.intervention import PeriodNumber, TooFewRowsError, period_of, schedule_of
+from arexact.base.terms.intervention import PeriodNumber, TooFewRowsError, period_of
 from arexact.kernel.linalg import Array
 from arexact.models.counterfactual.procedures import CounterfactualProcedures
 from arexact.models.counterfactual.results import CounterfactualResults
@@ -45,9 +45,7 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
     groups : str or array_like, optional
         The unit of each row of a long table. The mean of the treated units is the outcome, after
         any logarithm, and all the other units are controls.
-    log : bool, optional
-        True models the natural logarithm of the outcome, and False models it in its own units. By
-        default the left side of the formula decides, and otherwise it is False.
+    %(log)s
     %(trend, seasonal, period, harmonics, missing, time, freq)s
     drift : {"level", "slope", False}, default "level"
         The errors are AR(1). ``"level"`` adds a random walk of any size, and ``"slope"`` an
@@ -91,9 +89,9 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
         until: Any = None,
         controls: Any = None,
         groups: Any = None,
-        log: bool | None = None,
+        log: bool | str | None = None,
         trend: str | None = None,
-        seasonal: bool = False,
+        seasonal: bool | str = False,
         period: float | None = None,
         harmonics: Any = None,
         drift: str | bool | None = "level",
@@ -122,11 +120,9 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
             sample,
             self.family,
             self.log,
-            presumes_logarithm=False,
             reads_name=self.formula is not None,
         )
         self._check_combination(sample)
-        self._schedule = schedule_of(sample, self.intervention)
         self._until = (
             None if self.until is None else period_of(sample, self.until, "until", last=True)
         )

@@ -54,7 +54,7 @@ class CounterfactualResults(CalibratedResults):
 
     def _scale(self, scale: str) -> str:
         if choice("scale", scale, SCALES) != "linear":
-            self._parameters.outcome.check_scale(self._parameters.endog_name)
+            self._parameters.outcome.check_scale(scale, self._parameters.endog_name)
         return scale
 
     def _method(self, method: str | None) -> str:

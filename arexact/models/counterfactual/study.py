@@ -1,31 +1,34 @@
-"""The treated series and its controls, on the dates that all have, split at the intervention."""
+"""The treated series and its controls, split at the intervention."""
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from arexact._validation import listed, warn
+from arexact._validation import first_few, listed, warn
 from arexact.base.input.controls import check_control_count
 from arexact.base.input.sample import Sample
+from arexact.base.input.time.timeline import Timeline
 from arexact.base.outcomes.logged import ToBeLogged
 from arexact.base.outcomes.outcome import Outcome
 from arexact.base.terms.intervention import Schedule, TooFewRowsError
 from arexact.base.terms.term import NEVER
 from arexact.kernel.linalg import Array
+from arexact.models.counterfactual.controls import at_mean_covariates, filled_in, usable_controls
 
 # Two series are the same if they differ by less than this share of their range.
 _SAME = 1e-9
-_NAMES_SHOWN = 3
 
 
 @dataclass(frozen=True)
 class Study:
     """``series`` has the response and its controls on all the dates, earlier and later.
 
-    ``treated`` (dates, m) has the response of each treated unit, and ``observed`` the outcome in
-    its own units. The mean effect is over the later rows before ``stop``. ``starts`` is the
-    first treated period of each unit of the source.
+    ``treated`` (dates, m) has the response of each treated unit, and ``observed`` (dates, m) their
+    outcomes in their own units. The mean effect is over the later rows before ``stop``.
+    ``starts`` is the first treated period of each unit of the source.
     """
 
     series: Sample
@@ -74,36 +77,116 @@ def study_of(
     source: Sample, outcome: Outcome, schedule: Schedule, until: int | None, missing: str
 ) -> Study:
     start = start_of(schedule, source)
-    response = outcome.transformed(source)
+    is_treated, names, table, covariates = _by_unit(source, outcome, schedule)
+    times, first_rows = np.unique(source.times, return_index=True)
+    is_known = ~np.isnan(table)
+    has_controls = is_known[:, ~is_treated].any(axis=1) | is_treated.all()
+    (dates,) = (is_known[:, is_treated].all(axis=1) & has_controls).nonzero()
+    timeline = source.timeline.take(first_rows[dates])
+    times = times[dates]
+    n_earlier = int((times < start).sum())
+    stop = int((times <= (NEVER if until is None else until)).sum())
+    _check_sides(source.timeline, times, n_earlier, stop, start)
+    is_used = is_treated.copy()
+    is_used[~is_treated], note = usable_controls(
+        table[dates][:, ~is_treated], names, n_earlier, missing
+    )
+    if not has_controls.all():
+        note = (
+            f"No control has {(~has_controls).sum()} of the dates, which are gaps. {note}".strip()
+        )
+    if note:
+        warn(note)
+    names = list(itertools.compress(names, is_used[~is_treated]))
+    table = table[dates][:, is_used]
+    is_treated = is_treated[is_used]
+    observed = outcome.to_units(table[:, is_treated])
     if source.units is None:
-        series = replace(response, controls=_as_responses(source, outcome))
-        treated = series.endog[:, None]
+        series = outcome.transformed(source).take(dates)
+        observed = outcome.observed_units(source.endog[dates, None])
+        table[:, 1:] = filled_in(table[:, 1:], times)
     else:
-        series, treated = _from_long_table(response, np.array(schedule.starts[0]) < NEVER)
-    complete = _complete_dates(series, treated, missing)
-    series = series.take(complete)
-    observed = outcome.to_units(series.endog)
-    if source.units is None:
-        observed = outcome.observed_units(source.endog[complete])
-    n_earlier = int((series.times < start).sum())
-    stop = int((series.times <= (NEVER if until is None else until)).sum())
-    _check_sides(series, n_earlier, stop, start)
+        table, exog = at_mean_covariates(
+            table, covariates[dates][:, is_used], is_treated, times, n_earlier
+        )
+        series = _treated_series(outcome.transformed(source), schedule, timeline, exog, n_earlier)
+        series = replace(series, endog=table[:, is_treated].mean(axis=1))
+    series = replace(
+        series,
+        controls=table[:, ~is_treated] if names else None,
+        control_names=names,
+        notes=(*series.notes, note) if note else series.notes,
+    )
     _check_controls(series, n_earlier)
-    return Study(
-        series, treated[complete], observed, n_earlier, stop - n_earlier, schedule.starts[0]
+    treated = table[:, is_treated]
+    return Study(series, treated, observed, n_earlier, stop - n_earlier, schedule.starts[0])
+
+
+def _by_unit(
+    source: Sample, outcome: Outcome, schedule: Schedule
+) -> tuple[Array, list[Any], Array, Array]:
+    """Whether each unit is treated, the controls' names, the responses, and the covariates.
+
+    The last two are (dates, units) and (dates, units, columns), with NaN where a row is absent.
+    """
+    response = outcome.transformed(source).endog
+    if source.units is None:
+        table = np.column_stack([response, _as_responses(source, outcome)])
+        return np.arange(table.shape[1]) == 0, list(source.control_names), table, np.zeros(0)
+    is_treated = np.array(schedule.starts[0]) < NEVER
+    if is_treated.all():
+        raise ValueError(
+            "Every unit is treated. With groups=, some unit must be left as a control."
+        )
+    times, dates = np.unique(source.times, return_inverse=True)
+    check_control_count(len(times), int((~is_treated).sum()))
+    cells = np.full((len(times), len(is_treated), 1 + source.exog.shape[1]), np.nan)
+    cells[dates, source.dates.units] = np.column_stack([response, source.exog])
+    names = _plain_labels(source.units.categories[~is_treated])
+    return is_treated, names, cells[:, :, 0], cells[:, :, 1:]
+
+
+def _plain_labels(labels: pd.Index) -> list[Any]:
+    return [label if type(label) in (int, str) else str(label) for label in labels.tolist()]
+
+
+def _treated_series(
+    panel: Sample, schedule: Schedule, timeline: Timeline, exog: Array, n_earlier: int
+) -> Sample:
+    """The rows of the treated units' mean, without the regressors that the controls cancel."""
+    assert panel.units is not None
+    labels = _plain_labels(panel.units.categories[np.array(schedule.starts[0]) < NEVER])
+    note = f"The treated unit is {labels[0]!r}."
+    if labels[1:]:
+        note = f"A mean effect is that of {listed(labels)}, and a total is their sum."
+    is_constant = np.ptp(panel.exog, axis=0) == 0
+    _, first_rows, dates = np.unique(panel.times, return_index=True, return_inverse=True)
+    is_common = (panel.exog == panel.exog[first_rows][dates]).all(axis=0)
+    # One that is constant only before the intervention, in some units, has no coefficient to learn.
+    spreads = np.where(is_common, np.ptp(exog[:n_earlier], axis=0), np.ptp(exog, axis=0))
+    is_kept = is_constant | (spreads > _SAME * np.abs(panel.exog).max(axis=0))
+    if not is_kept.all():
+        cancelled = map(repr, itertools.compress(panel.exog_names, ~is_kept))
+        note += f" The comparison with the controls cancels {first_few(cancelled)}."
+    series = Sample(
+        np.zeros(len(exog)),
+        exog,
+        panel.endog_name,
+        panel.exog_names,
+        timeline.labelled_by_dates(),
+        panel.is_pandas,
+        notes=(*panel.notes, note),
     )
+    return series.with_columns(is_kept)
 
 
-def _as_responses(source: Sample, outcome: Outcome) -> Array | None:
-    """The controls get the outcome's logarithm."""
+def _as_responses(source: Sample, outcome: Outcome) -> Array:
+    """The controls, with the outcome's logarithm."""
     if source.controls is None:
-        return None
-    is_bad = (
-        np.isinf(source.controls)
-        if outcome.is_linear
-        else np.isinf(source.controls) | (source.controls <= 0)
-    )
-    if is_bad.any():
+        return np.zeros((len(source.endog), 0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        responses = outcome.of_controls(source.controls)
+    if (is_bad := ~np.isfinite(responses) & ~np.isnan(source.controls)).any():
         row, column = np.argwhere(is_bad)[0]
         value = source.controls[row, column]
         advice = "Use log=False, or leave" if isinstance(outcome, ToBeLogged) else "Leave"
@@ -111,82 +194,26 @@ def _as_responses(source: Sample, outcome: Outcome) -> Array | None:
             f"The control {source.control_names[column]!r} is {value:g} at {source.label(row)}"
             f"{'' if np.isinf(value) else ', which has no logarithm'}. {advice} that control out."
         )
-    return outcome.to_response(source.controls)
+    return responses
 
 
-def _from_long_table(panel: Sample, is_treated: Array) -> tuple[Sample, Array]:
-    """One row a date. The regressors are those of the treated units, averaged."""
-    assert panel.units is not None
-    if is_treated.all():
-        raise ValueError(
-            "Every unit is treated. With groups=, some unit must be left as a control."
-        )
-    times, first_rows, dates = np.unique(panel.times, return_index=True, return_inverse=True)
-    check_control_count(len(times), int((~is_treated).sum()))
-    units = panel.dates.units
-    wide = np.full((len(times), len(is_treated)), np.nan)
-    wide[dates, units] = panel.endog
-    exog = np.zeros((len(times), panel.exog.shape[1]))
-    np.add.at(exog, dates[is_treated[units]], panel.exog[is_treated[units]])
-    labels = [
-        label if type(label) in (int, str) else str(label)
-        for label in panel.units.categories.tolist()
-    ]
-    names = listed(label for label, chosen in zip(labels, is_treated) if chosen)
-    note = (
-        f"The outcome is the mean of the responses of {names}."
-        if is_treated.sum() > 1
-        else f"The treated unit is {names}."
-    )
-    series = Sample(
-        wide[:, is_treated].mean(axis=1),
-        exog / is_treated.sum(),
-        panel.endog_name,
-        panel.exog_names,
-        panel.timeline.take(first_rows).labelled_by_dates(),
-        panel.is_pandas,
-        notes=(*panel.notes, note),
-        controls=wide[:, ~is_treated],
-        control_names=[label for label, chosen in zip(labels, is_treated) if not chosen],
-    )
-    return series, wide[:, is_treated]
-
-
-def _complete_dates(series: Sample, treated: Array, missing: str) -> Array:
-    """The rows in which every unit has a value."""
-    has_outcome = np.asarray(~np.isnan(treated).any(axis=1))
-    if series.controls is None:
-        return np.flatnonzero(has_outcome)
-    is_lacking = np.isnan(series.controls) & has_outcome[:, None]
-    if is_lacking.any():
-        counts = is_lacking.sum(axis=0)
-        worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        more = f" and {len(worst) - _NAMES_SHOWN} more" if len(worst) > _NAMES_SHOWN else ""
-        problem = (
-            "The control(s) "
-            f"{listed(series.control_names[at] for at in worst[:_NAMES_SHOWN])}{more} lack "
-            f"{is_lacking.any(axis=1).sum()} of the outcome's {has_outcome.sum()} dates, such as "
-            f"{series.label(int(is_lacking[:, worst[0]].argmax()))}."
-        )
-        if missing != "drop" or is_lacking[has_outcome].any(axis=1).all():
-            raise ValueError(f"{problem} Leave those controls out.")
-        warn(f"{problem} Those dates are gaps. To keep them, leave those controls out.")
-    return np.flatnonzero(has_outcome & ~is_lacking.any(axis=1))
-
-
-def _check_sides(series: Sample, n_earlier: int, stop: int, start: int) -> None:
-    timeline = series.timeline
-    span = f"the data run from {timeline.label(0)} to {timeline.label(-1)}"
+def _check_sides(timeline: Timeline, times: Array, n_earlier: int, stop: int, start: int) -> None:
+    """``times`` are the periods that all the treated units and some control have."""
+    span = "no date has all the treated units and a control"
+    if len(times):
+        span = f"the data run from {timeline.label_at(times[0])} to {timeline.label_at(times[-1])}"
     if n_earlier < 2:
         raise TooFewRowsError(
             f"Too few rows before the intervention at {timeline.label_at(start)}: {span}."
         )
-    if n_earlier == len(series.endog):
+    if n_earlier == len(times):
         raise ValueError(
             f"No row is dated from the intervention at {timeline.label_at(start)} on: {span}."
         )
     if stop <= n_earlier:
-        raise ValueError(f"until lies before the first treated row, {timeline.label(n_earlier)}.")
+        raise ValueError(
+            f"until lies before the first treated row, {timeline.label_at(times[n_earlier])}."
+        )
 
 
 def _check_controls(series: Sample, n_earlier: int) -> None:

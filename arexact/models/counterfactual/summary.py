@@ -46,7 +46,7 @@ def facts_of(fit: Fit) -> Facts:
         study = procedures.study
         outcome = fit.parameters.outcome
         label = study.series.timeline.label
-        observed = study.observed[study.n_earlier :][: study.stop]
+        observed = study.observed.mean(axis=1)[study.n_earlier :][: study.stop]
         notes = [*sample_notes(fit.data), *_notes_on_sizes(study, outcome.is_linear)]
         if not study.n_controls:
             checks = residual_checks(fit, takes_lags=False)
@@ -61,7 +61,7 @@ def facts_of(fit: Fit) -> Facts:
             procedures.default,
             procedures.equation.process.name,
             procedures.equation.process.conditions(),
-            outcome.has_units and (not outcome.is_linear or bool((observed > 0).all())),
+            outcome.has_percent and (not outcome.is_linear or bool((observed > 0).all())),
             _smoothness_pvalue(fit),
             notes,
         )._asdict()

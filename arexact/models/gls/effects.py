@@ -157,7 +157,7 @@ def _pvalue_of_none(fit: Fit, span: _Span, scale: str, options: Options) -> floa
 
 def check_scale(fit: Fit, scale: str) -> None:
     if scale != "linear":
-        fit.parameters.outcome.check_scale(fit.parameters.endog_name)
+        fit.parameters.outcome.check_scale(scale, fit.parameters.endog_name)
 
 
 def _is_percent_of_mean(outcome: Outcome, span: _Span, scale: str) -> bool:

@@ -158,6 +158,8 @@ def dummy_fit(fit: Fit, leads: int, lags: int) -> tuple[Fit, dict[int, Array]]:
     changes = {"intervention": None, "until": None, "change": "both", "contrast": False}
     if fit.data.is_contrast:
         changes["log"] = False
+    if fit.data.terms.has_time_effects:
+        changes["time_effects"] = True
     other = fit.variant(Source(sample), **changes)
     columns = [other.parameters.regressor_names.index(name) for name in names]
     loads = {}

@@ -11,7 +11,7 @@ from arexact._validation import progress_bar, silenced, warn
 from arexact.base.calibrated.procedures import calibrated_procedures
 from arexact.base.fit import Fit
 from arexact.base.input import columns
-from arexact.base.input.degeneracy import far_values
+from arexact.base.input.screening import far_values, is_code
 from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.dating import detected_dating, given_dating
 from arexact.base.input.time.frequency import freq_name
@@ -176,10 +176,11 @@ class ManySeries:
             suspect = (
                 ~(size > _LEAST_RESIDUAL * len(series)) | recursive | (np.ptp(series, axis=0) == 0)
             )
-        for at in part[suspect]:
+        for at in part[suspect | is_code(series).any(axis=0)]:
             self._single(at)
-        self.coded += [self.frame.columns[at] for at in part[far_values(series)]]
-        return np.array([self.errors[at] is None for at in part])
+        usable = np.array([self.errors[at] is None for at in part])
+        self.coded += [self.frame.columns[at] for at in part[far_values(series) & usable]]
+        return usable
 
     def _task(self, fit: Fit, in_parallel: bool) -> Task:
         target = fit.parameters.combination(self.name)

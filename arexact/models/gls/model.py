@@ -28,7 +28,7 @@ from arexact.base.calibrated.procedures import CalibratedProcedures
 from arexact.base.input.columns import from_xarray
 from arexact.base.input.degeneracy import check_panel
 from arexact.base.input.polars import from_polars
-from arexact.base.input.sample import Reading, Sample, row_values
+from arexact.base.input.sample import Reading, Sample
 from arexact.base.input.source import Source
 from arexact.base.model import specification_of
 from arexact.base.order import OrderSelection, selected_order
@@ -38,12 +38,14 @@ from arexact.base.specification import Specification
 from arexact.base.terms.builder import TermChoice, Terms
 from arexact.base.terms.intervention import (
     CHANGES,
+    Schedule,
     UnitPeriods,
     schedule_of,
     with_end,
     with_interventions,
     without_untreated_products,
 )
+from arexact.base.terms.time_effects import with_time_effects
 from arexact.inference.calibration.method import check_lags
 from arexact.kernel.progress import steps
 from arexact.models.gls.contrast import contrast_of
@@ -93,15 +95,15 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         guarantee is asymptotic.
     exposure : str or array_like, optional
         The denominators of the counts, such as a population.
-    log : bool, optional
-        True models the natural logarithm of the outcome. False models it in its own units, and a
-        percent is then of the counterfactual. By default the left side of the formula decides, as
-        in ``np.log10(y)``. Where that does not say, a percent or units take the outcome to be a
-        natural logarithm already, and warn.
+    %(log)s
     contrast : bool, default False
         In a panel with controls, fit one series: the mean of the treated units less that of the
         controls. Their variances and correlations are then free. ``trend`` and ``seasonal`` are
         those of that difference.
+    time_effects : bool, optional
+        In a panel, give each date a coefficient for the shocks that all units share. It takes the
+        place of a common trend and seasons. By default that is done wherever some units are
+        treated while others are not. False assumes that there are no such shocks.
     ma_bound : float, default 0.8
         ``ma.L1`` lies from ``-ma_bound`` to 1. Near -1 a unit root looks like white noise, and no
         valid interval is short.
@@ -142,7 +144,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         lags: int = 1,
         ma: int = 0,
         trend: str | None = None,
-        seasonal: bool = False,
+        seasonal: bool | str = False,
         period: float | None = None,
         harmonics: Any = None,
         time: Any = None,
@@ -155,8 +157,9 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         weights: Any = None,
         family: str = "gaussian",
         exposure: Any = None,
-        log: bool | None = None,
+        log: bool | str | None = None,
         contrast: bool = False,
+        time_effects: bool | None = None,
         max_persistence: float = 1.0,
         ma_bound: float = 0.8,
         missing: str = "drop",
@@ -172,6 +175,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
             raise ValueError("change= needs intervention=.")
         self._choose_outcome(family, log, drift)
         self.contrast = flag("contrast", contrast)
+        self.time_effects = None if time_effects is None else flag("time_effects", time_effects)
         self._errors = ProcessChoice(lags, self.ma, self.drift, self.max_persistence, self.ma_bound)
         self._errors.check()
         reading = Reading(missing, time, freq, groups, weights, exposure)
@@ -187,10 +191,12 @@ class GLSExact(CalibratedModel[GLSExactResults]):
                 "It allows them any variances already."
             )
 
+    def _read_schedule(self, sample: Sample) -> Schedule:
+        return with_end(sample, schedule_of(sample, self.intervention), self.until)
+
     def _rows_and_terms(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
-        self._outcome = outcome_of(sample, self.family, self.log, presumes_logarithm=True)
+        self._outcome = outcome_of(sample, self.family, self.log)
         self._check_combination(sample)
-        self._schedule = with_end(sample, schedule_of(sample, self.intervention), self.until)
         sample = without_untreated_products(self._outcome.transformed(sample), self._schedule)
         if self.contrast:
             sample = contrast_of(sample, self._schedule)
@@ -200,7 +206,17 @@ class GLSExact(CalibratedModel[GLSExactResults]):
                 exog = np.hstack([ones, sample.exog])
                 sample = replace(sample, exog=exog, exog_names=["const", *sample.exog_names])
         built = with_interventions(terms.on(sample), sample, self._schedule, self.change)
+        if self._wants_time_effects(sample):
+            built, note = with_time_effects(built, sample)
+            sample = replace(sample, notes=(*sample.notes, note) if note else sample.notes)
         return sample, built
+
+    def _wants_time_effects(self, sample: Sample) -> bool:
+        if sample.units is None:
+            if self.time_effects and not self.contrast:
+                raise ValueError("time_effects=True needs a panel: pass groups=.")
+            return False
+        return self._schedule.has_controls if self.time_effects is None else self.time_effects
 
     def _rebuilt(self, source: Source, changes: dict[str, Any]) -> "GLSExact":
         sample = specification_of(self).source.sample
@@ -298,11 +314,10 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         draws = check_int("draws", draws, 1, MAX_DRAWS)
         # A mistake that all series share is raised, and not reported a thousand times.
         trial = pd.Series(np.random.default_rng(0).uniform(10, 20, len(frame)), frame.index)
-        for role in ("weights", "exposure"):
-            if keywords.get(role) is not None:
-                # A row needs none where its outcome is missing, which is judged series by series.
-                is_absent = ~(row_values(role, keywords[role], frame) > 0)
-                trial = trial.mask(is_absent & frame.isna().any(axis=1).to_numpy())
+        if keywords.get("weights") is not None or keywords.get("exposure") is not None:
+            # A row needs neither where its outcome is missing, which is judged series by series.
+            is_lacking = frame.isna().to_numpy()
+            trial = trial.mask(is_lacking[:, is_lacking.sum(axis=0).argmin()])
         cls(trial, exog, **keywords)
         many = ManySeries(
             frame,

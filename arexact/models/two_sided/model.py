@@ -58,7 +58,7 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
         *,
         lags: int = 1,
         trend: str | None = None,
-        seasonal: bool = False,
+        seasonal: bool | str = False,
         period: float | None = None,
         harmonics: Any = None,
         missing: str = "drop",

@@ -78,9 +78,12 @@ def test_hourly_periods_keep_their_gaps_and_trading_days_have_none():
     hours = pd.period_range("2020-01-01", periods=200, freq="h")[kept]
     assert trend(pd.Series(Y[:140], hours)) == by_count(kept)
     days = pd.Series(Y[:140], pd.bdate_range("2020-01-01", periods=200)[kept])
+    with pytest.raises(ValueError, match='not trading days.*freq=, such as "B"'):
+        trend(days)  # twelve weeks are absent
     with pytest.warns(UserWarning, match="trading days"):
-        assert trend(days) == by_count(K[:140])
-        assert first_treated(days, "2020-01-11") == 8  # a Saturday names the Monday
+        traded = days.set_axis(pd.bdate_range("2020-01-01", periods=141).delete(70))
+        assert trend(traded) == by_count(K[:140])
+        assert first_treated(traded, "2020-01-11") == 8  # a Saturday names the Monday
     assert trend(days, freq="B") == by_count(kept)
     assert first_treated(days, "2020-01-11", freq="B") == 8
 
@@ -135,8 +138,9 @@ def test_weeks_by_number_have_no_false_gap(weeks, freq, said):
 def test_day_numbers_say_their_origin():
     months = pd.date_range("2016-01-01", periods=40, freq="MS")
     data = pd.DataFrame({"date": (months - pd.Timestamp("1960-01-01")).days, "y": Y[:40]})
-    with pytest.warns(UserWarning, match="Stata.*2016-01-01.*Excel, it would be 1955-12-31"):
-        res = GLSExact.from_formula("y ~ 1", data, intervention="2018-01").fit()
+    res = GLSExact.from_formula("y ~ 1", data, intervention="2018-01").fit()
+    with pytest.raises(ValueError, match="Stata.*2016-01-01.*Excel.*1955-12-31.*origin="):
+        GLSExact.from_formula("y ~ 1", data.assign(date=data["date"][0] + np.arange(40)))
     assert "2016-01-01 to 2019-04-01" in notes(res) and "Stata" in notes(res)
     excel = data.assign(date=(months - pd.Timestamp("1899-12-30")).days)
     assert "2016-01-01 to" in notes(GLSExact.from_formula("y ~ 1", excel).fit())
@@ -146,8 +150,10 @@ def test_a_stray_date_is_named_and_costs_no_memory():
     dates = np.tile(pd.date_range("2016-01-01", periods=12, freq="MS"), 1000)
     dates[0] = np.datetime64("1900-01-01")
     y = np.random.default_rng(0).normal(size=len(dates))
-    with pytest.warns(UserWarning, match="1900-01-01 lies far.*2016-01-01 to 2016-12-01.*freq="):
-        model = GLSExact(y, time=dates, groups=np.repeat(np.arange(1000), 12), lags=2)
+    keywords = {"time": dates, "groups": np.repeat(np.arange(1000), 12), "lags": 2}
+    with pytest.raises(ValueError, match="1900-01-01 lies far.*2016-01-01 to 2016-12-01.*freq="):
+        GLSExact(y, **keywords)
+    model = GLSExact(y, freq="M", **keywords)
     assert specification_of(model).equation.process.shocks_per_series == len(y)
 
 

@@ -105,22 +105,15 @@ def test_regular_indexes_work_with_forecasts(cls, index, following):
 
 
 @pytest.mark.parametrize(
-    "index",
-    [
-        pd.bdate_range("2020-01-01", periods=49).delete(12),
-        pd.Index(np.arange(48) ** 2),
-        pd.RangeIndex(48, 0, -1),
-    ],
+    "index", [pd.bdate_range("2020-01-01", periods=49).delete(12), [f"r{n}" for n in range(48)]]
 )
-def test_an_irregular_index_uses_row_order_with_one_warning(cls, index):
+def test_trading_days_and_plain_labels_use_row_order_with_one_warning(cls, index):
     for build in both_ways(cls, DATA.set_axis(index)):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             model = build()
             model.fit().forecast(1, X[:1].to_numpy())
-        assert [("present order" in str(w.message), w.filename) for w in caught] == [
-            (True, __file__)
-        ]
+        assert [("consecutive" in str(w.message), w.filename) for w in caught] == [(True, __file__)]
         assert_same(model, cls(Y, X))
 
 

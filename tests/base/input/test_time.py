@@ -125,10 +125,10 @@ def test_what_would_be_misread_is_refused(data, message):
         fit(data, cls=ARXExact)
 
 
-def test_a_missing_value_code_warns_with_its_date(cls):
+def test_a_missing_value_code_is_refused_with_its_date(cls):
     coded = A.assign(y=A.y.mask(A.index == 1990, -99.99))
     for build in (lambda: fit(coded, cls=cls), lambda: cls(coded.y)):
-        with pytest.warns(UserWarning, match="'y' is -99.99 at 1990"):
+        with pytest.raises(ValueError, match=r"'y' is -99.99 at 1990.*na_values=\[-99.99\]"):
             build()
 
 

@@ -26,13 +26,12 @@ def panel(data):
 @pytest.mark.parametrize(
     "label", ["General Motors ", "General\u00a0Motors", "general motors", "General Motors."]
 )
-def test_labels_that_differ_in_space_or_case_are_one_unit_unless_their_dates_overlap(label):
-    with pytest.warns(UserWarning, match="taken as one unit, 'General Motors'"):
-        slipped = panel(FIRMS.assign(firm=FIRMS.firm.mask(FIRMS.index < 5, label))).fit()
-    assert slipped.params.equals(panel(FIRMS).fit().params)
+def test_labels_that_differ_in_space_or_case_are_refused_unless_their_dates_overlap(label):
+    with pytest.raises(ValueError, match="share no date.*replace"):
+        panel(FIRMS.assign(firm=FIRMS.firm.mask(FIRMS.index < 5, label)))
     with pytest.warns(UserWarning, match="taken as different"):
         renamed = panel(FIRMS.assign(firm=FIRMS.firm.replace("IBM", label))).fit()
-    assert renamed.params.tolist() == pytest.approx(slipped.params.tolist())
+    assert renamed.params.tolist() == pytest.approx(panel(FIRMS).fit().params.tolist())
 
 
 def test_a_unit_with_one_row_is_warned_of():

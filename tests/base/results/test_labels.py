@@ -34,23 +34,16 @@ def test_factors_are_tested_whole_and_in_pairs(cls):
     )
 
 
-def test_durbin_watson_knows_residuals_and_lagged_regressors():
-    with pytest.warns(UserWarning, match="as residuals do"):
-        assert (
-            arexact.durbin_watson(sm.OLS.from_formula("y ~ x", DATA).fit().resid).guarantee
-            == "asymptotic"
-        )
-    with pytest.warns(UserWarning, match="lag 1 of the dependent"):
-        assert (
-            arexact.durbin_watson(sm.OLS.from_formula("y ~ y.shift(1)", DATA).fit()).guarantee
-            == "invalid"
-        )
+def test_durbin_watson_refuses_residuals_and_lagged_regressors():
+    with pytest.raises(ValueError, match="as residuals do.*Pass the fitted results"):
+        arexact.durbin_watson(sm.OLS.from_formula("y ~ x", DATA).fit().resid)
+    with pytest.raises(ValueError, match="lag 1 of the dependent"):
+        arexact.durbin_watson(sm.OLS.from_formula("y ~ y.shift(1)", DATA).fit())
 
 
-def test_a_far_lag_among_the_regressors_voids_every_label(cls):
-    with pytest.warns(UserWarning, match="lag 4 of 'y'"):
-        res = cls.from_formula("y ~ y.shift(4)", DATA).fit(0, 99)
-    assert set(res.summary_frame()["guarantee"]) == {"invalid"}
+def test_a_far_lag_among_the_regressors_is_refused(cls):
+    with pytest.raises(ValueError, match="lag 4 of 'y'.*ARXExact with lags="):
+        cls.from_formula("y ~ y.shift(4)", DATA)
 
 
 def test_a_summary_shows_the_set_that_makes_a_projection_unbounded():

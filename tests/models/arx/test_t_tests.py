@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from scipy import stats
 from statsmodels.tsa.adfvalues import mackinnonp
 
+import arexact
 from arexact import ARXExact
 from arexact.base.results.state import fit_of
 from arexact.kernel.distributions.montecarlo import continuous_pvalue
@@ -335,3 +336,9 @@ def test_where_a_default_set_says_nothing_the_summary_shows_the_t_sets():
     assert not res.conf_set("const").is_bounded
     text = " ".join(str(res.summary()).split())
     assert 'fit(method="t")' in text and f"{res.conf_set('const', method='t').hull[1]:.4f}" in text
+
+
+def test_a_model_without_regressors_has_its_unit_root_test():
+    y = np.random.default_rng(0).normal(size=50)
+    res = arexact.ARXExact(y, trend="n").fit(rng=0, method="t")
+    assert res.test_unit_root().pvalue < 0.01 and 1 not in res.conf_set("y.L1")

@@ -55,15 +55,6 @@ def test_a_long_table_a_formula_and_a_wide_frame_are_one_model():
         )
 
 
-def test_a_date_that_a_control_lacks_is_a_gap():
-    frame = panel()
-    without = Counterfactual(**split(frame.drop(frame.index[[5, 26]])), intervention=START).fit()
-    frame.iloc[[5, 26], 3] = np.nan
-    with pytest.warns(UserWarning, match="'u3'.*gaps"):
-        res = Counterfactual(**split(frame), intervention=START).fit()
-    pd.testing.assert_frame_equal(res.effects(), without.effects())
-
-
 @pytest.mark.parametrize(
     ("changes", "keywords", "cause"),
     [

@@ -92,10 +92,13 @@ def test_the_fields_ways_to_write_never(never):
     assert on_panel(panel(), {"a": never, "b": 2010}).design_matrix.equals(expected)
 
 
-def test_zero_beside_row_numbers_or_among_the_dates_is_a_start():
-    for frame in (panel(), panel(range(20))):
-        with pytest.warns(UserWarning, match="never treated, pass None"):
-            assert on_panel(frame, {"a": 0, "b": 10}).design_matrix.sum().item() == 30
+def test_zero_beside_row_numbers_or_among_the_dates_is_refused():
+    for frame in (panel(), panel(range(20)), panel(range(-8, 12))):
+        with pytest.raises(ValueError, match='never treated, pass None; for the date, pass "0"'):
+            on_panel(frame, {"a": 0, "b": 10})
+    frame = panel(range(-8, 12))
+    for starts, rows in (({"a": "0", "b": 10}, 14), ({"a": 0}, 12)):
+        assert on_panel(frame, starts, time="year").design_matrix["level_change"].sum() == rows
 
 
 @pytest.mark.filterwarnings("ignore:The dates")
@@ -103,11 +106,11 @@ def test_starts_between_waves_and_before_the_sample():
     frame = panel(range(1980, 2020, 2))
     expected = on_panel(frame, {"b": 2006})
     assert on_panel(frame, {"b": 2005}).design_matrix.equals(expected.design_matrix)
-    with pytest.warns(UserWarning, match="before the sample.*serve as controls"):
-        res = on_panel(frame, {"a": 1970, "b": 2006}).fit()
-    assert res.params["level_change"] == pytest.approx(
-        expected.fit().params["level_change"], abs=1e-5
-    )
+    with pytest.warns(UserWarning, match="'a' are treated in all their rows.*left out"):
+        res = on_panel(frame[frame["year"] < 2018], {"a": 1970, "b": 2006}).fit()
+    without = on_panel(frame[frame["unit"] != "a"], {"b": 2006}).fit()
+    longer = pickle.loads(pickle.dumps(res)).append(frame[frame["year"] == 2018])
+    assert longer.params.tolist() == pytest.approx(without.params.tolist())
 
 
 def test_labelled_arguments_go_by_their_labels():

@@ -53,15 +53,16 @@ def test_a_bad_series_gets_its_reason_and_the_rest_go_on():
     assert table.loc[FRAME.columns, "error"].isna().all() and table["pvalue"].count() == 6
 
 
-def test_shared_mistakes_raise_and_codes_warn():
+def test_shared_mistakes_raise_codes_are_refused_and_far_values_warn():
     with pytest.raises(ValueError, match="trend must be"):
         GLSExact.fit_many(FRAME, name="trend", trend="cc")
     with pytest.raises(ValueError, match="The names are"):
         GLSExact.fit_many(FRAME, name="slope", **KEYWORDS)
+    odd = FRAME.copy()
+    odd.iloc[4, [2, 3]] = -999, -777
     with pytest.warns(UserWarning, match="1 series, such as 's3'"):
-        GLSExact.fit_many(
-            FRAME.assign(s3=FRAME["s3"].mask(np.arange(30) == 4, -999)), name="trend", **KEYWORDS
-        )
+        table = GLSExact.fit_many(odd, name="trend", **KEYWORDS)
+    assert "-999" in table.loc["s2", "error"] and table["estimate"].isna().sum() == 1
 
 
 def test_a_date_column_is_no_series(capsys):

@@ -11,11 +11,12 @@ from tests.helpers import noise
 
 RATE = pd.Series((10 + 0.1 * noise(50)) * np.where(np.arange(50) < 30, 1, 1.2), name="rate")
 FRAME = RATE.to_frame().assign(share=RATE / 20)
+WITH_LOG = FRAME.assign(logged=np.log(RATE))
 STEP = {"intervention": 30, "change": "level"}
 
 
 def fitted(left, **keywords):
-    return GLSExact.from_formula(f"{left} ~ 1", FRAME, **STEP, **keywords).fit(draws=299)
+    return GLSExact.from_formula(f"{left} ~ 1", WITH_LOG, **STEP, **keywords).fit(draws=299)
 
 
 def without_data(res):
@@ -32,6 +33,9 @@ def without_data(res):
         ("np.log(rate)", None),
         ("np.log10(rate)", None),
         ("np.log2(rate / 3)", None),
+        ("I(np.log10(rate))", None),
+        ("np.log(rate)", False),
+        ("logged", "already"),
     ],
 )
 def test_a_rise_of_a_fifth_is_twenty_percent(left, log, kept):
@@ -65,16 +69,24 @@ def test_in_its_own_units_a_percent_is_of_the_counterfactual():
 
 
 @pytest.mark.parametrize("kept", [lambda res: res, without_data])
-def test_an_outcome_that_nothing_describes_is_taken_for_a_logarithm_aloud(kept):
-    res = kept(fitted("rate"))
-    with pytest.warns(UserWarning, match="log="):
-        percent = res.effect("mean", scale="percent").estimate
-    assert percent == pytest.approx(100 * np.expm1(res.effect("mean").estimate))
+@pytest.mark.parametrize("scale", ["percent", "units"])
+def test_an_outcome_that_nothing_describes_has_no_percent_and_no_units(kept, scale):
+    with pytest.raises(ValueError, match='log=False.*log="already".*log=True'):
+        kept(fitted("rate")).effect("mean", scale=scale)
 
 
 @pytest.mark.parametrize("kept", [lambda res: res, without_data])
 @pytest.mark.parametrize(
-    "left", ["np.sqrt(rate)", "I(rate ** 0.5)", "np.log(share / (1 - share))", "I(100 * rate)"]
+    "left",
+    [
+        "np.sqrt(rate)",
+        "I(rate ** 0.5)",
+        "np.log(share / (1 - share))",
+        "I(100 * rate)",
+        "np.log1p(rate)",
+        "np.log(rate + 1)",
+        "I(100 * np.log(rate))",
+    ],
 )
 def test_other_transformations_refuse_a_percent(left, kept):
     with pytest.raises(ValueError, match="log=False"):
@@ -87,7 +99,8 @@ def test_other_transformations_refuse_a_percent(left, kept):
         ("I(rate - 11)", {"log": True}, "positive values.* at 0"),
         ("np.log(rate)", {"log": True}, "logarithm already"),
         ("rate", {"log": True, "family": "poisson"}, "leave out log="),
-        ("rate", {"log": "yes"}, "True or False"),
+        ("rate", {"log": "yes"}, "True, False or"),
+        ("I(100 * rate)", {"log": "already"}, "too large"),
     ],
 )
 def test_bad_input_names_its_cause(left, keywords, message):

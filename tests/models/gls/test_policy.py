@@ -43,7 +43,7 @@ def assert_same_fit(ours, by_hand, name, name_by_hand):
 
 @pytest.mark.parametrize("form", [dict, pd.Series])
 def test_dates_by_unit_equal_terms_made_by_hand(form):
-    res = panel(intervention=form(STARTS))
+    res = panel(intervention=form(STARTS), time_effects=False)
     assert_same_fit(res, panel("y ~ x + on + since"), "level_change", "on")
     treated = PANEL[PANEL.on == 1]
     by_row = res.params["level_change"] + res.params["slope_change"] * treated.since
@@ -61,7 +61,8 @@ def test_dates_by_unit_equal_terms_made_by_hand(form):
 
 
 def test_the_terms_work_in_a_formula_and_in_its_forecasts():
-    res = panel("y ~ region:level_change", intervention=STARTS, change="level")
+    keywords = {"intervention": STARTS, "change": "level", "time_effects": False}
+    res = panel("y ~ region:level_change", **keywords)
     assert res.model.exog_names == ["region[n]:level_change", "region[s]:level_change"]
     data = PANEL.assign(
         north=PANEL.on * (PANEL.region == "n"), south=PANEL.on * (PANEL.region == "s")
@@ -76,9 +77,7 @@ def test_the_terms_work_in_a_formula_and_in_its_forecasts():
             data[data.year == 2029].loc[lambda d: d.index.repeat(2)].assign(year=[2030, 2031] * 5),
         ).tolist()
     )
-    early = panel(
-        "y ~ region:level_change", PANEL[PANEL.year < 2027], intervention=STARTS, change="level"
-    )
+    early = panel("y ~ region:level_change", PANEL[PANEL.year < 2027], **keywords)
     assert early.append(PANEL[PANEL.year >= 2027]).params.tolist() == pytest.approx(
         res.params.tolist()
     )
@@ -342,7 +341,7 @@ def test_a_total_with_a_change_of_slope_is_the_range_over_the_joint_set():
 
 
 def test_an_outcome_that_is_no_logarithm_has_no_percent():
-    with pytest.raises(ValueError, match="too large to be a logarithm"):
+    with pytest.raises(ValueError, match="whether .y. is a logarithm"):
         GLSExact(100 * LOGGED.y, intervention=25).fit().effect("mean", scale="percent")
 
 

@@ -55,7 +55,7 @@ def calendar_of(dates: pd.Index) -> Calendar:
     if isinstance(dates, pd.PeriodIndex):
         times, size = multiples(dates.asi8)
         is_fine = dates.freq.rule_code[0] not in "YAQMW"
-        if times[-1] == rows[-1] or not (is_fine and size == 1 and _is_trading(dates)):
+        if times[-1] == rows[-1] or not (is_fine and size == 1 and is_trading(dates)):
             return Calendar(times, dates.freq.base * size)
     elif isinstance(dates, pd.DatetimeIndex):
         return _of_timestamps(dates) or Calendar(rows, None)
@@ -86,7 +86,7 @@ def month_numbers(dates: pd.DatetimeIndex) -> Array:
     return np.asarray(12 * dates.year + dates.month - 1, dtype=np.int64)
 
 
-def _is_trading(dates: Any) -> bool:
+def is_trading(dates: Any) -> bool:
     """Whether Saturdays or Sundays are always absent. One weekend alone may be a gap."""
     weekdays = np.asarray(dates.day_of_week)
     weekends = int((np.diff(weekdays) < 0).sum())
@@ -111,7 +111,7 @@ def _of_timestamps(dates: pd.DatetimeIndex) -> Calendar | None:
     times, size = multiples(days)
     apart = np.diff(times)
     if size == 1 and np.median(apart) == 1:
-        return None if _is_trading(wall) else Calendar(times, pd.offsets.Day())
+        return None if is_trading(wall) else Calendar(times, pd.offsets.Day())
     if size > 1 and apart.min() == 1:
         weeks = pd.offsets.Week(size // 7, weekday=wall[0].day_of_week)
         return Calendar(times, pd.offsets.Day(size) if size % 7 else weeks)
@@ -120,7 +120,7 @@ def _of_timestamps(dates: pd.DatetimeIndex) -> Calendar | None:
 
 def _within_days(dates: pd.DatetimeIndex) -> Calendar | None:
     """Steps of hours or less, in true time; or on the clock, if only that is regular."""
-    if _is_trading(wall_clock(dates)):
+    if is_trading(wall_clock(dates)):
         return None  # trading hours
     for moments in (microseconds(dates), microseconds(wall_clock(dates))):
         if np.diff(moments).min() > 0:

@@ -11,7 +11,7 @@ class Conventions:
 
     ``weeks`` is a key of ``WEEK_SYSTEMS``, and ``origin`` is day 0 of serial numbers. ``packed``
     is what follows the year in whole numbers: "month", "quarter", "week", "day" or "date".
-    ``notes`` tell the summary of choices that were made, and ``doubt`` is warned of. ``anchor`` is
+    ``notes`` tell the summary of choices that were made. ``anchor`` is
     "start" or "end", if each date is known to be that of its period. ``model_calendar`` is that of
     a climate model, whose dates are kept as numbers of days.
     """
@@ -22,7 +22,6 @@ class Conventions:
     origin: str | None = None
     packed: str | None = None
     notes: tuple[str, ...] = ()
-    doubt: str | None = None
     anchor: str | None = None
     model_calendar: str | None = None
     # The system that a column's name gives to any week numbers.

@@ -19,8 +19,7 @@ _PARTS = {10: ("quarter",), 100: ("month", "quarter", "week"), 1000: ("day",), 1
 _PART_OF_FREQ = {"M": "month", "Q": "quarter", "W": "week"}
 # Serial numbers in this range pass for days, under a name that says "date".
 _SERIAL_DAYS = 10_000, 60_000
-# Day 0 of each program. Where several fit equally, the first is taken: the second could only be
-# before 1970 then, and the third is rarely written to files.
+# Day 0 of each program.
 _ORIGINS = {"1960-01-01": "Stata and SAS", "1899-12-30": "Excel", "1970-01-01": "R"}
 
 
@@ -94,7 +93,7 @@ def _mostly(flags: Array) -> bool:
 
 
 def _origin(numbers: Array, name: str, conventions: Conventions) -> str:
-    """Of those that give no far future, the one that starts or ends months."""
+    """The one day 0 that gives no far future or, of several, that starts or ends months."""
     readings = {
         origin: pd.DatetimeIndex(pd.to_datetime(numbers, unit="D", origin=origin))
         for origin in _ORIGINS
@@ -102,24 +101,20 @@ def _origin(numbers: Array, name: str, conventions: Conventions) -> str:
     latest = datetime.date.today().year + 1
     fitting = [origin for origin, dates in readings.items() if dates.max().year <= latest]
     fitting = fitting or ["1899-12-30"]
-    chosen = max(
-        fitting,
-        key=lambda origin: (
-            readings[origin].is_month_start.all(),
-            readings[origin].is_month_end.all(),
-        ),
-    )
-    note = (
-        f"The numbers in {name} are taken as days from {chosen}, as in {_ORIGINS[chosen]}, so "
-        f"the first is {readings[chosen].min().date()}."
-    )
-    conventions.notes += (note,)
-    if others := [origin for origin in fitting if origin != chosen]:
-        conventions.doubt = (
-            f"{note} As in {_ORIGINS[others[0]]}, it would be {readings[others[0]].min().date()}. "
-            'To settle it, convert them with pandas.to_datetime(..., unit="D", origin=...).'
+    at_starts = [origin for origin in fitting if readings[origin].is_month_start.all()]
+    at_ends = [origin for origin in fitting if readings[origin].is_month_end.all()]
+    fitting = at_starts or at_ends or fitting
+    firsts = [
+        f"from {origin}, as in {_ORIGINS[origin]}, so the first is {readings[origin].min().date()}"
+        for origin in fitting
+    ]
+    if len(fitting) > 1:
+        raise ValueError(
+            f"The numbers in {name} may be days {'; or '.join(firsts)}. Convert them with "
+            f'pandas.to_datetime(..., unit="D", origin="{fitting[0]}"), or the other origin.'
         )
-    return chosen
+    conventions.notes += (f"The numbers in {name} are taken as days {firsts[0]}.",)
+    return fitting[0]
 
 
 def _from_decimal_years(values: Array, conventions: Conventions) -> pd.Index:

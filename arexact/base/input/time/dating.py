@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from arexact._validation import listed, warn
+from arexact._validation import listed
 from arexact.base.input.polars import from_polars
 from arexact.base.input.time.calendars import DATED
 from arexact.base.input.time.conventions import Conventions, with_names
@@ -27,8 +27,6 @@ _NAMES = {
     "date": r"(week|period)[ _.]?(start|begin|end|commenc)\w*"
     r"|(.*[ _.])?(date|datum|time|period|yyyymm|year_?month|ym)",
 }
-# A year column that repeats this often in sorted rows marks seasons, not units.
-_SEASONS_IN_A_YEAR = 4, 12, 52, 53
 
 
 class Dating(NamedTuple):
@@ -244,12 +242,12 @@ def detected_dating(
     index = frame.index
     if isinstance(index, pd.MultiIndex):
         levels = index.to_frame(index=False, allow_duplicates=True)
-        dating = None if index.names == [None, None] else _plain_column(levels, known, panel)
+        dating = None if index.names == [None, None] else _plain_column(levels, known)
         # Whatever their names, two levels may be a year and a season, unless one is the unit.
         if dating is None and index.nlevels == 2 and not (panel and any(index.names)):
             levels.columns = ["year", "part"]
             dating = _from_columns(levels, ["year", "part"], known, numbers=True)
-        return dating._replace(columns=()) if dating else _plain_column(frame, known, panel)
+        return dating._replace(columns=()) if dating else _plain_column(frame, known)
     named = any(_is_named(index.name, kind) for kind in _NAMES if kind != "day")
     conventions = with_names(known, [index.name])
     is_number = index.dtype.kind in "iuf"
@@ -257,7 +255,7 @@ def detected_dating(
     # Years that repeat, or are unnamed and so may be row numbers, give way to a column.
     if dates is not None and (isinstance(dates, DATED) or dates.is_unique):
         return Dating(dates, index, conventions)
-    dating = _plain_column(with_index_levels(frame), known, panel)
+    dating = _plain_column(with_index_levels(frame), known)
     if dating is None and is_number and not named and len(index) and index.min() > len(index):
         dates = read_dates(index, "the index", conventions, numbers=True)
     if dating is None and dates is not None and not named:
@@ -265,7 +263,7 @@ def detected_dating(
     return dating
 
 
-def _plain_column(frame: pd.DataFrame, known: Conventions, panel: bool) -> Dating | None:
+def _plain_column(frame: pd.DataFrame, known: Conventions) -> Dating | None:
     if not frame.columns.is_unique:
         frame = frame.loc[:, ~frame.columns.duplicated()]
     texts = [name for name in frame.columns if isinstance(name, str)]
@@ -306,23 +304,9 @@ def _plain_column(frame: pd.DataFrame, known: Conventions, panel: bool) -> Datin
                 "different orders. Say which dates them with time=, or pass time=False for row "
                 "order."
             )
-    if not panel and _marks_seasons(finest.dates):
-        warn(
-            f"{listed(finest.columns)} repeats as in seasonal data, so the rows are taken in their "
-            "present order. Name the columns that date them with time=, or for a panel pass "
-            "groups=."
-        )
-        return None
     return finest
 
 
 def _looks_packed(column: pd.Series) -> bool:
     """Whether text starts as 201801 or 20180131 would."""
     return any(re.fullmatch(r"(19|20)\d{4}(\d\d)?", str(first)) for first in column.iloc[:1])
-
-
-def _marks_seasons(dates: pd.Index) -> bool:
-    if isinstance(dates, DATED) or not dates.is_monotonic_increasing:
-        return False
-    usual = dates.value_counts().median()
-    return bool(usual in _SEASONS_IN_A_YEAR or usual > 200)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arexact.kernel.linalg import Array
+
 _MONTH_LENGTHS = {
     "noleap": (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31),
     "all_leap": (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31),
@@ -54,3 +56,13 @@ def day_text(number: float, calendar: str) -> str:
     month = int(np.searchsorted(starts, day, side="right"))
     clock = f" {seconds // 3600:02}:{seconds // 60 % 60:02}" if seconds else ""
     return f"{year:04}-{month:02}-{day - starts[month - 1] + 1:02}{clock}"
+
+
+def days_in_year(calendar: str) -> int:
+    return sum(_MONTH_LENGTHS[calendar])
+
+
+def cycles_of_days(numbers: Array, calendar: str, cycle: str) -> Array:
+    """How far into its "year", "week" or "day" each date lies, as a share of that cycle."""
+    length = {"year": days_in_year(calendar), "week": 7, "day": 1}[cycle]
+    return np.asarray((numbers - _FIRST_DAY) % length / length)

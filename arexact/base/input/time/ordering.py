@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arexact._validation import MAX_ROWS, warn
-from arexact.base.input.time.calendars import DATED, Calendar, calendar_of
+from arexact._validation import MAX_ROWS, first_few, warn
+from arexact.base.input.time.calendars import DATED, Calendar, calendar_of, is_trading
 from arexact.base.input.time.conventions import Conventions
 from arexact.base.input.time.dating import (
     Dating,
@@ -16,7 +16,7 @@ from arexact.base.input.time.dating import (
 )
 from arexact.base.input.time.frequency import freq_name, in_periods, shared_freq, stated_calendar
 from arexact.base.input.time.timeline import Timeline, label, regular, step_name
-from arexact.base.input.units import units_of, without_slips
+from arexact.base.input.units import refuse_slips, units_of
 from arexact.kernel.linalg import Array
 
 # Text in these forms becomes the labels of results; other spellings stay as they were written.
@@ -24,6 +24,11 @@ _ISO = r"\d{4}-?Q[1-4]|\d{4}-\d\d|\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?"
 # With fewer dates, none is far from the rest. From this size on, a number may pack a year.
 _LEAST_DATES_TO_JUDGE = 8
 _LEAST_PACKED = 10_000
+# A first or last date is stray beyond this many usual steps, and this share of the others' range.
+_STRAY_STEPS = 10
+_STRAY_SHARE = 0.2
+# Markets close for up to ten days, at the Chinese New Year. A longer break is a hole in the data.
+_LONGEST_CLOSURE = pd.Timedelta(days=14)
 
 
 @dataclass(frozen=True)
@@ -64,10 +69,13 @@ class Ordering:
             dating = _taken(given_dating(frame, time, known), rows)
         if dating is None and freq is not None:
             raise ValueError("freq= needs dates, and nothing dates the rows. Name them with time=.")
+        if time is None and dating is None:
+            dating = _by_row_numbers(chosen, units)
         if time is None and dating is not None and not dating.columns and _shown_as_dates(labels):
             labels = dating.dates.rename(labels.name)
         if dating is not None:
-            units = None if units is None else without_slips(units, dating.dates)
+            if units is not None:
+                refuse_slips(units, dating.dates)
             dating = _on_one_calendar(dating, units)
         keys = [] if dating is None else [_ranks(dating.dates)]
         keys += [] if units is None else [units.codes]
@@ -88,6 +96,10 @@ class Ordering:
             dating=dating,
             units=units,
         )
+
+    @property
+    def unit_codes(self) -> Array | None:
+        return None if self.units is None else self.units.codes
 
     def label(self, row: int) -> str:
         dated = self.dating is not None and not pd.isna(self.dating.dates[row])
@@ -127,24 +139,24 @@ class Ordering:
         step = calendar.step
         times = calendar.times[kept] - calendar.times[kept].min()
         if spanned.dating is not None:
-            _warn_of_calendar(spanned.dating, calendar)
+            _check_calendar(spanned.dating, calendar)
         by_row = Timeline.in_row_order(used.labels, times)
         if used.dating is None:
-            if self.checked and by_row.step is None and self.units is None and len(kept) > 2:
-                _warn_of_labels(used.labels)
+            if self.checked and used.labels.dtype.kind not in "iuf" and self.units is None:
+                warn(
+                    f"Labels such as {used.labels[0]!r} are not dates, and no column dates the "
+                    "rows. They are taken in their present order as consecutive periods. Name "
+                    "their dates with time=, or confirm this with time=False."
+                )
             return by_row
         if step is None and len(kept) > 2:
-            warn(
-                "The dates follow no calendar, so the rows are taken in their present order, "
-                "oldest first, as consecutive periods. That suits trading days; time=False "
-                "silences this, and freq= states a calendar."
-            )
+            _check_trading_days(spanned.dating)
         if times.max() > MAX_ROWS:
             raise ValueError(f"The dates span {times.max():,} periods; the limit is {MAX_ROWS:,}.")
         dates = regular(used.dating.dates, step)
         columns = used.dating.columns
         read: dict[str, Any] = {
-            "conventions": replace(used.dating.conventions, doubt=None),
+            "conventions": used.dating.conventions,
             "year_start": calendar.year_start,
             "passed": self._passed(span, calendar.times - calendar.times[kept].min()),
         }
@@ -188,13 +200,13 @@ class Ordering:
         if self.units is not None:
             repeated &= np.diff(self.units.codes[rows]) == 0
         if repeated.any():
-            advice = " If these are several units, use GLSExact with groups=." * (
+            advice = " If these are several units, name their column with groups=." * (
                 self.units is None
             )
             raise ValueError(
                 f"{name!r} has more than one row for the date "
                 f"{self.label(rows[np.argmax(repeated)])}.{advice} If other columns date the "
-                "rows, name them with time=."
+                "rows, name them with time=; time=False takes them in their order."
             )
 
     def _check_units(self, complete: Array) -> None:
@@ -217,30 +229,88 @@ def _on_one_calendar(dating: Dating, units: pd.Categorical | None) -> Dating:
     return dating._replace(dates=dates, conventions=conventions)
 
 
-def _warn_of_calendar(dating: Dating, calendar: Calendar) -> None:
-    """Of a date far from all others, or of a step that leaves most periods without a row."""
+def _by_row_numbers(frame: pd.DataFrame, units: pd.Categorical | None) -> Dating | None:
+    """Where nothing else dates the rows, their numbers do, unless those simply count them."""
+    labels = frame.index
+    if labels.dtype.kind not in "iuf" or len(labels) < 3:
+        return None
+    steps = np.diff(labels.to_numpy(dtype=float))
+    if steps[0] > 0 and np.allclose(steps, steps[0]):
+        return None
+    if units is not None:
+        if labels.is_unique:
+            reason = "skip or are out of order, so the units' rows may not be of the same dates"
+        elif pd.MultiIndex.from_arrays([units, labels]).is_unique:
+            return Dating(labels, labels, Conventions())
+        else:
+            reason = "repeat within a unit"
+    elif labels.has_duplicates:
+        reason = "repeat, as when frames are stacked"
+    elif counter := next((name for name, column in frame.items() if _counts_rows(column)), None):
+        reason = f"skip or are out of order, and the column {counter!r} counts the rows otherwise"
+    elif 2 * len(labels) < np.ptp(calendar_of(labels.dropna().sort_values()).times):
+        reason = "skip more rows than they hold, as when one unit is taken from a table"
+    else:
+        warn(
+            "No column dates the rows, so their numbers do: the rows are sorted by them, and a "
+            "skipped number is a gap. Name the dates with time=, or pass time=False for row order."
+        )
+        return Dating(labels, labels, Conventions())
+    raise ValueError(
+        f"No column dates the rows, and their numbers {reason}. Name the dates with time=, or "
+        "pass time=False to take the rows in their order, as consecutive periods."
+    )
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf" and bool((column.diff().iloc[1:] == 1).fillna(False).all())
+
+
+def _check_trading_days(dating: Dating | None) -> None:
+    """Dates without a calendar count as consecutive only if they are those of a market."""
+    assert dating is not None
     dates = dating.dates.unique().sort_values()
-    if dating.conventions.doubt:
-        warn(dating.conventions.doubt)
-    if len(dates) < _LEAST_DATES_TO_JUDGE:
+    is_market = isinstance(dates, DATED) and is_trading(dates)
+    if is_market:
+        moments = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+        apart = moments[1:] - moments[:-1]
+        is_market = apart.median().days <= 1 and apart.max() <= _LONGEST_CLOSURE
+    if not is_market:
+        raise ValueError(
+            f"The dates {first_few(label(dates, row) for row in range(len(dates)))} follow no "
+            'calendar, and are not trading days. State their calendar with freq=, such as "B", "W" '
+            'or "M". For consecutive waves, pass their numbers as time=, or sort the rows and '
+            "pass time=False."
+        )
+    warn(
+        "The dates follow no calendar, and are taken as consecutive trading days, oldest first. "
+        'time=False silences this, and freq="B" makes a gap of each holiday.'
+    )
+
+
+def _check_calendar(dating: Dating, calendar: Calendar) -> None:
+    """Refuse a date far from all others, and warn of a step that leaves most periods empty."""
+    dates = dating.dates.unique().sort_values()
+    if len(dates) < _LEAST_DATES_TO_JUDGE or dating.conventions.freq is not None:
         return
     places = np.asarray(dates.asi8 if isinstance(dates, DATED) else dates, dtype=float)
-    for end, nearest, other_end in ((0, 1, -1), (-1, -2, 0)):
-        if abs(places[end] - places[nearest]) > abs(places[nearest] - places[other_end]):
-            first, last = sorted([nearest % len(dates), other_end % len(dates)])
-            warn(
+    apart = np.diff(places)
+    for end, others in ((0, dates[1:]), (-1, dates[:-1])):
+        # A series of summers alone has long steps inside too.
+        usual = max(_STRAY_STEPS * np.median(apart), 2 * np.delete(apart, end).max())
+        rest = np.ptp(places) - apart[end]
+        if apart[end] > min(max(usual, _STRAY_SHARE * rest), rest):
+            raise ValueError(
                 f"The date {label(dates, end)} lies far from all the others, which run from "
-                f"{label(dates, first)} to {label(dates, last)}. "
-                "If it is a slip, correct it; freq= states the calendar."
+                f"{label(others, 0)} to {label(others, -1)}. If it is a slip, correct it. To keep "
+                "it, state the calendar with freq=, or add the periods between as rows of NaN."
             )
-            return
     periods = np.ptp(calendar.times) + 1
-    may_be_dates = isinstance(dates, DATED) or places.min() >= _LEAST_PACKED
-    if may_be_dates and dating.conventions.freq is None and 2 * len(dates) < periods:
-        step = step_name(calendar.step, dates)
+    if (isinstance(dates, DATED) or places.min() >= _LEAST_PACKED) and 2 * len(dates) < periods:
         warn(
-            f"The dates are read with a step of {step}, which leaves {periods - len(dates):,} of "
-            f"{periods:,} periods without a row. Confirm or correct the calendar with freq=."
+            f"The dates are read with a step of {step_name(calendar.step, dates)}, which leaves "
+            f"{periods - len(dates):,} of {periods:,} periods without a row. Confirm or correct "
+            "the calendar with freq=."
         )
 
 
@@ -263,18 +333,3 @@ def _shown_as_dates(labels: pd.Index) -> bool:
             and not known.str.fullmatch(r"\d{4}-(1[3-9]|[2-9]\d)").any()
         )
     return known.inferred_type in ("date", "datetime", "datetime64", "period")
-
-
-def _warn_of_labels(labels: pd.Index) -> None:
-    if labels.dtype.kind not in "iuf":
-        reason = f"Labels such as {labels[0]!r} are not dates"
-    elif labels.has_duplicates:
-        reason = "The row numbers repeat, as when frames are stacked"
-    elif labels.is_monotonic_increasing:
-        reason = "The row numbers skip, as when rows are dropped"
-    else:
-        reason = "The row numbers are out of order"
-    warn(
-        f"{reason}, and no column dates the rows. They are taken in their present order as "
-        "consecutive periods. Name their dates with time=, or confirm this with time=False."
-    )

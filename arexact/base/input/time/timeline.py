@@ -180,7 +180,7 @@ class Timeline:
             return pd.date_range(dates[0], periods=size, freq=self.step, name=dates.name)
         return regular(dates.append(self.dates_at(self.future_times(extra))), self.step)
 
-    def row_of(self, key: Any, name: str) -> int:
+    def row_of(self, key: Any, name: str, *, last: bool = False) -> int:
         """The row of a date or a row number, which may lie past the end of the sample.
 
         An integer is a row number, unless the dates are integers, such as years, that start
@@ -191,6 +191,8 @@ class Timeline:
                 raise ValueError(f"{name}={key} lies before the sample of {len(self)} rows.")
             return int(key + len(self) if key < 0 else key)
         time = self.time_of(key, name)
+        if last and (end := self.time_of(key, name, last=True)) > time:
+            return int(np.searchsorted(self.times, end, side="right")) - 1 + self.steps_to(end)
         if time > self.times[-1]:
             if not self.open_seasons[time % len(self.open_seasons)]:
                 raise ValueError(f"{name}={key!s} lies in a season that the sample never has.")

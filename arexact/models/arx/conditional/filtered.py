@@ -67,7 +67,8 @@ class Spectra:
         """Orthonormal coordinates, two for each frequency. Zeros lead a series to the period."""
         padded = np.zeros((*series.shape[:-1], 2 * self.period))
         padded[..., self.period - series.shape[-1] : self.period] = series
-        return np.asarray(math.sqrt(2 / self.period) * np.fft.rfft(padded)[..., 1::2]).view(float)
+        odd = math.sqrt(2 / self.period) * np.fft.rfft(padded)[..., 1::2]
+        return np.ascontiguousarray(odd).view(float)
 
 
 class FilteredNoise:
@@ -111,7 +112,7 @@ class FilteredNoise:
         return self._periodic_with(coordinates) + self._transient_with(coordinates)
 
     def _periodic_with(self, coordinates: Array) -> Array:
-        weights = coordinates.view(complex)[:, None] * self._adjoint
+        weights = np.ascontiguousarray(coordinates).view(complex)[:, None] * self._adjoint
         return _weighted(weights.view(float), self._spectra.noise)
 
     def _transient_with(self, coordinates: Array) -> Array:

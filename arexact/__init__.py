@@ -1,8 +1,8 @@
 """Exact finite-sample inference in autoregressive models, for statsmodels."""
 
 from arexact import datasets
-from arexact.base.saving import rebuild as _rebuild  # noqa: F401  (saved files name it)
 from arexact.diagnostics import durbin_watson
+from arexact.effects.event_study import EventStudy
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.effect import Effect
 from arexact.inference.outcome import BoundsTestResult, ExactTestResult
@@ -15,13 +15,16 @@ from arexact.models.arx.results import ARXExactResults
 from arexact.models.counterfactual.model import Counterfactual
 from arexact.models.counterfactual.results import CounterfactualResults
 from arexact.models.gls.breaks import BreakResult
-from arexact.models.gls.event_study import EventStudy
 from arexact.models.gls.model import GLSExact
 from arexact.models.gls.results import GLSExactResults
 from arexact.models.restricted.model import RestrictedAR
 from arexact.models.restricted.results import RestrictedARResults
 from arexact.models.two_sided.model import TwoSidedAR
 from arexact.models.two_sided.results import TwoSidedARResults
+from arexact.storage.older import register_moved_modules as _register_moved_modules
+from arexact.storage.saving import rebuild as _rebuild  # noqa: F401  (saved files name it)
+
+_register_moved_modules()
 
 __version__ = "0.4.0"
 

@@ -42,7 +42,8 @@ _ARGUMENTS = {
     "**model_keywords": """**model_keywords
     Those of the model's constructor.""",
     "rng": """rng : int or numpy.random.Generator, default 0
-    The source of the simulation's random numbers.""",
+    The source of the simulation's random numbers. With the default, the same call gives the same
+    answer; None takes fresh ones. The results keep the seed.""",
     "draws": """draws : int, default 2999
     The size of the simulation. More draws give slightly shorter sets.""",
     "name": """name : str

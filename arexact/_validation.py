@@ -38,6 +38,7 @@ _SIDES = {"two-sided": 0, "smaller": -1, "larger": 1, "less": -1, "greater": 1}
 _PACKAGE = os.path.dirname(__file__) + os.sep
 P = ParamSpec("P")
 R = TypeVar("R")
+Class = TypeVar("Class", bound=type)
 
 
 _is_silenced = ContextVar("is_silenced", default=False)
@@ -191,21 +192,17 @@ def strict(function: Callable[P, R]) -> Callable[P, R]:
     return checked
 
 
-class StrictKeywords:
-    """The public methods of this package's subclasses are all :func:`strict`."""
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if not cls.__module__.startswith("arexact."):
-            return
-        cls.__doc__ = filled(cls.__doc__)
-        for name, member in list(vars(cls).items()):
-            if name.startswith("_") and name != "__init__":
-                continue
-            if isinstance(member, classmethod):
-                setattr(cls, name, classmethod(strict(member.__func__)))
-            elif inspect.isfunction(member):
-                setattr(cls, name, strict(member))
+def strict_methods(cls: Class) -> Class:
+    """Make a class's public methods :func:`strict`, and fill in its docstring's shared help."""
+    cls.__doc__ = filled(cls.__doc__)
+    for name, member in list(vars(cls).items()):
+        if name.startswith("_") and name != "__init__":
+            continue
+        if isinstance(member, classmethod):
+            setattr(cls, name, classmethod(strict(member.__func__)))
+        elif inspect.isfunction(member):
+            setattr(cls, name, strict(member))
+    return cls
 
 
 def progress_bar(shown: bool) -> AbstractContextManager[None]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from arexact._validation import check_int, side_of, strict
-from arexact.base.input.static_regression import regression_arrays
+from arexact.data.static_regression import regression_arrays
 from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.distributions import durbin_watson as kernel
 

@@ -9,9 +9,9 @@ import pytest
 from scipy import signal, stats
 
 import arexact
-from arexact.base.model import specification_of
-from arexact.base.specification import Specification
 from arexact.inference.method import Options
+from arexact.results.model import specification_of
+from arexact.specification.specification import Specification
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 NELSON_PLOSSER = arexact.datasets.load_nelson_plosser()

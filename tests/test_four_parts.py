@@ -7,9 +7,6 @@ import numpy as np
 import pytest
 
 from arexact import GLSExact
-from arexact.base.outcomes.outcome import Outcome
-from arexact.base.results.state import fit_of
-from arexact.base.terms.term import Term
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.processes.base import KalmanProcess
 from arexact.processes.dates import Dates
@@ -17,6 +14,9 @@ from arexact.processes.grid import Grid
 from arexact.processes.state_space import StateSpace
 from arexact.regression.reml.engines import fits_of
 from arexact.regression.target import FutureErrors, Target
+from arexact.results.estimates import fit_of
+from arexact.specification.outcomes.outcome import Outcome
+from arexact.specification.terms.term import Term
 from tests import plain
 from tests.helpers import assert_size, noise
 

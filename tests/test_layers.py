@@ -18,8 +18,13 @@ LAYERS = [
     "search",
     "regression",
     "inference",
-    "plots",
-    "base",
+    "data",
+    "specification",
+    "fitting",
+    "report",
+    "effects",
+    "storage",
+    "results",
 ]
 MODELS = [path.name for path in (PACKAGE / "models").iterdir() if (path / "model.py").exists()]
 
@@ -45,7 +50,10 @@ def test_each_layer_imports_only_earlier_ones(layer):
     allowed = LAYERS[: LAYERS.index(layer) + 1]
     assert outside(imports(layer, inside_functions=False), allowed) == []
     # A region draws itself, and imports the plots only then.
-    assert outside(imports(layer), [*allowed, "plots"] if layer == "inference" else allowed) == []
+    assert (
+        outside(imports(layer), [*allowed, "report.drawing"] if layer == "inference" else allowed)
+        == []
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -71,7 +79,7 @@ def test_only_the_processes_know_their_kinds():
         for path in sources
         if telltales.search(path.read_text("utf-8"))
     }
-    assert knowing == {"models/gls/model.py"}
+    assert knowing == {"models/gls/model.py", "storage/older.py"}
 
 
 def test_no_modules_import_each_other():

@@ -4,8 +4,9 @@ import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+from arexact._validation import Withheld
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
@@ -15,14 +16,22 @@ from arexact.kernel.intervals import scaled
 from arexact.regression.estimate import Estimate
 from arexact.regression.restrictions import Restrictions
 
-Answer = TypeVar("Answer")
+Value = TypeVar("Value")
 
 # The one method that needs no data, and that every model has.
 WALD = "asymptotic"
 
 
+class Question(NamedTuple):
+    """What was asked, in plain values, so that two spellings of it are equal."""
+
+    kind: str
+    subject: tuple[Any, ...] = ()
+    options: Options = Options()
+
+
 class Answers:
-    """``kept`` maps a question to its answer. A question is plain values, then its options."""
+    """The record of a fit: ``kept`` maps each question to its answer, or to why it is withheld."""
 
     def __init__(self, estimate: Estimate, make_procedures: Callable[[], Procedures]) -> None:
         self.estimate = estimate
@@ -31,7 +40,7 @@ class Answers:
         self.is_void = False
         # Whether the model itself holds only in large samples, as for counts.
         self.is_asymptotic = False
-        self.kept: dict[tuple[Any, ...], Any] = {}
+        self.kept: dict[Question, Any] = {}
 
     @cached_property
     def procedures(self) -> Procedures:
@@ -47,20 +56,25 @@ class Answers:
             return "invalid"
         return "asymptotic" if self.is_asymptotic else of_method
 
-    def holds(self, question: tuple[Any, ...], options: Options) -> bool:
-        return (*question, options.key) in self.kept
+    def answer(self, question: Question, compute: Callable[[], Value]) -> Value:
+        """The one place where an answer is found in the record, computed, or withheld.
 
-    def remember(
-        self, question: tuple[Any, ...], options: Options, answer: Callable[[], Answer]
-    ) -> Answer:
-        key = (*question, options.key)
-        if key not in self.kept:
-            computed: Any = answer()
+        ``compute`` raises :class:`Withheld` where its answer would be wrong, and an error of its
+        own if it needs data that were removed.
+        """
+        if question not in self.kept:
+            computed: Any
+            try:
+                computed = compute()
+            except Withheld as reason:
+                computed = Withheld(str(reason))  # its traceback would hold the data
             if isinstance(computed, ConfidenceSet | ExactTestResult):
                 computed = replace(computed, guarantee=self.guarantee(computed.guarantee))
-            self.kept[key] = computed
-        remembered: Answer = copy.deepcopy(self.kept[key])
-        return remembered
+            self.kept[question] = computed
+        kept: Value = copy.deepcopy(self.kept[question])
+        if isinstance(kept, Withheld):
+            raise kept
+        return kept
 
     def compute_test(
         self, restrictions: Restrictions, side: int, options: Options
@@ -73,10 +87,8 @@ class Answers:
         return self.procedures.test(restrictions, side, options)
 
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
-        question = "test", restrictions.key, side
-        return self.remember(
-            question, options, lambda: self.compute_test(restrictions, side, options)
-        )
+        question = Question("test", (restrictions.key, side), options)
+        return self.answer(question, lambda: self.compute_test(restrictions, side, options))
 
     def confidence_set(
         self, target: Restrictions, alpha: float, options: Options, holes: bool = True
@@ -93,4 +105,4 @@ class Answers:
             pieces = scaled(list(conf_set.intervals), 1.0, -float(target.values[0]))
             return replace(conf_set, intervals=tuple(pieces))
 
-        return self.remember(("set", target.key, alpha, holes), options, answer)
+        return self.answer(Question("set", (target.key, alpha, holes), options), answer)

@@ -1,4 +1,4 @@
-"""The effect of an intervention: its estimate, its confidence set and its p-value."""
+"""The answer about one number: its estimate, its confidence set and its p-value."""
 
 import math
 from collections.abc import Callable
@@ -21,7 +21,29 @@ class _Pair(NamedTuple):
     conf_set: ConfidenceSet
 
 
-class Effect(_Pair):
+class Answer(_Pair):
+    """An estimate with its set, its guarantee and its p-value of zero. It holds no observation."""
+
+    pvalue: float = math.nan
+
+    def __new__(
+        cls, estimate: float, conf_set: ConfidenceSet, pvalue: float = math.nan
+    ) -> "Answer":
+        answer = super().__new__(cls, estimate, conf_set)
+        answer.pvalue = pvalue
+        return answer
+
+    def __repr__(self) -> str:
+        numbers = f"estimate={self.estimate:.6g}, conf_set={self.conf_set}"
+        return f"{type(self).__name__}({numbers}, pvalue={self.pvalue:.3g})"
+
+    @property
+    def guarantee(self) -> str:
+        """How often a set such as ``conf_set`` holds the true value."""
+        return self.conf_set.guarantee
+
+
+class Effect(Answer):
     """The effect of an intervention. It unpacks as ``(estimate, conf_set)``.
 
     Attributes
@@ -32,8 +54,7 @@ class Effect(_Pair):
         The sizes of the effect that the data do not reject. Its ``guarantee`` says how often such a
         set holds the true effect.
     pvalue : float
-        The p-value of no effect, from the test behind the set. It is NaN where a result that was
-        saved without its data never had it.
+        The p-value of no effect, from the test behind the set.
 
     Examples
     --------
@@ -45,24 +66,11 @@ class Effect(_Pair):
     (-249, 'conservative', True)
     """
 
-    pvalue: float = math.nan
 
-    def __new__(
-        cls, estimate: float, conf_set: ConfidenceSet, pvalue: float = math.nan
-    ) -> "Effect":
-        effect = super().__new__(cls, estimate, conf_set)
-        effect.pvalue = pvalue
-        return effect
-
-    def __repr__(self) -> str:
-        numbers = f"estimate={self.estimate:.6g}, conf_set={self.conf_set}"
-        return f"Effect({numbers}, pvalue={self.pvalue:.3g})"
-
-
-def mapped(effect: Effect, monotone: Callable[[Array], Any]) -> Effect:
+def mapped(effect: Answer, monotone: Callable[[Array], Any]) -> Answer:
     """The effect's image under a rising or a falling function. Its p-value stays."""
     with np.errstate(over="ignore", divide="ignore"):
         ends = np.sort(monotone(np.array(effect.conf_set.intervals).reshape(-1, 2)), axis=1)
         estimate = float(monotone(np.array(effect.estimate)))
     intervals = tuple(merge(list(map(tuple, ends))))
-    return Effect(estimate, replace(effect.conf_set, intervals=intervals), effect.pvalue)
+    return Answer(estimate, replace(effect.conf_set, intervals=intervals), effect.pvalue)

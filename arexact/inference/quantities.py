@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from arexact.inference.answers import WALD, Answers
+from arexact.inference.answers import WALD, Answers, Question
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.responses import ResponseRegion
@@ -50,8 +50,9 @@ class HalfLife:
 
     def confidence_set(self, answers: Answers, alpha: float, options: Options) -> ConfidenceSet:
         if len(answers.estimate.errors) > 1:
-            return answers.remember(
-                ("half-life", alpha), options, lambda: _region(answers, alpha, options).half_lives()
+            return answers.answer(
+                Question("half-life", (alpha,), options),
+                lambda: _region(answers, alpha, options).half_lives(),
             )
         conf_set = _one_lag_set(answers, alpha, options)
         pieces = []
@@ -64,8 +65,9 @@ class HalfLife:
 def response_band(answers: Answers, steps: int, alpha: float, options: Options) -> Array:
     """The least and the greatest response at each horizon, over the region for the AR vector."""
     if len(answers.estimate.errors) > 1:
-        return answers.remember(
-            ("band", steps, alpha), options, lambda: _region(answers, alpha, options).band(steps)
+        return answers.answer(
+            Question("band", (steps, alpha), options),
+            lambda: _region(answers, alpha, options).band(steps),
         )
     pieces = _one_lag_set(answers, alpha, options).intervals
     # A power is monotone on each side of zero.

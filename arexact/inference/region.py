@@ -149,7 +149,9 @@ class ConfidenceRegion:
         >>> res = arexact.RestrictedAR(data["unemployment"], lags=2).fit()
         >>> figure = res.conf_region().plot(coordinates="theta")
         """
-        from arexact.plots import inference as inference_plots  # drawing is a layer above inference
+        from arexact.report.drawing import (
+            inference as inference_plots,  # drawing is a layer above inference
+        )
 
         if coordinates not in _COORDINATES:
             raise ValueError(f'coordinates must be "phi" or "theta", not {coordinates!r}.')

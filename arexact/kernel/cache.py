@@ -9,9 +9,8 @@ Value = TypeVar("Value")
 # Room for the tables and draws of the largest usual design: ARMA(1,1) on 600 rows.
 _CACHE_BYTES = 400_000_000
 # A value with more than this share of the room would push out the draws that go with it, and then
-# be pushed out by them. So the last few such values are kept besides, for a design's tables.
+# be pushed out by them. It is not kept here: whoever needs it again must hold it.
 _LARGE_SHARE = 1 / 6
-_LARGE_VALUES = 3
 
 
 def bytes_of(value: Any) -> int:
@@ -49,28 +48,22 @@ class Cache:
                 self._pending.pop(key, None)
 
     def _keep(self, key: Hashable, entry: tuple[Any, int]) -> None:
+        if self.is_large(entry[1]):
+            return
         with self._lock:
             if key in self._kept:
                 self._drop(key)
             self._kept[key] = entry
-            if self._is_large(entry):
-                large = [other for other, kept in self._kept.items() if self._is_large(kept)]
-                for other in large[:-_LARGE_VALUES]:
-                    self._drop(other)
-            else:
-                self._total += entry[1]
+            self._total += entry[1]
             while self._total > self.most_bytes:
-                self._drop(
-                    next(other for other, kept in self._kept.items() if not self._is_large(kept))
-                )
+                self._drop(next(iter(self._kept)))
 
-    def _is_large(self, entry: tuple[Any, int]) -> bool:
-        return entry[1] > _LARGE_SHARE * self.most_bytes
+    def is_large(self, size: int) -> bool:
+        """Whether a value of this many bytes is too large to be kept."""
+        return size > _LARGE_SHARE * self.most_bytes
 
     def _drop(self, key: Hashable) -> None:
-        entry = self._kept.pop(key)
-        if not self._is_large(entry):
-            self._total -= entry[1]
+        self._total -= self._kept.pop(key)[1]
 
     def keys(self) -> list[Hashable]:
         with self._lock:

@@ -9,7 +9,6 @@ from arexact.processes.ar.process import Autoregression
 from arexact.processes.arma.process import ARMA
 from arexact.processes.base import KalmanProcess, Process
 from arexact.processes.dates import Dates
-from arexact.processes.drift.process import LevelDrift
 
 
 class ProcessChoice(NamedTuple):
@@ -50,15 +49,3 @@ def drift_name(drift: Any) -> Any:
     if drift is False or drift is np.False_:
         return False
     return str(choice("drift, if it is not False,", drift, KalmanProcess.by_keyword))
-
-
-def described_by_format_3(layout: dict[str, Any]) -> dict[str, Any]:
-    """Saved files up to format 3 named the further parameters by their kind."""
-    moving_average = layout.pop("ma_names", [])
-    walks = layout.pop("drift_names", [])
-    process = LevelDrift if walks else ARMA
-    return layout | {
-        "further_names": [*moving_average, *walks],
-        "dynamics_refusal": process.dynamics_refusal,
-        "further_note": process.further_note,
-    }

@@ -2,6 +2,7 @@
 
 import hashlib
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class LinearModel:
         self.has_constant = process.has_constant and not process.dates.is_panel
         unit_constants = len(process.dates.firsts) if process.dates.is_panel else 0
         self.df_resid = len(basis) - basis.shape[1] - unit_constants
+        # Tables that are too large for the cache live as long as the model that needs them.
+        self.large_tables: dict[bool, Any] = {}
 
     @cached_property
     def key(self) -> bytes:

@@ -192,6 +192,8 @@ def grid_table(regression: LinearModel, *, finer: bool = False) -> Any:
 
     It is a :class:`Table`, unless the model has a kind of its own with the same members.
     """
+    if finer in regression.large_tables:
+        return regression.large_tables[finer]
     rows, columns = regression.basis.shape
     if (numbers := table_numbers(regression, columns)) > MAX_TABLE_NUMBERS:
         raise ValueError(
@@ -202,4 +204,7 @@ def grid_table(regression: LinearModel, *, finer: bool = False) -> Any:
     grid = regression.process.grid
     theta = np.hstack([grid.points, grid.between]) if finer else grid.points
     kind = regression.table_kind or Table
-    return CACHE.get((regression.key, "table", finer), lambda: kind(regression, theta))
+    table = CACHE.get((regression.key, "table", finer), lambda: kind(regression, theta))
+    if CACHE.is_large(table.nbytes):
+        regression.large_tables[finer] = table
+    return table

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from arexact import GLSExact
-from arexact.base.model import specification_of
+from arexact.results.model import specification_of
 from tests import plain
 from tests.benchmarks import report
 from tests.helpers import noise

@@ -9,10 +9,10 @@ import statsmodels.api as sm
 from scipy import signal, stats
 
 import arexact
-from arexact.base.results.state import fit_of
 from arexact.inference.calibration.calibrator import Stream
 from arexact.inference.method import Options
 from arexact.regression.reml.engines import fits_of
+from arexact.results.estimates import fit_of
 from tests import plain
 from tests.benchmarks import report
 from tests.helpers import NELSON_PLOSSER, SHARED_DATA, log_series, noise, stationary

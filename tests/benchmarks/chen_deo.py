@@ -10,9 +10,9 @@ import pandas as pd
 from scipy import stats
 
 import arexact
-from arexact.base.model import specification_of
 from arexact.processes.ar.one_lag import stationary_series
 from arexact.regression.one_lag_statistics import OneLagStatistics
+from arexact.results.model import specification_of
 from tests.benchmarks import report
 from tests.helpers import stationary
 

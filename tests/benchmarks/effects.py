@@ -11,13 +11,13 @@ import pandas as pd
 import statsmodels.api as sm
 
 import arexact
-from arexact.base.model import specification_of
-from arexact.base.results.state import fit_of
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.ratio.hypothesis import Hypothesis
 from arexact.inference.ratio.statistic import RatioTest
 from arexact.regression.reml.cross_products import CrossProductFits
 from arexact.regression.target import Target
+from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
 from tests.benchmarks import report
 from tests.oracles.effects import (
     HORIZON,

@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.tsa.api import ARIMA, AutoReg, adfuller
 
 import arexact
-from arexact.base.model import specification_of
+from arexact.results.model import specification_of
 
 HAC_LAGS, PAPERS_DRAWS = 3, 199
 

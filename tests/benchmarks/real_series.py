@@ -13,10 +13,10 @@ import pandas as pd
 import statsmodels.api as sm
 
 from arexact import GLSExact
-from arexact.base.results.state import fit_of
 from arexact.inference.forecasts import shortest_intervals
 from arexact.regression.reml.engines import fits_of
 from arexact.regression.target import FutureErrors, Target
+from arexact.results.estimates import fit_of
 from tests.benchmarks import report
 from tests.helpers import SHARED_DATA
 

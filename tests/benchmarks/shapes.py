@@ -13,11 +13,11 @@ import pandas as pd
 import statsmodels.formula.api as smf
 
 from arexact import GLSExact
-from arexact.base.results.state import fit_of
+from arexact.effects.by_terms import quantity
 from arexact.inference.grid.path import BetweenNodes, along_designs
 from arexact.inference.method import Options
-from arexact.models.gls.robustness import quantity
 from arexact.regression.reml.engines import fits_of
+from arexact.results.estimates import fit_of
 from tests import plain
 from tests.benchmarks import report
 from tests.helpers import SHARED_DATA, stationary

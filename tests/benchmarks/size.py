@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import stats
 
 import arexact
-from arexact.base.model import specification_of
+from arexact.results.model import specification_of
 from tests.benchmarks import report
 from tests.oracles.size import pvalues, regressors
 

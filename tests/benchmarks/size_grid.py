@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from arexact.base.model import specification_of
+from arexact.results.model import specification_of
 from tests.benchmarks import report
 from tests.oracles.size_grid import PROCESSES, fitted, pvalues
 

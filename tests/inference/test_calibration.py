@@ -15,13 +15,15 @@ import numpy as np
 import pytest
 
 from arexact import GLSExact
-from arexact.base.results.state import fit_of
 from arexact.inference.calibration import calibrator
 from arexact.inference.calibration.law import Calibration
 from arexact.kernel import progress
 from arexact.kernel.cache import CACHE, Cache
 from arexact.processes.dates import Dates
 from arexact.processes.registry import ProcessChoice
+from arexact.regression.table import grid_table
+from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
 from tests.helpers import example, noise
 
 
@@ -53,11 +55,15 @@ def test_the_cache_drops_what_was_used_longest_ago():
     assert "".join(calls) == "abcdefgb"
 
 
-def test_large_values_push_out_only_each_other():
+def test_large_values_stay_out_of_the_cache_and_with_their_model(monkeypatch):
     kept = Cache(6 * 8)
     for key in "aWXYZ":
         kept.get(key, partial(np.zeros, 1000 if key.isupper() else 1))
-    assert kept.keys() == list("aXYZ")
+    assert kept.keys() == ["a"]
+    monkeypatch.setattr(CACHE, "most_bytes", 6000)
+    regression = specification_of(GLSExact(example(31)["y"], trend="ct")).equation.regression
+    assert grid_table(regression) is grid_table(regression)
+    assert (regression.key, "table", False) not in CACHE.keys()  # noqa: SIM118
 
 
 def test_a_calibration_does_not_depend_on_the_series_or_on_earlier_questions():

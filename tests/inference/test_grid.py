@@ -5,13 +5,11 @@ import pytest
 from scipy import stats
 
 from arexact import GLSExact
-from arexact.base.model import specification_of
-from arexact.base.results.state import fit_of
+from arexact.effects.by_terms import quantity
 from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.path import BetweenNodes, along_designs
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.method import Options
-from arexact.models.gls.robustness import quantity
 from arexact.processes.dates import Dates
 from arexact.processes.registry import ProcessChoice
 from arexact.regression.design import Design
@@ -19,6 +17,8 @@ from arexact.regression.reml.engines import fits_of
 from arexact.regression.reml.likelihood import CrossProductModel
 from arexact.regression.table import Table, grid_table
 from arexact.regression.target import FutureErrors, Target
+from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
 from tests import plain
 from tests.helpers import assert_inverts, assert_size, example, noise
 from tests.oracles import size_grid

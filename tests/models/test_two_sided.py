@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from arexact import TwoSidedAR
-from arexact.base.results.state import fit_of
 from arexact.inference.method import Options
 from arexact.models.two_sided.joint import JointTest
 from arexact.models.two_sided.t_tests import Intersection, coefficients_with_beta
 from arexact.processes.ar.lagpoly import ARPoints
+from arexact.results.estimates import fit_of
 from tests import plain
 from tests.helpers import (
     SAMPLES,

@@ -5,10 +5,10 @@ import statsmodels.api as sm
 from scipy import linalg, stats
 
 from arexact import ARXExact
-from arexact.base.results.state import fit_of
 from arexact.models.arx.conditional.null import LinearNull
 from arexact.models.arx.conditional.search import Search
 from arexact.models.arx.t_tests import ConditionalT
+from arexact.results.estimates import fit_of
 from tests.helpers import autoregression, stationary
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from arexact import GLSExact
-from arexact.base.results.state import fit_of
-from arexact.base.terms.intervention import CHANGES
 from arexact.inference.grid.break_dates import BreakSearch
 from arexact.models.gls.breaks import break_search
+from arexact.results.estimates import fit_of
+from arexact.specification.terms.intervention import CHANGES
 from tests import plain
 from tests.helpers import noise
 

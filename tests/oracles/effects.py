@@ -3,13 +3,13 @@
 import numpy as np
 
 import arexact
-from arexact.base.model import specification_of
-from arexact.base.results.state import fit_of
 from arexact.inference import forecasts
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.processes.dates import Dates
 from arexact.regression.reml.cross_products import CrossProductFits
 from arexact.regression.target import FutureErrors, Target
+from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
 from tests import plain
 from tests.helpers import noise
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from arexact import GLSExact
-from arexact.base.results.state import fit_of
 from arexact.inference.method import Options
 from arexact.regression.reml.engines import fits_of
+from arexact.results.estimates import fit_of
 from tests.helpers import stationary
 
 ROWS, START = 48, 29

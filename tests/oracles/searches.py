@@ -6,13 +6,13 @@ import numpy as np
 from scipy import optimize, stats
 
 import arexact
-from arexact.base.model import specification_of
-from arexact.base.results.state import fit_of
 from arexact.inference.method import Options
 from arexact.models.arx.f_tests import FDoubleStar
 from arexact.models.restricted.ratio import ChiSquareRatio
 from arexact.processes.ar import lagpoly
 from arexact.processes.ar.lagpoly import ARPoints
+from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
 from tests.helpers import stationary
 
 

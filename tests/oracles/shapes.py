@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import stats
 
 from arexact import GLSExact
-from arexact.base.calibrated import misuse
-from arexact.base.predicting import innovations
-from arexact.base.results.state import fit_of
+from arexact.fitting.predicting import innovations
+from arexact.report import misuse
+from arexact.results.estimates import fit_of
 from tests.helpers import autoregression, stationary
 
 

@@ -3,8 +3,6 @@
 import numpy as np
 from scipy import stats
 
-from arexact.base.model import specification_of
-from arexact.base.results.state import fit_of
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.ratio.correction import boundary_deflator
 from arexact.inference.ratio.hypothesis import Hypothesis, NullModel
@@ -12,6 +10,8 @@ from arexact.inference.ratio.statistic import RatioTest
 from arexact.regression.estimate import UnresolvedError, process_estimate
 from arexact.regression.reml.cross_products import CrossProductFits
 from arexact.regression.target import Target
+from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
 from tests import plain
 
 

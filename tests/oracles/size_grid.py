@@ -3,12 +3,12 @@
 import numpy as np
 
 import arexact
-from arexact.base.model import specification_of
-from arexact.base.results.state import fit_of
 from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.regression.reml.engines import fits_of
 from arexact.regression.target import FutureErrors, Target
+from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
 from tests import plain
 
 HORIZON = 7

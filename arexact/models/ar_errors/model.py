@@ -6,25 +6,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arexact._validation import choice, finite, fraction, side_of
-from arexact.base.input.sample import Reading
-from arexact.base.model import ARModel, specification_of
-from arexact.base.specification import Specification
-from arexact.base.terms.builder import TermChoice
+from arexact._validation import choice, finite, fraction, side_of, strict_methods
+from arexact.data.sample import Reading
 from arexact.inference.method import Options
 from arexact.kernel.linalg import Array
 from arexact.models.ar_errors.base import power
 from arexact.models.ar_errors.procedures import ONE_LAG_TESTS, ARErrorsProcedures
 from arexact.models.ar_errors.results import ARErrorsRegressionResults
-from arexact.plots import inference as inference_plots
 from arexact.regression.equations import ErrorsEquation
+from arexact.report.drawing import inference as inference_plots
+from arexact.results.model import ARModel, specification_of
 from arexact.search.base import member
+from arexact.specification.specification import Specification
+from arexact.specification.terms.builder import TermChoice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
+@strict_methods
 class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
     """A linear regression with autoregressive errors, and inference that keeps its level.
 

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from arexact._validation import fraction
-from arexact.base.report.summary import Layout
-from arexact.base.results.combined import ARResults
-from arexact.inference.method import Options
+from arexact._validation import fraction, strict_methods
+from arexact.inference.answers import Question
 from arexact.inference.outcome import BoundsTestResult
 from arexact.inference.projection import Projection
 from arexact.models.ar_errors.bounds import Liberal
 from arexact.processes.ar.lagpoly import ARPoints
+from arexact.report.summary import Layout
+from arexact.results.forecasts import ARResults
 
 
+@strict_methods
 class ARErrorsRegressionResults(ARResults):
     """The results of :meth:`ARErrorsRegression.fit`.
 
@@ -70,7 +71,7 @@ class ARErrorsRegressionResults(ARResults):
             )
             return np.array([contrast.estimate(point)[0][0, 0] for contrast in contrasts])
 
-        return self._by_parameter(self._fit.remember(("deltas",), Options(), estimate), names)
+        return self._by_parameter(self._fit.answer(Question("deltas"), estimate), names)
 
     def simultaneous_conf_int(
         self,
@@ -133,8 +134,10 @@ class ARErrorsRegressionResults(ARResults):
                 [np.subtract(s.hull, target.values) for s, target in zip(sets, targets)]
             )
 
-        question = ("simultaneous", tuple(target.key for target in targets), alpha)
-        return self._by_parameter(self._fit.remember(question, chosen, answer, progress), labels)
+        question = Question(
+            "simultaneous", (tuple(target.key for target in targets), alpha), chosen
+        )
+        return self._by_parameter(self._fit.answer(question, answer, progress), labels)
 
     def bounds_test(
         self,
@@ -174,9 +177,8 @@ class ARErrorsRegressionResults(ARResults):
         alpha = fraction("alpha", alpha)
         chosen = self._options(method, options)
         parsed = self._parameters.parse(restrictions)
-        result = self._fit.remember(
-            ("bounds", parsed.key, alpha),
-            chosen,
+        result = self._fit.answer(
+            Question("bounds", (parsed.key, alpha), chosen),
             lambda: self._fit.procedures.method(Liberal).bounds_test(parsed, alpha, chosen),
             progress,
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from arexact.inference.answers import WALD, Answers
+from arexact.inference.answers import WALD, Answers, Question
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.regression.estimate import Estimate
@@ -31,7 +31,7 @@ class LongRunMultiplier:
             conf_set: ConfidenceSet = method.long_run(self.total, alpha, options)
             return conf_set
 
-        return answers.remember(("long run", self.name, alpha), options, answer)
+        return answers.answer(Question("long run", (self.name, alpha), options), answer)
 
     def _delta_method(self, estimate: Estimate, alpha: float) -> ConfidenceSet:
         value = self.estimate(estimate)

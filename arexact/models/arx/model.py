@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arexact._validation import choice, warn
-from arexact.base.input.sample import Reading
-from arexact.base.model import ARModel
-from arexact.base.results.state import fit_of
-from arexact.base.specification import Specification
-from arexact.base.terms.builder import TermChoice
+from arexact._validation import choice, strict_methods, warn
+from arexact.data.sample import Reading
 from arexact.inference.calibration.method import check_lags
 from arexact.kernel.distributions.montecarlo import rejections
 from arexact.kernel.linalg import Array
 from arexact.models.arx import errors as distributions
 from arexact.models.arx.procedures import ARXProcedures
 from arexact.models.arx.results import ARXExactResults
+from arexact.results.estimates import fit_of
+from arexact.results.model import ARModel
+from arexact.specification.specification import Specification
+from arexact.specification.terms.builder import TermChoice
 
 
+@strict_methods
 class ARXExact(ARModel[ARXExactResults]):
     """An autoregressive distributed lag model, with exact Monte Carlo tests.
 
@@ -90,15 +91,12 @@ class ARXExact(ARModel[ARXExactResults]):
             else int(exog_lags)
         )
 
-    def fit(
-        self, rng: Any = None, draws: int = 999, *, method: str | None = None
-    ) -> ARXExactResults:
+    def fit(self, rng: Any = 0, draws: int = 999, *, method: str | None = None) -> ARXExactResults:
         """Estimate the model by least squares. Tests and sets are computed when they are asked for.
 
         Parameters
         ----------
-        rng : int or numpy.random.Generator, optional
-            The source of the draws. The results keep the seed.
+        %(rng)s
         draws : int, default 999
             The number of simulated samples.
         method : {"t"}, optional

@@ -9,9 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from arexact._validation import check_int, flag, fraction, listed, progress_bar, side_of
-from arexact.base.report.summary import Layout
-from arexact.base.results.combined import ARResults
+from arexact._validation import (
+    check_int,
+    flag,
+    fraction,
+    listed,
+    progress_bar,
+    side_of,
+    strict_methods,
+)
+from arexact.inference.answers import Question
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
@@ -23,6 +30,8 @@ from arexact.models.arx.t_tests import ConditionalT
 from arexact.processes.ar import lagpoly
 from arexact.processes.ar.space import Null
 from arexact.regression.restrictions import Restrictions
+from arexact.report.summary import Layout
+from arexact.results.forecasts import ARResults
 
 
 class LongRun(NamedTuple):
@@ -45,6 +54,7 @@ class SeasonalTests(dict[str, ExactTestResult]):
         return f"Tests of a unit root at each frequency\n{self.summary_frame().round(4)}"
 
 
+@strict_methods
 class ARXExactResults(ARResults):
     """The results of :meth:`ARXExact.fit`.
 
@@ -74,10 +84,7 @@ class ARXExactResults(ARResults):
     (9.664, 4, 'exact')
     """
 
-    _layout = Layout(
-        "Dynamic Regression: Exact Monte Carlo Results",
-        sharper_method="t",
-    )
+    _layout = Layout("Dynamic Regression: Exact Monte Carlo Results")
     _keywords = ("split",)
 
     def _with_factor(self, factor: Array) -> Restrictions:
@@ -231,9 +238,12 @@ class ARXExactResults(ARResults):
             assert isinstance(tests, FDoubleStar | ConditionalT)
             return tests.test_break(breaks, common, changes, named)
 
-        result = self._fit.remember(
-            ("break", tuple(rows), None if common is None else tuple(common.tolist()), changes),
-            chosen,
+        result = self._fit.answer(
+            Question(
+                "break",
+                (tuple(rows), None if common is None else tuple(common.tolist()), changes),
+                chosen,
+            ),
             answer,
             progress,
         )

@@ -1,248 +1,154 @@
-"""The two ways to compare later rows with what would have followed.
+r"""What happened less the counterfactual, as the comparison that effects are built on.
 
-Each answers for a *gap*: a weighted mean, over some later rows, of the response less its
-counterfactual.
+A total in the outcome's units is not linear in a logarithmic response. With :math:`m_t` the
+predicted response and :math:`p_t` proportional to :math:`e^{m_t}`, the logarithm of the
+counterfactual total is about
+
+.. math:: \log \sum_t e^{m_t} + \sum_t p_t e_t + v / 2,
+
+where :math:`v` is the variance of the errors :math:`e_t` around that weighted mean. So the weighted
+mean is calibrated, and the answer is labelled asymptotic. A single date needs no approximation.
+Several treated units are added up before the logarithm is taken, so their effects may differ.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from arexact._validation import warn
-from arexact.base.calibrated.procedures import calibrated_procedures
-from arexact.base.fit import Fit
-from arexact.base.predicting import Predicted, check_seasons, period_weights, predictions
-from arexact.inference.calibration.calibrator import Stream
-from arexact.inference.calibration.law import details_of
-from arexact.inference.confidence_set import ConfidenceSet
-from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.permutation import MAX_TREATED, Permutation, Scores, groups_of
-from arexact.kernel.intervals import scaled
+from arexact.effects.comparison import Cells, Comparison, LinearTarget
+from arexact.effects.windows import TreatedPeriods
+from arexact.fitting.fit import Fit
+from arexact.inference.effect import Answer, mapped
+from arexact.inference.small_counts import SmallTotal, widened
 from arexact.kernel.linalg import Array
-from arexact.kernel.progress import steps
-from arexact.models.counterfactual.study import Study
-from arexact.regression.controls.equation import ControlEquation
-from arexact.regression.table import grid_table
-from arexact.regression.target import FutureErrors, Target
-
-# Single dates, and windows from the first date on, come by the dozen. They borrow their tuning from
-# the nearest of those whose lengths are powers of this.
-_TUNED_EVERY = 4
+from arexact.models.counterfactual.gaps import Gap
+from arexact.models.counterfactual.procedures import gap_test, procedures_of
+from arexact.specification.outcomes.logged import AlreadyLogged
 
 
-class Gap(NamedTuple):
-    """The later rows from ``first`` to before ``stop``, and their shares, which sum to one."""
+class ByPrediction(Comparison):
+    """The later rows against their prediction from the earlier rows and from the controls."""
 
-    first: int
-    stop: int
-    shares: tuple[float, ...]
+    level_name = "observed"
 
-    @classmethod
-    def over(cls, first: int, stop: int, weights: Array | None = None) -> "Gap":
-        weights = np.ones(stop - first) if weights is None else weights
-        return cls(first, stop, tuple((weights / weights.sum()).tolist()))
+    def __init__(self, fit: Fit, method: str | None) -> None:
+        super().__init__(fit)
+        self.gaps = gap_test(fit, method)
+        self.study = self.gaps.study
+        self._method = method
+        self._observed = self.study.observed[self.study.n_earlier :]
 
     @property
-    def rows(self) -> slice:
-        return slice(self.first, self.stop)
+    def compares_totals(self) -> bool:
+        return self.outcome.is_rate
 
+    @property
+    def periods(self) -> TreatedPeriods:
+        return self.study.periods
 
-class Comparison(ABC):
-    """What the two share: the later rows, and the target of the grid engine for each gap."""
-
-    def __init__(self, fit: Fit, study: Study) -> None:
-        self.fit = fit
-        self.study = study
-        self.procedures = calibrated_procedures(fit)
-        self.equation = self.procedures.equation
-        series = study.series
-        later = slice(study.n_earlier, len(series.endog))
-        regressors = fit.data.terms.matrix(series.exog, series.times)
-        inputs = check_seasons(
-            fit.data, Predicted(regressors, series.times, study.n_earlier, later)
-        )
-        self.plug_in = predictions(fit, inputs).means[later]
-        self.exposure = series.exposure_or_ones[later]
-        outcome = fit.parameters.outcome
-        # Counts have no response outside the fit. Their gap is the error of the prediction alone.
-        self.response = self.plug_in if outcome.is_rate else series.endog[later]
-        self.horizons = study.later_times - series.times[study.n_earlier - 1]
-        self._regressors = regressors[later] @ self.equation.design.to_user
-        self._period_weights = np.zeros(0)
-        if fit.data.sample.dates.is_weighted:
-            weights = (
-                outcome.precision(self.plug_in, self.exposure) / fit.data.sample.dates.weight_unit
-            )
-            weights *= 1 if series.weights is None else series.weights[later]
-            self._period_weights = period_weights(weights, self.horizons)
-
-    def target(self, gap: Gap) -> Target:
-        horizons = self.horizons[gap.rows].tolist()
-        weights = tuple(self._period_weights[: horizons[-1]].tolist())
-        future = FutureErrors(tuple(horizons), gap.shares, weights=weights)
-        return Target((gap.shares @ self._regressors[gap.rows])[None], (future,))
+    def cells(self, first: int, last: int) -> Cells:
+        later = self.study.later_times
+        periods = self.study.series.open_periods(first, last)
+        units, places = np.indices((self._observed.shape[1], len(periods))).reshape(2, -1)
+        times = periods[places]
+        rows = np.searchsorted(later, times).clip(max=len(later) - 1)
+        has_row = later[rows] == times
+        observed = np.where(has_row, self._observed[rows, units], np.nan)
+        return Cells(units, times, rows, observed, 1.0 * has_row, np.zeros(len(rows), dtype=bool))
 
     @cached_property
-    def by_date(self) -> tuple[Array, Array]:
-        """The counterfactual response on each later date, and the variance of its error."""
-        gaps = [Gap.over(row, row + 1) for row in range(len(self.response))]
-        estimates, variances = np.array([self.moments(gap) for gap in gaps]).T
-        return self.response - estimates, variances
+    def of_sum(self) -> "ByPrediction":
+        """The comparison whose response is that of the treated units' mean outcome."""
+        if self.outcome.is_linear or self._observed.shape[1] == 1:
+            return self
+        procedures = procedures_of(self.fit)
+        if procedures.summed is None:
+            series = self.study.series
+            assert series.controls is not None
+            endog = np.log(self.study.observed.mean(axis=1))
+            controls = np.log(self.outcome.to_units(series.controls))
+            names = list(series.control_names)
+            keywords = self.study.as_one_series(endog, controls, names, AlreadyLogged.key)
+            procedures.summed = self.fit.variant(**keywords)
+        return ByPrediction(procedures.summed, self._method)
 
-    @abstractmethod
-    def moments(self, gap: Gap) -> tuple[float, float]:
-        """The gap's estimate, and the variance of its error."""
+    def linear(self, target: LinearTarget, alpha: float, with_pvalue: bool) -> Answer:
+        count = target.shares.sum()
+        if not self.outcome.is_rate:
+            gap = Gap.over(*_rows_of(target))
+            return mapped(self._answer(gap, 0.0, alpha, with_pvalue), lambda values: count * values)
+        # Counts have no logarithm at zero, so their effect is that of the ratio of two totals.
+        observed = target.observed / count
+        counterfactual = self._counterfactual(target, alpha, with_pvalue)
+        with np.errstate(invalid="ignore"):
+            # Where both are zero, any ratio is possible.
+            ratio = mapped(
+                counterfactual,
+                lambda values: np.nan_to_num(observed / values, nan=np.inf, posinf=np.inf),
+            )
+        small = self.poisson_law(counterfactual.estimate * len(target.shares))
+        total = target.cells.observed.sum()
+        if small.applies(total):
+            ratio = widened(ratio, small.ratios(total, alpha), small.pvalue(total))
+        return mapped(ratio, lambda values: count * np.log(values))
 
-    @abstractmethod
-    def conf_set(self, gap: Gap, alpha: float) -> ConfidenceSet:
-        """The values of the gap that are not rejected."""
+    def in_units(self, target: LinearTarget, alpha: float, with_pvalue: bool) -> Answer:
+        counterfactual = self.of_sum._counterfactual(target, alpha, with_pvalue)
+        small = self.poisson_law(counterfactual.estimate * len(target.shares))
+        total = target.cells.observed.sum()
+        if self.outcome.is_rate and small.applies(total):
+            ends = small.totals(alpha) / len(target.shares)
+            counterfactual = widened(counterfactual, ends, small.pvalue(total))
+        return mapped(counterfactual, lambda values: target.observed - target.shares.sum() * values)
 
-    @abstractmethod
-    def pvalue(self, gap: Gap, value: float) -> float:
-        """The p-value of one value of the gap."""
+    def poisson_law(self, expected: float) -> SmallTotal:
+        """The law of a total of counts that the earlier rows predict."""
+        return SmallTotal(expected, self.study.observed[: self.study.n_earlier].sum())
 
-    @property
-    @abstractmethod
-    def control_weights(self) -> Array:
-        """They sum to one."""
-
-
-class ByShortestSet(Comparison):
-    """``method="shortest"``: a gap is the observed value less a target of the grid engine."""
+    def _answer(self, gap: Gap, null: float, alpha: float, with_pvalue: bool) -> Answer:
+        """The answer for a gap, whose value is ``null`` if there is no effect."""
+        conf_set = self.gaps.conf_set(gap, alpha)
+        conf_set = replace(conf_set, guarantee=self.fit.answers.guarantee(conf_set.guarantee))
+        pvalue = self.gaps.pvalue(gap, null) if with_pvalue else np.nan
+        return Answer(self.gaps.moments(gap)[0], conf_set, pvalue)
 
     @cached_property
-    def _modelled(self) -> Array:
-        """The later responses as the equation has them, which is less the controls' mean."""
-        return np.asarray(self.response - self.equation.baseline(self.study.later_times))
+    def predicted_units(self) -> Array:
+        """The counterfactual on each later date, in the outcome's own units."""
+        return np.asarray(self.outcome.to_units(self.gaps.by_date[0]) * self.gaps.exposure)
 
-    def test_of(self, gap: Gap) -> ShortestTest:
-        """The test of the gap's counterfactual."""
-        calibrator = self.procedures.calibrator
-        if (gap.first, gap.stop) == (0, self.study.stop):
-            return ShortestTest(calibrator, self.target(gap))
-        lender = gap
-        power = int(
-            min(
-                round(np.emath.logn(_TUNED_EVERY, gap.stop)),
-                np.emath.logn(_TUNED_EVERY, len(self.response)) + 1e-9,
-            )
+    def _counterfactual(self, target: LinearTarget, alpha: float, with_pvalue: bool) -> Answer:
+        """The mean outcome that the target's cells would have had, and the p-value of theirs."""
+        first, stop = _rows_of(target)
+        units = self.predicted_units[first:stop]
+        gap = Gap.over(first, stop, self.outcome.shares(units))
+        estimate, variance = self.gaps.moments(gap)
+        spread = max(float(gap.shares @ self.gaps.by_date[1][first:stop]) - variance, 0.0)
+        baseline = float(units.mean())
+        null = estimate - self.outcome.deviation(baseline, target.cells.observed.mean(), spread)
+        _, conf_set = answer = mapped(
+            self._answer(gap, null, alpha, with_pvalue),
+            lambda values: self.outcome.pooled(baseline, estimate - values, spread),
         )
-        if len(gap.shares) == 1:
-            lender = Gap.over(_TUNED_EVERY**power - 1, _TUNED_EVERY**power)
-        elif gap.first == 0:
-            lender = Gap.over(0, _TUNED_EVERY**power)
-        tuned = ShortestTest(calibrator, self.target(lender), is_light=True)
-        return (
-            tuned
-            if lender == gap
-            else ShortestTest(calibrator, self.target(gap), is_light=True, lender=tuned)
-        )
+        if stop - first > 1:
+            conf_set = replace(conf_set, guarantee=self.fit.answers.guarantee("asymptotic"))
+        return Answer(baseline, conf_set, answer.pvalue)
 
-    def moments(self, gap: Gap) -> tuple[float, float]:
-        fits = self.equation.fits
-        table = grid_table(fits.regression)
-        target = self.target(gap)
-        estimator = table.estimator(target)
-        posterior = fits.grid_posterior[:, 0]
-        variances = estimator.root[:, 0, 0] ** 2 * fits.grid_rss[:, 0] / fits.regression.df_resid
-        estimate = gap.shares @ (self.response - self.plug_in)[gap.rows]
-        if self.study.n_controls:
-            centred = posterior @ table.estimates(estimator, fits.residuals)[:, 0, 0]
-            predicted = (centred + target.rows @ fits.least_squares).item() * fits.scale[0]
-            estimate = gap.shares @ self._modelled[gap.rows] - predicted
-        return float(estimate), float(posterior @ variances * fits.scale[0] ** 2)
-
-    def conf_set(self, gap: Gap, alpha: float) -> ConfidenceSet:
-        test = self.test_of(gap)
-        details = details_of(test.least_pvalue(), self.fit.seed, self.fit.draws, alpha)
-        (predicted,) = test.intervals(self.equation.fits, alpha)
-        pieces = scaled(predicted, -1, float(gap.shares @ self._modelled[gap.rows]))
-        return ConfidenceSet(tuple(pieces), alpha, "conservative", "shortest set", details=details)
-
-    def pvalue(self, gap: Gap, value: float) -> float:
-        test = self.test_of(gap)
-        fits = self.equation.fits
-        first = np.zeros(1, dtype=int)
-        counterfactual = np.array([[gap.shares @ self._modelled[gap.rows] - value]])
-        return float(
-            test.pvalues(fits, first, fits.centred(test.target.rows, counterfactual, first))[0]
-        )
-
-    @property
-    def control_weights(self) -> Array:
-        return (
-            self.equation.control_weights
-            if isinstance(self.equation, ControlEquation)
-            else np.zeros(0)
-        )
+    def levels(self, target: LinearTarget, scale: str, effect: float) -> tuple[float, float]:
+        rows, shares = target.cells.rows, target.shares
+        if scale == "units" or (scale == "percent" and target.is_total):
+            return target.observed, float(shares @ self.of_sum.predicted_units[rows])
+        if not self.outcome.is_rate:
+            pair = np.array([self.gaps.response[rows], self.gaps.by_date[0][rows]]) @ shares
+            return tuple(pair if scale == "linear" else self.outcome.to_units(pair))
+        totals = np.array([target.observed, shares @ self.predicted_units[rows]])
+        if scale == "percent":
+            return tuple(totals)
+        with np.errstate(divide="ignore"):
+            return tuple(shares.sum() * np.log(totals / (shares @ self.gaps.exposure[rows])))
 
 
-class ByPermutation(Comparison):
-    """``method="permutation"``: the treated units' gap is ranked among those of the others."""
-
-    def __init__(self, fit: Fit, study: Study) -> None:
-        super().__init__(fit, study)
-        if study.series.controls is None:
-            raise ValueError('method="permutation" needs controls. Use method="shortest".')
-        n_treated = study.treated.shape[1]
-        if n_treated > MAX_TREATED:
-            raise ValueError(
-                f'method="permutation" takes at most {MAX_TREATED} treated units, not {n_treated}. '
-                'Use method="shortest".'
-            )
-        self.permutation = self._among(np.hstack([study.treated, study.series.controls]), n_treated)
-        self._scores: dict[Gap, Scores] = {}
-
-    def _among(self, units: Array, n_treated: int) -> Permutation:
-        assert isinstance(self.equation, ControlEquation)
-        rng = self.procedures.calibrator.stream(Stream.POINTS)
-        groups = groups_of(units.shape[1], range(n_treated), rng)
-        return Permutation(self.equation.regression.inner, units, self.horizons, groups)
-
-    def scores_of(self, gap: Gap) -> Scores:
-        if gap not in self._scores:
-            self._scores[gap] = self.permutation.scores(self.target(gap))
-        return self._scores[gap]
-
-    def moments(self, gap: Gap) -> tuple[float, float]:
-        scores = self.scores_of(gap)
-        return scores.estimate, float(scores.variances[0, 0])
-
-    def conf_set(self, gap: Gap, alpha: float) -> ConfidenceSet:
-        n_groups = len(self.permutation.groups)
-        n_rejected = int(alpha * n_groups + 1e-9)
-        if not n_rejected:
-            warn(
-                f'With {self.study.n_controls} controls, the least p-value of method="permutation" '
-                f"is 1/{n_groups}, so nothing is rejected at level {alpha:g}. Use "
-                'method="shortest".'
-            )
-        guarantee = "exact" if np.isclose(n_rejected, alpha * n_groups) else "conservative"
-        pieces = tuple(self.scores_of(gap).intervals(alpha))
-        return ConfidenceSet(
-            pieces,
-            alpha,
-            guarantee,
-            "permutation of the units",
-            details={"least_pvalue": 1 / n_groups},
-        )
-
-    def pvalue(self, gap: Gap, value: float) -> float:
-        return self.scores_of(gap).pvalue(value)
-
-    @property
-    def control_weights(self) -> Array:
-        return self.permutation.control_weights[self.study.treated.shape[1] :]
-
-    def of_each_control(self, gap: Gap, line: Callable[[Scores], list[float]]) -> list[list[float]]:
-        """``line`` of each control's scores among the controls alone."""
-        assert self.study.series.controls is not None
-        among_controls = self._among(self.study.series.controls, 1)
-        target = self.target(gap)
-        return [
-            line(among_controls.scores(target, unit))
-            for unit in steps(range(self.study.n_controls))
-        ]
+def _rows_of(target: LinearTarget) -> tuple[int, int]:
+    """The first of the target's later rows, and the one after its last."""
+    return int(target.cells.rows.min()), int(target.cells.rows.max()) + 1

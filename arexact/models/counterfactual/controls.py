@@ -27,7 +27,7 @@ def usable_controls(
 ) -> tuple[Array, str]:
     """Which controls (dates, controls) are complete enough, and what the summary says of others."""
     is_lacking = np.isnan(controls)
-    is_incomplete = is_lacking.any(axis=0)
+    is_incomplete = np.asarray(is_lacking.any(axis=0))
     if not is_incomplete.any():
         return ~is_incomplete, ""
 

@@ -4,13 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from arexact.base.calibrated.model import CalibratedModel
-from arexact.base.input.sample import Reading, Sample
-from arexact.base.outcomes.logged import Logged
-from arexact.base.outcomes.reading import outcome_of
-from arexact.base.specification import Specification
-from arexact.base.terms.builder import TermChoice, Terms
-from arexact.base.terms.intervention import PeriodNumber, TooFewRowsError, period_of
+from arexact._validation import strict_methods
+from arexact.data.sample import Reading, Sample
 from arexact.kernel.linalg import Array
 from arexact.models.counterfactual.procedures import CounterfactualProcedures
 from arexact.models.counterfactual.results import CounterfactualResults
@@ -18,8 +13,15 @@ from arexact.models.counterfactual.study import study_of
 from arexact.processes.registry import ProcessChoice
 from arexact.regression.controls.equation import ControlEquation
 from arexact.regression.process_equation import ProcessEquation
+from arexact.results.calibrated_model import CalibratedModel
+from arexact.specification.outcomes.logged import Logged
+from arexact.specification.outcomes.reading import outcome_of
+from arexact.specification.schedule import TooFewRowsError
+from arexact.specification.specification import Specification
+from arexact.specification.terms.builder import TermChoice, Terms
 
 
+@strict_methods
 class Counterfactual(CalibratedModel[CounterfactualResults]):
     """What would have happened, learned from the earlier rows and from any number of controls.
 
@@ -34,17 +36,19 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
     endog : array_like
         The outcome, before and after the intervention. Dated rows are put in time order.
     exog : array_like, optional
-        A few covariates that the intervention does not affect, such as the weather.
+        A few covariates that the intervention does not affect, such as the weather. In a long table
+        each unit has its own values, and all share the coefficients.
     intervention : date or dict
         The first treated date. With ``groups``, a dict from the treated units to one common date.
     until : date, optional
         The last date that the mean and the total effect cover; by default that of the last row.
     controls : DataFrame or list of str, optional
         Untreated series of the same kind as the outcome, of any number. With a formula they may be
-        names of columns. They get the outcome's logarithm, and a date that one lacks is a gap.
+        names of columns. They get the outcome's logarithm, and are matched by date. One that lacks
+        a few dates is filled, and one that lacks many is left out.
     groups : str or array_like, optional
-        The unit of each row of a long table. The mean of the treated units is the outcome, after
-        any logarithm, and all the other units are controls.
+        The unit of each row of a long table. A mean effect is that of the treated units, a total is
+        their sum, and all the other units are controls.
     %(log)s
     %(trend, seasonal, period, harmonics, missing, time, freq)s
     drift : {"level", "slope", False}, default "level"
@@ -123,10 +127,7 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
             reads_name=self.formula is not None,
         )
         self._check_combination(sample)
-        self._until = (
-            None if self.until is None else period_of(sample, self.until, "until", last=True)
-        )
-        self._study = study_of(sample, self._outcome, self._schedule, self._until, self._missing)
+        self._study = study_of(sample, self._outcome, self._schedule, self._missing)
         earlier = self._study.earlier
         built = terms.on(earlier)
         needed = self._rows_for(earlier, len(built.names))
@@ -171,11 +172,3 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
 
     def _procedures(self, data: Specification, seed: int, draws: int) -> CounterfactualProcedures:
         return CounterfactualProcedures(data.equation, seed, draws, self._study)
-
-    def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
-        return super()._saved_keywords(portable=portable) | {"until": self._until}
-
-    @classmethod
-    def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
-        until = None if saved["until"] is None else PeriodNumber(saved["until"])
-        return super()._restored_keywords(saved) | {"until": until}

@@ -1,90 +1,54 @@
-"""The same analysis where there was no intervention: at earlier dates, and for each control."""
-
-from dataclasses import replace
+"""The placebos of ``Counterfactual``: which false dates it takes, and each control in turn."""
 
 import numpy as np
 import pandas as pd
 
-from arexact.base.fit import Fit
-from arexact.base.input.source import Source
-from arexact.base.terms.intervention import PeriodNumber, Schedule, without_idle_columns
-from arexact.base.terms.term import NEVER
-from arexact.inference.permutation import Scores
+from arexact.effects.placebo import answers_frame, false_fits, placebo_frame
+from arexact.effects.stack import effect_over
+from arexact.effects.windows import Window
+from arexact.fitting.fit import Fit
+from arexact.inference.effect import Answer
 from arexact.kernel.progress import steps
-from arexact.models.counterfactual.comparison import ByPermutation, Gap
-from arexact.models.counterfactual.effects import Window, effect_over
-from arexact.models.counterfactual.procedures import comparison_of, default_method, procedures_of
+from arexact.models.counterfactual.comparison import ByPrediction
+from arexact.models.counterfactual.gaps import ByPermutation, Gap
+from arexact.models.counterfactual.procedures import default_method, gap_test, procedures_of
+from arexact.specification.outcomes.outcome import Outcome
 
-COLUMNS = ["estimate", "low", "high", "pvalue"]
 # Neighbouring false dates say much the same, and each needs a simulation of its own.
 _MOST_DATES = 12
 
 
-def _line(fit: Fit, alpha: float, method: str | None) -> list[float]:
-    comparison = comparison_of(fit, method)
-    effect = effect_over(comparison, Window(0, comparison.study.stop), alpha, "linear")
-    return [effect.estimate, *effect.conf_set.hull, effect.pvalue]
-
-
-def _frame(fit: Fit, lines: list[list[float]], labels: pd.Index, alpha: float) -> pd.DataFrame:
-    frame = pd.DataFrame(lines, labels, COLUMNS)
-    frame.attrs = {"guarantee": fit.answers.guarantee("conservative"), "alpha": alpha}
-    return frame
+def _mean_effect(fit: Fit, alpha: float, method: str | None) -> Answer:
+    comparison = ByPrediction(fit, method)
+    return effect_over(comparison, Window(*comparison.periods[:2]), alpha, "linear")
 
 
 def by_date(fit: Fit, alpha: float, method: str | None) -> pd.DataFrame:
     """Each false window is as long as the true one, or ends with the earlier rows."""
     study = procedures_of(fit).study
-    source = fit.data.source
     times = study.earlier.times
-    before = without_idle_columns(
-        source.sample.take(np.flatnonzero(source.sample.times <= times[-1]))
-    )
-    half = len(times) // 2
-    rows = np.unique(np.linspace(half, len(times) - 1, _MOST_DATES).round().astype(int))
-    lines = {}
-    for row in steps(rows.tolist()):
-        starts = tuple(NEVER if start == NEVER else int(times[row]) for start in study.starts)
-        last = PeriodNumber(times[min(row + study.stop, len(times)) - 1])
-        try:
-            false = Schedule((starts,)).as_keyword(source.sample)
-            other = fit.variant(Source(before, text=source.text), intervention=false, until=last)
-        except ValueError as error:
-            reason = error  # an early date can leave too few rows for the regressors
-            continue
-        lines[row] = _line(other, alpha, method)
-    if not lines:
-        raise ValueError(f"No false date can be fitted before the true one. {reason}")
-    return _frame(fit, list(lines.values()), study.series.timeline.dates[list(lines)], alpha)
+    rows = np.unique(np.linspace(len(times) // 2, len(times) - 1, _MOST_DATES).round().astype(int))
+    lasts = (study.periods.last,) * len(study.schedule.starts[0])
+    fits = false_fits(fit, study.schedule._replace(lasts=lasts), times[rows].tolist())
+    return placebo_frame(fit, fits, lambda false_fit: _mean_effect(false_fit, alpha, method), alpha)
 
 
 def by_unit(fit: Fit, alpha: float, method: str | None) -> pd.DataFrame:
     """The treated units take no part, so that their effect cannot leak into the controls'."""
     study = procedures_of(fit).study
-    series = study.series
-    if series.controls is None or study.n_controls < 2:
+    controls = study.series.controls
+    if controls is None or study.n_controls < 2:
         raise ValueError('placebo(by="unit") needs at least two controls.')
     method = method or default_method(study.n_controls - 1)
-    comparison = comparison_of(fit, method)
-    labels = pd.Index(series.control_names, name="control")
-
-    def ranked_line(scores: Scores) -> list[float]:
-        pieces = scores.intervals(alpha)
-        return [scores.estimate, pieces[0][0], pieces[-1][1], scores.pvalue(0.0)]
-
-    if isinstance(comparison, ByPermutation):
-        return _frame(
-            fit, comparison.of_each_control(Gap.over(0, study.stop), ranked_line), labels, alpha
+    gaps = gap_test(fit, method)
+    labels = pd.Index(study.series.control_names, name="control")
+    if isinstance(gaps, ByPermutation):
+        return answers_frame(
+            fit, gaps.of_each_control(Gap.over(0, study.stop), alpha), labels, alpha
         )
-    first, last = map(PeriodNumber, study.later_times[[0, study.stop - 1]])
-    lines = []
+    answers = []
     for unit in steps(range(study.n_controls)):
-        false = replace(
-            series,
-            endog=series.controls[:, unit],
-            controls=np.delete(series.controls, unit, axis=1),
-            control_names=labels.delete(unit).tolist(),
-        )
-        other = fit.variant(Source(false), intervention=first, until=last, log=False)
-        lines.append(_line(other, alpha, method))
-    return _frame(fit, lines, labels, alpha)
+        others = np.delete(controls, unit, axis=1), labels.delete(unit).tolist()
+        false_fit = fit.variant(**study.as_one_series(controls[:, unit], *others, Outcome.key))
+        answers.append(_mean_effect(false_fit, alpha, method))
+    return answers_frame(fit, answers, labels, alpha)

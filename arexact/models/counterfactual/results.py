@@ -1,28 +1,31 @@
 """The results of ``Counterfactual``."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from arexact._validation import choice, flag, fraction, progress_bar
-from arexact.base.calibrated.results import CalibratedResults
-from arexact.base.input.time.timeline import label
-from arexact.base.results.tables import Summary
+from arexact._validation import Withheld, choice, fraction, progress_bar, strict_methods
+from arexact.data.time.timeline import label
+from arexact.inference.answers import Question
 from arexact.inference.effect import SCALES, Effect
+from arexact.inference.method import Options
 from arexact.kernel.progress import share, steps
 from arexact.models.counterfactual import placebo
-from arexact.models.counterfactual.effects import effects_frame, named_effect
+from arexact.models.counterfactual.comparison import ByPrediction
 from arexact.models.counterfactual.figures import fit_figure
-from arexact.models.counterfactual.procedures import comparison_of, procedures_of
+from arexact.models.counterfactual.procedures import METHODS, gap_test, procedures_of
 from arexact.models.counterfactual.summary import facts_of, shown_effects, summarise
-from arexact.plots import series as series_plots
+from arexact.report.drawing import series as series_plots
+from arexact.report.tables import Summary
+from arexact.results.calibrated import CalibratedResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
+@strict_methods
 class CounterfactualResults(CalibratedResults):
     """The results of :meth:`Counterfactual.fit`.
 
@@ -52,124 +55,25 @@ class CounterfactualResults(CalibratedResults):
     'conservative'
     """
 
-    def _scale(self, scale: str) -> str:
-        if choice("scale", scale, SCALES) != "linear":
-            self._parameters.outcome.check_scale(scale, self._parameters.endog_name)
-        return scale
+    def _method_name(self, method: str | None) -> str:
+        return str(choice("method", method or facts_of(self._fit).method, METHODS))
 
-    def _method(self, method: str | None) -> str:
-        """Its name, under which answers are kept."""
-        return method or facts_of(self._fit).method
-
-    def effect(
-        self,
-        at: Any = "mean",
-        alpha: float = 0.05,
-        scale: str = "linear",
-        window: Any = None,
-        method: str | None = None,
-        *,
-        progress: bool = False,
-    ) -> Effect:
-        """What happened less the counterfactual, with a confidence set.
-
-        Parameters
-        ----------
-        at : "mean", "total", date or (first, last)
-            The mean or the total over the treated rows up to ``until``; the effect on one date; or
-            the mean from one date to another.
-        %(alpha)s
-        %(scale)s
-        window : (first, last), optional
-            Other dates for ``"mean"`` or ``"total"``.
-        %(method.counterfactual)s
-        %(progress)s
-
-        Returns
-        -------
-        Effect
-            It unpacks as ``(estimate, conf_set)``, and has the ``pvalue`` of no effect.
-
-        Notes
-        -----
-        For a logged outcome, a mean in percent is that of the geometric mean. A total in percent
-        compares the two totals, and so does any effect on counts.
-
-        Examples
-        --------
-        >>> import arexact
-        >>> deaths = arexact.datasets.load_state_deaths().loc["2017"]
-        >>> y = deaths.pop("Puerto Rico")
-        >>> model = arexact.Counterfactual(y, controls=deaths, intervention="2017-09-20", log=True)
-        >>> estimate, interval = model.fit().effect("mean", scale="percent")
-        >>> round(estimate), 0 in interval
-        (13, False)
-        """
-        asked = at, window, fraction("alpha", alpha), self._scale(scale)
-        method = self._method(method)
-        return self._fit.remember_call(
-            "effect",
-            (*asked, method),
-            lambda: named_effect(comparison_of(self._fit, method), *asked),
-            progress,
-        )
-
-    def effects(
-        self,
-        alpha: float = 0.05,
-        scale: str = "linear",
-        cumulative: bool = False,
-        *,
-        method: str | None = None,
-        progress: bool = False,
-    ) -> pd.DataFrame:
-        """The effect on each treated date. Each set holds by itself, and not all at once.
-
-        Parameters
-        ----------
-        %(alpha)s
-        %(scale)s
-        cumulative : bool, default False
-            Give the totals from the intervention up to each date.
-        %(method.counterfactual)s
-        %(progress)s
-
-        Returns
-        -------
-        DataFrame
-            The ``observed`` value, its ``counterfactual``, the ``effect``, and the ends ``low`` and
-            ``high`` of its set. Off the linear scale the first two are in the outcome's units.
-            ``attrs`` has the ``guarantee``.
-
-        Examples
-        --------
-        >>> import arexact
-        >>> deaths = arexact.datasets.load_state_deaths().loc["2017"]
-        >>> y = deaths.pop("Puerto Rico")
-        >>> model = arexact.Counterfactual(y, controls=deaths, intervention="2017-09-20", log=True)
-        >>> str(model.fit().effects(scale="units")["effect"].idxmax().date())
-        '2017-09-30'
-        """
-        asked = fraction("alpha", alpha), self._scale(scale), flag("cumulative", cumulative)
-        method = self._method(method)
-        return self._fit.remember_call(
-            "effects",
-            (*asked, method),
-            lambda: effects_frame(comparison_of(self._fit, method), *asked),
-            progress,
-        )
+    def _comparison(self, method: str | None) -> ByPrediction:
+        return ByPrediction(self._fit, method)
 
     @property
     def control_weights(self) -> pd.Series:
         """Each control's weight in the counterfactual. They sum to one, and may be negative."""
-        return self._weights(self._method(None))
+        return self._weights(self._method_name(None))
 
     def _weights(self, method: str) -> pd.Series:
         def answer() -> pd.DataFrame:
             names = pd.Index(procedures_of(self._fit).study.series.control_names, name="control")
-            return pd.DataFrame({"weight": comparison_of(self._fit, method).control_weights}, names)
+            return pd.DataFrame({"weight": gap_test(self._fit, method).control_weights}, names)
 
-        return self._fit.remember_call("control weights", (method,), answer, False)["weight"]
+        return self._fit.answer(Question("control weights", options=Options(method)), answer)[
+            "weight"
+        ]
 
     def summary(  # type: ignore[override]
         self, alpha: float = 0.05, *, method: str | None = None, progress: bool = False
@@ -196,12 +100,14 @@ class CounterfactualResults(CalibratedResults):
         >>> "above its counterfactual" in " ".join(str(model.fit().summary()).split())
         True
         """
-        method = self._method(method)
+        method = self._method_name(method)
+        effects: dict[str, Effect | Withheld] = {}
         with progress_bar(progress):
-            effects = {
-                name: self.effect(at, alpha, scale, method=method)
-                for name, (at, scale) in steps(shown_effects(self._fit).items())
-            }
+            for name, (at, scale) in steps(shown_effects(self._fit).items()):
+                try:
+                    effects[name] = self.effect(at, alpha, scale, method=method)
+                except Withheld as reason:
+                    effects[name] = reason
         return summarise(self._fit, effects, self._weights(method), alpha, method)
 
     def placebo(
@@ -246,8 +152,8 @@ class CounterfactualResults(CalibratedResults):
                 return placebo.by_unit(self._fit, alpha, method)
             return placebo.by_date(self._fit, alpha, method)
 
-        asked = choice("by", by, ("date", "unit")), alpha, method
-        return self._fit.remember_call("placebo", asked, answer, progress)
+        asked = choice("by", by, ("date", "unit")), alpha
+        return self._fit.answer(Question("placebo", asked, Options(method)), answer, progress)
 
     def plot_placebo(
         self,
@@ -331,39 +237,4 @@ class CounterfactualResults(CalibratedResults):
         """
         alpha = fraction("alpha", alpha)
         with progress_bar(progress):
-            return fit_figure(comparison_of(self._fit, method), alpha, self._scale(scale), fig)
-
-    def append(
-        self,
-        endog: Any,
-        exog: Any = None,
-        *,
-        controls: Any = None,
-        weights: Any = None,
-        exposure: Any = None,
-    ) -> "CounterfactualResults":
-        """The same analysis with more treated rows, with the same seed and draws.
-
-        Parameters
-        ----------
-        endog : array_like or DataFrame
-            The new values. For a formula or a long table, a DataFrame like the first.
-        exog : array_like or DataFrame, optional
-            The regressors of the new rows.
-        controls, weights, exposure : array_like or DataFrame, optional
-            Those of the new rows, if the model has them and the DataFrame lacks their columns.
-
-        Returns
-        -------
-        CounterfactualResults
-
-        Examples
-        --------
-        >>> import arexact
-        >>> y = arexact.datasets.load_gistemp_yearly()["1990":]
-        >>> res = arexact.Counterfactual(y[:-2], trend="ct", intervention="2021", drift=False).fit()
-        >>> len(res.append(y[-2:]).effects())
-        3
-        """
-        given = {"controls": controls, "weights": weights, "exposure": exposure}
-        return self._appended(endog, exog, given)
+            return fit_figure(self._comparison(method), alpha, choice("scale", scale, SCALES), fig)

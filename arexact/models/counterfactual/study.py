@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from arexact._validation import first_few, listed, warn
-from arexact.base.input.controls import check_control_count
-from arexact.base.input.sample import Sample
-from arexact.base.input.time.timeline import Timeline
-from arexact.base.outcomes.logged import ToBeLogged
-from arexact.base.outcomes.outcome import Outcome
-from arexact.base.terms.intervention import Schedule, TooFewRowsError
-from arexact.base.terms.term import NEVER
+from arexact.data.controls import check_control_count
+from arexact.data.sample import Sample
+from arexact.data.source import Source
+from arexact.data.time.timeline import Timeline
+from arexact.effects.stack import periods_of
+from arexact.effects.windows import TreatedPeriods
 from arexact.kernel.linalg import Array
 from arexact.models.counterfactual.controls import at_mean_covariates, filled_in, usable_controls
+from arexact.specification.outcomes.logged import ToBeLogged
+from arexact.specification.outcomes.outcome import Outcome
+from arexact.specification.schedule import NEVER, PeriodNumber, Schedule, TooFewRowsError
 
 # Two series are the same if they differ by less than this share of their range.
 _SAME = 1e-9
@@ -27,16 +29,33 @@ class Study:
     """``series`` has the response and its controls on all the dates, earlier and later.
 
     ``treated`` (dates, m) has the response of each treated unit, and ``observed`` (dates, m) their
-    outcomes in their own units. The mean effect is over the later rows before ``stop``.
-    ``starts`` is the first treated period of each unit of the source.
+    outcomes in their own units. ``schedule`` is that of the source's units.
     """
 
     series: Sample
     treated: Array
     observed: Array
     n_earlier: int
-    stop: int
-    starts: tuple[int, ...]
+    schedule: Schedule
+    periods: TreatedPeriods
+
+    @property
+    def stop(self) -> int:
+        """How many of the later rows the usual window has."""
+        return int((self.later_times <= self.periods.last).sum())
+
+    def as_one_series(
+        self, endog: Array, controls: Array, names: list[Any], key: str
+    ) -> dict[str, Any]:
+        """The source and the keywords of the same study for another response and other controls.
+
+        ``key`` is that of an outcome which takes both as they are.
+        """
+        series = replace(
+            self.series, endog=endog, controls=controls, control_names=names, outcome_key=key
+        )
+        first, last = map(PeriodNumber, self.periods[:2])
+        return {"source": Source(series), "intervention": first, "until": last}
 
     @property
     def n_controls(self) -> int:
@@ -51,8 +70,8 @@ class Study:
         return self.series.times[self.n_earlier :]
 
 
-def start_of(schedule: Schedule, sample: Sample) -> int:
-    """The one first treated period."""
+def _check_schedule(schedule: Schedule, sample: Sample) -> None:
+    """All the treated units must share their first date, and their last."""
     if len(schedule.starts) != 1:
         raise ValueError(
             "intervention must be one date, the first that is treated. For several interventions "
@@ -70,22 +89,26 @@ def start_of(schedule: Schedule, sample: Sample) -> int:
             f"The treated units start on different dates, such as {dates}, and Counterfactual "
             "takes one. For staggered starts, use GLSExact and its event study."
         )
-    return starts[0]
+    if len({last for start, last in zip(schedule.starts[0], schedule.lasts) if start < NEVER}) > 1:
+        raise ValueError("until must be one date for all the treated units.")
 
 
-def study_of(
-    source: Sample, outcome: Outcome, schedule: Schedule, until: int | None, missing: str
-) -> Study:
-    start = start_of(schedule, source)
+def study_of(source: Sample, outcome: Outcome, schedule: Schedule, missing: str) -> Study:
+    _check_schedule(schedule, source)
+    start = schedule.first
+    last_row = int(source.times.max())
+    if source.controls is not None and source.timeline.passed is not None:
+        last_row = int(source.timeline.passed.max())  # the controls may go on without the outcome
+    periods = periods_of(source, schedule, last_row)
     is_treated, names, table, covariates = _by_unit(source, outcome, schedule)
     times, first_rows = np.unique(source.times, return_index=True)
     is_known = ~np.isnan(table)
     has_controls = is_known[:, ~is_treated].any(axis=1) | is_treated.all()
-    (dates,) = (is_known[:, is_treated].all(axis=1) & has_controls).nonzero()
+    dates = np.flatnonzero(is_known[:, is_treated].all(axis=1) & has_controls)
     timeline = source.timeline.take(first_rows[dates])
     times = times[dates]
     n_earlier = int((times < start).sum())
-    stop = int((times <= (NEVER if until is None else until)).sum())
+    stop = int((times <= periods.last).sum())
     _check_sides(source.timeline, times, n_earlier, stop, start)
     is_used = is_treated.copy()
     is_used[~is_treated], note = usable_controls(
@@ -100,12 +123,12 @@ def study_of(
     names = list(itertools.compress(names, is_used[~is_treated]))
     table = table[dates][:, is_used]
     is_treated = is_treated[is_used]
-    observed = outcome.to_units(table[:, is_treated])
     if source.units is None:
         series = outcome.transformed(source).take(dates)
         observed = outcome.observed_units(source.endog[dates, None])
         table[:, 1:] = filled_in(table[:, 1:], times)
     else:
+        observed = outcome.to_units(table[:, is_treated])
         table, exog = at_mean_covariates(
             table, covariates[dates][:, is_used], is_treated, times, n_earlier
         )
@@ -118,8 +141,7 @@ def study_of(
         notes=(*series.notes, note) if note else series.notes,
     )
     _check_controls(series, n_earlier)
-    treated = table[:, is_treated]
-    return Study(series, treated, observed, n_earlier, stop - n_earlier, schedule.starts[0])
+    return Study(series, table[:, is_treated], observed, n_earlier, schedule, periods)
 
 
 def _by_unit(

@@ -6,15 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from arexact.base.calibrated.checks import residual_checks
-from arexact.base.fit import Fit
-from arexact.base.predicting import innovations
-from arexact.base.report.summary import end_labels
-from arexact.base.report.text import p_equals, sample_notes, significant, small_as_bound
-from arexact.base.results.tables import Summary, Table
+from arexact._validation import Withheld, first_few
+from arexact.fitting.fit import Fit
+from arexact.fitting.predicting import innovations
+from arexact.inference.answers import Question
 from arexact.inference.effect import Effect
 from arexact.models.counterfactual.procedures import procedures_of
 from arexact.models.counterfactual.study import Study
+from arexact.report.checks import residual_checks
+from arexact.report.summary import end_labels
+from arexact.report.tables import Summary, Table
+from arexact.report.text import p_equals, sample_notes, significant, small_as_bound
+from arexact.specification.outcomes.reading import Unstated
 
 _WEIGHTS_SHOWN = 5
 # A check of the earlier rows fails at this level.
@@ -47,7 +50,12 @@ def facts_of(fit: Fit) -> Facts:
         outcome = fit.parameters.outcome
         label = study.series.timeline.label
         observed = study.observed.mean(axis=1)[study.n_earlier :][: study.stop]
-        notes = [*sample_notes(fit.data), *_notes_on_sizes(study, outcome.is_linear)]
+        notes = [
+            *sample_notes(fit.data),
+            *_notes_on_holes(study),
+            *_notes_on_sizes(study, outcome.is_linear),
+        ]
+        notes[0] = notes[0].replace("Rows:", "Earlier rows:")
         if not study.n_controls:
             checks = residual_checks(fit, takes_lags=False)
             notes += [check.advice for check in checks if check.pvalue <= _CHECK_LEVEL]
@@ -66,7 +74,7 @@ def facts_of(fit: Fit) -> Facts:
             notes,
         )._asdict()
 
-    return Facts(**fit.remember_call("facts", (), answer, False))
+    return Facts(**fit.answer(Question("facts"), answer))
 
 
 def _smoothness_pvalue(fit: Fit) -> float:
@@ -75,6 +83,16 @@ def _smoothness_pvalue(fit: Fit) -> float:
     errors = errors - errors.mean()
     correlation = errors[1:] @ errors[:-1] / (errors @ errors)
     return float(special.ndtr(-(correlation + 1 / len(errors)) * np.sqrt(len(errors))))
+
+
+def _notes_on_holes(study: Study) -> list[str]:
+    series = study.series
+    periods = series.open_periods(study.periods.start, study.periods.last)
+    holes = np.setdiff1d(periods, study.later_times).tolist()
+    if not holes:
+        return []
+    dates = first_few(map(series.timeline.label_at, holes))
+    return [f"Treated rows: {len(holes)} date(s) are gaps, which the mean leaves out: {dates}."]
 
 
 def _notes_on_sizes(study: Study, is_linear: bool) -> list[str]:
@@ -105,7 +123,11 @@ def shown_effects(fit: Fit) -> dict[str, tuple[str, str]]:
 
 
 def summarise(
-    fit: Fit, effects: dict[str, Effect], weights: pd.Series, alpha: float, method: str | None
+    fit: Fit,
+    effects: dict[str, Effect | Withheld],
+    weights: pd.Series,
+    alpha: float,
+    method: str | None,
 ) -> Summary:
     facts = facts_of(fit)
     method = method or facts.method
@@ -116,15 +138,15 @@ def summarise(
         ["Learned from:", fit.parameters.span, "Controls:", str(facts.n_controls)],
         ["Compared over:", f"{facts.first} - {facts.last}", "Method:", method],
     ]
-    rows = [
-        [
-            label,
-            *_numbers(effect),
-            small_as_bound(f"{effect.pvalue:.3f}"),
-            effect.conf_set.guarantee,
-        ]
-        for label, effect in effects.items()
-    ]
+    rows = []
+    reasons = []
+    for label, effect in effects.items():
+        if isinstance(effect, Withheld):
+            rows.append([label, "", "", "", "", "withheld"])
+            reasons.append(f"{label} is withheld. {effect}")
+        else:
+            pvalue = small_as_bound(f"{effect.pvalue:.3f}")
+            rows.append([label, *_numbers(effect), pvalue, effect.guarantee])
     tables = [Table(rows, "lrrrrr", ["", "estimate", *end_labels(alpha), "p-value", "guarantee"])]
     if len(weights):
         largest = weights.iloc[
@@ -132,7 +154,7 @@ def summarise(
         ]
         lines = [[str(name), f"{weight:.3f}"] for name, weight in largest.items()]
         tables.append(Table(lines, "lr", [f"Largest of {len(weights)} control weights", "weight"]))
-    notes = [*_assumptions(fit, facts, method), *facts.notes]
+    notes = [*reasons, *_assumptions(fit, facts, method), *facts.notes]
     if facts.smoothness_pvalue <= _CHECK_LEVEL and method == "shortest":
         advice = 'drift="slope"' + (
             ", or with 19 controls or more the permutation" if facts.n_controls else ""
@@ -143,7 +165,7 @@ def summarise(
             'seasonally adjusted series often are. Method "shortest" then finds effects that are '
             f"not there. Try {advice}, and look at placebo().",
         )
-    lead = _answer(facts, list(effects.values()), alpha)
+    lead = _answer(facts, list(effects.values()), alpha, fit.parameters.outcome.is_linear)
     return Summary("Counterfactual Results", [*tables, Table(header, "lrlr")], notes, lead)
 
 
@@ -152,10 +174,13 @@ def _numbers(effect: Effect) -> list[str]:
     return [significant(value, high - low) for value in (effect.estimate, low, high)]
 
 
-def _answer(facts: Facts, effects: list[Effect], alpha: float) -> str:
-    """In percent where there is one, and else on the scale of the fit."""
+def _answer(facts: Facts, effects: list[Effect | Withheld], alpha: float, is_linear: bool) -> str:
+    """The mean effect in a sentence: in percent where that has a bounded set, and else plain."""
     effect = effects[-1] if facts.has_percent else effects[0]
-    unit = "%" if facts.has_percent else ""
+    if is_linear and not (isinstance(effect, Effect) and effect.conf_set.is_bounded):
+        effect = effects[0]
+    assert isinstance(effect, Effect)
+    unit = "" if effect is effects[0] else "%"
     estimate, low, high = (text + unit for text in _numbers(effect))
     side = "below" if effect.estimate < 0 else "above"
     verdict = (
@@ -194,6 +219,8 @@ def _assumptions(fit: Fit, facts: Facts, method: str) -> list[str]:
             "normal around equal ones. For one particular set of weights it need not be."
         )
     outcome = fit.parameters.outcome
+    if isinstance(outcome, Unstated):
+        notes.append('For the effect in percent, pass log=False, log=True or log="already".')
     if outcome.is_rate:
         notes.append("Asymptotic: the variance of each count comes from its fitted mean.")
     elif not outcome.is_linear:

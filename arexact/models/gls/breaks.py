@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from arexact._validation import MAX_TABLE_NUMBERS, StrictKeywords, choice, progress_bar
-from arexact.base.calibrated.procedures import calibrated_procedures
-from arexact.base.fit import Fit
-from arexact.base.report.figures import by_date
-from arexact.base.report.text import p_equals, significant, small_as_bound
-from arexact.base.results.state import ResultsState, fit_of
-from arexact.base.terms.intervention import CHANGES
-from arexact.base.terms.term import CHANGE_NAMES
+from arexact._validation import MAX_TABLE_NUMBERS, choice, progress_bar, strict_methods
+from arexact.data.sample import CHANGE_NAMES
+from arexact.fitting.fit import Fit
+from arexact.fitting.procedures import calibrated_procedures
+from arexact.inference.answers import Question
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.break_dates import MOST_DATES, BreakSearch
-from arexact.inference.method import Options
 from arexact.kernel.linalg import Array
-from arexact.plots import series as series_plots
 from arexact.regression.table import table_numbers
+from arexact.report.drawing import series as series_plots
+from arexact.report.figures import by_date
+from arexact.report.text import p_equals, significant, small_as_bound
+from arexact.results.estimates import EstimatedResults, fit_of
+from arexact.specification.terms.intervention import CHANGES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +70,8 @@ def break_search(fit: Fit, change: str, trim: float) -> BreakSearch:
     )
 
 
-class BreakResult(StrictKeywords):
+@strict_methods
+class BreakResult:
     """What :meth:`GLSExactResults.find_break` found. The two sets are computed when asked for.
 
     Attributes
@@ -93,14 +94,14 @@ class BreakResult(StrictKeywords):
     (True, 1899, -249)
     """
 
-    def __init__(self, results: ResultsState, change: str, trim: float, alpha: float) -> None:
+    def __init__(self, results: EstimatedResults, change: str, trim: float, alpha: float) -> None:
         self._results = results
         self.change = change
         self.trim = trim
         self.alpha = alpha
         self.guarantee = self._fit.answers.guarantee("conservative")
-        self.pvalue, self._row, self._count = self._fit.remember(
-            ("break", change, trim), Options(), self._test
+        self.pvalue, self._row, self._count = self._fit.answer(
+            Question("break", (change, trim)), self._test
         )
         if self._fit.specification is not None:
             _ = self.date  # so that it outlives the data
@@ -141,14 +142,14 @@ class BreakResult(StrictKeywords):
         def answer() -> pd.DataFrame:
             return pd.DataFrame(index=self._fit.data.sample.timeline.dates[rows()])
 
-        return self._fit.keep_call(name, (self.change, self.trim, self.alpha), answer).index
+        return self._fit.answer(Question(name, (self.change, self.trim, self.alpha)), answer).index
 
     def _rows(self) -> Array:
         def answer() -> Array:
             return np.asarray(self._search.starts[self._search.date_sets(self.alpha)[:, 0]])
 
-        return self._fit.remember(
-            ("break dates", self.change, self.trim, self.alpha), Options(), answer
+        return self._fit.answer(
+            Question("break dates", (self.change, self.trim, self.alpha)), answer
         )
 
     def _broken_fit(self) -> tuple[Array, Array]:
@@ -164,7 +165,7 @@ class BreakResult(StrictKeywords):
                 mean += np.mean(self._search.series[:, 0] - mean)  # a walk's start is arbitrary
             return rows @ coefficients, mean
 
-        return self._fit.remember(("broken fit", self.change, self.trim), Options(), answer)
+        return self._fit.answer(Question("broken fit", (self.change, self.trim)), answer)
 
     @property
     def estimate(self) -> Any:
@@ -204,8 +205,8 @@ class BreakResult(StrictKeywords):
             method = "the union of shortest sets over a set of dates"
             return ConfidenceSet(pieces, self.alpha, "conservative", method, self._names[term])
 
-        question = "break size", self.change, self.trim, self.alpha, term
-        return self._fit.remember(question, Options(), answer, progress)
+        question = Question("break size", (self.change, self.trim, self.alpha, term))
+        return self._fit.answer(question, answer, progress)
 
     @property
     def _verdict(self) -> str:
@@ -227,7 +228,7 @@ class BreakResult(StrictKeywords):
             return "\n".join(
                 [*lines, "  That does not show that there is none: it may be too small to see."]
             )
-        if self._fit.can_answer(("broken fit", self.change, self.trim), Options()):
+        if self._fit.can_answer(Question("broken fit", (self.change, self.trim))):
             sizes = zip(self._names, map(significant, self._broken_fit()[0]))
             lines.append(f"  Size:      {', '.join(f'{name} = {size}' for name, size in sizes)}")
         level = f"{100 * (1 - self.alpha):g}%"

@@ -8,9 +8,8 @@ correlation with each other.
 import numpy as np
 
 from arexact._validation import listed
-from arexact.base.input.sample import Sample
-from arexact.base.terms.intervention import Schedule
-from arexact.base.terms.term import NEVER
+from arexact.data.sample import Sample
+from arexact.specification.schedule import NEVER, Schedule
 
 # A contrast below this share of its column is rounding error: the column is common to all units.
 _CANCELLED = 1e-12

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from arexact._validation import progress_bar, silenced, warn
-from arexact.base.calibrated.procedures import calibrated_procedures
-from arexact.base.fit import Fit
-from arexact.base.input import columns
-from arexact.base.input.screening import far_values, is_code
-from arexact.base.input.time.conventions import Conventions
-from arexact.base.input.time.dating import detected_dating, given_dating
-from arexact.base.input.time.frequency import freq_name
+from arexact.data import columns
+from arexact.data.screening import far_values, is_code
+from arexact.data.time.conventions import Conventions
+from arexact.data.time.dating import detected_dating, given_dating
+from arexact.data.time.frequency import freq_name
+from arexact.fitting.fit import Fit
+from arexact.fitting.procedures import calibrated_procedures
 from arexact.inference.calibration.law import details_of
 from arexact.inference.calibration.method import SeriesTest
 from arexact.inference.method import Options

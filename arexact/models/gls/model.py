@@ -22,41 +22,37 @@ from arexact._validation import (
     progress_bar,
     reject_unknown,
     seed_from,
+    strict_methods,
 )
-from arexact.base.calibrated.model import DEFAULT_DRAWS, CalibratedModel
-from arexact.base.calibrated.procedures import CalibratedProcedures
-from arexact.base.input.columns import from_xarray
-from arexact.base.input.degeneracy import check_panel
-from arexact.base.input.polars import from_polars
-from arexact.base.input.sample import Reading, Sample
-from arexact.base.input.source import Source
-from arexact.base.model import specification_of
-from arexact.base.order import OrderSelection, selected_order
-from arexact.base.outcomes.reading import outcome_of
-from arexact.base.results.state import fit_of
-from arexact.base.specification import Specification
-from arexact.base.terms.builder import TermChoice, Terms
-from arexact.base.terms.intervention import (
-    CHANGES,
-    Schedule,
-    UnitPeriods,
-    schedule_of,
-    with_end,
-    with_interventions,
-    without_untreated_products,
-)
-from arexact.base.terms.time_effects import with_time_effects
+from arexact.data.columns import from_xarray
+from arexact.data.degeneracy import check_panel
+from arexact.data.frames import as_pandas
+from arexact.data.sample import Reading, Sample
+from arexact.effects.by_terms import TreatedCells
+from arexact.fitting.procedures import CalibratedProcedures
 from arexact.inference.calibration.method import check_lags
 from arexact.kernel.progress import steps
 from arexact.models.gls.contrast import contrast_of
-from arexact.models.gls.effects import by_date
 from arexact.models.gls.many import ManySeries, without_placing_columns
 from arexact.models.gls.planning import Study, keywords_for, planned
 from arexact.models.gls.results import GLSExactResults
 from arexact.processes.registry import ProcessChoice
 from arexact.regression.equations import Equation
+from arexact.results.calibrated_model import DEFAULT_DRAWS, CalibratedModel
+from arexact.results.estimates import fit_of
+from arexact.results.order import OrderSelection, selected_order
+from arexact.specification.outcomes.reading import outcome_of
+from arexact.specification.specification import Specification
+from arexact.specification.terms.builder import TermChoice, Terms
+from arexact.specification.terms.intervention import (
+    CHANGES,
+    with_interventions,
+    without_untreated_products,
+)
+from arexact.specification.terms.time_effects import with_time_effects
 
 
+@strict_methods
 class GLSExact(CalibratedModel[GLSExactResults]):
     """A regression with autocorrelated errors, and short intervals that keep their level.
 
@@ -191,9 +187,6 @@ class GLSExact(CalibratedModel[GLSExactResults]):
                 "It allows them any variances already."
             )
 
-    def _read_schedule(self, sample: Sample) -> Schedule:
-        return with_end(sample, schedule_of(sample, self.intervention), self.until)
-
     def _rows_and_terms(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
         self._outcome = outcome_of(sample, self.family, self.log)
         self._check_combination(sample)
@@ -218,19 +211,6 @@ class GLSExact(CalibratedModel[GLSExactResults]):
             return False
         return self._schedule.has_controls if self.time_effects is None else self.time_effects
 
-    def _rebuilt(self, source: Source, changes: dict[str, Any]) -> "GLSExact":
-        sample = specification_of(self).source.sample
-        until = self._schedule.end_as_keyword(sample, as_dates=source.sample is not sample)
-        return super()._rebuilt(source, {"until": until} | changes)
-
-    def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
-        return super()._saved_keywords(portable=portable) | {"until": self._schedule.lasts}
-
-    @classmethod
-    def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
-        until = UnitPeriods(saved["until"]) if saved.get("until") else None
-        return super()._restored_keywords(saved) | {"until": until}
-
     def _checked_equation(self) -> Equation:
         sample = self._sample
         names = self._terms.names
@@ -242,9 +222,8 @@ class GLSExact(CalibratedModel[GLSExactResults]):
 
     def _procedures(self, data: Specification, seed: int, draws: int) -> CalibratedProcedures:
         effects = np.zeros((0, len(self._terms.names)))
-        if self._terms.starts:
-            dates = by_date(data)
-            effects = np.vstack([dates.loads, dates.mean()])
+        if self._terms.schedule.starts:
+            effects = TreatedCells(data).by_date()[1]
         return CalibratedProcedures(
             data.equation, seed, draws, effects, is_asymptotic=bool(self._outcome.approximation)
         )
@@ -304,7 +283,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         choice("method", method, (None, "shortest", "lr"))
         if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or not n_jobs:
             raise ValueError(f"n_jobs must be a whole number other than 0, not {n_jobs!r}.")
-        frame = from_xarray(from_polars(frame))
+        frame = from_xarray(as_pandas(frame))
         if not isinstance(frame, pd.DataFrame):
             frame = pd.DataFrame(
                 frame, exog.index if isinstance(exog, pd.Series | pd.DataFrame) else None

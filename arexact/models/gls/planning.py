@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arexact.base.calibrated.procedures import calibrated_procedures
-from arexact.base.fit import Fit
-from arexact.base.input.time.frequency import dates_from
+from arexact.data.time.frequency import dates_from
+from arexact.effects.by_terms import quantity
+from arexact.fitting.fit import Fit
+from arexact.fitting.procedures import calibrated_procedures
 from arexact.inference.calibration.calibrator import Stream
 from arexact.inference.method import Options
 from arexact.kernel.batching import batches
-from arexact.models.gls.robustness import quantity
 from arexact.processes.filter import Filter
 from arexact.processes.state_space import arma_state_space
 from arexact.regression.reml.engines import fits_of

@@ -1,33 +1,39 @@
 """The results of a regression with calibrated inference."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from arexact._validation import MAX_HORIZON, check_int, choice, finite, flag, fraction, progress_bar
-from arexact.base.calibrated.results import CalibratedResults
-from arexact.base.results.tables import Summary
-from arexact.base.terms.intervention import CHANGES
-from arexact.inference.effect import SCALES, Effect
-from arexact.models.gls.breaks import BreakResult
-from arexact.models.gls.effects import (
-    check_scale,
-    effect_at,
-    effects_frame,
-    keep_observed_sums,
+from arexact._validation import (
+    MAX_HORIZON,
+    check_int,
+    choice,
+    finite,
+    flag,
+    fraction,
+    progress_bar,
+    strict_methods,
 )
-from arexact.models.gls.event_study import EventStudy, event_study
-from arexact.models.gls.placebo import placebo_frame
-from arexact.models.gls.report import figures
-from arexact.models.gls.report.summary import summarise
-from arexact.models.gls.robustness import sensitivity_frame
+from arexact.effects.by_terms import MEAN_EFFECT, ByTerms, quantity
+from arexact.effects.event_study import EventStudy, event_study
+from arexact.inference.answers import Question
+from arexact.inference.effect import SCALES
+from arexact.inference.method import Options
+from arexact.models.gls import figures
+from arexact.models.gls.breaks import BreakResult
+from arexact.models.gls.robustness import at_false_dates, sensitivity_frame
+from arexact.models.gls.summary import summarise
+from arexact.report.tables import Summary
+from arexact.results.calibrated import CalibratedResults
+from arexact.specification.terms.intervention import CHANGES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
+@strict_methods
 class GLSExactResults(CalibratedResults):
     """The results of :meth:`GLSExact.fit`. ``llf`` is the restricted log likelihood.
 
@@ -89,95 +95,8 @@ class GLSExactResults(CalibratedResults):
         with progress_bar(progress):
             return summarise(self._fit, type(self.model).__name__, alpha, chosen, seasonals)
 
-    def effect(
-        self,
-        at: Any = "mean",
-        alpha: float = 0.05,
-        scale: str = "linear",
-        window: Any = None,
-        *,
-        method: str | None = None,
-        progress: bool = False,
-    ) -> Effect:
-        """The intervention's effect, with a set that keeps its level.
-
-        Parameters
-        ----------
-        at : date, (first, last), "mean" or "total"
-            The effect on one date from the intervention on; the *mean* effect from one date to
-            another; or the mean or the sum over all treated rows.
-        window : (first, last), optional
-            The dates that ``"mean"`` or ``"total"`` cover, in place of all the treated ones.
-        %(alpha, method, progress)s
-        scale : {"linear", "percent", "units"}
-            ``"linear"`` is the scale of the fit. The others give the change in percent, or the
-            change in the outcome itself, given what was observed. They follow the model's ``log``.
-
-        Returns
-        -------
-        Effect
-            It unpacks as ``(estimate, conf_set)``, and has the ``pvalue`` of no effect.
-
-        Notes
-        -----
-        In a panel with one date for all units, the linear total is that of one unit. A total in
-        percent compares the observed total with what it would have been.
-
-        Examples
-        --------
-        >>> import arexact, statsmodels.api as sm
-        >>> nile = sm.datasets.nile.load_pandas().data
-        >>> model = arexact.GLSExact(nile.volume, time=nile.year, intervention=1899, change="level")
-        >>> estimate, interval = model.fit().effect("mean")
-        >>> round(estimate), 0 in interval
-        (-249, False)
-        """
-        alpha = fraction("alpha", alpha)
-        scale = choice("scale", scale, SCALES)
-        with progress_bar(progress):
-            answer = partial(
-                effect_at, self._fit, at, window, alpha, scale, self._options(method, {})
-            )
-            if isinstance(at, str) and at in ("mean", "total") and window is None:
-                return answer()  # these need no dates, so their parts outlive the data
-            return self._fit.keep_call("effect", (at, window, alpha, scale, method), answer)
-
-    def effects(
-        self,
-        alpha: float = 0.05,
-        scale: str = "linear",
-        *,
-        method: str | None = None,
-        progress: bool = False,
-    ) -> pd.DataFrame:
-        """The effect at each treated date. Each interval holds by itself.
-
-        Parameters
-        ----------
-        %(alpha, scale, method, progress)s
-
-        Returns
-        -------
-        DataFrame
-            The ``fitted`` mean, the ``counterfactual`` mean without the intervention, the
-            ``effect``, and the ends ``low`` and ``high`` of its set. In a panel they are means over
-            the treated rows. Off the linear scale the two means are in the outcome's units, or for
-            counts in percent, rates. ``attrs`` has the ``guarantee``.
-
-        Examples
-        --------
-        >>> import arexact, statsmodels.api as sm
-        >>> nile = sm.datasets.nile.load_pandas().data
-        >>> model = arexact.GLSExact(nile.volume, time=nile.year, intervention=1899, change="level")
-        >>> model.fit().effects().loc[1970, ["fitted", "counterfactual"]].round().tolist()
-        [849.0, 1099.0]
-        """
-        alpha = fraction("alpha", alpha)
-        scale = choice("scale", scale, SCALES)
-        check_scale(self._fit, scale)
-        with progress_bar(progress):
-            answer = partial(effects_frame, self._fit, alpha, scale, self._options(method, {}))
-            return self._fit.keep_call("effects", (alpha, scale, method), answer)
+    def _comparison(self, method: str | None) -> ByTerms:
+        return ByTerms(self._fit, Options(method))
 
     def event_study(
         self, leads: int, lags: int, alpha: float = 0.05, *, progress: bool = False
@@ -216,7 +135,7 @@ class GLSExactResults(CalibratedResults):
             return event_study(self._fit, leads, lags, fraction("alpha", alpha))
 
     def sensitivity(
-        self, name: str, alpha: float = 0.05, *, progress: bool = False
+        self, name: str = MEAN_EFFECT, alpha: float = 0.05, *, progress: bool = False
     ) -> pd.DataFrame:
         """One quantity under ever weaker assumptions about the errors.
 
@@ -243,10 +162,13 @@ class GLSExactResults(CalibratedResults):
         >>> table.loc[["independent", "AR(1)"], "high"].lt(0).tolist()
         [True, True]
         """
-        with progress_bar(progress):
-            return sensitivity_frame(self._fit, name, fraction("alpha", alpha))
+        fit = self._fit
+        question = Question("sensitivity", (quantity(fit, name).key, fraction("alpha", alpha)))
+        return fit.answer(question, partial(sensitivity_frame, fit, name, alpha), progress)
 
-    def placebo(self, name: str, alpha: float = 0.05, *, progress: bool = False) -> pd.DataFrame:
+    def placebo(
+        self, name: str = MEAN_EFFECT, alpha: float = 0.05, *, progress: bool = False
+    ) -> pd.DataFrame:
         """The same analysis at each earlier, false date, on the rows before the true one.
 
         Parameters
@@ -268,9 +190,9 @@ class GLSExactResults(CalibratedResults):
         >>> model.fit(draws=199).placebo("level_change").index.tolist()
         [1891, 1892, 1893, 1894, 1895, 1896, 1897, 1898]
         """
-        with progress_bar(progress):
-            answer = partial(placebo_frame, self._fit, name, fraction("alpha", alpha))
-            return self._fit.keep_call("placebo table", (name, alpha), answer)
+        fit = self._fit
+        question = Question("placebo", (quantity(fit, name).key, fraction("alpha", alpha)))
+        return fit.answer(question, partial(at_false_dates, fit, name, alpha), progress)
 
     def find_break(
         self,
@@ -316,7 +238,12 @@ class GLSExactResults(CalibratedResults):
             return BreakResult(self, change, float(trim), fraction("alpha", alpha))
 
     def plot_sensitivity(
-        self, name: str, alpha: float = 0.05, *, ax: "Axes | None" = None, progress: bool = False
+        self,
+        name: str = MEAN_EFFECT,
+        alpha: float = 0.05,
+        *,
+        ax: "Axes | None" = None,
+        progress: bool = False,
     ) -> "Figure":
         """Draw the sets of :meth:`sensitivity` on one scale. An arrow marks an unbounded end.
 
@@ -379,33 +306,3 @@ class GLSExactResults(CalibratedResults):
         chosen = self._options(method, {})
         with progress_bar(progress):
             return figures.fit_figure(self._fit, alpha, scale, flag("band", band), chosen, ax)
-
-    def append(
-        self, endog: Any, exog: Any = None, *, weights: Any = None, exposure: Any = None
-    ) -> "GLSExactResults":
-        """Fit the model again, on the sample with more rows, with the same seed and draws.
-
-        Parameters
-        ----------
-        endog : array_like or DataFrame
-            The new values. For a formula or a panel, a DataFrame like the first.
-        exog : array_like or DataFrame, optional
-            The new regressors, as for :meth:`forecast`.
-        weights, exposure : array_like, optional
-            Those of the new rows, if the model has them and the DataFrame lacks their columns.
-
-        Returns
-        -------
-        GLSExactResults
-
-        Examples
-        --------
-        >>> import arexact
-        >>> y = arexact.datasets.load_nelson_plosser()["unemployment"]
-        >>> arexact.GLSExact(y[:-5]).fit().append(y[-5:]).nobs
-        81
-        """
-        return self._appended(endog, exog, {"weights": weights, "exposure": exposure})
-
-    def _before_removal(self) -> None:
-        keep_observed_sums(self._fit)

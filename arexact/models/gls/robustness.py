@@ -1,26 +1,30 @@
-"""What a conclusion rests on: one quantity under weaker and weaker assumptions."""
+"""What a conclusion rests on: one quantity under weaker assumptions, and at false dates."""
 
+from collections.abc import Iterator
+from itertools import tee
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from arexact.base.calibrated.procedures import calibrated_procedures
-from arexact.base.fit import Fit
+from arexact.effects.by_terms import headline_loads, quantity
+from arexact.effects.placebo import answers_frame, false_fits, placebo_frame
+from arexact.fitting.fit import Fit
+from arexact.fitting.procedures import calibrated_procedures
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.effect import Answer
+from arexact.inference.grid.method import Shortest
+from arexact.inference.grid.path import LEAST_DATES_TO_SHARE, along_designs
+from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.method import Options
-from arexact.inference.quantities import LinearCombination
 from arexact.kernel.progress import steps
-from arexact.models.gls.effects import treated_dates
 from arexact.processes.ar.process import Autoregression
 from arexact.regression.process_equation import UnabsorbedError
 from arexact.regression.reml.engines import linear_model
-from arexact.regression.restrictions import Restrictions
 from arexact.regression.table import Table
 from arexact.regression.target import Target
 
-COLUMNS = ["estimate", "low", "high", "pvalue"]
-MEAN_EFFECT = "mean effect"
 _ONE_LAG: dict[str, Any] = {"lags": 1, "ma": 0, "max_persistence": 1.0, "drift": False}
 # From the strongest assumption to the weakest, after independence.
 _ASSUMPTIONS = {
@@ -31,27 +35,11 @@ _ASSUMPTIONS = {
 }
 
 
-def quantity(fit: Fit, name: Any) -> Restrictions:
-    """A regression coefficient, a combination of them, or the mean effect."""
-    if isinstance(name, str) and name == MEAN_EFFECT:
-        return fit.parameters.on_coefficients(treated_dates(fit).mean()[None])
-    target = fit.target(name)
-    if not isinstance(target, LinearCombination) or target.row.ar.any():
-        raise ValueError(
-            f'{name!r} is about the errors. Name a regression coefficient, or "mean effect".'
-        )
-    return target.row
+def _answer(fit: Fit, name: Any, alpha: float) -> Answer:
+    return fit.answer_for(quantity(fit, name), alpha, Options())
 
 
-def line_of(fit: Fit, name: Any, alpha: float) -> list[float]:
-    """The quantity's line in a table with :data:`COLUMNS`."""
-    target = quantity(fit, name)
-    conf_set = fit.answers.confidence_set(target, alpha, Options())
-    pvalue = fit.test(target, 0, Options()).pvalue
-    return [LinearCombination(target).estimate(fit.estimate), *conf_set.hull, pvalue]
-
-
-def _independent_line(fit: Fit, name: Any, alpha: float) -> list[float]:
+def _under_independence(fit: Fit, name: Any, alpha: float) -> Answer:
     """The t test of least squares, weighted if the rows are."""
     equation = calibrated_procedures(fit).equation
     fits = equation.fits
@@ -67,12 +55,8 @@ def _independent_line(fit: Fit, name: Any, alpha: float) -> list[float]:
         abs(estimator.root.item()) * np.sqrt(table.rss(fits.residuals).item() / df) * fits.scale[0]
     )
     reach = -special.stdtrit(df, alpha / 2) * error
-    return [
-        estimate,
-        estimate - reach,
-        estimate + reach,
-        2 * special.stdtr(df, -abs(estimate) / error),
-    ]
+    conf_set = ConfidenceSet(((estimate - reach, estimate + reach),), alpha, "exact")
+    return Answer(estimate, conf_set, 2 * special.stdtr(df, -abs(estimate) / error))
 
 
 def with_errors(fit: Fit, keywords: dict[str, Any]) -> Fit:
@@ -91,26 +75,18 @@ def with_errors(fit: Fit, keywords: dict[str, Any]) -> Fit:
 
 
 def sensitivity_frame(fit: Fit, name: Any, alpha: float) -> pd.DataFrame:
-    question = "sensitivity", quantity(fit, name).key, alpha
-    lines = fit.remember(question, Options(), lambda: _sensitivity(fit, name, alpha))
-    frame = pd.DataFrame.from_dict(lines, "index", columns=COLUMNS).rename_axis("errors")
-    frame.attrs = {"guarantee": fit.answers.guarantee("conservative"), "alpha": alpha}
-    return frame
-
-
-def _sensitivity(fit: Fit, name: Any, alpha: float) -> dict[str, list[float]]:
     fitted = calibrated_procedures(fit).equation.process
-    lines = {"independent": _independent_line(fit, name, alpha)}
+    answers = {"independent": _under_independence(fit, name, alpha)}
     is_listed = False
     for label, keywords in steps(_ASSUMPTIONS.items()):
         other = with_errors(fit, keywords)
         is_fitted = calibrated_procedures(other).equation.process.key == fitted.key
-        lines[label] = line_of(fit if is_fitted else other, _name_in(other, fit, name), alpha)
+        answers[label] = _answer(fit if is_fitted else other, _name_in(other, fit, name), alpha)
         is_listed |= is_fitted
     if not is_listed:
         bound = f", persistence <= {fitted.max_persistence:g}" if fitted.max_persistence < 1 else ""
-        lines[fitted.name + bound] = line_of(fit, name, alpha)
-    return lines
+        answers[fitted.name + bound] = _answer(fit, name, alpha)
+    return answers_frame(fit, answers.values(), pd.Index(answers, name="errors"), alpha)
 
 
 def _name_in(other: Fit, fit: Fit, name: Any) -> Any:
@@ -120,3 +96,33 @@ def _name_in(other: Fit, fit: Fit, name: Any) -> Any:
     target = quantity(fit, name)
     weights = dict(zip(fit.parameters.regressor_names, target.coefficients[0]))
     return [weights.get(parameter, 0.0) for parameter in other.parameters.names], target.values
+
+
+def at_false_dates(fit: Fit, name: Any, alpha: float) -> pd.DataFrame:
+    """The placebo at every earlier date. All the treated units get the false date."""
+    data = fit.data
+    headline_loads(fit)  # refuses a model without an intervention
+    schedule = data.terms.schedule
+    method, _ = calibrated_procedures(fit).method_for(quantity(fit, name), Options())
+    if isinstance(name, str):
+        name = name.replace(f"[{data.source.sample.timeline.label_at(schedule.first)}]", "")
+    times = np.unique(data.sample.times[data.sample.times < schedule.first]).tolist()
+    fits = false_fits(fit, schedule, times)
+    if isinstance(method, Shortest) and len(times) >= LEAST_DATES_TO_SHARE:
+        fits = _sharing_calibrations(fits, name)
+    return placebo_frame(fit, fits, lambda false_fit: _answer(false_fit, name, alpha), alpha)
+
+
+def _sharing_calibrations(fits: Iterator[tuple[int, Fit]], name: Any) -> Iterator[tuple[int, Fit]]:
+    """The same fits, of which only a few will simulate."""
+
+    def method_of(fit: Fit) -> Shortest:
+        return calibrated_procedures(fit).method(Shortest)
+
+    def test_of(fit: Fit) -> ShortestTest:
+        return method_of(fit).series_test(quantity(fit, name))
+
+    ahead, behind = tee(fits)
+    for test, (time, fit) in zip(along_designs(test_of(fit) for _, fit in ahead), behind):
+        method_of(fit).adopt(test)
+        yield time, fit

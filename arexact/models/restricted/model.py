@@ -5,18 +5,20 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from arexact.base.input.sample import Reading
-from arexact.base.model import ARModel
-from arexact.base.order import OrderSelection, selected_order
-from arexact.base.specification import Specification
-from arexact.base.terms.builder import TermChoice
+from arexact._validation import strict_methods
+from arexact.data.sample import Reading
 from arexact.models.restricted.procedures import RestrictedProcedures
 from arexact.models.restricted.results import RestrictedARResults
+from arexact.results.model import ARModel
+from arexact.results.order import OrderSelection, selected_order
+from arexact.specification.specification import Specification
+from arexact.specification.terms.builder import TermChoice
 
 # Selections pickled by earlier releases name ``OrderSelection`` under this module.
 __all__ = ["OrderSelection", "RestrictedAR"]
 
 
+@strict_methods
 class RestrictedAR(ARModel[RestrictedARResults]):
     """An autoregression around a mean, fitted by restricted maximum likelihood (REML).
 

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from arexact.base.report.summary import Layout
-from arexact.base.results.combined import ARResults
+from arexact._validation import strict_methods
+from arexact.report.summary import Layout
+from arexact.results.forecasts import ARResults
 
 
+@strict_methods
 class RestrictedARResults(ARResults):
     """The results of :meth:`RestrictedAR.fit`. ``llf`` is the restricted log likelihood.
 

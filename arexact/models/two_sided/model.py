@@ -4,16 +4,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from arexact._validation import choice
-from arexact.base.input.sample import Reading
-from arexact.base.model import ARModel
-from arexact.base.specification import Specification
-from arexact.base.terms.builder import TermChoice
+from arexact._validation import choice, strict_methods
+from arexact.data.sample import Reading
 from arexact.kernel.linalg import Array
 from arexact.models.two_sided.procedures import TwoSidedProcedures
 from arexact.models.two_sided.results import TwoSidedARResults
+from arexact.results.model import ARModel
+from arexact.specification.specification import Specification
+from arexact.specification.terms.builder import TermChoice
 
 
+@strict_methods
 class TwoSidedAR(ARModel[TwoSidedARResults]):
     """An autoregression with exact t and F tests, from regressions on leads and lags.
 
@@ -49,7 +50,6 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
 
     _results_class = TwoSidedARResults
     _saved_as = "TwoSidedAR"
-    _simulates = False
 
     def __init__(
         self,

@@ -5,11 +5,13 @@ from typing import Any
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
-from arexact.base.report.summary import Layout
-from arexact.base.results.combined import ARResults
+from arexact._validation import strict_methods
 from arexact.models.two_sided.base import SharedRegressions
+from arexact.report.summary import Layout
+from arexact.results.forecasts import ARResults
 
 
+@strict_methods
 class TwoSidedARResults(ARResults):
     """The results of :meth:`TwoSidedAR.fit`.
 
@@ -40,7 +42,7 @@ class TwoSidedARResults(ARResults):
     'exact'
     """
 
-    _layout = Layout("Two-Sided Autoregression: Finite-Sample Results")
+    _layout = Layout("Two-Sided Autoregression: Finite-Sample Results", simulates=False)
     _keywords = ("subsample",)
 
     @property

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from arexact import GLSExact
-from arexact.base.model import specification_of
-from arexact.base.results.state import fit_of
 from arexact.inference.calibration.calibrator import Stream
 from arexact.inference.ratio.correction import boundary_deflator
 from arexact.inference.ratio.draws import simulated
@@ -14,6 +12,8 @@ from arexact.inference.ratio.null_ratios import NullRatios
 from arexact.inference.ratio.points import survey
 from arexact.inference.ratio.statistic import RatioTest
 from arexact.regression.reml.cross_products import CrossProductFits
+from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
 from tests.helpers import noise, studies
 
 

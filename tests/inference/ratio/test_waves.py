@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from arexact import GLSExact
-from arexact.base.model import specification_of
 from arexact.inference.ratio import waves
+from arexact.results.model import specification_of
 from tests.helpers import noise
 
 TIME = np.arange(48.0)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from arexact import ARErrorsRegression
-from arexact.base.model import specification_of
+from arexact.results.model import specification_of
 from tests import plain
 from tests.helpers import (
     SAMPLES,

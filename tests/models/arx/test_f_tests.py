@@ -10,13 +10,13 @@ from scipy import stats
 from statsmodels.tsa.api import ARDL, AutoReg
 
 from arexact import ARXExact
-from arexact.base.model import specification_of
-from arexact.base.results.state import fit_of
 from arexact.inference.method import Options
 from arexact.models.arx.augmented import AugmentedRegression
 from arexact.models.arx.f_tests import FDoubleStar
 from arexact.models.arx.family import AugmentedFamily
 from arexact.models.arx.projection import DynamicProjection
+from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
 from tests import plain
 from tests.helpers import (
     SAMPLES,

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import arexact
-from arexact.base.results.state import fit_of
 from arexact.models.arx.f_tests import FDoubleStar
 from arexact.processes.ar.coordinates import root_sums
 from arexact.processes.ar.lagpoly import ARPoints
+from arexact.results.estimates import fit_of
 from arexact.search.kriged import DrawModel
 from tests.helpers import stationary
 from tests.oracles.searches import projection_shortfall, supremum_shortfall

@@ -9,9 +9,9 @@ from statsmodels.tsa.adfvalues import mackinnonp
 
 import arexact
 from arexact import ARXExact
-from arexact.base.results.state import fit_of
 from arexact.kernel.distributions.montecarlo import continuous_pvalue
 from arexact.models.arx.conditional.regression import Regression
+from arexact.results.estimates import fit_of
 from tests.helpers import (
     SAMPLES,
     assert_inverts,

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 from arexact import Counterfactual, datasets
-from arexact.base.results.state import fit_of
-from arexact.models.counterfactual.comparison import Gap
-from arexact.models.counterfactual.procedures import comparison_of
+from arexact.models.counterfactual.gaps import Gap
+from arexact.models.counterfactual.procedures import gap_test
 from arexact.processes.dates import Dates
 from arexact.processes.filter import Filter
 from arexact.regression.controls.equation import ControlFits
 from arexact.regression.table import grid_table
+from arexact.results.estimates import fit_of
 from tests.helpers import SAMPLES, assert_inverts, assert_size, autoregression, shared, studies
 from tests.models.counterfactual.data import panel, split
 
@@ -53,7 +53,7 @@ def test_puerto_rico():
     y = deaths.pop("Puerto Rico")
     res = Counterfactual(y, controls=deaths, intervention="2017-09-20", log=True).fit()
     # The reference holds the controls' scores as they are with no effect, and so is symmetric.
-    scores = comparison_of(fit_of(res), None).scores_of(Gap.over(0, 15))
+    scores = gap_test(fit_of(res), None).scores_of(Gap.over(0, 15))
     reach = np.sort(scores.at(np.zeros(1))[1:, 0])[-2] * np.sqrt(scores.variances[0, 0])
     effect = res.effect()
     held = replace(effect.conf_set, intervals=((effect.estimate - reach, effect.estimate + reach),))
@@ -102,7 +102,7 @@ def dense_covariance(process, theta, rows):
 def test_the_table_is_gls_with_the_controls_in_the_covariance(n_controls):
     values = panel(n_controls).to_numpy()
     fit = fit_of(Counterfactual(values[:, 0], controls=values[:, 1:], intervention=24).fit())
-    comparison = comparison_of(fit, "shortest")
+    comparison = gap_test(fit, "shortest")
     fits = comparison.equation.fits
     table = grid_table(fits.regression)
     target = comparison.target(Gap.over(0, 6))
@@ -136,7 +136,7 @@ def test_each_groups_score_is_that_of_a_fit_with_the_effect_taken_out(n_treated)
             "y ~ 1", long, groups="unit", intervention=starts, drift=False
         ).fit()
     )
-    comparison = comparison_of(fit, "permutation")
+    comparison = gap_test(fit, "permutation")
     permutation = comparison.permutation
     scores = permutation.scores(comparison.target(Gap.over(0, 6))).at(np.array([1.7]))[:, 0]
     values = values.copy()
@@ -170,7 +170,7 @@ def test_exactly_one_unit_in_twenty_is_rejected_whatever_the_errors():
     for unit in range(20):
         y = values[:, unit] + 5 * (np.arange(16) >= 12)
         fit = fit_of(Counterfactual(y, controls=np.delete(values, unit, 1), intervention=12).fit())
-        ranks.append(round(20 * comparison_of(fit, None).pvalue(Gap.over(0, 4), 5.0)))
+        ranks.append(round(20 * gap_test(fit, None).pvalue(Gap.over(0, 4), 5.0)))
     assert sorted(ranks) == list(range(1, 21))
 
 
@@ -199,7 +199,7 @@ def test_the_size_of_the_shortest_set(n_controls, window):
     values = panel(4, 24).to_numpy()
     controls = values[:, 1:] if n_controls else None
     fit = fit_of(Counterfactual(values[:, 0], controls=controls, intervention=18).fit())
-    comparison = comparison_of(fit, "shortest")
+    comparison = gap_test(fit, "shortest")
     gap = Gap.over(*window)
     test = comparison.test_of(gap)
     kind = ControlFits if n_controls else type(comparison.equation.fits)

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from arexact import GLSExact, datasets
-from arexact.base.results.state import fit_of
 from arexact.inference.grid.breaks import FurtherBreakTest, break_scores
 from arexact.models.gls.breaks import break_search
 from arexact.processes.dates import Dates
+from arexact.results.estimates import fit_of
 from tests import plain
 from tests.helpers import assert_size, noise
 from tests.oracles import breaks, policy

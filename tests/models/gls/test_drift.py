@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from arexact import GLSExact
-from arexact.base.model import specification_of
 from arexact.processes.dates import Dates
+from arexact.results.model import specification_of
 from tests import plain
 from tests.helpers import assert_inverts, assert_size, noise, shared, studies
 from tests.oracles import size_grid

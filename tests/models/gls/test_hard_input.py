@@ -8,11 +8,11 @@ import pytest
 import statsmodels.api as sm
 
 from arexact import GLSExact, RestrictedAR
-from arexact.base.results.state import fit_of
 from arexact.inference.method import Options
 from arexact.processes.dates import Dates
 from arexact.regression.poisson import poisson_means
 from arexact.regression.reml.engines import fits_of
+from arexact.results.estimates import fit_of
 from tests.helpers import SAMPLES, assert_size, autoregression, example, noise, studies
 
 ROWS = np.arange(48)

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from arexact import GLSExact
-from arexact.base.model import specification_of
-from arexact.base.results.state import fit_of
 from arexact.processes.dates import Dates
+from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
 from tests import plain
 from tests.helpers import assert_size, example, noise, shared
 from tests.oracles import policy, size_grid

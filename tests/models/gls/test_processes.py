@@ -10,7 +10,7 @@ import statsmodels.api as sm
 from scipy import optimize
 
 from arexact import ARErrorsRegression, ARXExact, GLSExact, RestrictedAR, TwoSidedAR
-from arexact.base.model import specification_of
+from arexact.results.model import specification_of
 from tests import plain
 from tests.helpers import (
     SAMPLES,

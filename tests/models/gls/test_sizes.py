@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from arexact import GLSExact
-from arexact.base.results.state import fit_of
+from arexact.effects.event_study import dummy_fit
 from arexact.inference.forecasts import ratio_intervals
 from arexact.inference.method import Options
-from arexact.models.gls.event_study import dummy_fit
 from arexact.regression.reml.engines import fits_of
 from arexact.regression.target import FutureErrors, Target
+from arexact.results.estimates import fit_of
 from tests import plain
 from tests.helpers import SAMPLES, assert_inverts, assert_size, autoregression, noise, studies
 from tests.oracles import shapes

@@ -6,10 +6,10 @@ import pytest
 import statsmodels.api as sm
 
 from arexact import ARXExact, GLSExact
-from arexact.base.report.summary import notes_on_sides
-from arexact.base.report.text import significant
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.outcome import ExactTestResult
+from arexact.report.summary import notes_on_sides
+from arexact.report.text import significant
 from tests.helpers import log_series, noise
 
 

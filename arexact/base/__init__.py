@@ -1,1 +1,0 @@
-"""All contact with pandas, patsy and statsmodels."""

@@ -1,1 +1,0 @@
-"""What ``GLSExact`` and ``Counterfactual`` share: models whose tests are calibrated."""

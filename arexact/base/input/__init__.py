@@ -1,1 +1,0 @@
-"""From the user's data to checked arrays in time order."""

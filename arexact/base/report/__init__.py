@@ -1,1 +1,0 @@
-"""Summaries and plots, as functions of a fit."""

@@ -1,1 +1,0 @@
-"""The members that all results classes share, one job to a file."""

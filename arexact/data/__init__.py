@@ -1,0 +1,1 @@
+"""The user's frames and formulas as checked arrays, on one calendar."""

@@ -1,0 +1,1 @@
+"""What is asked of an intervention: windows, means, totals, placebos and event studies."""

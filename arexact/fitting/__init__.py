@@ -1,0 +1,1 @@
+"""A fitted model: its estimates, its record of answers, and its predictions."""

@@ -1,1 +1,0 @@
-"""The summary and the plots of ``GLSExact``, as functions of a fit."""

@@ -1,0 +1,1 @@
+"""The statsmodels Model and Results, and the questions that users put to them."""

@@ -1,0 +1,1 @@
+"""What a model is: its outcome, its terms, and who is treated when."""

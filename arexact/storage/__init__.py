@@ -1,0 +1,1 @@
+"""The saved record, and the reading of older ones."""

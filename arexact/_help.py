@@ -39,6 +39,8 @@ _ARGUMENTS = {
     True models the natural logarithm of the outcome, and False models it in its own units.
     ``"already"`` says that the column is a natural logarithm. By default the left side of the
     formula decides, as in ``np.log10(y)``. Where nothing does, a percent is refused.""",
+    "ax": """ax : matplotlib.axes.Axes, optional
+    Where to draw.""",
     "**model_keywords": """**model_keywords
     Those of the model's constructor.""",
     "rng": """rng : int or numpy.random.Generator, default 0
@@ -112,10 +114,19 @@ _ARGUMENTS = {
 }
 
 
+# Whole sections, for lines such as ``%(Figure)s``.
+_RETURNS = {
+    name: f"Returns\n-------\n{module}{name}"
+    for module, name in (("matplotlib.figure.", "Figure"), ("", "ExactTestResult"))
+}
+
+
 def filled(docstring: str | None) -> str | None:
     """The docstring, with each line of keys replaced by their entries."""
 
     def entries(line: re.Match[str]) -> str:
-        return textwrap.indent("\n".join(_ARGUMENTS[key] for key in line[2].split(", ")), line[1])
+        return textwrap.indent(
+            "\n".join((_ARGUMENTS | _RETURNS)[key] for key in line[2].split(", ")), line[1]
+        )
 
     return docstring and re.sub(r"^( *)%\((.*)\)s$", entries, docstring, flags=re.MULTILINE)

@@ -36,9 +36,7 @@ def durbin_watson(
         The sign of the autocorrelation if there is any. ``"larger"`` means positive, which makes
         the statistic small.
 
-    Returns
-    -------
-    ExactTestResult
+    %(ExactTestResult)s
 
     Warnings
     --------

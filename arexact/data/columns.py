@@ -42,7 +42,7 @@ def from_xarray(values: Any) -> Any:
 
 
 def coordinate_of(values: Any) -> pd.Index | None:
-    """That of an xarray object's rows. It gives plain arrays, and only its dates count."""
+    """The coordinate of an xarray object's rows. It gives plain arrays, and only dates count."""
     converted = from_xarray(values)
     return None if converted is values else converted.index
 

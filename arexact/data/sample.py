@@ -39,7 +39,7 @@ class Reading(NamedTuple):
 
     @property
     def columns(self) -> dict[str, str]:
-        """Those that later rows need too, where they are names of columns."""
+        """The names of the columns that keywords gave, which later rows need too."""
         given = {"groups": self.groups, "weights": self.weights, "exposure": self.exposure}
         return {role: name for role, name in given.items() if isinstance(name, str)}
 
@@ -113,7 +113,7 @@ class Sample:
         return periods[np.isin(periods % cycle, self.times % cycle)]
 
     def take(self, rows: Array) -> "Sample":
-        """These rows, with their periods numbered as they were."""
+        """The sample of some rows, with their periods numbered as they were."""
         return replace(
             self,
             endog=self.endog[rows],

@@ -34,7 +34,7 @@ class LinearTarget(NamedTuple):
 
     @property
     def observed(self) -> float:
-        """The same sum of the observed outcomes."""
+        """The sum of the shares times the observed outcomes."""
         return float(self.shares @ self.cells.observed)
 
 

@@ -84,12 +84,9 @@ class EventStudy:
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
+        %(ax)s
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------

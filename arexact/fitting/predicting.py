@@ -142,7 +142,7 @@ def _by_filter(fit: Fit, inputs: Predicted) -> Moments:
 
 
 def period_weights(weights: Array, steps: Array) -> Array:
-    """Those of each period up to the last of ``steps``. One without a row has the next row's."""
+    """The weight of each period up to the last of ``steps``; without a row, the next row's."""
     return np.repeat(weights, np.diff(steps, prepend=0))
 
 

@@ -1,16 +1,22 @@
 """Which calibrated method answers which question."""
 
+from dataclasses import replace
 from functools import cached_property
 
-from arexact._validation import MAX_TABLE_NUMBERS, choice
+import numpy as np
+
+from arexact._validation import MAX_TABLE_NUMBERS, choice, side_of
 from arexact.fitting.fit import Fit
 from arexact.inference.calibration.method import CalibratedMethod, SeriesTest
+from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.unidentified import Unidentified
 from arexact.inference.method import Method, Options
+from arexact.inference.outcome import ExactTestResult
 from arexact.inference.plug_in import LEAST_UNITS, PlugIn
 from arexact.inference.procedures import Procedures
 from arexact.inference.ratio.method import CalibratedRatio
+from arexact.inference.small_counts import SmallEffect, reaching
 from arexact.kernel.linalg import Array
 from arexact.regression.equations import Equation
 from arexact.regression.process_equation import ProcessEquation
@@ -38,6 +44,8 @@ class CalibratedProcedures(Procedures):
     ) -> None:
         super().__init__(equation, seed, draws)
         self.effects = effects
+        # For counts with few treated events, the Poisson bounds on their mean effect.
+        self.small_effect: SmallEffect | None = None
         self._is_asymptotic = is_asymptotic
         self.ar_methods = {"lr": CalibratedRatio}
         self.coefficient_methods = {"lr": CalibratedRatio, "shortest": Shortest}
@@ -75,6 +83,24 @@ class CalibratedProcedures(Procedures):
             if is_plug_in:
                 return self.method(PlugIn), options
         return super().method_for(restrictions, options)
+
+    def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
+        result = super().test(restrictions, side, options)
+        if self.small_effect and (multiple := self.small_effect.multiple(restrictions)):
+            least = self.small_effect.pvalue(
+                restrictions.values[0] / multiple, side * np.sign(multiple)
+            )
+            result = replace(result, pvalue=max(result.pvalue, least))
+        return result
+
+    def confidence_set(
+        self, target: Restrictions, alpha: float, options: Options, holes: bool
+    ) -> ConfidenceSet:
+        conf_set = super().confidence_set(target, alpha, options, holes)
+        if self.small_effect and (multiple := self.small_effect.multiple(target)):
+            side = side_of(options.alternative or "two-sided")
+            conf_set = reaching(conf_set, multiple * self.small_effect.ends(alpha, side))
+        return conf_set
 
     def options_for(self, target: Restrictions, options: Options) -> Options:
         return (

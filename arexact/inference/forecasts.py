@@ -42,7 +42,7 @@ def shortest_intervals(
 def ratio_intervals(
     calibrator: Calibrator, fits: CrossProductFits, targets: list[Target], alpha: float
 ) -> Callable[[int], list[Interval]]:
-    """The same for a target by its number. All of ``targets`` share one calibration."""
+    """A function from a target's number to its likelihood-ratio sets. All share one calibration."""
 
     def member(target: Target) -> NullRatios:
         return NullRatios(*_with_dummy(calibrator, target))

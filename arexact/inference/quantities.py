@@ -20,10 +20,10 @@ class Quantity(Protocol):
     """One number that depends on the parameters."""
 
     def estimate(self, estimate: Estimate) -> float:
-        """Its value at the estimated parameters."""
+        """The quantity's value at the estimated parameters."""
 
     def confidence_set(self, answers: Answers, alpha: float, options: Options) -> ConfidenceSet:
-        """Its set, which is kept among the answers."""
+        """The quantity's confidence set, which is kept among the answers."""
 
 
 @dataclass(frozen=True)

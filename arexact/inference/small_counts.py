@@ -15,8 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
+from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.effect import Answer
 from arexact.kernel.linalg import Array
+from arexact.regression.restrictions import Restrictions
 
 # Above this total, the square root of a count is normal enough by itself.
 _SMALL = 50
@@ -35,11 +37,11 @@ class SmallTotal(NamedTuple):
     def _means(self) -> Array:
         return np.asarray(self.expected * np.exp(np.array([-1, 1]) / np.sqrt(self.evidence)))
 
-    def pvalue(self, observed: float) -> float:
-        """Twice the smaller tail of the observed total."""
+    def pvalue(self, observed: float, side: int = 0) -> float:
+        """The observed total's tail on one side, or twice the smaller of the two."""
         low, high = self._means
-        tails = stats.poisson.cdf(observed, low), stats.poisson.sf(np.ceil(observed) - 1, high)
-        return float(min(2 * min(tails), 1))
+        tails = special.pdtr(np.floor(observed), low), stats.poisson.sf(np.ceil(observed) - 1, high)
+        return float(tails[side > 0] if side else min(2 * min(tails), 1))
 
     def totals(self, alpha: float) -> Array:
         """The least and the greatest total whose p-value is above ``alpha``."""
@@ -52,8 +54,40 @@ class SmallTotal(NamedTuple):
         return np.asarray([least, greatest] / self._means[::-1])
 
 
+def reaching(conf_set: ConfidenceSet, ends: Array) -> ConfidenceSet:
+    """The least interval that holds a set and two more values."""
+    both = [*conf_set.hull, *ends]
+    return replace(conf_set, intervals=((min(both), max(both)),))
+
+
 def widened(answer: Answer, ends: Array, pvalue: float) -> Answer:
     """The answer with a set that reaches at least to ``ends``, and a p-value of at least this."""
-    both = [*answer.conf_set.hull, *ends]
-    conf_set = replace(answer.conf_set, intervals=((min(both), max(both)),))
-    return Answer(answer.estimate, conf_set, float(np.maximum(answer.pvalue, pvalue)))
+    return Answer(
+        answer.estimate, reaching(answer.conf_set, ends), float(np.maximum(answer.pvalue, pvalue))
+    )
+
+
+class SmallEffect(NamedTuple):
+    """The mean effect ``loads @ b`` on counts whose ``observed`` total is small."""
+
+    loads: Array
+    observed: float
+    law: SmallTotal
+
+    def multiple(self, restrictions: Restrictions) -> float:
+        """What multiple of the mean effect a restriction is about; zero if it is about more."""
+        row = restrictions.coefficients[0]
+        multiple = row @ self.loads / (self.loads @ self.loads)
+        is_alone = len(restrictions) == 1 and not restrictions.ar.any()
+        return float(multiple) if is_alone and np.allclose(row, multiple * self.loads) else 0.0
+
+    def pvalue(self, effect: float, side: int) -> float:
+        """The Poisson p-value of a logarithm of the rate ratio."""
+        with np.errstate(over="ignore"):
+            law = self.law._replace(expected=float(self.law.expected * np.exp(effect)))
+        return law.pvalue(self.observed, side)
+
+    def ends(self, alpha: float, side: int) -> Array:
+        """The values of that logarithm whose p-value is above ``alpha``."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.law.ratios(self.observed, min(alpha * (2 if side else 1), 1)))

@@ -110,7 +110,7 @@ class Process(ABC):
 
     @property
     def key(self) -> bytes:
-        """The same for two processes just when their class and all their fields are."""
+        """Bytes that are equal for two processes just when their class and fields are."""
         settings = [getattr(self, field.name) for field in fields(self) if field.name != "dates"]
         return self.dates.key + repr([type(self).__qualname__, *settings]).encode()
 

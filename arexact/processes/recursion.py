@@ -107,7 +107,7 @@ class Recursion:
 def innovations_of(
     model: StateSpace, dates: Dates, inputs: Array, *, unit_constants: bool = False
 ) -> tuple[Array, Array]:
-    """Those of ``inputs`` (rows, columns, points), standardised, and their deviations.
+    """The standardised innovations of ``inputs`` (rows, columns, points), and their deviations.
 
     Units with the same steps are filtered side by side, as if they were further points.
     """

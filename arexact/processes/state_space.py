@@ -63,7 +63,7 @@ class StateSpace(NamedTuple):
     def forecast_sum(
         self, covariance: Array, steps: Array, shares: Array, weights: Array
     ) -> tuple[Array, Array]:
-        """The same for the sum of ``shares`` times those errors: (points, states) and (points).
+        """The loads (points, states) and variance of a sum of ``shares`` times future errors.
 
         Going back from the last step, ``loads`` turn the state into what it adds to the sum. The
         shocks between two steps reach the sum through the loads at the later one.

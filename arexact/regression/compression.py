@@ -24,7 +24,7 @@ _MOST_ROWS_IN_CACHE = 3000
 
 
 class Compression:
-    """That of a :class:`Table`, whose ``z`` is spanned by the rows of ``loads``.
+    """The compressed form of a :class:`Table`, whose ``z`` is spanned by the rows of ``loads``.
 
     Attributes
     ----------

@@ -12,6 +12,7 @@ References
 [DufourNeifar2003]_, equations (2.5) and, for the deltas, (6.2).
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -129,7 +130,7 @@ def combine(r_factors: Array, loads: Array, df_resid: int) -> Estimates:
 
 def profiled(log_residual_norm: Array, count: int) -> Array:
     """The normal log likelihood of ``count`` errors at their best variance."""
-    return -count * (log_residual_norm + np.log(2 * np.pi * np.e / count) / 2)
+    return -count * (log_residual_norm + np.log(2 * np.pi * math.e / count) / 2)
 
 
 def _right_divide(loads: Array, matrices: Array) -> Array:

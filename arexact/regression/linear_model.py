@@ -52,7 +52,7 @@ class LinearModel:
 
     @property
     def absorbed(self) -> Array:
-        """The same as directions of the coefficients, (regressors, powers)."""
+        """The absorbed powers of time as directions of the coefficients, (regressors, powers)."""
         return np.asarray(self.basis.T @ self.absorbed_columns)
 
     def is_absorbed(self, rows: Array) -> bool:

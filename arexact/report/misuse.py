@@ -54,7 +54,7 @@ def outlier(fit: Fit, errors: Array, rows: Array) -> str:
 
 
 def _stochastic_columns(fit: Fit) -> list[int]:
-    """Those of the user's regressors that are neither dummies nor follow a formula in time."""
+    """The columns of the user's regressors that are neither dummies nor functions of time."""
     data = fit.data
     names = [term.name for term in data.terms.regressors if not term.is_effect]
     columns = [data.terms.names.index(name) for name in names]

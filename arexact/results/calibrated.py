@@ -171,8 +171,7 @@ class CalibratedResults(ARResults):
 
         Parameters
         ----------
-        %(steps, exog.future, weights, exposure)s
-        %(alpha, method, progress)s
+        %(steps, exog.future, weights, exposure, alpha, method, progress)s
         scale : {"linear", "units"}
             ``"linear"`` adds up what :meth:`forecast` gives. For a logged outcome, ``"units"`` adds
             up the outcome itself. That set, and one for counts, is asymptotic.

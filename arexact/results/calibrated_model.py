@@ -30,6 +30,7 @@ Model = TypeVar("Model", bound="CalibratedModel[Any]")
 class CalibratedModel(ARModel[Results]):
     """A subclass sets ``_errors`` first, and ``_outcome`` and ``_schedule`` with its terms."""
 
+    _default_draws = DEFAULT_DRAWS
     intervention: Any
     until: Any
     _errors: ProcessChoice
@@ -182,26 +183,3 @@ class CalibratedModel(ARModel[Results]):
         design = Design(dates.within_units(exog) if dates.is_panel else exog)
         process = self._errors.on(dates, design.has_constant or dates.is_panel)
         return ProcessEquation(endog, exog, process, design)
-
-    def fit(self, rng: Any = 0, draws: int = DEFAULT_DRAWS) -> Results:
-        """Estimate the model. Tests and sets are calibrated when they are first asked for.
-
-        Parameters
-        ----------
-        %(rng)s
-        draws : int, default 2999
-            The size of the simulation. More draws give slightly shorter sets. The least p-value is
-            ``0.03 / draws`` for ``"shortest"``, and ``2.3 / draws`` for ``"lr"``.
-
-        Returns
-        -------
-        results
-
-        Examples
-        --------
-        >>> import arexact
-        >>> data = arexact.datasets.load_nelson_plosser()
-        >>> arexact.GLSExact(data["unemployment"]).fit().seed
-        0
-        """
-        return super().fit(rng, draws)

@@ -239,9 +239,7 @@ class ExactResults(EstimatedResults):
             too. Only a single restriction has sides.
         %(method, progress, **options)s
 
-        Returns
-        -------
-        ExactTestResult
+        %(ExactTestResult)s
 
         Examples
         --------
@@ -272,9 +270,7 @@ class ExactResults(EstimatedResults):
             One number for each lag, within the model's ``roots``.
         %(alternative, method, progress, **options)s
 
-        Returns
-        -------
-        ExactTestResult
+        %(ExactTestResult)s
 
         Examples
         --------
@@ -307,9 +303,7 @@ class ExactResults(EstimatedResults):
             The sum under the null.
         %(alternative, method, progress, **options)s
 
-        Returns
-        -------
-        ExactTestResult
+        %(ExactTestResult)s
 
         Examples
         --------
@@ -342,9 +336,7 @@ class ExactResults(EstimatedResults):
             By default ``"smaller"`` if the method has sides, and otherwise two-sided.
         %(method, progress, **options)s
 
-        Returns
-        -------
-        ExactTestResult
+        %(ExactTestResult)s
 
         Examples
         --------
@@ -368,9 +360,7 @@ class ExactResults(EstimatedResults):
             Fewer than the model has; 0 tests for no autocorrelation at all.
         %(method, progress, **options)s
 
-        Returns
-        -------
-        ExactTestResult
+        %(ExactTestResult)s
 
         Examples
         --------
@@ -531,13 +521,9 @@ class ExactResults(EstimatedResults):
         ----------
         name : str
             A parameter, a combination or ``"persistence"``.
-        %(alpha, method, progress, **options)s
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
+        %(alpha, method, progress, **options, ax)s
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------
@@ -577,9 +563,7 @@ class ExactResults(EstimatedResults):
         seasonals : bool, default False
             Draw the seasonal dummies too.
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------
@@ -601,13 +585,9 @@ class ExactResults(EstimatedResults):
 
         Parameters
         ----------
-        %(steps.responses, alpha, **options)s
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
+        %(steps.responses, alpha, **options, ax)s
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------

@@ -73,8 +73,7 @@ class ARResults(ExactResults):
 
         Parameters
         ----------
-        %(start, end, dynamic, exog.prediction, exog_oos)s
-        %(weights, exposure)s
+        %(start, end, dynamic, exog.prediction, exog_oos, weights, exposure)s
 
         Returns
         -------
@@ -238,9 +237,7 @@ class ARResults(ExactResults):
         figsize : tuple, optional
             The size of a new figure, in inches.
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------
@@ -270,12 +267,9 @@ class ARResults(ExactResults):
         ----------
         alpha, method, progress
             Used by ``GLSExact`` alone, for the effect of an intervention.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
+        %(ax)s
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------
@@ -303,16 +297,13 @@ class ARResults(ExactResults):
 
         Parameters
         ----------
-        %(steps, exog.future, weights, exposure)s
-        %(alpha, method, progress)s
+        %(steps, exog.future, weights, exposure, alpha, method, progress)s
         scale : {"linear", "units"}
             ``"units"`` draws a logged outcome in its own units. The line is then the median.
         ax : matplotlib.axes.Axes, optional
             Where to draw one series. A panel takes a new figure.
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------

@@ -52,6 +52,7 @@ class ARModel(TimeSeriesModel, Generic[Results]):
     _results_class: ClassVar[type]
     # The name under which saved files know the model. It never changes.
     _saved_as: ClassVar[str]
+    _default_draws: ClassVar[int] = 999
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -289,15 +290,16 @@ class ARModel(TimeSeriesModel, Generic[Results]):
             keywords["trend"] = "n"
         return cls(Source(sample, reading.columns, evaluated, formula), None, **keywords)
 
-    def fit(self, rng: Any = 0, draws: int = 999) -> Results:
+    def fit(self, rng: Any = 0, draws: int | None = None) -> Results:
         """Estimate the model. Tests and sets are computed when they are asked for.
 
         Parameters
         ----------
         %(rng)s
-        draws : int, default 999
-            The number of simulated samples. A Monte Carlo test has size exactly alpha when
-            ``alpha * (draws + 1)`` is a whole number.
+        draws : int, optional
+            The size of the simulation: 2999 in ``GLSExact`` and ``Counterfactual``, and else 999.
+            The least p-value is ``0.03 / draws`` for ``"shortest"``, and ``2.3 / draws`` for
+            ``"lr"``. A Monte Carlo test is exact when ``alpha * (draws + 1)`` is a whole number.
 
         Returns
         -------
@@ -314,7 +316,7 @@ class ARModel(TimeSeriesModel, Generic[Results]):
             raise ValueError(
                 "This model has no data, which remove_data() discarded. Build it again."
             )
-        draws = check_int("draws", draws, 1, MAX_DRAWS)
+        draws = check_int("draws", self._default_draws if draws is None else draws, 1, MAX_DRAWS)
         self._check_draws(draws)
         fit = Fit.of(self._specification, seed_from(rng), draws)
         results: Results = self._results_class(self, fit)

@@ -1,12 +1,14 @@
 """Choosing the number of lags by an information criterion."""
 
-from collections.abc import Callable
+import inspect
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from arexact._validation import MAX_LAGS, check_int, choice, silenced
+from arexact._validation import MAX_LAGS, check_int, choice, reject_unknown, silenced
 from arexact.results.model import ARModel
 
 
@@ -28,15 +30,52 @@ class OrderSelection(int):
     model: ARModel[Any]
 
 
-def selected_order(build: Callable[[int], ARModel[Any]], maxlags: int, ic: str) -> OrderSelection:
-    """Compare the models that ``build`` makes for each number of lags."""
+def select_order(
+    cls: type[ARModel[Any]],
+    endog: ArrayLike,
+    exog: ArrayLike | None = None,
+    *,
+    maxlags: int,
+    ic: str = "bic",
+    **model_keywords: Any,
+) -> OrderSelection:
+    """Choose from 1 to ``maxlags`` lags by an information criterion.
+
+    Parameters
+    ----------
+    %(endog, exog, **model_keywords)s
+    maxlags : int
+        The most lags to try.
+    ic : {"bic", "aic", "hqic"}
+        The criterion.
+
+    Returns
+    -------
+    int
+        The number of lags, with the attributes ``criteria`` (a DataFrame of all orders) and
+        ``model`` (the chosen one).
+
+    Warnings
+    --------
+    Every guarantee is for an order that was fixed beforehand, and not chosen from the data.
+
+    Examples
+    --------
+    >>> import arexact, numpy as np
+    >>> data = arexact.datasets.load_nelson_plosser()
+    >>> arexact.GLSExact.select_order(np.log(data["real_gnp"]), maxlags=4, trend="ct")
+    2
+    """
+    allowed = [name for name in list(inspect.signature(cls).parameters)[2:] if name != "lags"]
+    reject_unknown(model_keywords, allowed, f"{cls.__name__}.select_order")
+    build = partial(cls, endog, exog, **model_keywords)
     names = ("aic", "bic", "hqic")
     choice("ic", ic, names)
     most = check_int("maxlags", maxlags, 1, MAX_LAGS)
-    largest = build(most)
+    largest = build(lags=most)
     with silenced():  # the first model has given the warnings
-        models = [*map(build, range(1, most)), largest]
-    fits = [model.fit(rng=0) for model in models]
+        models = [*(build(lags=lags) for lags in range(1, most)), largest]
+    fits = [model.fit() for model in models]
     table = [[getattr(fit, name) for name in names] for fit in fits]
     criteria = pd.DataFrame(table, pd.RangeIndex(1, most + 1, name="lags"), names)
     # In pandas 2, idxmin switches off all warnings for a moment, and so for good in another thread.

@@ -81,7 +81,7 @@ class Parameters:
         return Restrictions.on_ar(weights, values, len(self.regressor_names))
 
     def on_coefficients(self, weights: Array) -> Restrictions:
-        """That these combinations (rows, regressors) are zero."""
+        """The hypothesis that some combinations (rows, regressors) of coefficients are zero."""
         errors = len(self.order) - len(self.regressor_names)
         return Restrictions(np.zeros((len(weights), errors)), weights, np.zeros(len(weights)))
 

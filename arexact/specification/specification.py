@@ -80,7 +80,7 @@ class Specification:
         return self.terms.seasons.period or self.sample.timeline.period()
 
     def date_dummies(self) -> list[str]:
-        """Those of ``seasonal=True``, or of a factor whose levels follow the dates in turn."""
+        """The names of the seasonal dummies, or of a factor whose levels follow the dates."""
         names = self.terms.names
         factors: dict[str, list[int]] = {}
         for column, name in enumerate(names):

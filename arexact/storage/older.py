@@ -9,6 +9,7 @@ import contextlib
 import datetime
 import hashlib
 import importlib
+import inspect
 import itertools
 import sys
 import types
@@ -58,6 +59,7 @@ _MOVED_MODULES = {
     "arexact.models.gls.effects": "arexact.inference.effect",
     "arexact.models.gls.event_study": "arexact.effects.event_study",
     "arexact.models.gls.prediction": "arexact.results.predictions",
+    "arexact.models.restricted.model": "arexact.results.order",
 }
 
 
@@ -66,8 +68,9 @@ def register_moved_modules() -> None:
     for package in ("arexact.base", "arexact.base.calibrated", "arexact.base.results"):
         sys.modules[package] = types.ModuleType(package)
     for old, new in _MOVED_MODULES.items():
-        sys.modules[old] = types.ModuleType(old)
-        vars(sys.modules[old]).update(vars(importlib.import_module(new)))
+        classes = dict(inspect.getmembers(importlib.import_module(new), inspect.isclass))
+        module = sys.modules.setdefault(old, types.ModuleType(old))
+        vars(module).update(classes | vars(module))
     moved = sys.modules["arexact.base.results.forecast"]
 
     class KeptPredictions(moved.KeptPredictions):  # type: ignore[name-defined]

@@ -20,7 +20,7 @@ _FIRST_DAY = 10_000_000
 
 
 def model_calendar_of(dates: pd.Index) -> str | None:
-    """That of cftime's dates, if they are closer than months, which all calendars share."""
+    """The calendar of cftime's dates, if they are closer than the months that all share."""
     calendar = getattr(dates[0], "calendar", None)
     if calendar not in _MONTH_LENGTHS:
         return None

@@ -43,7 +43,10 @@ class Stream(IntEnum):
 
 
 class Calibrations:
-    """Those of one design, seed and number of draws. ``used`` is saved with a result."""
+    """The simulated null laws of one design, for one seed and number of draws.
+
+    A result saves those in ``used``.
+    """
 
     def __init__(self, design: bytes, seed: int, draws: int) -> None:
         widen_heap()

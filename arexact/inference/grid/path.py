@@ -88,7 +88,7 @@ class EffectPath:
 
 
 def along_designs(tests: Iterable[ShortestTest]) -> Iterator[ShortestTest]:
-    """The same tests, in their order, of which only the nodes simulate."""
+    """Stand-ins for the given tests, in their order, of which only the nodes simulate."""
     node = lender = None
     for run, places in _runs(tests):
         last = run[-1]
@@ -120,7 +120,7 @@ def _runs(tests: Iterable[ShortestTest]) -> Iterator[tuple[list[ShortestTest], l
 
 
 def _design_step(before: ShortestTest, after: ShortestTest) -> float:
-    """It is infinite between two tests whose laws cannot be compared point by point."""
+    """The distance between two tests; infinite if their laws cannot be compared point by point."""
     first, second = (test.calibrator.regression for test in (before, after))
     if first.process.key != second.process.key or first.df_resid != second.df_resid:
         return np.inf

@@ -231,7 +231,7 @@ class _Proposal:
         self._at_centre = _CENTRAL / (1 - _CENTRAL) * (self._a - 1) / self._b
 
     def errors(self, pool: Pool, number: int, count: int) -> Array:
-        """Those of a batch's whitened estimates, over the root of its RSS; (m, count, draws)."""
+        """The errors (m, count, draws) of a batch's whitened estimates, over its root RSS."""
         draw = partial(self._unscaled_errors, pool, number, count)
         name = "errors", self._m, self._b, count
         return np.asarray(self._scale**0.5 * pool.kept_across_designs(number, name, draw))

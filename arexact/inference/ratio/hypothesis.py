@@ -28,7 +28,7 @@ class Hypothesis(NamedTuple):
 
     @property
     def key(self) -> Key:
-        """The same for any multiples of the restrictions, and for either side of a coefficient."""
+        """A key that all multiples of the restrictions share, as do the sides of a coefficient."""
         if self.side:
             errors = direction_key(self.side * self.errors, signed=True)
         else:

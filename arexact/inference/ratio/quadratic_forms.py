@@ -63,7 +63,7 @@ class QuadraticForms:
         self.nbytes = self._combinations.nbytes + self._loads.nbytes
 
     def rss(self, series: Array) -> tuple[Array, Array]:
-        """Those (series, points) of ``series`` (rows, series), and each one's ``z'z``."""
+        """The RSS (series, points) of ``series`` (rows, series), and each one's ``z'z``."""
         contrasts = (self._contrasts.T @ series).astype(np.float32)
         size, count = contrasts.shape
         rss = np.empty((count, self._loads.shape[1]), np.float32)

@@ -162,12 +162,9 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
             True values; by default, those around the null.
         methods : sequence of {"poi", "lbi", "dw", "sb"}
             The tests to compare.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
+        %(ax)s
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------

@@ -91,7 +91,9 @@ class ARXExact(ARModel[ARXExactResults]):
             else int(exog_lags)
         )
 
-    def fit(self, rng: Any = 0, draws: int = 999, *, method: str | None = None) -> ARXExactResults:
+    def fit(
+        self, rng: Any = 0, draws: int | None = None, *, method: str | None = None
+    ) -> ARXExactResults:
         """Estimate the model by least squares. Tests and sets are computed when they are asked for.
 
         Parameters

@@ -110,9 +110,7 @@ class ARXExactResults(ARResults):
             ``"smaller"`` by default; several unit roots have only a two-sided test.
         %(method, progress, **options)s
 
-        Returns
-        -------
-        ExactTestResult
+        %(ExactTestResult)s
 
         Examples
         --------
@@ -204,9 +202,7 @@ class ARXExactResults(ARResults):
             Let the regression coefficients change too, under the null and the alternative.
         %(method, progress)s
 
-        Returns
-        -------
-        ExactTestResult
+        %(ExactTestResult)s
 
         Examples
         --------

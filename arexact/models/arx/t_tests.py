@@ -72,7 +72,7 @@ class ConditionalT(Inversion):
         return np.hstack([restrictions.ar, on_basis * self.regression.deviation])
 
     def _profile(self, row: Array, side: int) -> tuple[Profile, float]:
-        """That of the row's direction, which all its multiples share; and the row's multiple."""
+        """The profile of a row's direction, which its multiples share; and the row's multiple."""
         error = float(norms(row @ self.regression.covariance_root))
         multiple = error * float(np.sign(row[np.abs(row).argmax()]))
         key = direction_key((row @ self.regression.covariance_root)[None] / multiple, signed=True)

@@ -49,8 +49,7 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
     groups : str or array_like, optional
         The unit of each row of a long table. A mean effect is that of the treated units, a total is
         their sum, and all the other units are controls.
-    %(log)s
-    %(trend, seasonal, period, harmonics, missing, time, freq)s
+    %(log, trend, seasonal, period, harmonics, missing, time, freq)s
     drift : {"level", "slope", False}, default "level"
         The errors are AR(1). ``"level"`` adds a random walk of any size, and ``"slope"`` an
         integrated one too. False gives shorter sets, if the level does not wander.

@@ -21,7 +21,7 @@ def default_method(n_controls: int, n_treated: int = 1) -> str:
 
 
 class CounterfactualProcedures(CalibratedProcedures):
-    """Those for the fit to the earlier rows, and the tests of the later ones."""
+    """The methods for the fit to the earlier rows, and the tests of the later ones."""
 
     def __init__(self, equation: Equation, seed: int, draws: int, study: Study) -> None:
         super().__init__(equation, seed, draws, np.zeros((0, equation.exog.shape[1])))

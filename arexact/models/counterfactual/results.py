@@ -82,9 +82,7 @@ class CounterfactualResults(CalibratedResults):
 
         Parameters
         ----------
-        %(alpha)s
-        %(method.counterfactual)s
-        %(progress)s
+        %(alpha, method.counterfactual, progress)s
 
         Returns
         -------
@@ -118,17 +116,14 @@ class CounterfactualResults(CalibratedResults):
         method: str | None = None,
         progress: bool = False,
     ) -> pd.DataFrame:
-        """The same analysis where nothing happened, to check the method on your own data.
+        """Repeat the analysis where nothing happened, to check the method on your own data.
 
         About ``alpha`` of the rows, or fewer, should find an effect. Rows of nearby dates overlap,
         so they tend to agree.
 
         Parameters
         ----------
-        %(by)s
-        %(alpha)s
-        %(method.counterfactual)s
-        %(progress)s
+        %(by, alpha, method.counterfactual, progress)s
 
         Returns
         -------
@@ -168,16 +163,9 @@ class CounterfactualResults(CalibratedResults):
 
         Parameters
         ----------
-        %(by)s
-        %(alpha)s
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-        %(method.counterfactual)s
-        %(progress)s
+        %(by, alpha, ax, method.counterfactual, progress)s
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------
@@ -215,16 +203,12 @@ class CounterfactualResults(CalibratedResults):
 
         Parameters
         ----------
-        %(alpha)s
-        %(scale)s
+        %(alpha, scale)s
         fig : matplotlib.figure.Figure, optional
             Where to draw the three panels.
-        %(method.counterfactual)s
-        %(progress)s
+        %(method.counterfactual, progress)s
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------

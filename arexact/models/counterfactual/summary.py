@@ -78,7 +78,7 @@ def facts_of(fit: Fit) -> Facts:
 
 
 def _smoothness_pvalue(fit: Fit) -> float:
-    """That of no autocorrelation at lag one in the innovations, against a positive one."""
+    """The p-value of no autocorrelation at lag one in the innovations, against a positive one."""
     errors, _ = innovations(fit)
     errors = errors - errors.mean()
     correlation = errors[1:] @ errors[:-1] / (errors @ errors)

@@ -239,13 +239,9 @@ class BreakResult:
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-        %(progress)s
+        %(ax, progress)s
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------

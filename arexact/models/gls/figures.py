@@ -134,20 +134,15 @@ def _mean_over(series: series_plots.Series, units: Array) -> series_plots.Series
 
 
 def _start_dates(fit: Fit, units: Array | None = None) -> list[object]:
-    """Those of each intervention: the first among ``units``, or among all; and the last end."""
+    """The dates to mark: each intervention's first among ``units`` or all, and the last end."""
     sample = fit.data.sample
-    starts = [
-        min(
-            np.array(unit_starts)[units]
-            if units is not None and len(unit_starts) > 1
-            else unit_starts
-        )
-        for unit_starts in fit.data.terms.schedule.starts
-    ]
-    if lasts := fit.data.terms.schedule.lasts:
-        ends = np.array(lasts)[units if units is not None and len(lasts) > 1 else slice(None)]
-        starts += [ends[ends < NEVER].max() + 1] if (ends < NEVER).any() else []
-    shown = [start for start in starts if start <= sample.times.max()]
+    schedule = fit.data.terms.schedule
+    count = len(schedule.starts[0]) if schedule.starts else 1
+    chosen = units if units is not None and count > 1 else slice(None)
+    periods = [min(np.array(starts)[chosen]) for starts in schedule.starts]
+    lasts = schedule.spans(count)[1][chosen]
+    periods += [lasts[lasts < NEVER].max() + 1] if (lasts < NEVER).any() else []
+    shown = [period for period in periods if period <= sample.times.max()]
     return list(sample.timeline.axis(np.array(shown))) if shown else []
 
 

@@ -141,6 +141,9 @@ class ManySeries:
             for at in members:
                 if (fit := self._single(at)) is None:
                     continue
+                if calibrated_procedures(fit).small_effect:
+                    self._answer_alone(at, fit)
+                    continue
                 with share(0):  # the bar counts the series that are done
                     task = self._task(fit, in_parallel)
                 if fit.data.sample.endog is not fit.data.source.sample.endog:
@@ -150,6 +153,20 @@ class ManySeries:
                 else:
                     yield from self._batches(members, task, fit.data.sample.rows)
                     break
+
+    def _answer_alone(self, at: int, fit: Fit) -> None:
+        """For a series whose answer needs more than the test that a task carries."""
+        with share(0):
+            answer = fit.answer_for(
+                fit.parameters.combination(self.name), self.alpha, Options(self.method)
+            )
+        self.table[at] = (
+            answer.estimate,
+            *answer.conf_set.hull,
+            answer.pvalue,
+            fit.estimate.ar.sum(),
+        )
+        self.nobs[at] = fit.estimate.nobs
 
     def _batches(
         self, members: list[int], task: Task, rows: Array

@@ -3,7 +3,6 @@
 import inspect
 import numbers
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +30,7 @@ from arexact.data.sample import Reading, Sample
 from arexact.effects.by_terms import TreatedCells
 from arexact.fitting.procedures import CalibratedProcedures
 from arexact.inference.calibration.method import check_lags
+from arexact.inference.small_counts import SmallEffect, SmallTotal
 from arexact.kernel.progress import steps
 from arexact.models.gls.contrast import contrast_of
 from arexact.models.gls.many import ManySeries, without_placing_columns
@@ -38,9 +38,9 @@ from arexact.models.gls.planning import Study, keywords_for, planned
 from arexact.models.gls.results import GLSExactResults
 from arexact.processes.registry import ProcessChoice
 from arexact.regression.equations import Equation
+from arexact.results import order
 from arexact.results.calibrated_model import DEFAULT_DRAWS, CalibratedModel
 from arexact.results.estimates import fit_of
-from arexact.results.order import OrderSelection, selected_order
 from arexact.specification.outcomes.reading import outcome_of
 from arexact.specification.specification import Specification
 from arexact.specification.terms.builder import TermChoice, Terms
@@ -221,12 +221,19 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         return super()._checked_equation()
 
     def _procedures(self, data: Specification, seed: int, draws: int) -> CalibratedProcedures:
-        effects = np.zeros((0, len(self._terms.names)))
-        if self._terms.schedule.starts:
+        is_treated = data.terms.schedule.is_treated(data.source.sample)
+        effects = np.zeros((0, len(data.terms.names)))
+        if is_treated.any():
             effects = TreatedCells(data).by_date()[1]
-        return CalibratedProcedures(
+        procedures = CalibratedProcedures(
             data.equation, seed, draws, effects, is_asymptotic=bool(self._outcome.approximation)
         )
+        if self._outcome.is_rate and effects[-1:].any():
+            observed, evidence = (data.observed[rows].sum() for rows in (is_treated, ~is_treated))
+            expected = observed / np.exp(effects[-1] @ data.equation.estimate.coefficients)
+            if (law := SmallTotal(expected, evidence)).applies(observed):
+                procedures.small_effect = SmallEffect(effects[-1], observed, law)
+        return procedures
 
     @classmethod
     def fit_many(
@@ -258,8 +265,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         %(name, alpha, method)s
         n_jobs : int, default 1
             Workers, as in joblib, whose active backend is used.
-        %(rng, draws)s
-        %(progress)s
+        %(rng, draws, progress)s
         **model_keywords
             Those of the constructor.
 
@@ -372,44 +378,4 @@ class GLSExact(CalibratedModel[GLSExactResults]):
             lines = [planned(fit_of(model.fit(seed, draws)), study) for model in steps(models)]
         return pd.DataFrame(lines, pd.Index(lengths, name="nobs"))
 
-    @classmethod
-    def select_order(
-        cls,
-        endog: ArrayLike,
-        exog: ArrayLike | None = None,
-        *,
-        maxlags: int,
-        ic: str = "bic",
-        **model_keywords: Any,
-    ) -> OrderSelection:
-        """Choose from 1 to ``maxlags`` lags by an information criterion.
-
-        Parameters
-        ----------
-        %(endog, exog, **model_keywords)s
-        maxlags : int
-            The most lags to try.
-        ic : {"bic", "aic", "hqic"}
-            The criterion.
-
-        Returns
-        -------
-        int
-            The number of lags, with the attributes ``criteria`` (a DataFrame of all orders) and
-            ``model`` (the chosen one).
-
-        Warnings
-        --------
-        Every guarantee is for an order that was fixed beforehand, and not chosen from the data.
-
-        Examples
-        --------
-        >>> import arexact, numpy as np
-        >>> data = arexact.datasets.load_nelson_plosser()
-        >>> arexact.GLSExact.select_order(np.log(data["real_gnp"]), maxlags=4, trend="ct")
-        2
-        """
-        allowed = [name for name in list(inspect.signature(cls).parameters)[2:] if name != "lags"]
-        reject_unknown(model_keywords, allowed, "GLSExact.select_order")
-        build = partial(cls, endog, exog, **model_keywords)
-        return selected_order(lambda lags: build(lags=lags), maxlags, ic)
+    select_order = classmethod(order.select_order)

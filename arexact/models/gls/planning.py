@@ -37,7 +37,7 @@ class Study(NamedTuple):
 
 
 def keywords_for(rows: int, keywords: dict[str, Any]) -> dict[str, Any]:
-    """Those of a model with this many rows, and an ``endog`` that stands in for its data."""
+    """The keywords of a model with this many rows, with an ``endog`` that stands in for data."""
     if keywords.get("family", "gaussian") != "gaussian" or keywords.get("contrast"):
         raise ValueError(
             "A plan is for one normal series or panel. For counts, plan their logarithm, whose "

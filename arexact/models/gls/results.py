@@ -113,8 +113,7 @@ class GLSExactResults(CalibratedResults):
             The number of periods before the start, at least 2. Period -1 is the reference.
         lags : int
             The last period after the start, which is period 0.
-        %(alpha)s
-        %(progress)s
+        %(alpha, progress)s
 
         Returns
         -------
@@ -169,7 +168,7 @@ class GLSExactResults(CalibratedResults):
     def placebo(
         self, name: str = MEAN_EFFECT, alpha: float = 0.05, *, progress: bool = False
     ) -> pd.DataFrame:
-        """The same analysis at each earlier, false date, on the rows before the true one.
+        """Repeat the analysis at each earlier, false date, on the rows before the true one.
 
         Parameters
         ----------
@@ -249,13 +248,9 @@ class GLSExactResults(CalibratedResults):
 
         Parameters
         ----------
-        %(name.effect, alpha, progress)s
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
+        %(name.effect, alpha, progress, ax)s
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------
@@ -291,9 +286,7 @@ class GLSExactResults(CalibratedResults):
         ax : matplotlib.axes.Axes, optional
             Where to draw. The effect takes the lower third of its place.
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+        %(Figure)s
 
         Examples
         --------

@@ -114,7 +114,7 @@ def at_false_dates(fit: Fit, name: Any, alpha: float) -> pd.DataFrame:
 
 
 def _sharing_calibrations(fits: Iterator[tuple[int, Fit]], name: Any) -> Iterator[tuple[int, Fit]]:
-    """The same fits, of which only a few will simulate."""
+    """The false fits in turn, each with a test that borrows from the few that simulate."""
 
     def method_of(fit: Fit) -> Shortest:
         return calibrated_procedures(fit).method(Shortest)

@@ -280,7 +280,7 @@ def _guarantee_note(fit: Fit, options: Options) -> str:
 def _drift_block(
     fit: Fit, facts: Facts, lines: list[Line], alpha: float
 ) -> tuple[Table, list[str]]:
-    """The same quantities as ``drift="level"`` gives them."""
+    """A table of the summary's quantities under ``drift="level"``, and its notes."""
 
     def answer() -> dict[str, tuple[float, float, float]]:
         drifting = fit.variant(drift="level")

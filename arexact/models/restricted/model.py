@@ -1,6 +1,5 @@
 """The model class of an autoregression fitted by REML."""
 
-from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,13 +8,10 @@ from arexact._validation import strict_methods
 from arexact.data.sample import Reading
 from arexact.models.restricted.procedures import RestrictedProcedures
 from arexact.models.restricted.results import RestrictedARResults
+from arexact.results import order
 from arexact.results.model import ARModel
-from arexact.results.order import OrderSelection, selected_order
 from arexact.specification.specification import Specification
 from arexact.specification.terms.builder import TermChoice
-
-# Selections pickled by earlier releases name ``OrderSelection`` under this module.
-__all__ = ["OrderSelection", "RestrictedAR"]
 
 
 @strict_methods
@@ -73,61 +69,4 @@ class RestrictedAR(ARModel[RestrictedARResults]):
     def _procedures(self, data: Specification, seed: int, draws: int) -> RestrictedProcedures:
         return RestrictedProcedures(data.equation, seed, draws)
 
-    @classmethod
-    def select_order(
-        cls,
-        endog: ArrayLike,
-        exog: ArrayLike | None = None,
-        *,
-        maxlags: int,
-        trend: str | None = None,
-        ic: str = "bic",
-        seasonal: bool | str = False,
-        period: float | None = None,
-        harmonics: Any = None,
-        time: Any = None,
-        freq: Any = None,
-    ) -> OrderSelection:
-        """Choose from 1 to ``maxlags`` lags by an information criterion.
-
-        Every order is fitted to the same rows and regressors, so the restricted likelihoods
-        can be compared.
-
-        Parameters
-        ----------
-        %(endog, exog, trend, seasonal, period, harmonics, time, freq)s
-        maxlags : int
-            The most lags to try.
-        ic : {"bic", "aic", "hqic"}
-            The criterion.
-
-        Returns
-        -------
-        int
-            The number of lags, with the attributes ``criteria`` (a DataFrame of all orders) and
-            ``model`` (the chosen one).
-
-        Warnings
-        --------
-        Choosing the lags from the data voids exactness: every guarantee in this package is for
-        an order that was fixed beforehand.
-
-        Examples
-        --------
-        >>> import arexact, numpy as np
-        >>> data = arexact.datasets.load_nelson_plosser()
-        >>> arexact.RestrictedAR.select_order(np.log(data["real_gnp"]), maxlags=4, trend="ct")
-        2
-        """
-        build = partial(
-            cls,
-            endog,
-            exog,
-            trend=trend,
-            seasonal=seasonal,
-            period=period,
-            harmonics=harmonics,
-            time=time,
-            freq=freq,
-        )
-        return selected_order(lambda lags: build(lags=lags), maxlags, ic)
+    select_order = classmethod(order.select_order)

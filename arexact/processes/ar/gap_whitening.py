@@ -11,7 +11,7 @@ from arexact.processes.base import Gram
 
 
 class GapWhitening:
-    """Its cross-products come from the process; only one lag has a simple filter for the rows."""
+    """Whitening across gaps, by cross-products; only one lag has a simple filter for the rows."""
 
     def __init__(self, columns: Array, process: Autoregression) -> None:
         self.columns = columns

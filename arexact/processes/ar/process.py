@@ -154,7 +154,7 @@ class Autoregression(Process):
         return spacing.angles(self.dates, edge - 1, high, (False, self.has_constant), parts)
 
     def lattice_angles(self, spacing: Spacing) -> list[Array]:
-        """Those of each coordinate of the box, for one parameter or two."""
+        """The lattice's angles for each coordinate of the box, for one parameter or two."""
         if self.dimension == 1:
             return [mirrored(self.ar_angles(spacing, 1))]
         edge = _LATTICE_EDGE / self.length

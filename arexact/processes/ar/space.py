@@ -47,7 +47,7 @@ class Null:
     @classmethod
     @lru_cache(maxsize=128)
     def _known(cls, rows: bytes, width: int) -> "Null":
-        """The same few hypotheses recur in every fit, and factoring one is slow."""
+        """The null with these rows, from a cache: a few recur in every fit, and are slow."""
         return cls(np.frombuffer(rows).reshape(-1, width))
 
     @classmethod

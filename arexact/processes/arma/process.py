@@ -64,7 +64,7 @@ class ARMA(Autoregression):
         return crossed(np.array([-0.9, -0.4, 0.3, 0.75, 0.95]), np.array([-0.75, -0.1, 0.5, 0.95]))
 
     def thin_peaks(self) -> Array:
-        """They lie at the end of the ridge, where the two roots nearly cancel beside -1."""
+        """Starts for the thin peaks at the end of the ridge, where the roots cancel beside -1."""
         return np.array([[-0.9, -0.985, -0.9995], [0.85, 0.96, 0.99]])
 
     def landmarks(self, first: Array) -> list[Array]:

@@ -153,7 +153,7 @@ def _skeleton(size: int, ma_bound: float) -> tuple[Array, Array]:
 
 
 class CompleteARMAProducts:
-    """The same for one series with no gap, without a loop over the rows.
+    """The ARMA cross-products of one series with no gap, without a loop over the rows.
 
     The differences ``w[t] = z[t] - rho z[t-1]`` have the MA(1) covariance ``T``, which is diagonal
     in the sine basis. The first row adds its error of prediction from them, ``z[0] - psi e1' inv(T)

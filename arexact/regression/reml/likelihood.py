@@ -301,7 +301,7 @@ class SeriesLikelihood:
 
 
 class ObservedLikelihood(SeriesLikelihood):
-    """That of observed series, whose values come from QR where cross-products lose digits.
+    """The likelihood of observed series, which comes from QR where cross-products lose digits.
 
     Cross-products still steer Newton's method there, but no step is taken on a false gain.
     """

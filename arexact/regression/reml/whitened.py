@@ -109,7 +109,7 @@ def _by_lag_polynomial(regression: LinearModel, points: ARPoints, series: Array)
 def _by_kalman_filter(
     regression: LinearModel, theta: Array, series: Array, which: Array, block: int
 ) -> Factors:
-    """The same for one series of any process on any dates, from ``block`` rows at a time."""
+    """The QR factors of one whitened series of any process, from ``block`` rows at a time."""
     process = regression.process
     basis = regression.basis
     columns = basis.shape[1] + 1
@@ -129,7 +129,7 @@ def _by_kalman_filter(
 
 
 def _of_panel(regression: LinearModel, theta: Array, series: Array) -> Factors:
-    """The same for a panel, with a series (rows, points) for each point."""
+    """The QR factors of a whitened panel, with a series (rows, points) for each point."""
     process = regression.process
     regressors = np.repeat(regression.basis[:, :, None], series.shape[1], axis=2)
     inputs = np.concatenate([regressors, series[:, None]], axis=1)

@@ -127,7 +127,7 @@ def _working_sample(counts: Sample, means: Array) -> Sample:
 
 
 def _fitted_counts(counts: Sample, terms: Terms) -> Array | None:
-    """Those of a Poisson regression; None with too few rows, which the model reports."""
+    """The fitted counts of a Poisson regression; None with too few rows for a model."""
     dates = counts.dates
     regressors = terms.matrix(counts.exog, counts.times, counts.unit_codes)
     _check_counts(counts, terms)

@@ -128,7 +128,7 @@ class Outcome:
         return means, variances
 
     def predicted_ends(self, means: Array, ends: Array, exposure: Array) -> Array:
-        """Their intervals (rows, 2), from the response's means and intervals."""
+        """The intervals (rows, 2) of predictions, from the response's means and intervals."""
         return ends
 
     def precision(self, means: Array, exposure: Array) -> Array:

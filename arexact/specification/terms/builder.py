@@ -170,7 +170,7 @@ class TermChoice(NamedTuple):
 
 
 def powers_in(name: str, sample: Sample) -> list[int]:
-    """Those of the intervention's terms that a formula's column has as factors."""
+    """The powers of time of the intervention's terms that a formula's column has as factors."""
     factors = name.split(":")
     return [CHANGE_NAMES.index(term) for term in sample.change_names if term in factors]
 

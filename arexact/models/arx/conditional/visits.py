@@ -90,11 +90,11 @@ class Visitor:
         self._simulated: dict[bytes, Simulated] = {}
 
     def _tail_sign(self, statistics: Array) -> int:
-        """That of the alternative, or with two tails that of the side where the data lie."""
+        """The sign of the alternative, or with two tails of the side where the data lie."""
         return self.side or (1 if self.observed > statistics[len(statistics) // 2] else -1)
 
     def pvalue_among(self, statistics: Array) -> float:
-        """That of the tested statistic among these sorted draws, adjusted for the distance."""
+        """The p-value of the tested statistic among sorted draws, adjusted for the distance."""
         sign = self._tail_sign(statistics)
         tail = (_rank(sign * self.observed, sign * statistics[::sign]) + 1) / self._ranks
         return adjusted(self.null, tail if self.side else 2 * tail)

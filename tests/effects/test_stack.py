@@ -6,9 +6,11 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from arexact import Counterfactual, GLSExact
 from arexact.results.estimates import fit_of
+from arexact.specification.outcomes.logged import Logged
 from tests.helpers import shared
 
 MONTHS = pd.date_range("2015", periods=48, freq="MS", name="date")
@@ -202,3 +204,19 @@ def test_kansas_is_in_logarithms_already():
     logged = Counterfactual.from_formula("lngdpcapita ~ 1", data, log="already", **keywords).fit()
     percent = logged.effect("mean", scale="percent").estimate
     assert percent == pytest.approx(100 * np.expm1(plain.effect().estimate)) and percent < -4
+
+
+def test_the_total_of_a_logged_outcome_allows_for_half_the_variance():
+    """Twenty independent lognormal values with sigma 0.6 have a mean 20% above their median."""
+    assert Logged().pooled(1.0, np.zeros(1), 0.36) == pytest.approx(stats.lognorm(0.6).mean())
+    assert Logged().deviation(1.0, stats.lognorm(0.6).mean(), 0.36) == pytest.approx(0)
+    y = np.exp(0.6 * np.random.default_rng(0).normal(size=400))
+    keywords = {"log": True, "drift": False}
+    ahead = GLSExact(y[:300], **keywords).fit(draws=299).forecast_total(100, scale="units")
+    effect = (
+        Counterfactual(y, intervention=300, **keywords)
+        .fit(draws=299)
+        .effect("total", scale="units")
+    )
+    for ends in (ahead.conf_set.hull, y[300:].sum() - np.array(effect.conf_set.hull)):
+        assert np.sqrt(np.prod(ends)) / ahead.estimate == pytest.approx(np.exp(0.18), abs=0.05)

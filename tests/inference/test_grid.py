@@ -1,13 +1,17 @@
 """The grid engine: against dense formulas, and its size for each kind of question."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from arexact import GLSExact
 from arexact.effects.by_terms import quantity
+from arexact.inference.grid.law import GridLaw, bounded_law
 from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.path import BetweenNodes, along_designs
+from arexact.inference.grid.samples import WeightedDraws
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.method import Options
 from arexact.processes.dates import Dates
@@ -230,3 +234,35 @@ def test_the_grid_is_the_default_for_every_question_on_the_coefficients():
     ]
     assert all("shortest" in answer.method for answer in answers)
     assert "ratio" in res.conf_set("ma.L1").method
+
+
+def flat_batches(rates, size=1000):
+    """Batches of one point, in each of which a given share of the statistics is large."""
+    for rate in rates:
+        statistics = np.where(np.arange(size) < round(rate * size), 5.0, -5.0)
+        yield statistics, WeightedDraws(np.ones((size, 1)), np.ones(size), np.full(size, 1 / size))
+
+
+def test_a_law_adds_the_error_of_its_simulation_and_a_share_for_unseen_events():
+    rates = [0.03, 0.04, 0.05, 0.06, 0.07, 0.05, 0.04, 0.06]
+    law = bounded_law(flat_batches(rates), np.ones(1), 300)
+    margin = stats.t.ppf(0.9, 7) * stats.sem(rates)
+    assert law.pvalue(np.array(0.0)) == pytest.approx(0.05 + margin + 0.03 / 300)
+    assert law.least_chance(np.array(0.0)) == pytest.approx(0.05 - margin)
+    assert law.least_pvalue == pytest.approx(0.03 / 300)
+
+
+def test_between_two_nodes_the_worse_law_holds():
+    laws = [bounded_law(flat_batches([rate] * 8), np.ones(1), 300) for rate in (0.03, 0.06)]
+    nodes = [SimpleNamespace(law=lambda level, law=law: law) for law in laws]
+    calibrator = fit_of(GLSExact(noise(30)).fit()).procedures.calibrator
+    law = BetweenNodes(calibrator, Target(np.ones((1, 1))), nodes, 0.1).law()
+    assert law.pvalue(np.array(0.0)) > 0.06 and law.least_chance(np.array(0.0)) < 0.031
+
+
+def test_a_set_always_holds_that_of_gls_at_the_likeliest_point(monkeypatch):
+    res = GLSExact(noise(60), trend="ct", drift=False).fit(draws=199)
+    monkeypatch.setattr(
+        GridLaw, "pvalue", lambda self, statistics: np.full(np.shape(statistics), 1e-6)
+    )
+    assert res.conf_set("trend").length == pytest.approx(4 * res.bse[1], rel=0.1)

@@ -183,3 +183,9 @@ def test_the_data_are_not_touched_or_shared(cls):
     pd.testing.assert_series_equal(y, DATA["y"])
     y.iloc[:] = 0.0
     assert res.test_ar(0.9) == cls(DATA["y"]).fit(rng=0, draws=99).test_ar(0.9)
+
+
+def test_every_model_gives_the_same_answer_to_the_same_call(cls):
+    res = cls(example()["y"]).fit()
+    assert res.seed == 0 and res.model.fit(rng=None).seed != res.model.fit(rng=None).seed
+    assert sum(base.__module__.startswith("arexact") for base in type(res).__mro__) <= 5

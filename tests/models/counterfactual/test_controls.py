@@ -77,3 +77,16 @@ def test_a_zero_beside_controls_advises_nothing_that_is_refused():
     with pytest.warns(UserWarning), pytest.raises(ValueError, match="log=False") as error:
         Counterfactual(**split(frame), intervention=START, log=True)
     assert 'family="poisson"' not in str(error.value)
+
+
+def test_a_controls_own_covariates_do_not_reach_the_effect():
+    """The controls' prices move far apart, and their sales follow."""
+    keywords = {"groups": "unit", "intervention": {"u0": START}}
+    rises = [np.zeros(21), np.append(0, np.tile([30, -30], 10))]
+    calm, wild = (
+        Counterfactual.from_formula("y ~ price", priced(20, 0, rise), **keywords).fit().effect()
+        for rise in rises
+    )
+    assert (
+        abs(wild.estimate - calm.estimate) < 1 and wild.conf_set.length < 2 * calm.conf_set.length
+    )

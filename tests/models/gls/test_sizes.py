@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from arexact import GLSExact
 from arexact.effects.event_study import dummy_fit
@@ -10,6 +11,7 @@ from arexact.inference.method import Options
 from arexact.regression.reml.engines import fits_of
 from arexact.regression.target import FutureErrors, Target
 from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
 from tests import plain
 from tests.helpers import SAMPLES, assert_inverts, assert_size, autoregression, noise, studies
 from tests.oracles import shapes
@@ -100,3 +102,10 @@ def test_a_few_large_units_among_many_count_as_few():
 
     assert needs_no_calibration()
     assert not needs_no_calibration(weights=np.where(np.arange(720) < 30, 100, 1))
+
+
+def test_the_interval_of_many_units_has_their_degrees_of_freedom():
+    counts = np.random.default_rng(0).poisson(50, 600)
+    res = GLSExact(counts, groups=np.arange(600) // 5, trend="t", family="poisson").fit()
+    df = specification_of(res.model).sample.dates.effective_units - 1
+    assert res.conf_set("trend").length == pytest.approx(2 * stats.t.ppf(0.975, df) * res.bse[0])

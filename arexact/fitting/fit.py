@@ -57,6 +57,8 @@ class Fit:
         # The method that the user chose for all questions, in place of the model's defaults.
         self.method: str | None = None
         self.answers = Answers(estimate, lambda: self.data.procedures(seed, draws))
+        if specification is None:
+            self.answers.forget_procedures()
         self.answers.is_void = specification is not None and specification.own_lag is not None
         self.answers.is_asymptotic = bool(parameters.outcome.approximation)
         self.values = np.concatenate([estimate.coefficients, estimate.errors])[parameters.order]

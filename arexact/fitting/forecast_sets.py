@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from arexact._validation import choice
 from arexact.fitting.fit import Fit
+from arexact.fitting.forecast_envelope import envelope_ends
 from arexact.fitting.predicting import Predicted, period_weights, predictions
-from arexact.fitting.procedures import calibrated_procedures
 from arexact.inference.answers import WALD, Question
+from arexact.inference.calibration.method import MAX_CALIBRATED_LAGS
 from arexact.inference.forecasts import ratio_intervals, shortest_intervals
 from arexact.inference.method import Options
 from arexact.kernel.intervals import Interval
@@ -32,6 +34,11 @@ def _exposures(fit: Fit, inputs: Predicted) -> Array:
     return np.append(past, future)[inputs.rows]
 
 
+def has_calibrated_forecasts(fit: Fit) -> bool:
+    """Whether the errors are those of the calibrated methods: stationary, or with a unit root."""
+    return fit.estimate.pacf is not None and fit.parameters.lags <= MAX_CALIBRATED_LAGS
+
+
 def prediction_ends(fit: Fit, inputs: Predicted, alpha: float, method: str | None) -> Array:
     """The intervals (rows, 2): plug-in ones within the sample, and calibrated ones after it."""
     size = len(fit.data.sample.endog)
@@ -40,7 +47,15 @@ def prediction_ends(fit: Fit, inputs: Predicted, alpha: float, method: str | Non
     ends = np.column_stack([means - reaches, means + reaches])
     rows = range(max(inputs.rows.start, size), inputs.rows.stop)
     if method != WALD and inputs.recursive == size and rows:
-        ends[-len(rows) :] = _intervals(fit, inputs, rows, alpha, method)
+        if has_calibrated_forecasts(fit):
+            ends[-len(rows) :] = _intervals(fit, inputs, rows, alpha, method)
+        else:
+            choice("With these roots or lags, method", method, (None, WALD))
+            low, high = envelope_ends(fit, inputs, alpha)[rows.start - size : rows.stop - size].T
+            later = ends[-len(rows) :]
+            later[:] = np.column_stack(
+                [np.minimum(later[:, 0], low), np.maximum(later[:, 1], high)]
+            )
     return fit.parameters.outcome.predicted_ends(means, ends, _exposures(fit, inputs))
 
 
@@ -52,12 +67,21 @@ def predicted_moments(fit: Fit, inputs: Predicted) -> tuple[Array, Array]:
 
 
 def forecast_method(fit: Fit, inputs: Predicted, method: str | None) -> str:
-    chosen = calibrated_procedures(fit).method_name(method)
+    chosen = fit.procedures.calibrated_method(method)
     if chosen == "shortest" and fit.parameters.lags > 1:
         raise ValueError('method="shortest" needs lags=1. Use method="lr".')
     if chosen == "lr" and inputs.weights is not None:
         raise ValueError('With weights, forecasts have no method="lr". Use the default.')
     return chosen
+
+
+def grid_interval(fit: Fit, target: Target, alpha: float, twin: Target | None = None) -> Interval:
+    """The set of ``"shortest"`` for future values, under all that the fit's sets allow for."""
+    procedures: Any = fit.procedures
+    weighted = partial(procedures.allowance.weighted, ratio=procedures.variance_ratio)
+    calibrator = procedures.grid_calibrator(None)
+    fits = procedures.equation.fits
+    return shortest_intervals(calibrator, fits, weighted(target), alpha, twin and weighted(twin))[0]
 
 
 def unit_levels(fit: Fit, inputs: Predicted, rows: Array | range) -> Array:
@@ -72,7 +96,7 @@ def unit_levels(fit: Fit, inputs: Predicted, rows: Array | range) -> Array:
 def _intervals(
     fit: Fit, inputs: Predicted, rows: range, alpha: float, method: str | None
 ) -> list[Interval]:
-    procedures = calibrated_procedures(fit)
+    procedures: Any = fit.procedures
     fits = procedures.equation.fits
     chosen = forecast_method(fit, inputs, method)
     targets = [target_of(fit, inputs, np.array([row]), np.ones(1)) for row in rows]
@@ -93,7 +117,7 @@ def _intervals(
         else:
             (future,) = target.future
             twin = target._replace(future=(future._replace(unit=twins[future.unit]),))
-            low, high = shortest_intervals(procedures.calibrator, fits, target, alpha, twin)[0]
+            low, high = grid_interval(fit, target, alpha, twin)
         return float(low + levels[number]), float(high + levels[number])
 
     shared = (digest_of(questions),) * (chosen == "lr")
@@ -130,7 +154,12 @@ def _question(
     if inputs.units is None and inputs.weights is None:
         return question
     (future,) = target.future
-    return *question, future.unit, future.weights
+    return *question, future.unit, rounded_weights(future.weights)
+
+
+def rounded_weights(weights: tuple[float, ...]) -> tuple[float, ...]:
+    """The weights of counts come from the fit, whose last digits differ between machines."""
+    return tuple(float(f"{weight:.5g}") for weight in weights)
 
 
 def target_of(fit: Fit, inputs: Predicted, rows: Array, shares: Array) -> Target:

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from arexact._validation import MAX_TABLE_NUMBERS, choice, side_of
+from arexact._validation import choice, side_of
 from arexact.fitting.fit import Fit
 from arexact.inference.calibration.method import CalibratedMethod, SeriesTest
 from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.grid.allowance import Allowance
 from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.unidentified import Unidentified
 from arexact.inference.method import Method, Options
@@ -18,14 +19,12 @@ from arexact.inference.procedures import Procedures
 from arexact.inference.ratio.method import CalibratedRatio
 from arexact.inference.small_counts import SmallEffect, reaching
 from arexact.kernel.linalg import Array
+from arexact.processes.drift.typical import TypicalDrift
 from arexact.regression.equations import Equation
+from arexact.regression.linear_model import LinearModel
 from arexact.regression.process_equation import ProcessEquation
 from arexact.regression.restrictions import Restrictions
-from arexact.regression.table import table_numbers
-
-# The grid's cost grows with the square of its points. ARMA(1,1) has this many at about 700 rows,
-# beyond which the likelihood ratio is quicker and as short.
-_MOST_POINTS = 640
+from arexact.regression.table import has_room
 
 
 class CalibratedProcedures(Procedures):
@@ -44,24 +43,37 @@ class CalibratedProcedures(Procedures):
     ) -> None:
         super().__init__(equation, seed, draws)
         self.effects = effects
+        # Whether the sets allow for typical drift, and which rows may have a variance of their own.
+        self.wants_typical_drift = False
+        self.is_treated: Array | None = None
         # For counts with few treated events, the Poisson bounds on their mean effect.
         self.small_effect: SmallEffect | None = None
         self._is_asymptotic = is_asymptotic
         self.ar_methods = {"lr": CalibratedRatio}
         self.coefficient_methods = {"lr": CalibratedRatio, "shortest": Shortest}
 
-    def method_name(self, asked: str | None) -> str:
-        """The method for regression coefficients and future values, given what was asked."""
+    def calibrated_method(self, asked: str | None) -> str:
+        if self.equation.process.has_dynamics:
+            return super().calibrated_method(asked)
+        if choice("method", asked, (None, *self.coefficient_methods)) == "lr":
+            raise ValueError('Under drift, or with controls, there is no method="lr".')
+        return "shortest"
+
+    @cached_property
+    def allowance(self) -> Allowance:
         process = self.equation.process
-        if not process.has_dynamics:
-            if choice("method", asked, (None, *self.coefficient_methods)) == "lr":
-                raise ValueError('Under drift, or with controls, there is no method="lr".')
-            return "shortest"
-        is_on_grid = process.lags == 1 and len(process.grid.weights) <= _MOST_POINTS
-        if is_on_grid:
-            regression = self.equation.regression
-            is_on_grid = table_numbers(regression, regression.basis.shape[1]) <= MAX_TABLE_NUMBERS
-        return asked or ("shortest" if is_on_grid else "lr")
+        typical = self.wants_typical_drift and process.has_constant
+        if typical:
+            drifting = TypicalDrift(process.dates, 1, True)
+            typical = has_room(LinearModel(drifting, self.equation.design.basis))
+        has_walks = typical or bool(process.absorbed_powers)
+        return Allowance(self.calibrator, typical, self.is_treated if has_walks else None)
+
+    @cached_property
+    def variance_ratio(self) -> float:
+        if self.is_treated is None:
+            return 1.0
+        return float(self.allowance.ratios(self.equation.fits)[0])
 
     @cached_property
     def needs_no_calibration(self) -> bool:
@@ -71,7 +83,7 @@ class CalibratedProcedures(Procedures):
     def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
         is_plug_in = options.method is None and self.needs_no_calibration
         if not self.equation.process.has_dynamics:
-            options = options._replace(method=self.method_name(options.method))
+            options = options._replace(method=self.calibrated_method(options.method))
             weights = restrictions.coefficients @ self.equation.design.to_user
             regression = self.equation.regression
             is_hidden = restrictions.ar.any() or regression.is_absorbed(weights)
@@ -79,7 +91,7 @@ class CalibratedProcedures(Procedures):
                 return self.method(Unidentified), options
             return self.method(PlugIn if is_plug_in else Shortest), options
         if not restrictions.ar.any():
-            options = options._replace(method=self.method_name(options.method))
+            options = options._replace(method=self.calibrated_method(options.method))
             if is_plug_in:
                 return self.method(PlugIn), options
         return super().method_for(restrictions, options)
@@ -115,6 +127,20 @@ class CalibratedProcedures(Procedures):
     def assumptions(self) -> str:
         process = self.equation.process
         text = f"Assumes strictly exogenous regressors, and {process.conditions()}."
+        if self.allowance.typical:
+            text += (
+                " The sets for regression coefficients, effects and forecasts hold at every AR(1), "
+                "and on average over a level that wanders as real series typically do."
+            )
+        elif self.wants_typical_drift:
+            reason = "the model is too large" if process.has_constant else "there is no constant"
+            text += f" The sets do not allow for a wandering level, since {reason}."
+        if self.variance_ratio != 1:
+            text += (
+                " The variance changes at the intervention: the sets take the innovations' s.d. "
+                f"to be {self.variance_ratio:.2g} times as large in the treated rows. That "
+                "ratio comes from the data, so every guarantee is asymptotic."
+            )
         if process.dates.is_weighted:
             text += " The variance of a row's AR innovation is inverse to its weight."
         if process.dates.is_panel:

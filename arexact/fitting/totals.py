@@ -7,12 +7,12 @@ predicted values, as the totals of ``Counterfactual`` are, and its set is asympt
 import numpy as np
 
 from arexact.fitting.fit import Fit
-from arexact.fitting.forecast_sets import forecast_method, target_of, unit_levels
+from arexact.fitting.forecast_sets import forecast_method, grid_interval, target_of, unit_levels
 from arexact.fitting.predicting import Predicted, predictions
 from arexact.fitting.procedures import calibrated_procedures
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.effect import Effect
-from arexact.inference.forecasts import ratio_intervals, shortest_intervals
+from arexact.inference.forecasts import ratio_intervals
 from arexact.inference.small_counts import SmallTotal
 from arexact.kernel.linalg import Array
 from arexact.processes.filter import Filter
@@ -39,7 +39,7 @@ def forecast_total(
         assert isinstance(fits, CrossProductFits)
         (ends,) = ratio_intervals(procedures.calibrator, fits, [target], alpha)(0)
     else:
-        (ends,) = shortest_intervals(procedures.calibrator, fits, target, alpha)
+        ends = grid_interval(fit, target, alpha)
     levels = unit_levels(fit, inputs, rows) + equation.baseline(inputs.times[rows])
     deviations = np.array(ends) + shares @ (levels - means)
     spread = 0.0 if outcome.is_linear else _spread(fit, target, shares @ variances)

@@ -36,6 +36,7 @@ class Answers:
     def __init__(self, estimate: Estimate, make_procedures: Callable[[], Procedures]) -> None:
         self.estimate = estimate
         self._make_procedures = make_procedures
+        self._has_data = True
         # Whether a regressor is known not to be exogenous, so that no guarantee holds.
         self.is_void = False
         # Whether the model itself holds only in large samples, as for counts.
@@ -49,12 +50,14 @@ class Answers:
     def forget_procedures(self) -> None:
         """Drop the methods, since they hold the data."""
         vars(self).pop("procedures", None)
+        self._has_data = False
 
     def guarantee(self, of_method: str) -> str:
         """What is left of a method's guarantee in this fit."""
         if self.is_void:
             return "invalid"
-        return "asymptotic" if self.is_asymptotic else of_method
+        is_chosen = self._has_data and self.procedures.variance_ratio != 1
+        return "asymptotic" if self.is_asymptotic or is_chosen else of_method
 
     def answer(self, question: Question, compute: Callable[[], Value]) -> Value:
         """The one place where an answer is found in the record, computed, or withheld.

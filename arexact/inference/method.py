@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.grid.allowance import Allowance
 from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.linalg import Array
 from arexact.processes.ar.space import Space
@@ -47,6 +48,13 @@ class Context(Protocol):
 
     @property
     def calibrator(self) -> Calibrator[Any]: ...
+
+    @property
+    def allowance(self) -> Allowance: ...
+
+    def share_without_walk(self, target: Restrictions | None) -> float: ...
+
+    def grid_calibrator(self, target: Restrictions | None) -> Calibrator[Any]: ...
 
     def method(self, kind: type[Kind]) -> Kind: ...
 

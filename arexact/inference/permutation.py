@@ -120,9 +120,10 @@ class Permutation:
         n_units = units.shape[1]
         rank = min(n_units - 1, self._df)
         process = WithControls.around(regression.process, n_units - 1, rank)
-        self._prior = process.grid.weights
+        grid = process.grid
+        self._prior = grid.weights[grid.estimated] / grid.weights[grid.estimated].sum()
         spreads = process.spreads[0]
-        self._table = Table(regression, process.grid.points[:-1, :: len(spreads)])
+        self._table = Table(regression, grid.points[:-1, : len(self._prior) : len(spreads)])
         self._of_past = Summarised(self._table, self._past)
         values, self._axes, _ = directions_of(self._table, self._past, rank)
         # tau^2 in the header, as (inner points, spreads).

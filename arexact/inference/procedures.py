@@ -9,13 +9,20 @@ import numpy as np
 from arexact._validation import choice, warn
 from arexact.inference.calibration.calibrator import Calibrator, Key, current, stream_samples
 from arexact.inference.confidence_set import ConfidenceSet
+from arexact.inference.grid.allowance import Allowance
 from arexact.inference.inversion import Inversion
 from arexact.inference.method import Kind, Method, Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.kernel.distributions import montecarlo
 from arexact.kernel.linalg import Array
+from arexact.processes.drift.typical import BETWEEN_STRETCHES, WHOLE_SAMPLE
 from arexact.regression.equations import Equation
 from arexact.regression.restrictions import Restrictions
+from arexact.regression.table import has_room
+
+# The grid's cost grows with the square of its points. ARMA(1,1) has this many at about 700 rows,
+# beyond which the likelihood ratio is quicker and as short.
+_MOST_POINTS = 640
 
 
 class Procedures:
@@ -42,6 +49,36 @@ class Procedures:
         calibrator = Calibrator(equation.fits.regression, self.seed, self.draw_count)
         calibrator.used = self._calibrations
         return calibrator
+
+    @cached_property
+    def allowance(self) -> Allowance:
+        """What the sets of the grid engine allow for beyond the estimated errors: here, nothing."""
+        return Allowance(self.calibrator, False, None)
+
+    @property
+    def variance_ratio(self) -> float:
+        """The s.d. that the sets take in the treated rows, over that in the others."""
+        return 1.0
+
+    def share_without_walk(self, target: Restrictions | None) -> float:
+        """Under typical drift, that share for a target; None stands for an effect or a forecast."""
+        if (
+            target is None
+            or np.delete(target.coefficients, self.equation.design.fixed_columns, 1).any()
+        ):
+            return BETWEEN_STRETCHES
+        return WHOLE_SAMPLE
+
+    def grid_calibrator(self, target: Restrictions | None) -> Calibrator:
+        """The calibrator of ``"shortest"`` for a target of the fitted series."""
+        return self.allowance.calibrator(self.share_without_walk(target), self.variance_ratio)
+
+    def calibrated_method(self, asked: str | None) -> str:
+        """The calibrated method for coefficients and future values, given what was asked."""
+        regression = self.calibrator.regression
+        process = regression.process
+        is_on_grid = process.lags == 1 and len(process.grid.weights) <= _MOST_POINTS
+        return asked or ("shortest" if is_on_grid and has_room(regression) else "lr")
 
     def assumptions(self) -> str:
         """What the guarantees rest on, for the summary."""

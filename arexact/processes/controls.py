@@ -98,7 +98,10 @@ class WithControls(Process):
         spreads, between = self.spreads
         weights = np.outer(inner.weights, np.where(spreads > 1.01 * _USUAL_SPREAD, _RARE_WEIGHT, 1))
         points = _crossed(inner.points, spreads)
-        return Grid(points, weights.ravel() / weights.sum(), _crossed(inner.between, between))
+        further = _crossed(inner.between, between)
+        return Grid(
+            points, weights.ravel() / weights.sum(), further, inner.unestimated * len(spreads)
+        )
 
 
 def _crossed(theta: Array, spreads: Array) -> Array:

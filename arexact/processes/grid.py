@@ -34,12 +34,24 @@ _GAIN_ANGLES = np.linspace(0, np.pi / 2, 7)
 class Grid(NamedTuple):
     """The points (dimension, points) of a statistic, and their weights in its average length.
 
-    ``between`` has further points, at which its level is checked too.
+    ``between`` has further points, at which its level is checked too. The last ``unestimated`` of
+    the points serve the level alone: no estimate starts from them, or averages over them.
+
+    The size is bounded at each point, unless there are ``mixtures``. It is then bounded on average
+    over each column of shares: first (points, mixtures) for the tuning, and then
+    (points + between, mixtures) for the law.
     """
 
     points: Array
     weights: Array
     between: Array
+    unestimated: int = 0
+    mixtures: tuple[Array, Array] | None = None
+
+    @property
+    def estimated(self) -> slice:
+        """The points that an estimate may take."""
+        return slice(len(self.weights) - self.unestimated)
 
 
 class Spacing(NamedTuple):

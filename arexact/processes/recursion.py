@@ -54,6 +54,7 @@ class Recursion:
         self._steps = steps
         self._weights = weights
         self._is_weighted = bool((weights != 1).any())
+        self._is_weighed = np.moveaxis(self.model.is_weighed, 0, -1)
         distinct = np.unique(steps)
         transitions, noises = (_points_last(part) for part in self.model.ahead(distinct))
         # A step of zero starts a unit, which owes nothing to the one before.
@@ -72,8 +73,7 @@ class Recursion:
         for row, (step, weight) in enumerate(zip(steps, self._weights[rows])):
             transition, noise = self._moves[step]
             if self._is_weighted:
-                noise = noise.copy()
-                noise[0, 0] /= weight
+                noise = noise / np.where(self._is_weighed, weight, 1)
             state = transition.times(state)  # a = T a
             covariance = transition.sandwich(covariance)
             covariance += noise  # P = T P T' + Q

@@ -20,12 +20,17 @@ DIFFUSE = 1e-8
 
 
 class StateSpace(NamedTuple):
-    """``loading`` is z. T, Q and the variance of a first state are (points, states, states)."""
+    """``loading`` is z. T, Q and the variance of a first state are (points, states, states).
+
+    A row's weight divides the variance of the first state's shock. At the points where
+    ``weighs_all`` (points) is true, it divides that of every shock.
+    """
 
     loading: Array
     transition: Array
     noise: Array
     start: Array
+    weighs_all: Array | None = None
 
     def ahead(self, steps: Array) -> tuple[Array, Array]:
         """``T^d`` and the variance that ``d`` periods add, (steps, points, states, states).
@@ -55,7 +60,7 @@ class StateSpace(NamedTuple):
         """
         powers, added = self.ahead(steps)
         if weights.size:
-            added[:, :, 0, 0] = self._weighted_noise(weights)[steps]
+            added = self._weighted_noise(weights)[steps]
         loads = self.loading @ powers
         carried = np.einsum("hja,jab,hjb->hj", loads, covariance, loads)
         return loads, carried + added @ self.loading @ self.loading
@@ -77,30 +82,38 @@ class StateSpace(NamedTuple):
             loads = loads + share * self.loading
             noise = added[kind]
             if weights.size:
-                noise = noise.copy()
-                noise[:, 0, 0] = self._weighted_noise(weights[step - gap : step])[-1]
+                noise = self._weighted_noise(weights[step - gap : step])[-1]
             variances += np.einsum("ja,jab,jb->j", loads, noise, loads)
             loads = np.einsum("ja,jab->jb", loads, powers[kind])
         return loads, variances + np.einsum("ja,jab,jb->j", loads, covariance, loads)
 
+    @property
+    def is_weighed(self) -> Array:
+        """Whether a row's weight divides each entry of Q, (points, states, states)."""
+        entries = np.zeros(self.noise.shape, dtype=bool)
+        entries[:, 0, 0] = True
+        return entries if self.weighs_all is None else entries | self.weighs_all[:, None, None]
+
     def _weighted_noise(self, weights: Array) -> Array:
-        """The variance that the first state has gained after 0, 1, 2, ... of these periods."""
-        # The first state has one lag, and no other state feeds on it.
-        decay = self.transition[:, 0, 0] ** 2
-        gained = np.zeros((len(weights) + 1, len(decay)))
+        """The variance that the states have gained after 0, 1, 2, ... of these periods."""
+        is_weighed = self.is_weighed
+        gained = np.zeros((len(weights) + 1, *self.noise.shape))
         for period, weight in enumerate(weights):
-            gained[period + 1] = decay * gained[period] + self.noise[:, 0, 0] / weight
+            carried = self.transition @ gained[period] @ transpose(self.transition)
+            gained[period + 1] = carried + self.noise / np.where(is_weighed, weight, 1)
         return gained
 
     def tiled(self, count: int) -> "StateSpace":
         """With all the points repeated this many times."""
-        return StateSpace(self.loading, *(np.tile(part, (count, 1, 1)) for part in self[1:]))
+        transition, noise, start = (np.tile(part, (count, 1, 1)) for part in self[1:4])
+        weighs_all = None if self.weighs_all is None else np.tile(self.weighs_all, count)
+        return StateSpace(self.loading, transition, noise, start, weighs_all)
 
     def with_constant(self) -> "StateSpace":
         """With a last state that never moves, and is added to each error."""
-        transition, noise, start = (np.pad(part, ((0, 0), (0, 1), (0, 1))) for part in self[1:])
+        transition, noise, start = (np.pad(part, ((0, 0), (0, 1), (0, 1))) for part in self[1:4])
         transition[:, -1, -1] = 1
-        return StateSpace(np.append(self.loading, 1.0), transition, noise, start)
+        return StateSpace(np.append(self.loading, 1.0), transition, noise, start, self.weighs_all)
 
 
 def arma_state_space(pacf: Array, ma: Array, diffuse: float = DIFFUSE) -> StateSpace:

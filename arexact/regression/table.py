@@ -187,6 +187,11 @@ def table_numbers(regression: LinearModel, columns: int) -> int:
     return (grid.points.shape[1] + grid.between.shape[1]) * len(regression.basis) * columns
 
 
+def has_room(regression: LinearModel) -> bool:
+    """Whether a regression's table is within the limit on memory."""
+    return table_numbers(regression, regression.basis.shape[1]) <= MAX_TABLE_NUMBERS
+
+
 def grid_table(regression: LinearModel, *, finer: bool = False) -> Any:
     """The table on the process's grid; ``finer`` adds the points between.
 

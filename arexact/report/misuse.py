@@ -8,6 +8,7 @@ from scipy import special
 
 from arexact.fitting.fit import Fit
 from arexact.fitting.predicting import innovations
+from arexact.fitting.procedures import calibrated_procedures
 from arexact.kernel.linalg import TINY, Array, norms, residuals, span
 
 # The levels of the checks. They are below 5% since real errors are not quite normal.
@@ -102,12 +103,9 @@ def feedback(fit: Fit, errors: Array, rows: Array) -> str:
 def variance_change(fit: Fit, errors: Array, rows: Array) -> str:
     """The F test of the innovations' variance in the treated rows against that in the others."""
     data = fit.data
-    if not data.terms.schedule.starts:
+    if not data.terms.schedule.starts or calibrated_procedures(fit).allowance.may_switch:
         return ""
-    if data.is_contrast:
-        treated = data.sample.times[rows] >= data.terms.schedule.first
-    else:
-        treated = data.terms.schedule.is_treated(data.sample)[rows]
+    treated = data.treated_rows[rows]
     if min(treated.sum(), (~treated).sum()) < _LEAST_ROWS / 2:
         return ""
     # Each side pays for its share of the coefficients.
@@ -121,7 +119,7 @@ def variance_change(fit: Fit, errors: Array, rows: Array) -> str:
     return (
         f"The variance changes at the intervention: the residuals' standard deviation is "
         f"{np.sqrt(ratio):.2g} times as large in the treated rows, so the guarantees may not hold. "
-        "Counterfactual does not need it to be constant."
+        "With one lag, the default of drift= allows for that, and so does Counterfactual."
     )
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 import pandas as pd
 
+from arexact._validation import MAX_LAGS, Withheld
 from arexact.fitting.fit import Fit
 from arexact.inference.answers import Question
 from arexact.inference.confidence_set import ConfidenceSet
@@ -15,12 +16,15 @@ from arexact.inference.method import NoSuchTestError, Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.quantities import HalfLife
 from arexact.kernel.progress import share, steps
+from arexact.regression.restrictions import Restrictions
 from arexact.report.tables import Summary, Table
 from arexact.report.text import number_text, p_equals, pvalue_text, sample_notes, set_text
 from arexact.specification.parameters import Parameters
 
 # An AR set that reaches this many times past the estimate, or past one, may hold mirror images.
 _MIRROR_REACH = 1.2
+# What a table gives as the guarantee of a row that has no answer.
+WITHHELD = "withheld"
 
 
 class Layout(NamedTuple):
@@ -31,6 +35,8 @@ class Layout(NamedTuple):
     points_to_gls: bool = False
     # Whether any method draws random numbers, so that the seed is worth showing.
     simulates: bool = True
+    # With more lags than this, their sets would take most of the time, and are left out.
+    most_lags: int = MAX_LAGS
 
 
 class Facts(TypedDict):
@@ -40,11 +46,28 @@ class Facts(TypedDict):
     has_unit_root: bool
 
 
+def answer_or_reason(fit: Fit, target: Restrictions, alpha: float, options: Options) -> Answer:
+    """A table's row. One that is withheld has no numbers, and its reason for a method."""
+    try:
+        return fit.answer_for(target, alpha, options)
+    except Withheld as reason:
+        return Answer(math.nan, ConfidenceSet((), alpha, WITHHELD, str(reason)))
+
+
 def parameter_rows(
     fit: Fit, alpha: float, options: Options, names: Collection[str]
 ) -> dict[str, Answer]:
     each = fit.each_parameter(options)
-    return {name: fit.answer_for(each[name][0], alpha, each[name][1]) for name in steps(names)}
+    return {
+        name: answer_or_reason(fit, each[name][0], alpha, each[name][1]) for name in steps(names)
+    }
+
+
+def answered(rows: dict[str, Answer]) -> tuple[dict[str, Answer], list[str]]:
+    """The rows that are not withheld, and a note for each reason why others are."""
+    reasons = [row.conf_set.method for row in rows.values() if row.guarantee == WITHHELD]
+    kept = {name: row for name, row in rows.items() if row.guarantee != WITHHELD}
+    return kept, [f"Withheld: {reason}" for reason in dict.fromkeys(reasons)]
 
 
 def coefficient_frame(fit: Fit, alpha: float, options: Options) -> pd.DataFrame:
@@ -59,23 +82,33 @@ def coefficient_frame(fit: Fit, alpha: float, options: Options) -> pd.DataFrame:
 
 def summarise(fit: Fit, model_name: str, layout: Layout, alpha: float, options: Options) -> Summary:
     facts = fit.answer(Question("facts"), lambda: facts_of(fit))
+    parameters = fit.parameters
+    shows_lags = parameters.lags <= layout.most_lags
+    names = parameters.names if shows_lags else parameters.regressor_names
     with share(0.8):
-        rows = parameter_rows(fit, alpha, options, fit.parameters.names)
+        shown = parameter_rows(fit, alpha, options, names)
+    rows, reasons = answered(shown)
     _, ar_options = fit.each_parameter(options)[fit.parameters.ar_names[0]]
     total = fit.persistence_set(alpha, ar_options)
     unit_root = _unit_root_test(fit, ar_options) if facts["has_unit_root"] else None
     tables = [
-        _coefficient_table(fit, rows, alpha),
+        _coefficient_table(fit, shown, alpha),
         persistence_table(fit, total, unit_root, ar_options),
     ]
     if layout.leads_with_persistence:
         tables.reverse()
     notes = [
+        *reasons,
         *facts["notes"],
         *unit_notes(fit.parameters),
-        *_method_notes(fit.parameters, rows, layout),
+        *_method_notes(fit.parameters, rows, total, layout),
         *notes_on_sides(total, unit_root),
     ]
+    if not shows_lags:
+        notes.append(
+            f'For one of the {parameters.lags} lags, ask conf_set("{parameters.ar_names[0]}"); for '
+            "all of them, summary_frame(), which takes longer."
+        )
     if not facts["has_unit_root"]:
         notes.append("A stationary start without a constant has no unit root to test.")
     notes += _notes_on_sets(fit, rows, total, ar_options)
@@ -120,9 +153,13 @@ def end_labels(alpha: float) -> list[str]:
 
 def _coefficient_table(fit: Fit, rows: dict[str, Answer], alpha: float) -> Table:
     lines = []
-    for (name, row), error in zip(rows.items(), fit.standard_errors):
+    errors = dict(zip(fit.parameters.names, fit.standard_errors))
+    for name, row in rows.items():
+        if row.guarantee == WITHHELD:
+            lines.append([name, *[""] * 5, WITHHELD])
+            continue
         ends = ["empty", ""] if row.conf_set.is_empty else map(number_text, row.conf_set.hull)
-        numbers = [number_text(row.estimate), number_text(error), pvalue_text(row), *ends]
+        numbers = [number_text(row.estimate), number_text(errors[name]), pvalue_text(row), *ends]
         lines.append([name, *numbers, row.guarantee])
     header = ["", "coef", "std err", "p-value", *end_labels(alpha), "guarantee"]
     return Table(lines, "lrrrrrr", header)
@@ -178,9 +215,21 @@ def notes_on_pieces(rows: dict[str, Answer]) -> list[str]:
     ]
 
 
-def _method_notes(parameters: Parameters, rows: dict[str, Answer], layout: Layout) -> list[str]:
-    ar_method = rows[parameters.ar_names[0]].conf_set.method
-    others = dict.fromkeys(rows[name].conf_set.method for name in parameters.regressor_names)
+def _first_ar_set(
+    parameters: Parameters, rows: dict[str, Answer], total: ConfidenceSet
+) -> ConfidenceSet:
+    """The set of the first lag, or that of the persistence where single lags are left out."""
+    first = parameters.ar_names[0]
+    return rows[first].conf_set if first in rows else total
+
+
+def _method_notes(
+    parameters: Parameters, rows: dict[str, Answer], total: ConfidenceSet, layout: Layout
+) -> list[str]:
+    ar_method = _first_ar_set(parameters, rows, total).method
+    others = dict.fromkeys(
+        row.conf_set.method for name, row in rows.items() if name in parameters.regressor_names
+    )
     note = f"AR coefficients: {ar_method}."
     if list(others) == [ar_method]:
         note = f"All coefficients: {ar_method}."
@@ -199,7 +248,7 @@ def _notes_on_sets(
 ) -> list[str]:
     """Why some are empty, unbounded or in pieces."""
     parameters = fit.parameters
-    ar_set = rows[parameters.ar_names[0]].conf_set
+    ar_set = _first_ar_set(parameters, rows, total)
     notes = []
     if empty := [name for name, row in rows.items() if row.conf_set.is_empty]:
         which = "Every set is empty" if len(empty) == len(rows) else "The set is empty"

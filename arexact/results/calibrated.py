@@ -1,4 +1,4 @@
-"""The results of the models with an outcome and a schedule: effects, and calibrated forecasts."""
+"""The results of the models with an outcome and a schedule: effects, and totals of forecasts."""
 
 import contextlib
 from typing import Any
@@ -10,22 +10,17 @@ from arexact.effects.comparison import Comparison
 from arexact.effects.stack import effect_over, effects_frame
 from arexact.effects.windows import TreatedPeriods, window_of
 from arexact.fitting.fit import fingerprint
-from arexact.fitting.predicting import Predicted
-from arexact.fitting.rows import future_rows, labels_of
+from arexact.fitting.rows import future_rows
 from arexact.fitting.totals import forecast_total
 from arexact.inference.answers import Question
 from arexact.inference.effect import SCALES, Effect
 from arexact.inference.method import Options
 from arexact.results.forecasts import ARResults
-from arexact.results.predictions import CalibratedPredictions, PredictionResults
 
 
 @strict_methods
 class CalibratedResults(ARResults):
-    """Results with effects, and with forecast intervals that allow for the estimates."""
-
-    def _packaged(self, inputs: Predicted) -> PredictionResults:
-        return CalibratedPredictions(self, inputs, labels_of(self._fit, inputs))
+    """Results with effects, and with sets for a total of forecasts."""
 
     def _method_name(self, method: str | None) -> str | None:
         """The name under which the record keeps the effects of a method."""

@@ -43,7 +43,7 @@ class CalibratedModel(ARModel[Results]):
         self.log = log
         if drift is None:
             drift = Outcome.by_key.get(family, Outcome).default_drift
-        self.drift = drift_name(drift)
+        self.drift = None if drift is None else drift_name(drift)
 
     def _weighting_keyword(self, sample: Sample) -> str | None:
         """The keyword that gives the rows unequal weights, once it is known to fit the others."""

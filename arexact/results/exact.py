@@ -1,5 +1,6 @@
 """The tests and confidence sets that all models share, with their tables and plots."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from arexact._validation import (
     MAX_HORIZON,
+    Withheld,
     check_int,
     finite,
     flag,
@@ -18,6 +20,7 @@ from arexact._validation import (
     reject_unknown,
     side_of,
     strict_methods,
+    warn,
 )
 from arexact.inference.answers import WALD, Question
 from arexact.inference.confidence_set import ConfidenceSet
@@ -27,6 +30,7 @@ from arexact.inference.quantities import HalfLife, LinearCombination, response_b
 from arexact.inference.region import ConfidenceRegion, ar_vector
 from arexact.kernel.progress import steps
 from arexact.processes.ar.responses import responses
+from arexact.regression.restrictions import Restrictions
 from arexact.report import figures
 from arexact.report.drawing import series as series_plots
 from arexact.report.summary import Layout, coefficient_frame, summarise
@@ -51,7 +55,7 @@ class ExactResults(EstimatedResults):
 
     # The keywords that the model's tests and sets take, besides method and progress.
     _keywords: ClassVar[tuple[str, ...]] = ()
-    _layout: ClassVar[Layout]
+    _layout: ClassVar[Layout] = Layout("")
 
     def _options(self, method: Any, given: dict[str, Any]) -> Options:
         reject_unknown(given, ("method", "progress", *self._keywords), type(self).__name__)
@@ -156,20 +160,35 @@ class ExactResults(EstimatedResults):
         """
         alpha = fraction("alpha", alpha)
         chosen = self._options(method, options)
+
+        def hull(target: Restrictions, applicable: Options) -> Any:
+            return self._fit.answers.confidence_set(target, alpha, applicable, False).hull
+
         with progress_bar(progress):
-            sets = [
-                self._fit.answers.confidence_set(target, alpha, applicable, False)
-                for target, applicable in steps(self._fit.each_parameter(chosen).values())
-            ]
-        return self._by_parameter(np.array([conf_set.hull for conf_set in sets]))
+            return self._for_each_parameter(hull, chosen, (np.nan, np.nan))
+
+    def _for_each_parameter(
+        self, answer: Callable[[Restrictions, Options], Any], options: Options, absent: Any
+    ) -> Any:
+        """An array has no room for the reason why a row is withheld, so a warning gives it."""
+        rows = []
+        for target, applicable in steps(self._fit.each_parameter(options).values()):
+            try:
+                rows.append(answer(target, applicable))
+            except Withheld as reason:
+                warn(f"Withheld, and left as NaN: {reason}")
+                rows.append(absent)
+        return self._by_parameter(np.array(rows))
 
     @property
     def pvalues(self) -> Any:
         """The p-value of zero for each parameter, from the test behind its confidence set."""
+
+        def pvalue(target: Restrictions, applicable: Options) -> float:
+            return self._fit.test(target, 0, applicable).pvalue
+
         with progress_bar(False):
-            each = steps(self._fit.each_parameter(self._options(None, {})).values())
-            tests = [self._fit.test(target, 0, applicable) for target, applicable in each]
-        return self._by_parameter(np.array([test.pvalue for test in tests]))
+            return self._for_each_parameter(pvalue, self._options(None, {}), np.nan)
 
     def conf_region(
         self,
@@ -503,7 +522,8 @@ class ExactResults(EstimatedResults):
 
     def _answer_the_usual(self) -> None:
         self.summary()
-        self.summary_frame()
+        if self._parameters.lags <= self._layout.most_lags:
+            self.summary_frame()
 
     def plot_pvalue(
         self,

@@ -8,13 +8,13 @@ import numpy as np
 
 from arexact._validation import check_int, choice, fraction, progress_bar, strict_methods
 from arexact.fitting.fit import Fit, fingerprint, refuse_without_data
-from arexact.fitting.predicting import Predicted, predictions
+from arexact.fitting.predicting import Predicted
 from arexact.fitting.rows import future_rows, labels_of, rows_between, with_future_weights
 from arexact.inference.answers import WALD, Question
 from arexact.report import figures
 from arexact.results.exact import ExactResults
 from arexact.results.model import specification_of, with_more_rows
-from arexact.results.predictions import KeptPredictions, PredictionResults
+from arexact.results.predictions import CalibratedPredictions, KeptPredictions, PredictionResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -200,18 +200,11 @@ class ARResults(ExactResults):
                 self, call, fit.answer(Question("forecast", call), refuse_without_data)
             )
         inputs = inputs_of()
-        predicted = self._packaged(inputs)
+        predicted = CalibratedPredictions(self, inputs, labels_of(fit, inputs))
         if inputs.rows.start >= len(fit.data.sample.endog):
             fit.answer(Question("forecast", call), predicted.as_table)
             predicted.call = call
         return predicted
-
-    def _packaged(self, inputs: Predicted) -> PredictionResults:
-        means, variances = predictions(self._fit, inputs)
-        variances = self._estimate.sigma2 * variances[inputs.rows]
-        return PredictionResults(
-            means[inputs.rows], variances, row_labels=labels_of(self._fit, inputs)
-        )
 
     def _unnamed(self, predictions: PredictionResults) -> Any:
         mean = predictions.predicted_mean

@@ -9,7 +9,11 @@ from statsmodels.tsa.base import prediction
 
 from arexact._validation import choice, fraction, progress_bar, strict_methods
 from arexact.fitting.fit import refuse_without_data
-from arexact.fitting.forecast_sets import predicted_moments, prediction_ends
+from arexact.fitting.forecast_sets import (
+    has_calibrated_forecasts,
+    predicted_moments,
+    prediction_ends,
+)
 from arexact.fitting.predicting import Predicted
 from arexact.inference.answers import WALD, Question
 from arexact.kernel.linalg import Array
@@ -31,8 +35,8 @@ class PredictionResults(prediction.PredictionResults):
     call: tuple[Any, ...] | None = None
 
     def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> Any:
-        """The plug-in intervals; ``method`` has other values in ``GLSExact`` only."""
-        choice("Outside GLSExact, method", method or WALD, [WALD])
+        """The plug-in intervals."""
+        choice("For these predictions, method", method or WALD, [WALD])
         return super().conf_int(fraction("alpha", alpha))
 
     def as_table(self) -> pd.DataFrame:
@@ -41,11 +45,8 @@ class PredictionResults(prediction.PredictionResults):
         table = pd.DataFrame(
             {name: np.asarray(part) for name, part in moments.items()}, self.row_labels
         )
-        table.attrs = {"guarantee": self.guarantee, "is_plug_in": type(self) is PredictionResults}
+        table.attrs = {"guarantee": self.guarantee, "is_plug_in": False}
         return table
-
-    def __repr__(self) -> str:
-        return f"Predictions with plug-in 95% intervals (asymptotic)\n{self.summary_frame()}"
 
 
 @strict_methods
@@ -81,14 +82,15 @@ class KeptPredictions(PredictionResults):
 
 @strict_methods
 class CalibratedPredictions(PredictionResults):
-    """Predictions whose intervals after the sample keep their level.
+    """Predictions whose intervals after the sample allow for the error in the estimates.
 
     Within the sample the intervals are plug-in ones, which are asymptotic.
 
     Attributes
     ----------
     guarantee : str
-        That of the default intervals: ``"conservative"`` if every row is after the sample.
+        That of the default intervals: ``"conservative"`` if every row is after the sample, and the
+        errors are stationary or have a unit root.
     """
 
     def __init__(
@@ -100,9 +102,8 @@ class CalibratedPredictions(PredictionResults):
         self._results = results
         self._inputs = inputs
         self._are_forecasts = inputs.rows.start >= size == inputs.recursive
-        self.guarantee = fit.answers.guarantee(
-            "conservative" if self._are_forecasts else "asymptotic"
-        )
+        is_calibrated = self._are_forecasts and has_calibrated_forecasts(fit)
+        self.guarantee = fit.answers.guarantee("conservative" if is_calibrated else "asymptotic")
 
     def conf_int(
         self, alpha: float = 0.05, *, method: str | None = None, progress: bool = False

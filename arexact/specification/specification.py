@@ -58,6 +58,15 @@ class Specification:
         )
 
     @property
+    def treated_rows(self) -> Array:
+        """Whether each fitted row is treated. A contrast's row is, if any of its units is."""
+        source = self.source.sample
+        is_treated = self.terms.schedule.is_treated(source)
+        return (
+            np.isin(self.sample.times, source.times[is_treated]) if self.is_contrast else is_treated
+        )
+
+    @property
     def formula(self) -> Formula | None:
         """The formula that made the fitted sample's columns, if there is one."""
         formula = self.source.formula

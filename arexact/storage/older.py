@@ -29,7 +29,7 @@ from arexact.effects.stack import dates_of, in_percent
 from arexact.effects.units import ChangeInUnits
 from arexact.effects.windows import TreatedPeriods, Window, window_of
 from arexact.fitting.fit import Fit, fingerprint
-from arexact.fitting.forecast_sets import digest_of
+from arexact.fitting.forecast_sets import digest_of, rounded_weights
 from arexact.inference.answers import Question
 from arexact.inference.calibration.calibrator import direction_key
 from arexact.inference.effect import SCALE_NAMES, SCALES, Answer, Effect, mapped
@@ -186,6 +186,9 @@ def _from_format_4(state: State) -> None:
     """Format 4 kept no dates without the data, and its models had other defaults."""
     if "results" in state:
         state["results"]["dates"] = {"timeline": None, "known": {}}
+        for question, _, value in state["results"]["answers"]:
+            if question[0] == "facts":
+                value.pop("smoothness_pvalue", None)
     if layout := state.get("layout"):
         if layout["outcome_key"] == "presumed logged":
             layout["outcome_key"] = Unstated.key
@@ -205,6 +208,7 @@ def _from_format_4(state: State) -> None:
         keywords["until"] = None
     if state["model"] == "GLSExact":
         keywords["time_effects"] = False
+        keywords.setdefault("drift", False)
     if state["model"] == "Counterfactual":
         is_stated = state["formula"] and stated_by_name(state["names"][0])
         if keywords["log"] is None and keywords["family"] == "gaussian" and not is_stated:
@@ -322,6 +326,9 @@ def _reworded(fit: Fit, question: Question, answer: Any) -> dict[Question, Any] 
     kind = question.kind
     if kind in ("observed", "effect in units", "no effect in units", "treated"):
         return {}  # they are in the headline effects now, and the first holds observations
+    if kind == "prediction" and len(question.subject) == 5:
+        *asked, weights = question.subject
+        return {question._replace(subject=(*asked, rounded_weights(weights))): answer}
     if kind == "sensitivity":
         return {question: _table(fit, answer.values(), pd.Index(answer, name="errors"), question)}
     if kind == "placebo" and not isinstance(answer, pd.DataFrame):

@@ -26,7 +26,7 @@ FILES = {
     "tide": "tide gauges",
     "m3_yearly": "M3, yearly",
 }
-OURS = {"GLSExact": False, 'drift="level"': "level", 'drift="slope"': "slope"}
+OURS = {"GLSExact": None, "drift=False": False, 'drift="level"': "level", 'drift="slope"': "slope"}
 PANELS = {
     "panel": {},
     "contrast": {"contrast": True},
@@ -130,8 +130,8 @@ def our_forecasts(past, period, horizons, drift):
     """(series, horizons, 2), as ``get_forecast`` gives them for each series."""
     seasons = {"seasonal": True, "period": period} if period > 1 else {}
     res = GLSExact(past[:, 0], trend="ct", drift=drift, **seasons).fit()
-    data, calibrator = fit_of(res).data, fit_of(res).procedures.calibrator
-    fits = fits_of(calibrator.regression, past)
+    data, calibrator = fit_of(res).data, fit_of(res).procedures.grid_calibrator(None)
+    fits = fits_of(fit_of(res).procedures.calibrator.regression, past)
     ends = []
     for horizon in horizons:
         row = data.terms.matrix(np.zeros((1, 0)), np.array([len(past) - 1 + horizon]))

@@ -99,7 +99,7 @@ def test_a_prediction_equals_the_dense_estimate_of_a_dummy(theta):
 
 @pytest.mark.parametrize(("keywords", "values"), [({}, [1.7]), ({"ma": 1}, [0.04, 1.7])])
 def test_the_statistic_equals_its_formula(keywords, values):
-    res = GLSExact(DATA["y"], DATA["x"], trend="ct", **keywords).fit(draws=199)
+    res = GLSExact(DATA["y"], DATA["x"], trend="ct", **{"drift": False} | keywords).fit(draws=199)
     exog, y, m = res.model.design_matrix.to_numpy(), DATA["y"].to_numpy(), len(values)
     rows = specification_of(res.model).equation.design.to_user[-m:]
     test, grid = (
@@ -152,7 +152,7 @@ def test_each_kind_of_question_keeps_its_level_and_uses_it(errors, design, quest
 @pytest.mark.parametrize("keywords", [{"change": "level"}, {"change": "slope", "trend": "ct"}])
 def test_a_date_between_two_designs_is_as_if_calibrated_alone(keywords):
     def alone(date):
-        fit = fit_of(GLSExact(noise(70), intervention=date, **keywords).fit())
+        fit = fit_of(GLSExact(noise(70), intervention=date, **{"drift": False} | keywords).fit())
         return fit.procedures.series_test(quantity(fit, "mean effect"), Options())
 
     dates = range(4, 36)
@@ -165,7 +165,9 @@ def test_a_date_between_two_designs_is_as_if_calibrated_alone(keywords):
 
 
 def test_an_effect_between_two_nodes_is_as_if_calibrated_alone():
-    procedures = fit_of(GLSExact(noise(60), trend="ct", intervention=20).fit()).procedures
+    procedures = fit_of(
+        GLSExact(noise(60), trend="ct", intervention=20, drift=False).fit()
+    ).procedures
     calibrator, path = procedures.calibrator, procedures.method(Shortest).path
     assert len(path.nodes) < 12
     gap = np.diff(path.nodes).argmax()
@@ -203,7 +205,7 @@ def test_one_side_keeps_its_level_above_a_half():
 
 
 def test_a_strong_effect_has_a_tiny_pvalue_and_bounded_sets():
-    res = GLSExact(DATA["y"], DATA["x"], trend="ct").fit()
+    res = GLSExact(DATA["y"], DATA["x"], trend="ct", drift=False).fit()
     assert res.tvalues["x"] > 11 and res.exact_test("x").pvalue < 1e-4
     assert res.conf_set("x", 1e-4).is_bounded
     value = res.params["x"] + stats.norm.isf(0.35) * res.bse["x"]
@@ -212,7 +214,7 @@ def test_a_strong_effect_has_a_tiny_pvalue_and_bounded_sets():
 
 @pytest.mark.parametrize("alternative", ["two-sided", "larger"])
 def test_sets_nest_and_agree_with_their_tests_at_every_level(alternative):
-    res = GLSExact(DATA["y"], DATA["x"], trend="ct").fit(draws=999)
+    res = GLSExact(DATA["y"], DATA["x"], trend="ct", drift=False).fit(draws=999)
     lows = []
     for alpha in (0.001, 0.05, 0.1, 0.11, 0.25, 0.49, 0.51, 0.9):
         interval = res.conf_set("trend", alpha, alternative=alternative)

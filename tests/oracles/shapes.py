@@ -64,7 +64,7 @@ def misused(rng, fault=None):
     errors = autoregression({"unit_root": 1, "feedback": 0}.get(fault, 0.5), shocks)
     errors[25] += 10 * (fault == "outlier")
     x = autoregression(0.9, of_regressor)
-    return GLSExact(x + errors, x, intervention=40, change="level").fit()
+    return GLSExact(x + errors, x, intervention=40, change="level", drift=False).fit()
 
 
 def check_rates(name, samples=1000):

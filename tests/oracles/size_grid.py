@@ -3,6 +3,7 @@
 import numpy as np
 
 import arexact
+from arexact.inference.grid.allowance import ByVariance
 from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.regression.reml.engines import fits_of
@@ -41,6 +42,7 @@ def fitted(design, rows, keywords, rng, draws=2999):
     if design == "seasonals":
         keywords = keywords | {"seasonal": True, "period": 12 if rows > 40 else 4}
     start = int(np.quantile(np.unique(times), 0.6, method="lower"))
+    keywords = {"drift": False} | keywords
     model = arexact.GLSExact(
         rng.normal(size=rows), trend="ct", time=times, intervention=start, **keywords
     )
@@ -96,4 +98,6 @@ def pvalues(res, question, point, samples, rng, up_to=1.0):
     else:
         target = fit_of(res).parameters.on_coefficients(asked)
         test = fit_of(res).procedures.method(Shortest).series_test(target)
+        # The guarantee is that of one variance, and the switch to two has a study of its own.
+        test = test.test_at(1.0) if isinstance(test, ByVariance) else test
     return test.observed(fits).pvalues(which, values, int(question == "one side"), up_to)

@@ -13,11 +13,12 @@ import numpy as np
 from arexact.kernel.batching import widen_heap
 from arexact.kernel.cache import CACHE
 from arexact.kernel.linalg import Array, norms, span
+from arexact.processes.grid import Grid
 from arexact.regression.linear_model import LinearModel
 
 # Raise this with any change that moves a calibration: a constant, a grid, a statistic or a stream.
 # A saved calibration of another version is dropped when its file is opened.
-VERSION = 4
+VERSION = 5
 # Directions that agree to this many decimals share a calibration.
 _DECIMALS = 12
 # An axis is taken into a canonical basis if this much of it is left in the subspace.
@@ -74,11 +75,24 @@ class Calibrations:
 
 
 class Calibrator(Calibrations, Generic[Model]):
-    """The calibrations of a regression with correlated errors."""
+    """The calibrations of a regression with correlated errors.
 
-    def __init__(self, regression: Model, seed: int, draws: int) -> None:
+    A ``rule`` is a name and a grid that has the process's points, with other weights and mixtures.
+    """
+
+    def __init__(
+        self, regression: Model, seed: int, draws: int, rule: tuple[Key, Grid] | None = None
+    ) -> None:
         super().__init__(regression.key, seed, draws)
         self.regression = regression
+        self._rule = rule
+
+    @property
+    def grid(self) -> Grid:
+        return self.regression.process.grid if self._rule is None else self._rule[1]
+
+    def get(self, key: Key, record: Callable[..., Record], compute: Callable[[], Record]) -> Record:
+        return super().get(key if self._rule is None else (*key, self._rule[0]), record, compute)
 
 
 def stream_samples() -> Array:

@@ -56,10 +56,18 @@ class GridLaw(NamedTuple):
 
 
 def bounded_law(
-    batches: Iterable[tuple[Array, WeightedDraws]], weights: Array, draws: int
+    batches: Iterable[tuple[Array, WeightedDraws]],
+    weights: Array,
+    draws: int,
+    mixtures: Array | None = None,
 ) -> GridLaw:
-    """From each batch's statistics (samples) and their importance weights."""
+    """The law, from each batch's statistics (samples) and their importance weights.
+
+    With ``mixtures`` (points, mixtures), it bounds their average chances in place of the points'.
+    """
     histograms = (_histogram(*batch) for batch in batches)
+    if mixtures is not None:
+        histograms = (histogram @ mixtures for histogram in histograms)
     above = np.stack(list(islice(histograms, _MOST_GROUPS)), axis=1)  # (bins, groups, points)
     for number, histogram in enumerate(histograms):
         above[:, number % _MOST_GROUPS] += histogram

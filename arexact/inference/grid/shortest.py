@@ -81,7 +81,7 @@ class ShortestTest:
         self._is_light = is_light
         self.calibrator = calibrator
         self.target = target
-        self.length_weights = calibrator.regression.process.grid.weights
+        self.length_weights = calibrator.grid.weights
         # The law is the same however the restrictions are scaled or combined.
         self._rows = plain_rows(target.rows) if target.future else subspace_key(target.rows)
 
@@ -134,7 +134,16 @@ class ShortestTest:
             return self._lender.law(level).weights
         with share(0.3):
             drawn = list(self.samples(Stream.TUNING, level))
-        return least_favourable(drawn, self.length_weights, level)
+        if (mixtures := self.calibrator.grid.mixtures) is None:
+            return least_favourable(drawn, self.length_weights, level)
+        # Each mixture is tuned as one point. Any draws between the points check the finer mixtures.
+        tuned, checked = mixtures
+        columns = tuned
+        if drawn[0].densities.shape[1] > len(tuned):
+            columns = np.hstack([np.pad(tuned, ((0, len(checked) - len(tuned)), (0, 0))), checked])
+        drawn = [sample._replace(densities=sample.densities @ columns) for sample in drawn]
+        start = self.length_weights @ tuned / (tuned**2).sum(axis=0)
+        return np.asarray(tuned @ least_favourable(drawn, start / start.sum(), level))
 
     def _calibrate(self, level: float) -> GridLaw:
         earlier = {
@@ -157,7 +166,8 @@ class ShortestTest:
                 yield statistics, sample
 
         with share(0.9):
-            return bounded_law(batches(), weights, self.calibrator.draws)
+            mixtures = self.calibrator.grid.mixtures
+            return bounded_law(batches(), weights, self.calibrator.draws, mixtures and mixtures[1])
 
     def calibrate(self) -> None:
         for level in LEVELS:
@@ -170,7 +180,7 @@ class ShortestTest:
         return self.observed(fits).intervals(alpha)
 
     def observed(self, fits: SeriesFits) -> "Observed":
-        return Observed(self, fits)
+        return Observed(self, fits.under(self.calibrator.regression))
 
 
 class Observed:

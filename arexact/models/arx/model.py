@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from arexact._validation import choice, strict_methods, warn
 from arexact.data.sample import Reading
-from arexact.inference.calibration.method import check_lags
+from arexact.inference.calibration.method import MAX_CALIBRATED_LAGS, check_lags
 from arexact.kernel.distributions.montecarlo import rejections
 from arexact.kernel.linalg import Array
 from arexact.models.arx import errors as distributions
@@ -101,10 +101,9 @@ class ARXExact(ARModel[ARXExactResults]):
         %(rng)s
         draws : int, default 999
             The number of simulated samples.
-        method : {"t"}, optional
-            ``"t"`` makes the ordinary t and F statistics the default of every test and set that
-            has them. Their sets are much shorter than those of the paper's methods, which are the
-            default otherwise.
+        method : {"t", "f**"}, optional
+            The default of every test and set. ``"t"``, the ordinary t and F statistics, has much
+            the shortest sets, and is used up to 12 lags. ``"f**"`` stands for the paper's methods.
 
         Returns
         -------
@@ -114,13 +113,14 @@ class ARXExact(ARModel[ARXExactResults]):
         --------
         >>> import arexact
         >>> data = arexact.datasets.load_nelson_plosser()
-        >>> arexact.ARXExact(data["unemployment"]).fit(rng=0, method="t").conf_set("const").method
+        >>> arexact.ARXExact(data["unemployment"]).fit().conf_set("const").method
         'conditional Monte Carlo t or F test'
         """
-        if choice("method", method, (None, "t")):
+        if choice("method", method, (None, "t", "f**")) == "t":
             check_lags(self.lags)
         results = super().fit(rng, draws)
-        fit_of(results).method = method
+        if method != "f**" and self.lags <= MAX_CALIBRATED_LAGS:
+            fit_of(results).method = "t"
         return results
 
     def _rows_needed(self, exog: Array) -> int:

@@ -64,9 +64,8 @@ class ARXExactResults(ARResults):
 
     method
         ``"t"`` uses the ordinary t and F statistics, for any parameter, and has the shortest sets.
-        ``fit(method="t")`` makes it the default. Otherwise the default is the paper's ``"f**"``,
-        which also tests that some added regressors have no effect; ``"f*"`` tests the AR
-        coefficients alone.
+        It is the default up to 12 lags. The paper's ``"f**"`` also tests that some added
+        regressors have no effect; ``"f*"`` tests the AR coefficients alone.
     split
         For regression coefficients, the fraction of alpha spent on the set for the AR
         coefficients; 0.5 by default.
@@ -84,7 +83,7 @@ class ARXExactResults(ARResults):
     (9.664, 4, 'exact')
     """
 
-    _layout = Layout("Dynamic Regression: Exact Monte Carlo Results")
+    _layout = Layout("Dynamic Regression: Exact Monte Carlo Results", most_lags=4)
     _keywords = ("split",)
 
     def _with_factor(self, factor: Array) -> Restrictions:

@@ -4,11 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from arexact._validation import Withheld, first_few
 from arexact.fitting.fit import Fit
-from arexact.fitting.predicting import innovations
 from arexact.inference.answers import Question
 from arexact.inference.effect import Effect
 from arexact.models.counterfactual.procedures import procedures_of
@@ -39,7 +37,6 @@ class Facts(NamedTuple):
     errors: str
     conditions: str
     has_percent: bool
-    smoothness_pvalue: float
     notes: list[str]
 
 
@@ -70,19 +67,10 @@ def facts_of(fit: Fit) -> Facts:
             procedures.equation.process.name,
             procedures.equation.process.conditions(),
             outcome.has_percent and (not outcome.is_linear or bool((observed > 0).all())),
-            _smoothness_pvalue(fit),
             notes,
         )._asdict()
 
     return Facts(**fit.answer(Question("facts"), answer))
-
-
-def _smoothness_pvalue(fit: Fit) -> float:
-    """The p-value of no autocorrelation at lag one in the innovations, against a positive one."""
-    errors, _ = innovations(fit)
-    errors = errors - errors.mean()
-    correlation = errors[1:] @ errors[:-1] / (errors @ errors)
-    return float(special.ndtr(-(correlation + 1 / len(errors)) * np.sqrt(len(errors))))
 
 
 def _notes_on_holes(study: Study) -> list[str]:
@@ -155,16 +143,6 @@ def summarise(
         lines = [[str(name), f"{weight:.3f}"] for name, weight in largest.items()]
         tables.append(Table(lines, "lr", [f"Largest of {len(weights)} control weights", "weight"]))
     notes = [*reasons, *_assumptions(fit, facts, method), *facts.notes]
-    if facts.smoothness_pvalue <= _CHECK_LEVEL and method == "shortest":
-        advice = 'drift="slope"' + (
-            ", or with 19 controls or more the permutation" if facts.n_controls else ""
-        )
-        notes.insert(
-            0,
-            "Warning: the earlier rows are smoother than the model allows, as smoothed or "
-            'seasonally adjusted series often are. Method "shortest" then finds effects that are '
-            f"not there. Try {advice}, and look at placebo().",
-        )
     lead = _answer(facts, list(effects.values()), alpha, fit.parameters.outcome.is_linear)
     return Summary("Counterfactual Results", [*tables, Table(header, "lrlr")], notes, lead)
 

@@ -17,6 +17,7 @@ from arexact.fitting.fit import Fit
 from arexact.fitting.procedures import calibrated_procedures
 from arexact.inference.calibration.law import details_of
 from arexact.inference.calibration.method import SeriesTest
+from arexact.inference.grid.allowance import ByVariance
 from arexact.inference.method import Options
 from arexact.kernel.linalg import EPS, Array, norms, residuals
 from arexact.kernel.progress import advance, share
@@ -26,7 +27,7 @@ from arexact.regression.reml.engines import fits_of
 
 # Numbers of data in one task: 4 MB, with working arrays some ten times that.
 _NUMBERS_PER_TASK = 500_000
-COLUMNS = ["estimate", "low", "high", "pvalue", "persistence", "nobs", "error"]
+_NUMBERS = ["estimate", "low", "high", "pvalue", "persistence", "sd_ratio"]
 # As for a single series, the errors must stand this far above the rounding of the data.
 _LEAST_RESIDUAL = 1e3 * EPS
 # A series this near to a recursion without errors gets the checks of a single fit.
@@ -49,7 +50,7 @@ class Task(NamedTuple):
 
 
 def solve(task: Task, series: Array) -> Array:
-    """For each of ``series`` (rows, series): the first five of ``COLUMNS``."""
+    """For each of ``series`` (rows, series): a row of ``_NUMBERS``."""
     fits = fits_of(task.regression, series)
     weights = task.on_coefficients
     everyone = np.arange(fits.count)
@@ -65,7 +66,14 @@ def solve(task: Task, series: Array) -> Array:
         [(pieces[0][0], pieces[-1][1]) if pieces else (np.nan,) * 2 for pieces in sets]
     )
     persistence = np.minimum(fits.theta[: task.regression.process.lags].sum(axis=0), 1)
-    return np.column_stack([estimates - task.value, hulls - task.value, pvalues, persistence])
+    ratios = (
+        task.test.allowance.ratios(fits)
+        if isinstance(task.test, ByVariance)
+        else np.ones(fits.count)
+    )
+    return np.column_stack(
+        [estimates - task.value, hulls - task.value, pvalues, persistence, ratios]
+    )
 
 
 def _solve_or_explain(task: Task, series: Array) -> tuple[Array, list[str | None]]:
@@ -75,7 +83,7 @@ def _solve_or_explain(task: Task, series: Array) -> tuple[Array, list[str | None
             return solve(task, series), [None] * series.shape[1]
     except (ArithmeticError, ValueError) as error:
         if series.shape[1] == 1:
-            return np.full((1, 5), np.nan), [str(error)]
+            return np.full((1, len(_NUMBERS)), np.nan), [str(error)]
     first, second = (_solve_or_explain(task, half) for half in np.array_split(series, 2, axis=1))
     return np.vstack([first[0], second[0]]), first[1] + second[1]
 
@@ -97,8 +105,9 @@ class ManySeries:
         self.alpha = alpha
         self.method = method
         count = frame.shape[1]
-        self.table = np.full((count, 5), np.nan)
+        self.table = np.full((count, len(_NUMBERS)), np.nan)
         self.nobs = np.zeros(count, dtype=int)
+        self._shows_ratios = False
         self.errors = np.full(count, None, dtype=object)
         self.values = self._as_floats()
         # The labels of the series that seem to hold a code for a missing value.
@@ -165,6 +174,7 @@ class ManySeries:
             *answer.conf_set.hull,
             answer.pvalue,
             fit.estimate.ar.sum(),
+            1,
         )
         self.nobs[at] = fit.estimate.nobs
 
@@ -203,6 +213,7 @@ class ManySeries:
         target = fit.parameters.combination(self.name)
         procedures = calibrated_procedures(fit)
         test = procedures.series_test(target, Options(self.method))
+        self._shows_ratios |= isinstance(test, ByVariance)
         if in_parallel:
             test.calibrate()  # or else each worker would
         details_of(test.least_pvalue(), fit.seed, fit.draws, self.alpha)  # warns of too few draws
@@ -233,10 +244,12 @@ class ManySeries:
                 f"{len(self.coded)} series, such as {self.coded[0]!r}, have a value far outside "
                 "the others. If that codes a missing value, replace it with NaN."
             )
-        table = pd.DataFrame(self.table, self.frame.columns, COLUMNS[:5])
-        return table.assign(
+        table = pd.DataFrame(self.table, self.frame.columns, _NUMBERS)
+        ratios = table.pop("sd_ratio")
+        table = table.assign(
             nobs=self.nobs, error=pd.Series(self.errors, table.index, dtype=object).array
         )
+        return table.assign(sd_ratio=ratios.to_numpy()) if self._shows_ratios else table
 
 
 def _mapped(

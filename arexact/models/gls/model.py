@@ -80,10 +80,13 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         panel, a dict or Series gives each unit its own; a unit that is absent stays treated.
     change : {"both", "level", "slope"}
         Which of those terms to add.
-    drift : {"level", "slope", False}, optional
-        ``"level"`` adds a random walk of any size to AR(1) errors, and ``"slope"`` an integrated
-        one too. The default is False, and ``"level"`` for counts. The constant, and under
-        ``"slope"`` the trend, then have no bounded set.
+    drift : {None, False, "level", "slope"}
+        By default the errors are estimated as AR(1), and the sets for regression coefficients,
+        effects and forecasts also allow for a level that wanders as real series typically do. False
+        assumes AR(1) alone, as do ``lags`` above 1, ``ma`` and ``max_persistence``. ``"level"``,
+        the default for counts, adds a random walk of any size, and ``"slope"`` an integrated one
+        too. The constant, and under ``"slope"`` the trend, then have no bounded set. Unless this is
+        False, the treated rows get a variance of their own where the data show one.
     weights : str or array_like, optional
         The variance of a row's AR innovation is inversely proportional to its weight.
     family : {"gaussian", "poisson"}
@@ -170,6 +173,8 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         if intervention is None and change != "both":
             raise ValueError("change= needs intervention=.")
         self._choose_outcome(family, log, drift)
+        if self.drift is None and (lags > 1 or self.ma or self.max_persistence < 1):
+            self.drift = False
         self.contrast = flag("contrast", contrast)
         self.time_effects = None if time_effects is None else flag("time_effects", time_effects)
         self._errors = ProcessChoice(lags, self.ma, self.drift, self.max_persistence, self.ma_bound)
@@ -228,6 +233,9 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         procedures = CalibratedProcedures(
             data.equation, seed, draws, effects, is_asymptotic=bool(self._outcome.approximation)
         )
+        procedures.wants_typical_drift = self.drift is None
+        if is_treated.any() and self.drift is not False and not self._outcome.is_rate:
+            procedures.is_treated = data.treated_rows
         if self._outcome.is_rate and effects[-1:].any():
             observed, evidence = (data.observed[rows].sum() for rows in (is_treated, ~is_treated))
             expected = observed / np.exp(effects[-1] @ data.equation.estimate.coefficients)
@@ -274,7 +282,9 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         DataFrame
             One row a series: ``estimate``, the hull ``low`` and ``high`` of its set, the ``pvalue``
             of zero, ``persistence`` (under drift, ``ar.L1``), ``nobs``, and in ``error`` why a
-            series has no fit.
+            series has no fit. With an intervention, ``sd_ratio`` is the standard deviation that the
+            set takes in the treated rows, over that in the others; unless it is 1, the set is
+            asymptotic.
 
         Examples
         --------

@@ -148,9 +148,9 @@ class GLSExactResults(CalibratedResults):
         -------
         DataFrame
             ``estimate``, ``low``, ``high`` and the ``pvalue`` of zero. The rows are
-            ``"independent"``, ``"persistence <= 0.5"``, ``"AR(1)"``, ``"level drift"``,
-            ``"slope drift"``, and the fitted process if it is none of these. A drift's row adds the
-            constant or the trend that it needs, if the model lacks it.
+            ``"independent"``, ``"persistence <= 0.5"``, ``"AR(1)"``, ``"typical drift"``,
+            ``"level drift"``, ``"slope drift"``, and the fitted process if it is none of these. The
+            last two add the constant or the trend that they need, if the model lacks it.
 
         Examples
         --------

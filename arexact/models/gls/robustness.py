@@ -30,6 +30,7 @@ _ONE_LAG: dict[str, Any] = {"lags": 1, "ma": 0, "max_persistence": 1.0, "drift":
 _ASSUMPTIONS = {
     "persistence <= 0.5": _ONE_LAG | {"max_persistence": 0.5},
     "AR(1)": _ONE_LAG,
+    "typical drift": _ONE_LAG | {"drift": None},
     "level drift": _ONE_LAG | {"drift": "level"},
     "slope drift": _ONE_LAG | {"drift": "slope"},
 }
@@ -74,13 +75,20 @@ def with_errors(fit: Fit, keywords: dict[str, Any]) -> Fit:
         return fit.variant(**keywords, trend=trend)
 
 
+def _errors_of(fit: Fit) -> tuple[bytes, bool]:
+    procedures = calibrated_procedures(fit)
+    return procedures.equation.process.key, procedures.wants_typical_drift
+
+
 def sensitivity_frame(fit: Fit, name: Any, alpha: float) -> pd.DataFrame:
     fitted = calibrated_procedures(fit).equation.process
     answers = {"independent": _under_independence(fit, name, alpha)}
     is_listed = False
     for label, keywords in steps(_ASSUMPTIONS.items()):
+        if keywords["drift"] is None and fit.parameters.outcome.default_drift:
+            continue  # for counts, the default is one of the other rows
         other = with_errors(fit, keywords)
-        is_fitted = calibrated_procedures(other).equation.process.key == fitted.key
+        is_fitted = _errors_of(other) == _errors_of(fit)
         answers[label] = _answer(fit if is_fitted else other, _name_in(other, fit, name), alpha)
         is_listed |= is_fitted
     if not is_listed:
@@ -120,7 +128,7 @@ def _sharing_calibrations(fits: Iterator[tuple[int, Fit]], name: Any) -> Iterato
         return calibrated_procedures(fit).method(Shortest)
 
     def test_of(fit: Fit) -> ShortestTest:
-        return method_of(fit).series_test(quantity(fit, name))
+        return method_of(fit).own_test(quantity(fit, name))
 
     ahead, behind = tee(fits)
     for test, (time, fit) in zip(along_designs(test_of(fit) for _, fit in ahead), behind):

@@ -18,6 +18,8 @@ from arexact.kernel.progress import share, steps
 from arexact.report.checks import residual_checks
 from arexact.report.misuse import misuse_notes
 from arexact.report.summary import (
+    WITHHELD,
+    answered,
     end_labels,
     is_slope,
     notes_on_pieces,
@@ -49,7 +51,8 @@ class Facts(NamedTuple):
     """What the summary needs of the data. It is saved, so that one prints without them.
 
     ``dummies`` are folded into one line, as ``dummies_label``; ``are_levels`` says that they have
-    no reference level. ``under_drift`` lists the quantities that are shown with a drifting level.
+    no reference level. ``under_drift`` lists the quantities of the second table. That assumes AR(1)
+    alone if the first ``is_typical``, and else a level that drifts.
     """
 
     errors: str
@@ -61,6 +64,7 @@ class Facts(NamedTuple):
     are_levels: bool
     checks: list[tuple[str, float, str]]
     under_drift: list[str]
+    is_typical: bool = False
 
 
 class Line(NamedTuple):
@@ -84,6 +88,8 @@ def summarise(
     standard_errors = dict(zip(parameters.names, fit.standard_errors))
     lines = [Line(name, row, standard_errors[name]) for name, row in rows.items()]
     coefficients = _table(fit, lines, "coef", alpha)
+    rows, reasons = answered(rows)
+    lines = [line for line in lines if line.name in rows]
     if folded:
         with share(0.2):
             coefficients.rows.append(_joint_row(fit, facts, options))
@@ -96,7 +102,7 @@ def summarise(
         tables.insert(1, _table(fit, effects, "estimate", alpha))
     if parameters.outcome.is_rate:
         tables.append(_ratio_table(fit, [*effects, *lines], alpha))
-    notes = [*facts.notes, *unit_notes(parameters), _guarantee_note(fit, options)]
+    notes = [*reasons, *facts.notes, *unit_notes(parameters), _guarantee_note(fit, rows, options)]
     if options.method != WALD:
         notes += error_notes + notes_on_pieces(rows)
         if facts.under_drift and fit.can_answer(Question("under drift", (alpha,))):
@@ -146,6 +152,7 @@ def _facts_of_data(fit: Fit) -> Facts:
         are_levels=bool(columns.any(axis=1).all()),
         checks=[(label, pvalue, advice) for label, pvalue, advice in residual_checks(fit)],
         under_drift=under_drift,
+        is_typical=procedures.allowance.typical,
     )
 
 
@@ -181,6 +188,9 @@ def _table(fit: Fit, lines: list[Line], heading: str, alpha: float) -> Table:
     rows = []
     for name, answer, error in lines:
         estimate, conf_set = answer
+        if answer.guarantee == WITHHELD:
+            rows.append([name, *[""] * 5, WITHHELD])
+            continue
         for label, factor in _by_year(fit, name) if conf_set.is_bounded else [(name, 1)]:
             centre, *ends = _numbers(*(factor * value for value in (estimate, *conf_set.hull)))
             if conf_set.is_empty:
@@ -245,7 +255,9 @@ def _error_table(
     unit_root = fit.test_unit_root(ar_options) if facts.has_unit_root else None
     notes = notes_on_sides(total, unit_root)
     if unit_root is not None:
-        notes += _notes_on_length(fit, rows, total)
+        # Under typical drift, only the constant's set is long for want of a bound on persistence.
+        unbounded = {name: row for name, row in rows.items() if not row.conf_set.is_bounded}
+        notes += _notes_on_length(fit, unbounded if facts.is_typical else rows, total)
     return persistence_table(fit, total, unit_root, ar_options), notes
 
 
@@ -268,10 +280,12 @@ def _notes_on_length(fit: Fit, rows: dict[str, Answer], total: ConfidenceSet) ->
     ]
 
 
-def _guarantee_note(fit: Fit, options: Options) -> str:
+def _guarantee_note(fit: Fit, rows: dict[str, Answer], options: Options) -> str:
     if options.method == WALD:
         return "These are Wald intervals, which can be far too short."
-    return fit.parameters.outcome.approximation or (
+    if any(row.guarantee == "asymptotic" for row in rows.values()):
+        return fit.parameters.outcome.approximation or "Standard errors are asymptotic too."
+    return (
         "Conservative: an interval covers at least as often as it says, at the worst persistence "
         "that a numerical search finds. Standard errors are asymptotic."
     )
@@ -280,18 +294,19 @@ def _guarantee_note(fit: Fit, options: Options) -> str:
 def _drift_block(
     fit: Fit, facts: Facts, lines: list[Line], alpha: float
 ) -> tuple[Table, list[str]]:
-    """A table of the summary's quantities under ``drift="level"``, and its notes."""
+    """The second table, with the summary's quantities under the other rule, and its notes."""
+    keyword = "drift=False" if facts.is_typical else 'drift="level"'
 
     def answer() -> dict[str, tuple[float, float, float]]:
-        drifting = fit.variant(drift="level")
+        other = fit.variant(drift=False if facts.is_typical else "level")
         by_name = {}
         for name in steps(facts.under_drift):
-            loads = quantity(drifting, name).coefficients[0]
-            estimate, interval = linear_effect(drifting, loads, alpha, Options(), False)
+            loads = quantity(other, name).coefficients[0]
+            estimate, interval = linear_effect(other, loads, alpha, Options(), False)
             by_name[name] = estimate, *interval.hull
         return by_name
 
-    plain = {line.name: line.answer.conf_set for line in lines}
+    first = {line.name: line.answer.conf_set for line in lines}
     rows = []
     lost = []
     for name, (estimate, low, high) in fit.answer(
@@ -299,12 +314,17 @@ def _drift_block(
     ).items():
         label = "Mean effect" if name == MEAN_EFFECT else name
         rows.append([label, *_numbers(estimate, low, high)])
-        if 0 not in plain[label] and low <= 0 <= high:
+        holds_zero = low <= 0 <= high
+        if (0 in first[label]) != holds_zero and holds_zero != facts.is_typical:
             lost.append("the mean effect" if name == MEAN_EFFECT else name)
     notes = []
+    if facts.is_typical:
+        notes.append(
+            "The first sets allow for a level that wanders; those with drift=False assume AR(1) "
+            "errors alone, and find too many effects in real series."
+        )
     if lost:
         notes.append(
-            f"The evidence for {' and '.join(lost)} holds only if the level does not wander: with "
-            'drift="level", zero is not excluded.'
+            f"The evidence for {' and '.join(lost)} holds only if the level does not wander."
         )
-    return Table(rows, "lrrr", ['With drift="level"', "estimate", *end_labels(alpha)]), notes
+    return Table(rows, "lrrr", [f"With {keyword}", "estimate", *end_labels(alpha)]), notes

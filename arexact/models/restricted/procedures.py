@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from arexact._validation import Withheld
+from arexact.inference.calibration.method import MAX_CALIBRATED_LAGS
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.method import Shortest
 from arexact.inference.method import Method, Options
@@ -39,11 +41,21 @@ class RestrictedProcedures(Procedures):
             "montecarlo": MonteCarloRatio,
             "lr": CalibratedRatio,
         }
-        self.coefficient_methods = {"gls": PlugInGLS, "lr": CalibratedRatio, "shortest": Shortest}
+        self.coefficient_methods = {"lr": CalibratedRatio, "shortest": Shortest, "gls": PlugInGLS}
+
+    def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
+        if options.method is None and not restrictions.only_ar:
+            if self.space.lags > MAX_CALIBRATED_LAGS:
+                raise Withheld(
+                    f"With more than {MAX_CALIBRATED_LAGS} lags, regression coefficients have only "
+                    'GLS intervals, which can be far too short. Ask for them with method="gls".'
+                )
+            name = "lr" if restrictions.ar.any() else self.calibrated_method(None)
+            options = options._replace(method=name)
+        return super().method_for(restrictions, options)
 
     def assumptions(self) -> str:
         return (
             f"Assumes strictly exogenous regressors and AR({self.space.lags}) errors with normal "
-            "innovations, stationary in levels or in differences. Regression coefficients have GLS "
-            "intervals, which can be far too short."
+            "innovations, stationary in levels or in differences."
         )

@@ -17,8 +17,8 @@ class RestrictedARResults(ARResults):
     -----
     For the AR coefficients, ``method`` is ``"chi2"`` (the default, asymptotic) or
     ``"montecarlo"`` (exact with one lag; with more, asymptotic and for the unit root only).
-    Regression coefficients get asymptotic GLS intervals. For any parameter, ``"lr"`` and
-    ``"shortest"`` are the methods of :class:`GLSExact`, which keep their level.
+    ``"lr"`` and ``"shortest"`` are the methods of :class:`GLSExact`, which keep their level. They
+    are the default for regression coefficients, whose asymptotic GLS intervals are ``"gls"``.
 
     Examples
     --------
@@ -30,9 +30,7 @@ class RestrictedARResults(ARResults):
     (0.87, [0.76..., 1])
     """
 
-    _layout = Layout(
-        "Autoregression by Restricted Likelihood", leads_with_persistence=True, points_to_gls=True
-    )
+    _layout = Layout("Autoregression by Restricted Likelihood", leads_with_persistence=True)
 
     @property
     def pacf(self) -> Any:

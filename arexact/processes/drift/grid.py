@@ -53,15 +53,47 @@ _LEAST_SIZE = 0.3
 _WEIGHT_OF_NO_WALK = 0.4
 # Processes within this squared distance are one.
 _SAME_POINT = 1e-3
+# In place of a walk's share, this marks a walk whose steps are AR(1) with the coefficient rho.
+SMOOTH = 2.0
+# Such walks have this many points at 50 rows, and at most. They reach the coefficient below, since
+# smoother ones gained nothing on real series, and they have this weight in the average length.
+_SMOOTH_POINTS = (5, 10)
+_SMOOTHEST = 0.97
+_SMOOTH_WEIGHT = 0.15
 
 
-def drift_grid(dates: Dates, walks: int, max_persistence: float, share: float = 1.0) -> Grid:
+def drift_grid(
+    dates: Dates, walks: int, max_persistence: float, row_weights: tuple[float, ...], share: float
+) -> Grid:
+    """The grid for one walk or two, with ``share`` of the usual number of points."""
+    return _grid(int(dates.lengths.max()), len(dates), walks, max_persistence, row_weights, share)
+
+
+def typical_weights(dates: Dates) -> tuple[float, ...]:
+    """A few weights that stand for all, as powers of two so that like designs share a grid."""
     typical = np.quantile(dates.weights, _WEIGHT_QUANTILES, method="nearest")
-    # As powers of two, so that like designs share a grid.
-    typical = np.unique(2 ** np.log2(typical).round())
-    return _grid(
-        int(dates.lengths.max()), len(dates), walks, max_persistence, tuple(typical), share
-    )
+    return tuple(np.unique(2 ** np.log2(typical).round()))
+
+
+def point_count(rows: int, walks: int, row_weights: tuple[float, ...], share: float) -> int:
+    """How many points a grid gets."""
+    usual, most = _POINTS[walks]
+    count = min(round(usual * (max(rows, 48) / 50) ** _GROWTH), most)
+    spread = np.log(max(row_weights) / min(row_weights)) / np.log(_WIDE_WEIGHTS)
+    return round(share * count * (1 + min(spread, 1)))
+
+
+def with_smooth_walks(grid: Grid, rows: int) -> Grid:
+    """The grid, and walks whose steps persist, with no noise beside them.
+
+    The data tell those from noisy series at a glance, so they cost the others almost nothing.
+    """
+    count = int(np.clip(round(_SMOOTH_POINTS[0] * np.sqrt(rows / 50)), *_SMOOTH_POINTS))
+    persistence = np.sin(np.linspace(0, np.arcsin(_SMOOTHEST), 2 * count + 1)[1:])
+    walks = np.array([persistence, np.full(2 * count, SMOOTH)])
+    weights = np.append(grid.weights * (1 - _SMOOTH_WEIGHT), np.full(count, _SMOOTH_WEIGHT / count))
+    points = np.hstack([grid.points, walks[:, 1::2]])
+    return Grid(points, weights, np.hstack([grid.between, walks[:, ::2]]), count)
 
 
 @lru_cache(maxsize=64)
@@ -75,11 +107,8 @@ def _grid(
 ) -> Grid:
     """For units of at most ``span`` periods and ``rows`` rows, with ``share`` of the points."""
     theta, prior = _candidates(span, walks, max_persistence, row_weights)
-    features = _features(theta, span, rows, row_weights)
-    usual, most = _POINTS[walks]
-    count = min(round(usual * (max(rows, 48) / 50) ** _GROWTH), most)
-    spread = np.log(max(row_weights) / min(row_weights)) / np.log(_WIDE_WEIGHTS)
-    count = round(share * count * (1 + min(spread, 1)))
+    features = spectral_features(theta, span, rows, row_weights)
+    count = point_count(rows, walks, row_weights, share)
     # White noise comes first, and then the longest memory of the AR part alone.
     without_walks = np.flatnonzero(~theta[1:].any(axis=0))
     chosen = [without_walks[np.abs(theta[0, without_walks]).argmin()], without_walks[-1]]
@@ -134,7 +163,7 @@ def _candidates(
     return np.vstack([rho, shares]), crossed(*priors).prod(axis=0)
 
 
-def _features(theta: Array, span: int, rows: int, row_weights: tuple[float, ...]) -> Array:
+def spectral_features(theta: Array, span: int, rows: int, row_weights: tuple[float, ...]) -> Array:
     """Coordinates (candidates, features) whose Euclidean distance is ``d``."""
     edges = np.unique(np.geomspace(1, max(span, 4), _FREQUENCIES).round())
     cycles = (edges[:-1] + edges[1:] - 1) / 2

@@ -8,11 +8,15 @@ r"""AR(1) errors plus a random walk, and for a drifting slope an integrated one 
 The parameters are :math:`\rho` and the shares of :math:`\eta` and :math:`\zeta` in the variance of
 all innovations. The walks start at zero, since the regressors absorb their starts.
 
+A walk whose steps are AR(1) has the same two states, with one shock that moves the level by 1 and
+the AR part by :math:`-\rho` [BeveridgeNelson1981]_.
+
 References
 ----------
 [DurbinKoopman2012]_, section 3.2.1 (the local linear trend).
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +24,7 @@ import numpy as np
 from arexact.kernel.linalg import Array
 from arexact.processes.ar.space import OPEN_EDGE
 from arexact.processes.base import KalmanProcess
-from arexact.processes.drift.grid import drift_grid
+from arexact.processes.drift.grid import SMOOTH, drift_grid, typical_weights, with_smooth_walks
 from arexact.processes.grid import Grid
 from arexact.processes.state_space import DIFFUSE, StateSpace
 
@@ -35,8 +39,14 @@ _ON_FOLD = 1e-5
 _ON_EDGE = 1e-13
 
 
+@dataclass(frozen=True, eq=False)
 class LevelDrift(KalmanProcess, drift="level"):
-    """``drift="level"``. The states are the AR part and the level."""
+    """``drift="level"``. The states are the AR part and the level.
+
+    Weights describe the noise of each row, and leave the walks alone, unless ``weighs_walks``.
+    """
+
+    weighs_walks: bool = False
 
     absorbed_powers = 1
     dynamics_refusal = (
@@ -66,13 +76,24 @@ class LevelDrift(KalmanProcess, drift="level"):
     def ranges(self) -> list[tuple[float, float]]:
         return [(-1.0, self.max_persistence)] + [(0.0, 1.0)] * self.absorbed_powers
 
+    @property
+    def row_weights(self) -> tuple[float, ...]:
+        """Typical weights of the AR part beside the walks, which tell the two apart."""
+        return (1.0,) if self.weighs_walks else typical_weights(self.dates)
+
+    def _grid_of(self, share: float) -> Grid:
+        walks = self.absorbed_powers
+        grid = drift_grid(self.dates, walks, self.max_persistence, self.row_weights, share)
+        # A drifting slope covers smooth series by itself.
+        return with_smooth_walks(grid, len(self.dates)) if walks == 1 else grid
+
     @cached_property
     def grid(self) -> Grid:
-        return drift_grid(self.dates, self.absorbed_powers, self.max_persistence)
+        return self._grid_of(1.0)
 
     @cached_property
     def coarse_grid(self) -> Grid:
-        return drift_grid(self.dates, self.absorbed_powers, self.max_persistence, _COARSE_SHARE)
+        return self._grid_of(_COARSE_SHARE)
 
     def state_space(self, theta: Array) -> StateSpace:
         rho, *shares = theta
@@ -85,9 +106,14 @@ class LevelDrift(KalmanProcess, drift="level"):
         for order, share in enumerate(shares, 1):
             # A shock to the slope moves the level in the same period.
             noise[:, 1 : order + 1, 1 : order + 1] += share[:, None, None]
+        is_smooth = shares[0] == SMOOTH
+        shock = np.array([-rho[is_smooth], np.ones(is_smooth.sum())]).T
+        noise[is_smooth, :2, :2] = shock[:, :, None] * shock[:, None]
         start = noise.copy()
         start[:, 0, 0] /= np.maximum(1 - rho**2, DIFFUSE)
-        return StateSpace(1.0 * (np.arange(size) < 2), transition, noise, start)
+        return StateSpace(
+            1.0 * (np.arange(size) < 2), transition, noise, start, is_smooth | self.weighs_walks
+        )
 
     @property
     def _stretches(self) -> Array:

@@ -47,6 +47,22 @@ class SeriesFits(ABC):
         self.scale = largest * norms(left, axis=0)
         self.least_squares = regression.basis.T @ series / self.scale
         self.residuals = left / norms(left, axis=0)
+        self._under: dict[bytes, SeriesFits] = {}
+
+    def under(self, regression: LinearModel) -> "SeriesFits":
+        """The series on the grid of another process with the same regressors, for its tests."""
+        if regression is self.regression or regression.key == self.regression.key:
+            return self
+        if regression.key not in self._under:
+            self._under[regression.key] = self.of(slice(None), regression)
+        return self._under[regression.key]
+
+    def of(self, which: Array | slice, regression: LinearModel) -> "SeriesFits":
+        """Some of the series, for the tests of a process with the same regressors."""
+        fits = _OnGrid(regression, self.residuals[:, which])
+        fits.scale = self.scale[which]
+        fits.least_squares = self.least_squares[:, which]
+        return fits
 
     @cached_property
     def grid_rss(self) -> Array:
@@ -62,8 +78,10 @@ class SeriesFits(ABC):
     @cached_property
     def grid_posterior(self) -> Array:
         """The grid's weights times the likelihood, (points, series), which sum to one."""
+        grid = self.regression.process.grid
         logs = self.grid_log_likelihood
-        masses = self.regression.process.grid.weights[:, None] * np.exp(logs - logs.max(axis=0))
+        logs[grid.estimated.stop :] = -np.inf
+        masses = grid.weights[:, None] * np.exp(logs - logs.max(axis=0))
         return np.asarray(masses / masses.sum(axis=0))
 
     @property
@@ -118,3 +136,14 @@ class SeriesFits(ABC):
         """Each series' intervals for one combination, in the user's units."""
         offsets = (weights[0] @ self.least_squares * self.scale).tolist()
         return [scaled(*parts) for parts in zip(by_series, self.scale.tolist(), offsets)]
+
+
+class _OnGrid(SeriesFits):
+    """Series that are tested on a grid, and whose error parameters are not estimated."""
+
+    @property
+    def theta(self) -> Array:
+        raise NotImplementedError
+
+    def gls(self, theta: Array, weights: Array) -> GLSFit:
+        raise NotImplementedError

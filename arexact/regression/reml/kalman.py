@@ -45,10 +45,11 @@ class KalmanFits(SeriesFits):
     def _screened(self) -> tuple[Array, Array, float]:
         """Grid points, their losses (points, series), and the deficit that rules out a face."""
         dates = self._process.dates
-        points = self._process.grid.points
+        grid = self._process.grid
+        points = grid.points[:, grid.estimated]
         is_large = dates.is_panel and dates.is_weighted and len(dates) > _MOST_ROWS_FOR_TABLE
         if self.count > 1 or not is_large:
-            return points, -self.grid_log_likelihood, _MAX_LOGLIKE_DEFICIT
+            return points, -self.grid_log_likelihood[grid.estimated], _MAX_LOGLIKE_DEFICIT
         # The first points of a grid are spread over all of it, but too thinly to rule out a face.
         points = points[:, : _SCREENED_POINTS * len(points)]
         return points, self.loss(points, np.zeros(points.shape[1], dtype=int))[:, None], np.inf

@@ -38,7 +38,7 @@ class Outcome:
     approximation: ClassVar[str] = ""
     # Whether the response has weights that come from the fit, and the outcome takes exposures.
     is_rate: ClassVar[bool] = False
-    default_drift: ClassVar[str | bool] = False
+    default_drift: ClassVar[str | None] = None
     # What a summary adds to the model's name, and what a plot calls an effect.
     label: ClassVar[str] = ""
     effect_name: ClassVar[str] = "effect"

@@ -331,14 +331,15 @@ def test_the_chosen_method_is_the_default_of_everything_that_has_it():
     assert str(pickle.loads(pickle.dumps(res)).summary()) == text
 
 
-def test_where_a_default_set_says_nothing_the_summary_shows_the_t_sets():
-    res = ARXExact(noise(40)).fit(0, 399)
-    assert not res.conf_set("const").is_bounded
-    text = " ".join(str(res.summary()).split())
-    assert 'fit(method="t")' in text and f"{res.conf_set('const', method='t').hull[1]:.4f}" in text
-
-
 def test_a_model_without_regressors_has_its_unit_root_test():
     y = np.random.default_rng(0).normal(size=50)
     res = arexact.ARXExact(y, trend="n").fit(rng=0, method="t")
     assert res.test_unit_root().pvalue < 0.01 and 1 not in res.conf_set("y.L1")
+
+
+def test_the_default_is_t_and_a_summary_of_many_lags_leaves_out_single_ones():
+    res = ARXExact(noise(80), lags=5).fit(0, 99)
+    assert res.conf_set("const") == res.conf_set("const", method="t")
+    summary = res.summary()
+    assert [row[0] for row in summary.tables[1].data[1:]] == ["const"]
+    assert "summary_frame()" in summary.extra_txt

@@ -28,14 +28,20 @@ def assert_near(effect, reference):
     assert [effect.estimate, *effect.conf_set.hull] == pytest.approx(reference, abs=tolerance)
 
 
-# The figures are from independent dense implementations of the two methods.
+def test_smooth_walks_widen_californias_model_set_about_the_same_estimate():
+    # A dense implementation without those walks gives -14.9, from -26.6 to -4.5.
+    packs = shared("proposition_99")
+    res = Counterfactual(packs.pop("California"), controls=packs, intervention=1989).fit()
+    estimate, conf_set = res.effect(method="shortest")
+    assert estimate == pytest.approx(-14.9, abs=0.3) and -26.6 in conf_set and -4.5 in conf_set
+
+
+# The figures are from an independent dense implementation.
 @pytest.mark.parametrize(
     ("log", "method", "reference"),
     [
         (False, "permutation", (-16.1, -31.3, -0.9)),
         (True, "permutation", (-0.254, -0.404, -0.104)),
-        (False, "shortest", (-14.9, -26.6, -4.5)),
-        *studies((True, "shortest", (-0.238, -0.355, -0.153))),
     ],
 )
 def test_california(log, method, reference):
@@ -45,7 +51,7 @@ def test_california(log, method, reference):
         Counterfactual(y, controls=packs, intervention=1989, log=log).fit().effect(method=method)
     )
     assert_near(effect, reference)
-    assert method == "shortest" or effect.pvalue == pytest.approx(1 / 39)
+    assert effect.pvalue == pytest.approx(1 / 39)
 
 
 def test_puerto_rico():

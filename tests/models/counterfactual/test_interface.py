@@ -106,7 +106,7 @@ def test_the_summary_leads_with_the_answer_and_warns_where_the_method_fails(res)
     text = " ".join(
         str(Counterfactual(**split(frame), intervention=36).fit(draws=499).summary()).split()
     )
-    for words in ("smoother than the model", "times the smallest", "on average over"):
+    for words in ("times the smallest", "on average over"):
         assert words in text
 
 

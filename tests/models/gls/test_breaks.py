@@ -190,7 +190,7 @@ def test_a_long_plan_nears_weatherheads_formula():
     """Weatherhead and others (1998), equation (3), for 90% power on monthly data."""
     slope = (
         12
-        * GLSExact.plan(360, name="trend", trend="ct", rho=0.3, power=0.9, draws=999)[
+        * GLSExact.plan(360, name="trend", trend="ct", rho=0.3, power=0.9, draws=999, drift=False)[
             "detectable"
         ].item()
     )

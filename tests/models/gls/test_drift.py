@@ -214,15 +214,17 @@ def test_saving_appending_and_many_series(res):
     )
 
 
-def test_the_default_summary_shows_what_drift_would_say():
+@pytest.mark.parametrize(("drift", "other"), [(None, False), (False, "level")])
+def test_the_summary_shows_what_another_rule_would_say(drift, other):
     y = pd.Series(noise(60) + 0.035 * np.arange(60))
-    summary = GLSExact(y, trend="ct").fit(draws=DRAWS).summary()
-    drifted = GLSExact(y, trend="ct", drift="level").fit(draws=DRAWS)
+    summary = GLSExact(y, trend="ct", drift=drift).fit(draws=DRAWS).summary()
+    second = GLSExact(y, trend="ct", drift=other).fit(draws=DRAWS)
     (_, *numbers) = summary.tables[-1].data[-1]
-    expected = [drifted.params["trend"], *drifted.conf_set("trend").hull]
+    expected = [second.params["trend"], *second.conf_set("trend").hull]
     assert list(map(float, numbers)) == pytest.approx(expected, rel=5e-3)
-    assert "trend holds only if the level does not wander" in summary.extra_txt
-    assert "With drift" not in str(drifted.summary())
+    if other == "level":
+        assert "trend holds only if the level does not wander" in summary.extra_txt
+        assert "With drift" not in str(second.summary())
 
 
 @pytest.mark.parametrize(
@@ -249,6 +251,7 @@ def test_sensitivity_repeats_the_fits_that_it_names():
         "independent",
         "persistence <= 0.5",
         "AR(1)",
+        "typical drift",
         "level drift",
         "slope drift",
         "ARMA(1,1)",
@@ -260,7 +263,7 @@ def test_sensitivity_repeats_the_fits_that_it_names():
     assert table.loc["slope drift"][:3].tolist() == pytest.approx(
         [sloped.estimate, *sloped.conf_set.hull]
     )
-    assert len(res.plot_sensitivity("mean effect").axes[0].get_yticklabels()) == 6
+    assert len(res.plot_sensitivity("mean effect").axes[0].get_yticklabels()) == 7
     with pytest.raises(ValueError, match="about the errors"):
         res.sensitivity("ar.L1")
 

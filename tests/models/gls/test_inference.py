@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -136,7 +138,7 @@ def test_two_unit_roots_leave_no_piece_at_the_far_end_of_a_set():
 def test_the_size_study_asks_what_the_results_answer(monkeypatch):
     errors = stationary(0.5, 30, np.random.default_rng(1))
     monkeypatch.setattr(plain, "process_errors", lambda *_: errors[:, None])
-    res = GLSExact(errors, np.arange(30.0)).fit(draws=DRAWS)
+    res = GLSExact(errors, np.arange(30.0), drift=False).fit(draws=DRAWS)
     for question, test in (
         ("shortest", res.exact_test("x1")),
         ("coefficient", res.exact_test("x1", method="lr")),
@@ -244,7 +246,9 @@ def test_sets_move_with_the_coefficients_and_the_scale(level, slope, scale):
 
 def test_the_nile_as_in_the_prototype():
     # The dense prototype's figure in REFERENCE.md.
-    res = GLSExact.from_formula("volume ~ year", sm.datasets.nile.load_pandas().data).fit()
+    res = GLSExact.from_formula(
+        "volume ~ year", sm.datasets.nile.load_pandas().data, drift=False
+    ).fit()
     assert res.conf_set("year").hull == pytest.approx((-4.38, -1.13), abs=0.1)
 
 
@@ -266,11 +270,12 @@ def test_max_persistence_bounds_every_set_and_is_printed():
 def test_the_methods_work_by_name_on_the_other_models(cls):
     ours, theirs = (
         model_class(DATA["y"], DATA["x"], trend="ct").fit(0, DRAWS)
-        for model_class in (cls, GLSExact)
+        for model_class in (cls, partial(GLSExact, drift=False))
     )
     for name, method in (("x", "shortest"), ("x", "lr"), ("ar.L1", "lr")):
         assert ours.conf_set(name, method=method) == theirs.conf_set(name, method=method)
-    assert "GLSExact" in str(ours.summary()) and "GLSExact" not in str(ours.summary(method="lr"))
+    assert ("GLSExact" in str(ours.summary())) == (cls is ARErrorsRegression)
+    assert "GLSExact" not in str(ours.summary(method="lr"))
     assert ours.summary_frame(method="shortest").loc["x", "method"] == "shortest set"
 
 

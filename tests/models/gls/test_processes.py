@@ -153,7 +153,7 @@ def test_sea_ice_as_in_the_prototype():
     ice = shared("sea_ice_december").rename(columns=str.strip)
     with pytest.warns(UserWarning, match="'extent' is 0 at 1987"):
         GLSExact.from_formula("extent ~ 1", ice, trend="ct")
-    res = GLSExact.from_formula("extent ~ 1", ice.drop(1987), trend="ct").fit()
+    res = GLSExact.from_formula("extent ~ 1", ice.drop(1987), trend="ct", drift=False).fit()
     # The dense prototype's figure in REFERENCE.md.
     assert res.conf_set("trend").hull == pytest.approx((-0.054, -0.033), abs=0.0012)
 

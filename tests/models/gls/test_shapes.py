@@ -148,7 +148,7 @@ def test_a_forecast_steps_over_days_that_are_always_closed():
     [
         ("outlier", "value at 25 is an outlier"),
         ("feedback", "feedback: x1"),
-        ("variance_change", "Counterfactual does not need"),
+        ("variance_change", "variance changes"),
         ("unit_root", "regression in differences"),
     ],
 )

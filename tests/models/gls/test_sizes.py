@@ -75,7 +75,7 @@ def many_units(count, **keywords):
     rng = np.random.default_rng(0)
     counts = rng.poisson(100 * np.exp(0.05 * rng.normal(size=(count, 6)).cumsum(axis=1))).ravel()
     keywords |= {"time": np.arange(6 * count) % 6, "groups": np.arange(6 * count) // 6}
-    return GLSExact(counts, family="poisson", intervention=3, **keywords).fit(draws=999)
+    return GLSExact(counts, family="poisson", intervention=3, **keywords).fit(draws=1999)
 
 
 @pytest.mark.parametrize("drift", ["level", *studies(False)])

@@ -47,7 +47,7 @@ def simulated(value):
 
 def fitted(form):
     formula, data, keywords = FORMS[form]
-    model = arexact.GLSExact.from_formula(formula, data, trend="ct", **keywords)
+    model = arexact.GLSExact.from_formula(formula, data, trend="ct", **{"drift": False} | keywords)
     return model.fit(rng=5, draws=DRAWS)
 
 

@@ -39,6 +39,12 @@ _ARGUMENTS = {
     True models the natural logarithm of the outcome, and False models it in its own units.
     ``"already"`` says that the column is a natural logarithm. By default the left side of the
     formula decides, as in ``np.log10(y)``. Where nothing does, a percent is refused.""",
+    "anticipation": """anticipation : int, optional
+    How many periods before each start count as treated. The default is none, but it withholds an
+    effect among control units if the last earlier rows plainly show one. 0 turns that check
+    off.""",
+    "simultaneous": """simultaneous : bool, default False
+    Give one band that holds in all the rows together, in place of sets that each hold alone.""",
     "ax": """ax : matplotlib.axes.Axes, optional
     Where to draw.""",
     "**model_keywords": """**model_keywords

@@ -58,7 +58,9 @@ def test_each_layer_imports_only_earlier_ones(layer):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_no_model_imports_another(model):
-    assert outside(imports(f"models/{model}"), [*LAYERS, f"models.{model}"]) == []
+    # The one exception: among control units, GLSExact gives the effects of Counterfactual.
+    allowed = [*LAYERS, f"models.{model}", *["models.counterfactual"] * (model == "gls")]
+    assert outside(imports(f"models/{model}"), allowed) == []
 
 
 @pytest.mark.parametrize("layer", ["kernel", "processes", "search", "regression", "inference"])

@@ -73,6 +73,7 @@ def appended(source: Source, endog: Any, exog: Any, given: dict[str, Any]) -> So
         is_pandas=sample.is_pandas,
         change_names=sample.change_names,
         control_names=sample.control_names,
+        is_pooled=sample.is_pooled,
     )
     return replace(source, sample=longer, formula=formula)
 

@@ -76,6 +76,8 @@ class Sample:
     zero_times: tuple[int, ...] = ()
     # The key of the outcome, where that is settled and is not to be read from the keywords.
     outcome_key: str | None = None
+    # Whether a panel's treated units are to be fitted as one series, however many they are.
+    is_pooled: bool = False
 
     @property
     def times(self) -> Array:

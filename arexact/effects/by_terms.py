@@ -42,6 +42,12 @@ class ByTerms(Comparison):
     def periods(self) -> TreatedPeriods:
         return self.cells_of.periods
 
+    @property
+    def treated_units(self) -> tuple[list[Any], Array]:
+        source = self.fit.data.source.sample
+        labels = [source.endog_name] if source.units is None else source.units.categories.tolist()
+        return labels, self.fit.data.terms.schedule.spans(len(labels))[0]
+
     def cells(self, first: int, last: int) -> Cells:
         return self.cells_of.between(first, last)
 

@@ -1,7 +1,8 @@
 """What a model supplies for its effects: the treated cells, and the test of a linear target."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
 
 from arexact.effects.windows import TreatedPeriods
 from arexact.fitting.fit import Fit
@@ -43,6 +44,9 @@ class Comparison(ABC):
 
     # What a table calls the values that it sets beside the counterfactual.
     level_name: ClassVar[str]
+    # 1 or -1 asks for one-sided answers. Unless a test has sides of its own, it is symmetric.
+    side = 0
+    has_sides = False
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
@@ -73,3 +77,30 @@ class Comparison(ABC):
     @abstractmethod
     def levels(self, target: LinearTarget, scale: str, effect: float) -> tuple[float, float]:
         """The target's sum of the outcomes with the intervention, and without it."""
+
+    @property
+    @abstractmethod
+    def treated_units(self) -> tuple[list[Any], Array]:
+        """The label and the first treated period of each unit that the cells number."""
+
+    def check(self) -> None:  # noqa: B027
+        """Raise :class:`Withheld` if the data show that its effects would be wrong."""
+
+    def at_once(self, targets: Sequence[LinearTarget], alpha: float) -> tuple["Comparison", float]:
+        """A comparison and a level at which these targets' sets hold together: Bonferroni's."""
+        return self, alpha / len(targets)
+
+    def joint_pvalue(self, targets: Sequence[LinearTarget]) -> float:
+        """The p-value of no effect in any of the targets."""
+        least = min(self.linear(target, 0.05, True).pvalue for target in targets)
+        return min(least * len(targets), 1.0)
+
+    def earlier(self, periods: int) -> tuple["Comparison", Array]:
+        """The comparison with its starts moved earlier, and the true start of each of its units."""
+        raise NotImplementedError
+
+
+def mean_target(cells: Cells, is_chosen: Array) -> LinearTarget:
+    """The weighted mean of some cells."""
+    cells = Cells(*(part[is_chosen] for part in cells))
+    return LinearTarget(cells, cells.weights / cells.weights.sum(), False)

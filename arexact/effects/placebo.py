@@ -41,7 +41,11 @@ def false_fits(fit: Fit, schedule: Schedule, times: list[int]) -> Iterator[tuple
     reason = ""
     for time in steps(times):
         false = schedule.moved_to(time)
-        keywords = {"intervention": false.as_keyword(before), "until": false.end_as_keyword(before)}
+        keywords = {
+            "intervention": false.as_keyword(before),
+            "until": false.end_as_keyword(before),
+            "anticipation": 0,
+        }
         try:
             other = fit.variant(Source(before, text=source.text), **keywords)
         except ValueError as error:

@@ -108,6 +108,7 @@ def innovations(fit: Fit) -> tuple[Array, Array]:
 def _state_space(fit: Fit) -> StateSpace:
     if isinstance(fit.data.equation, ProcessEquation):
         return fit.data.equation.state_space
+    fit.parameters.require_dynamics("A prediction")
     assert fit.estimate.pacf is not None
     return arma_state_space(fit.estimate.pacf[:, None], np.zeros((0, 1)))
 

@@ -1,5 +1,6 @@
 """Which calibrated method answers which question."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -48,6 +49,8 @@ class CalibratedProcedures(Procedures):
         self.is_treated: Array | None = None
         # For counts with few treated events, the Poisson bounds on their mean effect.
         self.small_effect: SmallEffect | None = None
+        # For a panel with enough controls, the fit whose ranks give the effects.
+        self.among_controls: Callable[[], Fit] | None = None
         self._is_asymptotic = is_asymptotic
         self.ar_methods = {"lr": CalibratedRatio}
         self.coefficient_methods = {"lr": CalibratedRatio, "shortest": Shortest}

@@ -26,13 +26,11 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from arexact.kernel.intervals import Interval
+from arexact.inference.scores import Scores
 from arexact.kernel.linalg import TINY, Array, transpose
-from arexact.kernel.optimize.crossings import nonnegative_intervals
 from arexact.processes.controls import WithControls
 from arexact.regression.controls.table import directions_of, weight_variances
 from arexact.regression.estimator import Summarised
@@ -49,47 +47,6 @@ MAX_TREATED = 15
 # The grid's weights are learned from all the groups by this many EM steps. That treats them alike,
 # so the test stays exact, and it shortens sets by about a tenth.
 _EM_STEPS = 10
-# The treated unit's standard deviations at which a set is scanned.
-_SCAN = np.array([0.7, 1.4, 2, 2.7, 3.5, 5, 8, 15, 40, 1e3, 1e6])
-# Scores that differ by less than this share are tied, as those of identical units are.
-_TIED = 1e-9
-
-
-class Scores(NamedTuple):
-    """Each group's mean effect and its variance, as polynomials (powers, groups) in delta.
-
-    The treated group comes first.
-    """
-
-    means: Array
-    variances: Array
-
-    @property
-    def estimate(self) -> float:
-        return float(self.means[0, 0])
-
-    def at(self, effects: Array) -> Array:
-        """The scores (groups, effects), once each effect is taken out of the treated units."""
-        powers = effects ** np.arange(3)[:, None]
-        variances = np.maximum(self.variances.T @ powers, TINY)
-        return np.asarray(np.abs(self.means.T @ powers[:2]) / np.sqrt(variances))
-
-    def pvalue(self, effect: float) -> float:
-        scores = self.at(np.array([effect]))[:, 0]
-        return float(np.mean(scores >= scores[0] * (1 - _TIED)))
-
-    def intervals(self, alpha: float) -> list[Interval]:
-        """The effects whose p-value is above ``alpha``."""
-        rank = int(alpha * self.means.shape[1] + 1e-9)
-        if not rank:
-            return [(-np.inf, np.inf)]
-
-        def margins(_: Array, effects: Array) -> Array:
-            scores = self.at(effects)
-            return np.asarray(np.partition(scores[1:], -rank, axis=0)[-rank] - scores[0])
-
-        steps = np.sqrt(self.variances[0, 0]) * np.concatenate([-_SCAN[::-1], [0], _SCAN])
-        return nonnegative_intervals(margins, self.estimate + steps[None])[0]
 
 
 def groups_of(n_units: int, treated: Sequence[int], rng: np.random.Generator) -> Array:

@@ -1,7 +1,8 @@
 """The summary of a fit: each figure with its guarantee, and what needs explaining."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -16,7 +17,6 @@ from arexact.inference.method import NoSuchTestError, Options
 from arexact.inference.outcome import ExactTestResult
 from arexact.inference.quantities import HalfLife
 from arexact.kernel.progress import share, steps
-from arexact.regression.restrictions import Restrictions
 from arexact.report.tables import Summary, Table
 from arexact.report.text import number_text, p_equals, pvalue_text, sample_notes, set_text
 from arexact.specification.parameters import Parameters
@@ -46,10 +46,10 @@ class Facts(TypedDict):
     has_unit_root: bool
 
 
-def answer_or_reason(fit: Fit, target: Restrictions, alpha: float, options: Options) -> Answer:
+def answer_or_reason(answer: Callable[[], Answer], alpha: float) -> Answer:
     """A table's row. One that is withheld has no numbers, and its reason for a method."""
     try:
-        return fit.answer_for(target, alpha, options)
+        return answer()
     except Withheld as reason:
         return Answer(math.nan, ConfidenceSet((), alpha, WITHHELD, str(reason)))
 
@@ -59,7 +59,8 @@ def parameter_rows(
 ) -> dict[str, Answer]:
     each = fit.each_parameter(options)
     return {
-        name: answer_or_reason(fit, each[name][0], alpha, each[name][1]) for name in steps(names)
+        name: answer_or_reason(partial(fit.answer_for, each[name][0], alpha, each[name][1]), alpha)
+        for name in steps(names)
     }
 
 

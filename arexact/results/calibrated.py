@@ -5,9 +5,20 @@ from typing import Any
 
 import pandas as pd
 
-from arexact._validation import Withheld, choice, flag, fraction, strict_methods
+from arexact._validation import (
+    MAX_HORIZON,
+    Withheld,
+    check_int,
+    choice,
+    flag,
+    fraction,
+    progress_bar,
+    side_of,
+    strict_methods,
+)
 from arexact.effects.comparison import Comparison
-from arexact.effects.stack import effect_over, effects_frame
+from arexact.effects.event_study import EventStudy, Request, event_study
+from arexact.effects.stack import effect_over, effects_frame, units_frame
 from arexact.effects.windows import TreatedPeriods, window_of
 from arexact.fitting.fit import fingerprint
 from arexact.fitting.rows import future_rows
@@ -26,7 +37,8 @@ class CalibratedResults(ARResults):
         """The name under which the record keeps the effects of a method."""
         return self._options(method, {}).method
 
-    def _comparison(self, method: str | None) -> Comparison:
+    def _comparison(self, method: str | None, *, by_unit: bool = False) -> Comparison:
+        """A new one. With ``by_unit``, it must tell the treated units apart."""
         raise NotImplementedError
 
     def _answer_the_usual(self) -> None:
@@ -44,6 +56,7 @@ class CalibratedResults(ARResults):
         window: Any = None,
         method: str | None = None,
         *,
+        alternative: str = "two-sided",
         progress: bool = False,
     ) -> Effect:
         """The effect of the intervention, with a confidence set and a p-value.
@@ -56,6 +69,8 @@ class CalibratedResults(ARResults):
         %(alpha, scale)s
         window : date or (first, last), optional
             Other dates for ``"mean"`` or ``"total"``.
+        alternative : {"two-sided", "larger", "smaller"}
+            The side of the test of no effect. A one-sided set is unbounded on that side.
         %(method, progress)s
 
         Returns
@@ -90,9 +105,17 @@ class CalibratedResults(ARResults):
             fraction("alpha", alpha),
             choice("scale", scale, SCALES),
         )
-        question = Question("effect", (*asked[0], *asked[1:]), Options(method))
+        side = side_of(alternative)
+        options = Options(method, alternative={1: "larger", -1: "smaller"}.get(side))
+        question = Question("effect", (*asked[0], *asked[1:]), options)
         self._check_scale(question, scale)
-        return fit.answer(question, lambda: effect_over(self._comparison(method), *asked), progress)
+
+        def answer() -> Effect:
+            comparison = self._comparison(method)
+            comparison.side = side
+            return effect_over(comparison, *asked)
+
+        return fit.answer(question, answer, progress)
 
     def _check_scale(self, question: Question, scale: str) -> None:
         """Refuse a scale that would need a guess, also where the data are gone."""
@@ -105,17 +128,21 @@ class CalibratedResults(ARResults):
         scale: str = "linear",
         cumulative: bool = False,
         *,
+        by: str = "date",
+        simultaneous: bool = False,
         method: str | None = None,
         progress: bool = False,
     ) -> pd.DataFrame:
-        """The effect on each treated date. Each set holds by itself, and not all at once.
+        """The effect on each treated date, or in each treated unit or cohort.
 
         Parameters
         ----------
         %(alpha, scale)s
         cumulative : bool, default False
-            Give the totals over all treated units, from the intervention up to each date.
-        %(method, progress)s
+            Give totals: over all treated units up to each date, or over each unit or cohort.
+        by : {"date", "unit", "cohort"}
+            What a row stands for. A cohort is the units that start on one date.
+        %(simultaneous, method, progress)s
 
         Returns
         -------
@@ -141,11 +168,69 @@ class CalibratedResults(ARResults):
             choice("scale", scale, SCALES),
             flag("cumulative", cumulative),
         )
-        question = Question("effects", asked, Options(method))
+        kind = choice("by", by, ("date", "unit", "cohort")), flag("simultaneous", simultaneous)
+        subject = asked if kind == ("date", False) else (*asked, *kind)
+        question = Question("effects", subject, Options(method))
         self._check_scale(question, scale)
-        return self._fit.answer(
-            question, lambda: effects_frame(self._comparison(method), *asked), progress
+
+        def answer() -> pd.DataFrame:
+            comparison = self._comparison(method, by_unit=by == "unit")
+            comparison.check()
+            if by == "date":
+                return effects_frame(comparison, *asked, simultaneous)
+            return units_frame(comparison, by, *asked, simultaneous)
+
+        return self._fit.answer(question, answer, progress)
+
+    def event_study(
+        self,
+        leads: int,
+        lags: int,
+        alpha: float = 0.05,
+        *,
+        scale: str = "linear",
+        simultaneous: bool = False,
+        method: str | None = None,
+        progress: bool = False,
+    ) -> EventStudy:
+        """The effect in each period before and after each unit's start, with valid sets.
+
+        Units that were treated earlier never serve as controls. The periods before the start come
+        from the same analysis with every start moved earlier. ``GLSExact`` does so too where it has
+        enough control units, and is otherwise fitted again with a dummy for each start and period.
+
+        Parameters
+        ----------
+        leads : int
+            The number of periods before the start, at least 2.
+        lags : int
+            The last period after the start, which is period 0.
+        %(alpha, scale, simultaneous, method, progress)s
+
+        Returns
+        -------
+        EventStudy
+
+        Examples
+        --------
+        >>> import arexact, statsmodels.api as sm
+        >>> firms = sm.datasets.grunfeld.load_pandas().data
+        >>> keywords = {"groups": "firm", "intervention": {"IBM": 1945, "US Steel": 1947}}
+        >>> res = arexact.Counterfactual.from_formula("np.log(invest) ~ 1", firms, **keywords).fit()
+        >>> res.event_study(leads=2, lags=1).pretrend.pvalue > 0.05
+        True
+        """
+        asked = Request(
+            check_int("leads", leads, 2, MAX_HORIZON),
+            check_int("lags", lags, 0, MAX_HORIZON),
+            fraction("alpha", alpha),
+            choice("scale", scale, SCALES),
+            flag("simultaneous", simultaneous),
         )
+        self._parameters.outcome.check_scale(scale, self._parameters.endog_name)
+        name = self._method_name(method)
+        with progress_bar(progress):
+            return event_study(self._fit, asked, lambda: self._comparison(name), Options(name))
 
     def forecast_total(
         self,

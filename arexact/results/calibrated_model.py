@@ -5,8 +5,18 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
-from arexact._validation import MAX_WEIGHT_RISE, choice, first_few, silenced, strict_methods, warn
+from arexact._validation import (
+    MAX_HORIZON,
+    MAX_WEIGHT_RISE,
+    check_int,
+    choice,
+    first_few,
+    silenced,
+    strict_methods,
+    warn,
+)
 from arexact.data.sample import Sample
 from arexact.data.source import Source
 from arexact.kernel.linalg import Array
@@ -18,6 +28,7 @@ from arexact.regression.process_equation import ProcessEquation
 from arexact.results.model import ARModel, Results, specification_of
 from arexact.specification.outcomes.outcome import Outcome
 from arexact.specification.schedule import NEVER, Schedule, schedule_of, with_end
+from arexact.specification.starts import check_same_starts
 from arexact.specification.terms.builder import TermChoice, Terms
 
 # At this many draws, the safety margin for simulation error lengthens a 95% set by about 2%.
@@ -33,6 +44,7 @@ class CalibratedModel(ARModel[Results]):
     _default_draws = DEFAULT_DRAWS
     intervention: Any
     until: Any
+    anticipation: int | None
     _errors: ProcessChoice
     _outcome: Outcome
     _schedule: Schedule
@@ -76,6 +88,14 @@ class CalibratedModel(ARModel[Results]):
         }
         return super()._rebuilt(source, dates | changes)
 
+    def _keywords(self) -> dict[str, Any]:
+        # The schedule holds the anticipated rows already.
+        return super()._keywords() | {"anticipation": self.anticipation and 0}
+
+    def _check_later_rows(self, source: Source, rows: object) -> None:
+        if isinstance(rows, pd.DataFrame):
+            check_same_starts(source, self._schedule, rows)
+
     def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
         # The schedule is saved as periods, which need no reading of dates.
         return self._keywords() | {"intervention": tuple(self._schedule), "until": None}
@@ -95,9 +115,14 @@ class CalibratedModel(ARModel[Results]):
         return 2 * self._errors.on(dates).dimension + 2 + n_regressors + unit_constants
 
     def _informative(self, source: Source, terms: TermChoice) -> Source:
-        self._schedule = with_end(
-            source.sample, schedule_of(source.sample, self.intervention), self.until
-        )
+        schedule = schedule_of(source.sample, self._intervention_by_unit(source.sample))
+        self._schedule = with_end(source.sample, schedule, self.until)
+        if self.anticipation is not None and check_int(
+            "anticipation", self.anticipation, 0, MAX_HORIZON
+        ):
+            if not schedule.starts:
+                raise ValueError("anticipation= needs intervention=.")
+            self._schedule = self._schedule.earlier_by(self.anticipation)
         # A saved schedule goes with the units that were saved.
         if self._schedule.is_by_unit and not isinstance(self.intervention, Schedule):
             source = self._without_always_treated(source)
@@ -119,6 +144,10 @@ class CalibratedModel(ARModel[Results]):
         zero_times = {*sample.zero_times, *sample.times[is_dropped].tolist()}
         sample = replace(sample, zero_times=tuple(sorted(zero_times)))
         return replace(source, sample=sample).without(is_dropped, note)
+
+    def _intervention_by_unit(self, sample: Sample) -> Any:
+        """The keyword ``intervention``, with the units that other keywords name."""
+        return self.intervention
 
     def _without_always_treated(self, source: Source) -> Source:
         """A unit with no untreated row shows no effect, and is no control either."""

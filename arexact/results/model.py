@@ -27,6 +27,7 @@ from arexact._validation import (
 from arexact.data import degeneracy
 from arexact.data.appending import appended
 from arexact.data.formula import evaluate
+from arexact.data.frames import as_pandas
 from arexact.data.sample import Reading, Sample, prepare
 from arexact.data.source import Source
 from arexact.data.time.calendars import DATED
@@ -37,6 +38,7 @@ from arexact.processes.dates import Dates
 from arexact.regression.equations import DynamicEquation, Equation, ErrorsEquation
 from arexact.specification.parameters import Parameters
 from arexact.specification.specification import Specification
+from arexact.specification.starts import dates_in_columns
 from arexact.specification.terms.builder import TermChoice, Terms
 from arexact.specification.terms.harmonics import plain_harmonics
 from arexact.storage import saving
@@ -288,7 +290,12 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         sample, evaluated = evaluate(formula, data, subset, environment, reading, has_intervention)
         if keywords.get("trend") is None:
             keywords["trend"] = "n"
-        return cls(Source(sample, reading.columns, evaluated, formula), None, **keywords)
+        named = reading.columns
+        if has_intervention and sample.units is not None:
+            dates = dates_in_columns(sample, pd.DataFrame(as_pandas(data)), keywords)
+            named |= {"intervention": keywords["intervention"]} if "intervention" in dates else {}
+            keywords |= dates
+        return cls(Source(sample, named, evaluated, formula), None, **keywords)
 
     def fit(self, rng: Any = 0, draws: int | None = None) -> Results:
         """Estimate the model. Tests and sets are computed when they are asked for.
@@ -321,6 +328,9 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         fit = Fit.of(self._specification, seed_from(rng), draws)
         results: Results = self._results_class(self, fit)
         return results
+
+    def _check_later_rows(self, source: Source, rows: object) -> None:
+        """Refuse rows to append that contradict the model's keywords."""
 
     def _check_draws(self, draws: int) -> None:
         """Warn if the default methods cannot work with so few."""
@@ -368,6 +378,7 @@ def with_more_rows(
     model: Model, source: Source, endog: object, exog: object, given: dict[str, Any]
 ) -> Model:
     """The model on its sample and later rows; ``given`` has their weights and exposures."""
+    model._check_later_rows(source, endog)
     return model._rebuilt(appended(source, endog, exog, given), {})
 
 

@@ -77,6 +77,11 @@ class Schedule(NamedTuple):
             (tuple(moved[0].tolist()),), False, tuple(moved[1].tolist()) * bool(self.lasts)
         )
 
+    def earlier_by(self, periods: int) -> "Schedule":
+        """The schedule whose starts all come that much earlier, and whose ends stay."""
+        starts = (tuple(at - periods * (at < NEVER) for at in each) for each in self.starts)
+        return self._replace(starts=tuple(starts))
+
     def of_units(self, is_kept: Array) -> "Schedule":
         """The schedule of some units of a panel whose starts are by unit."""
         starts, lasts = (

@@ -194,6 +194,7 @@ def _from_format_4(state: State) -> None:
             layout["outcome_key"] = Unstated.key
         return
     state["left_out"] = ()
+    state["sample"]["is_pooled"] = True
     state["timeline"]["conventions"].pop("doubt", None)
     keywords = state["keywords"]
     if not state["sample"].pop("follows_level", True) and keywords.get("family") == "poisson":
@@ -206,6 +207,7 @@ def _from_format_4(state: State) -> None:
     if "intervention" in keywords:
         keywords["intervention"] = _schedule(keywords["intervention"], keywords.get("until"))
         keywords["until"] = None
+        keywords["anticipation"] = 0
     if state["model"] == "GLSExact":
         keywords["time_effects"] = False
         keywords.setdefault("drift", False)

@@ -54,6 +54,7 @@ _SAMPLE_FIELDS = (
     "control_names",
     "zero_times",
     "outcome_key",
+    "is_pooled",
 )
 _ANSWERS: dict[str, Any] = {
     "set": ConfidenceSet,

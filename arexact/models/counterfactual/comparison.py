@@ -11,20 +11,31 @@ mean is calibrated, and the answer is labelled asymptotic. A single date needs n
 Several treated units are added up before the logarithm is taken, so their effects may differ.
 """
 
+import copy
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from arexact.effects.comparison import Cells, Comparison, LinearTarget
 from arexact.effects.windows import TreatedPeriods
 from arexact.fitting.fit import Fit
+from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.effect import Answer, mapped
 from arexact.inference.small_counts import SmallTotal, widened
 from arexact.kernel.linalg import Array
-from arexact.models.counterfactual.gaps import Gap
-from arexact.models.counterfactual.procedures import gap_test, procedures_of
+from arexact.models.counterfactual.gaps import ByPermutation, Gap
+from arexact.models.counterfactual.panel import Panel
+from arexact.models.counterfactual.procedures import (
+    CounterfactualProcedures,
+    PanelProcedures,
+    gap_test,
+    procedures_of,
+)
 from arexact.specification.outcomes.logged import AlreadyLogged
+from arexact.specification.schedule import NEVER
 
 
 class ByPrediction(Comparison):
@@ -35,6 +46,9 @@ class ByPrediction(Comparison):
     def __init__(self, fit: Fit, method: str | None) -> None:
         super().__init__(fit)
         self.gaps = gap_test(fit, method)
+        self.has_sides = isinstance(self.gaps, ByPermutation)
+        # The gaps and the level of a band, if its sets are parts of one.
+        self._together: tuple[list[Gap], float] | None = None
         self.study = self.gaps.study
         self._method = method
         self._observed = self.study.observed[self.study.n_earlier :]
@@ -46,6 +60,44 @@ class ByPrediction(Comparison):
     @property
     def periods(self) -> TreatedPeriods:
         return self.study.periods
+
+    @property
+    def treated_units(self) -> tuple[list[Any], Array]:
+        source = self.fit.data.source.sample
+        starts = np.array(self.study.schedule.starts[0])
+        labels = (
+            [source.endog_name]
+            if source.units is None
+            else source.units.categories[starts < NEVER].tolist()
+        )
+        return labels, np.full(len(labels), self.periods.start)
+
+    def check(self) -> None:
+        procedures = procedures_of(self.fit)
+        if procedures.units.is_checked and self.study.n_controls:
+            procedures.reassignment(self.fit).check()
+
+    def at_once(self, targets: Sequence[LinearTarget], alpha: float) -> tuple[Comparison, float]:
+        banded = ByPrediction(self.fit, self._method)
+        banded._together = [Gap.over(*_rows_of(target)) for target in targets], alpha
+        # The level is left to the bounds for small counts.
+        return banded, alpha / len(targets)
+
+    @cached_property
+    def _band(self) -> Callable[[Gap], ConfidenceSet] | None:
+        return self._together and self.gaps.band(*self._together)
+
+    def joint_pvalue(self, targets: Sequence[LinearTarget]) -> float:
+        if self.outcome.is_rate:
+            return super().joint_pvalue(targets)
+        return self.gaps.joint_pvalue([Gap.over(*_rows_of(target)) for target in targets])
+
+    def earlier(self, periods: int) -> tuple[Comparison, Array]:
+        source = self.fit.data.source.sample
+        moved = self.study.schedule.earlier_by(periods).as_keyword(source)
+        return ByPrediction(
+            self.fit.variant(intervention=moved, anticipation=0), self._method
+        ), self.treated_units[1]
 
     def cells(self, first: int, last: int) -> Cells:
         later = self.study.later_times
@@ -71,9 +123,12 @@ class ByPrediction(Comparison):
             names = list(series.control_names)
             keywords = self.study.as_one_series(endog, controls, names, AlreadyLogged.key)
             procedures.summed = self.fit.variant(**keywords)
-        return ByPrediction(procedures.summed, self._method)
+        summed = ByPrediction(procedures.summed, self._method)
+        summed.side, summed._together = self.side, self._together
+        return summed
 
     def linear(self, target: LinearTarget, alpha: float, with_pvalue: bool) -> Answer:
+        self.check()
         count = target.shares.sum()
         if not self.outcome.is_rate:
             gap = Gap.over(*_rows_of(target))
@@ -94,6 +149,7 @@ class ByPrediction(Comparison):
         return mapped(ratio, lambda values: count * np.log(values))
 
     def in_units(self, target: LinearTarget, alpha: float, with_pvalue: bool) -> Answer:
+        self.check()
         counterfactual = self.of_sum._counterfactual(target, alpha, with_pvalue)
         small = self.poisson_law(counterfactual.estimate * len(target.shares))
         total = target.cells.observed.sum()
@@ -106,11 +162,14 @@ class ByPrediction(Comparison):
         """The law of a total of counts that the earlier rows predict."""
         return SmallTotal(expected, self.study.observed[: self.study.n_earlier].sum())
 
+    def set_of(self, gap: Gap, alpha: float) -> ConfidenceSet:
+        return self._band(gap) if self._band else self.gaps.conf_set(gap, alpha, self.side)
+
     def _answer(self, gap: Gap, null: float, alpha: float, with_pvalue: bool) -> Answer:
         """The answer for a gap, whose value is ``null`` if there is no effect."""
-        conf_set = self.gaps.conf_set(gap, alpha)
+        conf_set = self.set_of(gap, alpha)
         conf_set = replace(conf_set, guarantee=self.fit.answers.guarantee(conf_set.guarantee))
-        pvalue = self.gaps.pvalue(gap, null) if with_pvalue else np.nan
+        pvalue = self.gaps.pvalue(gap, null, self.side) if with_pvalue else np.nan
         return Answer(self.gaps.moments(gap)[0], conf_set, pvalue)
 
     @cached_property
@@ -152,3 +211,33 @@ class ByPrediction(Comparison):
 def _rows_of(target: LinearTarget) -> tuple[int, int]:
     """The first of the target's later rows, and the one after its last."""
     return int(target.cells.rows.min()), int(target.cells.rows.max()) + 1
+
+
+def comparison_of(fit: Fit, method: str | None, *, by_unit: bool = False) -> Comparison:
+    """A new comparison for a fit. With ``by_unit``, it tells the treated units apart."""
+    procedures = fit.procedures
+    assert isinstance(procedures, PanelProcedures)
+    method = method or procedures.default
+    if isinstance(procedures, CounterfactualProcedures):
+        if not by_unit or procedures.study.treated.shape[1] == 1:
+            return ByPrediction(fit, method)
+    elif (
+        method == "shortest"
+        and procedures.default != method
+        and _could_be_pooled(procedures.units.panel())
+    ):
+        source = fit.data.source
+        pooled = fit.variant(
+            replace(source, sample=replace(source.sample, is_pooled=True)), assignment=None
+        )
+        return comparison_of(pooled, method, by_unit=by_unit)
+    if method == "shortest":
+        return copy.copy(procedures.by_model(fit))
+    return procedures.reassignment(fit).shared()
+
+
+def _could_be_pooled(panel: Panel) -> bool:
+    """Whether the treated units' mean is a series: they have one start, one end and one weight."""
+    return not any(
+        np.ptp(values[panel.treated]) for values in (panel.starts, panel.lasts, panel.weights)
+    )

@@ -1,10 +1,11 @@
 """What the plots of ``Counterfactual`` show."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from arexact.effects.stack import effects_frame
+from arexact.effects.stack import Part, effects_frame, linear_target
+from arexact.effects.windows import Window
 from arexact.fitting.predicting import fitted_mean
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import share, steps
@@ -25,10 +26,11 @@ _SUMMED_DATES = 100
 
 
 def fit_figure(
-    comparison: ByPrediction, alpha: float, scale: str, figure: "Figure | None"
+    comparison: ByPrediction, alpha: float, scale: str, simultaneous: bool, figure: "Figure | None"
 ) -> "Figure":
     fit = comparison.fit
     outcome = comparison.outcome
+    comparison.check()
     outcome.check_scale(scale, fit.parameters.endog_name)
     # Counts have no logarithm at zero, and a percent is drawn beside the outcome's own units.
     scale = "units" if outcome.is_rate and scale == "linear" else scale
@@ -37,11 +39,18 @@ def fit_figure(
     series = study.series
     is_simulated = isinstance(drawn.gaps, ByShortestSet)
     n_later = len(study.later_times)
-    rows = _spread_rows(n_later, _SIMULATED_DATES if is_simulated else n_later)
-    summed_rows = rows if is_simulated else _spread_rows(n_later, _SUMMED_DATES)
+    rows = spread_rows(n_later, _SIMULATED_DATES if is_simulated else n_later)
+    summed_rows = rows if is_simulated else spread_rows(n_later, _SUMMED_DATES)
+    banded: Any = drawn
+    level = alpha
+    if simultaneous:
+        dates = [Part(Window(time, time)) for time in study.later_times.tolist()]
+        banded, level = drawn.at_once([linear_target(drawn, part, False) for part in dates], alpha)
     with share(0.5):
-        counterfactual = _counterfactual_band(drawn, alpha, scale, rows)
-    cumulative = effects_frame(comparison, alpha, scale, True, study.later_times[summed_rows])
+        counterfactual = _counterfactual_band(banded, level, scale, rows)
+    cumulative = effects_frame(
+        comparison, alpha, scale, True, simultaneous, study.later_times[summed_rows]
+    )
     observed = series.endog if scale == "linear" else study.observed.mean(axis=1)
     earlier, later = np.split(observed, [study.n_earlier])
     fitted = _earlier_fit(drawn, scale)
@@ -71,9 +80,11 @@ def fit_figure(
         series_plots.Band(dates[summed_rows], *cumulative[["effect", "low", "high"]].to_numpy().T),
         dates[study.stop - 1] if study.stop < n_later else None,
     )
-    return series_plots.counterfactual(
-        curves, labels, f"{100 * (1 - alpha):g}% set at each date", figure
-    )
+    return series_plots.counterfactual(curves, labels, band_label(alpha, simultaneous), figure)
+
+
+def band_label(alpha: float, simultaneous: bool) -> str:
+    return f"{100 * (1 - alpha):g}% {'band, at all dates' if simultaneous else 'set at each date'}"
 
 
 def _counterfactual_band(comparison: ByPrediction, alpha: float, scale: str, rows: Array) -> Array:
@@ -83,7 +94,7 @@ def _counterfactual_band(comparison: ByPrediction, alpha: float, scale: str, row
     """
     gaps = comparison.gaps
     predicted, variances = gaps.by_date
-    ends = np.array([gaps.conf_set(Gap.over(row, row + 1), alpha).hull for row in steps(rows)])
+    ends = np.array([comparison.set_of(Gap.over(row, row + 1), alpha).hull for row in steps(rows)])
     multiples = ((gaps.response - predicted)[rows] - ends.T[::-1]) / np.sqrt(variances[rows])
     every = np.arange(len(predicted))
     errors = np.sqrt(variances) * [0 * every, *(np.interp(every, rows, side) for side in multiples)]
@@ -98,7 +109,7 @@ def _counterfactual_band(comparison: ByPrediction, alpha: float, scale: str, row
     return band
 
 
-def _spread_rows(count: int, most: int) -> Array:
+def spread_rows(count: int, most: int) -> Array:
     """All of ``count`` rows if they are at most ``most``, and else some, closer at the start."""
     if count <= most:
         return np.arange(count)

@@ -5,7 +5,7 @@ counterfactual.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,7 +20,9 @@ from arexact.inference.calibration.law import details_of
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.effect import Answer
 from arexact.inference.grid.shortest import ShortestTest
-from arexact.inference.permutation import MAX_TREATED, Permutation, Scores, groups_of
+from arexact.inference.largest_score import LargestScore
+from arexact.inference.permutation import MAX_TREATED, Permutation, groups_of
+from arexact.inference.scores import Scores, band_cut, joint_pvalue, rejected_ranks
 from arexact.kernel.intervals import scaled
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
@@ -98,12 +100,20 @@ class GapTest(ABC):
         """The gap's estimate, and the variance of its error."""
 
     @abstractmethod
-    def conf_set(self, gap: Gap, alpha: float) -> ConfidenceSet:
-        """The values of the gap that are not rejected."""
+    def conf_set(self, gap: Gap, alpha: float, side: int = 0) -> ConfidenceSet:
+        """The values of the gap that are not rejected. Only a permutation takes a side."""
 
     @abstractmethod
-    def pvalue(self, gap: Gap, value: float) -> float:
+    def pvalue(self, gap: Gap, value: float, side: int = 0) -> float:
         """The p-value of one value of the gap."""
+
+    @abstractmethod
+    def band(self, gaps: Sequence[Gap], alpha: float) -> Callable[[Gap], ConfidenceSet]:
+        """What gives each gap's part of a band that holds for all of these at once."""
+
+    @abstractmethod
+    def joint_pvalue(self, gaps: Sequence[Gap]) -> float:
+        """The p-value of zero in all these gaps."""
 
     @property
     @abstractmethod
@@ -156,14 +166,14 @@ class ByShortestSet(GapTest):
             estimate = gap.shares @ self._modelled[gap.rows] - predicted
         return float(estimate), float(posterior @ variances * fits.scale[0] ** 2)
 
-    def conf_set(self, gap: Gap, alpha: float) -> ConfidenceSet:
+    def conf_set(self, gap: Gap, alpha: float, side: int = 0) -> ConfidenceSet:
         test = self.test_of(gap)
         details = details_of(test.least_pvalue(), self.fit.seed, self.fit.draws, alpha)
         (predicted,) = test.intervals(self.equation.fits, alpha)
         pieces = scaled(predicted, -1, float(gap.shares @ self._modelled[gap.rows]))
         return ConfidenceSet(tuple(pieces), alpha, "conservative", "shortest set", details=details)
 
-    def pvalue(self, gap: Gap, value: float) -> float:
+    def pvalue(self, gap: Gap, value: float, side: int = 0) -> float:
         test = self.test_of(gap)
         fits = self.equation.fits
         first = np.zeros(1, dtype=int)
@@ -171,6 +181,41 @@ class ByShortestSet(GapTest):
         return float(
             test.pvalues(fits, first, fits.centred(test.target.rows, counterfactual, first))[0]
         )
+
+    def largest_score(self, gaps: Sequence[Gap]) -> LargestScore:
+        """The joint law of the gaps' scores, for a model without controls."""
+        weights = (
+            self._period_weights[self.horizons - 1]
+            if self._period_weights.size
+            else np.ones(len(self.horizons))
+        )
+        return LargestScore(
+            self.procedures.calibrator, list(map(self.target, gaps)), self.horizons, weights
+        )
+
+    def predictions_of(self, gaps: Sequence[Gap]) -> tuple[Array, Array]:
+        """Each gap by the mixture over the grid, and its standard deviation."""
+        predicted, deviations = self.largest_score(gaps).predictions(self.equation.fits)
+        observed = np.array([gap.shares @ self._modelled[gap.rows] for gap in gaps])
+        return observed - predicted[:, 0], deviations[:, 0]
+
+    def band(self, gaps: Sequence[Gap], alpha: float) -> Callable[[Gap], ConfidenceSet]:
+        if self.study.n_controls:
+            return lambda gap: self.conf_set(gap, alpha / len(gaps))
+        cut = self.largest_score(gaps).cut(alpha)
+
+        def part(gap: Gap) -> ConfidenceSet:
+            (centre,), (deviation,) = self.predictions_of([gap])
+            piece = centre - cut * deviation, centre + cut * deviation
+            return ConfidenceSet((piece,), alpha, "conservative", "largest score")
+
+        return part
+
+    def joint_pvalue(self, gaps: Sequence[Gap]) -> float:
+        if self.study.n_controls:
+            return min(len(gaps) * min(self.pvalue(gap, 0.0) for gap in gaps), 1.0)
+        centres, deviations = self.predictions_of(gaps)
+        return self.largest_score(gaps).pvalue(float(np.abs(centres / deviations).max()))
 
     @property
     def control_weights(self) -> Array:
@@ -212,27 +257,25 @@ class ByPermutation(GapTest):
         scores = self.scores_of(gap)
         return scores.estimate, float(scores.variances[0, 0])
 
-    def conf_set(self, gap: Gap, alpha: float) -> ConfidenceSet:
+    def conf_set(self, gap: Gap, alpha: float, side: int = 0) -> ConfidenceSet:
         n_groups = len(self.permutation.groups)
-        n_rejected = int(alpha * n_groups + 1e-9)
-        if not n_rejected:
+        if not rejected_ranks(alpha, n_groups):
             warn(
                 f'With {self.study.n_controls} controls, the least p-value of method="permutation" '
                 f"is 1/{n_groups}, so nothing is rejected at level {alpha:g}. Use "
                 'method="shortest".'
             )
-        guarantee = "exact" if np.isclose(n_rejected, alpha * n_groups) else "conservative"
-        pieces = tuple(self.scores_of(gap).intervals(alpha))
-        return ConfidenceSet(
-            pieces,
-            alpha,
-            guarantee,
-            "permutation of the units",
-            details={"least_pvalue": 1 / n_groups},
-        )
+        return self.scores_of(gap).conf_set(alpha, side)
 
-    def pvalue(self, gap: Gap, value: float) -> float:
-        return self.scores_of(gap).pvalue(value)
+    def pvalue(self, gap: Gap, value: float, side: int = 0) -> float:
+        return self.scores_of(gap).pvalue(value, side)
+
+    def band(self, gaps: Sequence[Gap], alpha: float) -> Callable[[Gap], ConfidenceSet]:
+        cut = band_cut(list(map(self.scores_of, gaps)), alpha)
+        return lambda gap: self.scores_of(gap).conf_set(alpha, 0, cut)
+
+    def joint_pvalue(self, gaps: Sequence[Gap]) -> float:
+        return joint_pvalue(list(map(self.scores_of, gaps)))
 
     @property
     def control_weights(self) -> Array:

@@ -1,22 +1,45 @@
 """The model class for what would have happened without an intervention."""
 
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from arexact._validation import strict_methods
+from arexact._validation import strict_methods, warn
 from arexact.data.sample import Reading, Sample
+from arexact.data.source import Source
 from arexact.kernel.linalg import Array
-from arexact.models.counterfactual.procedures import CounterfactualProcedures
+from arexact.models.counterfactual.assignment import Assignment
+from arexact.models.counterfactual.panel import (
+    Panel,
+    can_reassign,
+    check_panel_size,
+    panel_of,
+    varying_covariates,
+)
+from arexact.models.counterfactual.procedures import (
+    CounterfactualProcedures,
+    PanelEquation,
+    PanelProcedures,
+    RolloutProcedures,
+    Units,
+)
 from arexact.models.counterfactual.results import CounterfactualResults
-from arexact.models.counterfactual.study import study_of
+from arexact.models.counterfactual.study import Study, check_schedule, is_one_series, study_of
 from arexact.processes.registry import ProcessChoice
 from arexact.regression.controls.equation import ControlEquation
+from arexact.regression.equations import Equation
 from arexact.regression.process_equation import ProcessEquation
 from arexact.results.calibrated_model import CalibratedModel
 from arexact.specification.outcomes.logged import Logged
 from arexact.specification.outcomes.reading import outcome_of
-from arexact.specification.schedule import TooFewRowsError
+from arexact.specification.parameters import Parameters
+from arexact.specification.schedule import Schedule, TooFewRowsError
 from arexact.specification.specification import Specification
 from arexact.specification.terms.builder import TermChoice, Terms
 
@@ -38,17 +61,24 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
     exog : array_like, optional
         A few covariates that the intervention does not affect, such as the weather. In a long table
         each unit has its own values, and all share the coefficients.
-    intervention : date or dict
-        The first treated date. With ``groups``, a dict from the treated units to one common date.
-    until : date, optional
+    intervention : date, dict or str
+        The first treated date. With ``groups``, a dict from the treated units to their dates, which
+        may differ. With a formula it may name a column: one of each unit's start, or one that is 1
+        in the treated rows and 0 in the others.
+    until : date, dict or str, optional
         The last date that the mean and the total effect cover; by default that of the last row.
+        With ``groups`` it may differ by unit, and a unit is no control after its end.
+    %(anticipation)s
+    assignment : Assignment, optional
+        What :meth:`choose_units` drew. It names the treated units, so that ``intervention`` can be
+        one date, and the test is then among the sets that could have been drawn.
     controls : DataFrame or list of str, optional
         Untreated series of the same kind as the outcome, of any number. With a formula they may be
         names of columns. They get the outcome's logarithm, and are matched by date. One that lacks
         a few dates is filled, and one that lacks many is left out.
     groups : str or array_like, optional
         The unit of each row of a long table. A mean effect is that of the treated units, a total is
-        their sum, and all the other units are controls.
+        their sum, and every unit is a control until its start.
     %(log, trend, seasonal, period, harmonics, missing, time, freq)s
     drift : {"level", "slope", False}, default "level"
         The errors are AR(1). ``"level"`` adds a random walk of any size, and ``"slope"`` an
@@ -58,12 +88,13 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
     exposure : str or array_like, optional
         The denominators of the counts, such as a population.
     weights : str or array_like, optional
-        Without controls: the variance of a row's AR innovation is inverse to its weight.
+        Without controls: the variance of a row's AR innovation is inverse to its weight. With
+        ``groups``: one number for each unit, such as its population, for its weight in a mean.
 
     See Also
     --------
     CounterfactualResults : The effects, their sets and the plots.
-    GLSExact : For an effect of known shape, and for units that start on different dates.
+    GLSExact : For an effect of known shape.
 
     References
     ----------
@@ -90,6 +121,8 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
         *,
         intervention: Any,
         until: Any = None,
+        anticipation: int | None = None,
+        assignment: Assignment | None = None,
         controls: Any = None,
         groups: Any = None,
         log: bool | str | None = None,
@@ -111,7 +144,12 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
             )
         self.intervention = intervention
         self.until = until
+        self.anticipation = anticipation
+        self.assignment = assignment
+        if assignment is not None and groups is None and not isinstance(endog, Source):
+            raise ValueError("assignment= needs a long table, with groups=.")
         self._missing = missing
+        self._study: Study | None = None
         self._choose_outcome(family, log, "level" if drift is None else drift)
         self._errors = ProcessChoice(drift=self.drift)
         reading = Reading(missing, time, freq, groups, weights, exposure, controls)
@@ -126,8 +164,48 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
             reads_name=self.formula is not None,
         )
         self._check_combination(sample)
-        self._study = study_of(sample, self._outcome, self._schedule, self._missing)
-        earlier = self._study.earlier
+        check_schedule(self._schedule, sample)
+        self._study = None
+        self._panel = cache(partial(self._panel_of, sample, terms))
+        if self.assignment is None and is_one_series(sample, self._schedule):
+            try:
+                return self._as_one_series(sample, terms)
+            except TooFewRowsError:
+                # Ranks need no rows to learn from.
+                starts = np.array(self._schedule.starts[0])
+                if (
+                    sample.units is None
+                    or sample.is_pooled
+                    or not can_reassign(len(starts), starts)
+                ):
+                    raise
+        check_panel_size(len(np.unique(sample.times)), len(sample.dates.firsts))
+        for note in self._panel().notes:
+            warn(note)
+        self._sets()
+        fitted = varying_covariates(self._outcome.transformed(sample))
+        return fitted, TermChoice("n", False, None, None).on(fitted)
+
+    def _panel_of(self, sample: Sample, terms: TermChoice) -> Panel:
+        first_rows = np.unique(sample.times, return_index=True)[1]
+        by_date = sample.take(first_rows).with_columns(np.zeros(len(sample.exog_names), dtype=bool))
+        by_date = replace(by_date, units=None, timeline=sample.by_date)
+        own = terms.on(by_date).matrix(by_date.exog, by_date.times)
+        spans = self._schedule.spans(len(self._schedule.starts[0]))
+        return panel_of(sample, self._outcome, *spans, own[:, np.ptp(own, axis=0) > 0])
+
+    def _intervention_by_unit(self, sample: Sample) -> Any:
+        is_date = not isinstance(self.intervention, Mapping | pd.Series | Schedule)
+        if self.assignment is not None and is_date:
+            return dict.fromkeys(self.assignment.treated, self.intervention)
+        return self.intervention
+
+    def _sets(self) -> Array | None:
+        return self.assignment and self.assignment.sets_in(self._panel())
+
+    def _as_one_series(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
+        study = study_of(sample, self._outcome, self._schedule, self._missing)
+        earlier = study.earlier
         built = terms.on(earlier)
         needed = self._rows_for(earlier, len(built.names))
         if len(earlier.endog) < needed:
@@ -136,11 +214,48 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
                 f"drift={self.drift!r}, Counterfactual needs {needed}, and has "
                 f"{len(earlier.endog)}."
             )
+        self._study = study
         return earlier, built
+
+    def _regression(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
+        if sample.units is None:
+            return super()._regression(sample, terms)
+        return self._rows_and_terms(sample, terms)
+
+    def _checked_equation(self) -> Equation:
+        if self._study is not None:
+            return super()._checked_equation()
+        self._own_lag = None
+        return PanelEquation(self._panel(), self._sample.endog, self._regressors)
+
+    def _further_facts(self) -> dict[str, Any]:
+        if self._study is not None:
+            return super()._further_facts()
+        refusal = "here: the treated units are not fitted as one series. Use GLSExact with groups=."
+        return {"dynamics_refusal": refusal, "outcome_key": self._outcome.key}
+
+    def _named(self) -> Parameters:
+        parameters = super()._named()
+        if self._study is not None:
+            return parameters
+        label = self._panel().timeline.label
+        return replace(
+            parameters, ar_names=[], span=f"{label(0)} - {label(self._panel().first - 1)}"
+        )
+
+    def _saved_keywords(self, *, portable: bool) -> dict[str, Any]:
+        drawn = self.assignment and dataclasses.asdict(self.assignment)
+        return super()._saved_keywords(portable=portable) | {"assignment": drawn}
+
+    @classmethod
+    def _restored_keywords(cls, saved: dict[str, Any]) -> dict[str, Any]:
+        drawn = saved.get("assignment")
+        return super()._restored_keywords(saved) | {"assignment": drawn and Assignment(**drawn)}
 
     def _check_combination(self, sample: Sample) -> None:
         keyword = self._weighting_keyword(sample)
-        if keyword and (sample.controls is not None or sample.units is not None):
+        is_by_unit = sample.units is not None and not self._outcome.is_rate
+        if keyword and (sample.controls is not None or sample.units is not None) and not is_by_unit:
             raise ValueError(
                 f"{keyword} cannot be combined with controls. For counts that are never zero, pass "
                 "log=True; for small ones, use GLSExact with groups=."
@@ -162,6 +277,7 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
 
     def _make_equation(self, endog: Array, exog: Array) -> ProcessEquation:
         equation = super()._make_equation(endog, exog)
+        assert self._study is not None
         series = self._study.series
         if series.controls is None:
             return equation
@@ -169,5 +285,8 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
             endog, exog, equation.process, equation.design, series.controls, series.times
         )
 
-    def _procedures(self, data: Specification, seed: int, draws: int) -> CounterfactualProcedures:
-        return CounterfactualProcedures(data.equation, seed, draws, self._study)
+    def _procedures(self, data: Specification, seed: int, draws: int) -> PanelProcedures:
+        units = Units(self._panel, self._errors, self.anticipation is None, self._sets)
+        if self._study is None:
+            return RolloutProcedures(data.equation, seed, draws, units)
+        return CounterfactualProcedures(data.equation, seed, draws, self._study, units)

@@ -5,16 +5,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from arexact._validation import Withheld, choice, fraction, progress_bar, strict_methods
+from arexact._validation import Withheld, choice, flag, fraction, progress_bar, strict_methods
 from arexact.data.time.timeline import label
+from arexact.effects.comparison import Comparison
 from arexact.inference.answers import Question
 from arexact.inference.effect import SCALES, Effect
 from arexact.inference.method import Options
 from arexact.kernel.progress import share, steps
 from arexact.models.counterfactual import placebo
-from arexact.models.counterfactual.comparison import ByPrediction
+from arexact.models.counterfactual.comparison import ByPrediction, comparison_of
 from arexact.models.counterfactual.figures import fit_figure
-from arexact.models.counterfactual.procedures import METHODS, gap_test, procedures_of
+from arexact.models.counterfactual.procedures import METHODS
+from arexact.models.counterfactual.rollout import ByReassignment, PanelComparison
+from arexact.models.counterfactual.rollout_figure import rollout_figure
 from arexact.models.counterfactual.summary import facts_of, shown_effects, summarise
 from arexact.report.drawing import series as series_plots
 from arexact.report.tables import Summary
@@ -31,7 +34,8 @@ class CounterfactualResults(CalibratedResults):
 
     An effect is what happened less the counterfactual. ``params``, ``conf_int``, ``resid`` and the
     rest of the statsmodels interface describe the fit to the earlier rows, and ``forecast`` goes on
-    from those rows.
+    from those rows. A panel whose treated units start on different dates, or are many, is not
+    fitted as one series, and has its effects alone.
 
     Notes
     -----
@@ -39,8 +43,8 @@ class CounterfactualResults(CalibratedResults):
 
     ``"permutation"``
         It ranks the treated unit's effect among those that the controls would get. It keeps its
-        level where the units are exchangeable, whatever their errors, and needs 19 controls to
-        reach 5%.
+        level where the units are exchangeable, whatever their errors, and is the default with ten
+        units and twenty distinct reassignments.
     ``"shortest"``
         The set of least average length that is valid for the model's errors. With controls it is
         valid on average over their weights.
@@ -58,18 +62,28 @@ class CounterfactualResults(CalibratedResults):
     def _method_name(self, method: str | None) -> str:
         return str(choice("method", method or facts_of(self._fit).method, METHODS))
 
-    def _comparison(self, method: str | None) -> ByPrediction:
-        return ByPrediction(self._fit, method)
+    def _comparison(self, method: str | None, *, by_unit: bool = False) -> Comparison:
+        return comparison_of(self._fit, method, by_unit=by_unit)
 
     @property
     def control_weights(self) -> pd.Series:
         """Each control's weight in the counterfactual. They sum to one, and may be negative."""
-        return self._weights(self._method_name(None))
+        weights = self._weights(self._method_name(None))
+        if weights.empty and facts_of(self._fit).n_controls:
+            raise ValueError(
+                "With staggered starts or few units, the controls' weights differ by date and unit."
+            )
+        return weights
 
     def _weights(self, method: str) -> pd.Series:
         def answer() -> pd.DataFrame:
-            names = pd.Index(procedures_of(self._fit).study.series.control_names, name="control")
-            return pd.DataFrame({"weight": gap_test(self._fit, method).control_weights}, names)
+            comparison = self._comparison(method)
+            if isinstance(comparison, ByPrediction):
+                names = pd.Index(comparison.study.series.control_names, name="control")
+                return pd.DataFrame({"weight": comparison.gaps.control_weights}, names)
+            if isinstance(comparison, ByReassignment) and not np.ptp(comparison.treated_units[1]):
+                return comparison.control_weights.to_frame("weight")
+            return pd.DataFrame({"weight": np.zeros(0)})
 
         return self._fit.answer(Question("control weights", options=Options(method)), answer)[
             "weight"
@@ -192,18 +206,21 @@ class CounterfactualResults(CalibratedResults):
         alpha: float = 0.05,
         scale: str = "linear",
         *,
+        simultaneous: bool = False,
         fig: "Figure | None" = None,
         method: str | None = None,
         progress: bool = False,
     ) -> "Figure":
         """Draw the data against the counterfactual, the effect by date, and the cumulative effect.
 
+        Units that start on different dates are aligned by the time since their start.
+
         Before the intervention the second panel shows what the fit misses. Counts are drawn in
         their own units.
 
         Parameters
         ----------
-        %(alpha, scale)s
+        %(alpha, scale, simultaneous)s
         fig : matplotlib.figure.Figure, optional
             Where to draw the three panels.
         %(method.counterfactual, progress)s
@@ -220,5 +237,10 @@ class CounterfactualResults(CalibratedResults):
         3
         """
         alpha = fraction("alpha", alpha)
+        asked = alpha, choice("scale", scale, SCALES), flag("simultaneous", simultaneous), fig
+        comparison = self._comparison(method)
         with progress_bar(progress):
-            return fit_figure(self._comparison(method), alpha, choice("scale", scale, SCALES), fig)
+            if isinstance(comparison, PanelComparison):
+                return rollout_figure(comparison, *asked)
+            assert isinstance(comparison, ByPrediction)
+            return fit_figure(comparison, *asked)

@@ -5,18 +5,23 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from arexact._validation import first_few, listed, warn
-from arexact.data.controls import check_control_count
+from arexact._validation import first_few, warn
+from arexact.data.controls import MAX_CONTROL_VALUES, check_control_count
 from arexact.data.sample import Sample
 from arexact.data.source import Source
 from arexact.data.time.timeline import Timeline
 from arexact.effects.stack import periods_of
 from arexact.effects.windows import TreatedPeriods
+from arexact.inference.permutation import MAX_TREATED
 from arexact.kernel.linalg import Array
 from arexact.models.counterfactual.controls import at_mean_covariates, filled_in, usable_controls
-from arexact.specification.outcomes.logged import ToBeLogged
+from arexact.models.counterfactual.panel import (
+    as_responses,
+    can_reassign,
+    panel_of,
+    plain_unit_labels,
+)
 from arexact.specification.outcomes.outcome import Outcome
 from arexact.specification.schedule import NEVER, PeriodNumber, Schedule, TooFewRowsError
 
@@ -55,7 +60,13 @@ class Study:
             self.series, endog=endog, controls=controls, control_names=names, outcome_key=key
         )
         first, last = map(PeriodNumber, self.periods[:2])
-        return {"source": Source(series), "intervention": first, "until": last}
+        return {
+            "source": Source(series),
+            "intervention": first,
+            "until": last,
+            "anticipation": 0,
+            "assignment": None,
+        }
 
     @property
     def n_controls(self) -> int:
@@ -70,8 +81,7 @@ class Study:
         return self.series.times[self.n_earlier :]
 
 
-def _check_schedule(schedule: Schedule, sample: Sample) -> None:
-    """All the treated units must share their first date, and their last."""
+def check_schedule(schedule: Schedule, sample: Sample) -> None:
     if len(schedule.starts) != 1:
         raise ValueError(
             "intervention must be one date, the first that is treated. For several interventions "
@@ -79,28 +89,57 @@ def _check_schedule(schedule: Schedule, sample: Sample) -> None:
         )
     if sample.units is not None and not schedule.is_by_unit:
         raise ValueError(
-            "With groups=, intervention must be a dict from the treated units to their date, and "
-            "some other unit must be left as a control."
+            "With groups=, intervention must say which units are treated: a dict from those units "
+            "to their dates, or the name of a column of starts, or of 0 and 1."
         )
-    starts = sorted(set(schedule.starts[0]) - {NEVER})
-    if len(starts) > 1:
-        dates = " and ".join(map(sample.timeline.label_at, starts[:2]))
-        raise ValueError(
-            f"The treated units start on different dates, such as {dates}, and Counterfactual "
-            "takes one. For staggered starts, use GLSExact and its event study."
-        )
-    if len({last for start, last in zip(schedule.starts[0], schedule.lasts) if start < NEVER}) > 1:
-        raise ValueError("until must be one date for all the treated units.")
+
+
+def is_one_series(sample: Sample, schedule: Schedule) -> bool:
+    """Whether the treated units' mean serves best: they share their dates, and are few."""
+    if sample.units is None or sample.is_pooled:
+        return True
+    starts, lasts = schedule.spans(len(sample.dates.firsts))
+    is_treated = starts < NEVER
+    if np.ptp(starts[is_treated]) or np.ptp(lasts[is_treated]) or is_treated.all():
+        return False
+    if sample.weights is not None:
+        return False
+    counts = np.unique(sample.times[is_treated[sample.dates.units]], return_counts=True)[1]
+    is_small = len(np.unique(sample.times)) * (~is_treated).sum() <= MAX_CONTROL_VALUES
+    is_even = (counts == is_treated.sum()).all()
+    return not can_reassign(len(starts), starts) or bool(
+        is_treated.sum() <= MAX_TREATED and is_even and is_small
+    )
+
+
+def _without_wild_cells(
+    source: Sample, outcome: Outcome, schedule: Schedule, table: Array
+) -> list[str]:
+    """Fill the wild cells of the table's earlier rows, and say which there are."""
+    if (
+        table.shape[1] < 3
+        or schedule.first <= source.times.min()
+        or schedule.first > source.times.max()
+    ):
+        return []
+    try:
+        panel = panel_of(source, outcome, *schedule.spans(len(schedule.starts[0])))
+    except ValueError:
+        return []  # the study's own checks say what is lacking
+    rows, units = panel.is_wild[: panel.first].nonzero()
+    filled = panel.table + panel.covariates @ panel.coefficients if rows.size else table
+    table[np.searchsorted(np.unique(source.times), panel.times[rows]), units] = filled[rows, units]
+    return panel.wild_notes()
 
 
 def study_of(source: Sample, outcome: Outcome, schedule: Schedule, missing: str) -> Study:
-    _check_schedule(schedule, source)
     start = schedule.first
     last_row = int(source.times.max())
     if source.controls is not None and source.timeline.passed is not None:
         last_row = int(source.timeline.passed.max())  # the controls may go on without the outcome
     periods = periods_of(source, schedule, last_row)
     is_treated, names, table, covariates = _by_unit(source, outcome, schedule)
+    wild_notes = _without_wild_cells(source, outcome, schedule, table)
     times, first_rows = np.unique(source.times, return_index=True)
     is_known = ~np.isnan(table)
     has_controls = is_known[:, ~is_treated].any(axis=1) | is_treated.all()
@@ -127,6 +166,7 @@ def study_of(source: Sample, outcome: Outcome, schedule: Schedule, missing: str)
         series = outcome.transformed(source).take(dates)
         observed = outcome.observed_units(source.endog[dates, None])
         table[:, 1:] = filled_in(table[:, 1:], times)
+        series = replace(series, endog=table[:, 0].copy())
     else:
         observed = outcome.to_units(table[:, is_treated])
         table, exog = at_mean_covariates(
@@ -138,7 +178,7 @@ def study_of(source: Sample, outcome: Outcome, schedule: Schedule, missing: str)
         series,
         controls=table[:, ~is_treated] if names else None,
         control_names=names,
-        notes=(*series.notes, note) if note else series.notes,
+        notes=(*series.notes, *filter(None, [note]), *wild_notes),
     )
     _check_controls(series, n_earlier)
     return Study(series, table[:, is_treated], observed, n_earlier, schedule, periods)
@@ -153,23 +193,15 @@ def _by_unit(
     """
     response = outcome.transformed(source).endog
     if source.units is None:
-        table = np.column_stack([response, _as_responses(source, outcome)])
+        table = np.column_stack([response, as_responses(source, outcome)])
         return np.arange(table.shape[1]) == 0, list(source.control_names), table, np.zeros(0)
     is_treated = np.array(schedule.starts[0]) < NEVER
-    if is_treated.all():
-        raise ValueError(
-            "Every unit is treated. With groups=, some unit must be left as a control."
-        )
     times, dates = np.unique(source.times, return_inverse=True)
     check_control_count(len(times), int((~is_treated).sum()))
     cells = np.full((len(times), len(is_treated), 1 + source.exog.shape[1]), np.nan)
     cells[dates, source.dates.units] = np.column_stack([response, source.exog])
-    names = _plain_labels(source.units.categories[~is_treated])
+    names = plain_unit_labels(source.units.categories[~is_treated])
     return is_treated, names, cells[:, :, 0], cells[:, :, 1:]
-
-
-def _plain_labels(labels: pd.Index) -> list[Any]:
-    return [label if type(label) in (int, str) else str(label) for label in labels.tolist()]
 
 
 def _treated_series(
@@ -177,10 +209,10 @@ def _treated_series(
 ) -> Sample:
     """The rows of the treated units' mean, without the regressors that the controls cancel."""
     assert panel.units is not None
-    labels = _plain_labels(panel.units.categories[np.array(schedule.starts[0]) < NEVER])
+    labels = plain_unit_labels(panel.units.categories[np.array(schedule.starts[0]) < NEVER])
     note = f"The treated unit is {labels[0]!r}."
     if labels[1:]:
-        note = f"A mean effect is that of {listed(labels)}, and a total is their sum."
+        note = f"A mean effect is that of {first_few(labels, 15)}, and a total is their sum."
     is_constant = np.ptp(panel.exog, axis=0) == 0
     _, first_rows, dates = np.unique(panel.times, return_index=True, return_inverse=True)
     is_common = (panel.exog == panel.exog[first_rows][dates]).all(axis=0)
@@ -200,23 +232,6 @@ def _treated_series(
         notes=(*panel.notes, note),
     )
     return series.with_columns(is_kept)
-
-
-def _as_responses(source: Sample, outcome: Outcome) -> Array:
-    """The controls, with the outcome's logarithm."""
-    if source.controls is None:
-        return np.zeros((len(source.endog), 0))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        responses = outcome.of_controls(source.controls)
-    if (is_bad := ~np.isfinite(responses) & ~np.isnan(source.controls)).any():
-        row, column = np.argwhere(is_bad)[0]
-        value = source.controls[row, column]
-        advice = "Use log=False, or leave" if isinstance(outcome, ToBeLogged) else "Leave"
-        raise ValueError(
-            f"The control {source.control_names[column]!r} is {value:g} at {source.label(row)}"
-            f"{'' if np.isinf(value) else ', which has no logarithm'}. {advice} that control out."
-        )
-    return responses
 
 
 def _check_sides(timeline: Timeline, times: Array, n_earlier: int, stop: int, start: int) -> None:

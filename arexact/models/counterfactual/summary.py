@@ -9,8 +9,9 @@ from arexact._validation import Withheld, first_few
 from arexact.fitting.fit import Fit
 from arexact.inference.answers import Question
 from arexact.inference.effect import Effect
-from arexact.models.counterfactual.procedures import procedures_of
+from arexact.models.counterfactual.procedures import RolloutProcedures, procedures_of
 from arexact.models.counterfactual.study import Study
+from arexact.processes.dates import Dates
 from arexact.report.checks import residual_checks
 from arexact.report.summary import end_labels
 from arexact.report.tables import Summary, Table
@@ -38,10 +39,56 @@ class Facts(NamedTuple):
     conditions: str
     has_percent: bool
     notes: list[str]
+    # For a panel that is not fitted as one series: whether its units were drawn by design.
+    is_drawn: bool | None = None
+
+
+def _rollout_facts(fit: Fit, procedures: RolloutProcedures) -> Facts:
+    panel = procedures.units.panel()
+    outcome = fit.parameters.outcome
+    treated = panel.treated
+    is_counted = panel.is_started & (panel.times[:, None] <= panel.lasts)
+    (rows,) = is_counted.any(axis=1).nonzero()
+    n_starts = len(np.unique(panel.starts[treated]))
+    notes = [
+        f"{len(treated)} of {len(panel.labels)} units are treated, from {n_starts} date(s): "
+        f"{first_few(panel.labels[unit] for unit in treated)}. A mean effect is over their "
+        f"treated rows{', weighted' if np.ptp(panel.weights) else ''}, and a total is the sum. "
+        "Each unit is a control until its start.",
+        *fit.data.source.sample.notes,
+        *panel.notes,
+        *panel.wild_notes(),
+    ]
+    if n_absent := int(np.isnan(panel.responses).sum()):
+        notes.append(
+            f"{n_absent} cell(s) are absent. The mean leaves them out; as controls, they are "
+            "filled from their own unit and the common path."
+        )
+    if names := fit.parameters.regressor_names:
+        pairs = (f"{name} {significant(value)}" for name, value in zip(names, panel.coefficients))
+        notes.append(f"The covariates' coefficients: {first_few(pairs, 10)}.")
+    process = procedures.units.errors.on(Dates.regular(len(panel.times)))
+    return Facts(
+        outcome.units_name(fit.parameters.endog_name),
+        panel.timeline.label(rows[0]),
+        panel.timeline.label(rows[-1]),
+        len(rows),
+        len(panel.labels) - len(treated),
+        len(treated),
+        procedures.default,
+        "panel",
+        f"{process.conditions()}, in independent units of one variance",
+        outcome.has_percent
+        and (not outcome.is_linear or bool(np.nanmean(panel.responses[is_counted]) > 0)),
+        notes,
+        procedures.units.sets() is not None,
+    )
 
 
 def facts_of(fit: Fit) -> Facts:
     def answer() -> dict[str, Any]:
+        if isinstance(fit.procedures, RolloutProcedures):
+            return _rollout_facts(fit, fit.procedures)._asdict()
         procedures = procedures_of(fit)
         study = procedures.study
         outcome = fit.parameters.outcome
@@ -131,7 +178,8 @@ def summarise(
     for label, effect in effects.items():
         if isinstance(effect, Withheld):
             rows.append([label, "", "", "", "", "withheld"])
-            reasons.append(f"{label} is withheld. {effect}")
+            if not any(str(effect) in reason for reason in reasons):
+                reasons.append(f"{label} is withheld. {effect}")
         else:
             pvalue = small_as_bound(f"{effect.pvalue:.3f}")
             rows.append([label, *_numbers(effect), pvalue, effect.guarantee])
@@ -157,7 +205,8 @@ def _answer(facts: Facts, effects: list[Effect | Withheld], alpha: float, is_lin
     effect = effects[-1] if facts.has_percent else effects[0]
     if is_linear and not (isinstance(effect, Effect) and effect.conf_set.is_bounded):
         effect = effects[0]
-    assert isinstance(effect, Effect)
+    if isinstance(effect, Withheld):
+        return f"The effect is withheld. {effect}"
     unit = "" if effect is effects[0] else "%"
     estimate, low, high = (text + unit for text in _numbers(effect))
     side = "below" if effect.estimate < 0 else "above"
@@ -176,14 +225,21 @@ def _assumptions(fit: Fit, facts: Facts, method: str) -> list[str]:
         "The counterfactual is what would have followed without the intervention. Anything else "
         "that changed at that date counts as part of the effect."
     ]
-    if method == "permutation":
+    if method == "permutation" and facts.is_drawn:
+        notes.append(
+            "The test is among the sets of units that could have been drawn, so it is exact by "
+            "design, for any units and errors."
+        )
+    elif method == "permutation":
         notes.append(
             'Method "permutation" keeps its level where the units are exchangeable: apart from the '
             "intervention, the treated one could as well have been any other. It assumes nothing "
             "about the errors."
         )
         if facts.n_treated > 1:
-            notes[-1] += " Its sets are exact for an effect that the treated units share."
+            notes[-1] += (
+                " It is exact for no effect, and cautious for the mean of effects that differ."
+            )
     else:
         notes.append(
             "Assumes strictly exogenous regressors and, without the intervention, "
@@ -191,7 +247,7 @@ def _assumptions(fit: Fit, facts: Facts, method: str) -> list[str]:
         )
     if facts.n_controls:
         notes[0] += " The controls must not be affected."
-    if facts.n_controls and method == "shortest":
+    if facts.n_controls and method == "shortest" and facts.is_drawn is None:
         notes.append(
             'Method "shortest" is valid on average over the control weights, which are taken to be '
             "normal around equal ones. For one particular set of weights it need not be."

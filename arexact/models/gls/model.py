@@ -3,6 +3,7 @@
 import inspect
 import numbers
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,15 @@ from arexact.data.columns import from_xarray
 from arexact.data.degeneracy import check_panel
 from arexact.data.frames import as_pandas
 from arexact.data.sample import Reading, Sample
+from arexact.data.source import Source
 from arexact.effects.by_terms import TreatedCells
+from arexact.fitting.fit import Fit
 from arexact.fitting.procedures import CalibratedProcedures
 from arexact.inference.calibration.method import check_lags
 from arexact.inference.small_counts import SmallEffect, SmallTotal
 from arexact.kernel.progress import steps
+from arexact.models.counterfactual.model import Counterfactual
+from arexact.models.counterfactual.panel import can_reassign, varying_covariates
 from arexact.models.gls.contrast import contrast_of
 from arexact.models.gls.many import ManySeries, without_placing_columns
 from arexact.models.gls.planning import Study, keywords_for, planned
@@ -74,12 +79,15 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         The first treated date, which must not be chosen from the data. It adds ``level_change`` and
         ``slope_change``, which is 0 at that date. With a list, each name ends in its date. In
         a panel, a dict or Series gives each unit its own date; a unit that is absent, or None, is a
-        control. A formula can use the two terms, as in ``region:level_change``.
+        control. With a formula it may name a column of starts, or of 0 and 1. A formula can use the
+        two terms, as in ``region:level_change``.
     until : date, dict or Series, optional
         The last treated date of a temporary policy, after which both terms are zero again. In a
         panel, a dict or Series gives each unit its own; a unit that is absent stays treated.
+    %(anticipation)s
     change : {"both", "level", "slope"}
-        Which of those terms to add.
+        Which of those terms to add. Among ten or more units of which some are controls, effects
+        come from :class:`Counterfactual`, and have any shape.
     drift : {None, False, "level", "slope"}
         By default the errors are estimated as AR(1), and the sets for regression coefficients,
         effects and forecasts also allow for a level that wanders as real series typically do. False
@@ -151,6 +159,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         groups: Any = None,
         intervention: Any = None,
         until: Any = None,
+        anticipation: int | None = None,
         change: str = "both",
         drift: str | bool | None = None,
         weights: Any = None,
@@ -169,6 +178,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         self.ma_bound = finite("ma_bound", ma_bound)
         self.intervention = intervention
         self.until = until
+        self.anticipation = anticipation
         self.change = choice("change", change, CHANGES)
         if intervention is None and change != "both":
             raise ValueError("change= needs intervention=.")
@@ -234,6 +244,8 @@ class GLSExact(CalibratedModel[GLSExactResults]):
             data.equation, seed, draws, effects, is_asymptotic=bool(self._outcome.approximation)
         )
         procedures.wants_typical_drift = self.drift is None
+        if self._has_enough_controls(data):
+            procedures.among_controls = cache(partial(self._among_controls, data, seed, draws))
         if is_treated.any() and self.drift is not False and not self._outcome.is_rate:
             procedures.is_treated = data.treated_rows
         if self._outcome.is_rate and effects[-1:].any():
@@ -242,6 +254,25 @@ class GLSExact(CalibratedModel[GLSExactResults]):
             if (law := SmallTotal(expected, evidence)).applies(observed):
                 procedures.small_effect = SmallEffect(effects[-1], observed, law)
         return procedures
+
+    def _has_enough_controls(self, data: Specification) -> bool:
+        """Whether ranks among the units can give the effects. Counts and products cannot."""
+        source = data.source.sample
+        starts = np.array(self._schedule.starts[:1]).ravel()
+        is_plain = self.time_effects is not False and not (
+            self._outcome.is_rate or self.contrast or source.change_names
+        )
+        if not is_plain or not self._schedule.is_by_unit or starts.min() <= source.times.min():
+            return False
+        return len(set(starts)) > 1 and can_reassign(len(starts), starts)
+
+    def _among_controls(self, data: Specification, seed: int, draws: int) -> Fit:
+        sample = varying_covariates(data.source.sample)
+        sample = replace(sample, weights=None, outcome_key=self._outcome.key, is_pooled=False)
+        model = Counterfactual(
+            Source(sample), intervention=self._schedule, anticipation=self.anticipation and 0
+        )
+        return fit_of(model.fit(seed, draws))
 
     @classmethod
     def fit_many(

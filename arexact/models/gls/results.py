@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from arexact._validation import (
-    MAX_HORIZON,
-    check_int,
     choice,
     finite,
     flag,
@@ -16,10 +14,13 @@ from arexact._validation import (
     strict_methods,
 )
 from arexact.effects.by_terms import MEAN_EFFECT, ByTerms, quantity
-from arexact.effects.event_study import EventStudy, event_study
+from arexact.effects.comparison import Comparison
+from arexact.fitting.procedures import calibrated_procedures
 from arexact.inference.answers import Question
 from arexact.inference.effect import SCALES
 from arexact.inference.method import Options
+from arexact.models.counterfactual import placebo
+from arexact.models.counterfactual.comparison import comparison_of
 from arexact.models.gls import figures
 from arexact.models.gls.breaks import BreakResult
 from arexact.models.gls.robustness import at_false_dates, sensitivity_frame
@@ -93,45 +94,26 @@ class GLSExactResults(CalibratedResults):
         chosen = self._options(method, {})
         seasonals = flag("seasonals", seasonals)
         with progress_bar(progress):
-            return summarise(self._fit, type(self.model).__name__, alpha, chosen, seasonals)
+            mean = (
+                partial(self.effect, "mean", alpha)
+                if method is None and self._is_among_controls
+                else None
+            )
+            return summarise(self._fit, type(self.model).__name__, alpha, chosen, seasonals, mean)
 
-    def _comparison(self, method: str | None) -> ByTerms:
+    def _comparison(self, method: str | None, *, by_unit: bool = False) -> Comparison:
+        among_controls = calibrated_procedures(self._fit).among_controls
+        if method is None and among_controls:
+            return comparison_of(among_controls(), None, by_unit=by_unit)
         return ByTerms(self._fit, Options(method))
 
-    def event_study(
-        self, leads: int, lags: int, alpha: float = 0.05, *, progress: bool = False
-    ) -> EventStudy:
-        """The effect in each period before and after each unit's start, with valid sets.
-
-        The model is fitted again, with a dummy for each starting date and period in place of the
-        intervention's terms. So units that were treated earlier never serve as controls. The other
-        regressors stay: in a panel, include time effects such as ``C(year)``.
-
-        Parameters
-        ----------
-        leads : int
-            The number of periods before the start, at least 2. Period -1 is the reference.
-        lags : int
-            The last period after the start, which is period 0.
-        %(alpha, progress)s
-
-        Returns
-        -------
-        EventStudy
-
-        Examples
-        --------
-        >>> import arexact, statsmodels.api as sm
-        >>> firms = sm.datasets.grunfeld.load_pandas().data
-        >>> keywords = {"groups": "firm", "intervention": {"IBM": 1945, "US Steel": 1947}}
-        >>> res = arexact.GLSExact.from_formula("np.log(invest) ~ C(year)", firms, **keywords).fit()
-        >>> res.event_study(leads=2, lags=1).pretrend.pvalue > 0.05
-        True
-        """
-        leads = check_int("leads", leads, 2, MAX_HORIZON)
-        lags = check_int("lags", lags, 0, MAX_HORIZON)
-        with progress_bar(progress):
-            return event_study(self._fit, leads, lags, fraction("alpha", alpha))
+    @property
+    def _is_among_controls(self) -> bool:
+        """Whether the default effects come from ranks among the units."""
+        question = Question("among controls")
+        return self._fit.can_answer(question) and self._fit.answer(
+            question, lambda: calibrated_procedures(self._fit).among_controls is not None
+        )
 
     def sensitivity(
         self, name: str = MEAN_EFFECT, alpha: float = 0.05, *, progress: bool = False
@@ -191,7 +173,14 @@ class GLSExactResults(CalibratedResults):
         """
         fit = self._fit
         question = Question("placebo", (quantity(fit, name).key, fraction("alpha", alpha)))
-        return fit.answer(question, partial(at_false_dates, fit, name, alpha), progress)
+
+        def answer() -> pd.DataFrame:
+            among_controls = calibrated_procedures(fit).among_controls
+            if among_controls and isinstance(name, str) and name == MEAN_EFFECT:
+                return placebo.by_date(among_controls(), alpha, None)
+            return at_false_dates(fit, name, alpha)
+
+        return fit.answer(question, answer, progress)
 
     def find_break(
         self,

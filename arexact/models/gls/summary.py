@@ -1,6 +1,7 @@
 """The summary of ``GLSExact``, for a reader who does not know the methods."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from arexact.report.checks import residual_checks
 from arexact.report.misuse import misuse_notes
 from arexact.report.summary import (
     WITHHELD,
+    answer_or_reason,
     answered,
     end_labels,
     is_slope,
@@ -44,6 +46,11 @@ _CHECK_LEVEL = 0.05
 _LONG = 1.5
 # Beyond this many rows, the sets under drift would take longer than the rest of the summary.
 _MOST_ROWS_FOR_DRIFT = 600
+_AMONG_CONTROLS = (
+    "The mean effect is Counterfactual's: it may have any shape, and is ranked among reassignments "
+    "of the starts. The coefficients of the intervention's terms assume their shape, and "
+    "independent units."
+)
 _PERIODS_IN_YEAR = {"month": 12, "quarter": 4}
 
 
@@ -76,8 +83,14 @@ class Line(NamedTuple):
 
 
 def summarise(
-    fit: Fit, model_name: str, alpha: float, options: Options, seasonals: bool
+    fit: Fit,
+    model_name: str,
+    alpha: float,
+    options: Options,
+    seasonals: bool,
+    mean_effect: Callable[[], Answer] | None,
 ) -> Summary:
+    """``mean_effect`` gives that effect, where it does not come from the regression's terms."""
     facts = _facts(fit)
     parameters = fit.parameters
     folded = [] if seasonals else facts.dummies
@@ -94,7 +107,11 @@ def summarise(
         with share(0.2):
             coefficients.rows.append(_joint_row(fit, facts, options))
     with share(0.2):
-        effects = _effect_lines(fit, alpha, options) if facts.has_intervention else []
+        if mean_effect is None:
+            effects = _effect_lines(fit, alpha, options) if facts.has_intervention else []
+        else:
+            effects = [Line("Mean effect", answer_or_reason(mean_effect, alpha), math.nan)]
+            reasons += [*answered({"": effects[0].answer})[1], _AMONG_CONTROLS]
     with share(0.3):
         errors, error_notes = _error_table(fit, facts, rows, alpha, options)
     tables = [_header(fit, model_name, facts), coefficients, errors]
@@ -130,6 +147,7 @@ def _facts_of_data(fit: Fit) -> Facts:
     under_drift = []
     if (
         process.dimension == 1
+        and procedures.among_controls is None
         and process.has_constant
         and len(process.dates) <= _MOST_ROWS_FOR_DRIFT
     ):
@@ -197,7 +215,14 @@ def _table(fit: Fit, lines: list[Line], heading: str, alpha: float) -> Table:
                 ends = ["empty", ""]
             pvalue = small_as_bound(pvalue_text(answer))
             rows.append(
-                [label, centre, significant(factor * error), pvalue, *ends, conf_set.guarantee]
+                [
+                    label,
+                    centre,
+                    "" if math.isnan(error) else significant(factor * error),
+                    pvalue,
+                    *ends,
+                    conf_set.guarantee,
+                ]
             )
     header = ["", heading, "asy. s.e.", "p-value", *end_labels(alpha), "guarantee"]
     return Table(rows, "lrrrrrr", header)

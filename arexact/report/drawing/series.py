@@ -290,8 +290,10 @@ def placebos(
     return figure
 
 
-def event_study(band: Band, label: str, title: str, ax: "Axes | None") -> "Figure":
-    """``band`` has the periods since the start. The first and the last hold all beyond them."""
+def event_study(
+    band: Band, label: str, title: str, pools_first: bool, ax: "Axes | None"
+) -> "Figure":
+    """``band`` has the periods since the start. The last holds all beyond it too."""
     figure, ax = canvas(ax)
     limits = window([*band.centre, *band.low, *band.high], 0.06)
     colors = np.where(band.dates < 0, GUIDE, EXACT).tolist()
@@ -300,7 +302,7 @@ def event_study(band: Band, label: str, title: str, ax: "Axes | None") -> "Figur
     ax.vlines(band.dates, band.low.clip(*limits), band.high.clip(*limits), colors=colors)
     ax.scatter(band.dates, band.centre, s=22, c=colors, zorder=3)
     ticks = list(map(str, band.dates))
-    ticks[0], ticks[-1] = f"\u2264{ticks[0]}", f"\u2265{ticks[-1]}"
+    ticks[0], ticks[-1] = "\u2264" * pools_first + ticks[0], f"\u2265{ticks[-1]}"
     ax.set_xticks(band.dates, ticks)
     ax.set(xlabel="periods since the start", ylabel=label, ylim=limits, title=title)
     return figure

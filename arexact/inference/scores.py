@@ -1,0 +1,114 @@
+"""Tests and sets from the rank of the treated group's score among those of other groups."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from arexact.inference.confidence_set import ConfidenceSet
+from arexact.kernel.intervals import Interval
+from arexact.kernel.linalg import TINY, Array
+from arexact.kernel.optimize.crossings import nonnegative_intervals
+
+# The treated group's standard deviations at which a set is scanned.
+_SCAN = np.array([0.7, 1.4, 2, 2.7, 3.5, 5, 8, 15, 40, 1e3, 1e6])
+# Scores that differ by less than this share are tied, as those of identical units are.
+_TIED = 1e-9
+# The cut of a band is found again this often, with the effects at the ends of the last band.
+_BAND_STEPS = 2
+
+
+def rejected_ranks(alpha: float, n_groups: int) -> int:
+    """How many of the largest scores a test at this level rejects."""
+    return int(alpha * n_groups + 1e-9)
+
+
+def rank_pvalue(scores: Array) -> float:
+    """The share of the scores that are at least the first."""
+    return float(np.mean(scores >= scores[0] - _TIED * abs(scores[0])))
+
+
+class Scores(NamedTuple):
+    """Each group's mean effect and its variance, as polynomials (powers, groups) in delta.
+
+    The treated group comes first.
+    """
+
+    means: Array
+    variances: Array
+
+    @property
+    def estimate(self) -> float:
+        return float(self.means[0, 0])
+
+    @property
+    def deviation(self) -> float:
+        return float(np.sqrt(self.variances[0, 0]))
+
+    def at(self, effects: Array, side: int = 0) -> Array:
+        """The scores (groups, effects), once each effect is taken out of the treated units."""
+        powers = effects ** np.arange(3)[:, None]
+        variances = np.maximum(self.variances.T @ powers, TINY)
+        scores = self.means.T @ powers[:2] / np.sqrt(variances)
+        return np.asarray(side * scores if side else np.abs(scores))
+
+    def pvalue(self, effect: float, side: int = 0) -> float:
+        return rank_pvalue(self.at(np.array([effect]), side)[:, 0])
+
+    def intervals(self, alpha: float, side: int = 0) -> list[Interval]:
+        """The effects whose p-value is above ``alpha``."""
+        rank = rejected_ranks(alpha, self.means.shape[1])
+        if not rank:
+            return [(-np.inf, np.inf)]
+
+        def margins(_: Array, effects: Array) -> Array:
+            scores = self.at(effects, side)
+            return np.asarray(np.partition(scores[1:], -rank, axis=0)[-rank] - scores[0])
+
+        steps = self.deviation * np.concatenate([-_SCAN[::-1], [0], _SCAN])
+        return nonnegative_intervals(margins, self.estimate + steps[None])[0]
+
+    def conf_set(self, alpha: float, side: int = 0, cut: float | None = None) -> ConfidenceSet:
+        """With ``cut``, the set that is part of a band: that many deviations to each side."""
+        n_groups = self.means.shape[1]
+        if cut is None:
+            pieces = self.intervals(alpha, side)
+        else:
+            pieces = [(self.estimate - cut * self.deviation, self.estimate + cut * self.deviation)]
+        is_exact = cut is None and np.isclose(rejected_ranks(alpha, n_groups), alpha * n_groups)
+        return ConfidenceSet(
+            tuple(pieces),
+            alpha,
+            "exact" if is_exact else "conservative",
+            "permutation of the units",
+            details={"least_pvalue": 1 / n_groups},
+        )
+
+
+def joint_pvalue(every: Sequence[Scores]) -> float:
+    """The p-value of no effect in any of the targets, from each group's largest score."""
+    return rank_pvalue(np.max([scores.at(np.zeros(1))[:, 0] for scores in every], axis=0))
+
+
+def band_cut(every: Sequence[Scores], alpha: float) -> float:
+    """How many deviations the sets must reach to hold all the targets at once.
+
+    The other groups' scores depend a little on the effects, and are taken where they are largest.
+    """
+    rank = rejected_ranks(alpha, every[0].means.shape[1])
+    if not rank:
+        return np.inf
+    cut = 0.0
+    for _ in range(_BAND_STEPS):
+        largest = [
+            np.max(
+                [
+                    scores.at(np.array([scores.estimate + step * scores.deviation]))[1:, 0]
+                    for scores in every
+                ],
+                axis=0,
+            )
+            for step in (-cut, 0.0, cut)
+        ]
+        cut = float(np.sort(largest, axis=1)[:, -rank].max())
+    return cut

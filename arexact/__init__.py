@@ -12,11 +12,15 @@ from arexact.models.ar_errors.model import ARErrorsRegression
 from arexact.models.ar_errors.results import ARErrorsRegressionResults
 from arexact.models.arx.model import ARXExact
 from arexact.models.arx.results import ARXExactResults
+from arexact.models.counterfactual.assignment import Assignment
 from arexact.models.counterfactual.model import Counterfactual
 from arexact.models.counterfactual.results import CounterfactualResults
 from arexact.models.gls.breaks import BreakResult
 from arexact.models.gls.model import GLSExact
 from arexact.models.gls.results import GLSExactResults
+from arexact.models.gls.several_breaks import BreakWindows
+from arexact.models.predictive.model import PredictiveRegression
+from arexact.models.predictive.results import PredictiveRegressionResults
 from arexact.models.restricted.model import RestrictedAR
 from arexact.models.restricted.results import RestrictedARResults
 from arexact.models.two_sided.model import TwoSidedAR
@@ -33,8 +37,10 @@ __all__ = [
     "ARErrorsRegressionResults",
     "ARXExact",
     "ARXExactResults",
+    "Assignment",
     "BoundsTestResult",
     "BreakResult",
+    "BreakWindows",
     "ConfidenceRegion",
     "ConfidenceSet",
     "Counterfactual",
@@ -44,6 +50,8 @@ __all__ = [
     "ExactTestResult",
     "GLSExact",
     "GLSExactResults",
+    "PredictiveRegression",
+    "PredictiveRegressionResults",
     "RestrictedAR",
     "RestrictedARResults",
     "TwoSidedAR",

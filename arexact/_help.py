@@ -45,6 +45,9 @@ _ARGUMENTS = {
     off.""",
     "simultaneous": """simultaneous : bool, default False
     Give one band that holds in all the rows together, in place of sets that each hold alone.""",
+    "exogenous": """exogenous : bool, default False
+    Vouch that the regressors do not respond to the outcome. Otherwise a coefficient is withheld
+    where the data plainly show that its regressor does, and that this would make its set wrong.""",
     "ax": """ax : matplotlib.axes.Axes, optional
     Where to draw.""",
     "**model_keywords": """**model_keywords

@@ -24,6 +24,13 @@ class Source:
     text: str | None = None
     # Units that the model cannot use, whose later rows are left out too.
     left_out: tuple[Any, ...] = ()
+    # If the columns are lags: the source that they came from, and each one's column there and lag.
+    unlagged: "Source | None" = None
+    lags: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def as_read(self) -> "Source":
+        return self.unlagged or self
 
     def without(self, is_dropped: Array, note: str) -> "Source":
         """The source less some rows of its sample, with a note for the summary on why."""

@@ -6,6 +6,7 @@ The results classes are its public face. Summaries, plots and saving are functio
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any, NoReturn
 
 import numpy as np
@@ -59,6 +60,8 @@ class Fit:
         self.answers = Answers(estimate, lambda: self.data.procedures(seed, draws))
         if specification is None:
             self.answers.forget_procedures()
+        else:
+            self.answers.not_exogenous = cache(specification.not_exogenous)
         self.answers.is_void = specification is not None and specification.own_lag is not None
         self.answers.is_asymptotic = bool(parameters.outcome.approximation)
         self.values = np.concatenate([estimate.coefficients, estimate.errors])[parameters.order]

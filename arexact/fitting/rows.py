@@ -16,6 +16,8 @@ from arexact.data.future_exog import (
 from arexact.data.time.timeline import Timeline
 from arexact.fitting.fit import Fit
 from arexact.fitting.predicting import Predicted, extended_rows, predictions
+from arexact.kernel.linalg import Array
+from arexact.specification.lags import lagged_columns
 
 
 def rows_between(
@@ -44,8 +46,36 @@ def rows_between(
         exog, exog_oos = None, exog
     columns = Columns(data.sample, data.formula)
     past = data.sample.exog if exog is None else replacement_exog(columns, exog)
-    inputs = extended_rows(data, past, future_exog(columns, exog_oos, steps), steps)
+    inputs = extended_rows(data, past, _future_columns(fit, exog_oos, steps), steps)
     return inputs._replace(recursive=recursive, rows=slice(first, last + 1))
+
+
+def _future_columns(fit: Fit, exog: Any, steps: int) -> Array:
+    """The sample's columns in the next ``steps`` periods, from the values that the user gave."""
+    data = fit.data
+    unlagged = data.source.unlagged
+    sample, formula = (
+        (unlagged.sample, unlagged.formula) if unlagged else (data.sample, data.formula)
+    )
+    if sample.units is None or not steps:
+        future = future_exog(Columns(sample, formula), exog, steps)
+    else:
+        future = panel_future_exog(
+            Columns(sample, formula), exog, steps, data.source.columns.get("groups")
+        )
+    if unlagged is None:
+        return future
+    count = len(sample.dates.firsts)
+    times = np.append(sample.times, np.tile(sample.timeline.future_times(steps), count))
+    units = np.append(sample.dates.units, np.repeat(np.arange(count), steps))
+    lagged = lagged_columns(np.vstack([sample.exog, future]), times, units, data.source.lags)[
+        len(sample.times) :
+    ]
+    if np.isnan(lagged).any():
+        raise ValueError(
+            "A forecast needs the regressors' last values as lags, and some are in a gap."
+        )
+    return lagged
 
 
 def rows_after(fit: Fit, steps: int, exog: Any) -> Predicted:
@@ -57,12 +87,7 @@ def rows_after(fit: Fit, steps: int, exog: Any) -> Predicted:
             "The time effects of later dates are unknown, so this panel has no forecasts. Pass "
             "time_effects=False to assume that the units share no shocks."
         )
-    columns = Columns(sample, data.formula)
-    if sample.units is None:
-        future = future_exog(columns, exog, steps)
-    else:
-        future = panel_future_exog(columns, exog, steps, data.source.columns.get("groups"))
-    inputs = extended_rows(data, sample.exog, future, steps)
+    inputs = extended_rows(data, sample.exog, _future_columns(fit, exog, steps), steps)
     return inputs._replace(rows=slice(len(timeline), len(inputs.times)))
 
 

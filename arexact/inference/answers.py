@@ -41,6 +41,8 @@ class Answers:
         self.is_void = False
         # Whether the model itself holds only in large samples, as for counts.
         self.is_asymptotic = False
+        # Why the coefficients of some columns are withheld.
+        self.not_exogenous: Callable[[], dict[int, str]] = dict
         self.kept: dict[Question, Any] = {}
 
     @cached_property
@@ -51,6 +53,7 @@ class Answers:
         """Drop the methods, since they hold the data."""
         vars(self).pop("procedures", None)
         self._has_data = False
+        self.not_exogenous = dict
 
     def guarantee(self, of_method: str) -> str:
         """What is left of a method's guarantee in this fit."""
@@ -79,6 +82,12 @@ class Answers:
             raise kept
         return kept
 
+    def check_exogenous(self, restrictions: Restrictions) -> None:
+        """Withhold a question about a regressor that is plainly not exogenous."""
+        for column, reason in self.not_exogenous().items():
+            if restrictions.coefficients[:, column].any():
+                raise Withheld(reason)
+
     def compute_test(
         self, restrictions: Restrictions, side: int, options: Options
     ) -> ExactTestResult:
@@ -87,6 +96,7 @@ class Answers:
             raise ValueError('Several restrictions have no side: use alternative="two-sided".')
         if options.method == WALD:
             return wald_result(self.estimate, restrictions, side)
+        self.check_exogenous(restrictions)
         return self.procedures.test(restrictions, side, options)
 
     def test(self, restrictions: Restrictions, side: int, options: Options) -> ExactTestResult:
@@ -103,6 +113,7 @@ class Answers:
             if options.method == WALD:
                 conf_set = wald_set(self.estimate, target, alpha)
             else:
+                self.check_exogenous(target)
                 conf_set = self.procedures.confidence_set(target, alpha, options, holes)
             # An expression such as "x + 1" is parsed as "x = -1".
             pieces = scaled(list(conf_set.intervals), 1.0, -float(target.values[0]))

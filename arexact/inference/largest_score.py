@@ -1,19 +1,19 @@
 r"""The largest score among several predictions, simulated at the least favourable grid point.
 
-Each prediction's *score* is its error over its standard deviation, both from the mixture over the
-grid that the earlier rows give. For normal errors the scores' joint law depends on the grid point
-alone. So a cut that the largest score seldom passes, at any point, gives sets that hold all at
-once.
+The earlier rows give a posterior over the grid, and so a predictive law for each target. A value's
+*score* is the normal quantile of its place in that law. For normal errors the scores' joint law
+depends on the grid point alone. So a cut that the largest score seldom passes, at any point, gives
+sets that hold all at once.
 """
 
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from arexact.inference.calibration.calibrator import Calibrator, Stream
-from arexact.kernel.linalg import Array
+from arexact.kernel.linalg import TINY, Array
 from arexact.kernel.progress import steps
 from arexact.processes.dates import Dates
 from arexact.processes.filter import Filter
@@ -44,6 +44,7 @@ class LargestScore:
         estimators = [table.estimator(target) for target in targets]
         self._loads = np.concatenate([table.row_loads(one) for one in estimators], axis=1)
         self._variances = np.array([one.root[:, 0, 0] ** 2 for one in estimators])
+        self._logdet = table.logdet
         self._rows = np.vstack([target.rows for target in targets])
         self._shares = np.zeros((len(targets), len(horizons)))
         for shares, target in zip(self._shares, targets):
@@ -54,22 +55,38 @@ class LargestScore:
         self._dates.is_weighted = dates.is_weighted
         self._dates.weights = np.append(dates.weights, weights)
 
-    def predictions(self, fits: SeriesFits) -> tuple[Array, Array]:
-        """Each target's prediction and its standard deviation, as (targets, series)."""
-        posterior = fits.grid_posterior
-        centred = np.einsum("ps,pts->ts", posterior, self._loads @ fits.residuals)
-        variances = self._variances @ (posterior * fits.grid_rss) / self._regression.df_resid
-        return (centred + self._rows @ fits.least_squares) * fits.scale, np.sqrt(
-            variances
-        ) * fits.scale
+    def scores(self, fits: SeriesFits, values: Array) -> Array:
+        """The signed scores of the targets' ``values``; both are (targets, series)."""
+        df = self._regression.df_resid
+        logs = (
+            np.log(self._regression.process.grid.weights)[:, None]
+            - (self._logdet[:, None] + df * np.log(fits.grid_rss)) / 2
+        )
+        centred = values / fits.scale - self._rows @ fits.least_squares
+        errors = centred - self._loads @ fits.residuals
+        # Wallace's approximation turns a t statistic into a normal one. The law is simulated with
+        # it.
+        squares = errors**2 / self._variances.T[:, :, None] / fits.grid_rss[:, None]
+        normal = np.sign(errors) * np.sqrt((df - 0.5) * np.log1p(squares))
+        posterior = special.softmax(logs, axis=0)
+        signs = np.sign(np.einsum("ps,pts->ts", posterior, normal))
+        tails = np.einsum("ps,pts->ts", posterior, special.ndtr(-signs * normal))
+        return np.asarray(-signs * special.ndtri(tails.clip(TINY)))
 
     def _simulated(self, point: int, shocks: Array) -> Array:
         process = self._regression.process
         model = process.state_space(process.grid.points[:, [point]])
         errors = Filter(model, self._dates).simulate(shocks[None])[0]
         past, future = np.split(errors, [len(process.dates)])
-        predicted, deviations = self.predictions(fits_of(self._regression, past))
-        return np.asarray((np.abs(self._shares @ future - predicted) / deviations).max(axis=0))
+        # In batches, since the scores take an array of points, targets and series.
+        parts = np.array_split(
+            np.arange(past.shape[1]), 1 + self._variances.size * past.shape[1] // 2_000_000
+        )
+        scores = [
+            self.scores(fits_of(self._regression, past[:, part]), self._shares @ future[:, part])
+            for part in parts
+        ]
+        return np.asarray(np.abs(np.hstack(scores)).max(axis=0))
 
     @cached_property
     def _finalists(self) -> Array:

@@ -17,6 +17,7 @@ from arexact._validation import (
     ROOTS,
     check_int,
     choice,
+    flag,
     refuse,
     reject_unknown,
     restoring,
@@ -55,6 +56,7 @@ class ARModel(TimeSeriesModel, Generic[Results]):
     # The name under which saved files know the model. It never changes.
     _saved_as: ClassVar[str]
     _default_draws: ClassVar[int] = 999
+    exogenous: bool
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -112,6 +114,7 @@ class ARModel(TimeSeriesModel, Generic[Results]):
             self._own_lag,
             self._procedures,
             lambda other, changes: specification_of(self._rebuilt(other, changes)),
+            flag("exogenous", self.exogenous),
         )
         self._start_statsmodels()
 
@@ -288,7 +291,7 @@ class ARModel(TimeSeriesModel, Generic[Results]):
         reading = Reading(**{name: keywords[name] for name in Reading._fields if name in keywords})
         has_intervention = keywords.get("intervention") is not None
         sample, evaluated = evaluate(formula, data, subset, environment, reading, has_intervention)
-        if keywords.get("trend") is None:
+        if "trend" in allowed and keywords.get("trend") is None:
             keywords["trend"] = "n"
         named = reading.columns
         if has_intervention and sample.units is not None:
@@ -379,7 +382,7 @@ def with_more_rows(
 ) -> Model:
     """The model on its sample and later rows; ``given`` has their weights and exposures."""
     model._check_later_rows(source, endog)
-    return model._rebuilt(appended(source, endog, exog, given), {})
+    return model._rebuilt(appended(source.as_read, endog, exog, given), {})
 
 
 def without_data(cls: type[Model], parameters: Parameters, formula: str | None) -> Model:
@@ -401,7 +404,7 @@ def model_state(model: ARModel[Any], *, portable: bool) -> saving.State:
     if model._specification is None:
         return state | {"layout": dataclasses.asdict(model._parameters)}
     keywords = model._saved_keywords(portable=portable)
-    return state | {"keywords": keywords} | saving.source_state(model._specification.source)
+    return state | {"keywords": keywords} | saving.source_state(model._specification.source.as_read)
 
 
 def complete_copy(original: ARModel[Any], twin: ARModel[Any], memo: dict[int, Any]) -> None:
@@ -409,9 +412,9 @@ def complete_copy(original: ARModel[Any], twin: ARModel[Any], memo: dict[int, An
     saving.copy_attributes(original, twin, memo)
     if "errors" in vars(original):
         twin.errors = original.errors
-    if original._specification is not None and original._specification.source.formula:
-        formula = specification_of(twin).source.formula
-        vars(formula).update(vars(original._specification.source.formula))
+    if original._specification is not None and original._specification.source.as_read.formula:
+        formula = specification_of(twin).source.as_read.formula
+        vars(formula).update(vars(original._specification.source.as_read.formula))
 
 
 class _Restorer:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from arexact.data.formula import Formula
 from arexact.data.sample import Sample
 from arexact.data.source import Source
 from arexact.data.time.reader import DateReader
+from arexact.inference.exogeneity import Exogeneity
 from arexact.inference.procedures import Procedures
 from arexact.kernel.linalg import Array
+from arexact.processes.dates import Dates
 from arexact.regression.equations import Equation
 from arexact.specification.parameters import Parameters
 from arexact.specification.terms.builder import Terms
@@ -40,6 +43,29 @@ class Specification:
     methods: Callable[["Specification", int, int], Procedures]
     # The same model on a source, with some keywords changed.
     respecified: Callable[[Source, dict[str, Any]], "Specification"]
+    # Whether the user vouches for the regressors.
+    is_exogenous: bool
+
+    @cached_property
+    def exogeneity(self) -> Exogeneity:
+        names = self.terms.names
+        supplied = [names.index(term.name) for term in self.terms.regressors if not term.is_effect]
+        first = max(self.terms.longest_lag, self.first_row)
+        dates = Dates(self.sample.times[first:]) if first else self.sample.dates
+        lags = max(self.parameters.lags, 1)
+        return Exogeneity(dates, self.regressors[first:], names, supplied, lags, self.is_dynamic)
+
+    def not_exogenous(self, endog: Array | None = None) -> dict[int, str]:
+        """Why some columns' coefficients are withheld, for the outcome or for another like it."""
+        if self.is_exogenous or self.own_lag is not None or not self.terms.regressors:
+            return {}
+        endog = self.sample.endog if endog is None else endog
+        reasons = self.exogeneity.reasons(endog[max(self.terms.longest_lag, self.first_row) :])
+        reasons |= self.exogeneity.entangled(reasons)
+        # What harms one lag of a regressor harms the others.
+        variables = [re.sub(r"\.L\d+$", "", name) for name in self.terms.names]
+        by_variable = {variables[column]: reason for column, reason in reasons.items()}
+        return {at: by_variable[name] for at, name in enumerate(variables) if name in by_variable}
 
     def procedures(self, seed: int, draws: int) -> Procedures:
         return self.methods(self, seed, draws)

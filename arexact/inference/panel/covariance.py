@@ -82,7 +82,8 @@ class Precision:
         inner = np.linalg.cholesky(np.eye(len(scaled)) + scaled @ scaled.T)
         factors = linalg.solve_triangular(inner, scaled, lower=True).T / roots[:, None]
         sums = roots**-2 - factors @ factors.sum(axis=0)
-        return cls(roots**-2, np.column_stack([factors, sums / np.sqrt(sums.sum())]))
+        factors = np.column_stack([factors, sums / np.sqrt(sums.sum())])
+        return cls((1 + shrinkage) / roots**2, np.sqrt(1 + shrinkage) * factors)
 
     def times(self, shocks: Array) -> Array:
         """``B e`` for each row of shocks (rows, units)."""

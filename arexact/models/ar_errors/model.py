@@ -39,6 +39,7 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         The parameter space. ``"stationary"`` assumes a stationary start, and holds the unit root
         as a limit if there is a constant; the estimates are REML. The others allow any start,
         and the estimates are conditional least squares.
+    %(exogenous)s
 
     See Also
     --------
@@ -75,7 +76,9 @@ class ARErrorsRegression(ARModel[ARErrorsRegressionResults]):
         time: Any = None,
         freq: Any = None,
         roots: str = "stationary",
+        exogenous: bool = False,
     ) -> None:
+        self.exogenous = exogenous
         terms = TermChoice(trend, seasonal, period, harmonics)
         super().__init__(endog, exog, lags, terms, Reading(missing, time, freq), roots)
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from arexact._validation import choice, strict_methods, warn
@@ -16,6 +15,7 @@ from arexact.models.arx.procedures import ARXProcedures
 from arexact.models.arx.results import ARXExactResults
 from arexact.results.estimates import fit_of
 from arexact.results.model import ARModel
+from arexact.specification.lags import plain_lags
 from arexact.specification.specification import Specification
 from arexact.specification.terms.builder import TermChoice
 
@@ -39,6 +39,7 @@ class ARXExact(ARModel[ARXExactResults]):
     errors : "normal", frozen SciPy distribution or callable
         A function is called as ``errors(rng, (draws, rows))`` and returns one error vector a
         row. It must take all its randomness from ``rng``.
+    %(exogenous)s
 
     See Also
     --------
@@ -78,18 +79,16 @@ class ARXExact(ARModel[ARXExactResults]):
         roots: str = "any",
         exog_lags: int | Mapping[Any, int | Sequence[int]] = 0,
         errors: Any = "normal",
+        exogenous: bool = False,
     ) -> None:
+        self.exogenous = exogenous
         distributions.sampler_of(errors)
         self.errors = errors
         terms = TermChoice(trend, seasonal, period, harmonics, exog_lags)
         super().__init__(
             endog, exog, lags, terms, Reading(missing, time, freq), roots, dynamic=True
         )
-        self.exog_lags: Any = (
-            {key: np.asarray(lag).tolist() for key, lag in exog_lags.items()}
-            if isinstance(exog_lags, Mapping)
-            else int(exog_lags)
-        )
+        self.exog_lags = plain_lags(exog_lags)
 
     def fit(
         self, rng: Any = 0, draws: int | None = None, *, method: str | None = None

@@ -1,6 +1,5 @@
 """The results of a dynamic regression."""
 
-import re
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -13,12 +12,12 @@ from arexact._validation import (
     check_int,
     flag,
     fraction,
-    listed,
     progress_bar,
     side_of,
     strict_methods,
 )
-from arexact.inference.answers import Question
+from arexact.fitting.multipliers import columns_by_lag
+from arexact.inference.answers import WALD, Question
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.method import Options
 from arexact.inference.outcome import ExactTestResult
@@ -31,7 +30,7 @@ from arexact.processes.ar import lagpoly
 from arexact.processes.ar.space import Null
 from arexact.regression.restrictions import Restrictions
 from arexact.report.summary import Layout
-from arexact.results.forecasts import ARResults
+from arexact.results.multipliers import MultiplierResults
 
 
 class LongRun(NamedTuple):
@@ -55,7 +54,7 @@ class SeasonalTests(dict[str, ExactTestResult]):
 
 
 @strict_methods
-class ARXExactResults(ARResults):
+class ARXExactResults(MultiplierResults):
     """The results of :meth:`ARXExact.fit`.
 
     Notes
@@ -288,13 +287,11 @@ class ARXExactResults(ARResults):
         alpha = fraction("alpha", alpha)
         chosen = self._options(method, options)
         parameters = self._parameters
-        variables = [re.sub(r"\.L\d+$", "", regressor) for regressor in parameters.regressor_names]
-        if name not in variables:
-            raise ValueError(
-                f"name must be one of {listed(dict.fromkeys(variables))}, not {name!r}."
-            )
-        weights = np.array([[variable == name for variable in variables]], dtype=float)
+        weights = np.zeros((1, len(parameters.regressor_names)))
+        weights[0, list(columns_by_lag(self._fit, name).values())] = 1
         total = Restrictions(np.zeros((1, parameters.lags)), weights, np.zeros(1))
+        if self._fit.specification is not None and chosen.method != WALD:
+            self._fit.answers.check_exogenous(total)
         target = LongRunMultiplier(name, total)
         with progress_bar(progress):
             conf_set = target.confidence_set(self._fit.answers, alpha, chosen)

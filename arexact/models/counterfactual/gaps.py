@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from arexact._validation import warn
 from arexact.fitting.fit import Fit
@@ -34,6 +35,8 @@ from arexact.regression.target import FutureErrors, Target
 # Single dates, and windows from the first date on, come by the dozen. They borrow their tuning from
 # the nearest of those whose lengths are powers of this.
 _TUNED_EVERY = 4
+# An end of a band beyond this many standard deviations is infinite.
+_FAR = 1e4
 
 
 class Gap(NamedTuple):
@@ -193,11 +196,13 @@ class ByShortestSet(GapTest):
             self.procedures.calibrator, list(map(self.target, gaps)), self.horizons, weights
         )
 
-    def predictions_of(self, gaps: Sequence[Gap]) -> tuple[Array, Array]:
-        """Each gap by the mixture over the grid, and its standard deviation."""
-        predicted, deviations = self.largest_score(gaps).predictions(self.equation.fits)
+    def _scores(self, law: LargestScore, gaps: Sequence[Gap], values: Array) -> Array:
         observed = np.array([gap.shares @ self._modelled[gap.rows] for gap in gaps])
-        return observed - predicted[:, 0], deviations[:, 0]
+        return np.asarray(law.scores(self.equation.fits, (observed - values)[:, None])[:, 0])
+
+    def scores_at(self, gaps: Sequence[Gap], values: Array) -> Array:
+        """The size of each gap's score, if these were their values."""
+        return np.abs(self._scores(self.largest_score(gaps), gaps, values))
 
     def band(self, gaps: Sequence[Gap], alpha: float) -> Callable[[Gap], ConfidenceSet]:
         if self.study.n_controls:
@@ -205,17 +210,29 @@ class ByShortestSet(GapTest):
         cut = self.largest_score(gaps).cut(alpha)
 
         def part(gap: Gap) -> ConfidenceSet:
-            (centre,), (deviation,) = self.predictions_of([gap])
-            piece = centre - cut * deviation, centre + cut * deviation
-            return ConfidenceSet((piece,), alpha, "conservative", "largest score")
+            law = self.largest_score([gap])
+            centre, variance = self.moments(gap)
+            far = _FAR * np.sqrt(variance)
+
+            def margin(value: float, side: int) -> float:
+                return float(self._scores(law, [gap], np.array([value]))[0]) + side * cut
+
+            ends = [
+                optimize.brentq(margin, centre - far, centre + far, (side,), xtol=far * 1e-13)
+                if side * margin(centre + side * far, side) < 0
+                else side * np.inf
+                for side in (-1, 1)
+            ]
+            return ConfidenceSet(((ends[0], ends[1]),), alpha, "conservative", "largest score")
 
         return part
 
     def joint_pvalue(self, gaps: Sequence[Gap]) -> float:
         if self.study.n_controls:
             return min(len(gaps) * min(self.pvalue(gap, 0.0) for gap in gaps), 1.0)
-        centres, deviations = self.predictions_of(gaps)
-        return self.largest_score(gaps).pvalue(float(np.abs(centres / deviations).max()))
+        return self.largest_score(gaps).pvalue(
+            float(self.scores_at(gaps, np.zeros(len(gaps))).max())
+        )
 
     @property
     def control_weights(self) -> Array:

@@ -4,24 +4,27 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from arexact._validation import strict_methods, warn
+from arexact._validation import check_int, fraction, progress_bar, seed_from, strict_methods, warn
 from arexact.data.sample import Reading, Sample
 from arexact.data.source import Source
 from arexact.kernel.linalg import Array
 from arexact.models.counterfactual.assignment import Assignment
+from arexact.models.counterfactual.history import history_panel
 from arexact.models.counterfactual.panel import (
+    MAX_PANEL_DATES,
     Panel,
     can_reassign,
     check_panel_size,
     panel_of,
     varying_covariates,
 )
+from arexact.models.counterfactual.planning import Planner, candidate_sets, plan_frame
 from arexact.models.counterfactual.procedures import (
     CounterfactualProcedures,
     PanelEquation,
@@ -35,6 +38,7 @@ from arexact.processes.registry import ProcessChoice
 from arexact.regression.controls.equation import ControlEquation
 from arexact.regression.equations import Equation
 from arexact.regression.process_equation import ProcessEquation
+from arexact.report.drawing import experiments
 from arexact.results.calibrated_model import CalibratedModel
 from arexact.specification.outcomes.logged import Logged
 from arexact.specification.outcomes.reading import outcome_of
@@ -42,6 +46,10 @@ from arexact.specification.parameters import Parameters
 from arexact.specification.schedule import Schedule, TooFewRowsError
 from arexact.specification.specification import Specification
 from arexact.specification.terms.builder import TermChoice, Terms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @strict_methods
@@ -90,6 +98,7 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
     weights : str or array_like, optional
         Without controls: the variance of a row's AR innovation is inverse to its weight. With
         ``groups``: one number for each unit, such as its population, for its weight in a mean.
+    %(exogenous)s
 
     See Also
     --------
@@ -137,7 +146,9 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
         time: Any = None,
         freq: Any = None,
         missing: str = "drop",
+        exogenous: bool = False,
     ) -> None:
+        self.exogenous = exogenous
         if controls is not None and groups is not None:
             raise ValueError(
                 "With groups=, the untreated units are the controls: leave out controls=."
@@ -290,3 +301,169 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
         if self._study is None:
             return RolloutProcedures(data.equation, seed, draws, units)
         return CounterfactualProcedures(data.equation, seed, draws, self._study, units)
+
+    @classmethod
+    def plan(
+        cls,
+        history: Any,
+        treated: Any,
+        length: Any,
+        power: float = 0.8,
+        *,
+        outcome: str | None = None,
+        groups: str | None = None,
+        log: bool | str | None = None,
+        time: Any = None,
+        alpha: float = 0.05,
+        rng: Any = 0,
+        progress: bool = False,
+    ) -> pd.DataFrame:
+        """What an experiment can detect, from false experiments on the last rows of its history.
+
+        Parameters
+        ----------
+        history : DataFrame
+            The outcome before the experiment: a column for each unit, or a long table.
+        treated : int, list of int, list of str or list of lists
+            Numbers of units that are drawn at random, the names of one set, or several sets. Units
+            whose names are numbers go in an inner list.
+        length : int or list of int
+            Numbers of treated rows.
+        power : float, default 0.8
+            The chance of finding the detectable effect.
+        outcome, groups : str, optional
+            For a long table, the columns of the outcome and of the units. ``outcome`` is needed
+            only if there are other columns beside the dates.
+        %(log, time, alpha)s
+        %(rng, progress)s
+
+        Returns
+        -------
+        DataFrame
+            A row for each of ``treated`` and of ``length``, with the typical ``length`` of the set
+            for the mean effect, and the ``detectable`` effect. Both are in the outcome's units, for
+            each treated unit and row. If ``log`` is given, ``length_percent`` and
+            ``detectable_percent`` have them in percent.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> history = arexact.datasets.load_state_deaths().loc["2018"]
+        >>> plan = arexact.Counterfactual.plan(history, treated=[2, 8], length=8, log=True)
+        >>> bool(plan.loc[(8, 8), "detectable_percent"] < plan.loc[(2, 8), "detectable_percent"])
+        True
+        """
+        levels = _levels(alpha, power)
+        panel = history_panel(history, outcome, groups, time, log)
+        with progress_bar(progress):
+            return plan_frame(
+                panel, treated, length, *levels, np.random.default_rng(seed_from(rng))
+            )
+
+    @classmethod
+    def plot_plan(
+        cls,
+        history: Any,
+        treated: Any = None,
+        length: Any = None,
+        power: float = 0.8,
+        *,
+        ax: "Axes | None" = None,
+        **keywords: Any,
+    ) -> "Figure":
+        """Draw the detectable effect of :meth:`plan` against the length of the experiment.
+
+        Parameters
+        ----------
+        history : DataFrame
+            The table that :meth:`plan` gave; or a history, with the other arguments of ``plan``.
+        treated, length, power, **keywords
+            As for :meth:`plan`.
+        %(ax)s
+
+        %(Figure)s
+
+        Examples
+        --------
+        >>> import arexact
+        >>> history = arexact.datasets.load_state_deaths().loc["2018"]
+        >>> plan = arexact.Counterfactual.plan(history, treated=[2, 8], length=[4, 8], log=True)
+        >>> figure = arexact.Counterfactual.plot_plan(plan)
+        """
+        is_plan = isinstance(history, pd.DataFrame) and history.index.names == ["treated", "rows"]
+        if not is_plan and (treated is None or length is None):
+            raise ValueError("plot_plan needs the table that plan gave, or treated= and length=.")
+        return experiments.plan(
+            history if is_plan else cls.plan(history, treated, length, power, **keywords), ax
+        )
+
+    @classmethod
+    def choose_units(
+        cls,
+        history: Any,
+        treated: int,
+        length: int,
+        eligible: Any = None,
+        rng: Any = None,
+        *,
+        include: Any = None,
+        exclude: Any = None,
+        power: float = 0.8,
+        outcome: str | None = None,
+        groups: str | None = None,
+        log: bool | str | None = None,
+        time: Any = None,
+        alpha: float = 0.05,
+    ) -> Assignment:
+        """Draw the units to treat, at random among the sets that the others predict best.
+
+        A later fit that is given the assignment tests among those same sets, which makes it exact
+        by design. Draw once: drawing until you like the result would undo that.
+
+        Parameters
+        ----------
+        history : DataFrame
+            The outcome before the experiment: a column for each unit, or a long table.
+        treated : int
+            The number of units to treat.
+        length : int
+            The number of treated rows.
+        eligible : list, optional
+            The units that may be treated; by default all. The others are still controls.
+        rng : int or numpy.random.Generator, optional
+            The seed of the draw. By default it is a fresh one.
+        include, exclude : list, optional
+            Units that must be treated, and units that must not be.
+        power : float, default 0.8
+            The chance of finding the detectable effect.
+        outcome, groups : str, optional
+            For a long table, the columns of the outcome and of the units. ``outcome`` is needed
+            only if there are other columns beside the dates.
+        %(log, time, alpha)s
+
+        Returns
+        -------
+        Assignment
+
+        Examples
+        --------
+        >>> import arexact
+        >>> history = arexact.datasets.load_state_deaths().loc["2018"]
+        >>> drawn = arexact.Counterfactual.choose_units(history, 4, 8, include=["Ohio"], log=True)
+        >>> "Ohio" in drawn.treated
+        True
+        """
+        levels = _levels(alpha, power)
+        panel = history_panel(history, outcome, groups, time, log)
+        planner = Planner(panel, check_int("length", length, 1, MAX_PANEL_DATES), *levels)
+        size = check_int("treated", treated, 1, len(panel.labels) - 1)
+        generator = np.random.default_rng(seed_from(rng))
+        return planner.assignment(
+            candidate_sets(panel, size, eligible, include, exclude, generator), generator
+        )
+
+
+def _levels(alpha: float, power: float) -> tuple[float, float]:
+    if not fraction("alpha", alpha) < fraction("power", power):
+        raise ValueError("power must be above alpha.")
+    return float(alpha), float(power)

@@ -5,7 +5,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from arexact._validation import Withheld, choice, flag, fraction, progress_bar, strict_methods
+from arexact._validation import (
+    MAX_HORIZON,
+    Withheld,
+    check_int,
+    choice,
+    flag,
+    fraction,
+    progress_bar,
+    strict_methods,
+)
 from arexact.data.time.timeline import label
 from arexact.effects.comparison import Comparison
 from arexact.inference.answers import Question
@@ -15,10 +24,12 @@ from arexact.kernel.progress import share, steps
 from arexact.models.counterfactual import placebo
 from arexact.models.counterfactual.comparison import ByPrediction, comparison_of
 from arexact.models.counterfactual.figures import fit_figure
+from arexact.models.counterfactual.monitoring import monitor_frame
 from arexact.models.counterfactual.procedures import METHODS
 from arexact.models.counterfactual.rollout import ByReassignment, PanelComparison
 from arexact.models.counterfactual.rollout_figure import rollout_figure
 from arexact.models.counterfactual.summary import facts_of, shown_effects, summarise
+from arexact.report.drawing import experiments
 from arexact.report.drawing import series as series_plots
 from arexact.report.tables import Summary
 from arexact.results.calibrated import CalibratedResults
@@ -121,6 +132,75 @@ class CounterfactualResults(CalibratedResults):
                 except Withheld as reason:
                     effects[name] = reason
         return summarise(self._fit, effects, self._weights(method), alpha, method)
+
+    def monitor(self, horizon: int, alpha: float = 0.05, *, progress: bool = False) -> pd.DataFrame:
+        """Look at the running mean effect after every row, without raising the false alarms.
+
+        The chance of any false alarm in all the looks is at most ``alpha``, and appending rows
+        never changes an earlier look.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of rows that you will watch, set before the first look. With enough controls
+            for ranks you may look for longer. Otherwise a later look is refused.
+        %(alpha, progress)s
+
+        Returns
+        -------
+        DataFrame
+            By date: the mean ``effect`` so far on the scale of the fit, its ``score``, the
+            ``threshold`` that the score must pass, and whether it has done so yet, as ``alarm``.
+
+        Examples
+        --------
+        >>> import arexact
+        >>> deaths = arexact.datasets.load_state_deaths().loc["2017-01":"2017-10"]
+        >>> y = deaths.pop("Puerto Rico")
+        >>> model = arexact.Counterfactual(y, controls=deaths, intervention="2017-09-20", log=True)
+        >>> str(model.fit().monitor(horizon=12)["alarm"].idxmax().date())
+        '2017-09-23'
+        """
+        asked = check_int("horizon", horizon, 1, MAX_HORIZON), fraction("alpha", alpha)
+        return self._fit.answer(
+            Question("monitor", asked), lambda: monitor_frame(self._fit, *asked), progress
+        )
+
+    def plot_monitor(
+        self,
+        horizon: int,
+        alpha: float = 0.05,
+        *,
+        fig: "Figure | None" = None,
+        progress: bool = False,
+    ) -> "Figure":
+        """Draw the running mean effect of :meth:`monitor`, and its score against the threshold.
+
+        Parameters
+        ----------
+        horizon : int
+            As for :meth:`monitor`.
+        %(alpha, progress)s
+        fig : matplotlib.figure.Figure, optional
+            Where to draw the two panels.
+
+        %(Figure)s
+
+        Examples
+        --------
+        >>> import arexact
+        >>> deaths = arexact.datasets.load_state_deaths().loc["2017-01":"2017-10"]
+        >>> y = deaths.pop("Puerto Rico")
+        >>> model = arexact.Counterfactual(y, controls=deaths, intervention="2017-09-20", log=True)
+        >>> figure = model.fit().plot_monitor(horizon=12)
+        """
+        table = self.monitor(horizon, alpha, progress=progress)
+        timeline = self._fit.data.source.sample.by_date
+        dates = timeline.axis(timeline.times[timeline.dates.isin(table.index)])
+        percents = self._parameters.outcome.percent(table["effect"].to_numpy())
+        if percents is None:
+            return experiments.looks(dates, table, "mean effect so far", fig)
+        return experiments.looks(dates, table.assign(effect=percents), "mean effect so far, %", fig)
 
     def placebo(
         self,

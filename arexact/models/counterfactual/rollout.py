@@ -73,7 +73,7 @@ class PanelComparison(Comparison):
         observed = self.outcome.to_units(responses)
         return Cells(slots, times, rows, observed, weights, np.zeros(len(rows), dtype=bool))
 
-    def _shares(self, target: LinearTarget) -> Array:
+    def shares_of(self, target: LinearTarget) -> Array:
         """(slots, dates), summing to one."""
         shares = np.zeros((len(self.panel.treated), len(self.panel.times)))
         shares[target.cells.units, target.cells.rows] = target.shares / target.shares.sum()
@@ -94,7 +94,9 @@ class PanelComparison(Comparison):
 
     def linear(self, target: LinearTarget, alpha: float, with_pvalue: bool) -> Answer:
         count = target.shares.sum()
-        return mapped(self._answer(self._shares(target), alpha, 0.0), lambda values: count * values)
+        return mapped(
+            self._answer(self.shares_of(target), alpha, 0.0), lambda values: count * values
+        )
 
     def _predicted(self, cells: Cells) -> Array:
         return cells.observed - self.outcome.change(cells.observed, self.cell_effects(cells))
@@ -106,7 +108,7 @@ class PanelComparison(Comparison):
         spread = self._spread(weighted)
         null = estimate - self.outcome.deviation(parts.sum(), target.observed, spread)
         answer = mapped(
-            self._answer(self._shares(weighted), alpha, null),
+            self._answer(self.shares_of(weighted), alpha, null),
             lambda values: (
                 target.observed - self.outcome.pooled(parts.sum(), estimate - values, spread)
             ),
@@ -163,7 +165,7 @@ class ByPanelModel(PanelComparison):
         alone = (Cells(*(part[[cell]] for part in cells)) for cell in range(len(cells.rows)))
         return np.array(
             [
-                self._model.estimate(self._shares(LinearTarget(one, np.ones(1), False)))
+                self._model.estimate(self.shares_of(LinearTarget(one, np.ones(1), False)))
                 for one in alone
             ]
         )
@@ -213,7 +215,7 @@ class ByReassignment(PanelComparison):
         return [self._scores[key] for key in keys]
 
     def every_score(self, targets: Sequence[LinearTarget]) -> list[Scores]:
-        return self.scores_of([self._shares(target) for target in targets])
+        return self.scores_of([self.shares_of(target) for target in targets])
 
     def _answer(self, shares: Array, alpha: float, null: float) -> Answer:
         self.check()
@@ -238,7 +240,7 @@ class ByReassignment(PanelComparison):
         return np.asarray(self.engine.cell_moments[0][cells.units, cells.rows])
 
     def _spread(self, target: LinearTarget) -> float:
-        shares = self._shares(target)
+        shares = self.shares_of(target)
         variance = self.scores_of([shares])[0].variances[0, 0]
         of_model = self.engine.moments([shares])[1][0, 0]
         return max(

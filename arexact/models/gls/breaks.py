@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from arexact._validation import MAX_TABLE_NUMBERS, choice, progress_bar, strict_methods
+from arexact._validation import MAX_TABLE_NUMBERS, Withheld, choice, progress_bar, strict_methods
 from arexact.data.sample import CHANGE_NAMES
 from arexact.fitting.fit import Fit
 from arexact.fitting.procedures import calibrated_procedures
-from arexact.inference.answers import Question
+from arexact.inference.answers import Question, Value
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.grid.break_dates import MOST_DATES, BreakSearch
 from arexact.kernel.linalg import Array
+from arexact.models.gls.several_breaks import BreakWindows, found_windows, refusal
 from arexact.regression.table import table_numbers
 from arexact.report.drawing import series as series_plots
 from arexact.report.figures import by_date
@@ -104,7 +105,7 @@ class BreakResult:
             Question("break", (change, trim)), self._test
         )
         if self._fit.specification is not None:
-            _ = self.date  # so that it outlives the data
+            _ = self.date, self._contradiction  # so that they outlive the data
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The results hold every answer so far, in a format that later releases read.
@@ -123,6 +124,37 @@ class BreakResult:
         pvalue = float(search.pvalues()[0])
         row = int(search.starts[search.likeliest[0]])
         return pvalue, row, len(search.starts)
+
+    @property
+    def _contradiction(self) -> str:
+        """Why an answer that assumes one break would mislead; nothing if it would not."""
+        fit = self._fit
+
+        def answer() -> str:
+            # A change of both kinds has no windows of its own.
+            if self.change == "both" or refusal(fit, self.change):
+                return ""
+            count = len(found_windows(fit, self.change, self.alpha)["rows"])
+            if count <= (self.pvalue <= self.alpha):
+                return ""
+            found = f"at least {count} breaks" if count > 1 else "a break that this test misses"
+            return (
+                f"The series has {found} in {self.change}. Breaks hide each other from find_break, "
+                f'which assumes one. Use find_breaks(change="{self.change}").'
+            )
+
+        question = Question("several breaks", (self.change, self.alpha, self.trim))
+        return fit.answer(question, answer) if fit.can_answer(question) else ""
+
+    def _unless_contradicted(
+        self, question: Question, compute: Callable[[], Value], progress: bool = False
+    ) -> Value:
+        def answer() -> Value:
+            if self._contradiction:
+                raise Withheld(self._contradiction)
+            return compute()
+
+        return self._fit.answer(question, answer, progress)
 
     @property
     def _names(self) -> list[str]:
@@ -148,7 +180,7 @@ class BreakResult:
         def answer() -> Array:
             return np.asarray(self._search.starts[self._search.date_sets(self.alpha)[:, 0]])
 
-        return self._fit.answer(
+        return self._unless_contradicted(
             Question("break dates", (self.change, self.trim, self.alpha)), answer
         )
 
@@ -206,7 +238,7 @@ class BreakResult:
             return ConfidenceSet(pieces, self.alpha, "conservative", method, self._names[term])
 
         question = Question("break size", (self.change, self.trim, self.alpha, term))
-        return self._fit.answer(question, answer, progress)
+        return self._unless_contradicted(question, answer, progress)
 
     @property
     def _verdict(self) -> str:
@@ -220,6 +252,8 @@ class BreakResult:
         return f"A break in {what}, likeliest at {date} ({pvalue})"
 
     def __repr__(self) -> str:
+        if self._contradiction:
+            return self._contradiction
         searched = f"{self._count} dates"
         if self._count > MOST_DATES:
             searched += f", of which the simulation takes {MOST_DATES} evenly spread"
@@ -250,6 +284,8 @@ class BreakResult:
         >>> res = arexact.GLSExact(y, trend="ct").fit()
         >>> figure = res.find_break("slope").plot()
         """
+        if self._contradiction:
+            return BreakWindows(self._results, self.change, self.alpha).plot(ax=ax)
         data = self._fit.data
         sample = data.sample
         spans = np.zeros((0, 2))

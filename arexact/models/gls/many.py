@@ -151,17 +151,29 @@ class ManySeries:
                 if (fit := self._single(at)) is None:
                     continue
                 if calibrated_procedures(fit).small_effect:
-                    self._answer_alone(at, fit)
+                    if self._is_exogenous(at, fit, fit.data.sample.endog):
+                        self._answer_alone(at, fit)
                     continue
                 with share(0):  # the bar counts the series that are done
                     task = self._task(fit, in_parallel)
                 if fit.data.sample.endog is not fit.data.source.sample.endog:
+                    if not self._is_exogenous(at, fit, fit.data.sample.endog):
+                        continue
                     # What is fitted is not the column itself, so each makes its own.
                     self.nobs[at] = fit.estimate.nobs
                     yield np.array([at]), task, fit.data.sample.endog[:, None]
                 else:
-                    yield from self._batches(members, task, fit.data.sample.rows)
+                    yield from self._batches(members, task, fit)
                     break
+
+    def _is_exogenous(self, at: int, fit: Fit, series: Array) -> bool:
+        """Whether a series with the design of ``fit`` has an answer. If not, it notes why."""
+        columns = fit.parameters.combination(self.name).coefficients[0].nonzero()[0]
+        if not np.isin(columns, fit.data.exogeneity.stochastic_columns).any():
+            return True
+        reasons = fit.data.not_exogenous(series)
+        self.errors[at] = next((reasons[column] for column in columns if column in reasons), None)
+        return self.errors[at] is None
 
     def _answer_alone(self, at: int, fit: Fit) -> None:
         """For a series whose answer needs more than the test that a task carries."""
@@ -179,13 +191,19 @@ class ManySeries:
         self.nobs[at] = fit.estimate.nobs
 
     def _batches(
-        self, members: list[int], task: Task, rows: Array
+        self, members: list[int], task: Task, fit: Fit
     ) -> Iterator[tuple[Array, Task, Array]]:
+        rows = fit.data.sample.rows
         left = np.array([at for at in members if self.errors[at] is None])
         size = max(_NUMBERS_PER_TASK // len(rows), 1)
         for part in np.split(left, range(size, len(left), size)):
             series = self.values[:, part][rows]
             usable = self._usable(part, series, task.regression)
+            if fit.data.terms.regressors and not fit.data.is_exogenous:
+                usable[usable] = [
+                    self._is_exogenous(at, fit, values)
+                    for at, values in zip(part[usable], series.T[usable])
+                ]
             self.nobs[part[usable]] = len(rows)
             if usable.any():
                 yield part[usable], task, np.ascontiguousarray(series[:, usable])

@@ -46,6 +46,8 @@ from arexact.regression.equations import Equation
 from arexact.results import order
 from arexact.results.calibrated_model import DEFAULT_DRAWS, CalibratedModel
 from arexact.results.estimates import fit_of
+from arexact.results.model import specification_of
+from arexact.specification.lags import plain_lags, with_lags
 from arexact.specification.outcomes.reading import outcome_of
 from arexact.specification.specification import Specification
 from arexact.specification.terms.builder import TermChoice, Terms
@@ -70,6 +72,9 @@ class GLSExact(CalibratedModel[GLSExactResults]):
     %(endog, exog, trend, seasonal, period, harmonics, missing, time, freq)s
     lags : int, default 1
         The order of the autoregression, at most 12.
+    exog_lags : int or dict, default 0
+        The longest lag of the regressors, or for each column that lag or a list of lags. The
+        coefficients are then named ``x.L0``, ``x.L1`` and so on. Rows that lack a lag are left out.
     ma : {0, 1}
         With 1, and one lag, the errors are ARMA(1,1).
     groups : str or array_like, optional
@@ -117,6 +122,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
     max_persistence : float, default 1
         What you know beforehand: the AR coefficients sum to at most this. A value below 1 rules
         out a unit root, and can shorten sets greatly. It must not be chosen from the data.
+    %(exogenous)s
 
     See Also
     --------
@@ -150,6 +156,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         *,
         lags: int = 1,
         ma: int = 0,
+        exog_lags: Any = 0,
         trend: str | None = None,
         seasonal: bool | str = False,
         period: float | None = None,
@@ -171,13 +178,16 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         max_persistence: float = 1.0,
         ma_bound: float = 0.8,
         missing: str = "drop",
+        exogenous: bool = False,
     ) -> None:
+        self.exogenous = exogenous
         check_lags(check_int("lags", lags, 1, MAX_LAGS))
         self.max_persistence = finite("max_persistence", max_persistence)
         self.ma = check_int("ma", ma, 0, 1)
         self.ma_bound = finite("ma_bound", ma_bound)
         self.intervention = intervention
         self.until = until
+        self.exog_lags = plain_lags(exog_lags)
         self.anticipation = anticipation
         self.change = choice("change", change, CHANGES)
         if intervention is None and change != "both":
@@ -193,6 +203,15 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         super().__init__(
             endog, exog, lags, TermChoice(trend, seasonal, period, harmonics), reading, "stationary"
         )
+
+    def _informative(self, source: Source, terms: TermChoice) -> Source:
+        return with_lags(super()._informative(source, terms), self.exog_lags)
+
+    def _rebuilt(self, source: Source, changes: dict[str, Any]) -> "GLSExact":
+        is_as_read = (
+            source.sample.exog_names == specification_of(self).source.as_read.sample.exog_names
+        )
+        return super()._rebuilt(source, changes if is_as_read else changes | {"exog_lags": 0})
 
     def _check_combination(self, sample: Sample) -> None:
         keyword = self._weighting_keyword(sample)

@@ -24,9 +24,11 @@ from arexact.models.counterfactual.comparison import comparison_of
 from arexact.models.gls import figures
 from arexact.models.gls.breaks import BreakResult
 from arexact.models.gls.robustness import at_false_dates, sensitivity_frame
+from arexact.models.gls.several_breaks import POWERS, BreakWindows
 from arexact.models.gls.summary import summarise
 from arexact.report.tables import Summary
 from arexact.results.calibrated import CalibratedResults
+from arexact.results.multipliers import MultiplierResults
 from arexact.specification.terms.intervention import CHANGES
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
 
 
 @strict_methods
-class GLSExactResults(CalibratedResults):
+class GLSExactResults(CalibratedResults, MultiplierResults):
     """The results of :meth:`GLSExact.fit`. ``llf`` is the restricted log likelihood.
 
     Notes
@@ -224,6 +226,34 @@ class GLSExactResults(CalibratedResults):
             raise ValueError(f"trim must be at least 0 and below 0.5, not {trim!r}.")
         with progress_bar(progress):
             return BreakResult(self, change, float(trim), fraction("alpha", alpha))
+
+    def find_breaks(
+        self, change: str = "level", alpha: float = 0.05, *, progress: bool = False
+    ) -> BreakWindows:
+        """Find windows of dates that each hold a break, all at once with the stated confidence.
+
+        The guarantee holds for AR(1) errors of any persistence up to a unit root. Each window has
+        coefficients of its own, so a lasting change in any of them can count as a break.
+
+        Parameters
+        ----------
+        change : {"level", "slope"}
+            What changes. For a slope, every window has a trend of its own.
+        %(alpha, progress)s
+
+        Returns
+        -------
+        BreakWindows
+
+        Examples
+        --------
+        >>> import arexact, numpy as np
+        >>> y = np.repeat([0, 4, 0], 30) + np.random.default_rng(0).normal(size=90)
+        >>> arexact.GLSExact(y).fit().find_breaks().windows["likeliest"].tolist()
+        [30, 60]
+        """
+        with progress_bar(progress):
+            return BreakWindows(self, choice("change", change, POWERS), fraction("alpha", alpha))
 
     def plot_sensitivity(
         self,

@@ -25,6 +25,7 @@ class RestrictedAR(ARModel[RestrictedARResults]):
     Parameters
     ----------
     %(endog, exog, lags, trend, seasonal, period, harmonics, missing, time, freq)s
+    %(exogenous)s
 
     See Also
     --------
@@ -59,7 +60,9 @@ class RestrictedAR(ARModel[RestrictedARResults]):
         missing: str = "drop",
         time: Any = None,
         freq: Any = None,
+        exogenous: bool = False,
     ) -> None:
+        self.exogenous = exogenous
         terms = TermChoice(trend, seasonal, period, harmonics)
         super().__init__(endog, exog, lags, terms, Reading(missing, time, freq), "stationary")
 

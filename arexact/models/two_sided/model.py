@@ -30,6 +30,7 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
     form : {"dynamic", "errors"}
         ``y`` on its own lags and ``X``, estimated by least squares; or a regression with AR
         errors, estimated by conditional least squares (REML if ``roots="stationary"``).
+    %(exogenous)s
 
     See Also
     --------
@@ -66,7 +67,9 @@ class TwoSidedAR(ARModel[TwoSidedARResults]):
         freq: Any = None,
         roots: str = "nonexplosive",
         form: str = "dynamic",
+        exogenous: bool = False,
     ) -> None:
+        self.exogenous = exogenous
         self.form = choice("form", form, ("dynamic", "errors"))
         terms = TermChoice(trend, seasonal, period, harmonics)
         super().__init__(

@@ -77,3 +77,14 @@ def tidy_dates(ax: "Axes", dates: Array) -> None:
         ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, zone))
     elif dates.dtype.kind in "iu":
         ax.locator_params(axis="x", integer=True)
+
+
+def plain_numbers(ax: "Axes") -> None:
+    """Write the numbers of the vertical axis in full, and not as multiples of a power of ten."""
+    ax.yaxis.set_major_formatter(
+        lambda value, _: (
+            f"{value + 0.0:,.10g}".replace("-", "\u2212")
+            if abs(value) > 1e-12 * np.ptp(ax.get_ylim())
+            else "0"
+        )
+    )

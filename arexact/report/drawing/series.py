@@ -13,6 +13,7 @@ from arexact.report.drawing.axes import (
     as_text,
     canvas,
     for_axis,
+    plain_numbers,
     pyplot,
     tidy_dates,
     window,
@@ -29,6 +30,9 @@ _MOST_COLUMNS = 4
 _MOST_LABELS = 60
 # Lines between more data than this merge into a solid band.
 _MOST_JOINED = 250
+# A counterfactual's figure shows this many rows for each treated one, and no fewer than this.
+_SHOWN_PER_TREATED_ROW = 5
+_LEAST_SHOWN = 60
 
 
 class Series(NamedTuple):
@@ -242,9 +246,16 @@ def counterfactual(
     if figure is None:
         figure = pyplot().figure(figsize=(7, 7.5), layout="constrained")
     top, middle, bottom = axes = figure.subplots(3, sharex=True, height_ratios=[3, 2, 2])
-    top.plot(*curves.data, color="black", linewidth=1.1, label="observed")
-    top.plot(*curves.fitted, color=EXACT, linewidth=1)
-    middle.plot(*curves.misses, color=GUIDE, linewidth=0.8)
+    # A long history would leave the treated rows a sliver.
+    n_later = int((curves.data.dates >= curves.effect.dates[0]).sum())
+    first = curves.data.dates[-max(_SHOWN_PER_TREATED_ROW * n_later, _LEAST_SHOWN) :][0]
+    data, fitted, misses = (
+        Series(*(part[series.dates >= first] for part in series))
+        for series in (curves.data, curves.fitted, curves.misses)
+    )
+    top.plot(*data, color="black", linewidth=1.1, label="observed")
+    top.plot(*fitted, color=EXACT, linewidth=1)
+    middle.plot(*misses, color=GUIDE, linewidth=0.8)
     bands = curves.counterfactual, curves.effect, curves.cumulative
     for ax, band, label in zip(axes, bands, labels):
         if ax is not top:
@@ -259,6 +270,7 @@ def counterfactual(
         _draw_band(ax, *band, band_label)
         _mark_dates(ax, [band.dates[0], *([] if curves.until is None else [curves.until])])
         ax.set_ylabel(as_text(label))
+        plain_numbers(ax)
         ax.spines[["top", "right"]].set_visible(False)
     if curves.until is not None:
         place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}

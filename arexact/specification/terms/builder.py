@@ -158,7 +158,7 @@ class TermChoice(NamedTuple):
     def _regressors(self, sample: Sample, varies: Array) -> list[Regressor]:
         is_tagged = not np.array_equal(self.exog_lags, 0)
         regressors = []
-        for column, lags in enumerate(_lags_by_column(self.exog_lags, sample)):
+        for column, lags in enumerate(lags_by_column(self.exog_lags, sample)):
             # In a panel each unit has its own constant, which absorbs a common one.
             is_absorbed = sample.units is not None and not varies[column] and sample.exog[0, column]
             if is_absorbed or column in sample.unused:
@@ -175,7 +175,7 @@ def powers_in(name: str, sample: Sample) -> list[int]:
     return [CHANGE_NAMES.index(term) for term in sample.change_names if term in factors]
 
 
-def _lags_by_column(exog_lags: Any, sample: Sample) -> list[Sequence[int]]:
+def lags_by_column(exog_lags: Any, sample: Sample) -> list[Sequence[int]]:
     names = sample.exog_names
     if not isinstance(exog_lags, Mapping):
         most = check_int("exog_lags", exog_lags, 0, MAX_LAGS)

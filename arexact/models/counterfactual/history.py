@@ -1,0 +1,69 @@
+"""Reading the history of the units of an experiment, from a wide frame or a long table."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arexact._validation import listed
+from arexact.data import columns
+from arexact.data.frames import as_pandas
+from arexact.data.sample import Reading, prepare
+from arexact.data.time.dating import with_index_levels
+from arexact.data.time.ordering import Ordering
+from arexact.models.counterfactual.panel import Panel, check_panel_size, plain_unit_labels
+from arexact.specification.outcomes.reading import outcome_of
+from arexact.specification.schedule import NEVER
+
+
+def _as_long_table(frame: pd.DataFrame, time: Any) -> tuple[pd.Series, Reading]:
+    """The values of a wide frame, unit after unit, and how to read them."""
+    dating = Ordering.of(frame, time, None).dating
+    frame = frame.drop(
+        columns=[name for name in (dating.columns if dating else ()) if name in frame]
+    )
+    if frame.columns.has_duplicates:
+        raise ValueError(f"Two units are named {frame.columns[frame.columns.duplicated()][0]!r}.")
+    rows = np.tile(np.arange(len(frame)), frame.shape[1])
+    values = pd.Series(columns.as_matrix(frame).T.ravel(), name="history")
+    return values, Reading(
+        time=dating.dates[rows] if dating else rows,
+        groups=frame.columns.repeat(len(frame)).to_numpy(),
+    )
+
+
+def history_panel(
+    history: Any, outcome: str | None, groups: str | None, time: Any, log: Any
+) -> Panel:
+    """The history as a panel in which no unit is treated."""
+    frame = pd.DataFrame(as_pandas(history))
+    if groups is None:
+        values, reading = _as_long_table(frame, time)
+        sample = prepare(values, None, reading)
+    else:
+        ordering = Ordering.of(frame, time, groups)
+        placing = [groups, *(ordering.dating.columns if ordering.dating else ())]
+        others = [name for name in frame if name not in placing]
+        if (outcome is None and len(others) != 1) or outcome not in (None, *others):
+            raise ValueError(f"outcome= must name one of the columns {listed(others)}.")
+        reading = Reading(time=ordering.dating, groups=with_index_levels(frame)[groups].to_numpy())
+        sample = prepare(frame[outcome or others[0]], None, reading)
+    assert sample.units is not None
+    kind = outcome_of(sample, "gaussian", log)
+    times, dates = np.unique(sample.times, return_inverse=True)
+    labels = plain_unit_labels(sample.units.categories)
+    check_panel_size(len(times), len(labels))
+    table = np.full((len(times), len(labels)), np.nan)
+    table[dates, sample.dates.units] = kind.transformed(sample).endog
+    never = np.full(len(labels), NEVER)
+    return Panel(
+        sample.by_date,
+        labels,
+        table,
+        np.zeros((*table.shape, 0)),
+        never,
+        never,
+        np.ones(len(labels)),
+        kind,
+        table[:, :0],
+    )

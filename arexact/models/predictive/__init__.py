@@ -1,0 +1,1 @@
+"""The regression of an outcome on the last value of one persistent predictor."""

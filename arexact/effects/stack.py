@@ -96,9 +96,7 @@ def _on_scale(
 
     def sided(method: Callable[[LinearTarget, float, bool], Answer], of: LinearTarget) -> Answer:
         if comparison.side and not comparison.has_sides:
-            return _one_sided(
-                method(of, min(2 * alpha, 0.999), with_pvalue), comparison.side, alpha
-            )
+            return one_sided(method(of, min(2 * alpha, 0.999), with_pvalue), comparison.side, alpha)
         return method(of, alpha, with_pvalue)
 
     if is_linear:
@@ -111,7 +109,7 @@ def _on_scale(
     return target, change if scale == "units" else in_percent(change, target.observed)
 
 
-def _one_sided(answer: Answer, side: int, alpha: float) -> Answer:
+def one_sided(answer: Answer, side: int, alpha: float) -> Answer:
     """From the answer of a symmetric test at twice the level, which errs as often on each side."""
     low, high = answer.conf_set.hull
     piece = (low, np.inf) if side > 0 else (-np.inf, high)

@@ -58,10 +58,8 @@ class LargestScore:
     def scores(self, fits: SeriesFits, values: Array) -> Array:
         """The signed scores of the targets' ``values``; both are (targets, series)."""
         df = self._regression.df_resid
-        logs = (
-            np.log(self._regression.process.grid.weights)[:, None]
-            - (self._logdet[:, None] + df * np.log(fits.grid_rss)) / 2
-        )
+        # All points are equally likely beforehand, which keeps the worst one's cut low.
+        logs = -(self._logdet[:, None] + df * np.log(fits.grid_rss)) / 2
         centred = values / fits.scale - self._rows @ fits.least_squares
         errors = centred - self._loads @ fits.residuals
         # Wallace's approximation turns a t statistic into a normal one. The law is simulated with

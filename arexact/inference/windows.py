@@ -30,7 +30,9 @@ _TRUE_RHO = {-0.7: 0.1, 0.0: 0.1, 0.6: 0.1, 0.9: 0.2, 0.9999: 0.7}
 # the last. Neighbours of one length overlap by all but this share.
 _SPARE_ROWS = 11
 _GROWTH = 1.45
-_SHIFT = 0.25
+_SHIFT = 0.125
+# In a long series, no window is shorter than the rows over this.
+_MOST_PIECES = 60
 # A window's statistic tries at most this many dates, evenly spread.
 _MOST_DATES = 40
 # A column that the window's regressors leave less of than this is among them.
@@ -137,7 +139,7 @@ class WindowSearch:
         self._power = power
         self._seed = seed
         self._draws = draws
-        self.shortest = regressors.shape[1] + power + _SPARE_ROWS
+        self.shortest = max(regressors.shape[1] + power + _SPARE_ROWS, len(dates) // _MOST_PIECES)
 
     @cached_property
     def windows(self) -> list[Window]:

@@ -27,12 +27,7 @@ FILES = {
     "m3_yearly": "M3, yearly",
 }
 OURS = {"GLSExact": None, "drift=False": False, 'drift="level"': "level", 'drift="slope"': "slope"}
-PANELS = {
-    "panel": {},
-    "contrast": {"contrast": True},
-    "panel, level drift": {"drift": "level"},
-    "contrast, level drift": {"contrast": True, "drift": "level"},
-}
+PANELS = {"GLSExact": {}, "contrast=True": {"contrast": True, "change": "level"}}
 TERMS = ["level_change", "slope_change"]
 # ARIMA takes a fifth of a second a series, so it gets this many of each file, evenly spread.
 ARIMA_SERIES = 300
@@ -99,23 +94,23 @@ def panel_alarms(treated_count, seed):
     # The treated come first, so that every draw has the same regressors.
     data = data.assign(unit=data["state"].map(dict(zip(states, range(12))))).dropna()
     data = data.assign(y=np.log(data["murder"]), unit=data["unit"].astype(int))
-    keywords = {"groups": "unit", "time": "year", "change": "level"}
+    keywords = {"groups": "unit", "time": "year"}
     keywords["intervention"] = dict.fromkeys(range(treated_count), 1987)
     data["treated"] = 1.0 * ((data["unit"] < treated_count) & (data["year"] >= 1987))
     with warnings.catch_warnings(record=True):
         ols = sm.OLS.from_formula("y ~ treated + C(year) + C(unit)", data)
         clustered = ols.fit(cov_type="cluster", cov_kwds={"groups": data["unit"]}, use_t=True)
         fits = [
-            GLSExact.from_formula("y ~ C(year)", data, **of_panel, **keywords).fit()
+            GLSExact.from_formula("y ~ C(year)", data, anticipation=0, **of_panel, **keywords).fit()
             for of_panel in PANELS.values()
         ]
     return [
         clustered.conf_int().loc["treated"],
-        *(res.conf_set("level_change").hull for res in fits),
+        *(res.effect().conf_set.hull for res in fits),
     ]
 
 
-def panels(draws=400):
+def panels(draws=200):
     rows = []
     for count in (1, 6):
         ends = np.array([panel_alarms(count, seed) for seed in range(draws)])

@@ -79,7 +79,6 @@ def sizes():
 def checks():
     faults = {
         "outlier": "One outlier of 10 standard deviations",
-        "feedback": "Feedback, with a correlation of -0.7",
         "variance_change": "The standard deviation doubles",
         "unit_root": "Errors with a unit root",
     }

@@ -1,5 +1,6 @@
 """Totals, windows and scales mean the same in both models, on a planted effect."""
 
+import functools
 import io
 import pickle
 
@@ -84,9 +85,9 @@ def test_a_logged_total_adds_up_effects_that_differ_in_percent():
 @pytest.mark.parametrize("model", ["terms", "contrast"])
 def test_the_terms_define_the_total_over_holes(model):
     data = without(long_table(), "u1", "2018-05", "2018-06", "2018-12")
-    res = fitted(model, data, log=False)
-    assert res.effect("total").estimate == pytest.approx(4000, rel=0.02)
-    assert res.effect("total", window=("2018-04", "2018-07"))[0] == pytest.approx(1600, rel=0.02)
+    effect = functools.partial(fitted(model, data, log=False).effect, method="shortest")
+    assert effect("total").estimate == pytest.approx(4000, rel=0.02)
+    assert effect("total", window=("2018-04", "2018-07"))[0] == pytest.approx(1600, rel=0.02)
     with pytest.raises(ValueError, match="absent at 2018-05-01, 2018-06-01, 2018-12-01"):
         fitted(model, data, log=True).effect("total", scale="units")
 

@@ -172,7 +172,8 @@ def test_regression_coefficients_have_gls_intervals():
     expected = plain.gls_interval(
         data["y"].to_numpy(), np.column_stack([np.ones(60), data["x"]]), res.ar_params, 1, 0.05
     )
-    assert (res.conf_set("x").hull, res.conf_set("x").guarantee) == (
+    conf_set = res.conf_set("x", method="gls")
+    assert (conf_set.hull, conf_set.guarantee) == (
         pytest.approx(expected),
         "asymptotic",
     )

@@ -74,7 +74,7 @@ CHECKS = {
         truth.dynamic_fit([0, 1.0]).test_seasonal_unit_roots(period=2)["all"]
     ),
     "ARXExact, double unit root": lambda truth: rejects(
-        truth.dynamic_fit([2.0, -1.0]).test_unit_root(order=2)
+        truth.dynamic_fit([2.0, -1.0]).test_unit_root(order=2, method="f**")
     ),
     "ARXExact, break": lambda truth: rejects(
         truth.dynamic_fit([0.9], jump=50).test_break(SIZE // 2)

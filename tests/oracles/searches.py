@@ -21,7 +21,8 @@ def random_problem(cls, rng, lags, sizes=(30, 50, 100), **keywords):
     size, ar = rng.choice(sizes), lagpoly.pacf_to_ar(rng.uniform(-0.8, 0.95, lags))
     x = stationary(0.5, size, rng) if rng.random() < 0.5 else None
     y = stationary(ar, size, rng) + (0 if x is None else x)
-    return cls(y, x, lags=lags, trend=rng.choice(["c", "ct"]), **keywords).fit(rng=1)
+    model = cls(y, x, lags=lags, trend=rng.choice(["c", "ct"]), exogenous=True, **keywords)
+    return model.fit(rng=1, method="f**") if cls is arexact.ARXExact else model.fit(rng=1)
 
 
 def scatter(rng, centers, count, spread):

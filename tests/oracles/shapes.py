@@ -57,11 +57,9 @@ def many_counts(rng, mean, rho, walk, spread=0.5, treated=20, units=150, periods
 def misused(rng, fault=None):
     """60 rows with a persistent regressor and an intervention, which may break the model."""
     shocks, of_regressor = rng.normal(size=(2, 60))
-    if fault == "feedback":
-        of_regressor = -0.7 * np.roll(shocks, 1) + 0.71 * of_regressor
     if fault == "variance_change":
         shocks[40:] *= 2
-    errors = autoregression({"unit_root": 1, "feedback": 0}.get(fault, 0.5), shocks)
+    errors = autoregression({"unit_root": 1}.get(fault, 0.5), shocks)
     errors[25] += 10 * (fault == "outlier")
     x = autoregression(0.9, of_regressor)
     return GLSExact(x + errors, x, intervention=40, change="level", drift=False).fit()

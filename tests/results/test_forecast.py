@@ -32,7 +32,8 @@ def test_equals_autoreg(cls):
         assert_close(ours.predict(**keywords), theirs.predict(**keywords))
     keywords = {"start": 60, "end": 69, "exog_oos": FUTURE[["x"]]}
     assert_close(
-        ours.get_prediction(**keywords).conf_int(), theirs.get_prediction(**keywords).conf_int()
+        ours.get_prediction(**keywords).conf_int(method="asymptotic"),
+        theirs.get_prediction(**keywords).conf_int(),
     )
 
 
@@ -56,7 +57,7 @@ def test_equals_arima_at_the_same_parameters(cls, keywords, first):
     theirs = ARIMA(Y, X, order=(3, 0, 0), trend="ct").filter([*ours.params, ours.sigma2])
     predictions = [fit.get_prediction(first, 69, exog=FUTURE[["x"]]) for fit in (ours, theirs)]
     assert_close(*(prediction.predicted_mean for prediction in predictions))
-    assert_close(*(prediction.conf_int() for prediction in predictions))
+    assert_close(predictions[0].conf_int(method="asymptotic"), predictions[1].conf_int())
     assert predictions[0].guarantee == "asymptotic"
 
 

@@ -10,6 +10,7 @@ from scipy import stats
 from statsmodels.iolib.summary2 import summary_col
 from statsmodels.tsa.base.tsa_model import TimeSeriesModel, TimeSeriesModelResults
 
+import arexact
 from tests.helpers import PAPERS, example
 
 # So little autocorrelation that both forms of the equation fit.
@@ -92,12 +93,13 @@ def test_equivalent_questions_get_one_answer(res):
 @pytest.mark.parametrize("cls", PAPERS)
 def test_a_combination_of_both_kinds_of_parameter(res):
     combination = f"x + {res.ar_params.index[0]}"
-    interval = res.conf_set(combination)
+    method = "gls" if isinstance(res.model, arexact.RestrictedAR) else None
+    interval = res.conf_set(combination, method=method)
     low, step = interval.hull[0], interval.length / 200
     assert (
-        res.exact_test(f"{combination} = {low - step}").pvalue
+        res.exact_test(f"{combination} = {low - step}", method=method).pvalue
         <= 0.05
-        < res.exact_test(f"{combination} = {low + step}").pvalue
+        < res.exact_test(f"{combination} = {low + step}", method=method).pvalue
     )
 
 

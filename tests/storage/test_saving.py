@@ -137,17 +137,19 @@ def fixture_fit(cls):
 def test_files_of_format_1_open_whole(cls):
     loaded, fresh = sm.load(FIXTURES / "format1" / f"{cls.__name__}.pickle"), fixture_fit(cls)
     assert (type(loaded), loaded.seed, loaded.draws) == (type(fresh), 5, 199)
+    method = {arexact.RestrictedAR: "gls", arexact.ARXExact: "f**"}.get(cls)  # the defaults then
+    expected = fresh.summary_frame(method=method)
     # A saved answer keeps the wording of its method.
     reworded = {
-        "t intervals, joined over the AR set": fresh.summary_frame()["method"].iloc[0],
+        "t intervals, joined over the AR set": expected["method"].iloc[0],
         "Monte Carlo F** test": 'Monte Carlo F test, method="f**"',
     }
     saved = loaded.summary_frame().replace({"method": reworded})
-    expected = fresh.summary_frame()
     if cls in (arexact.ARErrorsRegression, arexact.RestrictedAR):
         expected.loc["ar.L1", "std err"] = 0.060265  # as saved, before its correction
     pd.testing.assert_frame_equal(saved, expected, rtol=1e-4)
-    assert tuple(loaded.test_ar(0.7)) == pytest.approx(tuple(fresh.test_ar(0.7)), rel=1e-6)
+    again = fresh.test_ar(0.7, method="f**" if cls is arexact.ARXExact else None)
+    assert tuple(loaded.test_ar(0.7)) == pytest.approx(tuple(again), rel=1e-6)
     future = pd.DataFrame({"velocity": [1.7, 1.8]})
     pd.testing.assert_series_equal(loaded.forecast(2, future), fresh.forecast(2, future))
 

@@ -30,7 +30,8 @@ from arexact.processes.ar import lagpoly
 from arexact.processes.ar.space import Null
 from arexact.regression.restrictions import Restrictions
 from arexact.report.summary import Layout
-from arexact.results.multipliers import MultiplierResults
+from arexact.results import multipliers as responses
+from arexact.results.forecasts import ARResults
 
 
 class LongRun(NamedTuple):
@@ -54,7 +55,7 @@ class SeasonalTests(dict[str, ExactTestResult]):
 
 
 @strict_methods
-class ARXExactResults(MultiplierResults):
+class ARXExactResults(ARResults):
     """The results of :meth:`ARXExact.fit`.
 
     Notes
@@ -84,6 +85,8 @@ class ARXExactResults(MultiplierResults):
 
     _layout = Layout("Dynamic Regression: Exact Monte Carlo Results", most_lags=4)
     _keywords = ("split",)
+    multipliers = responses.multipliers
+    plot_multipliers = responses.plot_multipliers
 
     def _with_factor(self, factor: Array) -> Restrictions:
         rows = Null.with_factor(factor, self._parameters.lags).rows
@@ -151,7 +154,7 @@ class ARXExactResults(MultiplierResults):
         >>> import arexact, statsmodels.api as sm
         >>> data = sm.datasets.macrodata.load_pandas().data
         >>> res = arexact.ARXExact(data["unemp"], lags=4, roots="nonexplosive").fit(rng=0, draws=99)
-        >>> tests = res.test_seasonal_unit_roots(4)
+        >>> tests = res.test_seasonal_unit_roots(4, method="f**")
         >>> list(tests), tests["all"].pvalue
         (['0', '1/4', '1/2', 'all'], 0.01)
         """

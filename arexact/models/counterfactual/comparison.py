@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from arexact.effects.comparison import Cells, Comparison, LinearTarget
+from arexact.effects.stack import one_sided
 from arexact.effects.windows import TreatedPeriods
 from arexact.fitting.fit import Fit
 from arexact.inference.confidence_set import ConfidenceSet
@@ -31,6 +32,7 @@ from arexact.models.counterfactual.panel import Panel
 from arexact.models.counterfactual.procedures import (
     CounterfactualProcedures,
     PanelProcedures,
+    default_method,
     gap_test,
     procedures_of,
 )
@@ -123,7 +125,9 @@ class ByPrediction(Comparison):
             names = list(series.control_names)
             keywords = self.study.as_one_series(endog, controls, names, AlreadyLogged.key)
             procedures.summed = self.fit.variant(**keywords)
-        summed = ByPrediction(procedures.summed, self._method)
+        # As one unit, the treated ones may have too few others to be ranked among.
+        can_rank = default_method(self.study.n_controls) == "permutation"
+        summed = ByPrediction(procedures.summed, self._method if can_rank else "shortest")
         summed.side, summed._together = self.side, self._together
         return summed
 
@@ -150,6 +154,13 @@ class ByPrediction(Comparison):
 
     def in_units(self, target: LinearTarget, alpha: float, with_pvalue: bool) -> Answer:
         self.check()
+        if self.side and self.has_sides and not self.of_sum.has_sides:
+            return one_sided(
+                self._in_units(target, min(2 * alpha, 0.999), with_pvalue), self.side, alpha
+            )
+        return self._in_units(target, alpha, with_pvalue)
+
+    def _in_units(self, target: LinearTarget, alpha: float, with_pvalue: bool) -> Answer:
         counterfactual = self.of_sum._counterfactual(target, alpha, with_pvalue)
         small = self.poisson_law(counterfactual.estimate * len(target.shares))
         total = target.cells.observed.sum()

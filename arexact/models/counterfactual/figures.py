@@ -44,8 +44,8 @@ def fit_figure(
     banded: Any = drawn
     level = alpha
     if simultaneous:
-        dates = [Part(Window(time, time)) for time in study.later_times.tolist()]
-        banded, level = drawn.at_once([linear_target(drawn, part, False) for part in dates], alpha)
+        parts = [Part(Window(time, time)) for time in study.later_times.tolist()]
+        banded, level = drawn.at_once([linear_target(drawn, part, False) for part in parts], alpha)
     with share(0.5):
         counterfactual = _counterfactual_band(banded, level, scale, rows)
     cumulative = effects_frame(

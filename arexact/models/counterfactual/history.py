@@ -8,8 +8,8 @@ import pandas as pd
 from arexact._validation import listed
 from arexact.data import columns
 from arexact.data.frames import as_pandas
+from arexact.data.placing import without_placing_columns
 from arexact.data.sample import Reading, prepare
-from arexact.data.time.dating import with_index_levels
 from arexact.data.time.ordering import Ordering
 from arexact.models.counterfactual.panel import Panel, check_panel_size, plain_unit_labels
 from arexact.specification.outcomes.reading import outcome_of
@@ -18,10 +18,10 @@ from arexact.specification.schedule import NEVER
 
 def _as_long_table(frame: pd.DataFrame, time: Any) -> tuple[pd.Series, Reading]:
     """The values of a wide frame, unit after unit, and how to read them."""
-    dating = Ordering.of(frame, time, None).dating
-    frame = frame.drop(
-        columns=[name for name in (dating.columns if dating else ()) if name in frame]
-    )
+    frame, placing = without_placing_columns(frame, {"time": time})
+    ordering = Ordering.of(frame, placing["time"], None)
+    dating = ordering.dating
+    frame = frame.iloc[ordering.rows]
     if frame.columns.has_duplicates:
         raise ValueError(f"Two units are named {frame.columns[frame.columns.duplicated()][0]!r}.")
     rows = np.tile(np.arange(len(frame)), frame.shape[1])
@@ -41,13 +41,10 @@ def history_panel(
         values, reading = _as_long_table(frame, time)
         sample = prepare(values, None, reading)
     else:
-        ordering = Ordering.of(frame, time, groups)
-        placing = [groups, *(ordering.dating.columns if ordering.dating else ())]
-        others = [name for name in frame if name not in placing]
-        if (outcome is None and len(others) != 1) or outcome not in (None, *others):
-            raise ValueError(f"outcome= must name one of the columns {listed(others)}.")
-        reading = Reading(time=ordering.dating, groups=with_index_levels(frame)[groups].to_numpy())
-        sample = prepare(frame[outcome or others[0]], None, reading)
+        frame, placing = without_placing_columns(frame, {"time": time, "groups": groups})
+        if (outcome is None and frame.shape[1] != 1) or outcome not in (None, *frame):
+            raise ValueError(f"outcome= must name one of the columns {listed(frame)}.")
+        sample = prepare(frame[outcome or frame.columns[0]], None, Reading(**placing))
     assert sample.units is not None
     kind = outcome_of(sample, "gaussian", log)
     times, dates = np.unique(sample.times, return_inverse=True)

@@ -212,7 +212,7 @@ class Counterfactual(CalibratedModel[CounterfactualResults]):
         return self.intervention
 
     def _sets(self) -> Array | None:
-        return self.assignment and self.assignment.sets_in(self._panel())
+        return None if self.assignment is None else self.assignment.sets_in(self._panel())
 
     def _as_one_series(self, sample: Sample, terms: TermChoice) -> tuple[Sample, Terms]:
         study = study_of(sample, self._outcome, self._schedule, self._missing)

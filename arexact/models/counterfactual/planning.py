@@ -11,7 +11,7 @@ References
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -240,7 +240,7 @@ def plan_frame(
     groups: dict[Any, int | Array] = {}
     most = len(panel.labels) - 1
     for choice in choices:
-        if np.isscalar(choice):
+        if not isinstance(choice, Iterable) or isinstance(choice, str):
             groups[choice] = check_int("treated", choice, 1, most)
         else:
             groups[", ".join(map(str, choice))] = places = places_of(panel, choice, "treated")

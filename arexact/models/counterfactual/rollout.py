@@ -125,10 +125,10 @@ class PanelComparison(Comparison):
             return target.observed, target.observed / (
                 1 + effect / 100
             ) if is_percent else target.observed - effect
-        response = target.shares @ self.outcome.to_response(target.cells.observed)
+        response = float(target.shares @ self.outcome.to_response(target.cells.observed))
         if scale == "linear":
             return response, response - effect
-        level = float(self.outcome.to_units(response))
+        level = float(self.outcome.to_units(np.array(response)))
         return level, level / (1 + effect / 100)
 
     def _earlier_panel(self, periods: int) -> Panel:
@@ -208,7 +208,7 @@ class ByReassignment(PanelComparison):
         return copy.copy(self)
 
     def scores_of(self, shares: Sequence[Array]) -> list[Scores]:
-        keys = [hashlib.sha256(part.round(14)).digest() for part in shares]
+        keys = [hashlib.sha256(part.round(14).tobytes()).digest() for part in shares]
         new = {key: part for key, part in zip(keys, shares) if key not in self._scores}
         if new:
             self._scores |= dict(zip(new, self.engine.scores(list(new.values()))))

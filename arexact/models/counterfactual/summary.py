@@ -48,7 +48,7 @@ def _rollout_facts(fit: Fit, procedures: RolloutProcedures) -> Facts:
     outcome = fit.parameters.outcome
     treated = panel.treated
     is_counted = panel.is_started & (panel.times[:, None] <= panel.lasts)
-    (rows,) = is_counted.any(axis=1).nonzero()
+    rows = np.flatnonzero(is_counted.any(axis=1))
     n_starts = len(np.unique(panel.starts[treated]))
     notes = [
         f"{len(treated)} of {len(panel.labels)} units are treated, from {n_starts} date(s): "
@@ -59,10 +59,17 @@ def _rollout_facts(fit: Fit, procedures: RolloutProcedures) -> Facts:
         *panel.notes,
         *panel.wild_notes(),
     ]
+    if holes := np.unique(
+        panel.times[(is_counted & np.isnan(panel.responses)).nonzero()[0]]
+    ).tolist():
+        dates = first_few(map(panel.timeline.label_at, holes))
+        notes.append(
+            f"Treated rows are absent on {len(holes)} date(s), which the mean leaves out: {dates}."
+        )
     if n_absent := int(np.isnan(panel.responses).sum()):
         notes.append(
-            f"{n_absent} cell(s) are absent. The mean leaves them out; as controls, they are "
-            "filled from their own unit and the common path."
+            f"{n_absent} cell(s) are absent. As controls, they are filled "
+            "from their own unit and the common path."
         )
     if names := fit.parameters.regressor_names:
         pairs = (f"{name} {significant(value)}" for name, value in zip(names, panel.coefficients))
@@ -174,7 +181,7 @@ def summarise(
         ["Compared over:", f"{facts.first} - {facts.last}", "Method:", method],
     ]
     rows = []
-    reasons = []
+    reasons: list[str] = []
     for label, effect in effects.items():
         if isinstance(effect, Withheld):
             rows.append([label, "", "", "", "", "withheld"])

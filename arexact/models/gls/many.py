@@ -10,9 +10,6 @@ import pandas as pd
 from arexact._validation import progress_bar, silenced, warn
 from arexact.data import columns
 from arexact.data.screening import far_values, is_code
-from arexact.data.time.conventions import Conventions
-from arexact.data.time.dating import detected_dating, given_dating
-from arexact.data.time.frequency import freq_name
 from arexact.fitting.fit import Fit
 from arexact.fitting.procedures import calibrated_procedures
 from arexact.inference.calibration.law import details_of
@@ -288,27 +285,3 @@ def _mapped(
             yield from parallel(
                 joblib.delayed(function)(*arguments_of_task) for arguments_of_task in wave
             )
-
-
-def without_placing_columns(
-    frame: pd.DataFrame, keywords: dict[str, Any]
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The series alone, and keywords that give their dates, units and weights as arrays."""
-    keywords = dict(keywords)
-    time = keywords.get("time")
-    groups = keywords.get("groups")
-    placing = []
-    for role in ("groups", "weights", "exposure"):
-        if isinstance(name := keywords.get(role), str) and name in frame:
-            keywords[role] = frame[name]
-            placing.append(name)
-    if time is not False:
-        known = Conventions(freq=freq_name(keywords.get("freq")))
-        if time is None:
-            dating = detected_dating(frame, known, panel=groups is not None)
-        else:
-            dating = given_dating(frame, time, known)
-        if dating is not None and dating.columns:
-            keywords["time"] = dating
-            placing += [name for name in dating.columns if name in frame]
-    return frame.drop(columns=placing) if placing else frame, keywords

@@ -27,6 +27,7 @@ from arexact._validation import (
 from arexact.data.columns import from_xarray
 from arexact.data.degeneracy import check_panel
 from arexact.data.frames import as_pandas
+from arexact.data.placing import without_placing_columns
 from arexact.data.sample import Reading, Sample
 from arexact.data.source import Source
 from arexact.effects.by_terms import TreatedCells
@@ -38,7 +39,7 @@ from arexact.kernel.progress import steps
 from arexact.models.counterfactual.model import Counterfactual
 from arexact.models.counterfactual.panel import can_reassign, varying_covariates
 from arexact.models.gls.contrast import contrast_of
-from arexact.models.gls.many import ManySeries, without_placing_columns
+from arexact.models.gls.many import ManySeries
 from arexact.models.gls.planning import Study, keywords_for, planned
 from arexact.models.gls.results import GLSExactResults
 from arexact.processes.registry import ProcessChoice
@@ -288,8 +289,9 @@ class GLSExact(CalibratedModel[GLSExactResults]):
     def _among_controls(self, data: Specification, seed: int, draws: int) -> Fit:
         sample = varying_covariates(data.source.sample)
         sample = replace(sample, weights=None, outcome_key=self._outcome.key, is_pooled=False)
+        source: Any = Source(sample)
         model = Counterfactual(
-            Source(sample), intervention=self._schedule, anticipation=self.anticipation and 0
+            source, intervention=self._schedule, anticipation=self.anticipation and 0
         )
         return fit_of(model.fit(seed, draws))
 
@@ -422,7 +424,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
         >>> import arexact
         >>> plan = arexact.GLSExact.plan([30, 60], name="trend", trend="ct", rho=0.4, effect=0.05)
         >>> plan["power"].round(1).tolist()
-        [0.2, 0.9]
+        [0.1, 0.8]
         """
         reject_unknown(model_keywords, list(inspect.signature(cls).parameters)[1:], "GLSExact.plan")
         if not (-1 < finite("rho", rho) <= 1 and finite("sigma", sigma) > 0):

@@ -27,8 +27,8 @@ from arexact.models.gls.robustness import at_false_dates, sensitivity_frame
 from arexact.models.gls.several_breaks import POWERS, BreakWindows
 from arexact.models.gls.summary import summarise
 from arexact.report.tables import Summary
+from arexact.results import multipliers as responses
 from arexact.results.calibrated import CalibratedResults
-from arexact.results.multipliers import MultiplierResults
 from arexact.specification.terms.intervention import CHANGES
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 
 @strict_methods
-class GLSExactResults(CalibratedResults, MultiplierResults):
+class GLSExactResults(CalibratedResults):
     """The results of :meth:`GLSExact.fit`. ``llf`` is the restricted log likelihood.
 
     Notes
@@ -63,6 +63,9 @@ class GLSExactResults(CalibratedResults, MultiplierResults):
     >>> test.pvalue < 0.05, test.guarantee
     (True, 'conservative')
     """
+
+    multipliers = responses.multipliers
+    plot_multipliers = responses.plot_multipliers
 
     def summary(  # type: ignore[override]
         self,

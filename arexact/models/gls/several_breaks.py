@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 POWERS = {"level": 0, "slope": 1}
-# The simulation takes about a minute at this many rows.
+# The simulation takes about twenty seconds at this many rows.
 MAX_WINDOW_ROWS = 5000
 _COLUMNS = ["first", "last", "likeliest"]
 

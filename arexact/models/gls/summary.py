@@ -124,8 +124,8 @@ def summarise(
         notes += error_notes + notes_on_pieces(rows)
         if facts.under_drift and fit.can_answer(Question("under drift", (alpha,))):
             block, drift_notes = _drift_block(fit, facts, [*effects, *lines], alpha)
-            tables.append(block)
-            notes += drift_notes
+            tables += [block] * bool(block.rows)
+            notes += drift_notes * bool(block.rows)
     for label, pvalue, advice in facts.checks:
         errors.rows.append([label, "", p_equals(small_as_bound(f"{pvalue:.3f}")), "asymptotic"])
         if pvalue <= _CHECK_LEVEL:
@@ -316,28 +316,32 @@ def _guarantee_note(fit: Fit, rows: dict[str, Answer], options: Options) -> str:
     )
 
 
+def _label(name: str) -> str:
+    return "Mean effect" if name == MEAN_EFFECT else name
+
+
 def _drift_block(
     fit: Fit, facts: Facts, lines: list[Line], alpha: float
 ) -> tuple[Table, list[str]]:
     """The second table, with the summary's quantities under the other rule, and its notes."""
     keyword = "drift=False" if facts.is_typical else 'drift="level"'
+    first = {line.name: line.answer.conf_set for line in lines}
 
     def answer() -> dict[str, tuple[float, float, float]]:
         other = fit.variant(drift=False if facts.is_typical else "level")
         by_name = {}
-        for name in steps(facts.under_drift):
+        for name in steps([name for name in facts.under_drift if _label(name) in first]):
             loads = quantity(other, name).coefficients[0]
             estimate, interval = linear_effect(other, loads, alpha, Options(), False)
             by_name[name] = estimate, *interval.hull
         return by_name
 
-    first = {line.name: line.answer.conf_set for line in lines}
     rows = []
     lost = []
     for name, (estimate, low, high) in fit.answer(
         Question("under drift", (alpha,)), answer
     ).items():
-        label = "Mean effect" if name == MEAN_EFFECT else name
+        label = _label(name)
         rows.append([label, *_numbers(estimate, low, high)])
         holds_zero = low <= 0 <= high
         if (0 in first[label]) != holds_zero and holds_zero != facts.is_typical:

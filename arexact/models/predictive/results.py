@@ -34,8 +34,8 @@ class PredictiveRegressionResults(ExactResults):
     >>> data = sm.datasets.macrodata.load_pandas().data
     >>> data["growth"] = 100 * data["realinv"].pct_change()
     >>> res = arexact.PredictiveRegression.from_formula("growth ~ unemp", data).fit()
-    >>> res.exact_test("unemp", alternative="larger").pvalue < 0.05
-    True
+    >>> res.conf_set("unemp").guarantee, res.conf_set("unemp", method="normal").guarantee
+    ('asymptotic', 'conservative')
     """
 
     @property

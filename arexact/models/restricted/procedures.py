@@ -50,6 +50,11 @@ class RestrictedProcedures(Procedures):
                     f"With more than {MAX_CALIBRATED_LAGS} lags, regression coefficients have only "
                     'GLS intervals, which can be far too short. Ask for them with method="gls".'
                 )
+            if (restrictions.ar.any(axis=1) & restrictions.coefficients.any(axis=1)).any():
+                raise Withheld(
+                    "A sum of regression and AR coefficients has only a GLS interval, which can be "
+                    'far too short. Ask for it with method="gls".'
+                )
             name = "lr" if restrictions.ar.any() else self.calibrated_method(None)
             options = options._replace(method=name)
         return super().method_for(restrictions, options)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from statsmodels.tsa.api import ARDL, AutoReg
 
-from arexact import ARXExact
+import arexact
 from arexact.inference.method import Options
 from arexact.models.arx.augmented import AugmentedRegression
 from arexact.models.arx.f_tests import FDoubleStar
@@ -35,6 +35,13 @@ from tests.oracles import searches
 
 DATA = example(40)
 Y, X = DATA["y"].to_numpy(), DATA["x"].to_numpy()
+
+
+class ARXExact(arexact.ARXExact):
+    """With the paper's methods as its default."""
+
+    def fit(self, rng=0, draws=None):
+        return super().fit(rng, draws, method="f**")
 
 
 def dynamic(ar=0.5, size=80, seed=0):

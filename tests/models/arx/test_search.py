@@ -30,7 +30,7 @@ def test_a_pvalue_reaches_its_highest_rank(seed):
 @pytest.mark.parametrize("direction", [None, -np.ones(2)])
 def test_predicted_counts_are_exact_where_simulated_and_within_their_errors_elsewhere(direction):
     rng = np.random.default_rng(0)
-    res = arexact.ARXExact(stationary([0.5, 0.1], 40, rng), lags=2, trend="ct").fit(0)
+    res = arexact.ARXExact(stationary([0.5, 0.1], 40, rng), lags=2, trend="ct").fit(0, method="f**")
     family = fit_of(res).procedures.method(FDoubleStar).family(direction)
     points = ARPoints(res.ar_params + rng.uniform(0.05, 0.35, (60, 2)))
     model = DrawModel(family, 38)

@@ -49,10 +49,6 @@ def test_a_long_table_a_formula_and_a_wide_frame_are_one_model():
         ),
     ):
         assert model.fit().effect().conf_set.hull == pytest.approx(wide.conf_set.hull, rel=1e-5)
-    with pytest.raises(ValueError, match="GLSExact and its event study"):
-        Counterfactual.from_formula(
-            "value ~ 1", long, groups="unit", intervention={"u0": START, "u1": "2022-02"}
-        )
 
 
 @pytest.mark.parametrize(

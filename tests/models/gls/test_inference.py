@@ -303,7 +303,9 @@ def test_the_summary_folds_seasonals_and_checks_the_residuals():
         (lambda: GLSExact(noise(30)).fit().exact_test("const = ar.L1"), "cannot mix"),
         (lambda: GLSExact(noise(30)).fit().test_ar(1.2), "outside the parameter space"),
         (
-            lambda: RestrictedAR(noise(30)).fit().conf_set("const", alternative="larger"),
+            lambda: (
+                RestrictedAR(noise(30)).fit().conf_set("const", alternative="larger", method="gls")
+            ),
             "one-sided",
         ),
         (

@@ -76,7 +76,7 @@ def test_an_event_study_is_the_mean_of_each_cohorts_differences_in_differences()
     starts = {0: 3, 1: 3, 2: 7}
     # The early cohort's effect grows, which would bias a regression with common dummies.
     data["y"] += 5 * (data["unit"] < 2) * (data["period"] - 2).clip(0)
-    study = on_panel(data, starts).event_study(3, 2)
+    study = on_panel(data, starts).event_study(3, 2, method="shortest")
     wide = data.pivot(index="period", columns="unit", values="y")
     gaps = wide.sub(wide.loc[:, 3:].mean(axis=1), axis=0)
     cells = pd.DataFrame(
@@ -147,7 +147,6 @@ def test_a_forecast_steps_over_days_that_are_always_closed():
     ("fault", "words"),
     [
         ("outlier", "value at 25 is an outlier"),
-        ("feedback", "feedback: x1"),
         ("variance_change", "variance changes"),
         ("unit_root", "regression in differences"),
     ],

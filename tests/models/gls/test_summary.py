@@ -54,7 +54,11 @@ def test_a_set_that_holds_one_beside_a_rejection_is_explained():
 
 def test_empty_sets_are_called_empty():
     data = sm.datasets.macrodata.load_pandas().data
-    text = str(ARXExact.from_formula("tbilrate ~ infl + unemp", data, lags=2).fit(0, 99).summary())
+    text = str(
+        ARXExact.from_formula("tbilrate ~ infl + unemp", data, lags=2, exogenous=True)
+        .fit(0, 99, method="f**")
+        .summary()
+    )
     assert "nan" not in text and text.count("Every set is empty") == 1 and "Try more lags" in text
 
 

@@ -30,7 +30,7 @@ from arexact.storage.saving import rebuild as _rebuild  # noqa: F401  (saved fil
 
 _register_moved_modules()
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "ARErrorsRegression",

@@ -80,6 +80,8 @@ class RowLabels(NamedTuple):
                     f"{role}= names {given!r}, but the columns are {listed(frame.columns)}."
                 )
             given = frame[given]
+        elif isinstance(given, dict):
+            given = pd.Series(given)
         elif np.isscalar(given):
             given = np.full(len(self.frame), given)
         table = self.table(given, role)

@@ -23,6 +23,7 @@ from arexact.regression.design import Design
 from arexact.regression.reml.cross_products import CrossProductFits
 from arexact.regression.reml.fits import SeriesFits
 from arexact.regression.reml.likelihood import CrossProductModel
+from arexact.regression.table import grid_table
 from arexact.regression.target import Target
 
 
@@ -37,6 +38,19 @@ def shortest_intervals(
     test = ShortestTest(calibrator, target, is_light=True, twin=twin)
     details_of(test.least_pvalue(), calibrator.seed, calibrator.draws, alpha)  # warns if too few
     return [(pieces[0][0], pieces[-1][1]) for pieces in test.observed(fits).intervals(alpha)]
+
+
+def posterior_moments(fits: SeriesFits, target: Target) -> tuple[float, float]:
+    """The first series' prediction of a target by the mixture over the grid, and its variance."""
+    table = grid_table(fits.regression)
+    estimator = table.estimator(target)
+    posterior = fits.grid_posterior[:, 0]
+    centred = posterior @ table.estimates(estimator, fits.residuals)[:, 0, 0]
+    variances = estimator.root[:, 0, 0] ** 2 * fits.grid_rss[:, 0] / fits.regression.df_resid
+    scale = float(fits.scale[0])
+    return (centred + target.rows @ fits.least_squares).item() * scale, float(
+        posterior @ variances
+    ) * scale**2
 
 
 def ratio_intervals(

@@ -98,7 +98,12 @@ def _equal_variance(fit: Fit, errors: Array, groups: Array, where: str) -> Check
     is_weighted = data.sample.dates.is_weighted
     keywords = []
     has_controls = bool(data.terms.schedule.starts) and NEVER in data.terms.schedule.starts[0]
-    if where == "between units" and has_controls and not (is_weighted or data.sample.change_names):
+    is_ranked = calibrated_procedures(fit).among_controls is not None
+    if (
+        where == "between units"
+        and has_controls
+        and not (is_ranked or is_weighted or data.sample.change_names)
+    ):
         keywords.append("contrast=True")
     is_rate = fit.parameters.outcome.is_rate
     if calibrated_procedures(fit).equation.process.takes_weights and not (

@@ -70,7 +70,7 @@ class CalibratedResults(ARResults):
         window : date or (first, last), optional
             Other dates for ``"mean"`` or ``"total"``.
         alternative : {"two-sided", "larger", "smaller"}
-            The side of the test of no effect. A one-sided set is unbounded on that side.
+            The side of the test of no effect. A one-sided set runs as far as it can on that side.
         %(method, progress)s
 
         Returns

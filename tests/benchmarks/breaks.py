@@ -114,6 +114,7 @@ def sets(change, rows, theta, drift, breaks):
 
 def planned(name, rows, rho, keywords):
     """How often the detectable effect is found, in fresh samples."""
+    keywords = {"drift": False} | keywords
     effect = GLSExact.plan(rows, name=name, rho=rho, sigma=2, **keywords)["detectable"].item()
     model = GLSExact(noise(rows), **keywords)
     dates = specification_of(model).equation.process.dates

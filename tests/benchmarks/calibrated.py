@@ -3,6 +3,8 @@
 python -m tests.benchmarks.calibrated
 """
 
+import functools
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -59,7 +61,9 @@ def lengths(sets):
 
 def tested(name, times, method=None, rng=0, **keywords):
     """A fit's test of one coefficient; the fit's equation; and that coefficient in its basis."""
-    res = arexact.GLSExact(noise(len(times)), trend="ct", time=times, **keywords).fit(rng)
+    res = arexact.GLSExact(
+        noise(len(times)), trend="ct", time=times, **{"drift": False} | keywords
+    ).fit(rng)
     target, procedures = fit_of(res).parameters.combination(name), fit_of(res).procedures
     rows = target.coefficients @ procedures.equation.design.to_user
     return procedures.series_test(target, Options(method)), procedures.equation, rows
@@ -151,7 +155,10 @@ def persistence_row(name):
 
 
 def real_data():
-    fit, nino = arexact.GLSExact, sm.datasets.elnino.load_pandas().data
+    fit, nino = (
+        functools.partial(arexact.GLSExact, drift=False),
+        sm.datasets.elnino.load_pandas().data,
+    )
     nino = pd.Series(
         nino.iloc[:, 1:].to_numpy().ravel(), pd.period_range("1950-01", periods=732, freq="M")
     )

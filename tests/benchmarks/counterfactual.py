@@ -85,7 +85,6 @@ METHODS = {
         "bsts-causalimpact": causal_impact,
         T_TEST: t_test,
         "Counterfactual": ours,
-        'Counterfactual, "shortest"': shortest,
     },
     "five": {T_TEST: t_test, "bsts-causalimpact": causal_impact, "Counterfactual": ours},
 }

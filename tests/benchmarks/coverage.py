@@ -46,7 +46,7 @@ def one_sample(case, persistence, seed):
     y, lags = errors(ar, case, np.random.default_rng(seed)), 1 if case in VIOLATIONS else case
     if case == "lags by BIC":
         lags = int(arexact.RestrictedAR.select_order(y, maxlags=MOST_LAGS, trend="ct"))
-    res = arexact.GLSExact(y, lags=lags, trend="ct").fit()
+    res = arexact.GLSExact(y, lags=lags, trend="ct", drift=False).fit()
     answers = methods.usual_methods(y, lags) | {"GLSExact": methods.ours(res)}
     if lags == 1 and case != "lags by BIC":
         answers |= methods.papers_methods(y, seed)

@@ -33,7 +33,9 @@ from tests.oracles.effects import (
 
 def coefficient_sets(series):
     """With one lag, the band holds the whole response just when this set holds the coefficient."""
-    calibrator = fit_of(arexact.GLSExact(series[:, 0], trend="ct").fit()).procedures.calibrator
+    calibrator = fit_of(
+        arexact.GLSExact(series[:, 0], trend="ct", drift=False).fit()
+    ).procedures.calibrator
     test = RatioTest(calibrator, Hypothesis(np.zeros((0, 2)), np.ones((1, 1))))
     return hulls(test.intervals(CrossProductFits(calibrator.regression, series), 0.05))
 

@@ -62,7 +62,9 @@ def usual_methods(y, lags):
 def papers_methods(y, seed):
     """With one lag. The slope of ARXExact is another parameter, and is left out."""
     errors, restricted, dynamic, two_sided = (
-        model.fit(rng=seed, draws=PAPERS_DRAWS)
+        model.fit(
+            seed, PAPERS_DRAWS, **{"method": "f**"} if isinstance(model, arexact.ARXExact) else {}
+        )
         for model in (
             arexact.ARErrorsRegression(y, trend="ct"),
             arexact.RestrictedAR(y, trend="ct"),

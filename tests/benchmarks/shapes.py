@@ -29,7 +29,7 @@ STARTS = {0: 5, 1: 7}
 
 def added_bands(rng, rho):
     y = 1e4 + stationary(rho, 72, rng)
-    return GLSExact(y[:60]).fit().get_forecast(12).conf_int().sum(axis=0), y[60:].sum()
+    return GLSExact(y[:60], drift=False).fit().get_forecast(12).conf_int().sum(axis=0), y[60:].sum()
 
 
 def event_study(rng, rho):
@@ -103,7 +103,9 @@ def dates_row(name, samples=20_000):
     rng = np.random.default_rng(rows)
 
     def alone(date):
-        fit = fit_of(GLSExact(rng.normal(size=rows), intervention=date, **keywords).fit())
+        fit = fit_of(
+            GLSExact(rng.normal(size=rows), intervention=date, **{"drift": False} | keywords).fit()
+        )
         return fit.procedures.series_test(quantity(fit, "mean effect"), Options())
 
     tests = [alone(date) for date in range(4, rows - 3)]
@@ -164,7 +166,12 @@ def murder_rates():
 
     data, starts = right_to_carry()
     keywords = {"groups": "state", "intervention": starts, "change": "level"}
-    table = GLSExact.from_formula("y ~ C(year)", data, **keywords).fit().event_study(4, 5).table
+    table = (
+        GLSExact.from_formula("y ~ C(year)", data, drift=False, **keywords)
+        .fit()
+        .event_study(4, 5, method="shortest")
+        .table
+    )
     data = data.assign(
         start=data["state"].map(starts).fillna(0).astype(int), code=data["state"].factorize()[0]
     )

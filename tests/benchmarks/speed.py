@@ -55,7 +55,10 @@ def seconds_and_megabytes(task, *arguments):
 
 def summarise(cls, y, lags, x=None):
     trend = "ct" if x is None else "c"
-    return lambda: str(cls(y, x, lags=lags, trend=trend).fit(rng=0).summary())
+    of_paper = {"method": "f**"} if cls is arexact.ARXExact else {}
+    return lambda: str(
+        cls(y, x, lags=lags, trend=trend, exogenous=True).fit(0, **of_paper).summary()
+    )
 
 
 def summary_task(cls, lags, size, seed):

@@ -17,7 +17,7 @@ import statsmodels.api as sm
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from arexact import ARXExact, Counterfactual, GLSExact, datasets
+from arexact import ARXExact, Counterfactual, GLSExact, PredictiveRegression, datasets
 from tests.benchmarks import report
 from tests.benchmarks.speed import arima, seconds, seconds_and_megabytes, series
 from tests.helpers import SHARED_DATA
@@ -51,17 +51,6 @@ def summary(size, keywords, seen=False, kept=1.0):
     for seed in range(20):  # large p-values have calibrations of their own
         run(seed)
     return lambda: run(20)
-
-
-def drift_block(seen):
-    """What it adds to a default summary: the fit with a drifting level, and its one set."""
-
-    def run(seed):
-        return GLSExact(series(1, 100, seed), trend="ct", drift="level").fit().conf_set("trend")
-
-    if seen:
-        run(1)
-    return lambda: run(0)
 
 
 def grid(count, rows=240):
@@ -192,11 +181,6 @@ def frozen_juice():
     return lambda: str(model.fit(0, method="t").summary())
 
 
-def twelve_lags_by_t():
-    res = arx_t.simulated(np.random.default_rng(0), 240, [0.5, 0.2] + [0] * 10, (0, 0.5), 0, {})
-    return lambda: res.conf_set("x1")
-
-
 def slope_break():
     y = datasets.load_gistemp_yearly()
 
@@ -240,19 +224,106 @@ def poisson_panel():
     return lambda: GLSExact.from_formula("y ~ 1", frame, **keywords).fit().effect("mean")
 
 
+def twelve_lags():
+    res = arx_t.simulated(np.random.default_rng(0), 240, [0.5, 0.2] + [0] * 10, (0, 0.5), 0, {})
+    return lambda: str(res.summary())
+
+
+def summary_and_event_study(formula, data, **keywords):
+    def run():
+        res = Counterfactual.from_formula(formula, data, **keywords).fit()
+        return str(res.summary()), res.event_study(3, 4)
+
+    return run
+
+
+def rollout(name, columns, anticipation):
+    outcome, groups, time, flag = columns.split()
+    keywords = {"groups": groups, "time": time, "intervention": flag, "anticipation": anticipation}
+    return summary_and_event_study(
+        f"{outcome} ~ 1", pd.read_csv(SHARED_DATA / f"{name}.csv"), **keywords
+    )
+
+
+def markets(count, rows):
+    noise = np.random.default_rng(0).normal(size=(2, rows, count))
+    return pd.DataFrame(
+        noise[0] + noise[1].cumsum(axis=0) / 5, pd.date_range("2020", periods=rows, name="date")
+    )
+
+
+def large_rollout(count, rows, treated):
+    wide = markets(count, rows)
+    starts = {unit: wide.index[rows // 2 + unit % 10 * rows // 25] for unit in range(treated)}
+    long = wide.reset_index().melt("date", var_name="unit")
+    return summary_and_event_study("value ~ 1", long, groups="unit", intervention=starts)
+
+
+def experiment(step):
+    wide = markets(100, 393)
+    if step == "plan":
+        return lambda: Counterfactual.plan(wide[:365], [2, 4, 8], [7, 14, 28])
+    choose = partial(Counterfactual.choose_units, wide[:365], 4, 28, rng=0)
+    if step == "choice":
+        return choose
+    keywords = {"groups": "unit", "intervention": wide.index[365], "assignment": choose()}
+    long = wide.reset_index().melt("date", var_name="unit")
+    return lambda: Counterfactual.from_formula("value ~ 1", long, **keywords).fit().monitor(28)
+
+
+def predictive():
+    data = pd.read_csv(SHARED_DATA / "stock_returns.csv")
+    return lambda: str(PredictiveRegression.from_formula("Ret ~ DP", data).fit().summary())
+
+
+def juice_multipliers():
+    juice = pd.read_csv(SHARED_DATA / "frozen_juice.csv", index_col=0)
+    change = 100 * np.log(juice["price"] / juice["ppi"]).diff()
+    change.plot()  # matplotlib's first figure is not ours to pay for
+    return lambda: (
+        GLSExact(change, juice[["fdd"]], exog_lags=12).fit().plot_multipliers("fdd", 12, True)
+    )
+
+
+def windows(rows):
+    return lambda: GLSExact(series(1, rows, 0)).fit().find_breaks()
+
+
 TASKS = {
-    'find_break("slope") on yearly GISTEMP, with both sets': (slope_break,),
-    "The Proposition 99 panel: summary and plot": (proposition_99, False),
-    "The Proposition 99 panel: an effect under drift": (proposition_99, "level"),
+    'find_break("slope") on yearly temperatures, with both sets': (slope_break,),
+    "39 states by 31 years: summary and plot": (proposition_99, False),
+    "39 states by 31 years: an effect under drift": (proposition_99, "level"),
     "placebo, 365 days": (daily_placebo,),
     "Forecast sets, 200 units by 3 years": (panel_forecasts,),
     "A Poisson panel of 1,000 units by 20 years: an effect": (poisson_panel,),
-    'ARXExact, "t": summary, 100 rows, two lags': (two_lags_by_t,),
-    'ARXExact, "t": summary, frozen juice': (frozen_juice,),
-    'ARXExact, "t": one set, 240 rows, 12 lags': (twelve_lags_by_t,),
-    "Counterfactual: California": (california,),
-    "Counterfactual: Spain, without drift": (spain, False),
-    "Counterfactual: Spain, with drift": (spain, "level"),
+    "ARXExact: summary, 100 rows, two lags": (two_lags_by_t,),
+    "ARXExact: summary, 611 months, six lags of a regressor": (frozen_juice,),
+    "ARXExact: summary, 240 rows, 12 lags": (twelve_lags,),
+    "Rollout: turnout, 47 states by 24 elections": (
+        rollout,
+        "turnout",
+        "turnout abb year policy_edr",
+        None,
+    ),
+    "Rollout: searches for VPNs, 46 states by week": (
+        rollout,
+        "vpn_searches",
+        "hits state date post_treat",
+        2,
+    ),
+    "Rollout: 3,000 units by 40 dates, 100 treated": (large_rollout, 3000, 40, 100),
+    "Rollout: 100 units by 40 dates, 20 treated": (large_rollout, 100, 40, 20),
+    "Rollout: 100 units by 400 dates, 20 treated": (large_rollout, 100, 400, 20),
+    "Experiment, 100 units by 365 days: a plan of nine rows": (experiment, "plan"),
+    "Experiment: choose_units": (experiment, "choice"),
+    "Experiment: a fit and its look on day 28": (experiment, "look"),
+    "PredictiveRegression: summary, 1,032 months": (predictive,),
+    "12 cumulative multipliers and their plot, 611 months": (juice_multipliers,),
+    "find_breaks, 120 rows": (windows, 120),
+    "find_breaks, 1,200 rows": (windows, 1200),
+    "Counterfactual: 19 + 12 years, 38 controls": (california,),
+    "Counterfactual: weekly deaths, no controls, drift=False": (spain, False),
+    "Counterfactual: weekly deaths, no controls": (spain, "level"),
     "Counterfactual: 365 + 60 days, 5 controls": (daily, 5),
     "Counterfactual: 3,650 + 600 days, 5 controls": (daily, 5, 3650, 600),
     "Counterfactual: 365 + 60 days, 50 controls": (daily, 50),
@@ -265,15 +336,12 @@ TASKS = {
     "The monthly job, lags=2": (monthly_job, {"lags": 2}),
     "Summary of a trend, 100 rows": (summary, 100, {}),
     "Summary of a trend, 100 rows, again": (summary, 100, {}, True),
-    "Of which the sets under drift": (drift_block, False),
-    "Of which the sets under drift, again": (drift_block, True),
     "Summary, 1,000 rows": (summary, 1000, {}),
     "Summary, 10,000 rows": (summary, 10_000, {}),
     "Summary, two lags, 200 rows": (summary, 200, {"lags": 2}),
     "Summary, two lags, half of 200 dates missing": (summary, 200, {"lags": 2}, False, 0.5),
-    "Summary, 12 lags, 240 rows": (summary, 240, {"lags": 12}),
     "Summary, 50 staggered units by 30 years": (staggered,),
-    "Counts in Sicily: summary, events averted, plot": (sicily,),
+    "Monthly counts: summary, events averted, plot": (sicily,),
     "plot_forecast(24), ma=1, 488 months": (warming,),
     "effects(), 200 treated dates": (effects, 200),
     "effects(), 2,000 treated dates": (effects, 2000),
@@ -282,7 +350,7 @@ TASKS = {
     "find_break, 1,000 rows": (a_break, 1000),
     "Its set of dates, 100 rows": (a_break, 100, "dates"),
     "The set alone, with most dates in doubt": (doubtful_dates,),
-    "The set of dates for the Nile": (nile_dates,),
+    "The set of dates for 100 years of the Nile": (nile_dates,),
     "plan, ten lengths": (plan,),
     "fit_many, 40 rows, ten patterns of gaps": (patterns,),
     "fit_many, 10,000 series of 240 rows": (many, 10_000),

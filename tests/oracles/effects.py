@@ -27,7 +27,9 @@ def hulls(sets):
 
 
 def interrupted(size, draws=2999):
-    return arexact.GLSExact(noise(size), trend="ct", intervention=size // 2).fit(draws=draws)
+    return arexact.GLSExact(noise(size), trend="ct", intervention=size // 2, drift=False).fit(
+        draws=draws
+    )
 
 
 def effect_sets(series, draws=2999):
@@ -47,7 +49,7 @@ def effect_sets(series, draws=2999):
 def prediction_sets(series, draws=2999):
     """For the last row, from all but the last ``HORIZON``."""
     size = len(series) - HORIZON
-    res = arexact.GLSExact(noise(size), trend="ct").fit(draws=draws)
+    res = arexact.GLSExact(noise(size), trend="ct", drift=False).fit(draws=draws)
     calibrator, to_user = (
         fit_of(res).procedures.calibrator,
         specification_of(res.model).equation.design.to_user,

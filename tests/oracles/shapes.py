@@ -15,18 +15,18 @@ from tests.helpers import autoregression, stationary
 
 def temporary(rng, rho):
     y = 2e4 + stationary(rho, 60, rng)
-    res = GLSExact(y, trend="ct", intervention=30, until=41, change="level").fit()
+    res = GLSExact(y, trend="ct", intervention=30, until=41, change="level", drift=False).fit()
     return res.effect().conf_set.hull, 0
 
 
 def window(rng, rho):
-    res = GLSExact(2e4 + stationary(rho, 60, rng), trend="ct", intervention=30).fit()
+    res = GLSExact(2e4 + stationary(rho, 60, rng), trend="ct", intervention=30, drift=False).fit()
     return res.effect("total", window=(36, 47)).conf_set.hull, 0
 
 
 def total(rng, rho):
     y = 2e4 + stationary(rho, 72, rng)
-    return GLSExact(y[:60]).fit().forecast_total(12).conf_set.hull, y[60:].sum()
+    return GLSExact(y[:60], drift=False).fit().forecast_total(12).conf_set.hull, y[60:].sum()
 
 
 def few_treated(rng, rho):

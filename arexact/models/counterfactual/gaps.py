@@ -20,6 +20,7 @@ from arexact.inference.calibration.calibrator import Stream
 from arexact.inference.calibration.law import details_of
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.effect import Answer
+from arexact.inference.forecasts import posterior_moments
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.inference.largest_score import LargestScore
 from arexact.inference.permutation import MAX_TREATED, Permutation, groups_of
@@ -29,7 +30,6 @@ from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.models.counterfactual.study import Study
 from arexact.regression.controls.equation import ControlEquation
-from arexact.regression.table import grid_table
 from arexact.regression.target import FutureErrors, Target
 
 # Single dates, and windows from the first date on, come by the dozen. They borrow their tuning from
@@ -156,18 +156,10 @@ class ByShortestSet(GapTest):
         )
 
     def moments(self, gap: Gap) -> tuple[float, float]:
-        fits = self.equation.fits
-        table = grid_table(fits.regression)
-        target = self.target(gap)
-        estimator = table.estimator(target)
-        posterior = fits.grid_posterior[:, 0]
-        variances = estimator.root[:, 0, 0] ** 2 * fits.grid_rss[:, 0] / fits.regression.df_resid
-        estimate = gap.shares @ (self.response - self.plug_in)[gap.rows]
+        predicted, variance = posterior_moments(self.equation.fits, self.target(gap))
         if self.study.n_controls:
-            centred = posterior @ table.estimates(estimator, fits.residuals)[:, 0, 0]
-            predicted = (centred + target.rows @ fits.least_squares).item() * fits.scale[0]
-            estimate = gap.shares @ self._modelled[gap.rows] - predicted
-        return float(estimate), float(posterior @ variances * fits.scale[0] ** 2)
+            return float(gap.shares @ self._modelled[gap.rows] - predicted), variance
+        return float(gap.shares @ (self.response - self.plug_in)[gap.rows]), variance
 
     def conf_set(self, gap: Gap, alpha: float, side: int = 0) -> ConfidenceSet:
         test = self.test_of(gap)

@@ -10,6 +10,7 @@ import numpy as np
 from arexact.inference.calibration.calibrator import Calibrator
 from arexact.inference.confidence_set import ConfidenceSet
 from arexact.inference.effect import Answer
+from arexact.inference.forecasts import posterior_moments
 from arexact.inference.grid.shortest import ShortestTest
 from arexact.kernel.intervals import scaled
 from arexact.kernel.linalg import Array, span
@@ -18,7 +19,6 @@ from arexact.processes.dates import Dates
 from arexact.processes.registry import ProcessChoice
 from arexact.regression.design import Design
 from arexact.regression.process_equation import ProcessEquation
-from arexact.regression.table import grid_table
 from arexact.regression.target import FutureErrors, Target
 
 
@@ -64,13 +64,11 @@ class PanelModel:
             futures.append(FutureErrors(horizons, tuple(shares[slot, own].tolist()), unit))
         return Target(np.array([regressors]) @ self._to_basis, tuple(futures)), float(observed)
 
-    def estimate(self, shares: Array) -> float:
+    def moments(self, shares: Array) -> tuple[float, float]:
+        """The estimate for these shares, and its variance."""
         target, observed = self._target(shares)
-        fits = self._fits
-        table = grid_table(fits.regression)
-        by_point = table.estimates(table.estimator(target), fits.residuals)[:, 0, 0]
-        centred = fits.grid_posterior[:, 0] @ by_point
-        return observed - (centred + target.rows @ fits.least_squares).item() * float(fits.scale[0])
+        predicted, variance = posterior_moments(self._fits, target)
+        return observed - predicted, variance
 
     def answer(self, shares: Array, alpha: float, null: float) -> Answer:
         """With the p-value of the value ``null``."""
@@ -83,5 +81,5 @@ class PanelModel:
         first = np.zeros(1, dtype=int)
         values = self._fits.centred(target.rows, np.array([[observed - null]]), first)
         return Answer(
-            self.estimate(shares), conf_set, float(test.pvalues(self._fits, first, values)[0])
+            self.moments(shares)[0], conf_set, float(test.pvalues(self._fits, first, values)[0])
         )

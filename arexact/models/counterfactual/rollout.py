@@ -87,10 +87,9 @@ class PanelComparison(Comparison):
     def cell_effects(self, cells: Cells) -> Array:
         """The estimated effect in each cell."""
 
+    @abstractmethod
     def _spread(self, target: LinearTarget) -> float:
         """The variance of the cells' errors about their mean."""
-        effects = self.cell_effects(target.cells)
-        return float(np.var(np.diff(effects)) / 2) if len(effects) > 2 else 0.0
 
     def linear(self, target: LinearTarget, alpha: float, with_pvalue: bool) -> Answer:
         count = target.shares.sum()
@@ -161,14 +160,16 @@ class ByPanelModel(PanelComparison):
     def _answer(self, shares: Array, alpha: float, null: float) -> Answer:
         return self._model.answer(shares, alpha, null)
 
+    def _cell_moments(self, cells: Cells) -> Array:
+        alone = (mean_target(cells, np.array([cell])) for cell in range(len(cells.rows)))
+        return np.array([self._model.moments(self.shares_of(target)) for target in alone]).T
+
     def cell_effects(self, cells: Cells) -> Array:
-        alone = (Cells(*(part[[cell]] for part in cells)) for cell in range(len(cells.rows)))
-        return np.array(
-            [
-                self._model.estimate(self.shares_of(LinearTarget(one, np.ones(1), False)))
-                for one in alone
-            ]
-        )
+        return np.asarray(self._cell_moments(cells)[0])
+
+    def _spread(self, target: LinearTarget) -> float:
+        mean = np.average(self._cell_moments(target.cells)[1], weights=target.shares)
+        return max(float(mean) - self._model.moments(self.shares_of(target))[1], 0.0)
 
 
 class ByReassignment(PanelComparison):

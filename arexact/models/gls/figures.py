@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from arexact.effects.by_terms import ByTerms, linear_effect, on_scale
+from arexact.effects.by_terms import linear_effect, on_scale
 from arexact.effects.stack import effects_frame, treated_times
 from arexact.fitting.fit import Fit
 from arexact.fitting.predicting import fitted_mean
@@ -13,6 +13,7 @@ from arexact.fitting.procedures import calibrated_procedures
 from arexact.inference.method import Options
 from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
+from arexact.models.gls.comparison import effect_comparison
 from arexact.processes.prediction import smoothed_level
 from arexact.report.drawing import inference as inference_plots
 from arexact.report.drawing import series as series_plots
@@ -162,7 +163,7 @@ def _outcome_label(fit: Fit, scale: str) -> str:
 
 
 def _effects(fit: Fit, alpha: float, scale: str, options: Options) -> series_plots.Effects:
-    comparison = ByTerms(fit, options)
+    comparison = effect_comparison(fit, options.method)
     times = treated_times(comparison)
     periods = with_breaks(times)
     table = effects_frame(comparison, alpha, scale, False).set_axis(times).reindex(periods)

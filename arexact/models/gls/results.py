@@ -13,16 +13,15 @@ from arexact._validation import (
     progress_bar,
     strict_methods,
 )
-from arexact.effects.by_terms import MEAN_EFFECT, ByTerms, quantity
+from arexact.effects.by_terms import MEAN_EFFECT, quantity
 from arexact.effects.comparison import Comparison
 from arexact.fitting.procedures import calibrated_procedures
 from arexact.inference.answers import Question
 from arexact.inference.effect import SCALES
-from arexact.inference.method import Options
 from arexact.models.counterfactual import placebo
-from arexact.models.counterfactual.comparison import comparison_of
 from arexact.models.gls import figures
 from arexact.models.gls.breaks import BreakResult
+from arexact.models.gls.comparison import effect_comparison
 from arexact.models.gls.robustness import at_false_dates, sensitivity_frame
 from arexact.models.gls.several_breaks import POWERS, BreakWindows
 from arexact.models.gls.summary import summarise
@@ -107,10 +106,7 @@ class GLSExactResults(CalibratedResults):
             return summarise(self._fit, type(self.model).__name__, alpha, chosen, seasonals, mean)
 
     def _comparison(self, method: str | None, *, by_unit: bool = False) -> Comparison:
-        among_controls = calibrated_procedures(self._fit).among_controls
-        if method is None and among_controls:
-            return comparison_of(among_controls(), None, by_unit=by_unit)
-        return ByTerms(self._fit, Options(method))
+        return effect_comparison(self._fit, method, by_unit=by_unit)
 
     @property
     def _is_among_controls(self) -> bool:

@@ -1,8 +1,5 @@
 """What it takes for an answer to be the one that a release gave."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -15,15 +12,7 @@ SHARPENING = 0.35
 TUNED_UP_TO, OTHER_STATISTIC = 0.1, 0.1
 
 
-# By their cause, the answers of a release's program that the changelog lists as corrected.
-_CORRECTIONS = json.loads((Path(__file__).parent / "corrections.json").read_text())
-CORRECTED = {path: value for group in _CORRECTIONS.values() for path, value in group.items()}
-# Summaries that now end in the sets of method="t". Their earlier tables keep their places.
-WITH_A_FURTHER_TABLE = {"0.1.0/members, ARXExact/summary"}
-
-
 def assert_same(ours, theirs, path=""):
-    theirs = CORRECTED.get(path, theirs)
     if isinstance(theirs, dict) and "words" in theirs:
         assert_simulated(ours, theirs, path)
     elif isinstance(theirs, dict):

@@ -1,15 +1,10 @@
-"""A program written against release 0.2.0: ``GLSExact`` in all its forms, and what else was new.
-
-Add nothing here that the release lacks. Answers that rest on a calibration are wrapped in
-``simulated``: later releases may move them within simulation error, or sharpen them.
-"""
+"""The questions that release 0.2.0 was asked about its saved results. Add none that it lacks."""
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 import arexact
-from tests.storage.released.program import DATA, FUTURE, WHOLE, X, Y, cells
+from tests.storage.released.program import DATA, WHOLE, Y
 
 SHORT = DATA[:36]
 AHEAD = WHOLE[36:40]
@@ -79,92 +74,3 @@ def asked_with_data(res):
 
 def asked_after_loading(res):
     return [res.conf_set("trend", 0.2), res.exact_test("trend = 0.03"), res.test_persistence(0.2)]
-
-
-def form(name):
-    res = fitted(name)
-    settings = "lags ma ma_bound max_persistence change trend seasonal period exog_names"
-    answers = {
-        "estimates": estimates(res),
-        "model": [getattr(res.model, setting) for setting in settings.split()],
-        "resid": res.resid,
-        "trend": simulated(res.conf_set("trend")),
-        "by ratio": simulated(res.conf_set("trend", 0.1, method="lr")),
-        "test": simulated(res.exact_test("trend = 0.03")),
-        "persistence": simulated(res.conf_set("persistence")),
-    }
-    if res.model.intervention is not None:
-        estimate, found = res.effect(at="mean", alpha=0.1, method=None, progress=False)
-        answers["effect"] = [estimate, simulated(found)]
-    return answers
-
-
-def gls_members():
-    res = arexact.GLSExact(Y[:36], X[:36], trend="ct", intervention="1997Q3").fit(5, DRAWS)
-    effects = res.effects(alpha=0.1, method="shortest", progress=False)
-    forecasts = res.get_forecast(2, AHEAD)
-    responses = res.impulse_responses(steps=3, alpha=0.1)
-    return {
-        "one side": [
-            simulated(res.conf_set("x", alternative="larger")),
-            simulated(res.exact_test("x = 1", alternative="smaller", method="lr")),
-        ],
-        "joint": [
-            simulated(res.exact_test("level_change = 0, slope_change = 0")),
-            simulated(res.exact_test("x = 1, ar.L1 = 0.2")),
-        ],
-        "errors": [simulated(test) for test in (res.test_unit_root(), res.test_order(0))],
-        "region": simulated(res.conf_region(0.1).project([1])),
-        "effects": [effects.iloc[:, :3], list(effects), simulated(effects[["low", "high"]])],
-        "dated effect": simulated(res.effect("1998Q2")[1]),
-        "forecasts": [
-            forecasts.predicted_mean,
-            forecasts.guarantee,
-            forecasts.conf_int(method="asymptotic"),
-            simulated(forecasts.conf_int(alpha=0.1, progress=False)),
-            simulated(forecasts.conf_int(method="lr")),
-        ],
-        "responses": [responses["response"], simulated(responses[["low", "high"]][1:])],
-        "append": res.append(AHEAD["y"], AHEAD[["x"]]).params,
-        "summary": [len(cells(res.summary(0.1, seasonals=True))) >= 4, list(res.summary_frame())],
-        "plots": [
-            res.plot_fit(0.1, ax=Figure().subplots()),
-            res.plot_forecast(2, AHEAD, 0.1, ax=Figure().subplots()),
-            res.plot_impulse_responses(3, 0.1, ax=Figure().subplots()),
-            res.plot_conf_int(seasonals=True, ax=Figure().subplots()),
-        ],
-    }
-
-
-def many():
-    frame = SHORT.assign(gap=SHORT["y"].mask(np.arange(36) == 9), flat=1.0)
-    table = arexact.GLSExact.fit_many(
-        frame, name="trend", alpha=0.1, n_jobs=1, method="shortest", rng=1, draws=DRAWS, trend="ct"
-    )
-    return {
-        "table": [table[["estimate", "persistence", "nobs"]], table["error"].isna(), list(table)],
-        "sets": simulated(table[["low", "high"]].dropna()),
-    }
-
-
-def other_models():
-    holed = DATA.drop(DATA.index[[7, 20]])
-    restricted = arexact.RestrictedAR.from_formula("y ~ x", holed, trend="ct").fit(2, DRAWS)
-    errors = arexact.ARErrorsRegression.from_formula("y ~ x", holed).fit(2, DRAWS)
-    dynamic = arexact.ARXExact(Y, X, roots="nonexplosive", time=False).fit(2, 199)
-    factor = arexact.RestrictedAR.from_formula("y ~ C(month)", MONTHS, time=["year", "month"])
-    return {
-        "gaps": [restricted.params, errors.test_ar(0.3), errors.forecast(2, FUTURE)],
-        "by name": [
-            simulated(restricted.conf_set("x", method="shortest")),
-            simulated(errors.conf_set("ar.L1", method="lr")),
-            simulated(dynamic.conf_set("x", method="t")),
-        ],
-        "long run": dynamic.long_run("x", method="asymptotic"),
-        "pairwise": factor.fit().t_test_pairwise("C(month)").result_frame["coef"],
-        "gistemp": arexact.datasets.load_gistemp().sum(),
-    }
-
-
-SECTIONS = {f"form, {name}": lambda name=name: form(name) for name in FORMS}
-SECTIONS |= {section.__name__: section for section in (gls_members, many, other_models)}

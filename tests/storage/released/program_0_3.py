@@ -1,16 +1,10 @@
-"""A program written against release 0.3.0: drift, controls, counts, breaks and plans.
-
-Add nothing here that the release lacks. Answers that rest on a calibration are wrapped in
-``simulated``, as in the program of 0.2.0.
-"""
+"""The questions that release 0.3.0 was asked about its saved results. Add none that it lacks."""
 
 import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
 
 import arexact
 from tests.storage.released.program import WHOLE
-from tests.storage.released.program_0_2 import DRAWS, simulated
+from tests.storage.released.program_0_2 import DRAWS
 
 _RNG = np.random.RandomState(3)
 _ROWS = WHOLE[:34].assign(
@@ -69,64 +63,6 @@ def asked_after_loading(res):
     return [res.conf_set("x", 0.08), res.exact_test("x = 3")]
 
 
-def form(name):
-    res = fitted(name)
-    settings = ("drift", "family", "contrast", "change", "exog_names")
-    effect = res.effect("mean")
-    return {
-        "estimates": estimates(res),
-        "model": [getattr(res.model, setting) for setting in settings],
-        "x": simulated(res.conf_set("x")),
-        "effect": [effect.estimate, simulated(effect.conf_set)],
-    }
-
-
-def scales():
-    res = fitted("logged")
-    table = res.effects(alpha=0.05, scale="units")
-    effects = [
-        res.effect(("1995Q3", "1996Q2"), scale="percent"),
-        res.effect("total", scale="units"),
-        res.effect("1996Q1", scale="units"),
-    ]
-    return {
-        "effects": [[estimate, simulated(interval)] for estimate, interval in effects],
-        "table": [table.iloc[:, :3], table.attrs, simulated(table[["low", "high"]])],
-        "plot": res.plot_fit(scale="percent", ax=Figure().subplots()),
-    }
-
-
-def robustness():
-    res = arexact.GLSExact(SHORT["y"][:14], intervention="1991Q3", change="level").fit(5, DRAWS)
-    tables = [res.sensitivity("mean effect"), res.placebo("level_change")]
-    return [[table["estimate"], simulated(table[["low", "high"]])] for table in tables]
-
-
-def found_break():
-    return arexact.GLSExact(SHORT["jump"], trend="ct").fit(5, DRAWS).find_break("level", 0.3)
-
-
 def read_break(result):
     answers = [result.pvalue, result.guarantee, str(result.date), result.dates, result.estimate]
     return [*answers, result.conf_set()]
-
-
-def breaks():
-    result = found_break()
-    return [result.pvalue < 0.01, str(result.date), result.estimate, simulated(result.conf_set())]
-
-
-def others():
-    plan = arexact.GLSExact.plan(32, name="trend", trend="ct", rho=0.3, sigma=2, draws=DRAWS)
-    order = arexact.GLSExact.select_order(SHORT["y"], maxlags=2, trend="ct")
-    forecasts = fitted("staggered").forecast(1, pd.DataFrame({"unit": list("abc"), "x": 1.0}))
-    return {
-        "plan": [list(plan), simulated(np.array([[0, plan["length"].item()]]))],
-        "order": [order.lags, order.criteria],
-        "panel forecasts": forecasts,
-        "gistemp": arexact.datasets.load_gistemp_yearly().sum(),
-    }
-
-
-SECTIONS = {f"form, {name}": lambda name=name: form(name) for name in FORMS}
-SECTIONS |= {section.__name__: section for section in (scales, robustness, breaks, others)}

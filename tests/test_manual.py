@@ -19,13 +19,22 @@ def test_every_citation_has_an_entry_and_every_entry_is_cited():
     )
 
 
-def test_the_readmes_table_repeats_the_published_study():
-    published = pd.read_csv(ROOT / "docs" / "results" / "panels_all.csv", index_col=0)
-    lines = (ROOT / "README.rst").read_text(encoding="utf-8").splitlines()
-    rows = [re.split(r"  +", line) for line in lines if re.search(r"  0\.\d+  ", line)]
-    assert len(rows) == 4
-    for method, *cells in rows:
-        assert list(map(float, cells)) == published.loc[method.strip("`")].tolist()[:3]
+def test_the_readmes_table_repeats_the_published_studies():
+    def table(name, levels):
+        return pd.read_csv(ROOT / "docs" / "results" / f"{name}.csv", index_col=levels)
+
+    series = (
+        table("real_alarms", [0, 1]).xs("767 hospital counts").map(lambda cell: float(cell[:5]))
+    )
+    units = table("panels_all", 0)["false alarms"]
+    rollouts = table("rollouts", [0, 1])["false alarms"]
+    published = [
+        *series.loc[["OLS with HAC", "GLSExact"]].T.to_numpy().tolist(),
+        *(units[[peer, "Counterfactual"]].tolist() for peer in units.index[:2]),
+        *(rollouts[count][["CallawaySantAnna", "Counterfactual"]].tolist() for count in "38"),
+    ]
+    rows = re.findall(r"  (0\.\d+) +(0\.\d+)\n", (ROOT / "README.rst").read_text(encoding="utf-8"))
+    assert [list(map(float, row)) for row in rows] == published
 
 
 def test_the_citation_names_this_version():

@@ -43,6 +43,9 @@ _LEAST_KEPT = 40
 # An effect enlarges the scores of the sets that overlap the treated one. The detectable effect is
 # the least of these multiples of the set's half length that still has the power.
 _MULTIPLES = np.geomspace(0.25, 40, 120)
+# In real panels the rows that follow are harder to predict than those that were rehearsed. Without
+# this allowance, a planned power of 80% came out at 64% to 79%.
+_ALLOWANCE = 1.2
 
 
 class Stretch:
@@ -100,7 +103,9 @@ def _planned(moments: Sequence[Array], is_named: bool, alpha: float, power: floa
             np.mean([np.abs(sign * scores + effects / own) > cuts for sign in (1, -1)], axis=(0, 2))
         )
     is_enough = np.mean(found, axis=0) >= power
-    return Planned(2 * half, float(effects[is_enough.argmax(), 0]) if is_enough.any() else np.inf)
+    return Planned(
+        2 * half, _ALLOWANCE * float(effects[is_enough.argmax(), 0]) if is_enough.any() else np.inf
+    )
 
 
 class Planner:

@@ -43,7 +43,9 @@ def test_a_plan_is_the_same_from_a_long_table_and_its_effect_is_found_as_often_a
     found = []
     for seed in range(40):
         wide = markets(seed=seed)
-        wide.loc["2026-03-02":, assignment.treated] *= 1 + assignment.detectable_percent / 100
+        wide.loc["2026-03-02":, assignment.treated] *= (
+            1 + assignment.detectable_percent / 120
+        )  # no allowance
         found.append(
             fitted(wide, intervention="2026-03-02", assignment=assignment).effect().pvalue <= 0.05
         )

@@ -7,7 +7,7 @@ interval there. The union of those over a confidence region for :math:`\lambda` 
 
 References
 ----------
-[Dufour1990]_, for the union.
+[KivietDufour1997]_, for the union.
 """
 
 import re

@@ -6,6 +6,7 @@ depends on the grid point alone. So a cut that the largest score seldom passes, 
 sets that hold all at once.
 """
 
+import hashlib
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -13,6 +14,7 @@ import numpy as np
 from scipy import special, stats
 
 from arexact.inference.calibration.calibrator import Calibrator, Stream
+from arexact.kernel.cache import CACHE
 from arexact.kernel.linalg import TINY, Array
 from arexact.kernel.progress import steps
 from arexact.processes.dates import Dates
@@ -89,6 +91,13 @@ class LargestScore:
     @cached_property
     def _finalists(self) -> Array:
         """The sorted largest scores (finalists, draws) at the points that seem the worst."""
+        asked = self._dates.key + self._rows.tobytes() + self._shares.tobytes()
+        draws = self._calibrator.seed, self._calibrator.draws
+        return CACHE.get(
+            (self._regression.key, "largest", hashlib.sha256(asked).digest(), *draws), self._search
+        )
+
+    def _search(self) -> Array:
         calibrator = self._calibrator
         rows = len(self._dates)
         shocks = calibrator.stream(Stream.SURVEY).standard_normal((rows, _SURVEY_DRAWS))

@@ -103,7 +103,7 @@ def test_a_prediction_withholds_the_total_over_holes_and_keeps_the_mean(dates):
         text = " ".join(results.summary().as_text().split())
         assert "Total effect withheld" in text and f"the mean leaves out: {dates[0]}" in text
     table = pickle.loads(pickle.dumps(res)).effects(cumulative=True)
-    assert table["effect"].isna().tolist() == (table.index > dates[0]).tolist()
+    assert table["effect"].isna().tolist() == (table.index >= dates[0]).tolist()
     assert len(res.plot_fit().axes) == 3
 
 

@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from arexact.effects.comparison import Comparison, LinearTarget
-from arexact.effects.stack import Part, dates_of, linear_target, treated_times
+from arexact.data.source import Source
+from arexact.effects.comparison import LinearTarget
+from arexact.effects.stack import Part, dates_of, effect_over, linear_target, treated_times
 from arexact.effects.windows import Window
 from arexact.fitting.fit import Fit
 from arexact.fitting.forecast_sets import target_of
@@ -30,6 +31,7 @@ from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.models.counterfactual.comparison import ByPrediction, comparison_of
 from arexact.models.counterfactual.gaps import ByShortestSet, Gap
+from arexact.models.counterfactual.panel import can_reassign
 from arexact.models.counterfactual.procedures import PanelProcedures
 from arexact.models.counterfactual.rollout import ByReassignment
 
@@ -71,7 +73,10 @@ def _by_ranks(
     effects, scores = _running_scores(comparison.engine, list(map(comparison.shares_of, targets)))
     budget = rejected_ranks(alpha, scores.shape[1])
     largest = _rehearsed(comparison, horizon)
-    least = np.sort(_FIRST_LOOK_MULTIPLE * scores[0] if largest is None else largest)[-budget - 1]
+    # The threshold aims to spend half the budget, since a budget that is used up blinds the test.
+    least = np.sort(_FIRST_LOOK_MULTIPLE * scores[0] if largest is None else largest)[
+        -1 - budget // 2
+    ]
     is_watched = np.ones(scores.shape[1], dtype=bool)
     thresholds = []
     for number, look in enumerate(scores, 1):
@@ -140,10 +145,19 @@ def _by_simulation(
     )
 
 
-def _by_bonferroni(
-    comparison: Comparison, targets: list[LinearTarget], horizon: int, alpha: float
-) -> Array:
-    answers = [comparison.linear(target, alpha / horizon, True) for target in steps(targets)]
+def _by_bonferroni(fit: Fit, times: Array, horizon: int, alpha: float) -> Array:
+    """Each look is fitted to its own rows, since later ones can change which controls serve."""
+    sample = fit.data.source.sample
+    answers = []
+    for time in steps(times.tolist()):
+        so_far = fit.variant(
+            Source(sample.take(np.flatnonzero(sample.times <= time)), text=fit.data.source.text),
+            anticipation=0,
+        )
+        comparison = comparison_of(so_far, "shortest")
+        answers.append(
+            effect_over(comparison, Window(*comparison.periods[:2]), alpha / horizon, "linear")
+        )
     scores = -special.ndtri([answer.pvalue / 2 for answer in answers])
     threshold = -special.ndtri(alpha / horizon / 2)
     return np.array(
@@ -155,7 +169,13 @@ def monitor_frame(fit: Fit, horizon: int, alpha: float) -> pd.DataFrame:
     """A row for each look so far."""
     procedures = fit.procedures
     assert isinstance(procedures, PanelProcedures)
-    is_ranked = procedures.default == "permutation"
+    sample = fit.data.source.sample
+    is_ranked = False
+    if sample.units is not None or sample.controls is not None:
+        panel = procedures.units.panel()
+        is_ranked = (
+            can_reassign(len(panel.labels), panel.starts) or procedures.units.sets() is not None
+        )
     comparison = procedures.reassignment(fit) if is_ranked else comparison_of(fit, None)
     if np.ptp(comparison.treated_units[1]):
         raise ValueError(
@@ -166,10 +186,7 @@ def monitor_frame(fit: Fit, horizon: int, alpha: float) -> pd.DataFrame:
     start, last, _ = comparison.periods
     times = treated_times(comparison)
     times = times[times <= last]
-    if (
-        not is_ranked
-        and (count := len(fit.data.source.sample.open_periods(start, int(times[-1])))) > horizon
-    ):
+    if not is_ranked and (count := len(sample.open_periods(start, int(times[-1])))) > horizon:
         raise ValueError(
             f"The data have {count} rows from the start, and the horizon is {horizon}. Without "
             "enough controls, the level holds only up to a horizon that was set in advance. Pass "
@@ -187,7 +204,7 @@ def monitor_frame(fit: Fit, horizon: int, alpha: float) -> pd.DataFrame:
     ):
         table = _by_simulation(comparison, targets, horizon, alpha)
     else:
-        table = _by_bonferroni(comparison, targets, horizon, alpha)
+        table = _by_bonferroni(fit, times, horizon, alpha)
     frame = pd.DataFrame(table.T, dates_of(fit, times), ["effect", "score", "threshold"])
     frame["alarm"] = (frame["score"] > frame["threshold"]).cummax()
     frame.attrs = {"guarantee": fit.answers.guarantee("conservative"), "alpha": alpha}

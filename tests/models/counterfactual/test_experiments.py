@@ -87,7 +87,7 @@ def test_an_assignment_obeys_its_constraints_and_survives_a_file(tmp_path):
         Counterfactual.plan(wide, 3, 65)
 
 
-@pytest.mark.filterwarnings("ignore:.*far outside")
+@pytest.mark.filterwarnings("ignore:.*far outside", "ignore:.*lack")
 @pytest.mark.parametrize("form", ["controls", "few controls", "alone", "counts"])
 def test_appending_changes_no_earlier_look(form):
     wide = markets().round()

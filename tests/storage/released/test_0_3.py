@@ -10,6 +10,7 @@ import statsmodels.api as sm
 from tests.storage.released import program_0_3 as program
 from tests.storage.released.comparison import assert_same
 from tests.storage.released.program import plain
+from tests.storage.released.program_0_2 import simulated
 
 FOLDER = Path(__file__).parent / "0.3.0"
 RECORDED = json.loads((FOLDER / "answers.json").read_text())
@@ -43,7 +44,7 @@ def test_a_new_question_gets_what_a_fresh_fit_gives(form):
     loaded, fresh = (
         program.asked_after_loading(res) for res in (saved(form), program.fitted(form))
     )
-    assert_same(*(plain(list(map(program.simulated, answers))) for answers in (loaded, fresh)))
+    assert_same(*(plain(list(map(simulated, answers))) for answers in (loaded, fresh)))
 
 
 def test_objects_pickled_on_their_own_open():

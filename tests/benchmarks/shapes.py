@@ -34,8 +34,10 @@ def added_bands(rng, rho):
 
 def event_study(rng, rho):
     keywords = {"groups": "unit", "time": "period", "intervention": STARTS, "change": "level"}
-    res = GLSExact.from_formula("y ~ C(period)", few_treated(rng, rho), **keywords).fit()
-    return res.event_study(2, 1).table.loc[0, ["low", "high"]].to_numpy(), 0
+    res = GLSExact.from_formula(
+        "y ~ C(period)", few_treated(rng, rho), drift=False, **keywords
+    ).fit()
+    return res.event_study(2, 1, method="shortest").table.loc[0, ["low", "high"]].to_numpy(), 0
 
 
 def clustered(rng, rho):

@@ -144,6 +144,11 @@ class Reassignment:
             every.append(Scores(np.array([means, -slopes / slopes[0]]), spreads))
         return every
 
+    def own_variance(self, shares: Array) -> float:
+        """The model's variance of the true group's estimate."""
+        (inverse,) = self._inverse_roots(self.groups[:1])
+        return float(((inverse @ self._loads(shares) * self._is_treated) ** 2).sum())
+
     @cached_property
     def cell_moments(self) -> tuple[Array, Array]:
         """The estimate in each cell (slots, dates) of the true group, and its model variance."""

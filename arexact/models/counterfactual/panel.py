@@ -28,16 +28,23 @@ LEAST_UNITS = 10
 LEAST_REASSIGNMENTS = 20
 
 
-def check_panel_size(n_dates: int, n_units: int) -> None:
+def size_refusal(n_dates: int, n_units: int) -> str:
+    """Why a panel is too large to be reassigned; nothing if it is not."""
     sizes = {"dates": n_dates, "units": n_units, "cells": n_dates * n_units}
     for (what, size), limit in zip(
         sizes.items(), (MAX_PANEL_DATES, MAX_PANEL_UNITS, MAX_PANEL_CELLS)
     ):
         if size > limit:
-            raise ValueError(
+            return (
                 f"The panel has {size:,} {what}; the limit is {limit:,}. Use longer periods, or "
                 "fewer units."
             )
+    return ""
+
+
+def check_panel_size(n_dates: int, n_units: int) -> None:
+    if reason := size_refusal(n_dates, n_units):
+        raise ValueError(reason)
 
 
 def can_reassign(n_units: int, starts: Array) -> bool:

@@ -25,7 +25,11 @@ from arexact.inference.panel.covariance import PanelCovariance
 from arexact.inference.panel.reassignment import Reassignment, reassignment_count, reassignments
 from arexact.inference.scores import Scores, band_cut, joint_pvalue, rejected_ranks
 from arexact.kernel.linalg import Array
-from arexact.models.counterfactual.panel import MAX_PANEL_DATES, Panel, check_panel_size
+from arexact.models.counterfactual.panel import (
+    Panel,
+    check_panel_size,
+    size_refusal,
+)
 from arexact.models.counterfactual.panel_model import PanelModel
 from arexact.processes.registry import ProcessChoice
 from arexact.specification.schedule import NEVER
@@ -243,7 +247,7 @@ class ByReassignment(PanelComparison):
     def _spread(self, target: LinearTarget) -> float:
         shares = self.shares_of(target)
         variance = self.scores_of([shares])[0].variances[0, 0]
-        of_model = self.engine.moments([shares])[1][0, 0]
+        of_model = self.engine.own_variance(shares)
         return max(
             float((shares * self.engine.cell_moments[1]).sum() / of_model - 1) * variance, 0.0
         )
@@ -280,7 +284,7 @@ class ByReassignment(PanelComparison):
         if (
             not self._is_checked
             or count * _ANTICIPATION_LEVEL < 1
-            or len(panel.times) > MAX_PANEL_DATES
+            or size_refusal(*panel.responses.shape)
         ):
             return 0
         moved, starts = self.earlier(_ANTICIPATED_ROWS)

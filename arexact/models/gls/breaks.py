@@ -126,21 +126,25 @@ class BreakResult:
         return pvalue, row, len(search.starts)
 
     @property
+    def _of_windows(self) -> str:
+        """The windows for a slope have a line of their own, so they show a change of both kinds."""
+        return "slope" if self.change == "both" else self.change
+
+    @property
     def _contradiction(self) -> str:
         """Why an answer that assumes one break would mislead; nothing if it would not."""
         fit = self._fit
 
         def answer() -> str:
-            # A change of both kinds has no windows of its own.
-            if self.change == "both" or refusal(fit, self.change):
+            if refusal(fit, self._of_windows):
                 return ""
-            count = len(found_windows(fit, self.change, self.alpha)["rows"])
+            count = len(found_windows(fit, self._of_windows, self.alpha)["rows"])
             if count <= (self.pvalue <= self.alpha):
                 return ""
             found = f"at least {count} breaks" if count > 1 else "a break that this test misses"
             return (
-                f"The series has {found} in {self.change}. Breaks hide each other from find_break, "
-                f'which assumes one. Use find_breaks(change="{self.change}").'
+                f"The series has {found}. Breaks hide each other from find_break, "
+                f'which assumes one. Use find_breaks(change="{self._of_windows}").'
             )
 
         question = Question("several breaks", (self.change, self.alpha, self.trim))
@@ -285,7 +289,7 @@ class BreakResult:
         >>> figure = res.find_break("slope").plot()
         """
         if self._contradiction:
-            return BreakWindows(self._results, self.change, self.alpha).plot(ax=ax)
+            return BreakWindows(self._results, self._of_windows, self.alpha).plot(ax=ax)
         data = self._fit.data
         sample = data.sample
         spans = np.zeros((0, 2))

@@ -37,7 +37,7 @@ from arexact.inference.calibration.method import check_lags
 from arexact.inference.small_counts import SmallEffect, SmallTotal
 from arexact.kernel.progress import steps
 from arexact.models.counterfactual.model import Counterfactual
-from arexact.models.counterfactual.panel import can_reassign, varying_covariates
+from arexact.models.counterfactual.panel import can_reassign, size_refusal, varying_covariates
 from arexact.models.gls.contrast import contrast_of
 from arexact.models.gls.many import ManySeries
 from arexact.models.gls.planning import Study, keywords_for, planned
@@ -283,6 +283,8 @@ class GLSExact(CalibratedModel[GLSExactResults]):
             self._outcome.is_rate or self.contrast or source.change_names
         )
         if not is_plain or not self._schedule.is_by_unit or starts.min() <= source.times.min():
+            return False
+        if size_refusal(len(np.unique(source.times)), len(starts)):
             return False
         return len(set(starts)) > 1 and can_reassign(len(starts), starts)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -117,6 +118,7 @@ def summarise(
     tables = [_header(fit, model_name, facts), coefficients, errors]
     if effects:
         tables.insert(1, _table(fit, effects, "estimate", alpha))
+        effects = [line for line in effects if line.answer.guarantee != WITHHELD]
     if parameters.outcome.is_rate:
         tables.append(_ratio_table(fit, [*effects, *lines], alpha))
     notes = [*reasons, *facts.notes, *unit_notes(parameters), _guarantee_note(fit, rows, options)]
@@ -246,7 +248,13 @@ def _effect_lines(fit: Fit, alpha: float, options: Options) -> list[Line]:
     for name, loads in steps(headline_loads(fit).items()):
         target = fit.parameters.on_coefficients(loads[None])
         error = math.sqrt(wald_moments(fit.estimate, target)[1].item())
-        lines.append(Line(name, fit.answer_for(target, alpha, options), error))
+        lines.append(
+            Line(
+                name,
+                answer_or_reason(partial(fit.answer_for, target, alpha, options), alpha),
+                error,
+            )
+        )
     return lines
 
 

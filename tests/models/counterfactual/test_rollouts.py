@@ -5,6 +5,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from arexact import Counterfactual, GLSExact
 from arexact.inference.panel.covariance import PanelCovariance
@@ -139,9 +141,22 @@ def test_a_planted_effect_comes_back_on_every_scale(form):
         assert res.effects(by=by)["effect"].to_numpy() == pytest.approx(truth, abs=0.03)
 
 
+@settings(max_examples=5, derandomize=True, deadline=None)
+@given(st.floats(0.01, 100), st.integers(0, 1000))
+def test_the_units_and_the_levels_of_dates_and_units_do_not_matter(factor, seed):
+    data = panel(0.1).assign(y=lambda rows: np.log(rows["y"]) - 9)
+    by_unit, by_date = np.random.default_rng(seed).uniform(-1, 0, (2, 24))
+    levels = by_unit[data["unit"].str[1:].astype(int)] + by_date[data["year"] - 2000]
+    first, second = (
+        fitted(rows, log=False).effect()
+        for rows in (data, data.assign(y=factor * (data["y"] + levels)))
+    )
+    assert second.conf_set.hull == pytest.approx(factor * np.array(first.conf_set.hull))
+
+
 def test_a_dict_a_column_of_starts_and_a_column_of_flags_agree_with_glsexact():
     data = panel(0.1)
-    effects = [fitted(data, intervention=given).effect() for given in (STARTS, "start", "flag")]
+    effects = [fitted(data, intervention=form).effect() for form in (STARTS, "start", "flag")]
     effects += [
         fitted(data, "y ~ C(year)", GLSExact, change=change).effect()
         for change in ("level", "both")

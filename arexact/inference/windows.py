@@ -23,9 +23,9 @@ from arexact.processes.dates import Dates
 
 # The values of rho over which a likelihood is maximised. The last stands for a unit root.
 _RHO = np.append(np.sin(np.linspace(-0.9, np.pi / 2, 14))[:-1], 0.9999)[:, None]
-# The law of the largest statistic is simulated at these, with these shares of the draws. A unit
-# root is nearly always the worst.
-_TRUE_RHO = {-0.7: 0.1, 0.0: 0.1, 0.6: 0.1, 0.9: 0.2, 0.9999: 0.7}
+# The law of the largest statistic is simulated at these, with these shares of the draws. The worst
+# is near 0.9 for a level, and near one for a slope.
+_TRUE_RHO = {-0.7: 0.07, 0.0: 0.07, 0.6: 0.15, 0.82: 0.3, 0.92: 0.3, 0.98: 0.3, 0.9999: 0.35}
 # The shortest window has this many rows beyond its regressors, and each length is this many times
 # the last. Neighbours of one length overlap by all but this share.
 _SPARE_ROWS = 11

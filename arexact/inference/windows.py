@@ -26,6 +26,8 @@ _RHO = np.append(np.sin(np.linspace(-0.9, np.pi / 2, 14))[:-1], 0.9999)[:, None]
 # The law of the largest statistic is simulated at these, with these shares of the draws. The worst
 # is near 0.9 for a level, and near one for a slope.
 _TRUE_RHO = {-0.7: 0.07, 0.0: 0.07, 0.6: 0.15, 0.82: 0.3, 0.92: 0.3, 0.98: 0.3, 0.9999: 0.35}
+# A p-value is raised by this many of its standard errors.
+_MARGIN = 0.6
 # The shortest window has this many rows beyond its regressors, and each length is this many times
 # the last. Neighbours of one length overlap by all but this share.
 _SPARE_ROWS = 11
@@ -194,10 +196,16 @@ class WindowSearch:
         """For each window: the chance that a series without a break has a statistic as large."""
         scaled = (series - series.mean())[:, None] / np.ptp(series)
         statistics = np.array([window.statistics(scaled)[0] for window in self.windows])
-        # Each law counts one more draw, as that of the longest does.
-        extra = 1 / (len(self._laws[-1]) + 1)
-        shares = np.max([(law >= statistics[:, None]).mean(axis=1) for law in self._laws], axis=0)
-        return np.asarray(extra + (1 - extra) * shares)
+        return self.tail(statistics)
+
+    def tail(self, statistics: Array) -> Array:
+        """The largest share of a law beyond each statistic, with a margin for simulation error."""
+        bounds = []
+        for law in self._laws:
+            shares = (law >= statistics[:, None]).mean(axis=1)
+            bounds.append(shares + _MARGIN * np.sqrt(shares * (1 - shares) / len(law)))
+        least = 1 / (len(self._laws[-1]) + 1)
+        return np.asarray((least + np.max(bounds, axis=0)).clip(max=1))
 
     def disjoint(self, pvalues: Array, alpha: float) -> list[int]:
         """As many significant windows as share no pair of neighbouring rows, each the narrowest."""

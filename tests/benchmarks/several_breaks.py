@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from arexact import GLSExact
+from arexact.inference.windows import WindowSearch
+from arexact.processes.dates import Dates
 from tests.benchmarks import report
 from tests.helpers import autoregression
 
@@ -53,7 +55,18 @@ def row(rho, size):
     )
 
 
+def size(rho, samples=6000):
+    """The share of many series without a break in which some window is found."""
+    search = WindowSearch(Dates.regular(120), np.ones((120, 1)), 0, 0, 2999)
+    rng = np.random.default_rng([round(10 * rho) + 10, 0])
+    series = np.array([autoregression(rho, rng.standard_normal(120)) for _ in range(samples)]).T
+    largest = np.max([window.statistics(series) for window in search.windows], axis=0)
+    return round((search.tail(largest) <= 0.05).mean(), 3)
+
+
 if __name__ == "__main__":
+    sizes = {f"rho = {rho}": [size(rho)] for rho in (-0.5, 0, 0.5, 0.8, 0.9, 0.95, 1)}
+    report.publish("window_size", pd.DataFrame(sizes))
     tasks = [(rho, 0) for rho in (-0.5, 0, 0.5, 0.9, 1)] + [(0, 2), (0, 3), (0.5, 5), (0.9, 5)]
     names = [
         "rho",

@@ -48,8 +48,7 @@ def test_the_size_with_gaps_and_seasons(rho, power):
         [window.statistics(series + 50.0 * (times % 4)[:, None]) for window in search.windows],
         axis=0,
     )
-    pvalues = np.max([(law >= largest[:, None]).mean(axis=1) for law in search._laws], axis=0)
-    assert_size(pvalues, floor=0.2)
+    assert_size(search.tail(largest), floor=0.15)
 
 
 def test_the_nile_has_one_window_which_holds_1899():

@@ -5,6 +5,8 @@ Two harms are looked for. Each must be both plain, by a test at a small level, a
 **Feedback.** A regressor with the AR coefficient :math:`\rho` has shocks whose correlation with the
 outcome's last innovation is :math:`\delta`. Its t statistic is then off by about
 :math:`\delta (1 + 3 \rho) / \sqrt{n (1 - \rho^2)}`, which is small unless it is persistent.
+With AR errors, the estimate of their coefficient also inflates its variance by
+:math:`1 / (1 - r^2)`, where :math:`r = \delta \sqrt{1 - \rho^2}`. That needs strong feedback.
 
 **Leads and lags.** With an exogenous regressor and any errors, the outcome's last value enters its
 best prediction only as :math:`y_{t-1} - x_{t-1}'b`. If :math:`x_{t-1}` adds to that, the errors
@@ -33,6 +35,10 @@ _MATERIAL_BIAS = 0.35
 _LARGEST_BIAS = 2.2
 # Below this persistence the bias stays small at any length that the tests can be plain at.
 _LEAST_PERSISTENCE = 0.5
+# Beyond this r the size passes 7%. An estimate must pass it by this many standard errors, so that
+# mild feedback is left alone.
+_MATERIAL_SHARE = 0.35
+_SHARE_MARGIN = 1.4
 # GLS and least squares differ materially beyond this many of the former's standard errors.
 _MATERIAL_DIFFERENCE = 1.0
 # Estimates with a larger correlation share most of their bias.
@@ -195,11 +201,14 @@ class Exogeneity:
             is_plain = (
                 _pvalue(shocks[later], innovations, count - 4) * len(self._shocks) < _FEEDBACK_LEVEL
             )
-            if is_plain and abs(correlation * bias) > _MATERIAL_BIAS and rho > _LEAST_PERSISTENCE:
+            is_biased = abs(correlation * bias) > _MATERIAL_BIAS and rho > _LEAST_PERSISTENCE
+            share = abs(correlation) * np.sqrt(max(1 - persistence**2, 0))
+            is_inflated = share > _MATERIAL_SHARE + _SHARE_MARGIN / np.sqrt(count)
+            if is_plain and (is_biased or (is_inflated and not self._is_dynamic)):
                 reasons[column] = (
-                    f"{self._names[column]} is persistent, and responds to the outcome's last "
-                    f"shock with a correlation of {correlation:.2f}. It is not exogenous, so its "
-                    "usual sets are wrong. Use PredictiveRegression or, to vouch for it, pass "
-                    "exogenous=True."
+                    f"{self._names[column]} responds to the outcome's last shock, with a "
+                    f"correlation of {correlation:.2f}, and has a persistence of "
+                    f"{persistence:.2f}. It is not exogenous, so its usual sets are wrong. Use "
+                    "PredictiveRegression or, to vouch for it, pass exogenous=True."
                 )
         return reasons

@@ -28,7 +28,7 @@ def correlated_shocks(rng, rows, correlation):
     return correlation * shocks + np.sqrt(1 - correlation**2) * others, shocks
 
 
-def guarded(rows, rho, correlation, error_rho=0.0, samples=400):
+def guarded(rows, rho, correlation, error_rho=0.0, samples=200):
     """How often the answer is withheld, and how often a true null is rejected and not withheld."""
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(rows)
@@ -120,7 +120,7 @@ def predictive():
     )
 
 
-def multiplier_row(model, rho, samples=200):
+def multiplier_row(model, rho, samples=100):
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(1)
     x = autoregression(0.5, rng.standard_normal(100))

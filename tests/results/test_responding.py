@@ -53,6 +53,10 @@ def test_a_model_that_holds_and_mild_feedback_are_seldom_withheld(rho, correlati
     assert count <= 9  # 1% of 400, and its simulation error
 
 
+def test_strong_feedback_is_withheld_without_persistence_too():
+    assert is_withheld(with_feedback(0, -0.8, np.random.default_rng(1)))
+
+
 def test_a_local_projection_is_withheld():
     rng = np.random.default_rng(2)
     for _ in range(20):

@@ -142,7 +142,7 @@ class GLSExact(CalibratedModel[GLSExactResults]):
     --------
     >>> import arexact, statsmodels.api as sm
     >>> nile = sm.datasets.nile.load_pandas().data
-    >>> res = arexact.GLSExact.from_formula("volume ~ year", nile).fit()
+    >>> res = arexact.GLSExact.from_formula("volume ~ year", nile, drift=False).fit()
     >>> res.conf_set("year")
     [-4..., -1...]
     """

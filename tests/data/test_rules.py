@@ -261,7 +261,8 @@ def test_limits_are_refused_at_once(cls):
 
 @pytest.mark.study
 def test_a_long_series_is_within_the_limits(cls):
-    res = cls(example(100_000)["y"].to_numpy(), trend="ct").fit(rng=0, draws=59)
+    of_paper = {"method": "f**"} if cls.__name__ == "ARXExact" else {}
+    res = cls(example(100_000)["y"].to_numpy(), trend="ct").fit(0, 59, **of_paper)
     assert res.test_ar(0.5).pvalue <= 0.05 < res.test_ar(res.ar_params).pvalue
 
 

@@ -111,4 +111,4 @@ def simulated(rng, rows, ar, coefficients, start, keywords, draws=999):
     y = autoregression(
         ar, coefficients[0] + coefficients[1] * x[len(ar) :] + shocks, [start] * len(ar)
     )
-    return ARXExact(y, x, lags=len(ar), **keywords).fit(rng, draws, method="t")
+    return ARXExact(y, x, lags=len(ar), exogenous=True, **keywords).fit(rng, draws)

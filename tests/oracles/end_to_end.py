@@ -29,12 +29,13 @@ class Truth:
 
     def errors_fit(self, ar, cls=ARErrorsRegression, **keywords):
         y = self.mean + self._series(ar, 0.0)
-        return cls(y, X, lags=len(ar), roots="nonexplosive", **keywords).fit()
+        return cls(y, X, lags=len(ar), roots="nonexplosive", exogenous=True, **keywords).fit()
 
     def dynamic_fit(self, ar, cls=ARXExact, jump=0):
         mean = self.mean + self.is_false * jump * (np.arange(SIZE) >= SIZE // 2)
-        model = cls(self._series(ar, mean), X, lags=len(ar), roots="nonexplosive")
-        return model.fit(rng=int(self.rng.integers(2**31)), draws=DRAWS)
+        model = cls(self._series(ar, mean), X, lags=len(ar), roots="nonexplosive", exogenous=True)
+        of_paper = {"method": "f**"} if cls is ARXExact else {}
+        return model.fit(int(self.rng.integers(2**31)), DRAWS, **of_paper)
 
 
 def rejects(test):
@@ -74,7 +75,7 @@ CHECKS = {
         truth.dynamic_fit([0, 1.0]).test_seasonal_unit_roots(period=2)["all"]
     ),
     "ARXExact, double unit root": lambda truth: rejects(
-        truth.dynamic_fit([2.0, -1.0]).test_unit_root(order=2, method="f**")
+        truth.dynamic_fit([2.0, -1.0]).test_unit_root(order=2)
     ),
     "ARXExact, break": lambda truth: rejects(
         truth.dynamic_fit([0.9], jump=50).test_break(SIZE // 2)

@@ -32,10 +32,6 @@ def ours(y, controls, start, method=None):
     return res.effect(method=method).conf_set.hull
 
 
-def shortest(y, controls, start):
-    return ours(y, controls, start, "shortest")
-
-
 def sdid_estimate(y, controls, start):
     """The set is filled in later, from the other units' estimates."""
     from diff_diff import utils

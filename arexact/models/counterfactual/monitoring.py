@@ -31,7 +31,6 @@ from arexact.kernel.linalg import Array
 from arexact.kernel.progress import steps
 from arexact.models.counterfactual.comparison import ByPrediction, comparison_of
 from arexact.models.counterfactual.gaps import ByShortestSet, Gap
-from arexact.models.counterfactual.panel import can_reassign
 from arexact.models.counterfactual.procedures import PanelProcedures
 from arexact.models.counterfactual.rollout import ByReassignment
 
@@ -70,6 +69,12 @@ def _rehearsed(comparison: ByReassignment, horizon: int) -> Array | None:
 def _by_ranks(
     comparison: ByReassignment, targets: list[LinearTarget], horizon: int, alpha: float
 ) -> Array:
+    panel = comparison.panel
+    if (panel.coefficients != panel.earlier_coefficients).any():
+        raise ValueError(
+            "A covariate does not vary in the earlier rows, so each new row would change its "
+            "coefficient, and with it the earlier looks. Leave it out to use monitor."
+        )
     effects, scores = _running_scores(comparison.engine, list(map(comparison.shares_of, targets)))
     budget = rejected_ranks(alpha, scores.shape[1])
     largest = _rehearsed(comparison, horizon)
@@ -170,12 +175,11 @@ def monitor_frame(fit: Fit, horizon: int, alpha: float) -> pd.DataFrame:
     procedures = fit.procedures
     assert isinstance(procedures, PanelProcedures)
     sample = fit.data.source.sample
-    is_ranked = False
-    if sample.units is not None or sample.controls is not None:
-        panel = procedures.units.panel()
-        is_ranked = (
-            can_reassign(len(panel.labels), panel.starts) or procedures.units.sets() is not None
-        )
+    # Ranks treat all units alike, so they cannot use covariates that only the outcome has.
+    is_panel = sample.units is not None or (
+        sample.controls is not None and not np.ptp(sample.exog, axis=0).any()
+    )
+    is_ranked = is_panel and procedures.can_rank
     comparison = procedures.reassignment(fit) if is_ranked else comparison_of(fit, None)
     if np.ptp(comparison.treated_units[1]):
         raise ValueError(

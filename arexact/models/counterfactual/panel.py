@@ -112,9 +112,14 @@ class Panel:
         return np.where(self.is_started, np.nan, table)
 
     @cached_property
+    def earlier_coefficients(self) -> Array:
+        """Of the covariates, from the earlier rows; zero where those do not show one."""
+        return shared_coefficients(self.responses[: self.first], self.covariates[: self.first])
+
+    @cached_property
     def coefficients(self) -> Array:
         """Of the covariates: from the earlier rows, or from all untreated cells if those must."""
-        earlier = shared_coefficients(self.responses[: self.first], self.covariates[: self.first])
+        earlier = self.earlier_coefficients.copy()
         is_open = earlier == 0
         left = self._untreated(self.responses - self.covariates @ earlier)
         earlier[is_open] = shared_coefficients(left, self.covariates[:, :, is_open])

@@ -49,6 +49,12 @@ class PanelProcedures(Procedures):
     _reassignment: ByReassignment | None = None
     _by_model: ByPanelModel | None = None
 
+    @property
+    def can_rank(self) -> bool:
+        """Whether there are enough reassignments, or sets that were drawn by design."""
+        panel = self.units.panel()
+        return can_reassign(len(panel.labels), panel.starts) or self.units.sets() is not None
+
     def reassignment(self, fit: Fit) -> ByReassignment:
         if self._reassignment is None:
             units = self.units
@@ -109,9 +115,7 @@ class RolloutProcedures(PanelProcedures):
     def __init__(self, equation: Equation, seed: int, draws: int, units: Units) -> None:
         super().__init__(equation, seed, draws)
         self.units = units
-        panel = units.panel()
-        can_permute = can_reassign(len(panel.labels), panel.starts) or units.sets() is not None
-        self.default = "permutation" if can_permute else "shortest"
+        self.default = "permutation" if self.can_rank else "shortest"
 
     def method_for(self, restrictions: Restrictions, options: Options) -> tuple[Method, Options]:
         raise Withheld(

@@ -116,3 +116,17 @@ def test_puerto_rico_alarms_within_four_weeks_below_bonferronis_threshold():
     deaths = datasets.load_state_deaths().loc[:"2017-10", "Puerto Rico"]
     table = Counterfactual(deaths, intervention="2017-09-20", log=True).fit().monitor(12)
     assert table["alarm"].iloc[3] and (table["threshold"] < stats.norm.isf(0.025 / 12)).all()
+
+
+def test_a_look_uses_the_covariates_or_is_refused():
+    wide = markets(62)
+    x = pd.Series(np.random.default_rng(1).normal(size=62), wide.index, name="x")
+    y = wide["m0"] * np.exp(0.2 * x)
+    model = Counterfactual(y, x, controls=wide.iloc[:, 1:], intervention="2026-03-02", log=True)
+    assert model.fit(draws=199).monitor(2)["effect"].abs().max() < 0.05
+    data = long(wide)
+    data["x"] = np.random.default_rng(2).normal(size=len(data)) * (data["date"] >= "2026-03-02")
+    keywords = {"groups": "market", "log": True, "intervention": {"m0": "2026-03-02"}}
+    keywords["intervention"]["m1"] = "2026-03-02"
+    with pytest.raises(ValueError, match="earlier"):
+        Counterfactual.from_formula("sales ~ x", data[1:], **keywords).fit().monitor(2)

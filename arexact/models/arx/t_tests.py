@@ -143,8 +143,7 @@ class ConditionalT(Inversion):
         self, target: Restrictions, alpha: float, options: Options, holes: bool
     ) -> ConfidenceSet:
         profile, multiple = self._profile(self.rows_of(target)[0], 0)
-        statistics = ANCHORS[:: 2 if profile.null.dimension else 1]
-        scan = profile.value_at(statistics)
+        scan = profile.value_at(ANCHORS)
         if target.only_ar and not np.ptp(target.ar):
             # The critical value peaks at a unit root, which can be accepted by itself.
             scan = np.append(scan, target.ar[0, 0] / multiple)

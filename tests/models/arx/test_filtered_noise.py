@@ -35,7 +35,8 @@ def test_the_products_are_those_of_noise_that_was_filtered_row_by_row(name, rows
     ar = np.array(AR_VECTORS[name], dtype=float)
     lags = len(ar)
     noise = rng.normal(size=(7, rows))
-    series = rng.normal(size=(2, rows))
+    paths = rng.normal(size=(2, lags, rows))
+    multiples = rng.normal(size=(2, 7))
     basis = np.linalg.qr(np.column_stack([np.ones(rows), rng.normal(size=rows)]))[0]
     mixing = np.eye(lags) + np.triu(rng.normal(size=(lags, lags)), 1) / lags
     spectra = Spectra([noise[:4], noise[4:]], basis, lags, period_for(ar, rows))
@@ -43,10 +44,12 @@ def test_the_products_are_those_of_noise_that_was_filtered_row_by_row(name, rows
 
     columns = plain_columns(ar, noise, mixing)
     residuals = columns - columns @ basis @ basis.T
+    added = np.einsum("cd,cat->adt", multiples, np.pad(paths, ((0, 0), (0, 1), (0, 0))))
+    crossed = np.einsum("adt,bdt->abd", added, columns)
     for computed, expected in [
         (filtered.on_basis, np.einsum("tk,adt->kad", basis, columns)),
         (filtered.gram, np.einsum("adt,bdt->abd", residuals[:lags], residuals)),
-        (filtered.with_series(series), np.einsum("st,adt->sad", series, columns)),
+        (filtered.with_paths(paths, multiples), (crossed + crossed.swapaxes(0, 1))[:lags]),
     ]:
         assert computed == pytest.approx(expected, abs=1e-10 * np.abs(expected).max())
 

@@ -14,6 +14,7 @@ Fourier coefficients or of its periodogram, so that all draws take one matrix pr
 import itertools
 import math
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -88,37 +89,62 @@ class FilteredNoise:
         self._adjoint[:lags] = gains.conj()
         # Every transient is a response to shocks in the first rows, so these span them all.
         self._modes = _orthonormal((gains * spectra.delays[0].conj()).view(float))
-        periodic = self._periodic_with(
-            np.concatenate([spectra.first_row, self._modes, spectra.basis])
-        )
-        starts = periodic[0, :lags]
+        series = np.concatenate([spectra.first_row, self._modes, spectra.basis])
+        on_waves = np.ascontiguousarray(series).view(complex)[:, None] * self._adjoint
+        periodic = _weighted(on_waves.view(float), spectra.noise)
+        self._starts = periodic[0, :lags].copy()
         on_modes = periodic[1 : lags + 1]
         # Each of these has one mixed lag of one in the first row, and the others of zero.
         transients = mixing.T @ lagged_paths(ar, np.zeros((lags, spectra.period)), whitening)
-        from_starts = np.zeros((lags, lags + 1, lags))
-        from_starts[:, :lags] = -(spectra.of(transients) @ self._modes.T).T
-        self._transient = _weighted(from_starts, starts)
-
-        self.on_basis = periodic[lags + 1 :] + self._transient_with(spectra.basis)
-        self.gram = _weighted((gains[:, None] * self._adjoint).real, spectra.periodogram)
+        self._from_starts = np.zeros((lags, lags + 1, lags))
+        self._from_starts[:, :lags] = -(spectra.of(transients) @ self._modes.T).T
+        transient = _weighted(self._from_starts, self._starts)
+        self.on_basis = periodic[lags + 1 :] + _weighted(
+            self._on_starts(spectra.basis), self._starts
+        )
+        first, second, places = _pairs(lags)
+        weights = (gains[first] * self._adjoint[second]).real
+        self.gram = (weights @ spectra.periodogram)[places]
         # Along the modes, the whole solution takes the place of the periodic one.
-        self.gram -= _products(on_modes)
-        self.gram += _products(on_modes + self._transient)
-        self.gram -= _products(self.on_basis)
+        change = _products(transient, on_modes + transient / 2)
+        self.gram += change
+        self.gram[:, :lags] += change[:, :lags].swapaxes(0, 1)
+        self.gram -= _products(self.on_basis, self.on_basis)
 
-    def with_series(self, series: Array) -> Array:
-        """The products (series, columns, draws) with each row of ``series``."""
-        coordinates = self._spectra.of(series)
-        return self._periodic_with(coordinates) + self._transient_with(coordinates)
+    def with_paths(self, paths: Array, multiples: Array) -> Array:
+        """The terms (lags, columns, draws) of ``gram`` that cross the noise with added paths.
 
-    def _periodic_with(self, coordinates: Array) -> Array:
-        weights = np.ascontiguousarray(coordinates).view(complex)[:, None] * self._adjoint
-        return _weighted(weights.view(float), self._spectra.noise)
+        Each draw adds its ``multiples`` (paths, draws) of ``paths`` (paths, lags, rows) to its
+        lags. The terms are symmetric, so each pair of columns is computed once.
+        """
+        count, lags, rows = paths.shape
+        padded = np.zeros((count, lags + 1, rows))
+        padded[:, :lags] = paths
+        coordinates = self._spectra.of(padded)
+        waves = coordinates.view(complex)
+        first, second, places = _pairs(lags)
+        on_waves = waves[:, first] * self._adjoint[second] + waves[:, second] * self._adjoint[first]
+        on_starts = self._on_starts(coordinates)
+        products = _weighted(np.ascontiguousarray(on_waves).view(float), self._spectra.noise)
+        products += _weighted(
+            on_starts[:, first, second] + on_starts[:, second, first], self._starts
+        )
+        return np.asarray(np.einsum("cd,cpd->pd", multiples, products)[places])
 
-    def _transient_with(self, coordinates: Array) -> Array:
-        lags, columns, draws = self._transient.shape
-        on_modes = coordinates @ self._modes.T
-        return (on_modes @ self._transient.reshape(lags, -1)).reshape(-1, columns, draws)
+    def _on_starts(self, coordinates: Array) -> Array:
+        """The weights (..., columns, lags) on the starts that give products with the transient."""
+        lags = len(self._modes)
+        weights = coordinates @ self._modes.T @ self._from_starts.reshape(lags, -1)
+        return np.asarray(weights.reshape(*coordinates.shape[:-1], lags + 1, lags))
+
+
+@cache
+def _pairs(lags: int) -> tuple[Array, Array, Array]:
+    """The row and the column of each distinct entry of a gram, and every entry's place in those."""
+    first, second = np.triu_indices(lags, m=lags + 1)
+    places = np.zeros((lags + 1, lags + 1), int)
+    places[first, second] = places[second, first] = np.arange(len(first))
+    return first, second, places[:lags]
 
 
 def _orthonormal(rows: Array) -> Array:
@@ -133,6 +159,6 @@ def _weighted(weights: Array, draws: Array) -> Array:
     return (flat @ draws).reshape(*weights.shape[:-1], draws.shape[1])
 
 
-def _products(columns: Array) -> Array:
-    """Each draw's products (lags, columns, draws), from (rows, columns, draws)."""
-    return np.asarray(np.einsum("tad,tbd->abd", columns[:, :-1], columns))
+def _products(left: Array, right: Array) -> Array:
+    """Each draw's products (lags, columns, draws), from two of (rows, columns, draws)."""
+    return np.asarray(np.einsum("tad,tbd->abd", left[:, :-1], right))

@@ -181,15 +181,13 @@ class LinearNull:
         noise = regression.filtered_noise(ar)
         paths = regression.mixed_paths(ar, forcing @ regression.basis.T)
         paths_on_basis = paths @ regression.basis
-        paths = (paths - paths_on_basis @ regression.basis.T).reshape(-1, len(regression.basis))
-        shape = len(multiples), lags
-        with_paths = noise.with_series(paths).reshape(*shape, lags + 1, -1)
-        crossed = np.einsum("cd,cabd->abd", scales * multiples, with_paths)
-        of_paths = (paths @ paths.T).reshape(*shape, *shape).transpose(1, 3, 0, 2)
+        paths -= paths_on_basis @ regression.basis.T
+        flat = paths.reshape(-1, len(regression.basis))
+        of_paths = (flat @ flat.T).reshape(*paths.shape[:2], *paths.shape[:2]).transpose(1, 3, 0, 2)
         pairs = (multiples[:, None] * multiples).reshape(len(multiples) ** 2, -1)
         # The lags' products with each other, and in the last column with the errors.
-        gram = scales**2 * noise.gram + crossed
-        gram[:, :lags] += crossed[:, :lags].swapaxes(0, 1)
+        gram = noise.with_paths(paths, scales * multiples)
+        gram += scales**2 * noise.gram
         gram[:, :lags] += of_paths.reshape(lags, lags, -1) @ pairs
         gram[0, 0, gram.trace() > _LARGEST_GRAM] = np.nan
 

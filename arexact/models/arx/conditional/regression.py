@@ -39,7 +39,7 @@ class Regression:
             )
         widen_heap()
         self._draws = draws
-        in_noise = draws.count * (self.lags + 1) * (2 * self.lags + self.basis.shape[1])
+        in_noise = draws.count * (self.lags + 1) * (self.lags + 1 + self.basis.shape[1])
         self._kept_noise = lru_cache(_KEPT_NUMBERS // in_noise)(self._filtered_on_lattice)
         self._spectra = lru_cache(_KEPT_PERIODS)(self._spectra_at)
         columns = np.roll(equation.lagged, -1, axis=1)

@@ -1,8 +1,10 @@
 """The papers' formulas written out with dense matrices, to check the fast routes against."""
 
 import numpy as np
-from scipy import integrate, linalg, stats
+from scipy import integrate, linalg, signal, stats
 from statsmodels.tsa.arima_process import arma_acovf
+
+from arexact.processes.drift.grid import SMOOTH
 
 
 def annihilator(columns, tolerance=1e-9):
@@ -226,6 +228,12 @@ def _shock_variances(dates, rho):
 def drift_errors(dates, theta, samples, rng):
     """The same as errors (rows, samples). With no shares, a weighted AR(1)."""
     rho, *shares = theta
+    if shares == [SMOOTH]:
+        shocks = rng.normal(size=(dates.lengths.max(), len(dates.lengths), samples))
+        shocks[0] /= np.sqrt(1 - rho**2)
+        return signal.lfilter([1], [1, -rho], shocks, axis=0).cumsum(axis=0)[
+            dates.times, dates.units
+        ]
     errors = rng.normal(size=(len(dates), samples)) * _shock_variances(dates, rho)[:, None] ** 0.5
     for row in np.flatnonzero(~dates.is_first):
         errors[row] += rho ** dates.steps[row] * errors[row - 1]

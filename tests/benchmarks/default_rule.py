@@ -1,6 +1,6 @@
 """The size of GLSExact's default sets, and what they cost on real trends.
 
-python -m tests.benchmarks.default_rule [sizes | trends | counts]
+python -m tests.benchmarks.default_rule [sizes | long_series | trends | counts]
 
 ``trends`` needs ``../shared/data``.
 """
@@ -18,7 +18,9 @@ from tests.helpers import SHARED_DATA
 
 ROWS = 60
 START = 40
+LONG_ROWS = 360
 SAMPLES = 3000
+RULES = {"drift=False": False, "default": None, 'drift="level"': "level"}
 TARGETS = {
     "trend": {},
     "level_change": {"intervention": START},
@@ -71,6 +73,38 @@ def sizes():
     )
 
 
+def signal_under_noise(rng, rho, step):
+    """The signal has innovations of ``step`` times the noise's s.d., and at ``rho = 1`` walks."""
+    shocks = step * rng.standard_normal((LONG_ROWS, SAMPLES))
+    shocks[0] /= np.sqrt(1 - rho**2) if rho < 1 else 1
+    noise = rng.standard_normal(shocks.shape)
+    return pd.DataFrame(signal.lfilter([1], [1, -rho], shocks, axis=0) + noise)
+
+
+def long_series():
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng(2028)
+    lines = []
+    for rho, step in [(0, 0), (0.66, 0.9), (0.88, 0.5), (0.95, 0.7), (1, 0.04), (1, 0.4)]:
+        frame = signal_under_noise(rng, rho, step)
+        tables = [
+            GLSExact.fit_many(frame, name="trend", trend="ct", drift=drift)
+            for drift in RULES.values()
+        ]
+        lines.append([rho, step, *alarms_and_lengths(tables)])
+    names = ["rho of the signal", "s.d. of its shocks", *RULES]
+    report.publish("long_series", pd.DataFrame(lines, columns=names))
+
+
+def alarms_and_lengths(tables):
+    """Each table's share of significant answers, and its median length over the first one's."""
+    lengths = [table["high"] - table["low"] for table in tables]
+    return [
+        f"{(table['pvalue'] <= 0.05).mean():.3f} ({(length / lengths[0]).median():.2f})"
+        for table, length in zip(tables, lengths)
+    ]
+
+
 def trends():
     warnings.simplefilter("ignore")
     rings = pd.read_csv(SHARED_DATA / "tree_rings.csv").iloc[:, -1].to_numpy()
@@ -80,20 +114,14 @@ def trends():
         ),
         "Tide gauges, whose trends are real": pd.read_csv(SHARED_DATA / "placebo_tide.csv"),
     }
-    rules = {"drift=False": False, "default": None, 'drift="level"': "level"}
     lines = []
     for label, frame in frames.items():
         tables = [
             GLSExact.fit_many(frame, name="trend", trend="ct", drift=drift)
-            for drift in rules.values()
+            for drift in RULES.values()
         ]
-        lengths = [table["high"] - table["low"] for table in tables]
-        cells = (
-            f"{(table['pvalue'] <= 0.05).mean():.3f} ({(length / lengths[0]).median():.2f})"
-            for table, length in zip(tables, lengths)
-        )
-        lines.append([label, *cells])
-    report.publish("real_trends", pd.DataFrame(lines, columns=["series", *rules]))
+        lines.append([label, *alarms_and_lengths(tables)])
+    report.publish("real_trends", pd.DataFrame(lines, columns=["series", *RULES]))
 
 
 def small_counts(mean, later, samples=150):
@@ -125,6 +153,6 @@ def counts():
 
 
 if __name__ == "__main__":
-    for study in (sizes, trends, counts):
+    for study in (sizes, long_series, trends, counts):
         if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
             study()

@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from arexact.processes.drift.grid import SMOOTH
 from arexact.results.model import specification_of
 from tests.benchmarks import report
 from tests.oracles.size_grid import PROCESSES, fitted, pvalues
 
 LEVELS = np.array([0.5, 0.05, 0.01, 0.001])
 # Points that no tuning has seen. Move it on after each change to the engine.
-SEED = 8
+SEED = 9
 QUESTIONS = ["trend", "level", "one side", "effect", "joint", "seasonals", "forecast"]
 
 
@@ -43,7 +44,10 @@ def points(process, rng):
         ratios *= rng.random(ratios.shape) < 0.8
         ratios[2, -1] = 1e6
         shares = ratios**2 / (1 + (ratios**2).sum(axis=1, keepdims=True))
-        return np.column_stack([rho, shares])
+        theta = np.column_stack([rho, shares])
+        if len(orders) == 1 and not process.dates.is_weighted:
+            theta = np.vstack([theta, [[steps, SMOOTH] for steps in rng.uniform(0, 0.97, 2)]])
+        return theta
     if process.dimension == 1:
         return rho[:, None]
     psi = rng.permutation([-1, 1, -1, 1, *rng.uniform(-1, 1, 4)])

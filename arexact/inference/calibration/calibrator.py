@@ -18,7 +18,7 @@ from arexact.regression.linear_model import LinearModel
 
 # Raise this with any change that moves a calibration: a constant, a grid, a statistic or a stream.
 # A saved calibration of another version is dropped when its file is opened.
-VERSION = 5
+VERSION = 6
 # Directions that agree to this many decimals share a calibration.
 _DECIMALS = 12
 # An axis is taken into a canonical basis if this much of it is left in the subspace.

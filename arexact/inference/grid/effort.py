@@ -1,7 +1,7 @@
 r"""How much simulation a question gets. Noise costs length, and never validity.
 
-A draw costs the grid's points times the rows. Every question gets the least effort that the size
-study has checked, and one on a small problem gets more, by the factor
+A draw costs the grid's points times the rows. Where the size is bounded at every point, a question
+gets the least effort that the size study has checked, and on a small problem more, by the factor
 
 .. math:: \sqrt{\text{budget} / (\text{points} \times \text{rows})}.
 """
@@ -27,10 +27,25 @@ class Effort(NamedTuple):
     values: int = 4
 
 
-def effort_for(regression: LinearModel, is_light: bool) -> Effort:
-    """``is_light`` is for questions that come by the dozen, and for large p-values."""
+# Under typical drift most bounds are averages, each of which pools the draws of many points. There
+# these pools give sets as short as larger ones do: for a light question, and for a large p-value.
+_AVERAGED_LIGHT = Effort(1, 2, 2)
+_AVERAGED_LARGE = Effort(1, 1, 2)
+# A test of more, such as that of all seasonals, gives no set and costs several others: it is light.
+_FEW_RESTRICTIONS = 3
+
+
+def effort_for(regression: LinearModel, m: int, *, is_light: bool, is_large: bool) -> Effort:
+    """For ``m`` restrictions.
+
+    ``is_light`` is for questions that come by the dozen, and ``is_large`` for large p-values.
+    """
     least = Effort()
-    if is_light:
+    if regression.process.grid.mixtures is not None:
+        if is_large:
+            return _AVERAGED_LARGE
+        return _AVERAGED_LIGHT if is_light or m > _FEW_RESTRICTIONS else least
+    if is_light or is_large:
         return least._replace(values=least.values // 2)
     budget = _BUDGET * _BUDGET_GROWTH ** (regression.process.dimension - 1)
     cost = len(regression.process.grid.weights) * len(regression.basis)

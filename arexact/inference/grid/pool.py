@@ -24,6 +24,8 @@ _LEAST_BATCHES = 8
 # A batch holds at most this many numbers in its table, and in its residuals.
 _TABLE_NUMBERS = 40_000
 _RESIDUAL_NUMBERS = 2_000_000
+# Typical drift has so many points that a batch would hold one draw of each, and be mostly overhead.
+_AVERAGED_TABLE_NUMBERS = 80_000
 # Batches beyond this many draws are made anew for each question, so that memory is bounded.
 _KEPT_DRAWS = 20_000
 # Residuals of more numbers in all are simulated again when a question needs them.
@@ -48,7 +50,8 @@ class Batch(NamedTuple):
 class Pool:
     """At least ``count`` draws from the table's points, on the random numbers of ``stream``.
 
-    From twice ``draws`` on, a smaller pool has the first batches of a larger one.
+    From the smallest pool that a question gets, a smaller one has the first batches of a larger
+    one.
     """
 
     def __init__(self, calibrator: Calibrator, table: Table, stream: Stream, count: int) -> None:
@@ -57,9 +60,12 @@ class Pool:
         self.stream = stream
         points = table.points
         rows = len(table.regression.basis)
+        smallest, numbers = 2 * calibrator.draws, _TABLE_NUMBERS
+        if table.regression.process.grid.mixtures is not None:
+            smallest, numbers = calibrator.draws, _AVERAGED_TABLE_NUMBERS
         most = min(
-            min(2 * calibrator.draws, count) / _LEAST_BATCHES,
-            _TABLE_NUMBERS / points,
+            min(smallest, count) / _LEAST_BATCHES,
+            numbers / points,
             _RESIDUAL_NUMBERS / rows,
         )
         self.per_point = max(int(most / points), 1)

@@ -111,8 +111,10 @@ class ShortestTest:
         return self.law().least_pvalue / (2 if side else 1)
 
     def _effort(self, level: float) -> Effort:
-        is_light = self._is_light or level > USUAL_LEVEL
-        return effort_for(self.calibrator.regression, is_light)
+        regression = self.calibrator.regression
+        return effort_for(
+            regression, len(self.target.rows), is_light=self._is_light, is_large=level > USUAL_LEVEL
+        )
 
     def samples(self, stream: Stream, level: float = USUAL_LEVEL) -> Iterator[WeightedDraws]:
         """The draws for tuning or for the law, which is always taken on the finer grid."""

@@ -163,8 +163,13 @@ def _candidates(
     return np.vstack([rho, shares]), crossed(*priors).prod(axis=0)
 
 
-def spectral_features(theta: Array, span: int, rows: int, row_weights: tuple[float, ...]) -> Array:
-    """Coordinates (candidates, features) whose Euclidean distance is ``d``."""
+def spectral_features(
+    theta: Array, span: int, rows: int, row_weights: tuple[float, ...], damping: Array | float = 1.0
+) -> Array:
+    """Coordinates (candidates, features) whose Euclidean distance is ``d``.
+
+    With ``damping`` (candidates, 1), an AR(1) with that coefficient takes the place of the walk.
+    """
     edges = np.unique(np.geomspace(1, max(span, 4), _FREQUENCIES).round())
     cycles = (edges[:-1] + edges[1:] - 1) / 2
     frequencies = np.pi * cycles / edges[-1]
@@ -175,7 +180,7 @@ def spectral_features(theta: Array, span: int, rows: int, row_weights: tuple[flo
     # The last column is the variance of the alternating mean, times the rows.
     of_ar = 1 / (1 + rho**2 - 2 * rho * np.cos(frequencies))
     of_ar = ar_share * np.hstack([of_ar, 1 / ((1 + rho) * (1 + rho + 2 / span))])
-    differencing = 2 - 2 * np.cos(np.append(frequencies, np.pi))
+    differencing = 1 + damping**2 - 2 * damping * np.cos(np.append(frequencies, np.pi))
     of_walks = sum(share / differencing**order for order, share in enumerate(shares, 1))
     logs = np.log(np.hstack([of_ar / weight + of_walks for weight in row_weights]))
     counts = np.tile(np.append(counts, _ALTERNATION_WEIGHT), len(row_weights)) / len(row_weights)

@@ -1,11 +1,22 @@
-"""The default sets: typical drift, walks whose steps persist, and two variances."""
+"""The default sets: typical drift, walks whose steps persist, swings, and two variances."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
 
-from arexact import ARErrorsRegression, ARXExact, Counterfactual, GLSExact, RestrictedAR, TwoSidedAR
+from arexact import (
+    ARErrorsRegression,
+    ARXExact,
+    Counterfactual,
+    GLSExact,
+    RestrictedAR,
+    TwoSidedAR,
+    datasets,
+)
+from arexact.processes.dates import Dates
+from arexact.processes.drift.typical import TypicalDrift
+from arexact.processes.filter import Filter
 from tests.helpers import assert_inverts, assert_size, noise
 
 ROWS = 48
@@ -33,6 +44,37 @@ def test_a_wandering_level_fools_ar_errors_and_not_the_default():
     series = autoregressions(0, 1500, 3) + sizes / ROWS * autoregressions(1, 1500, 4)
     assert (pvalues(series, "slope_change", drift=False, **POLICY) <= 0.05).mean() > 0.09
     assert_size(pvalues(series, "slope_change", **POLICY), floor=0.5)
+
+
+def test_a_swing_is_a_stationary_signal_under_weighted_noise():
+    times = np.array([0, 1, 2, 5, 6, 9])
+    dates = Dates(times, None, np.array([1, 2, 0.5, 1, 4, 1]))
+    model = TypicalDrift(dates, 1, True).state_space(np.array([[0.8], [-0.3]]))
+    whitening = Filter(model, dates).whiten(np.eye(6))[0][0]
+    signal_part = 0.3 / (1 - 0.8**2) * 0.8 ** np.abs(times[:, None] - times)
+    expected = signal_part + np.diag(0.7 / dates.weights)
+    assert np.linalg.inv(whitening.T @ whitening) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("rho", "step"), [(0.73, 0.6), (0.91, 0.7)])
+def test_swings_under_noise_keep_the_level_and_get_short_sets(rho, step):
+    series = step * autoregressions(rho, 1500, 8, rows=240) + autoregressions(0, 1500, 9, rows=240)
+    table = GLSExact.fit_many(pd.DataFrame(series), name="trend", trend="ct")
+    assert_size(table["pvalue"].to_numpy(), floor=0.1)
+    # The usual interval, with the long-run variance known.
+    known = 2 * 1.96 * np.sqrt((1 + (step / (1 - rho)) ** 2) * 12 / 240**3)
+    assert (table["high"] - table["low"]).median() < 2.5 * known
+
+
+def test_monthly_temperatures_show_the_warming_of_their_yearly_means():
+    monthly = datasets.load_gistemp()["1990":]
+    res = GLSExact(monthly, trend="ct").fit()
+    low, high = res.conf_set("120 * trend").hull
+    yearly = GLSExact(monthly[:"2018"].resample("Y").mean(), trend="ct").fit()
+    assert 0.1 < low < 10 * yearly.params["trend"] < high < 0.3
+    assert_inverts(res.conf_set("trend"), lambda value: res.exact_test(f"trend = {value}").pvalue)
+    ends = res.get_forecast(12).conf_int()
+    assert (np.ptp(ends.to_numpy(), axis=1) < 1).all()
 
 
 def test_a_tripled_deviation_is_found_and_keeps_the_level():

@@ -14,8 +14,10 @@ from arexact.kernel.optimize.crossings import nonnegative_intervals
 _SCAN = np.array([0.7, 1.4, 2, 2.7, 3.5, 5, 8, 15, 40, 1e3, 1e6])
 # Scores that differ by less than this share are tied, as those of identical units are.
 _TIED = 1e-9
-# The cut of a band is found again this often, with the effects at the ends of the last band.
-_BAND_STEPS = 2
+# The cut of a band is found again with the effects at the ends of the last band, until it grows by
+# less than this share. One that still grows after so many steps has no bound.
+_BAND_TOLERANCE = 1e-3
+_MOST_BAND_STEPS = 300
 
 
 def rejected_ranks(alpha: float, n_groups: int) -> int:
@@ -31,11 +33,13 @@ def rank_pvalue(scores: Array) -> float:
 class Scores(NamedTuple):
     """Each group's mean effect and its variance, as polynomials (powers, groups) in delta.
 
-    The treated group comes first.
+    The treated group comes first. The variances are the model's times ``scale``, which is learned
+    with that group's estimate taken out, and so does not treat the groups alike.
     """
 
     means: Array
     variances: Array
+    scale: float = 1.0
 
     @property
     def estimate(self) -> float:
@@ -86,29 +90,31 @@ class Scores(NamedTuple):
 
 
 def joint_pvalue(every: Sequence[Scores]) -> float:
-    """The p-value of no effect in any of the targets, from each group's largest score."""
-    return rank_pvalue(np.max([scores.at(np.zeros(1))[:, 0] for scores in every], axis=0))
+    """The p-value of no effect in any of the targets, from each group's largest score.
+
+    The model's own variances weigh the targets, which keeps the test exact.
+    """
+    by_target = [scores.at(np.zeros(1))[:, 0] * np.sqrt(scores.scale) for scores in every]
+    return rank_pvalue(np.max(by_target, axis=0))
 
 
 def band_cut(every: Sequence[Scores], alpha: float) -> float:
     """How many deviations the sets must reach to hold all the targets at once.
 
-    The other groups' scores depend a little on the effects, and are taken where they are largest.
+    A group that shares a unit with the treated one has scores that depend on the effects. Each is
+    taken where it is largest within the band, so a wider band raises the cut in its turn.
     """
     rank = rejected_ranks(alpha, every[0].means.shape[1])
     if not rank:
         return np.inf
     cut = 0.0
-    for _ in range(_BAND_STEPS):
-        largest = [
-            np.max(
-                [
-                    scores.at(np.array([scores.estimate + step * scores.deviation]))[1:, 0]
-                    for scores in every
-                ],
-                axis=0,
-            )
-            for step in (-cut, 0.0, cut)
+    for _ in range(_MOST_BAND_STEPS):
+        steps = np.array([-cut, 0, cut])
+        by_target = [
+            scores.at(scores.estimate + steps * scores.deviation)[1:].max(axis=1)
+            for scores in every
         ]
-        cut = float(np.sort(largest, axis=1)[:, -rank].max())
-    return cut
+        last, cut = cut, float(np.sort(np.max(by_target, axis=0))[-rank])
+        if cut <= last * (1 + _BAND_TOLERANCE):
+            return cut
+    return np.inf

@@ -140,8 +140,9 @@ class Reassignment:
         for (means, slopes), variances in zip(*self.moments(targets)):
             # Real errors have another scale than the model's, which the other groups show.
             scale = np.mean((means - means[0] * slopes / slopes[0])[1:] ** 2 / variances[1:])
-            spreads = np.outer([scale or 1.0, 0, 0], variances)
-            every.append(Scores(np.array([means, -slopes / slopes[0]]), spreads))
+            scale = float(scale) or 1.0
+            spreads = np.outer([scale, 0, 0], variances)
+            every.append(Scores(np.array([means, -slopes / slopes[0]]), spreads, scale))
         return every
 
     def own_variance(self, shares: Array) -> float:

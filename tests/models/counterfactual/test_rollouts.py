@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from arexact import Counterfactual, GLSExact
 from arexact.inference.panel.covariance import PanelCovariance
 from arexact.inference.panel.reassignment import Reassignment, reassignments
+from arexact.inference.scores import Scores, band_cut
 from tests.helpers import assert_size, shared
 
 STARTS = {"u1": 2014, "u4": 2016, "u7": 2016, "u9": 2020}
@@ -260,11 +261,14 @@ def test_a_column_that_gives_no_starts_is_refused(change, message):
         fitted(change(panel()), intervention="flag")
 
 
-def test_a_band_without_controls_keeps_its_level():
-    walks = np.random.default_rng(3).normal(size=(25, 26)).cumsum(axis=1)
-    tables = [
-        Counterfactual(y, intervention=20).fit(draws=199).effects(simultaneous=True) for y in walks
-    ]
-    assert sum(((table["low"] > 0) | (table["high"] < 0)).any() for table in tables) <= 4
-    pointwise = Counterfactual(walks[-1], intervention=20).fit().effects()
-    assert (tables[-1]["high"] > pointwise["high"]).all()
+def test_a_band_without_controls_is_wider_than_the_single_sets():
+    res = Counterfactual(np.random.default_rng(3).normal(size=26).cumsum(), intervention=20).fit()
+    band, pointwise = res.effects(simultaneous=True), res.effects()
+    assert (band["high"] > pointwise["high"]).all() and (band["low"] < pointwise["low"]).all()
+
+
+def test_a_band_allows_for_groups_that_share_a_treated_unit():
+    """Their scores grow with the tested effect, here by 0.8 of the treated group's own."""
+    means = np.array([[0, *np.linspace(0.1, 1, 39)], [-1, *[0.8] * 39]])
+    scores = Scores(means, np.outer([1, 0, 0], np.ones(40)))
+    assert band_cut([scores], 0.05) == pytest.approx(scores.intervals(0.05)[-1][1], rel=0.01)

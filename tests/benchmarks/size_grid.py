@@ -21,6 +21,8 @@ from tests.oracles.size_grid import PROCESSES, fitted, pvalues
 LEVELS = np.array([0.5, 0.05, 0.01, 0.001])
 # Points that no tuning has seen. Move it on after each change to the engine.
 SEED = 9
+# The default is tried at AR(1) errors, each of which it bounds by itself.
+RULES = PROCESSES | {"AR(1), default sets": {"drift": None}}
 QUESTIONS = ["trend", "level", "one side", "effect", "joint", "seasonals", "forecast"]
 
 
@@ -57,7 +59,7 @@ def points(process, rng):
 
 def study(name, design, rows, samples):
     rng = np.random.default_rng([SEED, len(name), len(design), rows, samples])
-    res, cells = fitted(design, rows, PROCESSES[name], rng), []
+    res, cells = fitted(design, rows, RULES[name], rng), []
     for question in questions_for(name, design):
         for point in points(specification_of(res.model).equation.process, rng):
             for drawn in (samples, 5 * samples):
@@ -72,10 +74,10 @@ def study(name, design, rows, samples):
 
 def main(samples):
     designs = ["complete", "seasonals", "gaps", "panel"]
-    tasks = [(*cell, samples) for cell in itertools.product(PROCESSES, designs, (24, 60))]
-    weighted = [name for name in PROCESSES if name != "ARMA(1,1)"]
+    tasks = [(*cell, samples) for cell in itertools.product(RULES, designs, (24, 60))]
+    weighted = [name for name in RULES if name != "ARMA(1,1)"]
     tasks += [(name, "weights", rows, samples) for name in weighted for rows in (24, 48, 100)]
-    tasks += [(name, "complete", 300, samples) for name in PROCESSES]
+    tasks += [(name, "complete", 300, samples) for name in RULES]
     tasks += [(name, "like units", 480, samples) for name in weighted]
     tasks += [("AR(1)", "gaps", 2000, samples)]
     levels = [f"{level:.1%}".replace(".0", "") for level in LEVELS]

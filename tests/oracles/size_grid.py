@@ -6,6 +6,7 @@ import arexact
 from arexact.inference.grid.allowance import ByVariance
 from arexact.inference.grid.method import Shortest
 from arexact.inference.grid.shortest import ShortestTest
+from arexact.processes.drift.typical import BETWEEN_STRETCHES
 from arexact.regression.reml.engines import fits_of
 from arexact.regression.target import FutureErrors, Target
 from arexact.results.estimates import fit_of
@@ -92,8 +93,9 @@ def pvalues(res, question, point, samples, rng, up_to=1.0):
     which = np.arange(samples)
     values = fits.centred(rows, rows @ truth + (errors[-1] if horizon else 0), which)
     if horizon:
+        allowing = fit_of(res).procedures.allowance.calibrator(BETWEEN_STRETCHES, 1.0)
         test = ShortestTest(
-            calibrator, Target(rows, (FutureErrors((horizon,), weights=future),)), is_light=True
+            allowing, Target(rows, (FutureErrors((horizon,), weights=future),)), is_light=True
         )
     else:
         target = fit_of(res).parameters.on_coefficients(asked)

@@ -18,6 +18,7 @@ from arexact.results.estimates import fit_of
 from tests import plain
 from tests.benchmarks import report
 from tests.helpers import NELSON_PLOSSER, SHARED_DATA, log_series, noise, stationary
+from tests.oracles.size_grid import with_one_variance
 
 RHOS, SAMPLES = (0, 0.5, 0.8, 1), 2000
 # Near a median of the 48-row table, lengths jump as the unit root comes in; it needs more samples.
@@ -66,7 +67,8 @@ def tested(name, times, method=None, rng=0, **keywords):
     ).fit(rng)
     target, procedures = fit_of(res).parameters.combination(name), fit_of(res).procedures
     rows = target.coefficients @ procedures.equation.design.to_user
-    return procedures.series_test(target, Options(method)), procedures.equation, rows
+    test = with_one_variance(procedures.series_test(target, Options(method)))
+    return test, procedures.equation, rows
 
 
 def relative_lengths(test, equation, rows, theta, count):

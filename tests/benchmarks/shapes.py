@@ -22,6 +22,7 @@ from tests import plain
 from tests.benchmarks import report
 from tests.helpers import SHARED_DATA, stationary
 from tests.oracles.shapes import check_rates, few_treated, many_counts, temporary, total, window
+from tests.oracles.size_grid import with_one_variance
 
 SAMPLES = 300
 STARTS = {0: 5, 1: 7}
@@ -108,7 +109,9 @@ def dates_row(name, samples=20_000):
         fit = fit_of(
             GLSExact(rng.normal(size=rows), intervention=date, **{"drift": False} | keywords).fit()
         )
-        return fit.procedures.series_test(quantity(fit, "mean effect"), Options())
+        return with_one_variance(
+            fit.procedures.series_test(quantity(fit, "mean effect"), Options())
+        )
 
     tests = [alone(date) for date in range(4, rows - 3)]
     pairs = [pair for pair in zip(along_designs(tests), tests) if isinstance(pair[0], BetweenNodes)]

@@ -75,6 +75,11 @@ def errors_at(process, dates, point, samples, rng):
     return plain.process_errors(dates, point[:1], point[1:], samples, rng)
 
 
+def with_one_variance(test):
+    """The guarantee is that of one variance, and the switch to two has a study of its own."""
+    return test.test_at(1.0) if isinstance(test, ByVariance) else test
+
+
 def pvalues(res, question, point, samples, rng, up_to=1.0):
     """The p-values of a true null, as the fit's own tests would give them for other samples."""
     calibrator = fit_of(res).procedures.calibrator
@@ -99,7 +104,5 @@ def pvalues(res, question, point, samples, rng, up_to=1.0):
         )
     else:
         target = fit_of(res).parameters.on_coefficients(asked)
-        test = fit_of(res).procedures.method(Shortest).series_test(target)
-        # The guarantee is that of one variance, and the switch to two has a study of its own.
-        test = test.test_at(1.0) if isinstance(test, ByVariance) else test
+        test = with_one_variance(fit_of(res).procedures.method(Shortest).series_test(target))
     return test.observed(fits).pvalues(which, values, int(question == "one side"), up_to)

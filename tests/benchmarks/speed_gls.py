@@ -58,7 +58,7 @@ def grid(count, rows=240):
     return pd.DataFrame(signal.lfilter([1], [1, -0.6], shocks).T, copy=False)
 
 
-def many(count, drift=False, rows=240):
+def many(count, drift=None, rows=240):
     frame = grid(count, rows)
     return lambda: GLSExact.fit_many(frame, name="trend", trend="ct", drift=drift)
 
@@ -291,8 +291,8 @@ def windows(rows):
 
 TASKS = {
     'find_break("slope") on yearly temperatures, with both sets': (slope_break,),
-    "39 states by 31 years: summary and plot": (proposition_99, False),
-    "39 states by 31 years: an effect under drift": (proposition_99, "level"),
+    "39 states by 31 years, one treated: summary and plot": (proposition_99, None),
+    'The same: an effect, drift="level"': (proposition_99, "level"),
     "placebo, 365 days": (daily_placebo,),
     "Forecast sets, 200 units by 3 years": (panel_forecasts,),
     "A Poisson panel of 1,000 units by 20 years: an effect": (poisson_panel,),
@@ -337,6 +337,7 @@ TASKS = {
     "Summary of a trend, 100 rows": (summary, 100, {}),
     "Summary of a trend, 100 rows, again": (summary, 100, {}, True),
     "Summary, 1,000 rows": (summary, 1000, {}),
+    "Summary, 1,000 rows, drift=False": (summary, 1000, {"drift": False}),
     "Summary, 10,000 rows": (summary, 10_000, {}),
     "Summary, two lags, 200 rows": (summary, 200, {"lags": 2}),
     "Summary, two lags, half of 200 dates missing": (summary, 200, {"lags": 2}, False, 0.5),
@@ -354,6 +355,7 @@ TASKS = {
     "plan, ten lengths": (plan,),
     "fit_many, 40 rows, ten patterns of gaps": (patterns,),
     "fit_many, 10,000 series of 240 rows": (many, 10_000),
+    "The same, drift=False": (many, 10_000, False),
     'The same, drift="level"': (many, 10_000, "level"),
     "The same as a loop of OLS with HAC": (hac_loop, 10_000),
     'fit_many, 10,000 series of 60 rows, drift="level"': (many, 10_000, "level", 60),

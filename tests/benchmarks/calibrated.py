@@ -157,10 +157,8 @@ def persistence_row(name):
 
 
 def real_data():
-    fit, nino = (
-        functools.partial(arexact.GLSExact, drift=False),
-        sm.datasets.elnino.load_pandas().data,
-    )
+    fit = functools.partial(arexact.GLSExact, drift=False)
+    nino = sm.datasets.elnino.load_pandas().data
     nino = pd.Series(
         nino.iloc[:, 1:].to_numpy().ravel(), pd.period_range("1950-01", periods=732, freq="M")
     )
@@ -183,7 +181,9 @@ def real_data():
     if (SHARED_DATA / "sicily.csv").exists():
         formula = "np.log(aces / stdpop) ~ smokban + time + C(month)"
         cases["Sicily, smoking ban"] = (
-            fit.from_formula(formula, pd.read_csv(SHARED_DATA / "sicily.csv")),
+            arexact.GLSExact.from_formula(
+                formula, pd.read_csv(SHARED_DATA / "sicily.csv"), drift=False
+            ),
             "smokban",
         )
     return pd.DataFrame(

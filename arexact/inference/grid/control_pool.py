@@ -12,6 +12,10 @@ from arexact.kernel.linalg import Array
 from arexact.processes.filter import single_precision
 from arexact.regression.controls.table import ControlEstimator, ControlTable
 
+# With fewer than this many rows for each control, large weights explain all but a millionth of a
+# draw's sum of squares, and single precision loses the rest.
+_LEAST_ROWS_EACH = 10
+
 
 class ControlBatch(NamedTuple):
     """A :class:`Batch` with each draw's ``scores``, (inner points, r, draws)."""
@@ -54,7 +58,10 @@ class ControlPool(Pool):
         inner = self.table.inner
         residuals = self.residuals(number)
         scores = (self._score_loads @ residuals).reshape(inner.points, -1, residuals.shape[1])
-        rss = self.table.less_explained(inner.compression.rss(residuals), scores)
+        if _LEAST_ROWS_EACH * scores.shape[1] > self.table.regression.df_resid:
+            rss = self.table.rss(residuals.astype(float)).astype(np.float32)
+        else:
+            rss = self.table.less_explained(inner.compression.rss(residuals), scores)
         coordinates = (inner.compression.beyond @ residuals).astype(np.float32)
         return ControlBatch(number, rss.T.copy(), coordinates, scores)
 

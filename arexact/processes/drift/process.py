@@ -111,6 +111,10 @@ class LevelDrift(KalmanProcess, drift="level"):
         noise[is_smooth, :2, :2] = shock[:, :, None] * shock[:, None]
         start = noise.copy()
         start[:, 0, 0] /= np.maximum(1 - rho**2, DIFFUSE)
+        # A smooth walk starts one stationary step from zero. If its level alone did, GLS would put
+        # the constant many steps from the data, and residuals in single precision would lose
+        # digits.
+        start[is_smooth] = noise[is_smooth] / (1 - rho[is_smooth, None, None] ** 2)
         return StateSpace(
             1.0 * (np.arange(size) < 2), transition, noise, start, is_smooth | self.weighs_walks
         )

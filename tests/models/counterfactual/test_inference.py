@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 from arexact import Counterfactual, datasets
+from arexact.inference.calibration.calibrator import Stream
+from arexact.inference.grid.control_pool import pool_of
 from arexact.models.counterfactual.gaps import Gap
 from arexact.models.counterfactual.procedures import gap_test
 from arexact.processes.dates import Dates
@@ -246,3 +248,17 @@ def test_units_of_measure_common_shocks_and_the_controls_order_do_not_matter(fac
     assert np.divide(effect.conf_set.hull, factor) == pytest.approx(
         expected.conf_set.hull, abs=1e-3
     )
+
+
+@pytest.mark.parametrize(("rows", "units"), [(20, 17), (60, 6)])
+def test_draws_keep_their_digits_beside_controls(rows, units):
+    """One draw whose sum of squares is lost to rounding can make a set a hundred times too long."""
+    steps = np.random.default_rng(3).normal(size=(rows + 5, units))
+    values = (steps[1:] + steps[:-1]).cumsum(axis=0)
+    res = Counterfactual(values[:, 0], controls=values[:, 1:], intervention=rows).fit()
+    calibrator = fit_of(res).procedures.calibrator
+    table = grid_table(calibrator.regression, finer=True)
+    pool = pool_of(calibrator, table, Stream.VALIDATION, 1)
+    for batch in itertools.islice(pool, 3):
+        in_double = table.rss(pool.residuals(batch.number).astype(float))
+        assert np.abs(np.log(batch.rss.T / in_double)).max() < 0.02

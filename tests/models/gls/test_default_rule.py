@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import signal
+from scipy import linalg, signal
 
 from arexact import (
     ARErrorsRegression,
@@ -15,6 +15,7 @@ from arexact import (
     datasets,
 )
 from arexact.processes.dates import Dates
+from arexact.processes.drift.grid import SMOOTH
 from arexact.processes.drift.typical import TypicalDrift
 from arexact.processes.filter import Filter
 from tests.helpers import assert_inverts, assert_size, noise
@@ -44,6 +45,14 @@ def test_a_wandering_level_fools_ar_errors_and_not_the_default():
     series = autoregressions(0, 1500, 3) + sizes / ROWS * autoregressions(1, 1500, 4)
     assert (pvalues(series, "slope_change", drift=False, **POLICY) <= 0.05).mean() > 0.09
     assert_size(pvalues(series, "slope_change", **POLICY), floor=0.5)
+
+
+def test_a_smooth_walk_is_the_running_sum_of_stationary_steps():
+    dates = Dates.regular(6)
+    model = TypicalDrift(dates, 1, True).state_space(np.array([[0.8], [SMOOTH]]))
+    whitening = Filter(model, dates).whiten(np.eye(6))[0][0]
+    steps = linalg.toeplitz(0.8 ** np.arange(6)) * (1 - 0.8) ** 2 / (1 - 0.8**2)
+    assert np.linalg.inv(whitening.T @ whitening) == pytest.approx(np.tri(6) @ steps @ np.tri(6).T)
 
 
 def test_a_swing_is_a_stationary_signal_under_weighted_noise():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arexact.inference.confidence_set import ConfidenceSet
-from arexact.kernel.intervals import Interval
+from arexact.kernel.intervals import WHOLE_LINE, Interval
 from arexact.kernel.linalg import TINY, Array
 from arexact.kernel.optimize.crossings import nonnegative_intervals
 
@@ -73,12 +73,14 @@ class Scores(NamedTuple):
         return nonnegative_intervals(margins, self.estimate + steps[None])[0]
 
     def conf_set(self, alpha: float, side: int = 0, cut: float | None = None) -> ConfidenceSet:
-        """With ``cut``, the set that is part of a band: that many deviations to each side."""
+        """With ``cut``, the set that is part of a band: at least that many deviations each way."""
         n_groups = self.means.shape[1]
         if cut is None:
             pieces = self.intervals(alpha, side)
         else:
-            pieces = [(self.estimate - cut * self.deviation, self.estimate + cut * self.deviation)]
+            reach = cut * self.deviation
+            ends = np.append(self.intervals(alpha), [self.estimate - reach, self.estimate + reach])
+            pieces = [(float(ends.min()), float(ends.max()))]
         is_exact = cut is None and np.isclose(rejected_ranks(alpha, n_groups), alpha * n_groups)
         return ConfidenceSet(
             tuple(pieces),
@@ -103,10 +105,14 @@ def band_cut(every: Sequence[Scores], alpha: float) -> float:
 
     A group that shares a unit with the treated one has scores that depend on the effects. Each is
     taken where it is largest within the band, so a wider band raises the cut in its turn.
+
+    A target whose own set is the whole line needs no cut. That is so where a single unit is treated
+    among fewer than ``1 / alpha``, since all the groups that have it tie.
     """
-    rank = rejected_ranks(alpha, every[0].means.shape[1])
-    if not rank:
+    every = [scores for scores in every if scores.intervals(alpha) != WHOLE_LINE]
+    if not every:
         return np.inf
+    rank = rejected_ranks(alpha, every[0].means.shape[1])
     cut = 0.0
     for _ in range(_MOST_BAND_STEPS):
         steps = np.array([-cut, 0, cut])

@@ -272,3 +272,11 @@ def test_a_band_allows_for_groups_that_share_a_treated_unit():
     means = np.array([[0, *np.linspace(0.1, 1, 39)], [-1, *[0.8] * 39]])
     scores = Scores(means, np.outer([1, 0, 0], np.ones(40)))
     assert band_cut([scores], 0.05) == pytest.approx(scores.intervals(0.05)[-1][1], rel=0.01)
+
+
+def test_a_band_holds_each_single_set_also_where_one_unit_is_too_few_to_rank():
+    res = fitted(panel(0.1))
+    single, band = res.effects(), res.effects(simultaneous=True)
+    assert (band["low"] <= single["low"]).all() and (band["high"] >= single["high"]).all()
+    # Until 2016 only one of the 14 units is treated.
+    assert (np.isinf(band["high"]) == (np.arange(2014, 2024) < 2016)).all()

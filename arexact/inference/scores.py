@@ -103,8 +103,8 @@ def joint_pvalue(every: Sequence[Scores]) -> float:
 def band_cut(every: Sequence[Scores], alpha: float) -> float:
     """How many deviations the sets must reach to hold all the targets at once.
 
-    A group that shares a unit with the treated one has scores that depend on the effects. Each is
-    taken where it is largest within the band, so a wider band raises the cut in its turn.
+    A group that shares a unit with the treated one has scores that depend on the effects. They
+    are taken at the middle and at both edges of the band, so a wider band raises the cut again.
 
     A target whose own set is the whole line needs no cut. That is so where a single unit is treated
     among fewer than ``1 / alpha``, since all the groups that have it tie.
@@ -116,11 +116,9 @@ def band_cut(every: Sequence[Scores], alpha: float) -> float:
     cut = 0.0
     for _ in range(_MOST_BAND_STEPS):
         steps = np.array([-cut, 0, cut])
-        by_target = [
-            scores.at(scores.estimate + steps * scores.deviation)[1:].max(axis=1)
-            for scores in every
-        ]
-        last, cut = cut, float(np.sort(np.max(by_target, axis=0))[-rank])
+        by_target = [scores.at(scores.estimate + steps * scores.deviation)[1:] for scores in every]
+        largest = np.max(by_target, axis=0)  # (other groups, steps)
+        last, cut = cut, float(np.sort(largest, axis=0)[-rank].max())
         if cut <= last * (1 + _BAND_TOLERANCE):
             return cut
     return np.inf

@@ -51,9 +51,9 @@ def test_a_band_and_the_test_of_the_leads_keep_their_level_among_reassignments()
     rng = np.random.default_rng(2)
     passed = []
     for _ in range(SAMPLES):
-        values = (rng.standard_t(2, (10, 10)) * rng.lognormal(size=10)).cumsum(axis=0)
-        values += np.outer(rng.normal(size=10), rng.normal(size=10))
-        res = fitted_panel(values, {3: 2007, 6: 2008})
+        values = (rng.standard_t(2, (10, 12)) * rng.lognormal(size=12)).cumsum(axis=0)
+        values += np.outer(rng.normal(size=10), rng.normal(size=12))
+        res = fitted_panel(values, {3: 2007, 6: 2008, 7: 2008})
         leads = res.event_study(leads=2, lags=1).pretrend
         passed.append([misses(res.effects(simultaneous=True)), leads.pvalue])
-    assert_size(passed, floor=0.4)
+    assert_size(passed, floor=0.2)

@@ -164,6 +164,27 @@ def test_a_date_between_two_designs_is_as_if_calibrated_alone(keywords):
     assert_as_if_alone(shared[middle], alone(dates[middle]), floor=0.5, longer=0.06)
 
 
+def test_dates_with_one_ratio_of_two_variances_share_their_calibrations():
+    def alone(date):
+        fit = fit_of(GLSExact(noise(60), intervention=date, change="level").fit())
+        return fit.procedures.series_test(quantity(fit, "mean effect"), Options()).test_at(2.0)
+
+    dates = range(20, 40)
+    shared = list(along_designs(map(alone, dates)))
+    (between,) = np.nonzero([isinstance(test, BetweenNodes) for test in shared])
+    assert len(between) > len(dates) / 2
+    middle = between[len(between) // 2]
+    tests = shared[middle], alone(dates[middle])
+    shocks = np.random.default_rng(0).normal(size=(60, 3000))
+    shocks[dates[middle] :] *= 2
+    fits, which = fits_of(tests[1].calibrator.regression, shocks.cumsum(axis=0)), np.arange(3000)
+    values = fits.centred(tests[1].target.rows, np.zeros((1, 3000)), which)
+    assert_size(tests[0].pvalues(fits, which, values, 0.05), floor=0.5)
+    few = fits_of(fits.regression, shocks[:, :100])
+    lengths = [[np.ptp(pieces) for pieces in test.intervals(few, 0.05)] for test in tests]
+    assert np.median(np.divide(*lengths)) < 1.1
+
+
 def test_an_effect_between_two_nodes_is_as_if_calibrated_alone():
     procedures = fit_of(
         GLSExact(noise(60), trend="ct", intervention=20, drift=False).fit()

@@ -91,6 +91,10 @@ class Calibrator(Calibrations, Generic[Model]):
     def grid(self) -> Grid:
         return self.regression.process.grid if self._rule is None else self._rule[1]
 
+    @property
+    def rule_name(self) -> Key | None:
+        return None if self._rule is None else self._rule[0]
+
     def get(self, key: Key, record: Callable[..., Record], compute: Callable[[], Record]) -> Record:
         return super().get(key if self._rule is None else (*key, self._rule[0]), record, compute)
 

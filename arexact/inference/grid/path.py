@@ -122,6 +122,13 @@ def _runs(tests: Iterable[ShortestTest]) -> Iterator[tuple[list[ShortestTest], l
 def _design_step(before: ShortestTest, after: ShortestTest) -> float:
     """The distance between two tests; infinite if their laws cannot be compared point by point."""
     first, second = (test.calibrator.regression for test in (before, after))
-    if first.process.key != second.process.key or first.df_resid != second.df_resid:
+    rule = before.calibrator.rule_name
+    # Under one ratio of two variances, the date also moves the weights, and leaves the grid alone.
+    is_same_grid = first.process.key == second.process.key or (
+        rule is not None
+        and rule == after.calibrator.rule_name
+        and np.array_equal(before.calibrator.grid.points, after.calibrator.grid.points)
+    )
+    if not is_same_grid or first.df_resid != second.df_resid:
         return np.inf
     return float(np.ptp(after.log_scales - before.log_scales, axis=1).max())

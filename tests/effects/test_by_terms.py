@@ -92,14 +92,16 @@ def test_bad_dates_are_refused(call, message):
 
 @pytest.mark.parametrize("method", ["shortest", "lr"])
 def test_a_prediction_interval_is_the_set_of_a_dummy(method):
-    res = GLSExact.from_formula("y ~ x", DATA[:29], trend="ct").fit()
+    # A forecast gets a light calibration, whose noise at the usual draws passes the tolerance.
+    draws = 14_999 if method == "shortest" else 2999
+    res = GLSExact.from_formula("y ~ x", DATA[:29], trend="ct").fit(draws=draws)
     forecasts = res.get_prediction(31, 31, exog=DATA)
     filled = DATA.assign(
         y=DATA["y"].mask(np.arange(32) > 28, 0.0), future=np.arange(32) == 31
     ).drop(DATA.index[[29, 30]])
     dummy = (
         GLSExact.from_formula("y ~ x + future", filled, trend="ct")
-        .fit()
+        .fit(draws=draws)
         .conf_set("future", method=method)
     )
     ours, plug_in = (

@@ -96,7 +96,7 @@ class Calibrator(Calibrations, Generic[Model]):
         return None if self._rule is None else self._rule[0]
 
     def get(self, key: Key, record: Callable[..., Record], compute: Callable[[], Record]) -> Record:
-        return super().get(key if self._rule is None else (*key, self._rule[0]), record, compute)
+        return super().get(key if self._rule is None else (*key, self.rule_name), record, compute)
 
 
 def stream_samples() -> Array:

@@ -140,14 +140,16 @@ def _swings(
     taken: Array, span: int, rows: int, row_weights: tuple[float, ...]
 ) -> tuple[Array, Array]:
     """The swings that the data can tell from the ``taken`` features, and as many between them."""
-    slowest = max(1 - _SWINGS_IN_SAMPLE / span, _LEAST_SWING_RHO)
+    if span <= _SHORT_SPAN:
+        return np.zeros((2, 0)), np.zeros((2, 0))
+    slowest = 1 - _SWINGS_IN_SAMPLE / span
     angles = np.linspace(np.arcsin(_LEAST_SWING_RHO), np.arcsin(slowest), _SWING_RHO_COUNT)
     rho, ratios = crossed(np.sin(angles), _SIGNAL_RATIOS)
     variances = ratios * (1 - rho**2)
     shares = variances / (1 + variances)
     features = spectral_features(np.array([0 * rho, shares]), span, rows, row_weights, rho[:, None])
     chosen, gaps = _farthest(features, taken, 2 * _MOST_SWINGS)
-    count = int((gaps[:_MOST_SWINGS] > _DISTINCT).sum()) if span > _SHORT_SPAN else 0
+    count = int((gaps[:_MOST_SWINGS] > _DISTINCT).sum())
     theta = np.array([rho, -shares])[:, chosen]
     return theta[:, :count], theta[:, count : 2 * count]
 

@@ -252,7 +252,7 @@ def test_units_of_measure_common_shocks_and_the_controls_order_do_not_matter(fac
 
 @pytest.mark.parametrize(("rows", "units"), [(20, 17), (60, 6)])
 def test_draws_keep_their_digits_beside_controls(rows, units):
-    """One draw whose sum of squares is lost to rounding can make a set a hundred times too long."""
+    """One draw whose sum of squares is lost to rounding can make a set fifty times too long."""
     steps = np.random.default_rng(3).normal(size=(rows + 5, units))
     values = (steps[1:] + steps[:-1]).cumsum(axis=0)
     res = Counterfactual(values[:, 0], controls=values[:, 1:], intervention=rows).fit()

@@ -12,16 +12,16 @@ pytestmark = pytest.mark.study
 SAMPLES = 1200
 
 
-def misses(table):
-    """Zero if a set of the table leaves out the truth of no effect, as a p-value would be."""
+def holds_zero(table):
+    """One if every set of the table does, and else zero, which counts as a rejection."""
     return float(((table["low"] <= 0) & (table["high"] >= 0)).all())
 
 
-def fitted_panel(values, starts, **keywords):
+def fitted_panel(values, starts):
     wide = pd.DataFrame(values, pd.Index(2000 + np.arange(len(values)), name="year"))
     long = wide.reset_index().melt("year", var_name="unit")
     model = Counterfactual.from_formula(
-        "value ~ 1", long, groups="unit", intervention=starts, anticipation=0, **keywords
+        "value ~ 1", long, groups="unit", intervention=starts, anticipation=0
     )
     return model.fit()
 
@@ -42,7 +42,7 @@ def test_a_band_and_repeated_looks_without_controls_keep_their_level():
     for _ in range(SAMPLES):
         res = Counterfactual(1e3 + rng.normal(size=24).cumsum(), intervention=20).fit()
         is_quiet = not res.monitor(horizon=4)["alarm"].any()
-        passed.append([misses(res.effects(simultaneous=True)), float(is_quiet)])
+        passed.append([holds_zero(res.effects(simultaneous=True)), float(is_quiet)])
     assert_size(passed, floor=0.4)
 
 
@@ -55,5 +55,5 @@ def test_a_band_and_the_test_of_the_leads_keep_their_level_among_reassignments()
         values += np.outer(rng.normal(size=10), rng.normal(size=12))
         res = fitted_panel(values, {3: 2007, 6: 2008, 7: 2008})
         leads = res.event_study(leads=2, lags=1).pretrend
-        passed.append([misses(res.effects(simultaneous=True)), leads.pvalue])
+        passed.append([holds_zero(res.effects(simultaneous=True)), leads.pvalue])
     assert_size(passed, floor=0.2)

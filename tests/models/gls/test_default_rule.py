@@ -19,6 +19,7 @@ from arexact.processes.drift.grid import SMOOTH
 from arexact.processes.drift.typical import TypicalDrift
 from arexact.processes.filter import Filter
 from tests.helpers import assert_inverts, assert_size, noise
+from tests.oracles import size_grid
 
 ROWS = 48
 POLICY = {"trend": "ct", "intervention": 30}
@@ -37,6 +38,13 @@ def pvalues(series, name, **keywords):
 @pytest.mark.parametrize("rho", [-0.4, 0.37, 0.83, 1.0])
 def test_the_size_holds_at_every_autoregression(rho):
     assert_size(pvalues(autoregressions(rho, 1500, 1), "trend", trend="ct"), floor=0.1)
+
+
+@pytest.mark.parametrize("question", ["forecast", "effect", "seasonals"])
+def test_the_lighter_calibrations_keep_their_level_at_a_unit_root(question):
+    rng = np.random.default_rng(10)
+    res = size_grid.fitted("seasonals", ROWS, {"drift": None}, rng)
+    assert_size(size_grid.pvalues(res, question, [1.0], 3000, rng, 0.05), floor=0.1)
 
 
 def test_a_wandering_level_fools_ar_errors_and_not_the_default():
